@@ -1,0 +1,122 @@
+"""Read the public corpora that the examples and benchmarks use.
+
+docs/accuracy.md says where each one comes from and what the folder must hold.
+"""
+
+import gzip
+import json
+import re
+import tarfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.datasets import fetch_20newsgroups
+from sklearn.feature_extraction.text import CountVectorizer
+
+NEWSGROUPS_ARCHIVE = "20news-bydate.tar.gz"
+PAPER_GROUPS = (
+    "comp.sys.ibm.pc.hardware",
+    "misc.forsale",
+    "rec.sport.baseball",
+    "sci.crypt",
+    "sci.med",
+    "talk.politics.guns",
+    "talk.religion.misc",
+)
+NEWSGROUPS_TASKS = ("paper7", "20ng", "20ng_body")
+TASKS = (*NEWSGROUPS_TASKS, "r52", "ohsumed", "webkb", "mr", "sms_spam", "banking77")
+
+_QUOTATION = re.compile(r"^(>|\||In article|Quoted from)|(writes|wrote|says|said):|writes in")
+
+
+class Split(NamedTuple):
+    """Documents, as text or counts, and their labels."""
+
+    X_train: Any
+    y_train: np.ndarray
+    X_test: Any
+    y_test: np.ndarray
+
+
+Record = tuple[str, str, str]  # split, label, text
+
+
+def load_task(task: str, folder: Path) -> Split:
+    """Return the raw text of one benchmark task."""
+    if task in NEWSGROUPS_TASKS:
+        return load_newsgroups(task, folder / NEWSGROUPS_ARCHIVE)
+    return load_jsonl(folder / f"{task}.jsonl.gz")
+
+
+def load_jsonl(path: Path) -> Split:
+    """Read a file with one ``{"text", "label", "split"}`` object a line."""
+    opener = gzip.open if path.suffix == ".gz" else open
+    with opener(path, "rt", encoding="utf-8-sig") as lines:
+        rows = [json.loads(line) for line in lines if line.strip()]
+    return _split([(row["split"], row["label"], row["text"]) for row in rows])
+
+
+def load_newsgroups(task: str, path: Path | None) -> Split:
+    """Read 20 Newsgroups from its archive or its folder, or download it."""
+    records = sorted(_downloaded_messages() if path is None else _local_messages(path))
+    if task == "paper7":
+        records = [record for record in records if record[1] in PAPER_GROUPS]
+    if task == "20ng_body":
+        records = [(split, label, _body(text)) for split, label, text in records]
+    return _split(records)
+
+
+def count_words(task: str, texts: Split) -> Split:
+    """Vectorize a task, with the vocabulary of its training split."""
+    options = {"stop_words": "english", "min_df": 4} if task == "paper7" else {}
+    vectorizer = CountVectorizer(**options)
+    X_train = vectorizer.fit_transform(texts.X_train)
+    return texts._replace(X_train=X_train, X_test=vectorizer.transform(texts.X_test))
+
+
+def _split(records: list[Record]) -> Split:
+    parts: list[Any] = []
+    for name in ("train", "test"):
+        chosen = [record for record in records if record[0] == name]
+        if not chosen:
+            raise ValueError(f"Found no documents in the {name} split.")
+        parts += [[text for *_, text in chosen], np.array([label for _, label, _ in chosen])]
+    return Split(*parts)
+
+
+def _downloaded_messages() -> Iterator[Record]:
+    for split in ("train", "test"):
+        bunch = fetch_20newsgroups(subset=split)
+        for target, text in zip(bunch.target, bunch.data, strict=True):
+            yield split, bunch.target_names[target], text
+
+
+def _local_messages(path: Path) -> Iterator[Record]:
+    for name, content in _files(path):
+        match = re.search(r"20news-bydate-(train|test)/([^/]+)/[^./][^/]*$", name)
+        if match:
+            yield match[1], match[2], content.decode("latin-1")
+
+
+def _files(path: Path) -> Iterator[tuple[str, bytes]]:
+    if (path / NEWSGROUPS_ARCHIVE).is_file():
+        path = path / NEWSGROUPS_ARCHIVE
+    if path.is_dir():
+        for file in path.glob("20news-bydate-*/*/*"):
+            yield file.as_posix(), file.read_bytes()
+        return
+    with tarfile.open(path) as archive:
+        for member in archive:
+            if member.isfile() and (content := archive.extractfile(member)):
+                yield member.name, content.read()
+
+
+def _body(message: str) -> str:
+    """Drop a message's headers, its signature and the lines that it quotes."""
+    lines = message.partition("\n\n")[2].strip().split("\n")
+    rules = [number for number, line in enumerate(lines) if not line.strip().strip("-")]
+    if rules and rules[-1] > 0:
+        lines = lines[: rules[-1]]
+    return "\n".join(line for line in lines if not _QUOTATION.search(line))

@@ -1,0 +1,102 @@
+"""Array helpers that NumPy and SciPy lack."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+Array: TypeAlias = NDArray[Any]
+Real: TypeAlias = Any  # A float, or an array that broadcasts with the other arguments.
+Matrix: TypeAlias = Any  # What users pass as X: array-like, data frame or sparse.
+
+
+def distinct(values: Array) -> tuple[Array, Array]:
+    """Return the sorted distinct values, and each value's position among them.
+
+    Small whole numbers, the usual case, are tallied instead of sorted.
+    """
+    if values.size and values.min() >= 0 and values.max() <= 8 * values.size:
+        whole = values.astype(np.intp, copy=False)
+        if values.dtype.kind == "i" or np.array_equal(whole, values):
+            occurs = np.zeros(whole.max() + 1, dtype=bool)
+            occurs[whole] = True
+            levels = np.flatnonzero(occurs)
+            position = np.empty(occurs.size, dtype=np.intp)
+            position[levels] = np.arange(levels.size)
+            return levels.astype(values.dtype), position[whole]
+    return np.unique(values, return_inverse=True)
+
+
+def distinct_pairs(index: Array, values: Array) -> tuple[Array, Array, Array]:
+    """Return the sorted distinct (index, value) pairs, and each pair's position among them."""
+    levels, level = distinct(values)
+    indices, index = distinct(index)
+    # Each index gets only as many keys as it needs, so that the keys can be tallied.
+    widths = np.zeros(indices.size, dtype=np.intp)
+    np.maximum.at(widths, index, level + 1)
+    starts = np.cumsum(widths) - widths
+    keys, position = distinct(starts[index] + level)
+    owner = np.searchsorted(starts, keys, side="right") - 1
+    return indices[owner], levels[keys - starts[owner]], position
+
+
+def entry_rows(X: csr_array) -> Array:
+    """Return the row of each stored entry."""
+    return np.repeat(np.arange(X.shape[0]), np.diff(X.indptr))
+
+
+def with_data(X: csr_array, data: Array) -> csr_array:
+    """Return a matrix with other entries, which shares the index arrays of `X`."""
+    return csr_array((data, X.indices, X.indptr), shape=X.shape)
+
+
+def segment_sums(values: Array, indptr: Array) -> Array:
+    """Sum `values` along its first axis between consecutive `indptr`."""
+    sums = np.zeros((indptr.size - 1, *values.shape[1:]))
+    filled = indptr[1:] > indptr[:-1]
+    sums[filled] = np.add.reduceat(values, indptr[:-1][filled], axis=0)
+    return sums
+
+
+def keep_entries(X: csr_array, keep: Array) -> csr_array:
+    """Return `X` with only the stored entries where `keep` is true."""
+    if keep.all():
+        return X
+    kept = np.flatnonzero(keep)
+    indptr = np.searchsorted(kept, X.indptr).astype(X.indptr.dtype)
+    return csr_array((X.data[kept], X.indices[kept], indptr), shape=X.shape)
+
+
+def indicator(columns: Array, n_columns: int, weight: Array | None = None) -> csr_array:
+    """Return the matrix whose row i holds `weight[i]`, or 1, in column `columns[i]`."""
+    data = np.ones(columns.size) if weight is None else weight
+    indptr = np.arange(columns.size + 1, dtype=np.int32)
+    return csr_array((data, columns.astype(np.int32), indptr), shape=(columns.size, n_columns))
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """Concatenate ``arange(start, start + length)`` for each pair."""
+    return np.arange(lengths.sum()) + np.repeat(starts - np.cumsum(lengths) + lengths, lengths)
+
+
+def blocks(costs: Array, budget: float) -> Iterator[slice]:
+    """Cut rows into consecutive slices that cost at most `budget`, or hold one row."""
+    spent = np.concatenate([[0], np.cumsum(costs)])
+    start = 0
+    while start < costs.size:
+        stop = int(np.searchsorted(spent, spent[start] + budget, side="right")) - 1
+        stop = max(stop, start + 1)
+        yield slice(start, stop)
+        start = stop
+
+
+def take_rows(X: csr_array, rows: slice) -> csr_array:
+    """Return consecutive rows of `X`, without copying their entries."""
+    if rows.stop - rows.start == X.shape[0]:
+        return X
+    indptr = X.indptr[rows.start : rows.stop + 1]
+    entries = slice(indptr[0], indptr[-1])
+    parts = X.data[entries], X.indices[entries], indptr - indptr[0]
+    return csr_array(parts, shape=(indptr.size - 1, X.shape[1]))

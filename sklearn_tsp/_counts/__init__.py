@@ -1,0 +1,1 @@
+"""Checked input, and the additive statistics that every model is fitted from."""

@@ -1,0 +1,218 @@
+"""Sparse per-class sums, which add across batches."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import reduce
+from operator import add
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from scipy.sparse import csr_array, issparse
+
+from sklearn_tsp._arrays import (
+    Array,
+    blocks,
+    distinct,
+    distinct_pairs,
+    entry_rows,
+    indicator,
+    segment_sums,
+    take_rows,
+)
+from sklearn_tsp._counts.labels import unite_classes
+from sklearn_tsp._model.interpolation import N_NODES, node_values, spread_on_log_grid
+from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram
+from sklearn_tsp._parallel import map_in_threads
+
+# Past this many documents the prior has no say, and rounding would swamp a ratio of marginals.
+_MAX_TOTAL_WEIGHT = 1e10
+_BLOCK_ENTRIES = 2**20
+
+Self = TypeVar("Self", bound="ClassSums")
+
+
+class Batch(NamedTuple):
+    """Checked documents: row i has the label ``classes[codes[i]]``."""
+
+    X: csr_array
+    classes: Array
+    codes: Array
+    weight: Array
+
+    def take(self, rows: slice) -> "Batch":
+        """Return consecutive documents."""
+        return Batch(take_rows(self.X, rows), self.classes, self.codes[rows], self.weight[rows])
+
+    def sum_by_class(self, values: Array | float) -> Array:
+        """Return each class's weighted sum of a value for each document."""
+        with np.errstate(over="ignore"):  # Reported by `ClassSums.check`.
+            return np.bincount(self.codes, self.weight * values, self.classes.size)
+
+    def sum_rows_by_class(self, X: csr_array) -> csr_array:
+        """Return each class's weighted sum of the rows of `X`."""
+        membership = indicator(self.codes, self.classes.size, self.weight).T.tocsr()
+        if X.shape[1] <= max(X.nnz, 2**17):
+            return _sorted(membership @ X)
+        # SciPy's product has a cost per column, so leave out the unused ones.
+        columns, words = distinct(X.indices)
+        shape = (X.shape[0], max(columns.size, 1))
+        sums = _sorted(membership @ csr_array((X.data, words, X.indptr), shape=shape))
+        parts = sums.data, columns[sums.indices], sums.indptr
+        return csr_array(parts, shape=(self.classes.size, X.shape[1]))
+
+    def summed(self, count: "Callable[[Batch], Self]", n_jobs: int | None) -> Self:
+        """Add up `count` over blocks of bounded size."""
+        parts = blocks(np.diff(self.X.indptr) + 1, _BLOCK_ENTRIES)
+        return reduce(add, map_in_threads(lambda rows: count(self.take(rows)), parts, n_jobs))
+
+
+@dataclass(frozen=True)
+class ClassSums:
+    """Weighted sums over documents. Every field but `classes` has a row for each class."""
+
+    classes: Array
+    class_count: Array
+
+    def __add__(self: Self, other: Self) -> Self:
+        classes = unite_classes(self.classes, other.classes)
+        mine, theirs = self.with_classes(classes)._sums(), other.with_classes(classes)._sums()
+        with np.errstate(over="ignore"):  # Reported by `check`.
+            sums = {name: mine[name] + theirs[name] for name in mine}
+        return replace(self, classes=classes, **sums)
+
+    def with_classes(self: Self, classes: Array) -> Self:
+        """Return the sums for other sorted classes; a class that was absent has zeros."""
+        if np.array_equal(classes, self.classes):
+            return self
+        source = np.minimum(np.searchsorted(self.classes, classes), self.classes.size - 1)
+        source[self.classes[source] != classes] = self.classes.size
+        sums = {name: _with_zero_row(value)[source] for name, value in self._sums().items()}
+        return replace(self, classes=classes, **sums)
+
+    def check(self) -> None:
+        """Refuse sums that no model can be fitted to."""
+        if not self.class_count.any():
+            raise ValueError("Every sample_weight is zero. Give some document a positive weight.")
+        for value in self._sums().values():
+            if not np.isfinite(value.data if issparse(value) else value).all():
+                raise ValueError("The weighted counts overflow. Divide sample_weight by a constant.")
+
+    @property
+    def weight_scale(self) -> float:
+        """The factor, at most 1, that keeps the total weight within what rounding allows."""
+        share = (self.class_count / _MAX_TOTAL_WEIGHT).sum()
+        return 1.0 if share <= 1 else 1 / share
+
+    def capped(self: Self) -> Self:
+        """Return the sums with every weight multiplied by `weight_scale`."""
+        scale = self.weight_scale
+        if scale == 1:
+            return self
+        return replace(self, **{name: value * scale for name, value in self._sums().items()})
+
+    def to_arrays(self) -> dict[str, Any]:
+        """Return the sums as plain arrays."""
+        return {"classes": self.classes} | {
+            name: sparse_to_arrays(value) if issparse(value) else value
+            for name, value in self._sums().items()
+        }
+
+    @classmethod
+    def from_arrays(cls: type[Self], arrays: dict[str, Any]) -> Self:
+        """Undo `to_arrays`."""
+        values: dict[str, Any] = {
+            name: sparse_from_arrays(value) if isinstance(value, dict) else np.asarray(value)
+            for name, value in arrays.items()
+        }
+        return cls(**values)
+
+    def _sums(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+
+
+@dataclass(frozen=True)
+class TraitStatistics(ClassSums):
+    """The sufficient statistics of a trait process for each class."""
+
+    length: Array  # Σ weight · length, where a length is an exposure in any unit.
+    totals: csr_array  # Σ weight · count, for each column.
+    score_grid: csr_array  # The weight of non-zeros at length node · N_NODES + count node.
+
+    @classmethod
+    def count(cls, batch: Batch, length: Array) -> "TraitStatistics":
+        """Sum a batch whose documents have these lengths."""
+        return cls(
+            batch.classes,
+            batch.sum_by_class(1.0),
+            batch.sum_by_class(length),
+            batch.sum_rows_by_class(batch.X),
+            _score_grid(batch, length),
+        )
+
+    @property
+    def mean_length(self) -> float:
+        """The mean length of a document, or 1 if all are empty."""
+        return float(self.length.sum() / self.class_count.sum()) or 1.0
+
+    def summary(self, unit: float) -> Summary:
+        """Return the marginal's inputs, where a length of `unit` is an exposure of 1."""
+        grid = self.score_grid
+        cells, cell = distinct(grid.indices)
+        cells = cells if cells.size else np.array([N_NODES * N_NODES // 2 + N_NODES // 2])
+        weights = csr_array((grid.data, cell, grid.indptr), shape=(grid.shape[0], cells.size))
+        length_nodes, count_nodes = np.divmod(cells, N_NODES)
+        scores = ScoreHistogram(node_values(count_nodes), node_values(length_nodes) / unit, weights)
+        return Summary(self.length / unit, TotalsHistogram.of(self.totals), scores)
+
+
+def row_sums(X: csr_array) -> Array:
+    """Return the length of each document."""
+    return segment_sums(X.data, X.indptr)
+
+
+def sparse_to_arrays(X: csr_array) -> dict[str, Any]:
+    """Return a CSR matrix as plain arrays."""
+    index_type = np.int32 if max(X.nnz, X.shape[1]) < 2**31 else np.int64
+    return {
+        "data": X.data,
+        "indices": X.indices.astype(index_type, copy=False),
+        "indptr": X.indptr.astype(index_type, copy=False),
+        "n_columns": int(X.shape[1]),
+    }
+
+
+def sparse_from_arrays(arrays: dict[str, Any]) -> csr_array:
+    """Undo `sparse_to_arrays`."""
+    parts = tuple(np.asarray(arrays[name]) for name in ("data", "indices", "indptr"))
+    return csr_array(parts, shape=(parts[2].size - 1, arrays["n_columns"]))
+
+
+def _score_grid(batch: Batch, length: Array) -> csr_array:
+    X = batch.X
+    shape = (batch.classes.size, N_NODES * N_NODES)
+    if not X.nnz:
+        return csr_array(shape)
+    counts, level = distinct(X.data)
+    parts = np.ones(X.nnz), level.astype(X.indptr.dtype), X.indptr
+    by_count = csr_array(parts, shape=(X.shape[0], counts.size)) @ spread_on_log_grid(counts)
+    by_length = spread_on_log_grid(np.where(length > 0, length, 1.0))
+    rows = entry_rows(by_length)
+    codes, length_nodes, pair = distinct_pairs(batch.codes[rows], by_length.indices)
+    with np.errstate(over="ignore"):  # Reported by `ClassSums.check`.
+        parts = by_length.data * batch.weight[rows], pair, by_length.indptr
+    grid = _sorted(csr_array(parts, shape=(X.shape[0], codes.size)).T.tocsr() @ by_count)
+    cells = np.repeat(length_nodes * N_NODES, np.diff(grid.indptr)) + grid.indices
+    indptr = grid.indptr[np.searchsorted(codes, np.arange(shape[0] + 1))]
+    return csr_array((grid.data, cells, indptr), shape=shape)
+
+
+def _sorted(X: csr_array) -> csr_array:
+    """Sort each row by transposing twice, which is faster than `sort_indices` on long rows."""
+    return X.tocsc().tocsr()
+
+
+def _with_zero_row(values: Any) -> Any:
+    if not issparse(values):
+        return np.append(values, 0.0)
+    indptr = np.append(values.indptr, values.indptr[-1])
+    return csr_array((values.data, values.indices, indptr), shape=(indptr.size - 1, values.shape[1]))

@@ -1,0 +1,113 @@
+"""Turn whatever users pass as X or as weights into one clean form, without touching theirs."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, issparse
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_array, validate_data
+
+from sklearn_tsp._arrays import Array, Matrix, indicator, keep_entries, with_data
+from sklearn_tsp._model.likelihoods import MAX_COUNT
+
+
+def check_scores(estimator: BaseEstimator, X: Matrix, *, reset: bool, signed: bool) -> csr_array:
+    """Return X as float64 CSR with no duplicate and no stored zero, in any order within a row.
+
+    The result may share memory with X, so nothing may write to it or sort it.
+    """
+    if _holds_text(X):
+        raise ValueError(
+            f"{type(estimator).__name__} takes a matrix of counts, but X holds raw strings. Put a "
+            "CountVectorizer first, as in make_pipeline(CountVectorizer(), estimator)."
+        )
+    if issparse(X) and X.ndim == 2 and min(X.shape) > 0:
+        checked = X
+    else:
+        checked = check_array(X, accept_sparse=True, ensure_all_finite=False, estimator=estimator)
+    validate_data(estimator, X if hasattr(X, "shape") else checked, reset=reset, skip_check_array=True)
+    if checked.dtype.kind not in "biuf":
+        if checked.dtype.kind != "O":
+            raise ValueError(f"X must hold real numbers; got dtype {checked.dtype}.")
+        checked = check_array(checked, dtype=float, ensure_all_finite=False)
+    scores = _as_csr(checked)
+    if not scores.nnz:
+        return scores
+    lowest, highest = scores.data.min(), scores.data.max()
+    if not np.isfinite(lowest) or not np.isfinite(highest):
+        found = "NaN" if np.isnan(lowest) else "infinity"
+        raise ValueError(f"Input X contains {found}. Replace it with a count, or 0 for an absence.")
+    if lowest < 0 and not signed:
+        raise ValueError(
+            f"Negative values in data passed to {type(estimator).__name__}, which takes counts. "
+            "If X comes from a HashingVectorizer, give it alternate_sign=False, norm=None."
+        )
+    if max(highest, -lowest) > MAX_COUNT:
+        raise ValueError(
+            f"X holds a value of size {max(highest, -lowest):g}, but the largest supported is "
+            f"{MAX_COUNT:g}. Rescale or clip X."
+        )
+    return scores if lowest > 0 else keep_entries(scores, scores.data != 0)
+
+
+def check_counts(estimator: BaseEstimator, X: Matrix, *, reset: bool) -> csr_array:
+    """Return X as `check_scores` does, with every positive entry under 1 raised to 1."""
+    counts = check_scores(estimator, X, reset=reset, signed=False)
+    if counts.data.min(initial=1.0) < 1:
+        return with_data(counts, np.maximum(counts.data, 1.0))
+    return counts
+
+
+def check_row_values(name: str, values: Any, n_samples: int) -> Array:
+    """Return a finite, non-negative float for each row; None means 1."""
+    try:
+        if np.iscomplexobj(np.asarray(values)):
+            raise TypeError("they are complex")
+        result = np.asarray(1.0 if values is None else values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold real numbers: {error}.") from error
+    if result.ndim == 0:
+        result = np.full(n_samples, result)
+    if result.shape != (n_samples,):
+        raise ValueError(
+            f"{name} must have one value for each of the {n_samples} rows of X; "
+            f"got shape {result.shape}."
+        )
+    if not np.isfinite(result).all():
+        raise ValueError(f"{name} contains NaN or infinity. Give each row a finite value.")
+    if (result < 0).any():
+        raise ValueError(f"{name} contains negative values. Give each row 0 or more.")
+    return result
+
+
+def _holds_text(X: Matrix) -> bool:
+    """Tell whether X starts with a string, before NumPy pads every string to the longest."""
+    if hasattr(X, "iloc"):
+        X = np.asarray(X.iloc[:1], dtype=object).ravel()
+        return any(isinstance(value, str | bytes) for value in X)
+    while isinstance(X, list | tuple | np.ndarray) and not isinstance(X, np.matrix):
+        if getattr(X, "ndim", 1) == 0 or len(X) == 0:
+            return False
+        X = X[0]
+    return isinstance(X, str | bytes)
+
+
+def _as_csr(X: Matrix) -> csr_array:
+    """Convert to float64 before duplicates are summed, as a small integer type would wrap."""
+    if not issparse(X):
+        rows, columns = np.nonzero(X)
+        indptr = np.searchsorted(rows, np.arange(X.shape[0] + 1))
+        return csr_array((X[rows, columns].astype(float), columns, indptr), shape=X.shape)
+    if X.format != "csr":
+        entries = X.tocoo()
+        return csr_array((entries.data.astype(float), (entries.row, entries.col)), shape=X.shape)
+    result = csr_array((X.data.astype(float, copy=False), X.indices, X.indptr), shape=X.shape)
+    if result.has_canonical_format:
+        return result
+    n_columns = X.shape[1]
+    if result.nnz > n_columns:
+        # A product sums duplicates several times faster than a sort, but has a cost per column.
+        return result @ indicator(np.arange(n_columns), n_columns)
+    result = result.copy()
+    result.sum_duplicates()
+    return result

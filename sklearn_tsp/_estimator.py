@@ -1,0 +1,59 @@
+"""What every public estimator shares: a versioned saved state, and all-or-nothing fitting."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar
+
+from sklearn.base import BaseEstimator
+
+FORMAT_VERSION = 1
+
+
+class VersionedEstimator(BaseEstimator):
+    """An estimator that is saved as plain arrays and numbers; see docs/persistence.md.
+
+    What a fit learns goes in public attributes and in the dictionary `_state`, which must hold
+    plain values only. Objects of private classes go in the attributes that `_derived` lists:
+    those are never saved, and `_derive` builds them after each fit and each load.
+    """
+
+    _derived: ClassVar[tuple[str, ...]] = ()
+    _state: dict[str, Any]
+
+    def _derive(self) -> None:
+        raise NotImplementedError
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_state" in vars(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        saved = {name: value for name, value in vars(self).items() if name not in self._derived}
+        return {"format_version": FORMAT_VERSION, **saved}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("format_version", None)
+        if version != FORMAT_VERSION:
+            raise ValueError(
+                f"This {type(self).__name__} was saved in format version {version}, but the "
+                f"installed sklearn-tsp reads up to version {FORMAT_VERSION}. Upgrade sklearn-tsp."
+            )
+        vars(self).update(state)
+        if self.__sklearn_is_fitted__():
+            self._derive()
+
+    @contextmanager
+    def _fitting(self, *, reset: bool = True) -> Iterator[None]:
+        """Run a fit, from nothing if `reset`, and put the old model back if it fails."""
+        before = dict(vars(self))
+        try:
+            if reset:
+                for name in before:
+                    if name.endswith("_") or name in ("_state", *self._derived):
+                        delattr(self, name)
+            yield
+            self._derive()
+        except BaseException:
+            vars(self).clear()
+            vars(self).update(before)
+            raise

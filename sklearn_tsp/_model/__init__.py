@@ -1,0 +1,1 @@
+"""The mathematics, on arrays, with no scikit-learn. docs/model.md gives the formulas."""

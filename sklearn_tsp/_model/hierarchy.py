@@ -1,0 +1,263 @@
+"""The hierarchical stable process, by quadrature over each trait's shared jump s.
+
+Group j's own jump τ has 1 − e^(−τ) ~ Beta(z, b), with z = coupling·s and b = group_scale.
+Integrating τ out leaves R_j(z, q) = B(b + x_j, z + q) / B(b, z) for a total q in samples of size
+x_j, and then Ψ = ∫ (1 − Π_j R_j(z, 0)) ρ(s) ds and w = ∫ Π_j R_j(z, q_j) ρ(s) ds.
+
+Both integrals are trapezoid rules on a lattice in log z. Below its first node each integrand is
+a power of z, so the rest of the lattice is a geometric series.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import digamma
+
+from sklearn_tsp._arrays import (
+    Array,
+    Real,
+    blocks,
+    distinct,
+    distinct_pairs,
+    entry_rows,
+    segment_sums,
+    take_rows,
+)
+from sklearn_tsp._model.empirical_bayes import Values, central_slopes, free_names, maximize
+from sklearn_tsp._model.likelihoods import NegativeBinomial
+from sklearn_tsp._model.marginal import Summary, trait_share
+from sklearn_tsp._model.priors import StablePrior
+from sklearn_tsp._model.special import log_rising
+
+_COARSEST_STEP = 0.3
+_FINEST_STEP = 0.01
+
+
+class Patterns:
+    """The distinct ways in which traits spread their totals over the groups."""
+
+    def __init__(self, totals: csr_array) -> None:
+        """Index a traits × groups matrix with no empty row."""
+        # Under fractional weights a trait is a share of one whose totals sum to 1, and a total
+        # under 1 in a group is a share of a total of 1 there.
+        self.share = trait_share(segment_sums(totals.data, totals.indptr))
+        rescaled = totals.data / self.share[entry_rows(totals)]
+        self.group, self.total, pair = distinct_pairs(totals.indices, np.maximum(rescaled, 1))
+        shape = (totals.shape[0], max(self.total.size, 1))
+        pairs = csr_array((trait_share(rescaled), pair, totals.indptr), shape=shape)
+
+        # Most traits show in one group, and repeat one another. The others are kept apart.
+        key = np.arange(shape[0]) + shape[1]
+        alone = np.diff(pairs.indptr) == 1
+        key[alone] = pair[pairs.indptr[:-1][alone]]
+        keys, self.pattern_of_trait = distinct(key)
+        example = np.empty(keys.size, dtype=np.intp)
+        example[self.pattern_of_trait] = np.arange(shape[0])
+        self.pairs: csr_array = pairs[example]
+        self.n_traits = np.bincount(self.pattern_of_trait, self.share, keys.size)
+        self.n_groups = segment_sums(self.pairs.data, self.pairs.indptr)
+
+    @classmethod
+    def of_groups(cls, totals: csr_array) -> "Patterns":
+        """Index the seen columns of a groups × columns matrix, in order."""
+        columns, trait = distinct(totals.indices)
+        if not columns.size:
+            return cls(csr_array((1, totals.shape[0]))[:0])
+        parts = totals.data, trait, totals.indptr
+        return cls(csr_array(parts, shape=(totals.shape[0], columns.size)).T.tocsr())
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    """The hyperparameters; None marks one to estimate. `size` holds x_j for each group."""
+
+    discount: Real = None
+    concentration: Real = None
+    dispersion: Real = None
+    coupling: Real = None
+    group_scale: Real = None
+
+    likelihoods = ("negative_binomial",)
+
+    @classmethod
+    def build(cls, values: dict) -> "Hierarchy":
+        """Take the hyperparameters that the model has."""
+        return cls(*(values.get(field.name) for field in fields(cls)))
+
+    @property
+    def prior(self) -> StablePrior:
+        """The prior of the shared jumps."""
+        return StablePrior(self.discount, self.concentration)
+
+    def log_absence(self, size: Real, z: Array, scale: Real = None) -> Array:
+        """Return log R(z, 0): the log chance that a group's samples lack a trait.
+
+        `scale` stands for b; after earlier samples it is b + x.
+        """
+        b = self.group_scale if scale is None else scale
+        # B(b + x, z) / B(b, z) is symmetric in x and z; step by the smaller, or digits cancel.
+        small, large = np.minimum(size, z), np.maximum(size, z)
+        return log_rising(b, small) - log_rising(b + large, small)
+
+    def absence_rate(self, size: Array) -> float:
+        """Return the slope of −Σ_j log R_j(z, 0) at z = 0, which is its steepest."""
+        tiny = 1e-8 * min(self.group_scale, 1)
+        return float(-self.log_absence(size, np.array(tiny)).sum() / tiny)
+
+    def discovery_nodes(self, size: Array) -> tuple[Array, Array]:
+        """Return nodes z and log weights for ∫ f ρ ds, where f is bounded and linear near 0."""
+        z = self._lattice(size, 50 * self.coupling, _COARSEST_STEP, 1e-10)
+        log_weights = self._log_measure(z, _COARSEST_STEP)
+        log_weights[0] += self._log_tail(1.0, _COARSEST_STEP)
+        return z, log_weights
+
+    def discovery(self, size: Array) -> float:
+        """Return Ψ."""
+        z, log_weights = self.discovery_nodes(size)
+        return float(np.exp(log_weights) @ -np.expm1(self.log_all_absent(size, z)))
+
+    def log_all_absent(self, size: Array, z: Array) -> Array:
+        """Return Σ_j log R_j(z, 0)."""
+        sizes, n_groups = np.unique(size, return_counts=True)
+        return n_groups @ self.log_absence(sizes[:, None], z)
+
+    def with_best_mass(self, size: Array, n_traits: float) -> "Hierarchy":
+        """Return the model with its concentration estimated, unless it is given."""
+        prior = self.prior.with_best_mass(n_traits, self.discovery(size))
+        return replace(self, concentration=float(prior.concentration))
+
+    def log_marginal(self, summary: Summary, totals: csr_array) -> float:
+        """Return the log marginal likelihood of all groups."""
+        patterns = Patterns.of_groups(totals)
+        log_weights = self.integrate(self.dispersion * summary.exposure, patterns)[0]
+        traits = float(patterns.n_traits @ log_weights)
+        return traits + self._log_shared_factors(summary, patterns.n_traits.sum())
+
+    def integrate(self, size: Array, patterns: Patterns) -> tuple[Array, Array]:
+        """Return each pattern's log w, and its posterior mean of z."""
+        log_weights, mean = np.empty((2, patterns.n_traits.size))
+        if not mean.size:
+            return log_weights, mean
+        highest = self._highest_node(size, patterns)
+        step = _COARSEST_STEP
+        pending = np.arange(mean.size)
+        while pending.size:
+            # Refine the lattice for the patterns whose peak is too narrow for it.
+            z = self._lattice(size, highest, step, 1e-8)
+            spread = np.empty(pending.size)
+            for rows, log_w, posterior in self._posteriors(size, patterns, pending, z, step):
+                log_weights[pending[rows]], mean[pending[rows]] = log_w, posterior @ z
+                spread[rows] = posterior.max(axis=1)
+            # A normal peak with 0.3 on its top node is integrated to about 1e-14.
+            pending = pending[(spread > 0.3) & (step > _FINEST_STEP) & (mean[pending] > 1e3 * z[0])]
+            step /= 3
+        return log_weights, mean
+
+    def log_marginal_and_slopes(
+        self, summary: Summary, patterns: Patterns, names: list[str]
+    ) -> tuple[float, Values]:
+        """Return the log marginal on a coarse lattice, and its slopes on the search scale.
+
+        The slope of log w is the posterior mean of the slope of the log integrand.
+        """
+        size, step = self.dispersion * summary.exposure, _COARSEST_STEP
+        z = self._lattice(size, self._highest_node(size, patterns), step, 1e-4)
+        everything = np.arange(patterns.n_traits.size)
+        value, at_node = 0.0, np.zeros(z.size)
+        at_pair, at_tail = np.zeros((patterns.total.size, z.size)), np.zeros(everything.size)
+        for rows, log_w, posterior in self._posteriors(size, patterns, everything, z, step):
+            value += patterns.n_traits[rows] @ log_w
+            posterior *= patterns.n_traits[rows, None]
+            at_node += posterior.sum(axis=0)
+            at_pair += take_rows(patterns.pairs, rows).T @ posterior
+            at_tail[rows] = posterior[:, 0]
+
+        # The pairs' terms depend on the hyperparameters through b + x_j alone.
+        start = self.group_scale + size[patterns.group, None] + z
+        slope = at_pair * (digamma(start) - digamma(start + patterns.total[:, None]))
+        pair_slope = np.bincount(patterns.group, slope.sum(axis=1), size.size)
+        n_traits = patterns.n_traits.sum()
+
+        def expected(values: Values) -> float:
+            moved = replace(self, **values)
+            moved_size = moved.dispersion * summary.exposure
+            return (
+                at_node @ (moved._log_measure(z, step) + moved.log_all_absent(moved_size, z))
+                + at_tail @ moved._log_tail(patterns.n_groups, step)
+                + pair_slope @ (moved.group_scale - self.group_scale + moved_size - size)
+                + moved._log_shared_factors(summary, n_traits)
+            )
+
+        slopes = central_slopes(expected, {name: getattr(self, name) for name in names})
+        return value + self._log_shared_factors(summary, n_traits), slopes
+
+    def _log_shared_factors(self, summary: Summary, n_traits: float) -> float:
+        """Return log M and the log coefficients."""
+        discovery = self.discovery(self.dispersion * summary.exposure)
+        prior = self.prior.with_best_mass(n_traits, discovery)
+        coefficients = summary.scores.log_coefficients(NegativeBinomial(), self.dispersion)
+        return float(prior.log_mass_factor(n_traits, discovery) + coefficients.sum())
+
+    def _posteriors(
+        self, size: Array, patterns: Patterns, chosen: Array, z: Array, step: float
+    ) -> Iterator[tuple[slice, Array, Array]]:
+        """Yield, by blocks of the chosen patterns, log w and the posterior on the nodes."""
+        pairs = patterns.pairs[chosen]
+        used, pair = distinct(pairs.indices)
+        pairs = csr_array((pairs.data, pair, pairs.indptr), shape=(chosen.size, used.size))
+        totals, level = distinct(patterns.total[used])
+        start = self.group_scale + size[patterns.group[used]]
+        table = log_rising(z, totals[:, None])[level]
+        for part in blocks(np.full(used.size, z.size), 2**15):
+            table[part] -= log_rising(start[part, None] + z, totals[level[part], None])
+        shared = self._log_measure(z, step) + self.log_all_absent(size, z)
+        for rows in blocks(np.full(chosen.size, z.size), 2**18):
+            log_f = take_rows(pairs, rows) @ table
+            log_f += shared
+            log_f[:, 0] += self._log_tail(patterns.n_groups[chosen[rows]], step)
+            peak = log_f.max(axis=1)
+            log_f -= peak[:, None]
+            f = np.exp(np.maximum(log_f, -300, out=log_f), out=log_f)  # Denormals are slow.
+            total = f.sum(axis=1)
+            f /= total[:, None]
+            yield rows, peak + np.log(total), f
+
+    def _highest_node(self, size: Array, patterns: Patterns) -> float:
+        """Return a z beyond which no pattern's integrand has any mass."""
+        z = self.coupling * 2.0 ** np.arange(-40, 64, 2)
+        # Past z, the absences and the prior pull down harder than the largest totals push up.
+        largest = np.zeros(size.size)
+        np.maximum.at(largest, patterns.group, patterns.total)
+        start, total = self.group_scale + size[:, None], largest[:, None]
+        push = digamma(z + total) - digamma(z) + digamma(self.group_scale + z)
+        slope = z * ((push - digamma(start + z + total)).sum(axis=0) - 1 / self.coupling)
+        return float(z[min(np.flatnonzero(slope > -30).max(initial=0) + 1, z.size - 1)])
+
+    def _lattice(self, size: Array, highest: float, step: float, tolerance: float) -> Array:
+        """Return nodes from where the integrands are powers of z, to within `tolerance`."""
+        lowest = tolerance / (self.absence_rate(size) + 1 / self.coupling + 1 / self.group_scale + 10)
+        first, last = np.floor(np.log(lowest) / step), np.ceil(np.log(highest) / step)
+        return np.exp(step * np.arange(first, max(last, first) + 1))
+
+    def _log_measure(self, z: Array, step: float) -> Array:
+        jumps = z / self.coupling
+        return self.prior.log_levy_density(jumps) + np.log(jumps * step)
+
+    def _log_tail(self, power: Real, step: float) -> Array:
+        """Return the log factor that adds to the first node all those below it, for f ∝ z^power."""
+        return -np.log(-np.expm1(-step * (np.maximum(power, 1) - self.discount)))
+
+
+def fit_hierarchy(model: Hierarchy, summary: Summary, totals: csr_array) -> Hierarchy:
+    """Fill in the hyperparameters by empirical Bayes."""
+    patterns = Patterns.of_groups(totals)
+    names = free_names(vars(model))
+
+    def objective(values: Values) -> tuple[float, Values]:
+        return replace(model, **values).log_marginal_and_slopes(summary, patterns, names)
+
+    scale = 10 * float(summary.totals.n_traits.sum())
+    model = replace(model, **maximize(objective, names, scale, tolerance=1e-5))
+    return model.with_best_mass(model.dispersion * summary.exposure, patterns.n_traits.sum())

@@ -1,0 +1,138 @@
+"""A prior composed with a likelihood, and the marginal likelihood of the data under it."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sklearn_tsp._arrays import Array, Real, distinct_pairs, entry_rows, segment_sums
+from sklearn_tsp._model.likelihoods import Likelihood
+from sklearn_tsp._model.priors import Prior
+
+
+class TotalsHistogram(NamedTuple):
+    """How many traits have each total, sorted by group; group j is ``indptr[j]:indptr[j + 1]``."""
+
+    indptr: Array
+    totals: Array
+    n_traits: Array
+
+    @classmethod
+    def of(cls, totals: csr_array) -> "TotalsHistogram":
+        """Tally a groups × traits matrix. A total q < 1 is a share q of a trait seen once."""
+        group, levels, position = distinct_pairs(entry_rows(totals), np.maximum(totals.data, 1))
+        n_traits = np.bincount(position, trait_share(totals.data), levels.size)
+        return cls(np.searchsorted(group, np.arange(totals.shape[0] + 1)), levels, n_traits)
+
+    @property
+    def group(self) -> Array:
+        """The group of each bin."""
+        return np.repeat(np.arange(self.indptr.size - 1), np.diff(self.indptr))
+
+    @property
+    def traits_by_group(self) -> Array:
+        """The number of distinct traits in each group, k."""
+        return segment_sums(self.n_traits, self.indptr)
+
+    def select(self, group: int) -> "TotalsHistogram":
+        """Return the histogram of one group."""
+        bins = slice(*self.indptr[group : group + 2])
+        indptr = np.array([0, bins.stop - bins.start])
+        return TotalsHistogram(indptr, self.totals[..., bins], self.n_traits[bins])
+
+
+class ScoreHistogram(NamedTuple):
+    """Each group's weight of non-zero scores at each (score, exposure of the sample)."""
+
+    scores: Array
+    exposures: Array
+    weights: csr_array
+
+    def select(self, group: int) -> "ScoreHistogram":
+        """Return the histogram of one group."""
+        entries = slice(*self.weights.indptr[group : group + 2])
+        bins = self.weights.indices[entries]
+        weights = csr_array(self.weights.data[None, entries])
+        return ScoreHistogram(self.scores[bins], self.exposures[bins], weights)
+
+    def log_coefficients(self, likelihood: Likelihood, dispersion: Real) -> Array:
+        """Return each group's sum of log coefficients."""
+        if np.ndim(dispersion) == 0:
+            sizes = dispersion * self.exposures
+            return self.weights @ likelihood.log_coefficient(self.scores, sizes)
+        bins = self.weights.indices
+        sizes = dispersion[entry_rows(self.weights)] * self.exposures[bins]
+        terms = self.weights.data * likelihood.log_coefficient(self.scores[bins], sizes)
+        return segment_sums(terms, self.weights.indptr)
+
+
+class Summary(NamedTuple):
+    """All that the marginal needs to know of each group's samples."""
+
+    exposure: Array
+    totals: TotalsHistogram
+    scores: ScoreHistogram
+
+    def select(self, group: int) -> "Summary":
+        """Return the summary of one group."""
+        return Summary(self.exposure[[group]], self.totals.select(group), self.scores.select(group))
+
+
+def trait_share(count: Array) -> Array:
+    """Return how much of a trait has been seen: 0, 1, or between under fractional weights."""
+    return np.minimum(count, 1.0)
+
+
+@dataclass(frozen=True)
+class TraitModel:
+    """An independent trait process for each group; None marks a hyperparameter to estimate."""
+
+    prior: Prior
+    likelihood: Likelihood
+    dispersion: Real
+
+    @classmethod
+    def build(cls, prior_type: Any, likelihood: Likelihood, values: dict) -> "TraitModel":
+        """Compose a model from hyperparameters by name, ignoring those that it lacks."""
+        own = {field.name: values[field.name] for field in fields(prior_type) if field.name in values}
+        dispersion = values["dispersion"] if likelihood.has_dispersion else 1.0
+        return cls(prior_type(**own), likelihood, dispersion)
+
+    @property
+    def hyperparameters(self) -> dict[str, Real]:
+        """The hyperparameters by name."""
+        return {**vars(self.prior), "dispersion": self.dispersion}
+
+    def updated(self, values: dict[str, Real]) -> "TraitModel":
+        """Return the model with some hyperparameters replaced."""
+        return self.build(type(self.prior), self.likelihood, self.hyperparameters | values)
+
+    def take(self, groups: Array | int) -> "TraitModel":
+        """Return the model whose per-group hyperparameters are indexed by `groups`."""
+        varying = {name: v[groups] for name, v in self.hyperparameters.items() if np.ndim(v)}
+        return self.updated(varying)
+
+    def with_best_mass(self, summary: Summary) -> "TraitModel":
+        """Return the model with each group's concentration or mass estimated, unless given."""
+        discovery = self.prior.discovery(self.dispersion * summary.exposure)
+        prior = self.prior.with_best_mass(summary.totals.traits_by_group, discovery)
+        return replace(self, prior=prior)
+
+    def log_weight(self, size: Real, totals: Array) -> Array:
+        """Return log w of traits with these totals, in samples of this total size."""
+        return self.prior.log_weight(self.likelihood.kernel(size, totals))
+
+    def log_weights_by_bin(self, size: Array, histogram: TotalsHistogram) -> Array:
+        """Return Σ log w over the traits of each bin; `size` has the groups on its last axis."""
+        group = histogram.group
+        return histogram.n_traits * self.take(group).log_weight(size[..., group], histogram.totals)
+
+    def log_marginal(self, summary: Summary) -> Array:
+        """Return each group's log marginal likelihood: log M + Σ log w + Σ log coefficient."""
+        size, totals = self.dispersion * summary.exposure, summary.totals
+        return (
+            self.prior.log_mass_factor(totals.traits_by_group, self.prior.discovery(size))
+            + segment_sums(self.log_weights_by_bin(size, totals), totals.indptr)
+            + summary.scores.log_coefficients(self.likelihood, self.dispersion)
+        )

@@ -1,0 +1,88 @@
+"""The log predictive ratio of new samples: the marginal with a sample over that without it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sklearn_tsp._arrays import Array, Real, blocks, distinct, entry_rows, segment_sums
+from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, trait_share
+
+
+class Posterior:
+    """The groups' processes after their samples. Results have the groups on the last axis."""
+
+    def __init__(self, model: TraitModel, exposure: Array, histogram: TotalsHistogram) -> None:
+        self.model = model
+        self.exposure = exposure
+        self.histogram = histogram
+        self.size = model.dispersion * exposure
+        self.n_traits = histogram.traits_by_group
+        self._log_weights = model.log_weights_by_bin(self.size, histogram)
+        self._log_mass_factor = self._mass_factor(self.size, 0.0)
+
+    def select(self, group: int) -> "Posterior":
+        """Return the posterior of one group."""
+        histogram = self.histogram.select(group)
+        return Posterior(self.model.take(group), self.exposure[[group]], histogram)
+
+    def size_after(self, exposure: Array) -> Array:
+        """Return each group's total size, once a sample of each exposure has joined it."""
+        return self.size + self.model.dispersion * exposure[:, None]
+
+    def log_mass_ratio(self, size: Array, n_new: Array) -> Array:
+        """Return the change in log M, as the size grows to `size` with `n_new` more traits."""
+        return self._mass_factor(size, n_new) - self._log_mass_factor
+
+    def log_absence(self, size: Array) -> Array:
+        """Return the log probability that no trait seen so far shows, as the size grows."""
+        result = np.empty(size.shape)
+        for rows in blocks(np.full(len(size), self._log_weights.size), 2**16):
+            change = self.model.log_weights_by_bin(size[rows], self.histogram) - self._log_weights
+            result[rows] = segment_sums(change.T, self.histogram.indptr).T
+        return result
+
+    def _mass_factor(self, size: Array, n_new: Real) -> Array:
+        prior = self.model.prior
+        return prior.log_mass_factor(self.n_traits + n_new, prior.discovery(size))
+
+
+class Terms(NamedTuple):
+    """A log predictive ratio in parts: one for each stored entry, and the rest for each row."""
+
+    entries: Array
+    rest: Array
+
+    def total(self, X: csr_array) -> Array:
+        """Return the log predictive ratio of each row."""
+        return segment_sums(self.entries, X.indptr) + self.rest
+
+
+def log_seen_weight(model: TraitModel, size: Real, totals: Array) -> Array:
+    """Return a trait's part of the log marginal, which is 0 while it is unseen."""
+    share = trait_share(model.likelihood.count(totals))
+    return share * model.log_weight(size, model.likelihood.at_least_once(totals))
+
+
+def predictive_terms(
+    posterior: Posterior, X: csr_array, exposure: Array, totals: Array, log_base: Real = 0.0
+) -> Terms:
+    """Evaluate the ratio directly, for every entry of `X` and every group.
+
+    `totals` holds each group's totals so far for the trait of each entry. A trait that is new to
+    a group pays the entry's `log_base`.
+    """
+    model, likelihood = posterior.model, posterior.model.likelihood
+    levels, level = distinct(exposure)
+    sizes = posterior.size_after(levels)
+    rows = entry_rows(X)
+    size = sizes[level[rows]]
+    novelty = 1 - trait_share(likelihood.count(totals))
+    entries = (
+        model.log_weight(size, totals + likelihood.summarize(X.data)[..., None])
+        - log_seen_weight(model, size, totals)
+        + likelihood.log_coefficient(X.data[:, None], model.dispersion * exposure[rows, None])
+        + novelty * np.reshape(log_base, (-1, 1))
+    )
+    mass_ratio = posterior.log_mass_ratio(sizes[level], segment_sums(novelty, X.indptr))
+    return Terms(entries, mass_ratio + posterior.log_absence(sizes)[level])

@@ -1,0 +1,127 @@
+"""Special functions, in logs, that stay accurate for very small and very large arguments."""
+
+import numpy as np
+from scipy.special import bernoulli, comb, digamma, exprel, gammaln, logsumexp, roots_sh_legendre
+
+from sklearn_tsp._arrays import Array, Real, blocks
+
+# From here up, the asymptotic series below are right to double precision.
+_ASYMPTOTIC = 20.0
+
+
+def log_rising(x: Real, a: Real) -> Array:
+    """Return log Γ(x + a) − log Γ(x), for x > 0 and a ≥ 0.
+
+    The plain difference loses every digit once x is much larger than a.
+    """
+    x, a = np.asarray(x, dtype=float), np.asarray(a, dtype=float)
+    large = np.maximum(x, _ASYMPTOTIC)
+    end = large + a
+    result = np.asarray(
+        (large - 0.5) * np.log1p(a / large)
+        + a * (np.log(end) - 1)
+        + (_stirling_remainder(end) - _stirling_remainder(large))
+    )
+    if x.size and x.min() < _ASYMPTOTIC:
+        x, a = np.broadcast_arrays(x, a)
+        small = x < _ASYMPTOTIC
+        result[small] = gammaln(x[small] + a[small]) - gammaln(x[small])
+    tiny = a < 1e-5 * np.minimum(x, 1)
+    if tiny.any():
+        x, a = np.broadcast_arrays(x, a)
+        result[tiny] = a[tiny] * digamma(x[tiny] + a[tiny] / 2)
+    return result
+
+
+def _stirling_remainder(x: Array) -> Array:
+    inverse = 1 / x
+    square = inverse * inverse
+    return inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680)))
+
+
+def log_beta(a: Real, b: Real) -> Array:
+    """Return log B(a, b); ``scipy.special.betaln`` cancels when a / b is large but under 1e6."""
+    smaller = np.minimum(a, b)
+    return gammaln(smaller) - log_rising(np.maximum(a, b), smaller)
+
+
+def _gamma_ratio_series(u: Array, n_terms: int) -> Array:
+    """Return the coefficients of 1 / b^k, k ≥ 1, in log Γ(b + u) − log Γ(b) − u log b."""
+    numbers = bernoulli(n_terms)
+    return np.array(
+        [
+            sum(comb(k + 1, j) * numbers[j] * u ** (k + 1 - j) for j in range(k + 1))
+            * ((-1) ** (k + 1) / (k * (k + 1)))
+            for k in range(1, n_terms + 1)
+        ]
+    )
+
+
+_SHIFTS, _SHIFT_WEIGHTS = roots_sh_legendre(12)
+_SHIFT_SERIES = np.vstack([-_SHIFTS, _gamma_ratio_series(_SHIFTS, 6)]).T
+
+
+def log_gamma_process_integral(b: Real, q: Real) -> Array:
+    """Return log J(b, q) = log ∫ e^(−bs) (1 − e^(−s))^q ds / s, for b ≥ 1 and q ≥ 1.
+
+    As (1 − e^(−s)) / s = ∫₀¹ e^(−us) du, J = ∫₀¹ B(b + u, q) du. That integrand is positive and
+    smooth, so a short Gauss-Legendre rule is enough wherever the first one peaks.
+    """
+    shape = np.broadcast_shapes(np.shape(b), np.shape(q))
+    b, q = (np.broadcast_to(np.asarray(value, dtype=float), shape).ravel() for value in (b, q))
+    result = log_beta(b, q)
+    for start in range(0, b.size, 2048):  # Stay in the processor's cache.
+        part = slice(start, start + 2048)
+        result[part] += np.log(_SHIFT_WEIGHTS @ np.exp(_log_beta_shifts(b[part], q[part])))
+    return result.reshape(shape)
+
+
+def _log_beta_shifts(b: Array, q: Array) -> Array:
+    """Return log B(b + u, q) − log B(b, q) at each node u."""
+    terms = np.empty((_SHIFT_SERIES.shape[1], b.size))
+    terms[0] = np.log1p(q / b)
+    near, far = 1 / b, 1 / (b + q)
+    near_power, far_power = near, far
+    for term in terms[1:]:
+        np.subtract(near_power, far_power, out=term)
+        near_power, far_power = near_power * near, far_power * far
+    shifts = _SHIFT_SERIES @ terms
+    small = b < _ASYMPTOTIC
+    if small.any():
+        u = _SHIFTS[:, None]
+        shifts[:, small] = log_rising(b[small], u) - log_rising(b[small] + q[small], u)
+    return shifts
+
+
+def log_jump_integral(b: Real, m: Real, p: Real) -> Array:
+    """Return log ∫ s^p (1 − e^(−s))^m e^(−bs) ds, for b ≥ 1, m > −2 and p + m > −1.
+
+    This is the trapezoid rule in log s, centred on the peak and scaled to its width. The nodes
+    spread out exponentially to the left, where the integrand may fall as slowly as s^(p + m + 1).
+    """
+    shape = np.broadcast_shapes(np.shape(b), np.shape(m), np.shape(p))
+    b, m, p = (np.broadcast_to(np.asarray(v, dtype=float), shape).ravel() for v in (b, m, p))
+    power = np.maximum(p + m + 1, 1e-16)
+    peak, width = _peak(b, m, power + 1)
+    step = 0.3
+    z = step * np.arange(-np.ceil((3 + np.log(80 / power.min(initial=1.0))) / step), 28)
+    stretch = np.exp(-z - 3)
+    result = np.empty(b.size)
+    for part in blocks(np.full(b.size, z.size), 2**16):
+        log_s = np.log(peak[part, None]) + width[part, None] * (z - stretch)
+        s = np.exp(log_s)
+        log_f = power[part, None] * log_s - b[part, None] * s + m[part, None] * np.log(exprel(-s))
+        result[part] = logsumexp(log_f + np.log1p(stretch), axis=1)
+    return (result + np.log(step * width)).reshape(shape)
+
+
+def _peak(b: Array, m: Array, power: Array) -> tuple[Array, Array]:
+    """Return the mode of s^power e^(−bs) ((1 − e^(−s)) / s)^m, and its width in log s."""
+    # Newton's method is monotone from these starts: the slope is convex or concave as m's sign.
+    s = np.where(m > 0, power / (b + np.abs(m) / 2), (power - m) / b)
+    for _ in range(8):
+        clipped = np.clip(s, 1e-6, 500)
+        ratio = 1 / exprel(clipped)
+        curvature = b - m * ratio * (1 - ratio - clipped) / clipped
+        s = s + (power - b * s + m * (1 / exprel(np.minimum(s, 500)) - 1)) / curvature
+    return s, 1 / np.sqrt(s * curvature)

@@ -1,0 +1,162 @@
+"""What the two classifiers share: checking, the class prior, and probabilities from scores."""
+
+from abc import ABC, abstractmethod
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_softmax, softmax
+from sklearn.base import ClassifierMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_tsp._arrays import Array, Matrix
+from sklearn_tsp._counts.labels import encode_labels
+from sklearn_tsp._counts.statistics import Batch, ClassSums
+from sklearn_tsp._counts.validation import check_counts, check_row_values
+from sklearn_tsp._estimator import VersionedEstimator
+from sklearn_tsp._naive_bayes.scorer import Scorer
+from sklearn_tsp._parameters import check_flag, check_hyperparameters, check_n_jobs
+
+Self = TypeVar("Self", bound="BaseTraitClassifier")
+
+
+class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
+    """A fit in two steps, which `sklearn_tsp.dask` runs apart: `_count`, then `_fit_counted`."""
+
+    _derived = ("_scorer",)
+    _scorer: Scorer
+    fit_prior: bool
+    class_prior: ArrayLike | None
+    n_jobs: int | None
+
+    def fit(self: Self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the classifier.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            Word counts. A positive entry under 1 counts as 1.
+        y : array-like of shape (n_samples,)
+            Class labels.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How many times each document counts: 0 removes it and 2 repeats it.
+
+        Returns
+        -------
+        self : object
+            The fitted classifier.
+        """
+        with self._fitting():
+            self._check_parameters()
+            self._fit_counted(self._count(self._check_batch(X, y, sample_weight, reset=True)))
+        return self
+
+    def predict(self, X: Matrix) -> Array:
+        """Return the most probable class of each document.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            Word counts.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Class labels.
+        """
+        best = self.predict_proba(X).argmax(axis=1)
+        return np.asarray(self.classes_)[best]
+
+    def predict_proba(self, X: Matrix) -> Array:
+        """Return the probability of each class.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            Word counts.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            Probabilities, in the order of ``classes_``.
+        """
+        return softmax(self._joint_scores(X), axis=1)
+
+    def predict_log_proba(self, X: Matrix) -> Array:
+        """Return the log probability of each class.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            Word counts.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            Log probabilities, finite unless the class's prior is 0.
+        """
+        return log_softmax(self._joint_scores(X), axis=1)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.positive_only = True
+        tags.classifier_tags.poor_score = True  # On the common checks' blobs, which are not counts.
+        return tags
+
+    @abstractmethod
+    def _count(self, batch: Batch) -> Any:
+        """Return all that the fit needs of a batch, as an object that adds to another batch's."""
+
+    @abstractmethod
+    def _fit_counted(self, counted: Any) -> None:
+        """Set `_state` and the public attributes."""
+
+    def _check_parameters(self) -> None:
+        check_hyperparameters(self.get_params(deep=False))
+        check_flag("fit_prior", self.fit_prior)
+        check_n_jobs(self.n_jobs)
+
+    def _check_batch(self, X: Matrix, y: Any, sample_weight: Any, *, reset: bool) -> Batch:
+        counts = check_counts(self, X, reset=reset)
+        classes, codes = encode_labels(y, counts.shape[0])
+        weight = check_row_values("sample_weight", sample_weight, counts.shape[0])
+        return Batch(counts, classes, codes, weight)
+
+    def _fit_classes(self, sums: ClassSums) -> None:
+        """Set the classes and their prior, which is 0 for a class with no data."""
+        sums.check()
+        has_data = sums.class_count > 0
+        if self.class_prior is not None:
+            prior = _check_class_prior(self.class_prior, has_data)
+        else:
+            prior = sums.class_count if self.fit_prior else has_data.astype(float)
+        self.classes_ = sums.classes.copy()
+        self.class_count_ = sums.class_count.copy()
+        with np.errstate(divide="ignore"):
+            self.class_log_prior_ = log_softmax(np.log(prior))
+
+    def _joint_scores(self, X: Matrix) -> Array:
+        check_is_fitted(self)
+        scores = self._scorer.scores(check_counts(self, X, reset=False), self.n_jobs)
+        scores += self.class_log_prior_
+        return scores
+
+
+def _check_class_prior(class_prior: ArrayLike, has_data: Array) -> Array:
+    try:
+        prior = np.asarray(class_prior, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"class_prior must be a list of numbers; got {class_prior!r}.") from error
+    if prior.shape != has_data.shape:
+        raise ValueError(
+            f"class_prior must have one value for each of the {has_data.size} classes; got shape "
+            f"{prior.shape}. If you fit in batches, declare every class with classes=."
+        )
+    if not np.isfinite(prior).all() or (prior < 0).any() or not prior[has_data].any():
+        raise ValueError(
+            "class_prior must be finite and not negative, and positive for some class that has "
+            f"data; got {class_prior!r}."
+        )
+    return prior * has_data

@@ -1,0 +1,84 @@
+"""Class scores of `TraitNaiveBayes`, with a stable process that the classes share."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sklearn_tsp._arrays import Array, blocks, distinct, entry_rows, with_data
+from sklearn_tsp._counts.statistics import TraitStatistics
+from sklearn_tsp._model.hierarchy import Hierarchy, Patterns
+from sklearn_tsp._model.interpolation import chebyshev_rule, node_values, spread_on_log_grid
+from sklearn_tsp._model.likelihoods import NegativeBinomial
+from sklearn_tsp._model.predictive import Terms
+from sklearn_tsp._model.special import log_rising
+from sklearn_tsp._naive_bayes.scorer import Scorer
+from sklearn_tsp._naive_bayes.trait_scorer import Reading
+
+
+class HierarchicalScorer(Scorer):
+    """The predictive with each word's shared jump fixed at its posterior mean.
+
+    A word's own jump in a class then has the posterior 1 − e^(−τ) ~ Beta(z + q, b + x).
+    """
+
+    def __init__(self, statistics: TraitStatistics, model: Hierarchy, reading: Reading) -> None:
+        super().__init__(statistics.totals)
+        self._model, self._reading, self._unit = model, reading, statistics.mean_length
+        size = model.dispersion * statistics.length / self._unit
+        self._start = model.group_scale + size
+
+        patterns = Patterns.of_groups(statistics.totals)
+        self._z = model.integrate(size, patterns)[1][patterns.pattern_of_trait]
+        self._n_traits, self._discovery = patterns.share.sum(), model.discovery(size)
+        self._unseen_z, log_weights = model.discovery_nodes(size)
+        self._unseen_weights = np.exp(log_weights + model.log_all_absent(size, self._unseen_z))
+        self._shapes, self._n_words = self._tally_shapes(patterns.share)
+
+    def terms(self, X: csr_array) -> Terms:
+        X, length = self._reading.read(X)
+        size = self._model.dispersion * length / self._unit
+        entry_size, counts = size[entry_rows(X), None], X.data[:, None]
+        shape = self._z[X.indices, None] + self.totals_by_word[X.indices].toarray()
+        entries = (
+            log_rising(shape, counts)
+            - log_rising(self._start + entry_size + shape, counts)
+            + NegativeBinomial().log_coefficient(counts, entry_size)
+        )
+        sizes, level = distinct(size)
+        # Over many sizes, interpolate in a variable that is smooth for the smallest class.
+        offset = self._start.min()
+        nodes, weights = chebyshev_rule(offset + sizes, 1e-8 / length.max(initial=1.0))
+        rest = weights @ self._log_absence(np.maximum(nodes - offset, 0))
+        return Terms(entries, np.where(sizes[:, None] > 0, rest, 0)[level])
+
+    def _tally_shapes(self, share: Array) -> tuple[Array, Array]:
+        """Return nodes of z + q, and how many words each class has at each."""
+        if not share.size:
+            return np.ones(1), np.zeros((self.n_classes, 1))
+        totals = self.vocabulary.compact
+        z = self._z[totals.indices]
+        pairs = csr_array(
+            (share[totals.indices], np.arange(totals.nnz), totals.indptr),
+            shape=(self.n_classes, totals.nnz),
+        )
+        tally = (pairs @ spread_on_log_grid(z + totals.data)).toarray()
+        by_word = spread_on_log_grid(self._z)
+        tally += share @ by_word - (with_data(totals, pairs.data) @ by_word).toarray()
+        nodes = np.flatnonzero(tally.any(axis=0))
+        return node_values(nodes), tally[:, nodes]
+
+    def _log_absence(self, sizes: Array) -> Array:
+        """Return the log probability that a document of each size has no word, for each class."""
+        model, prior = self._model, self._model.prior
+        n_seen = self._shapes.size
+        shapes = np.concatenate([self._shapes, self._unseen_z])
+        result = np.empty((sizes.size, self.n_classes))
+        for part in blocks(np.full(self.n_classes, sizes.size * shapes.size), 2**16):
+            start = self._start[part, None]
+            log_absent = model.log_absence(sizes[:, None, None], shapes, start)
+            found = -np.expm1(log_absent[..., n_seen:]) @ self._unseen_weights
+            result[:, part] = (
+                (log_absent[..., :n_seen] * self._n_words[part]).sum(axis=-1)
+                + prior.log_mass_factor(self._n_traits, self._discovery + found)
+                - prior.log_mass_factor(self._n_traits, self._discovery)
+            )
+        return result

@@ -1,0 +1,313 @@
+"""The paper's classifier."""
+
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_tsp._arrays import Array, Matrix
+from sklearn_tsp._counts.labels import encode_labels, unite_classes
+from sklearn_tsp._counts.statistics import Batch, TraitStatistics
+from sklearn_tsp._model.empirical_bayes import fit_hyperparameters
+from sklearn_tsp._model.hierarchy import Hierarchy, fit_hierarchy
+from sklearn_tsp._model.likelihoods import LIKELIHOODS
+from sklearn_tsp._model.marginal import Summary, TraitModel
+from sklearn_tsp._model.priors import PRIORS
+from sklearn_tsp._naive_bayes.base import BaseTraitClassifier
+from sklearn_tsp._naive_bayes.hierarchical_scorer import HierarchicalScorer
+from sklearn_tsp._naive_bayes.trait_scorer import Reading, TraitScorer
+from sklearn_tsp._parameters import check_flag, check_hyperparameters, check_option, check_pair
+
+_MODELS: dict[str, Any] = {**PRIORS, "hierarchical": Hierarchy}
+_SETTINGS = ("process", "likelihood", "exposure", "base_measure")
+_HYPERPARAMETERS = ("discount", "concentration", "mass", "dispersion", "coupling", "group_scale")
+
+
+class TraitNaiveBayes(BaseTraitClassifier):
+    """Naive Bayes for word counts, with a Bayesian nonparametric model of each class.
+
+    A document's score for a class is the ratio of the class's marginal likelihood with the
+    document to that without it. There is no smoothing to tune: the model itself says how likely
+    a class is to use a word that it has not used before.
+
+    Parameters
+    ----------
+    process : {"stable", "gamma", "hierarchical"}, default="stable"
+        The prior on each class's word rates: the paper's NB-ST-SP, its NB-Gamma, or a stable
+        process that the classes share. A parameter that the model lacks is ignored.
+    likelihood : {"negative_binomial", "poisson", "bernoulli"}, default="negative_binomial"
+        The law of a word's count. ``"gamma"`` takes the first two, ``"hierarchical"`` the first.
+    discount : float in (0, 1), default=None
+        The stable process's power-law exponent. None, here and below, means empirical Bayes.
+    concentration : float, default=None
+        The shape of the gamma law of the stable process's total mass.
+    mass : float, default=None
+        The gamma process's total mass.
+    dispersion : float, default=None
+        The score parameter r of a document with exposure 1. Small values mean bursty words.
+    share_hyperparameters : bool, default=True
+        Whether the classes share one estimated discount and dispersion. The paper's do not.
+    exposure : {"length", "constant"}, default="length"
+        Whether a document's exposure is its length over the mean length, or 1 as in the paper.
+    base_measure : {"pooled", "uniform"}, default="pooled"
+        The chance of each word when a class draws a new one: in proportion to the number of
+        classes that use it, or equal.
+    fit_prior : bool, default=True
+        Whether the class prior is the classes' frequencies. Otherwise it is uniform.
+    class_prior : array-like of shape (n_classes,), default=None
+        The class prior, in the order of ``classes_``. It is normalised, and overrides `fit_prior`.
+    n_jobs : int, default=None
+        The number of joblib workers for fitting and predicting; -1 means every core.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The sorted labels.
+    class_count_ : ndarray of shape (n_classes,)
+        The weighted number of documents in each class.
+    class_log_prior_ : ndarray of shape (n_classes,)
+        The log prior of each class; ``-inf`` for a class with no data.
+    discount_, concentration_ : ndarray of shape (n_classes,)
+        The hyperparameters of the stable and hierarchical processes.
+    mass_ : ndarray of shape (n_classes,)
+        The hyperparameter of the gamma process.
+    coupling_, group_scale_ : ndarray of shape (n_classes,)
+        The hierarchical process's own hyperparameters, as in `HierarchicalStableProcess`.
+    dispersion_ : ndarray of shape (n_classes,)
+        The score parameter; 1 for Bernoulli scores.
+    n_traits_ : ndarray of shape (n_classes,)
+        The number of distinct words in each class. Fractional weights make it fractional.
+    log_marginal_likelihood_ : ndarray of shape (n_classes,)
+        Each class's log marginal likelihood, without the base measure. The hierarchical process
+        has one for all classes, which is split equally among those with data.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The columns' names, if `X` had names that were all strings.
+
+    See Also
+    --------
+    TraitNaiveBayesCV : More accurate, with calibrated probabilities, but with no `partial_fit`.
+
+    Examples
+    --------
+    >>> from sklearn_tsp import TraitNaiveBayes
+    >>> X = [[3, 1, 0, 0], [2, 2, 0, 0], [0, 0, 4, 1], [0, 1, 2, 2]]
+    >>> model = TraitNaiveBayes().fit(X, ["cats", "cats", "cars", "cars"])
+    >>> model.predict([[1, 1, 0, 0], [0, 0, 1, 3]]).tolist()
+    ['cats', 'cars']
+    """
+
+    def __init__(
+        self,
+        process: str = "stable",
+        *,
+        likelihood: str = "negative_binomial",
+        discount: float | None = None,
+        concentration: float | None = None,
+        mass: float | None = None,
+        dispersion: float | None = None,
+        share_hyperparameters: bool = True,
+        exposure: str = "length",
+        base_measure: str = "pooled",
+        fit_prior: bool = True,
+        class_prior: ArrayLike | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.process = process
+        self.likelihood = likelihood
+        self.discount = discount
+        self.concentration = concentration
+        self.mass = mass
+        self.dispersion = dispersion
+        self.share_hyperparameters = share_hyperparameters
+        self.exposure = exposure
+        self.base_measure = base_measure
+        self.fit_prior = fit_prior
+        self.class_prior = class_prior
+        self.n_jobs = n_jobs
+
+    def partial_fit(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        classes: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> "TraitNaiveBayes":
+        """Add a batch of documents. Any batches in any order give the model of one `fit`.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            Word counts.
+        y : array-like of shape (n_samples,)
+            Class labels.
+        classes : array-like of shape (n_classes,), default=None
+            Every label that may occur; from then on, any other is an error. If it is never
+            given, a new label may turn up in any batch.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How many times each document counts.
+
+        Returns
+        -------
+        self : object
+            The updated classifier.
+        """
+        first = not self.__sklearn_is_fitted__()
+        with self._fitting(reset=False):
+            self._check_parameters()
+            statistics = self._count(self._check_batch(X, y, sample_weight, reset=first))
+            declared = None if classes is None else encode_labels(classes, name="classes")[0]
+            if not first:
+                statistics = self._statistics_to_extend() + statistics
+                declared = _agreed_classes(self._declared_classes(), declared)
+            self._fit_counted(statistics, declared)
+        return self
+
+    def merge(self, other: "TraitNaiveBayes") -> "TraitNaiveBayes":
+        """Add the documents of another fitted classifier to this one, in place.
+
+        Parameters
+        ----------
+        other : TraitNaiveBayes
+            A classifier with equal parameters (`n_jobs` aside) and the same columns. It is not
+            changed, and its classes may differ.
+
+        Returns
+        -------
+        self : object
+            The classifier that one `fit` on both sets of documents gives.
+        """
+        if not isinstance(other, TraitNaiveBayes):
+            raise ValueError(f"merge takes a fitted TraitNaiveBayes; got {type(other).__name__}.")
+        check_is_fitted(self)
+        check_is_fitted(other)
+        mine, theirs = self.get_params(), other.get_params()
+        for name in sorted(mine.keys() - {"n_jobs"}):
+            if not np.array_equal(mine[name], theirs[name]):
+                raise ValueError(
+                    f"Cannot merge classifiers with different parameters: {name} is "
+                    f"{mine[name]!r} and {theirs[name]!r}. Fit both from clones of one estimator."
+                )
+        for name in ("n_features_in_", "feature_names_in_"):
+            if not np.array_equal(vars(self).get(name, []), vars(other).get(name, [])):
+                raise ValueError(
+                    f"Cannot merge classifiers with different features: {name} differs. "
+                    "Use one vectorizer for both, such as a HashingVectorizer."
+                )
+        with self._fitting(reset=False):
+            self._check_parameters()
+            statistics = self._statistics_to_extend() + other._statistics_to_extend()
+            declared = self._declared_classes(), other._declared_classes()
+            closed = all(classes is not None for classes in declared)
+            self._fit_counted(statistics, statistics.classes if closed else None)
+        return self
+
+    def predict_joint_log_proba(self, X: Matrix) -> Array:
+        """Return the log class prior plus the log predictive ratio.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            Word counts.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            The log scores, before they are normalised over the classes.
+        """
+        return self._joint_scores(X)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_option("process", self.process, _MODELS)
+        check_option("likelihood", self.likelihood, ("negative_binomial", "poisson", "bernoulli"))
+        check_pair(self.process, _MODELS[self.process], self.likelihood)
+        check_option("exposure", self.exposure, ("length", "constant"))
+        check_option("base_measure", self.base_measure, ("pooled", "uniform"))
+        check_flag("share_hyperparameters", self.share_hyperparameters)
+
+    def _count(self, batch: Batch) -> TraitStatistics:
+        return batch.summed(_reading(vars(self)).count, self.n_jobs)
+
+    def _fit_counted(self, counted: TraitStatistics, declared: Array | None = None) -> None:
+        if declared is not None:
+            known = unite_classes(declared, counted.classes)
+            if known.size > declared.size:
+                raise ValueError(
+                    f"The labels {np.setdiff1d(known, declared)[:10].tolist()} are not among the "
+                    "declared classes. Declare them too, or never pass classes."
+                )
+            counted = counted.with_classes(declared)
+        self._fit_classes(counted)
+        self._state = {name: str(getattr(self, name)) for name in _SETTINGS}
+        self._state |= {"statistics": counted.to_arrays(), "declared": declared is not None}
+
+        statistics = counted.capped()
+        summary = statistics.summary(statistics.mean_length)
+        given = check_hyperparameters(self.get_params())
+        if self.process == "hierarchical":
+            hierarchy = fit_hierarchy(Hierarchy.build(given), summary, statistics.totals)
+            values, has_data = vars(hierarchy), counted.class_count > 0
+            log_marginal = hierarchy.log_marginal(summary, statistics.totals)
+            self.log_marginal_likelihood_ = log_marginal * has_data / has_data.sum()
+        else:
+            model = self._fit_independent(given, summary)
+            values = model.hyperparameters
+            self.log_marginal_likelihood_ = model.log_marginal(summary)
+        self.n_traits_ = summary.totals.traits_by_group
+        for name in _HYPERPARAMETERS:
+            vars(self).pop(f"{name}_", None)
+            if name in values:
+                setattr(self, f"{name}_", np.full(self.classes_.size, values[name]))
+
+    def _fit_independent(self, given: dict, summary: Summary) -> TraitModel:
+        model = TraitModel.build(PRIORS[self.process], LIKELIHOODS[self.likelihood], given)
+        if self.share_hyperparameters:
+            return fit_hyperparameters(model, summary)
+        fits = Parallel(self.n_jobs)(
+            delayed(fit_hyperparameters)(model, summary.select(index))
+            for index in range(self.classes_.size)
+        )
+        names = model.hyperparameters
+        return model.updated({n: np.hstack([fit.hyperparameters[n] for fit in fits]) for n in names})
+
+    def _derive(self) -> None:
+        state, fitted = self._state, vars(self)
+        statistics = TraitStatistics.from_arrays(state["statistics"]).capped()
+        values = {n: np.asarray(fitted[f"{n}_"]) for n in _HYPERPARAMETERS if f"{n}_" in fitted}
+        if state["process"] == "hierarchical":
+            hierarchy = Hierarchy.build({name: value[0] for name, value in values.items()})
+            self._scorer = HierarchicalScorer(statistics, hierarchy, _reading(state))
+        else:
+            # Shared values become scalars, which broadcast for free.
+            values = {name: v if np.ptp(v) else v[0] for name, v in values.items()}
+            likelihood = LIKELIHOODS[state["likelihood"]]
+            model = TraitModel.build(PRIORS[state["process"]], likelihood, values)
+            self._scorer = TraitScorer(statistics, model, _reading(state), state["base_measure"])
+
+    def _statistics_to_extend(self) -> TraitStatistics:
+        if _reading(self._state) != _reading(vars(self)):
+            raise ValueError(
+                "likelihood or exposure has changed since the model was fitted, so the documents "
+                "seen so far were counted another way. Set it back, or start again with fit."
+            )
+        return TraitStatistics.from_arrays(self._state["statistics"])
+
+    def _declared_classes(self) -> Array | None:
+        return np.asarray(self.classes_) if self._state["declared"] else None
+
+
+def _reading(settings: dict[str, Any]) -> Reading:
+    return Reading.of(LIKELIHOODS[settings["likelihood"]], settings["exposure"])
+
+
+def _agreed_classes(earlier: Array | None, given: Array | None) -> Array | None:
+    if earlier is not None and given is not None and earlier.tolist() != given.tolist():
+        raise ValueError(
+            f"classes={given.tolist()} is not the same as in an earlier call to partial_fit, "
+            f"{earlier.tolist()}. Pass the same classes, or None."
+        )
+    return given if earlier is None else earlier

@@ -1,0 +1,104 @@
+"""Class scores of `TraitNaiveBayes`, with an independent process for each class."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sklearn_tsp._arrays import Array, blocks, take_rows, with_data
+from sklearn_tsp._counts.statistics import Batch, TraitStatistics, row_sums
+from sklearn_tsp._model.likelihoods import Bernoulli, Likelihood
+from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, trait_share
+from sklearn_tsp._model.predictive import Posterior, Terms, predictive_terms
+from sklearn_tsp._model.tabulated import TabulatedBatch
+from sklearn_tsp._naive_bayes.scorer import Scorer
+from sklearn_tsp._parallel import map_in_threads
+
+_BLOCK_ENTRIES = 2**21
+_MIN_TABULATED_ENTRIES = 4000  # Below this, building the tables costs more than they save.
+_MAX_TABULATED_EXPOSURE = 1000  # A longer document would need many nodes for its whole block.
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How documents become scores and lengths; statistics merge only under one reading."""
+
+    presence: bool
+    by_length: bool
+
+    @classmethod
+    def of(cls, likelihood: Likelihood, exposure: str) -> "Reading":
+        """Return the reading of a model. Bernoulli scores have no exposure."""
+        presence = isinstance(likelihood, Bernoulli)
+        return cls(presence, exposure == "length" and not presence)
+
+    def read(self, X: csr_array) -> tuple[csr_array, Array]:
+        """Return the documents' scores and lengths."""
+        scores = with_data(X, np.ones(X.nnz)) if self.presence else X
+        return scores, row_sums(X) if self.by_length else np.ones(X.shape[0])
+
+    def count(self, batch: Batch) -> TraitStatistics:
+        """Return the statistics of a batch."""
+        scores, length = self.read(batch.X)
+        return TraitStatistics.count(batch._replace(X=scores), length)
+
+
+class TraitScorer(Scorer):
+    """The log predictive ratio of each class's process."""
+
+    def __init__(
+        self, statistics: TraitStatistics, model: TraitModel, reading: Reading, base_measure: str
+    ) -> None:
+        super().__init__(statistics.totals)
+        self._reading = reading
+        self._unit = statistics.mean_length
+        histogram = TotalsHistogram.of(statistics.totals)
+        self._posterior = Posterior(model, statistics.length / self._unit, histogram)
+
+        by_word = self.totals_by_word
+        base = row_sums(with_data(by_word, trait_share(by_word.data)))
+        if base_measure == "uniform":
+            base = trait_share(base)
+        base = np.maximum(base, np.finfo(float).tiny)
+        self._log_base = np.log(base) - np.log(base.sum())
+
+    def terms(self, X: csr_array) -> Terms:
+        X, length = self._reading.read(X)
+        totals = self.totals_by_word[X.indices].toarray()
+        log_base = self._log_base[X.indices]
+        return predictive_terms(self._posterior, X, length / self._unit, totals, log_base)
+
+    def scores(self, X: csr_array, n_jobs: int | None) -> Array:
+        X = self.vocabulary.restrict(X)
+        # The plain form also pays for the absent words, once for each document.
+        absent_entries = X.shape[0] * self._posterior.histogram.totals.size / self.n_classes
+        if X.nnz + absent_entries / 2 < _MIN_TABULATED_ENTRIES or not X.nnz:
+            return self._scores_by_terms(X, n_jobs)
+        result = np.empty((X.shape[0], self.n_classes))
+        for rows in blocks(np.diff(X.indptr) + 8, _BLOCK_ENTRIES):
+            self._score_block(take_rows(X, rows), result[rows], n_jobs)
+        return result
+
+    def _score_block(self, X: csr_array, out: Array, n_jobs: int | None) -> None:
+        scores, length = self._reading.read(X)
+        exposure = length / self._unit
+        usual = exposure <= _MAX_TABULATED_EXPOSURE
+        if not usual.all():
+            out[~usual] = self._scores_by_terms(X[~usual], n_jobs)
+            scores, exposure = scores[usual], exposure[usual]
+        if not scores.nnz:
+            out[usual] = self._scores_by_terms(csr_array((1, X.shape[1])), n_jobs)
+            return
+
+        batch = TabulatedBatch(scores, exposure, self._log_base)
+        shared = np.ptp(self._posterior.model.dispersion) == 0
+        coefficients = batch.log_coefficients(self._posterior.select(0)) if shared else None
+
+        def score_class(index: int) -> Array:
+            posterior = self._posterior.select(index)
+            totals = take_rows(self.vocabulary.compact, slice(index, index + 1))
+            ratio = batch.log_ratio(posterior, totals.indices, totals.data)
+            return ratio + (coefficients if shared else batch.log_coefficients(posterior))
+
+        for index, column in enumerate(map_in_threads(score_class, range(self.n_classes), n_jobs)):
+            out[usual, index] = column

@@ -1,0 +1,15 @@
+"""Threads, for work that NumPy and SciPy do outside the interpreter lock."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from joblib import Parallel, delayed, effective_n_jobs
+
+
+def map_in_threads(function: Callable, items: Iterable, n_jobs: int | None) -> Iterator[Any]:
+    """Apply `function` to each item, lazily and in order."""
+    items = list(items)
+    if len(items) < 2 or effective_n_jobs(n_jobs) == 1:
+        return map(function, items)
+    parallel = Parallel(n_jobs, require="sharedmem", return_as="generator")
+    return parallel(delayed(function)(item) for item in items)

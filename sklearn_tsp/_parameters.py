@@ -1,0 +1,68 @@
+"""Checks of the estimators' parameters."""
+
+from collections.abc import Collection, Mapping
+from numbers import Integral, Real
+
+import numpy as np
+
+from sklearn_tsp._model.priors import Prior
+
+_POSITIVE_RANGE = (1e-30, 1e30)
+
+
+def check_option(name: str, value: object, options: Collection[str]) -> None:
+    """Require one of some strings."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
+
+
+def check_flag(name: str, value: object) -> None:
+    """Require a boolean."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+
+
+def check_integer(name: str, value: object, minimum: int) -> None:
+    """Require a whole number."""
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < minimum:
+        raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
+
+
+def check_n_jobs(value: object) -> None:
+    """Require a number of workers that joblib accepts."""
+    if value is not None and (not isinstance(value, Integral) or int(value) == 0):
+        raise ValueError(f"n_jobs must be None or a non-zero integer; got {value!r}.")
+
+
+def check_number(name: str, value: object, bounds: tuple[float, float] = _POSITIVE_RANGE) -> float:
+    """Require a number within closed bounds."""
+    number = _as_float(value)
+    if not bounds[0] <= number <= bounds[1]:
+        raise ValueError(
+            f"{name} must be a number from {bounds[0]:g} to {bounds[1]:g}; got {value!r}."
+        )
+    return number
+
+
+def check_hyperparameters(params: Mapping[str, object]) -> dict[str, float | None]:
+    """Return the hyperparameters among `params`, where None asks for empirical Bayes."""
+    names = ("discount", "concentration", "mass", "dispersion", "coupling", "group_scale")
+    discount = params.get("discount")
+    if discount is not None and not 0 < _as_float(discount) < 1:
+        raise ValueError(
+            f"discount must be None or a number strictly between 0 and 1; got {discount!r}."
+        )
+    return {
+        name: None if params[name] is None else check_number(name, params[name])
+        for name in names
+        if name in params
+    }
+
+
+def check_pair(process: str, prior_type: type[Prior], likelihood: object) -> None:
+    """Require a likelihood that the process offers."""
+    check_option(f"With the {process} process, likelihood", likelihood, prior_type.likelihoods)
+
+
+def _as_float(value: object) -> float:
+    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
