@@ -1,10 +1,31 @@
 """Bayesian nonparametric naive Bayes and trait processes for scikit-learn."""
 
+from importlib import import_module as _import_module
+from types import ModuleType as _ModuleType
+
 from sklearn_tsp._naive_bayes.trait_naive_bayes import TraitNaiveBayes
+from sklearn_tsp._naive_bayes.trait_naive_bayes_cv import TraitNaiveBayesCV
+from sklearn_tsp._processes.gamma import GammaProcess
+from sklearn_tsp._processes.hierarchical import HierarchicalStableProcess
+from sklearn_tsp._processes.stable import StableProcess
+from sklearn_tsp._processes.transform_scaled import TransformScaledProcess
 
 __version__ = "0.1.0"
-__all__ = ["TraitNaiveBayes"]
+__all__ = [
+    "GammaProcess",
+    "HierarchicalStableProcess",
+    "StableProcess",
+    "TraitNaiveBayes",
+    "TraitNaiveBayesCV",
+    "TransformScaledProcess",
+]
 
 # A pickle names its class by module. Naming the public one lets the private modules move.
 for _name in __all__:
     globals()[_name].__module__ = __name__
+
+
+def __getattr__(name: str) -> _ModuleType:
+    if name in ("dask", "inspection"):
+        return _import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, issparse
 
 Array: TypeAlias = NDArray[Any]
 Real: TypeAlias = Any  # A float, or an array that broadcasts with the other arguments.
@@ -50,6 +50,11 @@ def entry_rows(X: csr_array) -> Array:
 def with_data(X: csr_array, data: Array) -> csr_array:
     """Return a matrix with other entries, which shares the index arrays of `X`."""
     return csr_array((data, X.indices, X.indptr), shape=X.shape)
+
+
+def as_dense(X: Matrix) -> Array:
+    """Return a sparse or dense table as an array."""
+    return X.toarray(order="C") if issparse(X) else X
 
 
 def segment_sums(values: Array, indptr: Array) -> Array:

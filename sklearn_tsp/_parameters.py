@@ -61,7 +61,7 @@ def check_hyperparameters(params: Mapping[str, object]) -> dict[str, float | Non
 
 def check_pair(process: str, prior_type: type[Prior], likelihood: object) -> None:
     """Require a likelihood that the process offers."""
-    check_option(f"With the {process} process, likelihood", likelihood, prior_type.likelihoods)
+    check_option(f"For {process}, likelihood", likelihood, prior_type.likelihoods)
 
 
 def _as_float(value: object) -> float:

@@ -60,7 +60,7 @@ class Batch(NamedTuple):
         parts = sums.data, columns[sums.indices], sums.indptr
         return csr_array(parts, shape=(self.classes.size, X.shape[1]))
 
-    def summed(self, count: "Callable[[Batch], Self]", n_jobs: int | None) -> Self:
+    def summed(self, count: "Callable[[Batch], Any]", n_jobs: int | None) -> Any:
         """Add up `count` over blocks of bounded size."""
         parts = blocks(np.diff(self.X.indptr) + 1, _BLOCK_ENTRIES)
         return reduce(add, map_in_threads(lambda rows: count(self.take(rows)), parts, n_jobs))
@@ -95,7 +95,9 @@ class ClassSums:
             raise ValueError("Every sample_weight is zero. Give some document a positive weight.")
         for value in self._sums().values():
             if not np.isfinite(value.data if issparse(value) else value).all():
-                raise ValueError("The weighted counts overflow. Divide sample_weight by a constant.")
+                raise ValueError(
+                    "The weighted counts overflow. Divide sample_weight by a constant."
+                )
 
     @property
     def weight_scale(self) -> float:
@@ -215,4 +217,6 @@ def _with_zero_row(values: Any) -> Any:
     if not issparse(values):
         return np.append(values, 0.0)
     indptr = np.append(values.indptr, values.indptr[-1])
-    return csr_array((values.data, values.indices, indptr), shape=(indptr.size - 1, values.shape[1]))
+    return csr_array(
+        (values.data, values.indices, indptr), shape=(indptr.size - 1, values.shape[1])
+    )

@@ -25,7 +25,9 @@ def check_scores(estimator: BaseEstimator, X: Matrix, *, reset: bool, signed: bo
         checked = X
     else:
         checked = check_array(X, accept_sparse=True, ensure_all_finite=False, estimator=estimator)
-    validate_data(estimator, X if hasattr(X, "shape") else checked, reset=reset, skip_check_array=True)
+    validate_data(
+        estimator, X if hasattr(X, "shape") else checked, reset=reset, skip_check_array=True
+    )
     if checked.dtype.kind not in "biuf":
         if checked.dtype.kind != "O":
             raise ValueError(f"X must hold real numbers; got dtype {checked.dtype}.")

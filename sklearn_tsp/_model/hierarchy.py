@@ -237,7 +237,9 @@ class Hierarchy:
 
     def _lattice(self, size: Array, highest: float, step: float, tolerance: float) -> Array:
         """Return nodes from where the integrands are powers of z, to within `tolerance`."""
-        lowest = tolerance / (self.absence_rate(size) + 1 / self.coupling + 1 / self.group_scale + 10)
+        lowest = tolerance / (
+            self.absence_rate(size) + 1 / self.coupling + 1 / self.group_scale + 10
+        )
         first, last = np.floor(np.log(lowest) / step), np.ceil(np.log(highest) / step)
         return np.exp(step * np.arange(first, max(last, first) + 1))
 

@@ -95,7 +95,9 @@ class TraitModel:
     @classmethod
     def build(cls, prior_type: Any, likelihood: Likelihood, values: dict) -> "TraitModel":
         """Compose a model from hyperparameters by name, ignoring those that it lacks."""
-        own = {field.name: values[field.name] for field in fields(prior_type) if field.name in values}
+        own = {
+            field.name: values[field.name] for field in fields(prior_type) if field.name in values
+        }
         dispersion = values["dispersion"] if likelihood.has_dispersion else 1.0
         return cls(prior_type(**own), likelihood, dispersion)
 

@@ -30,7 +30,7 @@ class Posterior:
         """Return each group's total size, once a sample of each exposure has joined it."""
         return self.size + self.model.dispersion * exposure[:, None]
 
-    def log_mass_ratio(self, size: Array, n_new: Array) -> Array:
+    def log_mass_ratio(self, size: Array, n_new: Real) -> Array:
         """Return the change in log M, as the size grows to `size` with `n_new` more traits."""
         return self._mass_factor(size, n_new) - self._log_mass_factor
 
@@ -78,11 +78,14 @@ def predictive_terms(
     rows = entry_rows(X)
     size = sizes[level[rows]]
     novelty = 1 - trait_share(likelihood.count(totals))
+    # The growth of M with the number of traits is shared among the new ones.
+    n_new = segment_sums(novelty, X.indptr)
+    none_new = posterior.log_mass_ratio(sizes, 0.0)
+    per_new = (posterior.log_mass_ratio(sizes[level], n_new) - none_new[level]) / (n_new + 1e-300)
     entries = (
         model.log_weight(size, totals + likelihood.summarize(X.data)[..., None])
         - log_seen_weight(model, size, totals)
         + likelihood.log_coefficient(X.data[:, None], model.dispersion * exposure[rows, None])
-        + novelty * np.reshape(log_base, (-1, 1))
+        + novelty * (per_new[rows] + np.reshape(log_base, (-1, 1)))
     )
-    mass_ratio = posterior.log_mass_ratio(sizes[level], segment_sums(novelty, X.indptr))
-    return Terms(entries, mass_ratio + posterior.log_absence(sizes)[level])
+    return Terms(entries, (none_new + posterior.log_absence(sizes))[level])

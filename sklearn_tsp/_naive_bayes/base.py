@@ -1,6 +1,7 @@
 """What the two classifiers share: checking, the class prior, and probabilities from scores."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,7 +23,7 @@ Self = TypeVar("Self", bound="BaseTraitClassifier")
 
 
 class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
-    """A fit in two steps, which `sklearn_tsp.dask` runs apart: `_count`, then `_fit_counted`."""
+    """A fit in two steps, which `sklearn_tsp.dask` runs apart: `_counter`, then `_fit_counted`."""
 
     _derived = ("_scorer",)
     _scorer: Scorer
@@ -49,7 +50,8 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
         """
         with self._fitting():
             self._check_parameters()
-            self._fit_counted(self._count(self._check_batch(X, y, sample_weight, reset=True)))
+            batch = self._check_batch(X, y, sample_weight, reset=True)
+            self._fit_counted(batch.summed(self._counter(), self.n_jobs))
         return self
 
     def predict(self, X: Matrix) -> Array:
@@ -106,8 +108,8 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
         return tags
 
     @abstractmethod
-    def _count(self, batch: Batch) -> Any:
-        """Return all that the fit needs of a batch, as an object that adds to another batch's."""
+    def _counter(self) -> Callable[[Batch], Any]:
+        """Return a function that reduces a batch to all that the fit needs; results add up."""
 
     @abstractmethod
     def _fit_counted(self, counted: Any) -> None:

@@ -14,6 +14,8 @@ from sklearn_tsp._parallel import map_in_threads
 class Scorer(ABC):
     """Scores documents for each class, before the class prior. Never changes once built."""
 
+    rest_name = "absent words"  # What `Terms.rest` stands for.
+
     def __init__(self, totals: csr_array) -> None:
         self.vocabulary = Vocabulary(totals)
         self.n_classes: int = totals.shape[0]

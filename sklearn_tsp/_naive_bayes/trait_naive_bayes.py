@@ -1,5 +1,6 @@
 """The paper's classifier."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -158,7 +159,8 @@ class TraitNaiveBayes(BaseTraitClassifier):
         first = not self.__sklearn_is_fitted__()
         with self._fitting(reset=False):
             self._check_parameters()
-            statistics = self._count(self._check_batch(X, y, sample_weight, reset=first))
+            batch = self._check_batch(X, y, sample_weight, reset=first)
+            statistics = batch.summed(self._counter(), self.n_jobs)
             declared = None if classes is None else encode_labels(classes, name="classes")[0]
             if not first:
                 statistics = self._statistics_to_extend() + statistics
@@ -224,13 +226,13 @@ class TraitNaiveBayes(BaseTraitClassifier):
         super()._check_parameters()
         check_option("process", self.process, _MODELS)
         check_option("likelihood", self.likelihood, ("negative_binomial", "poisson", "bernoulli"))
-        check_pair(self.process, _MODELS[self.process], self.likelihood)
+        check_pair(f"process={self.process!r}", _MODELS[self.process], self.likelihood)
         check_option("exposure", self.exposure, ("length", "constant"))
         check_option("base_measure", self.base_measure, ("pooled", "uniform"))
         check_flag("share_hyperparameters", self.share_hyperparameters)
 
-    def _count(self, batch: Batch) -> TraitStatistics:
-        return batch.summed(_reading(vars(self)).count, self.n_jobs)
+    def _counter(self) -> Callable[[Batch], TraitStatistics]:
+        return _reading(vars(self)).count
 
     def _fit_counted(self, counted: TraitStatistics, declared: Array | None = None) -> None:
         if declared is not None:
@@ -272,7 +274,9 @@ class TraitNaiveBayes(BaseTraitClassifier):
             for index in range(self.classes_.size)
         )
         names = model.hyperparameters
-        return model.updated({n: np.hstack([fit.hyperparameters[n] for fit in fits]) for n in names})
+        return model.updated(
+            {n: np.hstack([fit.hyperparameters[n] for fit in fits]) for n in names}
+        )
 
     def _derive(self) -> None:
         state, fitted = self._state, vars(self)

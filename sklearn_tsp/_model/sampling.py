@@ -1,0 +1,122 @@
+"""Exact draws from the priors: no grid, and no truncation of the infinitely many traits."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sklearn_tsp._arrays import Array, ranges
+from sklearn_tsp._model.hierarchy import Hierarchy
+from sklearn_tsp._model.likelihoods import Likelihood, NegativeBinomial
+from sklearn_tsp._model.marginal import TraitModel
+from sklearn_tsp._model.priors import sample_beta_jumps, sample_shown_beta_jumps
+
+_MAX_DRAWS = 1e8
+
+Cells = tuple[Array, Array, Array]  # The sample, the trait and the jump of each non-zero score.
+
+
+def as_generator(random_state: Any) -> np.random.Generator:
+    """Return a generator from a seed, a `RandomState`, a `Generator` or None."""
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31, size=4)
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "random_state must be None, a non-negative integer, a RandomState or a Generator; "
+            f"got {random_state!r}."
+        ) from error
+
+
+def sample_process(model: TraitModel, n_samples: int, rng: np.random.Generator) -> csr_array:
+    """Draw a samples × traits matrix, with the traits in order of appearance."""
+    first, jumps = _sample_births(model, n_samples, rng)
+    cells = _sample_cells(first, jumps, n_samples, model.dispersion, rng)
+    return _sample_scores(cells, (n_samples, first.size), model.likelihood, model.dispersion, rng)
+
+
+def sample_hierarchy(model: Hierarchy, n_samples: Array, rng: np.random.Generator) -> csr_array:
+    """Draw the samples of each group in turn, as the rows of one matrix."""
+    r, b = model.dispersion, model.group_scale
+    # A trait shows with a chance under 1 − e^(−Cs), so thin the traits of a plain stable sample.
+    bound = model.coupling * model.absence_rate(r * n_samples)
+    jumps = _sample_births(TraitModel(model.prior, NegativeBinomial(), bound), 1, rng)[1]
+    # A trait first shows where the log chance of its absence so far falls below its threshold.
+    threshold = np.log1p(rng.random(jumps.size) * np.expm1(-bound * jumps))
+    z = model.coupling * jumps
+    shown = np.zeros(jumps.size, dtype=bool)
+    parts = []
+    for n, offset in zip(n_samples, np.cumsum(n_samples) - n_samples, strict=True):
+        log_absent = model.log_absence(r * n, z)
+        old, new = np.flatnonzero(shown), np.flatnonzero(~shown & (log_absent < threshold))
+        first = _first_samples(model, z[new], threshold[new], n)
+        own_jumps = np.concatenate(
+            [
+                sample_beta_jumps(z[old], b, rng),
+                sample_shown_beta_jumps(z[new], b + r * first, r, rng),
+            ]
+        )
+        first = np.concatenate([np.full(old.size, -1), first])
+        rows, traits, cell_jumps = _sample_cells(first, own_jumps, n, r, rng)
+        parts.append((rows + offset, np.concatenate([old, new])[traits], cell_jumps))
+        shown[new] = True
+        threshold -= log_absent
+    rows, traits, cell_jumps = map(np.concatenate, zip(*parts, strict=True))
+    cells = rows, (np.cumsum(shown) - 1)[traits], cell_jumps
+    return _sample_scores(cells, (n_samples.sum(), shown.sum()), NegativeBinomial(), r, rng)
+
+
+def _sample_births(model: TraitModel, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Draw the first sample and the jump of every trait that `n` samples show."""
+    prior, r = model.prior, model.dispersion
+    expected = prior.sample_mass(rng) * np.maximum(
+        np.diff(prior.discovery(r * np.arange(n + 1))), 0
+    )
+    _check_draws(expected.sum())
+    first = np.repeat(np.arange(n), rng.poisson(expected))
+    return first, prior.sample_new_jumps(r * first, r, rng)
+
+
+def _first_samples(model: Hierarchy, z: Array, threshold: Array, n: int) -> Array:
+    """Find by bisection the first sample at which each log absence is under its threshold."""
+    low, high = np.zeros(z.size, dtype=int), np.full(z.size, n)
+    while np.any(high - low > 1):
+        middle = (low + high) // 2
+        under = model.log_absence(model.dispersion * middle, z) < threshold
+        low, high = np.where(under, low, middle), np.where(under, middle, high)
+    return low
+
+
+def _sample_cells(first: Array, jumps: Array, n: int, r: float, rng: np.random.Generator) -> Cells:
+    """Draw where each trait shows: in its `first` sample, unless that is −1, and perhaps later."""
+    rate, n_later = r * jumps, n - 1 - first
+    _check_draws(n_later @ np.minimum(rate, 1))
+    # A rare trait shows wherever a Poisson process has an event; a common one is tried everywhere.
+    rare, common = np.flatnonzero(rate < 1), np.flatnonzero(rate >= 1)
+    rare = np.repeat(rare, rng.poisson(rate[rare] * n_later[rare]))
+    rare_rows = rng.integers(first[rare] + 1, np.full(rare.size, n))
+    common_rows = ranges(first[common] + 1, n_later[common])
+    common = np.repeat(common, n_later[common])
+    shows = rng.standard_exponential(common.size) < rate[common]
+    born = np.flatnonzero(first >= 0)
+    rows = np.concatenate([first[born], rare_rows, common_rows[shows]])
+    traits = np.concatenate([born, rare, common[shows]])
+    traits, rows = np.divmod(np.unique(traits * n + rows), max(n, 1))
+    return rows, traits, jumps[traits]
+
+
+def _sample_scores(
+    cells: Cells, shape: tuple[int, int], likelihood: Likelihood, r: float, rng: np.random.Generator
+) -> csr_array:
+    rows, traits, jumps = cells
+    index = rows.astype(np.int32), traits.astype(np.int32)
+    return csr_array((likelihood.sample_present(jumps, r, rng), index), shape=shape)
+
+
+def _check_draws(expected: float) -> None:
+    if expected > _MAX_DRAWS:
+        raise ValueError(
+            f"This sample would take about {expected:.1e} draws, but the limit is {_MAX_DRAWS:.0e}."
+            " Ask for fewer samples, or lower the concentration, the mass or the dispersion."
+        )

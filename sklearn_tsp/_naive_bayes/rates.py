@@ -1,0 +1,124 @@
+"""Each class's predictive word rates, on damped counts, and what makes a word relevant."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sklearn_tsp._arrays import Array, Real, entry_rows, with_data
+from sklearn_tsp._counts.statistics import Batch, ClassSums, row_sums
+from sklearn_tsp._counts.vocabulary import Vocabulary
+from sklearn_tsp._model.empirical_bayes import fit_hyperparameters
+from sklearn_tsp._model.likelihoods import Bernoulli
+from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram, TraitModel
+from sklearn_tsp._model.priors import Prior, StablePrior
+
+_NEW_WORD_BOOST = 2.0  # New words are worth more than the process expects, as text is bursty.
+_POOLED_EXPOSURE = 20.0  # The pseudo-documents that pull a class's new-word rate to the mean.
+_TINY = np.finfo(float).tiny
+
+
+def damp(X: csr_array) -> csr_array:
+    """Return v = 1 + log(count)."""
+    damped = np.log(X.data)
+    damped += 1
+    return with_data(X, damped)
+
+
+def length_weight(length: Array) -> Array:
+    """Return the weight, up to a constant, that keeps long documents from ruling a class."""
+    return 1 / np.sqrt(np.maximum(length, 1))
+
+
+@dataclass(frozen=True)
+class RateStatistics(ClassSums):
+    """The sums behind the rates. All but `presences` also carry each document's `length_weight`."""
+
+    weighted_length: Array
+    length: Array
+    totals: csr_array
+    presences: csr_array
+
+    @classmethod
+    def count(cls, batch: Batch) -> "RateStatistics":
+        """Sum a batch of damped counts."""
+        length = row_sums(batch.X)
+        weighted = batch._replace(weight=batch.weight * length_weight(length))
+        return cls(
+            batch.classes,
+            batch.sum_by_class(1.0),
+            weighted.sum_by_class(length),
+            batch.sum_by_class(length),
+            weighted.sum_rows_by_class(batch.X),
+            batch.sum_rows_by_class(with_data(batch.X, np.ones(batch.X.nnz))),
+        )
+
+
+class Rates:
+    """rate[word, class] = seen[word, class] + new_rate[class] · base[word]."""
+
+    def __init__(self, statistics: RateStatistics, prior: Prior) -> None:
+        self.n_documents = statistics.class_count.sum()
+        # Exposures are lengths over their mean, and their weighted sum is the number of documents.
+        weighted_length = max(statistics.weighted_length.sum(), _TINY)
+        self.exposure = statistics.weighted_length / weighted_length * self.n_documents
+        self.mean_length = statistics.length.sum() / self.n_documents or 1.0
+        self.scale = statistics.length.sum() / weighted_length
+
+        self.vocabulary = Vocabulary(statistics.presences)
+        self.totals: csr_array = self.vocabulary.restrict(statistics.totals) * self.scale
+        presences = self.vocabulary.compact
+        self.frequency = np.bincount(presences.indices, presences.data, presences.shape[1])
+        self._base_total = max(np.sqrt(self.frequency).sum(), _TINY)
+
+        # Presences alone identify how fast new words arrive, and their histogram is small.
+        histogram = TotalsHistogram.of(presences)
+        no_scores = ScoreHistogram(np.ones(1), np.ones(1), csr_array((presences.shape[0], 1)))
+        summary = Summary(statistics.class_count, histogram, no_scores)
+        self.prior = fit_hyperparameters(TraitModel(prior, Bernoulli(), 1.0), summary).prior
+        self.n_traits = histogram.traits_by_group
+        if isinstance(self.prior, StablePrior):
+            self.discount, novelty = self.prior.discount, self.prior.discount * self.n_traits
+        else:
+            self.discount, novelty = 0.0, vars(self.prior)["mass"]
+        pooled = _POOLED_EXPOSURE * novelty.sum() / self.n_documents
+        new_rate = _NEW_WORD_BOOST * (novelty + pooled) / (self.exposure + _POOLED_EXPOSURE)
+        self.new_rate = np.maximum(new_rate, 1e-30)
+
+        self._class = entry_rows(self.totals)
+        seen = self.seen_rate(self.totals.data, self.exposure[self._class])
+        self.seen = with_data(self.totals, seen)
+        self.seen_sum = np.bincount(self.totals.indices, seen, self.frequency.size)
+        self.seen_squares = np.bincount(self.totals.indices, seen**2, self.frequency.size)
+
+    def seen_rate(self, total: Array, exposure: Real) -> Array:
+        """Return the rate that a class's own use of a word predicts."""
+        return (total - self.discount * np.minimum(total, 1)) / np.maximum(exposure, _TINY)
+
+    def base(self, frequency: Array) -> Array:
+        """Return the base measure of words in this many documents."""
+        return np.sqrt(np.maximum(frequency, _TINY)) / self._base_total
+
+    def lift(self, frequency: Array) -> csr_array:
+        """Return, by class and word, the log of the rate over that of a new word: 0 if unseen."""
+        floor = self.new_rate[self._class] * self.base(frequency)[self.seen.indices]
+        return with_data(self.seen, log_lift(self.seen.data, floor))
+
+    def idf(self, frequency: Array) -> Array:
+        """Return the inverse document frequency, scaled to [0, 1]."""
+        n = max(self.n_documents, 2.0)
+        return 1 - np.log(np.clip(frequency, 1, n)) / np.log(n)
+
+
+def log_lift(seen: Array, floor: Array) -> Array:
+    """Return log(seen + floor) − log(floor)."""
+    return np.log1p(seen / floor)
+
+
+def relevance(idf: Array, seen_sum: Array, seen_squares: Array) -> tuple[Real, ...]:
+    """Return the basis of a word's weight: 1, idf, top and top · idf.
+
+    top = ‖seen‖₂ / ‖seen‖₁ over the classes, which is 1 for a word that one class alone uses.
+    """
+    top = np.minimum(np.sqrt(np.maximum(seen_squares, 0)) / np.maximum(seen_sum, 1e-150), 1)
+    return 1.0, idf, top, top * idf

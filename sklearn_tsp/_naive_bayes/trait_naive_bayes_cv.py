@@ -1,0 +1,191 @@
+"""The classifier that is weighted and calibrated by leave-one-out."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sklearn_tsp._arrays import Array, Matrix
+from sklearn_tsp._counts.statistics import Batch, sparse_from_arrays, sparse_to_arrays
+from sklearn_tsp._counts.subsample import Subsample
+from sklearn_tsp._model.priors import PRIORS, GammaPrior, StablePrior
+from sklearn_tsp._model.sampling import as_generator
+from sklearn_tsp._naive_bayes.base import BaseTraitClassifier
+from sklearn_tsp._naive_bayes.linear_scorer import LinearModel, LinearScorer
+from sklearn_tsp._naive_bayes.rates import Rates, RateStatistics, damp
+from sklearn_tsp._naive_bayes.weights import learn
+from sklearn_tsp._parameters import check_hyperparameters, check_integer, check_option
+
+_MAX_SCORES = 2**22  # Documents × classes; learning holds about a dozen such tables.
+
+
+@dataclass(frozen=True)
+class Counted:
+    """The statistics of all documents, and a sample of them."""
+
+    statistics: RateStatistics
+    sample: Subsample
+
+    def __add__(self, other: "Counted") -> "Counted":
+        return Counted(self.statistics + other.statistics, self.sample + other.sample)
+
+
+class TraitNaiveBayesCV(BaseTraitClassifier):
+    """Naive Bayes with word weights and calibration learned by exact leave-one-out.
+
+    Naive Bayes counts correlated words as independent evidence, so it is overconfident and
+    listens to the wrong words. The statistics here are sums, so each training document can be
+    scored as if it had been left out, with no refit. Those scores teach a linear model how much
+    to trust each word. There is nothing to tune, and the fitted model keeps no document.
+
+    Parameters
+    ----------
+    process : {"stable", "gamma"}, default="stable"
+        The prior that gives each class's word rates.
+    discount : float in (0, 1), default=None
+        The stable process's power-law exponent. None means empirical Bayes.
+    max_samples : int or None, default=20_000
+        The most documents that the weights are learned on, which bounds the memory; None means
+        all. With many classes fewer are used, so that documents × classes is at most 2**22. The
+        word rates always come from every document.
+    fit_prior : bool, default=True
+        Whether the class prior is the classes' frequencies. Otherwise it is uniform.
+    class_prior : array-like of shape (n_classes,), default=None
+        The class prior, in the order of ``classes_``. It is normalised, and overrides `fit_prior`.
+        Learning always uses the frequencies, so a prior moves the log odds by exactly its own.
+    random_state : int, RandomState or Generator, default=0
+        Chooses the documents when there are more than `max_samples`.
+    n_jobs : int, default=None
+        The number of joblib threads for fitting and predicting; -1 means every core.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The sorted labels.
+    class_count_ : ndarray of shape (n_classes,)
+        The weighted number of documents in each class.
+    class_log_prior_ : ndarray of shape (n_classes,)
+        The log prior of each class; ``-inf`` for a class with no data.
+    discount_ : ndarray of shape (n_classes,)
+        The stable process's discount, which the classes share.
+    mass_ : ndarray of shape (n_classes,)
+        The gamma process's mass.
+    n_traits_ : ndarray of shape (n_classes,)
+        The number of distinct words in each class.
+    loo_accuracy_, loo_log_loss_ : float
+        The leave-one-out accuracy and log loss, with the classes' frequencies as the prior. They
+        are a little optimistic, as the weights and the mixing of classes were fitted to the same
+        scores. They omit the last stage, the corrections to frequent words, which usually helps.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The columns' names, if `X` had names that were all strings.
+
+    See Also
+    --------
+    TraitNaiveBayes : The paper's classifier, which has `partial_fit` and `merge`.
+
+    Examples
+    --------
+    >>> from sklearn_tsp import TraitNaiveBayesCV
+    >>> X = [[3, 1, 0, 0], [2, 2, 0, 0], [0, 0, 4, 1], [0, 1, 2, 2]]
+    >>> model = TraitNaiveBayesCV().fit(X, ["cats", "cats", "cars", "cars"])
+    >>> model.predict([[1, 1, 0, 0], [0, 0, 1, 3]]).tolist()
+    ['cats', 'cars']
+    """
+
+    def __init__(
+        self,
+        process: str = "stable",
+        *,
+        discount: float | None = None,
+        max_samples: int | None = 20_000,
+        fit_prior: bool = True,
+        class_prior: ArrayLike | None = None,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.process = process
+        self.discount = discount
+        self.max_samples = max_samples
+        self.fit_prior = fit_prior
+        self.class_prior = class_prior
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def decision_function(self, X: Matrix) -> Array:
+        """Return the class scores, whose softmax is `predict_proba`.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            Word counts.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes) or (n_samples,)
+            The scores; with two classes, the log odds of the second.
+        """
+        scores = self._joint_scores(X)
+        return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_option("process", self.process, PRIORS)
+        if self.max_samples is not None:
+            check_integer("max_samples", self.max_samples, 1)
+
+    def _counter(self) -> "RateCounter":
+        size = _MAX_SCORES if self.max_samples is None else int(self.max_samples)
+        return RateCounter(size, int(as_generator(self.random_state).integers(2**63)))
+
+    def _fit_counted(self, counted: Counted) -> None:
+        everything = counted.statistics
+        self._fit_classes(everything)
+        has_data = everything.class_count > 0
+        statistics = everything.with_classes(everything.classes[has_data]).capped()
+        discount = check_hyperparameters(self.get_params())["discount"]
+        rates = Rates(
+            statistics, StablePrior(discount) if self.process == "stable" else GammaPrior()
+        )
+
+        sample = counted.sample.batch
+        codes = np.searchsorted(statistics.classes, sample.classes)[sample.codes]
+        rows = np.argsort(codes[: _MAX_SCORES // statistics.classes.size], kind="stable")
+        weight = sample.weight[rows] * everything.weight_scale
+        batch = Batch(sample.X[rows], statistics.classes, codes[rows], weight)
+        model, self.loo_accuracy_, self.loo_log_loss_ = learn(
+            rates, statistics.class_count, batch, self.n_jobs
+        )
+
+        self._state = model._asdict() | {
+            "lift": sparse_to_arrays(model.lift),
+            "presences": sparse_to_arrays(everything.capped().presences),
+        }
+        self.n_traits_ = np.zeros(has_data.size)
+        self.n_traits_[has_data] = rates.n_traits
+        if isinstance(rates.prior, GammaPrior):
+            self.mass_ = np.ones(has_data.size)
+            self.mass_[has_data] = rates.prior.mass
+        else:
+            self.discount_ = np.full(has_data.size, rates.discount)
+
+    def _derive(self) -> None:
+        state = dict(self._state)
+        presences = sparse_from_arrays(state.pop("presences"))
+        state["lift"] = sparse_from_arrays(state["lift"])
+        self._scorer = LinearScorer(presences, LinearModel(**state), self.class_count_ > 0)
+
+
+@dataclass(frozen=True)
+class RateCounter:
+    """Counts batches alike, wherever they are."""
+
+    sample_size: int
+    seed: int
+
+    def __call__(self, batch: Batch) -> Counted:
+        damped = batch._replace(X=damp(batch.X))
+        sample = Subsample.draw(damped, self.sample_size, self.seed)
+        return Counted(RateStatistics.count(damped), sample)

@@ -1,0 +1,75 @@
+"""What the density estimators share."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import DensityMixin
+from sklearn.exceptions import NotFittedError
+from sklearn.utils import Tags
+
+from sklearn_tsp._arrays import Array, Matrix
+from sklearn_tsp._estimator import VersionedEstimator
+from sklearn_tsp._parameters import check_hyperparameters
+
+
+class BaseProcess(DensityMixin, VersionedEstimator, ABC):
+    """A density estimator over a samples × traits matrix."""
+
+    @abstractmethod
+    def score_samples(self, X: Matrix) -> Array:
+        """Return the log predictive ratio of each row."""
+
+    def score(self, X: Matrix, y: Any = None) -> float:
+        """Return the mean of `score_samples`.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The scores of new samples.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            The mean log predictive ratio; higher is better.
+        """
+        return float(self.score_samples(X).mean())
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.positive_only = True
+        return tags
+
+    def _set_hyperparameters(self, values: dict[str, Any]) -> None:
+        for name in check_hyperparameters(self.get_params()):
+            setattr(self, f"{name}_", np.asarray(values[name], dtype=float).item())
+
+    def _fitted_hyperparameters(self) -> dict[str, float]:
+        return {
+            name: getattr(self, f"{name}_")
+            for name in self.get_params()
+            if hasattr(self, f"{name}_")
+        }
+
+    def _require_given(self, values: dict[str, Any]) -> None:
+        missing = [name for name, value in values.items() if value is None]
+        if missing:
+            raise NotFittedError(
+                f"This {type(self).__name__} cannot sample yet: give {' and '.join(missing)}, or "
+                "call fit first."
+            )
+
+
+def check_horizon(n_more: ArrayLike) -> Array:
+    """Return numbers of further samples as floats."""
+    try:
+        horizon = np.asarray(n_more, dtype=float)
+    except (TypeError, ValueError):
+        horizon = np.array(np.nan)
+    if not np.all((horizon >= 0) & (horizon <= 1e15)):
+        raise ValueError(f"n_more must hold numbers of samples from 0 to 1e15; got {n_more!r}.")
+    return horizon

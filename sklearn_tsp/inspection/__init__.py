@@ -1,0 +1,16 @@
+"""Explanations and plots. The plots need the ``plot`` extra."""
+
+from sklearn_tsp.inspection._explain import Explanation, explain
+from sklearn_tsp.inspection._explanation_display import ExplanationDisplay
+from sklearn_tsp.inspection._new_traits_display import NewTraitsDisplay
+from sklearn_tsp.inspection._probability_display import ClassProbabilityDisplay
+from sklearn_tsp.inspection._top_words import top_words
+
+__all__ = [
+    "ClassProbabilityDisplay",
+    "Explanation",
+    "ExplanationDisplay",
+    "NewTraitsDisplay",
+    "explain",
+    "top_words",
+]

@@ -1,0 +1,146 @@
+"""Why a document gets one class and not another."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_tsp._arrays import Array
+from sklearn_tsp._counts.validation import check_counts
+from sklearn_tsp._naive_bayes.pipelines import apply_transformers, split_pipeline
+from sklearn_tsp.inspection._names import column_namer
+
+_PRINTED_WORDS = 15
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Explanation:
+    """A document's log odds of one class against another, in parts. `explain` makes it.
+
+    Attributes
+    ----------
+    label, against : object
+        The two classes. A positive part favours `label`.
+    words : list of str
+        The document's words that the model knows, by the size of their contribution.
+    contributions : ndarray of shape (n_words,)
+        What each word adds to the log odds.
+    remainder : dict of str to float
+        The other parts: ``"prior"``, and ``"absent words"`` for `TraitNaiveBayes` or ``"bias"``
+        for `TraitNaiveBayesCV`.
+    log_odds : float
+        The model's log odds, which is the sum of all the parts.
+    """
+
+    label: Any
+    against: Any
+    words: list[str]
+    contributions: Array
+    remainder: dict[str, float]
+    log_odds: float
+
+    def __repr__(self) -> str:
+        title = f"log odds of {self.label} against {self.against}: {self.log_odds:+.2f}"
+        rows = self._rows(_PRINTED_WORDS)
+        return "\n".join([title, *(f"{value:+8.2f}  {name}" for name, value in rows)])
+
+    def _rows(self, n_words: int) -> list[tuple[str, float]]:
+        """Return the leading words, the other words together, and the remainder."""
+        rows = list(zip(self.words[:n_words], self.contributions[:n_words].tolist(), strict=True))
+        if others := self.words[n_words:]:
+            rows.append((f"(other words: {len(others)})", self.contributions[n_words:].sum()))
+        return rows + [(f"({name})", value) for name, value in self.remainder.items()]
+
+
+def explain(
+    estimator: Any,
+    document: Any,
+    label: Any = None,
+    against: Any = None,
+    *,
+    feature_names: ArrayLike | None = None,
+) -> Explanation:
+    """Split a document's log odds of one class against another among its words.
+
+    Parameters
+    ----------
+    estimator : TraitNaiveBayes, TraitNaiveBayesCV or Pipeline
+        A fitted classifier. A Pipeline's vectorizer gives the words.
+    document : str, or {array-like, sparse matrix} of shape (n_features,) or (1, n_features)
+        One document, as `estimator` takes it.
+    label, against : object, default=None
+        The two classes. Each defaults to the most probable class that is not the other.
+    feature_names : array-like of shape (n_features,), default=None
+        The columns' names. Without names from anywhere, column 7 is ``x7``.
+
+    Returns
+    -------
+    Explanation
+        The contributions, which print as a table.
+
+    Examples
+    --------
+    >>> from sklearn_tsp import TraitNaiveBayes
+    >>> from sklearn_tsp.inspection import explain
+    >>> model = TraitNaiveBayes().fit([[3, 2, 0], [0, 2, 4]], ["cats", "cars"])
+    >>> why = explain(model, [2, 1, 0], feature_names=["purr", "the", "wheel"])
+    >>> why.label, why.against, why.words
+    ('cats', 'cars', ['purr', 'the'])
+    """
+    transformers, classifier = split_pipeline(estimator)
+    check_is_fitted(classifier)
+    X = apply_transformers(transformers, _as_batch(document))
+    counts = check_counts(classifier, X, reset=False)
+    if counts.shape[0] != 1:
+        raise ValueError(f"explain takes one document; got {counts.shape[0]}. Call it on each.")
+    name = column_namer(transformers, classifier, feature_names, document)
+
+    scorer, log_prior = classifier._scorer, classifier.class_log_prior_
+    known = scorer.vocabulary.restrict(counts)
+    terms = scorer.terms(known)
+    joint = terms.total(known)[0] + log_prior
+    labels = classifier.classes_.tolist()
+    first, second = _choose_classes(labels, joint, label, against)
+
+    contributions = terms.entries[:, first] - terms.entries[:, second]
+    order = np.lexsort((known.indices, -np.abs(contributions)))
+    remainder = {"prior": log_prior, scorer.rest_name: terms.rest[0]}
+    return Explanation(
+        labels[first],
+        labels[second],
+        [name(int(column)) for column in scorer.vocabulary.columns[known.indices[order]]],
+        contributions[order],
+        {part: float(values[first] - values[second]) for part, values in remainder.items()},
+        float(joint[first] - joint[second]),
+    )
+
+
+def _as_batch(document: Any) -> Any:
+    if isinstance(document, str | bytes | dict):
+        return [document]
+    if isinstance(document, list | tuple):
+        numbers = len(document) > 0 and isinstance(document[0], int | float | np.number)
+        return [document] if numbers else document
+    if getattr(document, "ndim", 2) != 1 or document.dtype.kind not in "biuf":
+        return document
+    return document.to_frame().T if hasattr(document, "to_frame") else document.reshape(1, -1)
+
+
+def _choose_classes(labels: list, joint: Array, label: Any, against: Any) -> tuple[int, int]:
+    possible = [int(i) for i in np.argsort(-joint, kind="stable") if np.isfinite(joint[i])]
+    if len(possible) < 2:
+        raise ValueError("Odds need two classes, but the model can predict only one. Fit on more.")
+    given: list[int | None] = []
+    for choice in (label, against):
+        if choice is not None and (choice not in labels or labels.index(choice) not in possible):
+            raise ValueError(
+                f"{choice!r} is not a class that the model can predict. Choose from classes_."
+            )
+        given.append(None if choice is None else labels.index(choice))
+    others = (index for index in possible if index not in given)
+    first, second = (next(others) if index is None else index for index in given)
+    if first == second:
+        raise ValueError(f"label and against are both {label!r}. Choose two different classes.")
+    return first, second

@@ -1,0 +1,88 @@
+"""An explanation as bars."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from sklearn_tsp._parameters import check_integer
+from sklearn_tsp.inspection._explain import Explanation, explain
+from sklearn_tsp.inspection._plotting import PLAIN_TEXT, get_axes
+
+
+class ExplanationDisplay:
+    """A bar for each part of a document's log odds.
+
+    Parameters
+    ----------
+    explanation : Explanation
+        The result of `explain`.
+
+    Attributes
+    ----------
+    bars_ : matplotlib BarContainer
+        The bars, whose widths add up to the log odds.
+    ax_, figure_ : matplotlib Axes and Figure
+        Where they are drawn.
+    """
+
+    def __init__(self, explanation: Explanation) -> None:
+        self.explanation = explanation
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        document: Any,
+        label: Any = None,
+        against: Any = None,
+        *,
+        feature_names: ArrayLike | None = None,
+        n_words: int = 12,
+        ax: Any = None,
+    ) -> "ExplanationDisplay":
+        """Explain and plot.
+
+        Parameters
+        ----------
+        estimator, document, label, against, feature_names : object
+            As in `explain`.
+        n_words : int, default=12
+            The most words that get their own bar; the others share one.
+        ax : matplotlib Axes, default=None
+            Where to draw; None makes a figure.
+
+        Returns
+        -------
+        ExplanationDisplay
+            The display.
+        """
+        explanation = explain(estimator, document, label, against, feature_names=feature_names)
+        return cls(explanation).plot(ax, n_words=n_words)
+
+    def plot(self, ax: Any = None, *, n_words: int = 12) -> "ExplanationDisplay":
+        """Draw the bars.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw; None makes a figure.
+        n_words : int, default=12
+            The most words that get their own bar; the others share one.
+
+        Returns
+        -------
+        ExplanationDisplay
+            The display.
+        """
+        check_integer("n_words", n_words, 1)
+        ax, why = get_axes(ax), self.explanation
+        names, values = zip(*why._rows(n_words), strict=True)
+        positions = range(0, -len(names), -1)
+        colors = ["tab:blue" if value > 0 else "tab:orange" for value in values]
+        self.bars_ = ax.barh(positions, values, color=colors)
+        ax.axvline(0, color="black", linewidth=0.8)
+        ax.set_yticks(positions, names, **PLAIN_TEXT)
+        ax.set_xlabel(f"← {why.against}      log odds      {why.label} →", **PLAIN_TEXT)
+        ax.set_title(f"{why.label} against {why.against}: {why.log_odds:+.2f}", **PLAIN_TEXT)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self

@@ -1,0 +1,119 @@
+"""The forecast of new traits, with its band."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sklearn_tsp._processes.base import check_horizon
+from sklearn_tsp._processes.hierarchical import HierarchicalStableProcess
+from sklearn_tsp.inspection._plotting import PLAIN_TEXT, get_axes
+
+
+class NewTraitsDisplay:
+    """The expected number of new traits against the number of further samples, with a band.
+
+    Parameters
+    ----------
+    n_more, mean, lower, upper : array-like of shape (n_points,)
+        The horizons, the expected numbers, and the ends of the band.
+    name : str, default=None
+        The curve's name in the legend.
+
+    Attributes
+    ----------
+    line_, band_ : matplotlib artists
+        The curve and its band.
+    ax_, figure_ : matplotlib Axes and Figure
+        Where they are drawn.
+    """
+
+    def __init__(
+        self,
+        n_more: ArrayLike,
+        mean: ArrayLike,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        *,
+        name: str | None = None,
+    ) -> None:
+        self.n_more = np.asarray(n_more)
+        self.mean = np.asarray(mean)
+        self.lower = np.asarray(lower)
+        self.upper = np.asarray(upper)
+        self.name = name
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        n_more: ArrayLike,
+        *,
+        confidence: float = 0.95,
+        name: str | None = None,
+        ax: Any = None,
+        **kwargs: Any,
+    ) -> "NewTraitsDisplay":
+        """Forecast and plot.
+
+        Parameters
+        ----------
+        estimator : process
+            Fitted, with ``predict_new_traits``.
+        n_more : float or array-like of shape (n_points,)
+            The horizons; one number means from 0 up to it. For a hierarchical process they are
+            the further samples of each group.
+        confidence : float, default=0.95
+            The probability in the band.
+        name : str, default=None
+            The curve's name in the legend; None means the estimator's class.
+        ax : matplotlib Axes, default=None
+            Where to draw; None makes a figure.
+        **kwargs : dict
+            Passed to matplotlib's ``plot``.
+
+        Returns
+        -------
+        NewTraitsDisplay
+            The display.
+        """
+        if not hasattr(estimator, "predict_new_traits"):
+            raise ValueError(
+                f"{type(estimator).__name__} does not forecast new traits. Fit a StableProcess."
+            )
+        points = check_horizon(n_more)
+        points = np.sort(points.ravel()) if points.ndim else np.linspace(0, points, 51)
+        horizon = points
+        if isinstance(estimator, HierarchicalStableProcess) and hasattr(estimator, "groups_"):
+            horizon = np.outer(points, np.ones(estimator.groups_.size))
+        forecast = estimator.predict_new_traits(horizon)
+        name = type(estimator).__name__ if name is None else name
+        return cls(points, forecast.mean(), *forecast.interval(confidence), name=name).plot(
+            ax, **kwargs
+        )
+
+    def plot(self, ax: Any = None, **kwargs: Any) -> "NewTraitsDisplay":
+        """Draw the curve and its band.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw; None makes a figure.
+        **kwargs : dict
+            Passed to matplotlib's ``plot``.
+
+        Returns
+        -------
+        NewTraitsDisplay
+            The display.
+        """
+        ax = get_axes(ax)
+        (self.line_,) = ax.plot(self.n_more, self.mean, **({"label": self.name} | kwargs))
+        style = {"color": self.line_.get_color(), "alpha": 0.2, "linewidth": 0}
+        self.band_ = ax.fill_between(self.n_more, self.lower, self.upper, **style)
+        ax.set(xlabel="Further samples", ylabel="New traits")
+        if ax.get_legend_handles_labels()[0]:
+            for text in ax.legend().get_texts():
+                text.set(**PLAIN_TEXT)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
