@@ -1,6 +1,6 @@
 """Read the public corpora that the examples and benchmarks use.
 
-docs/accuracy.md says where each one comes from and what the folder must hold.
+docs/corpora.md says where each one comes from and what the folder must hold.
 """
 
 import gzip
@@ -25,6 +25,12 @@ PAPER_GROUPS = (
     "talk.politics.guns",
     "talk.religion.misc",
 )
+PAPER_SETTING = {
+    "share_hyperparameters": False,
+    "exposure": "constant",
+    "base_measure": "uniform",
+    "fit_prior": False,
+}
 NEWSGROUPS_TASKS = ("paper7", "20ng", "20ng_body")
 TASKS = (*NEWSGROUPS_TASKS, "r52", "ohsumed", "webkb", "mr", "sms_spam", "banking77")
 

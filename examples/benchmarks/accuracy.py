@@ -1,0 +1,216 @@
+"""Compare both classifiers with their peers on nine text tasks, and write docs/accuracy.md.
+
+The page goes to standard output, and its two figures to --figures.
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from _report import corpora, machine, progress, table
+from joblib import Parallel, delayed
+from matplotlib.figure import Figure
+from sklearn.base import clone
+from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import f1_score
+from sklearn.model_selection import GridSearchCV
+from sklearn.naive_bayes import ComplementNB, MultinomialNB
+from sklearn.pipeline import make_pipeline
+from sklearn.svm import LinearSVC
+
+from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
+
+
+def tuned(model: Any) -> GridSearchCV:
+    """Choose the smoothing by five-fold cross-validation."""
+    return GridSearchCV(model, {"alpha": [0.001, 0.01, 0.03, 0.1, 0.3, 1]}, cv=5)
+
+
+def on_tfidf(model: Any) -> Any:
+    """Feed a model sublinear TF-IDF."""
+    return make_pipeline(TfidfTransformer(sublinear_tf=True), model)
+
+
+MODELS = {
+    "TraitNaiveBayesCV": TraitNaiveBayesCV(),
+    "TraitNaiveBayesCV, gamma": TraitNaiveBayesCV("gamma"),
+    "TraitNaiveBayes": TraitNaiveBayes(),
+    "TraitNaiveBayes, gamma": TraitNaiveBayes("gamma"),
+    "TraitNaiveBayes, hierarchical": TraitNaiveBayes("hierarchical"),
+    "TraitNaiveBayes, paper's setting": TraitNaiveBayes(**corpora.PAPER_SETTING),
+    "MultinomialNB": MultinomialNB(),
+    "MultinomialNB, tuned": tuned(MultinomialNB()),
+    "ComplementNB, tuned": tuned(ComplementNB()),
+    "TF-IDF + MultinomialNB, tuned": on_tfidf(tuned(MultinomialNB())),
+    "TF-IDF + LogisticRegression": on_tfidf(LogisticRegression(C=30, max_iter=1000)),
+    "TF-IDF + LinearSVC": on_tfidf(LinearSVC(random_state=0)),
+}
+ON_CURVE = ["TraitNaiveBayesCV", "TraitNaiveBayes", "MultinomialNB", "TF-IDF + LinearSVC"]
+ON_DIAGRAM = [*ON_CURVE[:3], "TF-IDF + LogisticRegression"]
+CLASS_SIZES = (2, 5, 20, 100)
+N_DRAWS, N_BINS = 3, 15
+
+PAGE = """\
+# Accuracy
+
+`python examples/benchmarks/accuracy.py CORPORA_DIR --figures docs/images` writes this page.
+Measured on {machine}.
+
+Every model has one setting for all tasks, and is scored once on each test split. Counts come from
+a default `CountVectorizer` fitted on the training split (`paper7` has
+[its own](reproduction.md)). "Tuned" is `alpha` from 0.001 to 1 by five-fold cross-validation,
+TF-IDF is sublinear, and `LogisticRegression` has `C=30`. Our designs were chosen on these same
+tasks, so **their lead here is optimistic**. [The corpora](corpora.md) are public.
+
+## Test accuracy, %
+
+{accuracy}
+{losses}
+
+## Macro F1, %
+
+{f1}
+## Log loss
+
+Lower is better. Probabilities are clipped at machine precision, which flatters plain naive Bayes.
+`LinearSVC` gives no probabilities.
+
+{log_loss}
+## Expected calibration error, %
+
+The mean gap between the top probability and the accuracy, over 15 equal bins of probability.
+The diagram pools the tasks with equal weight, and omits bins with under 0.2% of that weight.
+
+{calibration}
+![Accuracy against confidence](images/reliability.png)
+
+## Few documents
+
+Mean test accuracy over the tasks and three random draws, with at most this many training documents
+a class. Only the columns that a draw uses are kept.
+
+{curve}
+![Accuracy against documents a class](images/learning_curve.png)
+"""
+
+
+def evaluate(model: Any, data: corpora.Split) -> dict[str, Any]:
+    """Fit a model, and score it on the test split."""
+    with warnings.catch_warnings():
+        # scikit-learn's own remarks on tiny classes, from the peers' fits.
+        warnings.filterwarnings("ignore", "The least populated class|The number of unique classes")
+        model = clone(model).fit(data.X_train.copy(), data.y_train)
+    predicted = model.predict(data.X_test)
+    correct = predicted == data.y_test
+    f1 = f1_score(data.y_test, predicted, average="macro", zero_division=0)
+    result = {"accuracy": 100 * correct.mean(), "f1": 100 * f1}
+    if hasattr(model, "predict_proba"):
+        proba = model.predict_proba(data.X_test)
+        own = (proba * (model.classes_ == data.y_test[:, None])).sum(axis=1)
+        top = proba.max(axis=1)
+        bins = np.minimum((top * N_BINS).astype(int), N_BINS - 1)
+        sums = np.array([np.bincount(bins, v, N_BINS) for v in (None, top, correct)]) / top.size
+        result["log_loss"] = -np.log(np.maximum(own, np.finfo(float).eps)).mean()
+        result["calibration"], result["bins"] = 100 * np.abs(sums[1] - sums[2]).sum(), sums
+    return result
+
+
+def draw(data: corpora.Split, class_size: int, seed: int) -> corpora.Split:
+    """Keep at most `class_size` training documents of each class, and only their words."""
+    order = np.random.default_rng(seed).permutation(data.y_train.size)
+    labels = data.y_train[order]
+    rows = np.concatenate([order[labels == label][:class_size] for label in np.unique(labels)])
+    words = np.unique(data.X_train[rows].indices)
+    return corpora.Split(
+        data.X_train[rows][:, words], data.y_train[rows], data.X_test[:, words], data.y_test
+    )
+
+
+def run_task(task: str, folder: Path) -> tuple[dict, np.ndarray]:
+    """Return each model's scores, and the learning curves."""
+    data = corpora.count_words(task, corpora.load_task(task, folder))
+    results = {}
+    for name, model in MODELS.items():
+        results[name] = evaluate(model, data)
+        progress(f"{task}: {name} {results[name]['accuracy']:.1f}")
+    draws = [[draw(data, size, seed) for seed in range(N_DRAWS)] for size in CLASS_SIZES]
+    curves = [
+        [np.mean([evaluate(MODELS[name], part)["accuracy"] for part in parts]) for parts in draws]
+        for name in ON_CURVE
+    ]
+    progress(f"{task}: learning curves")
+    return results, np.array(curves)
+
+
+def metric_table(results: dict[str, dict], metric: str, digits: int) -> str:
+    """Tabulate one metric by model and task."""
+    rows = []
+    for name in MODELS:
+        values = [by_model[name].get(metric) for by_model in results.values()]
+        if None not in values:
+            mean = f"**{np.mean(values):.{max(digits, 2)}f}**"
+            rows.append([name, mean, *(f"{value:.{digits}f}" for value in values)])
+    return table(["", "mean", *results], rows)
+
+
+def save_figures(results: dict[str, dict], curves: np.ndarray, folder: Path) -> None:
+    """Draw the reliability diagram and the learning curve."""
+    folder.mkdir(parents=True, exist_ok=True)
+    ax = Figure(figsize=(5.5, 4), layout="constrained").subplots()
+    ax.plot([0, 1], [0, 1], ":", color="gray", label="Perfect calibration")
+    for name in ON_DIAGRAM:
+        share, confidence, correct = np.mean([r[name]["bins"] for r in results.values()], axis=0)
+        shown = share > 0.002
+        ax.plot(confidence[shown] / share[shown], correct[shown] / share[shown], ".-", label=name)
+    ax.set(xlabel="Probability of the predicted class", ylabel="Share of correct predictions")
+    ax.legend()
+    ax.figure.savefig(folder / "reliability.png", dpi=110)
+
+    ax = Figure(figsize=(5.5, 4), layout="constrained").subplots()
+    for name, curve in zip(ON_CURVE, curves, strict=True):
+        ax.semilogx(CLASS_SIZES, curve, ".-", label=name)
+    ax.set_xticks(CLASS_SIZES, [str(size) for size in CLASS_SIZES])
+    ax.set(xlabel="Training documents a class", ylabel="Mean test accuracy, %")
+    ax.legend()
+    ax.figure.savefig(folder / "learning_curve.png", dpi=110)
+
+
+def main() -> None:
+    """Run the benchmark."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpora", type=Path, help="the folder that docs/corpora.md describes")
+    parser.add_argument("--tasks", nargs="+", default=corpora.TASKS, help="also any NAME.jsonl.gz")
+    parser.add_argument("--figures", type=Path, default=Path(), help="where to save the figures")
+    parser.add_argument("--n-jobs", type=int, default=-1, help="tasks to run at once")
+    args = parser.parse_args()
+    try:
+        runs = Parallel(args.n_jobs)(delayed(run_task)(task, args.corpora) for task in args.tasks)
+    except OSError as error:
+        parser.error(f"{error}. docs/corpora.md says what the folder must hold.")
+    results = {task: run[0] for task, run in zip(args.tasks, runs, strict=True)}
+    curves = np.mean([run[1] for run in runs], axis=0)
+    save_figures(results, curves, args.figures)
+
+    gaps = {
+        task: scores["TF-IDF + LinearSVC"]["accuracy"] - scores["TraitNaiveBayesCV"]["accuracy"]
+        for task, scores in results.items()
+    }
+    losses = ", ".join(f"`{task}` ({gap:.2f} points)" for task, gap in gaps.items() if gap > 0)
+    rows = [[name, *(f"{v:.1f}" for v in row)] for name, row in zip(ON_CURVE, curves, strict=True)]
+    page = PAGE.format(
+        machine=machine(),
+        accuracy=metric_table(results, "accuracy", 1),
+        losses=f"`LinearSVC` beats `TraitNaiveBayesCV` on {losses or 'no task'}.",
+        f1=metric_table(results, "f1", 1),
+        log_loss=metric_table(results, "log_loss", 3),
+        calibration=metric_table(results, "calibration", 1),
+        curve=table(["documents a class", *map(str, CLASS_SIZES)], rows),
+    )
+    print(page, end="")
+
+
+if __name__ == "__main__":
+    main()

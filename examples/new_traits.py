@@ -1,0 +1,219 @@
+"""Forecast new traits: the paper's simulations I and II (its section 4.1), or your own matrix."""
+
+import argparse
+import csv
+import importlib.util
+from pathlib import Path
+from typing import Any
+
+import corpora
+import numpy as np
+from joblib import Parallel, delayed
+from quickstart import decode
+from scipy.sparse import csr_array
+from scipy.stats import binom
+from sklearn.feature_extraction.text import CountVectorizer
+
+from sklearn_tsp import GammaProcess, StableProcess
+from sklearn_tsp.inspection import NewTraitsDisplay
+
+N_SEEN, N_MORE, DISPERSION = 250, 1750, 10
+COLORS = {"NB-ST-SP": "tab:blue", "NB-Gamma": "tab:orange", "SB-SP": "tab:green"}
+
+
+def fit_processes(X: Any, dispersion: float | None) -> dict[str, Any]:
+    """Fit the paper's three models."""
+    return {
+        "NB-ST-SP": StableProcess(dispersion=dispersion).fit(X),
+        "NB-Gamma": GammaProcess(dispersion=dispersion).fit(X),
+        "SB-SP": StableProcess("bernoulli").fit(X),
+    }
+
+
+def accumulation(X: csr_array) -> np.ndarray:
+    """Return the number of traits seen after 1, 2, ... samples."""
+    by_trait = X.tocsc()
+    first = by_trait.indices[by_trait.indptr[:-1][np.diff(by_trait.indptr) > 0]]
+    return np.cumsum(np.bincount(first, minlength=X.shape[0]))
+
+
+def simulation_one(seed: int) -> tuple[csr_array, np.ndarray]:
+    """Draw from NB-ST-SP; return the samples seen and the curve of new traits."""
+    process = StableProcess(discount=0.3, concentration=60, dispersion=DISPERSION)
+    X = process.sample(N_SEEN + N_MORE, random_state=seed)
+    curve = accumulation(X)[N_SEEN - 1 :]
+    return X[:N_SEEN], curve - curve[0]
+
+
+def simulation_two(seed: int) -> tuple[csr_array, np.ndarray]:
+    """Draw negative binomial scores with Zipf probabilities, (1 + k)^(−1.5), for 10⁶ traits."""
+    rng = np.random.default_rng(seed)
+    miss = (1.0 + np.arange(1, 10**6 + 1)) ** -1.5
+    chance = -np.expm1(DISPERSION * np.log1p(-miss))
+    first = rng.geometric(chance)
+    # Only the traits seen early need scores: none before the first, and that one not zero.
+    early = np.flatnonzero(first <= N_SEEN)
+    X = rng.negative_binomial(DISPERSION, 1 - miss[early], (N_SEEN, early.size))
+    X[np.arange(1, N_SEEN + 1)[:, None] <= first[early]] = 0
+    pending = np.arange(early.size)
+    while pending.size:
+        scores = rng.negative_binomial(DISPERSION, 1 - miss[early[pending]], (1000, pending.size))
+        score = scores[(scores > 0).argmax(axis=0), np.arange(pending.size)]
+        X[first[early[pending]] - 1, pending] = score
+        pending = pending[score == 0]
+    later = first[(first > N_SEEN) & (first <= N_SEEN + N_MORE)] - N_SEEN
+    return csr_array(X), np.cumsum(np.bincount(later, minlength=N_MORE + 1))
+
+
+SIMULATIONS = {"Simulation I": simulation_one, "Simulation II": simulation_two}
+
+
+def trial(simulate: Any, seed: int) -> dict[str, tuple[float, bool]]:
+    """Return each model's relative error, and whether its band covers the truth."""
+    X, curve = simulate(seed)
+    processes = fit_processes(X, DISPERSION)
+    forecasts = {name: process.predict_new_traits(N_MORE) for name, process in processes.items()}
+    forecasts["NB-ST-SP, plug-in"] = processes["NB-ST-SP"].predict_new_traits(N_MORE, plug_in=True)
+    results = {}
+    for name, forecast in forecasts.items():
+        low, high = forecast.interval(0.95)
+        results[name] = forecast.mean() / curve[-1] - 1, low <= curve[-1] <= high
+    return results
+
+
+def run_simulations(n_runs: int) -> None:
+    """Print error and coverage over many seeds."""
+    print(f"{N_SEEN} samples seen, {N_MORE} more, {n_runs} runs")
+    for title, simulate in SIMULATIONS.items():
+        trials = Parallel(-1)(delayed(trial)(simulate, seed) for seed in range(n_runs))
+        print(f"\n{title:<20}{'bias':>8}{'mean |error|':>14}{'95% band covers':>17}")
+        for name in trials[0]:
+            errors, covered = np.transpose([result[name] for result in trials])
+            print(
+                f"{name:<20}{errors.mean():>+8.1%}{np.abs(errors).mean():>14.1%}{covered.mean():>17.1%}"
+            )
+
+
+def save_figure(panels: dict[str, tuple[dict, np.ndarray]], path: Path) -> None:
+    """Draw each panel's true curve and forecasts."""
+    if importlib.util.find_spec("matplotlib") is None:
+        print("\nNo figure: it needs the plot extra, pip install '.[plot]'.")
+        return
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(5 * len(panels), 3.8), layout="constrained")
+    for index, (title, (processes, curve)) in enumerate(panels.items()):
+        ax = figure.add_subplot(1, len(panels), index + 1)
+        ax.set_title(title, parse_math=False)
+        ax.plot(curve, color="black", label="Truth")
+        for name, process in processes.items():
+            NewTraitsDisplay.from_estimator(
+                process, curve.size - 1, name=name, ax=ax, color=COLORS[name]
+            )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=100)
+    print(f"\nSaved {path}")
+
+
+def good_toulmin(X: csr_array, n_more: int) -> float:
+    """Return the Good-Toulmin estimate, with binomial smoothing of its alternating series."""
+    n, t = X.shape[0], n_more / X.shape[0]
+    times, n_traits = np.unique(np.unique(X.indices, return_counts=True)[1], return_counts=True)
+    if t <= 1:
+        return float(-((-t) ** times) @ n_traits)
+    terms = int(np.ceil(np.log(n * t**2 / (t - 1)) / np.log(3) / 2))
+    kept = times <= terms
+    damping = binom.sf(times[kept] - 1, terms, 2 / (t + 2))
+    return max(float(-((-t) ** times[kept] * damping) @ n_traits[kept]), 0.0)
+
+
+def heaps_law(X: csr_array, n_more: int) -> float:
+    """Extend the power law that fits the last three quarters of the accumulation curve."""
+    curve, n = np.maximum(accumulation(X), 1), X.shape[0]
+    sizes = np.arange(max(n // 4, 1), n + 1)
+    exponent = np.polyfit(np.log(sizes), np.log(curve[sizes - 1]), 1)[0]
+    return curve[-1] * ((1 + n_more / n) ** exponent - 1)
+
+
+def read_matrix(path: Path) -> csr_array:
+    """Read a CSV of counts, or count the words of a corpus's training split."""
+    if path.name.endswith((".jsonl", ".jsonl.gz")):
+        return csr_array(CountVectorizer().fit_transform(corpora.load_jsonl(path).X_train))
+    if path.is_dir() or path.name.endswith(".tar.gz"):
+        texts = corpora.load_newsgroups("20ng", path).X_train
+        return csr_array(CountVectorizer().fit_transform(texts))
+    lines = [line for line in decode(path.read_bytes()).splitlines() if line.strip()]
+    delimiter = max(",;\t", key=lines[-1].count) if lines else ","
+    rows = list(csv.reader(lines, delimiter=delimiter))
+    if rows and not all(map(_is_count, rows[0])):
+        rows = rows[1:]  # The traits' names.
+    if not any(_is_count(row[0]) for row in rows):
+        rows = [row[1:] for row in rows]  # The samples' names.
+    for number, row in enumerate(rows, 1):
+        if len(row) != len(rows[0]) or not all(map(_is_count, row)):
+            raise ValueError(f"sample {number} does not hold {len(rows[0])} counts")
+    if len(rows) < 3 or not rows[0]:
+        raise ValueError("it needs a row of counts for each of at least three samples")
+    return csr_array(np.array(rows, dtype=float))
+
+
+def _is_count(cell: str) -> bool:
+    try:
+        return 0 <= float(cell) < np.inf
+    except ValueError:
+        return False
+
+
+def run_real(X: csr_array, share: float) -> tuple[dict, np.ndarray]:
+    """Forecast from the first rows, and compare with the rest."""
+    n_seen = min(max(round(share * X.shape[0]), 2), X.shape[0] - 1)
+    n_more, seen = X.shape[0] - n_seen, X[:n_seen]
+    curve = accumulation(X)[n_seen - 1 :]
+    truth = curve[-1] - curve[0]
+    print(f"{curve[0]:,} traits in {n_seen:,} samples; {truth:,} new ones in {n_more:,} more\n")
+
+    def report(name: str, estimate: float, band: str = "") -> None:
+        error = f"{estimate / truth - 1:+.0%}" if truth else ""
+        print(f"{name:<24}{estimate:>10,.0f}{error:>8}  {band}".rstrip())
+
+    processes = fit_processes(seen, None)
+    for name, process in processes.items():
+        forecast = process.predict_new_traits(n_more)
+        report(
+            name, forecast.mean(), "95% band {:,.0f} to {:,.0f}".format(*forecast.interval(0.95))
+        )
+    report("Smoothed Good-Toulmin", good_toulmin(seen, n_more))
+    report("Heaps' law", heaps_law(seen, n_more))
+    return processes, curve - curve[0]
+
+
+def main() -> None:
+    """Run the experiment."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", nargs="?", type=Path, help="a samples × traits CSV, or a corpus")
+    parser.add_argument("--seen", type=float, default=1 / 11, help="the share of rows to fit on")
+    parser.add_argument("--in-order", action="store_true", help="do not shuffle the rows first")
+    parser.add_argument("--runs", type=int, default=150, help="seeds for each simulation")
+    parser.add_argument("--figure", type=Path, default=Path("new_traits.png"))
+    args = parser.parse_args()
+    if not 0 < args.seen < 1 or args.runs < 1:
+        parser.error("--seen must be between 0 and 1, and --runs at least 1.")
+    if args.data is None:
+        run_simulations(args.runs)
+        draws = {title: simulate(0) for title, simulate in SIMULATIONS.items()}
+        panels = {
+            title: (fit_processes(X, DISPERSION), curve) for title, (X, curve) in draws.items()
+        }
+    else:
+        try:
+            X = read_matrix(args.data)
+        except (OSError, EOFError, ValueError, KeyError, csv.Error) as error:
+            parser.error(f"could not read {args.data}: {error}")
+        if not args.in_order:  # Files are often sorted by class or place; the models assume not.
+            X = X[np.random.default_rng(0).permutation(X.shape[0])]
+        panels = {args.data.name: run_real(X, args.seen)}
+    save_figure(panels, args.figure)
+
+
+if __name__ == "__main__":
+    main()
