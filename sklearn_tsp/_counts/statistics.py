@@ -16,6 +16,7 @@ from sklearn_tsp._arrays import (
     distinct_pairs,
     entry_rows,
     indicator,
+    keep_entries,
     segment_sums,
     take_rows,
 )
@@ -194,9 +195,7 @@ def _score_grid(batch: Batch, length: Array) -> csr_array:
     shape = (batch.classes.size, N_NODES * N_NODES)
     if not X.nnz:
         return csr_array(shape)
-    counts, level = distinct(X.data)
-    parts = np.ones(X.nnz), level.astype(X.indptr.dtype), X.indptr
-    by_count = csr_array(parts, shape=(X.shape[0], counts.size)) @ spread_on_log_grid(counts)
+    by_count = _count_nodes(X)
     by_length = spread_on_log_grid(np.where(length > 0, length, 1.0))
     rows = entry_rows(by_length)
     codes, length_nodes, pair = distinct_pairs(batch.codes[rows], by_length.indices)
@@ -206,6 +205,19 @@ def _score_grid(batch: Batch, length: Array) -> csr_array:
     cells = np.repeat(length_nodes * N_NODES, np.diff(grid.indptr)) + grid.indices
     indptr = grid.indptr[np.searchsorted(codes, np.arange(shape[0] + 1))]
     return csr_array((grid.data, cells, indptr), shape=shape)
+
+
+def _count_nodes(X: csr_array) -> csr_array:
+    """Return each document's histogram of counts on the log grid."""
+    # Most counts are 1, and cost nothing to tally apart.
+    repeated = keep_entries(X, X.data != 1)
+    n_ones = (np.diff(X.indptr) - np.diff(repeated.indptr)).astype(float)
+    nodes = csr_array(n_ones[:, None]) @ spread_on_log_grid(np.ones(1))
+    if not repeated.nnz:
+        return nodes
+    counts, level = distinct(repeated.data)
+    parts = np.ones(level.size), level.astype(X.indptr.dtype), repeated.indptr
+    return nodes + csr_array(parts, shape=(X.shape[0], counts.size)) @ spread_on_log_grid(counts)
 
 
 def _sorted(X: csr_array) -> csr_array:

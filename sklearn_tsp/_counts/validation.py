@@ -7,7 +7,7 @@ from scipy.sparse import csr_array, issparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
-from sklearn_tsp._arrays import Array, Matrix, indicator, keep_entries, with_data
+from sklearn_tsp._arrays import Array, Matrix, keep_entries, with_data
 from sklearn_tsp._model.likelihoods import MAX_COUNT
 
 
@@ -104,12 +104,16 @@ def _as_csr(X: Matrix) -> csr_array:
         entries = X.tocoo()
         return csr_array((entries.data.astype(float), (entries.row, entries.col)), shape=X.shape)
     result = csr_array((X.data.astype(float, copy=False), X.indices, X.indptr), shape=X.shape)
-    if result.has_canonical_format:
-        return result
-    n_columns = X.shape[1]
-    if result.nnz > n_columns:
-        # A product sums duplicates several times faster than a sort, but has a cost per column.
-        return result @ indicator(np.arange(n_columns), n_columns)
-    result = result.copy()
-    result.sum_duplicates()
+    if not result.has_canonical_format and _has_duplicates(result):
+        result = result.copy()
+        result.sum_duplicates()
     return result
+
+
+def _has_duplicates(X: csr_array) -> bool:
+    """Look for duplicates, several times faster than SciPy sorts a CountVectorizer's rows."""
+    dtype = np.uint32 if X.shape[0] * X.shape[1] < 2**32 else np.uint64
+    cells = np.repeat(np.arange(X.shape[0], dtype=dtype) * dtype(X.shape[1]), np.diff(X.indptr))
+    cells += X.indices.astype(dtype)
+    cells.sort()
+    return bool((cells[1:] == cells[:-1]).any())

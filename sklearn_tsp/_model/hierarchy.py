@@ -29,7 +29,7 @@ from sklearn_tsp._model.empirical_bayes import Values, central_slopes, free_name
 from sklearn_tsp._model.likelihoods import NegativeBinomial
 from sklearn_tsp._model.marginal import Summary, trait_share
 from sklearn_tsp._model.priors import StablePrior
-from sklearn_tsp._model.special import log_rising
+from sklearn_tsp._model.special import log_beta_ratio, log_rising
 
 _COARSEST_STEP = 0.3
 _FINEST_STEP = 0.01
@@ -91,15 +91,9 @@ class Hierarchy:
         """The prior of the shared jumps."""
         return StablePrior(self.discount, self.concentration)
 
-    def log_absence(self, size: Real, z: Array, scale: Real = None) -> Array:
-        """Return log R(z, 0): the log chance that a group's samples lack a trait.
-
-        `scale` stands for b; after earlier samples it is b + x.
-        """
-        b = self.group_scale if scale is None else scale
-        # B(b + x, z) / B(b, z) is symmetric in x and z; step by the smaller, or digits cancel.
-        small, large = np.minimum(size, z), np.maximum(size, z)
-        return log_rising(b, small) - log_rising(b + large, small)
+    def log_absence(self, size: Real, z: Array) -> Array:
+        """Return log R(z, 0): the log chance that a group's samples lack a trait."""
+        return log_beta_ratio(self.group_scale, size, z)
 
     def absence_rate(self, size: Array) -> float:
         """Return the slope of −Σ_j log R_j(z, 0) at z = 0, which is its steepest."""

@@ -41,21 +41,27 @@ def spread_on_log_grid(values: Array) -> csr_array:
     return spread
 
 
-def chebyshev_rule(points: Array, tolerance: float) -> tuple[Array, Array]:
-    """Return nodes and W such that f(points) ≈ W @ f(nodes), for distinct positive `points`.
+def chebyshev_nodes(radius: float, tolerance: float) -> tuple[Array, Array]:
+    """Return nodes in (−1, 1), and the matrix that turns values there into a Chebyshev series.
 
-    `f` must be analytic off the negative axis, which puts its singularities π away in log(point).
-    That distance sets how many nodes reach the relative `tolerance`.
+    They suit a function of b that is analytic off the negative axis, over a range of log b with
+    this radius. The singularities are π away, which sets how many nodes reach the `tolerance`.
     """
+    n_nodes = max(int(np.ceil(-np.log(tolerance) / np.arcsinh(np.pi / radius))), 2)
+    nodes = chebpts1(n_nodes)
+    to_coefficients = chebvander(nodes, n_nodes - 1).T * (2 / n_nodes)
+    to_coefficients[0] /= 2
+    return nodes, to_coefficients
+
+
+def chebyshev_rule(points: Array, tolerance: float) -> tuple[Array, Array]:
+    """Return nodes and W such that f(points) ≈ W @ f(nodes), for distinct positive `points`."""
     log_points = np.log(points)
     centre, radius = (log_points.max() + log_points.min()) / 2, np.ptp(log_points) / 2
     if radius < 1e-15:
         return points[:1], np.ones((points.size, 1))
-    n_nodes = int(np.ceil(-np.log(tolerance) / np.arcsinh(np.pi / radius)))
-    if n_nodes >= points.size:
+    nodes, to_coefficients = chebyshev_nodes(radius, tolerance)
+    if nodes.size >= points.size:
         return points, np.eye(points.size)
-    nodes = chebpts1(n_nodes)
-    to_coefficients = chebvander(nodes, n_nodes - 1).T * (2 / n_nodes)
-    to_coefficients[0] /= 2
-    weights = chebvander((log_points - centre) / radius, n_nodes - 1) @ to_coefficients
+    weights = chebvander((log_points - centre) / radius, nodes.size - 1) @ to_coefficients
     return np.exp(centre + radius * nodes), weights

@@ -80,12 +80,12 @@ def predictive_terms(
     novelty = 1 - trait_share(likelihood.count(totals))
     # The growth of M with the number of traits is shared among the new ones.
     n_new = segment_sums(novelty, X.indptr)
-    none_new = posterior.log_mass_ratio(sizes, 0.0)
-    per_new = (posterior.log_mass_ratio(sizes[level], n_new) - none_new[level]) / (n_new + 1e-300)
+    none_new, all_new = posterior.log_mass_ratio(sizes[level], np.stack([0 * n_new, n_new]))
+    per_new = (all_new - none_new) / np.where(n_new > 0, n_new, 1)
     entries = (
         model.log_weight(size, totals + likelihood.summarize(X.data)[..., None])
         - log_seen_weight(model, size, totals)
         + likelihood.log_coefficient(X.data[:, None], model.dispersion * exposure[rows, None])
         + novelty * (per_new[rows] + np.reshape(log_base, (-1, 1)))
     )
-    return Terms(entries, (none_new + posterior.log_absence(sizes))[level])
+    return Terms(entries, none_new + posterior.log_absence(sizes)[level])

@@ -16,6 +16,7 @@ from sklearn_tsp._arrays import Array, Real
 from sklearn_tsp._model.likelihoods import Kernel
 from sklearn_tsp._model.special import (
     log_beta,
+    log_beta_ratio,
     log_gamma_process_integral,
     log_jump_integral,
     log_rising,
@@ -70,14 +71,8 @@ class StablePrior(Prior):
     rate: Real = 1.0
 
     def discovery(self, size: Real) -> Array:
-        alpha = self.discount
-        # Two forms of log Γ(1−α) Γ(x+1) / Γ(x+1−α); each cancels where the other is used.
-        exponent = np.where(
-            size < alpha,
-            log_rising(1.0, size) - log_rising(1 - alpha, size),
-            log_rising(size + (1 - alpha), alpha) - log_rising(1 - alpha, alpha),
-        )
-        return np.expm1(exponent)
+        # Γ(1−α) Γ(x+1) / Γ(x+1−α) − 1
+        return np.expm1(-log_beta_ratio(1 - self.discount, size, self.discount))
 
     def log_mass_factor(self, n_traits: Real, discovery: Real) -> Array:
         return (

@@ -7,6 +7,7 @@ from sklearn_tsp._arrays import Array, Real, blocks
 
 # From here up, the asymptotic series below are right to double precision.
 _ASYMPTOTIC = 20.0
+_TINY_STEP = 1e-5  # Below this, a difference of log gammas is better taken as a derivative.
 
 
 def log_rising(x: Real, a: Real) -> Array:
@@ -15,6 +16,8 @@ def log_rising(x: Real, a: Real) -> Array:
     The plain difference loses every digit once x is much larger than a.
     """
     x, a = np.asarray(x, dtype=float), np.asarray(a, dtype=float)
+    if x.size and x.max() < _ASYMPTOTIC and a.min(initial=1.0) >= _TINY_STEP:
+        return gammaln(x + a) - gammaln(x)
     large = np.maximum(x, _ASYMPTOTIC)
     end = large + a
     result = np.asarray(
@@ -26,9 +29,7 @@ def log_rising(x: Real, a: Real) -> Array:
         x, a = np.broadcast_arrays(x, a)
         small = x < _ASYMPTOTIC
         result[small] = gammaln(x[small] + a[small]) - gammaln(x[small])
-    tiny = a < 1e-5 * np.minimum(x, 1)
-    if tiny.any():
-        x, a = np.broadcast_arrays(x, a)
+        tiny = small & (a < _TINY_STEP * np.minimum(x, 1))
         result[tiny] = a[tiny] * digamma(x[tiny] + a[tiny] / 2)
     return result
 
@@ -43,6 +44,12 @@ def log_beta(a: Real, b: Real) -> Array:
     """Return log B(a, b); ``scipy.special.betaln`` cancels when a / b is large but under 1e6."""
     smaller = np.minimum(a, b)
     return gammaln(smaller) - log_rising(np.maximum(a, b), smaller)
+
+
+def log_beta_ratio(b: Real, x: Real, z: Real) -> Array:
+    """Return log B(b + x, z) − log B(b, z), which is symmetric in x ≥ 0 and z ≥ 0."""
+    smaller, larger = np.minimum(x, z), np.maximum(x, z)  # Stepping by the larger would cancel.
+    return log_rising(b, smaller) - log_rising(b + larger, smaller)
 
 
 def _gamma_ratio_series(u: Array, n_terms: int) -> Array:
@@ -88,8 +95,9 @@ def _log_beta_shifts(b: Array, q: Array) -> Array:
     shifts = _SHIFT_SERIES @ terms
     small = b < _ASYMPTOTIC
     if small.any():
-        u = _SHIFTS[:, None]
-        shifts[:, small] = log_rising(b[small], u) - log_rising(b[small] + q[small], u)
+        starts, position = np.unique([b[small], b[small] + q[small]], return_inverse=True)
+        rising = log_rising(starts, _SHIFTS[:, None])[:, position.reshape(2, -1)]
+        shifts[:, small] = rising[:, 0] - rising[:, 1]
     return shifts
 
 

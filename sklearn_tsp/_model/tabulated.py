@@ -8,6 +8,7 @@ Every word first pays as if it were new, and only the pairs that the group has s
 """
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebval
 from scipy.sparse import csr_array
 
 from sklearn_tsp._arrays import (
@@ -19,11 +20,33 @@ from sklearn_tsp._arrays import (
     ranges,
     segment_sums,
 )
-from sklearn_tsp._model.interpolation import chebyshev_rule
-from sklearn_tsp._model.marginal import trait_share
+from sklearn_tsp._model.interpolation import chebyshev_nodes, chebyshev_rule
+from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, trait_share
 from sklearn_tsp._model.predictive import Posterior, log_seen_weight
 
 _TOLERANCE = 1e-6  # A loose bound on the error of a log score.
+_ABSENCE_TOLERANCE = 1e-14  # Relative: the absent words far outnumber a document's.
+_MAX_SERIES_EXPOSURE = 20
+
+
+class TabulatedPosterior(Posterior):
+    """A posterior whose sum over absent words is a short series, for all but long documents."""
+
+    def __init__(self, model: TraitModel, exposure: Array, histogram: TotalsHistogram) -> None:
+        super().__init__(model, exposure, histogram)
+        self._radius = np.log1p(model.dispersion * _MAX_SERIES_EXPOSURE / (self.size + 1)) / 2
+        nodes, to_coefficients = chebyshev_nodes(self._radius.max(), _ABSENCE_TOLERANCE)
+        sizes = self.size + (self.size + 1) * np.expm1(self._radius * (nodes[:, None] + 1))
+        self._series = to_coefficients @ super().log_absence(sizes)
+        self._at_no_growth = chebval(-1.0, self._series)
+
+    def log_absence(self, size: Array) -> Array:
+        position = np.log1p((size - self.size) / (self.size + 1)) / self._radius - 1
+        result = chebval(np.minimum(position, 1), self._series, tensor=False) - self._at_no_growth
+        beyond = (position > 1).any(axis=1)
+        if beyond.any():
+            result[beyond] = super().log_absence(size[beyond])
+        return result
 
 
 class TabulatedBatch:
@@ -81,8 +104,7 @@ class TabulatedBatch:
         sums = self._documents_of_item[items].T @ table
         at_nodes = sums[:, :-1] + self._count_tally @ as_new
 
-        # The absent words far outnumber a document's, so their sum needs a finer rule.
-        nodes, finer = chebyshev_rule(sizes[:, 0] + 1, _TOLERANCE / 1e8)
+        nodes, finer = chebyshev_rule(sizes[:, 0] + 1, _ABSENCE_TOLERANCE)
         absence = finer @ posterior.log_absence(nodes[:, None] - 1)[:, 0]
 
         level = self._exposure_level

@@ -9,7 +9,7 @@ from sklearn_tsp._model.hierarchy import Hierarchy, Patterns
 from sklearn_tsp._model.interpolation import chebyshev_rule, node_values, spread_on_log_grid
 from sklearn_tsp._model.likelihoods import NegativeBinomial
 from sklearn_tsp._model.predictive import Terms
-from sklearn_tsp._model.special import log_rising
+from sklearn_tsp._model.special import log_beta_ratio, log_rising
 from sklearn_tsp._naive_bayes.scorer import Scorer
 from sklearn_tsp._naive_bayes.trait_scorer import Reading
 
@@ -68,13 +68,13 @@ class HierarchicalScorer(Scorer):
 
     def _log_absence(self, sizes: Array) -> Array:
         """Return the log probability that a document of each size has no word, for each class."""
-        model, prior = self._model, self._model.prior
+        prior = self._model.prior
         n_seen = self._shapes.size
         shapes = np.concatenate([self._shapes, self._unseen_z])
         result = np.empty((sizes.size, self.n_classes))
         for part in blocks(np.full(self.n_classes, sizes.size * shapes.size), 2**16):
             start = self._start[part, None]
-            log_absent = model.log_absence(sizes[:, None, None], shapes, start)
+            log_absent = log_beta_ratio(start, sizes[:, None, None], shapes)
             found = -np.expm1(log_absent[..., n_seen:]) @ self._unseen_weights
             result[:, part] = (
                 (log_absent[..., :n_seen] * self._n_words[part]).sum(axis=-1)

@@ -54,8 +54,7 @@ class LeaveOneOut:
 
         self.own_change = np.empty(self.X.nnz)
         self.features = np.empty((4, self.X.shape[0], rates.exposure.size))
-        for _ in map_in_threads(self._fill_class, np.unique(batch.codes), n_jobs):
-            pass
+        list(map_in_threads(self._fill_class, np.unique(batch.codes), n_jobs))
         self.features -= self.features.mean(axis=2, keepdims=True)
 
     def _fill_class(self, index: int) -> None:

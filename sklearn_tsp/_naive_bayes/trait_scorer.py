@@ -3,18 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
+from joblib import effective_n_jobs
 from scipy.sparse import csr_array
 
 from sklearn_tsp._arrays import Array, blocks, take_rows, with_data
 from sklearn_tsp._counts.statistics import Batch, TraitStatistics, row_sums
 from sklearn_tsp._model.likelihoods import Bernoulli, Likelihood
 from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, trait_share
-from sklearn_tsp._model.predictive import Posterior, Terms, predictive_terms
-from sklearn_tsp._model.tabulated import TabulatedBatch
+from sklearn_tsp._model.predictive import Terms, predictive_terms
+from sklearn_tsp._model.tabulated import TabulatedBatch, TabulatedPosterior
 from sklearn_tsp._naive_bayes.scorer import Scorer
 from sklearn_tsp._parallel import map_in_threads
 
-_BLOCK_ENTRIES = 2**21
+_BLOCK_ENTRIES = 5 * 2**18
 _MIN_TABULATED_ENTRIES = 4000  # Below this, building the tables costs more than they save.
 _MAX_TABULATED_EXPOSURE = 1000  # A longer document would need many nodes for its whole block.
 
@@ -53,7 +54,7 @@ class TraitScorer(Scorer):
         self._reading = reading
         self._unit = statistics.mean_length
         histogram = TotalsHistogram.of(statistics.totals)
-        self._posterior = Posterior(model, statistics.length / self._unit, histogram)
+        self._posterior = TabulatedPosterior(model, statistics.length / self._unit, histogram)
 
         by_word = self.totals_by_word
         base = row_sums(with_data(by_word, trait_share(by_word.data)))
@@ -70,13 +71,17 @@ class TraitScorer(Scorer):
 
     def scores(self, X: csr_array, n_jobs: int | None) -> Array:
         X = self.vocabulary.restrict(X)
-        # The plain form also pays for the absent words, once for each document.
-        absent_entries = X.shape[0] * self._posterior.histogram.totals.size / self.n_classes
-        if X.nnz + absent_entries / 2 < _MIN_TABULATED_ENTRIES or not X.nnz:
+        if X.nnz < _MIN_TABULATED_ENTRIES:
             return self._scores_by_terms(X, n_jobs)
         result = np.empty((X.shape[0], self.n_classes))
-        for rows in blocks(np.diff(X.indptr) + 8, _BLOCK_ENTRIES):
-            self._score_block(take_rows(X, rows), result[rows], n_jobs)
+        parts = list(blocks(np.diff(X.indptr) + 8, _BLOCK_ENTRIES))
+        # Threads share the blocks if there are enough of them, and otherwise a block's classes.
+        outer, inner = (n_jobs, 1) if len(parts) > effective_n_jobs(n_jobs) else (1, n_jobs)
+
+        def score(rows: slice) -> None:
+            self._score_block(take_rows(X, rows), result[rows], inner)
+
+        list(map_in_threads(score, parts, outer))
         return result
 
     def _score_block(self, X: csr_array, out: Array, n_jobs: int | None) -> None:

@@ -19,12 +19,12 @@ _MIXING_RIDGE = 7.0
 _WORD_RIDGE = 0.6
 _PAIR_RIDGE = 0.35
 _MIXING_STEPS = 10
-_CORRECTION_STEPS = 6
+_CORRECTION_STEPS = 5
 _MIN_CLASS_SIZE = 3  # Leaving one out of a smaller class tells little about the class.
 _MIN_FREQUENCY = 3
 _MIN_DOUBT = 1e-2  # Documents that are classified more surely barely move the corrections.
 _MAX_MIXED_CLASSES = 300
-_MAX_CORRECTIONS = 2**20
+_MAX_CORRECTIONS = 2**19
 
 
 class Learned(NamedTuple):
@@ -58,10 +58,10 @@ def learn(rates: Rates, class_count: Array, batch: Batch, n_jobs: int | None) ->
     log_loss = np.average(-own, weights=batch.weight)
 
     doubtful = np.flatnonzero((own < -_MIN_DOUBT) & (weight > 0))
-    words, corrections = _fit_corrections(rates, left_out, loss, doubtful, signal)
+    lift = rates.lift(rates.frequency)
+    words, corrections = _fit_corrections(rates, lift, left_out, loss, doubtful, signal)
     basis = relevance(rates.idf(rates.frequency), rates.seen_sum, rates.seen_squares)
     word_weights = sum(value * part for value, part in zip(basis_weights, basis, strict=True))
-    lift = rates.lift(rates.frequency)
     model = LinearModel(
         lift, np.log(rates.new_rate), word_weights, mixing, bias, words, corrections
     )
@@ -90,7 +90,7 @@ def _fit_mixing(loss: LogLoss, scores: Array, signal: float) -> tuple[Array | No
 
 
 def _fit_corrections(
-    rates: Rates, left_out: LeaveOneOut, loss: LogLoss, rows: Array, signal: float
+    rates: Rates, lift: Matrix, left_out: LeaveOneOut, loss: LogLoss, rows: Array, signal: float
 ) -> tuple[Array, Array]:
     """Return the frequent words, and what to add to their coefficient for each class.
 
@@ -129,8 +129,7 @@ def _fit_corrections(
     ridge = np.empty_like(curvature)
     ridge[:, 0], ridge[:, 1:] = _WORD_RIDGE / signal, _PAIR_RIDGE / signal / idf[:, None] ** 2
     coefficients = conjugate_gradient(loss, forward, backward, ridge, curvature, _CORRECTION_STEPS)
-    lift = rates.lift(rates.frequency)[:, words].T
-    return words, table(coefficients, _centred_log_rates(lift, rates))
+    return words, table(coefficients, _centred_log_rates(lift[:, words].T, rates))
 
 
 def _frequent_words(frequency: Array, limit: int) -> Array:
