@@ -38,7 +38,7 @@ class VersionedEstimator(BaseEstimator):
                 f"This {type(self).__name__} was saved in format version {version}, but the "
                 f"installed sklearn-tsp reads up to version {FORMAT_VERSION}. Upgrade sklearn-tsp."
             )
-        vars(self).update(state)
+        self.__dict__.update(state)
         if self.__sklearn_is_fitted__():
             self._derive()
 
@@ -54,6 +54,6 @@ class VersionedEstimator(BaseEstimator):
             yield
             self._derive()
         except BaseException:
-            vars(self).clear()
-            vars(self).update(before)
+            self.__dict__.clear()
+            self.__dict__.update(before)
             raise

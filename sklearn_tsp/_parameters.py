@@ -24,7 +24,7 @@ def check_flag(name: str, value: object) -> None:
 
 def check_integer(name: str, value: object, minimum: int) -> None:
     """Require a whole number."""
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < minimum:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
 
 
@@ -65,4 +65,4 @@ def check_pair(process: str, prior_type: type[Prior], likelihood: object) -> Non
 
 
 def _as_float(value: object) -> float:
-    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
+    return float(value) if not isinstance(value, bool) and isinstance(value, Real) else np.nan

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from copy import deepcopy
 from functools import reduce
+from itertools import pairwise
 from operator import add
 from typing import Any
 
@@ -68,7 +69,7 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
         if result is None:
             raise ValueError("X has no rows. Pass at least one document.")
         features, counted = result
-        vars(classifier).update(features)
+        classifier.__dict__.update(features)
         classifier._fit_counted(counted)
     return estimator
 
@@ -150,7 +151,7 @@ class _RowBlocks:
                 f"{edges[-1]}. Give one value for each row."
             )
         aligned = []
-        for start, stop in zip(own_edges[:-1], own_edges[1:], strict=True):
+        for start, stop in pairwise(own_edges):
             overlap = np.flatnonzero(
                 (edges[:-1] < stop) & (edges[1:] > start) & (np.diff(edges) > 0)
             )
@@ -182,7 +183,7 @@ def _check_stateless(step: Any) -> None:
     if not fixed and not isinstance(step, HashingVectorizer) and get_tags(step).requires_fit:
         raise ValueError(
             f"The Pipeline's {type(step).__name__} needs fitting, which cannot be done block by "
-            "block. Use stateless steps, such as HashingVectorizer(alternate_sign=False, norm=None)."
+            "block. Use stateless steps, like HashingVectorizer(alternate_sign=False, norm=None)."
         )
 
 

@@ -27,6 +27,9 @@ from sklearn_tsp._parallel import map_in_threads
 
 # Past this many documents the prior has no say, and rounding would swamp a ratio of marginals.
 _MAX_TOTAL_WEIGHT = 1e10
+# Smaller weights, such as boosting's, are relative. Read as fractions of a document they would
+# leave every word almost unseen, and a class would score best on the words that it lacks.
+_MIN_TYPICAL_WEIGHT = 0.1 - 1e-9
 _BLOCK_ENTRIES = 2**20
 
 Self = TypeVar("Self", bound="ClassSums")
@@ -48,6 +51,11 @@ class Batch(NamedTuple):
         """Return each class's weighted sum of a value for each document."""
         with np.errstate(over="ignore"):  # Reported by `ClassSums.check`.
             return np.bincount(self.codes, self.weight * values, self.classes.size)
+
+    def class_sums(self) -> tuple[Array, Array, Array]:
+        """Return the fields of `ClassSums`."""
+        root_weight = np.bincount(self.codes, np.sqrt(self.weight), self.classes.size)
+        return self.classes, self.sum_by_class(1.0), root_weight
 
     def sum_rows_by_class(self, X: csr_array) -> csr_array:
         """Return each class's weighted sum of the rows of `X`."""
@@ -73,6 +81,7 @@ class ClassSums:
 
     classes: Array
     class_count: Array
+    root_weight: Array  # Σ √weight, which tells the size of a typical weight.
 
     def __add__(self: Self, other: Self) -> Self:
         classes = unite_classes(self.classes, other.classes)
@@ -101,17 +110,26 @@ class ClassSums:
                 )
 
     @property
-    def weight_scale(self) -> float:
-        """The factor, at most 1, that keeps the total weight within what rounding allows."""
-        share = (self.class_count / _MAX_TOTAL_WEIGHT).sum()
-        return 1.0 if share <= 1 else 1 / share
+    def typical_weight(self) -> float:
+        """A mean of the sample weights that tiny ones hardly move."""
+        return float((self.class_count.sum() / self.root_weight.sum()) ** 2)
 
-    def capped(self: Self) -> Self:
+    @property
+    def weight_scale(self) -> float:
+        """The factor that brings the sample weights into the range that the model can use."""
+        share = (self.class_count / _MAX_TOTAL_WEIGHT).sum()
+        if share > 1:
+            return 1 / share
+        typical = self.typical_weight
+        return 1.0 if typical >= _MIN_TYPICAL_WEIGHT else 1 / max(typical, 1e-308)
+
+    def rescaled(self: Self) -> Self:
         """Return the sums with every weight multiplied by `weight_scale`."""
         scale = self.weight_scale
         if scale == 1:
             return self
-        return replace(self, **{name: value * scale for name, value in self._sums().items()})
+        sums = {name: value * scale for name, value in self._sums().items()}
+        return replace(self, **sums | {"root_weight": self.root_weight * np.sqrt(scale)})
 
     def to_arrays(self) -> dict[str, Any]:
         """Return the sums as plain arrays."""
@@ -145,8 +163,7 @@ class TraitStatistics(ClassSums):
     def count(cls, batch: Batch, length: Array) -> "TraitStatistics":
         """Sum a batch whose documents have these lengths."""
         return cls(
-            batch.classes,
-            batch.sum_by_class(1.0),
+            *batch.class_sums(),
             batch.sum_by_class(length),
             batch.sum_rows_by_class(batch.X),
             _score_grid(batch, length),

@@ -18,6 +18,7 @@ SEARCH_RANGES = {
 }
 
 Values = dict[str, float]
+Ranges = dict[str, tuple[float, float, float]]
 Objective = Callable[[Values], tuple[float, Values]]
 
 
@@ -46,13 +47,15 @@ def central_slopes(function: Callable[[Values], float], values: Values) -> Value
     return {name: (moved(name, step) - moved(name, -step)) / (2 * step) for name in values}
 
 
-def maximize(objective: Objective, names: list[str], scale: float, tolerance: float) -> Values:
+def maximize(objective: Objective, ranges: Ranges, scale: float, *, polish: bool = False) -> Values:
     """Maximise a function that returns its value and its slopes on the search scale.
 
-    The search stops when the slopes, divided by `scale`, are under `tolerance`.
+    The slopes are divided by `scale`. `polish` suits a function with long flat ridges, on which
+    the point where the search stops would depend on rounding.
     """
+    names = list(ranges)
     if not names or scale == 0:
-        return {name: SEARCH_RANGES[name][1] for name in names}
+        return {name: ranges[name][1] for name in names}
 
     def decode(point: Array) -> Values:
         return {name: float(from_search_scale(name, point[i])) for i, name in enumerate(names)}
@@ -61,20 +64,45 @@ def maximize(objective: Objective, names: list[str], scale: float, tolerance: fl
         value, slopes = objective(decode(point))
         return -value / scale, -np.array([slopes[name] for name in names]) / scale
 
-    ranges = np.array([to_search_scale(name, np.array(SEARCH_RANGES[name])) for name in names])
-    options = {"gtol": tolerance, "ftol": 0, "maxiter": 200}
+    points = np.array([to_search_scale(name, np.array(ranges[name])) for name in names])
+    options = {"gtol": 1e-7, "ftol": 0, "maxiter": 200}
     result = minimize(
-        loss, ranges[:, 1], jac=True, bounds=ranges[:, ::2], method="L-BFGS-B", options=options
+        loss, points[:, 1], jac=True, bounds=points[:, ::2], method="L-BFGS-B", options=options
     )
-    return decode(result.x)
+    return decode(_polish(loss, result.x, points[:, 0], points[:, 2]) if polish else result.x)
 
 
-def free_names(hyperparameters: dict) -> list[str]:
-    """Return the hyperparameters that need a search; the mass has a direct solution."""
-    return [name for name in SEARCH_RANGES if hyperparameters.get(name, 0) is None]
+def _polish(loss: Callable, point: Array, low: Array, high: Array) -> Array:
+    """Take Newton steps to where the slopes vanish, in the coordinates that are off the bounds."""
+    free = np.eye(point.size)[(point > low) & (point < high)]
+    if not free.size:
+        return point
+    for _ in range(3):
+        slopes = free @ loss(point)[1]
+        hessian = np.array([free @ loss(point + 1e-3 * axis)[1] - slopes for axis in free]) / 1e-3
+        step = np.linalg.lstsq(hessian.T, slopes, rcond=1e-8)[0]
+        if np.abs(step).max() > 0.5:  # Too flat for a quadratic to describe.
+            break
+        point = np.clip(point - step @ free, low, high)
+        if np.abs(step).max() < 1e-5:
+            break
+    return point
 
 
-def fit_hyperparameters(model: TraitModel, summary: Summary) -> TraitModel:
+def free_ranges(hyperparameters: dict, exposure: Array, min_size: float) -> Ranges:
+    """Return the hyperparameters that need a search; the mass has a direct solution.
+
+    The dispersion is kept high enough to give the mean group a size of `min_size`.
+    """
+    ranges = {name: v for name, v in SEARCH_RANGES.items() if hyperparameters.get(name, 0) is None}
+    if "dispersion" in ranges and exposure.any():
+        low, start, high = ranges["dispersion"]
+        low = max(low, min_size / max(exposure[exposure > 0].mean(), min_size / high, 1e-300))
+        ranges["dispersion"] = min(low, high), min(max(start, low), high), high
+    return ranges
+
+
+def fit_hyperparameters(model: TraitModel, summary: Summary, min_size: float = 0.0) -> TraitModel:
     """Fill in a model: one discount and dispersion for all groups, and a mass for each."""
 
     def log_marginal(values: Values) -> float:
@@ -87,5 +115,6 @@ def fit_hyperparameters(model: TraitModel, summary: Summary) -> TraitModel:
     totals = summary.totals
     scale = float(totals.n_traits @ model.likelihood.count(totals.totals))
     scale = min(scale, 100 * float(totals.n_traits.sum()))
-    best = maximize(objective, free_names(model.hyperparameters), scale, tolerance=1e-7)
+    ranges = free_ranges(model.hyperparameters, summary.exposure, min_size)
+    best = maximize(objective, ranges, scale)
     return model.updated(best).with_best_mass(summary)

@@ -22,6 +22,8 @@ class NewTraitsDistribution:
         """Mix a frozen distribution over the last axis of its parameters."""
         self._components = components
         self._weights = weights / weights.sum()
+        with np.errstate(divide="ignore"):  # Old SciPy also computes a point mass's skewness.
+            self._means, self._variances = components.stats("mv")
 
     def __repr__(self) -> str:
         mean, std = (np.array2string(np.asarray(v), precision=4) for v in (self.mean(), self.std()))
@@ -29,12 +31,12 @@ class NewTraitsDistribution:
 
     def mean(self) -> Real:
         """Return the expected number of new traits."""
-        return self._components.mean() @ self._weights
+        return self._means @ self._weights
 
     def var(self) -> Real:
         """Return the variance."""
-        deviations = self._components.mean() - np.expand_dims(self.mean(), -1)
-        return (self._components.var() + deviations**2) @ self._weights
+        deviations = self._means - np.expand_dims(self.mean(), -1)
+        return (self._variances + deviations**2) @ self._weights
 
     def std(self) -> Real:
         """Return the standard deviation."""

@@ -25,7 +25,7 @@ from sklearn_tsp._arrays import (
     segment_sums,
     take_rows,
 )
-from sklearn_tsp._model.empirical_bayes import Values, central_slopes, free_names, maximize
+from sklearn_tsp._model.empirical_bayes import Values, central_slopes, free_ranges, maximize
 from sklearn_tsp._model.likelihoods import NegativeBinomial
 from sklearn_tsp._model.marginal import Summary, trait_share
 from sklearn_tsp._model.priors import StablePrior
@@ -162,7 +162,7 @@ class Hierarchy:
         value, at_node = 0.0, np.zeros(z.size)
         at_pair, at_tail = np.zeros((patterns.total.size, z.size)), np.zeros(everything.size)
         for rows, log_w, posterior in self._posteriors(size, patterns, everything, z, step):
-            value += patterns.n_traits[rows] @ log_w
+            value += float(patterns.n_traits[rows] @ log_w)
             posterior *= patterns.n_traits[rows, None]
             at_node += posterior.sum(axis=0)
             at_pair += take_rows(patterns.pairs, rows).T @ posterior
@@ -246,14 +246,16 @@ class Hierarchy:
         return -np.log(-np.expm1(-step * (np.maximum(power, 1) - self.discount)))
 
 
-def fit_hierarchy(model: Hierarchy, summary: Summary, totals: csr_array) -> Hierarchy:
+def fit_hierarchy(
+    model: Hierarchy, summary: Summary, totals: csr_array, min_size: float = 0.0
+) -> Hierarchy:
     """Fill in the hyperparameters by empirical Bayes."""
     patterns = Patterns.of_groups(totals)
-    names = free_names(vars(model))
+    ranges = free_ranges(vars(model), summary.exposure, min_size)
 
     def objective(values: Values) -> tuple[float, Values]:
-        return replace(model, **values).log_marginal_and_slopes(summary, patterns, names)
+        return replace(model, **values).log_marginal_and_slopes(summary, patterns, list(ranges))
 
     scale = 10 * float(summary.totals.n_traits.sum())
-    model = replace(model, **maximize(objective, names, scale, tolerance=1e-5))
+    model = replace(model, **maximize(objective, ranges, scale, polish=True))
     return model.with_best_mass(model.dispersion * summary.exposure, patterns.n_traits.sum())

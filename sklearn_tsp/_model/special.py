@@ -16,7 +16,8 @@ def log_rising(x: Real, a: Real) -> Array:
     The plain difference loses every digit once x is much larger than a.
     """
     x, a = np.asarray(x, dtype=float), np.asarray(a, dtype=float)
-    if x.size and x.max() < _ASYMPTOTIC and a.min(initial=1.0) >= _TINY_STEP:
+    has_tiny = a.min(initial=1.0) < _TINY_STEP
+    if x.size and x.max() < _ASYMPTOTIC and not has_tiny:
         return gammaln(x + a) - gammaln(x)
     large = np.maximum(x, _ASYMPTOTIC)
     end = large + a
@@ -29,7 +30,9 @@ def log_rising(x: Real, a: Real) -> Array:
         x, a = np.broadcast_arrays(x, a)
         small = x < _ASYMPTOTIC
         result[small] = gammaln(x[small] + a[small]) - gammaln(x[small])
-        tiny = small & (a < _TINY_STEP * np.minimum(x, 1))
+    if has_tiny:
+        x, a = np.broadcast_arrays(x, a)
+        tiny = a < _TINY_STEP * np.minimum(x, 1)
         result[tiny] = a[tiny] * digamma(x[tiny] + a[tiny] / 2)
     return result
 

@@ -45,8 +45,7 @@ class RateStatistics(ClassSums):
         length = row_sums(batch.X)
         weighted = batch._replace(weight=batch.weight * length_weight(length))
         return cls(
-            batch.classes,
-            batch.sum_by_class(1.0),
+            *batch.class_sums(),
             weighted.sum_by_class(length),
             batch.sum_by_class(length),
             weighted.sum_rows_by_class(batch.X),

@@ -232,7 +232,7 @@ class TraitNaiveBayes(BaseTraitClassifier):
         check_flag("share_hyperparameters", self.share_hyperparameters)
 
     def _counter(self) -> Callable[[Batch], TraitStatistics]:
-        return _reading(vars(self)).count
+        return _reading(self.get_params()).count
 
     def _fit_counted(self, counted: TraitStatistics, declared: Array | None = None) -> None:
         if declared is not None:
@@ -247,30 +247,33 @@ class TraitNaiveBayes(BaseTraitClassifier):
         self._state = {name: str(getattr(self, name)) for name in _SETTINGS}
         self._state |= {"statistics": counted.to_arrays(), "declared": declared is not None}
 
-        statistics = counted.capped()
+        statistics = counted.rescaled()
         summary = statistics.summary(statistics.mean_length)
         given = check_hyperparameters(self.get_params())
+        # In a class much smaller than this, a new word is likelier than one that it has used. One
+        # document a class, or fractional weights, would drive the dispersion there.
+        min_size = 1 / min(statistics.typical_weight, 1)
         if self.process == "hierarchical":
-            hierarchy = fit_hierarchy(Hierarchy.build(given), summary, statistics.totals)
+            hierarchy = fit_hierarchy(Hierarchy.build(given), summary, statistics.totals, min_size)
             values, has_data = vars(hierarchy), counted.class_count > 0
             log_marginal = hierarchy.log_marginal(summary, statistics.totals)
             self.log_marginal_likelihood_ = log_marginal * has_data / has_data.sum()
         else:
-            model = self._fit_independent(given, summary)
+            model = self._fit_independent(given, summary, min_size)
             values = model.hyperparameters
             self.log_marginal_likelihood_ = model.log_marginal(summary)
         self.n_traits_ = summary.totals.traits_by_group
         for name in _HYPERPARAMETERS:
-            vars(self).pop(f"{name}_", None)
+            self.__dict__.pop(f"{name}_", None)
             if name in values:
                 setattr(self, f"{name}_", np.full(self.classes_.size, values[name]))
 
-    def _fit_independent(self, given: dict, summary: Summary) -> TraitModel:
+    def _fit_independent(self, given: dict, summary: Summary, min_size: float) -> TraitModel:
         model = TraitModel.build(PRIORS[self.process], LIKELIHOODS[self.likelihood], given)
         if self.share_hyperparameters:
-            return fit_hyperparameters(model, summary)
+            return fit_hyperparameters(model, summary, min_size)
         fits = Parallel(self.n_jobs)(
-            delayed(fit_hyperparameters)(model, summary.select(index))
+            delayed(fit_hyperparameters)(model, summary.select(index), min_size)
             for index in range(self.classes_.size)
         )
         names = model.hyperparameters
@@ -280,7 +283,7 @@ class TraitNaiveBayes(BaseTraitClassifier):
 
     def _derive(self) -> None:
         state, fitted = self._state, vars(self)
-        statistics = TraitStatistics.from_arrays(state["statistics"]).capped()
+        statistics = TraitStatistics.from_arrays(state["statistics"]).rescaled()
         values = {n: np.asarray(fitted[f"{n}_"]) for n in _HYPERPARAMETERS if f"{n}_" in fitted}
         if state["process"] == "hierarchical":
             hierarchy = Hierarchy.build({name: value[0] for name, value in values.items()})
@@ -293,7 +296,7 @@ class TraitNaiveBayes(BaseTraitClassifier):
             self._scorer = TraitScorer(statistics, model, _reading(state), state["base_measure"])
 
     def _statistics_to_extend(self) -> TraitStatistics:
-        if _reading(self._state) != _reading(vars(self)):
+        if _reading(self._state) != _reading(self.get_params()):
             raise ValueError(
                 "likelihood or exposure has changed since the model was fitted, so the documents "
                 "seen so far were counted another way. Set it back, or start again with fit."

@@ -144,7 +144,7 @@ class TraitNaiveBayesCV(BaseTraitClassifier):
         everything = counted.statistics
         self._fit_classes(everything)
         has_data = everything.class_count > 0
-        statistics = everything.with_classes(everything.classes[has_data]).capped()
+        statistics = everything.with_classes(everything.classes[has_data]).rescaled()
         discount = check_hyperparameters(self.get_params())["discount"]
         rates = Rates(
             statistics, StablePrior(discount) if self.process == "stable" else GammaPrior()
@@ -161,7 +161,7 @@ class TraitNaiveBayesCV(BaseTraitClassifier):
 
         self._state = model._asdict() | {
             "lift": sparse_to_arrays(model.lift),
-            "presences": sparse_to_arrays(everything.capped().presences),
+            "presences": sparse_to_arrays(everything.rescaled().presences),
         }
         self.n_traits_ = np.zeros(has_data.size)
         self.n_traits_[has_data] = rates.n_traits

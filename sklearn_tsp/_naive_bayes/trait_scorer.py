@@ -10,7 +10,7 @@ from sklearn_tsp._arrays import Array, blocks, take_rows, with_data
 from sklearn_tsp._counts.statistics import Batch, TraitStatistics, row_sums
 from sklearn_tsp._model.likelihoods import Bernoulli, Likelihood
 from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, trait_share
-from sklearn_tsp._model.predictive import Terms, predictive_terms
+from sklearn_tsp._model.predictive import Posterior, Terms, predictive_terms
 from sklearn_tsp._model.tabulated import TabulatedBatch, TabulatedPosterior
 from sklearn_tsp._naive_bayes.scorer import Scorer
 from sklearn_tsp._parallel import map_in_threads
@@ -54,7 +54,9 @@ class TraitScorer(Scorer):
         self._reading = reading
         self._unit = statistics.mean_length
         histogram = TotalsHistogram.of(statistics.totals)
-        self._posterior = TabulatedPosterior(model, statistics.length / self._unit, histogram)
+        # A Bernoulli weight is not smooth in the size: it has a pole where absences run out.
+        posterior_type = Posterior if reading.presence else TabulatedPosterior
+        self._posterior = posterior_type(model, statistics.length / self._unit, histogram)
 
         by_word = self.totals_by_word
         base = row_sums(with_data(by_word, trait_share(by_word.data)))

@@ -61,7 +61,7 @@ def learn(rates: Rates, class_count: Array, batch: Batch, n_jobs: int | None) ->
     lift = rates.lift(rates.frequency)
     words, corrections = _fit_corrections(rates, lift, left_out, loss, doubtful, signal)
     basis = relevance(rates.idf(rates.frequency), rates.seen_sum, rates.seen_squares)
-    word_weights = sum(value * part for value, part in zip(basis_weights, basis, strict=True))
+    word_weights = np.einsum("f,fw->w", basis_weights, np.broadcast_arrays(*basis))
     model = LinearModel(
         lift, np.log(rates.new_rate), word_weights, mixing, bias, words, corrections
     )

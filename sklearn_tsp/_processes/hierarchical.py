@@ -15,7 +15,6 @@ from sklearn_tsp._arrays import Array, Matrix, distinct_pairs, indicator, segmen
 from sklearn_tsp._counts.labels import encode_labels
 from sklearn_tsp._counts.statistics import Batch, TraitStatistics
 from sklearn_tsp._counts.validation import check_counts
-from sklearn_tsp._model.empirical_bayes import free_names
 from sklearn_tsp._model.forecast import NewTraitsDistribution, discount_posterior
 from sklearn_tsp._model.hierarchy import Hierarchy, Patterns, fit_hierarchy
 from sklearn_tsp._model.likelihoods import NegativeBinomial
@@ -254,7 +253,7 @@ class HierarchicalStableProcess(BaseProcess):
     def _plausible_models(self) -> tuple[list[Hierarchy], Array]:
         """Return the model over the discount's posterior, if that was estimated."""
         settings = self._state["settings"]
-        if "discount" not in free_names(settings):
+        if settings["discount"] is not None:
             return [self._model], np.ones(1)
         summary, patterns = (
             self._statistics.summary(1.0),

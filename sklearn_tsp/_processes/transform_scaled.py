@@ -124,7 +124,9 @@ class TransformScaledProcess(BaseProcess):
             The process.
         """
         super().set_params(**{name: v for name, v in params.items() if name not in _STORED_AS})
-        vars(self).update({_STORED_AS[name]: v for name, v in params.items() if name in _STORED_AS})
+        self.__dict__.update(
+            {_STORED_AS[name]: v for name, v in params.items() if name in _STORED_AS}
+        )
         return self
 
     def fit(self, X: Matrix, y: Any = None) -> "TransformScaledProcess":

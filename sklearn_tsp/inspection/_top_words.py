@@ -31,8 +31,9 @@ def top_words(
     """Return the words that most favour each class over the others.
 
     A word's score is the model's own log evidence from one use of it, for the class against the
-    mean of the others. It is shrunk by t / (t + 3), where the class has used the word t times, so
-    that words seen once do not fill the list. With one class, the score is t itself.
+    mean of the others. It is shrunk by t / (t + 3), where t is the class's count of the word (of
+    its documents with the word, in `TraitNaiveBayesCV`), so that words seen once do not fill the
+    list. With one class, the score is t itself.
 
     Parameters
     ----------
