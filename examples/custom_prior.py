@@ -37,10 +37,8 @@ def main() -> None:
     for name, process in processes.items():
         for kind, X in (("rare", rare), ("common", common)):
             forecast = process.fit(X).predict_new_traits(50)
-            low, high = forecast.interval(0.95)
-            print(
-                f"  {name:<18} {kind:<6} traits: {forecast.mean():5.1f} (95%: {low:.0f} to {high:.0f})"
-            )
+            band = "95% band {:.0f} to {:.0f}".format(*forecast.interval(0.95))
+            print(f"  {name:<18} {kind:<6} traits: {forecast.mean():5.1f} ({band})")
 
 
 if __name__ == "__main__":

@@ -6,14 +6,14 @@ import importlib.util
 from pathlib import Path
 from typing import Any
 
-import corpora
 import numpy as np
 from joblib import Parallel, delayed
-from quickstart import decode
 from scipy.sparse import csr_array
-from scipy.stats import binom
+from scipy.stats import binom, nbinom
 from sklearn.feature_extraction.text import CountVectorizer
 
+import corpora
+from quickstart import decode
 from sklearn_tsp import GammaProcess, StableProcess
 from sklearn_tsp.inspection import NewTraitsDisplay
 
@@ -55,12 +55,9 @@ def simulation_two(seed: int) -> tuple[csr_array, np.ndarray]:
     early = np.flatnonzero(first <= N_SEEN)
     X = rng.negative_binomial(DISPERSION, 1 - miss[early], (N_SEEN, early.size))
     X[np.arange(1, N_SEEN + 1)[:, None] <= first[early]] = 0
-    pending = np.arange(early.size)
-    while pending.size:
-        scores = rng.negative_binomial(DISPERSION, 1 - miss[early[pending]], (1000, pending.size))
-        score = scores[(scores > 0).argmax(axis=0), np.arange(pending.size)]
-        X[first[early[pending]] - 1, pending] = score
-        pending = pending[score == 0]
+    tail = rng.random(early.size) * chance[early]
+    shown = nbinom.isf(tail, DISPERSION, 1 - miss[early])
+    X[first[early] - 1, np.arange(early.size)] = np.maximum(shown, 1)
     later = first[(first > N_SEEN) & (first <= N_SEEN + N_MORE)] - N_SEEN
     return csr_array(X), np.cumsum(np.bincount(later, minlength=N_MORE + 1))
 

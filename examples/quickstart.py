@@ -124,9 +124,8 @@ def main() -> None:
     print(f"\nTop words\n{top_words(model, 5)}")
     sentence = args.text or (" ".join(test[0].split()[:30]) if args.folder else SENTENCE)
     label, probability = model.predict([sentence])[0], model.predict_proba([sentence]).max()
-    print(
-        f"\nThe saved and loaded model reads {sentence!r}\nas {label}, with probability {probability:.2f}:"
-    )
+    print(f"\nThe saved and loaded model reads {sentence!r}")
+    print(f"as {label}, with probability {probability:.2f}:")
     print(explain(model, sentence))
 
 

@@ -4,9 +4,9 @@ import argparse
 import random
 from pathlib import Path
 
-from quickstart import read_folder, scipy_docstrings
 from sklearn.feature_extraction.text import HashingVectorizer
 
+from quickstart import read_folder, scipy_docstrings
 from sklearn_tsp import TraitNaiveBayes
 
 

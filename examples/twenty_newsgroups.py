@@ -7,7 +7,6 @@ import time
 from pathlib import Path
 from typing import Any
 
-import corpora
 import numpy as np
 from scipy.optimize import minimize
 from scipy.sparse import csr_array
@@ -15,6 +14,7 @@ from scipy.special import betaln, expit, gammaln, logit, softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.naive_bayes import MultinomialNB
 
+import corpora
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
 from sklearn_tsp.inspection import ClassProbabilityDisplay
 

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from _report import corpora, machine, progress, table
 from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 from sklearn.base import clone
@@ -21,6 +20,7 @@ from sklearn.naive_bayes import ComplementNB, MultinomialNB
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
+from _report import corpora, machine, progress, table
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
 
 

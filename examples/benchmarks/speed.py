@@ -16,7 +16,6 @@ from typing import Any
 
 import joblib
 import numpy as np
-from _report import corpora, machine, progress, table
 from scipy.sparse import csr_matrix
 from sklearn.base import clone
 from sklearn.feature_extraction.text import CountVectorizer, TfidfTransformer
@@ -24,6 +23,7 @@ from sklearn.naive_bayes import MultinomialNB
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
+from _report import corpora, machine, progress, table
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
 
 OURS = {

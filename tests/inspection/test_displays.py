@@ -1,0 +1,54 @@
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import corpus
+
+from sklearn_tsp import HierarchicalStableProcess, StableProcess, TraitNaiveBayes
+from sklearn_tsp.inspection import ClassProbabilityDisplay, ExplanationDisplay, NewTraitsDisplay
+
+X, CODES = corpus(30)
+BAD_MATH = r"$\no_such_symbol{$"  # Drawing this fails if it is read as mathtext.
+Y = np.array([f"{BAD_MATH}{code}" for code in CODES])
+MODEL = TraitNaiveBayes().fit(X, Y)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def test_heat_map_groups_rows_by_class():
+    display = ClassProbabilityDisplay.from_estimator(MODEL, X, Y)
+    display.figure_.canvas.draw()
+    assert_allclose(display.im_.get_array()[:10], MODEL.predict_proba(X[CODES == 0]))
+    for ticks in (display.ax_.get_xticklabels(), display.ax_.get_yticklabels()):
+        assert [tick.get_text() for tick in ticks] == MODEL.classes_.tolist()
+    ax = plt.subplots()[1]
+    assert display.plot(ax=ax).ax_ is ax
+
+
+def test_bars_add_up_to_the_log_odds():
+    names = [f"{BAD_MATH}{i}" for i in range(120)]
+    display = ExplanationDisplay.from_estimator(MODEL, X[0] + X[1], feature_names=names, n_words=3)
+    display.figure_.canvas.draw()
+    assert len(display.bars_) == 6
+    assert_allclose(sum(bar.get_width() for bar in display.bars_), display.explanation.log_odds)
+
+
+@pytest.mark.parametrize("process", [StableProcess(), HierarchicalStableProcess()])
+def test_curve_and_band_are_the_forecast(process):
+    forecast = process.fit(X, CODES).predict_new_traits(40)
+    display = NewTraitsDisplay.from_estimator(process, 40, confidence=0.8, name=BAD_MATH)
+    display.figure_.canvas.draw()
+    assert_allclose(display.line_.get_xydata()[[0, -1]], [[0, 0], [40, forecast.mean()]])
+    assert display.band_.get_paths()[0].vertices[:, 1].max() == forecast.interval(0.8)[1]
+
+
+def test_the_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match=r"sklearn-tsp\[plot\]"):
+        ClassProbabilityDisplay.from_estimator(MODEL, X)

@@ -1,0 +1,94 @@
+"""Data and independent formulas that several test modules share."""
+
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from scipy.sparse import csr_matrix
+from scipy.special import betaln, gammaln
+
+from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = json.loads((ROOT / "tests/data/reference_values.json").read_text())
+
+
+def new_traits_pmf(case):
+    """Return a reference case's law of new traits.
+
+    With a discount of 0.75 the file's quadrature is off by 5e-4 of these tiny probabilities (its
+    marginals are right), so that case gets the closed form instead.
+    """
+    expected = case["new_traits_in_10_more_pmf_0_to_3"]
+    if case["params"].get("discount") != 0.75:
+        return expected
+    before, after = (math.gamma(x + 1) / math.gamma(x + 0.25) for x in (0.21, 0.91))
+    stay = before / after
+    exact = [math.comb(63 + k, k) * stay**64 * (1 - stay) ** k for k in range(4)]
+    np.testing.assert_allclose(exact, expected, rtol=6e-4)
+    return exact
+
+
+NAIVE_BAYES = [
+    TraitNaiveBayes(),
+    TraitNaiveBayes("gamma"),
+    TraitNaiveBayes("hierarchical"),
+    TraitNaiveBayes(likelihood="poisson"),
+    TraitNaiveBayes("gamma", likelihood="poisson"),
+    TraitNaiveBayes(likelihood="bernoulli"),
+    TraitNaiveBayes(share_hyperparameters=False, exposure="constant", base_measure="uniform"),
+]
+CROSS_VALIDATED = [TraitNaiveBayesCV(), TraitNaiveBayesCV("gamma")]
+
+
+def each(estimators):
+    """Parametrize a test over estimators, which it must clone."""
+    return pytest.mark.parametrize("estimator", estimators, ids=lambda e: "".join(repr(e).split()))
+
+
+def corpus(n=90, n_words=120, n_classes=3, seed=0, length=25, contrast=1.0):
+    """Draw documents from Zipf-like word laws, which depend on the class but not on the seed."""
+    laws = np.exp(contrast * np.random.default_rng(99).normal(size=(n_classes, n_words)))
+    laws /= np.arange(1, n_words + 1) ** 1.1
+    rng = np.random.default_rng(seed)
+    y = rng.permutation(np.arange(n) % n_classes)
+    lengths = rng.integers(2, 2 * length, n)
+    return csr_matrix(rng.multinomial(lengths, (laws / laws.sum(axis=1)[:, None])[y])), y
+
+
+def count_matrices(n_rows, n_columns=6):
+    return arrays(
+        int,
+        (n_rows, n_columns),
+        elements=st.sampled_from([0, 0, 1, 1, 2, 3, 7, 40]),
+        fill=st.nothing(),
+    )
+
+
+def stable_log_marginal(X, exposure, discount, concentration, dispersion):
+    """NB-ST-SP's marginal on a dense matrix, straight from the formula."""
+    sizes = dispersion * np.asarray(exposure, dtype=float)
+    x, q = sizes.sum(), X.sum(axis=0)[X.any(axis=0)]
+    psi = np.exp(gammaln(1 - discount) + gammaln(x + 1) - gammaln(x + 1 - discount)) - 1
+    shape = concentration + q.size
+    rows, columns = np.nonzero(X)
+    a, r = X[rows, columns], sizes[rows]
+    return (
+        gammaln(shape)
+        - gammaln(concentration)
+        - shape * np.log1p(psi)
+        + np.sum(np.log(discount) + betaln(x + 1, q - discount))
+        + np.sum(gammaln(a + r) - gammaln(r) - gammaln(a + 1))
+    )
+
+
+def assert_probabilities(model, X):
+    proba, log_proba = model.predict_proba(X), model.predict_log_proba(X)
+    assert np.all((proba >= 0) & (proba <= 1))
+    np.testing.assert_allclose(proba.sum(axis=1), 1, atol=1e-12)
+    assert np.isfinite(log_proba).all()
+    np.testing.assert_array_equal(model.predict(X), model.classes_[proba.argmax(axis=1)])

@@ -1,0 +1,89 @@
+import pickle
+import pickletools
+from functools import cache
+
+import joblib
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from saved_models import FOLDER, make_models, outputs
+
+import sklearn_tsp
+from sklearn_tsp._estimator import FORMAT_VERSION
+
+NAMES = sorted(path.stem for path in (FOLDER / f"format_{FORMAT_VERSION}").glob("*.joblib"))
+
+
+def fresh(name):
+    return _models()[name]
+
+
+_models = cache(make_models)
+
+
+def is_plain(value):
+    if isinstance(value, dict | list):
+        return all(map(is_plain, value.values() if isinstance(value, dict) else value))
+    if isinstance(value, np.ndarray):
+        return type(value) is np.ndarray and value.dtype.kind in "biufU"
+    return value is None or isinstance(value, bool | int | float | str) or callable(value)
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*/*.joblib")), ids=lambda path: path.stem)
+def test_released_models_still_work(path):
+    assert_allclose(outputs(joblib.load(path)), np.loadtxt(path.with_suffix(".txt")), rtol=1e-5)
+
+
+def test_every_public_estimator_has_a_released_model():
+    saved = {
+        type(joblib.load(path)).__name__
+        for path in FOLDER.glob(f"format_{FORMAT_VERSION}/*.joblib")
+    }
+    assert saved == set(sklearn_tsp.__all__)
+
+
+def test_round_trips_are_exact(tmp_path):
+    for name, model in make_models().items():
+        joblib.dump(model, tmp_path / name)
+        joblib.dump(model, tmp_path / f"{name}.gz", compress=3)
+        loaded = [joblib.load(tmp_path / name, mode) for mode in (None, "r")]
+        expected = outputs(model)
+        for other in [*loaded, joblib.load(tmp_path / f"{name}.gz")]:
+            assert_array_equal(outputs(other), expected)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_state_is_plain_and_versioned(name):
+    state = fresh(name).__getstate__()
+    assert state["format_version"] == FORMAT_VERSION
+    assert is_plain(state)
+    strings = [
+        text
+        for _, text, _ in pickletools.genops(pickle.dumps(fresh(name)))
+        if isinstance(text, str)
+    ]
+    assert [text for text in strings if text.startswith(("sklearn", "scipy"))] == ["sklearn_tsp"]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_newer_format_is_refused(name):
+    model = fresh(name)
+    with pytest.raises(ValueError, match=r"format version 99.*Upgrade sklearn-tsp"):
+        object.__new__(type(model)).__setstate__(model.__getstate__() | {"format_version": 99})
+
+
+def test_parameters_set_after_the_fit_do_not_change_a_saved_model():
+    model = make_models()["naive_bayes_cv"]
+    expected = outputs(model)
+    assert_array_equal(
+        outputs(pickle.loads(pickle.dumps(model.set_params(process="gamma")))), expected
+    )
+
+
+def test_skops_saves_without_pickle():
+    skops = pytest.importorskip("skops.io")
+    for name, model in make_models().items():
+        if name != "transform_scaled":
+            content = skops.dumps(model)
+            trusted = [f"sklearn_tsp.{type(model).__name__}"]
+            assert_array_equal(outputs(skops.loads(content, trusted=trusted)), outputs(model))
