@@ -7,6 +7,7 @@ import argparse
 import codecs
 import importlib
 import inspect
+import io
 import re
 import sys
 import tempfile
@@ -20,7 +21,7 @@ from sklearn.naive_bayes import MultinomialNB
 from sklearn.pipeline import make_pipeline
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
-from sklearn_tsp.inspection import explain, top_words
+from sklearn_tsp.inspection import ExplanationDisplay, explain, top_words
 
 SUBPACKAGES = (
     "integrate",
@@ -98,6 +99,7 @@ def main() -> None:
     parser.add_argument("folder", nargs="?", type=Path, help="your texts, one subfolder a class")
     parser.add_argument("--text", help="a sentence to classify")
     parser.add_argument("--save", type=Path, help="keep the model in this file")
+    parser.add_argument("--figure", type=Path, help="draw the explanation (needs the plot extra)")
     args = parser.parse_args()
     try:
         documents = read_folder(args.folder) if args.folder else scipy_docstrings()
@@ -127,8 +129,11 @@ def main() -> None:
     print(f"\nThe saved and loaded model reads {sentence!r}")
     print(f"as {label}, with probability {probability:.2f}:")
     print(explain(model, sentence))
+    if args.figure:
+        ExplanationDisplay.from_estimator(model, sentence).figure_.savefig(args.figure, dpi=90)
 
 
 if __name__ == "__main__":
-    sys.stdout.reconfigure(errors="replace")  # Users' words may not fit the terminal's encoding.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Users' words may not fit its encoding.
     main()

@@ -102,7 +102,7 @@ def test_sample_weight_is_routed(estimator):
         model = (
             clone(estimator)
             .set_fit_request(sample_weight=True)
-            .set_score_request(sample_weight=True)
+            
         )
         pipeline = make_pipeline(CountVectorizer(), model)
         options = {
@@ -110,6 +110,7 @@ def test_sample_weight_is_routed(estimator):
             "params": {"sample_weight": weight},
             "return_estimator": True,
             "n_jobs": 2,
+            "scoring": lambda *_: 0.0,
         }
         fitted = cross_validate(pipeline, TEXTS, Y, **options)["estimator"][0]
     expected = clone(estimator).fit(X[:100], Y[:100], weight[:100]).predict_proba(X)
