@@ -1,0 +1,16 @@
+"""Sphinx settings."""
+
+from sklearn_tsp import __version__
+
+project = "sklearn-tsp"
+author = "the sklearn-tsp developers"
+copyright = f"2026, {author}"
+release = __version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc"]
+exclude_patterns = ["_build"]
+default_role = "literal"
+myst_heading_anchors = 2
+autodoc_typehints = "none"
+autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator"}
+numpydoc_show_class_members = False
+html_theme_options = {"page_width": "1200px"}
