@@ -1,0 +1,148 @@
+"""The examples and benchmarks, run as a user runs them, on small generated data."""
+
+import gzip
+import json
+import re
+import runpy
+import sys
+import tarfile
+from urllib.error import URLError
+
+import corpora
+import new_traits
+import numpy as np
+import pytest
+import twenty_newsgroups
+from numpy.testing import assert_allclose
+from scipy.sparse import csr_array
+from support import ROOT, corpus
+
+from sklearn_tsp import TraitNaiveBayes
+
+
+def texts(n, n_classes, seed=0):
+    X, y = corpus(n, 150, n_classes, seed, contrast=2)
+    return [" ".join(f"w{word}" for word in np.repeat(row.indices, row.data)) for row in X], y
+
+
+@pytest.fixture
+def run(capsys, monkeypatch, tmp_path):
+    def run(script, *arguments):
+        path = ROOT / "examples" / script
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.syspath_prepend(path.parent)
+        monkeypatch.setattr(sys, "argv", [script, *map(str, arguments)])
+        try:
+            runpy.run_path(str(path), run_name="__main__")
+        except SystemExit:
+            return f"Exited: {capsys.readouterr().err}"
+        return capsys.readouterr().out
+
+    return run
+
+
+@pytest.fixture
+def newsgroups(tmp_path):
+    for seed, split in enumerate(("train", "test")):
+        for number, (text, label) in enumerate(zip(*texts(70, 7, seed), strict=True)):
+            path = tmp_path / "news" / f"20news-bydate-{split}" / corpora.PAPER_GROUPS[label] / str(number)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(f"Subject: café\n\n{text}", "latin-1")
+    with tarfile.open(tmp_path / corpora.NEWSGROUPS_ARCHIVE, "w:gz") as archive:
+        archive.add(tmp_path / "news", ".")
+    return tmp_path
+
+
+def test_quickstart(run):
+    output = run("quickstart.py")
+    accuracy = dict(re.findall(r"^  (\w+) +([\d.]+)%", output, re.MULTILINE))
+    assert float(accuracy["TraitNaiveBayesCV"]) > float(accuracy["MultinomialNB"]) > 80
+    assert "as signal" in output
+
+
+def test_quickstart_and_streaming_on_a_folder(run, tmp_path):
+    encodings = ["utf-8", "utf-8-sig", "utf-16", "cp1252"]
+    for number, (text, label) in enumerate(zip(*texts(40, 2), strict=True)):
+        path = tmp_path / "mail" / f"class {label}" / f"{number}.txt"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text + " café" * label, encodings[number % 4])
+    (path.parent / ".DS_Store").write_text("hidden")
+    (path.parent / "photo.png").write_bytes(b"\x89PNG\0\0")
+    output = run("quickstart.py", "mail", "--text", "café", "--save", "kept.joblib")
+    assert "30 training and 10 test documents in 2 classes" in output
+    assert "as class 1" in output
+    assert (tmp_path / "kept.joblib").exists()
+    assert run("streaming.py", "mail").count("of the next batch") == 7
+    assert "at least two classes" in run("quickstart.py", path.parent)
+
+
+def test_twenty_newsgroups(run, newsgroups):
+    output = run("twenty_newsgroups.py", "--data", corpora.NEWSGROUPS_ARCHIVE)
+    assert "70 training and 70 test documents" in output
+    assert float(re.search(r"TraitNaiveBayes\(\) +\S+ +(\S+)", output)[1]) > 80
+    assert len(list(newsgroups.glob("heat_map_*.png"))) == 2
+    sources = newsgroups / "news", newsgroups
+    assert corpora.load_newsgroups("20ng", sources[0]).X_test == corpora.load_newsgroups("20ng", sources[1]).X_test
+
+
+def test_a_failed_download_names_the_option(run, monkeypatch):
+    def offline(**_):
+        raise URLError("no network")
+
+    monkeypatch.setattr(corpora, "fetch_20newsgroups", offline)
+    assert "Give --data" in run("twenty_newsgroups.py")
+
+
+def test_the_misprint_vanishes_for_one_document():
+    alpha, c, r = 0.4, 3.0, 2.0
+    counts = np.array([3.0, 1.0])
+    words = twenty_newsgroups._log_weight(alpha, r, counts) + twenty_newsgroups._log_coefficient(counts, r)
+    model = TraitNaiveBayes(discount=alpha, concentration=c, dispersion=r).fit([counts], [0])
+    assert_allclose(twenty_newsgroups._log_mass(alpha, c, r, 1, 2) + words.sum(), model.log_marginal_likelihood_)
+
+
+def test_simulations(run, tmp_path):
+    errors = re.findall(r"^NB-ST-SP  +\S+ +([\d.]+)%", run("new_traits.py", "--runs", 2), re.MULTILINE)
+    assert len(errors) == 2
+    assert max(map(float, errors)) < 25
+    assert (tmp_path / "new_traits.png").exists()
+
+
+@pytest.mark.parametrize("header", ["", "plot;a;b;c\r\n"])
+def test_forecast_of_a_csv(run, tmp_path, header):
+    rows = ["1;0;0", "2;0;0", "0;1;0", "0;0;4"]
+    body = "".join(f"{'p;' if header else ''}{row}\r\n" for row in rows)
+    (tmp_path / "plots.csv").write_text(header + body, "utf-8-sig")
+    assert "1 traits in 2 samples; 2 new ones in 2 more" in run("new_traits.py", "plots.csv", "--in-order")
+    (tmp_path / "plots.csv").write_text(header + body + "1;NA")
+    assert "sample 5 does not hold" in run("new_traits.py", "plots.csv")
+
+
+def test_the_rival_forecasts():
+    # Three traits are seen once and one twice, so as many samples again bring 3 − 1.
+    assert new_traits.good_toulmin(csr_array([[1, 1, 0, 5], [0, 0, 1, 1]]), 2) == 2
+    assert_allclose(new_traits.heaps_law(csr_array(np.eye(20)), 30), 30)
+
+
+def test_custom_prior(run):
+    means = re.findall(r"traits: +([\d.]+)", run("custom_prior.py"))
+    assert means[0] == means[1]
+    assert means[2] != means[3]
+
+
+def test_accuracy_benchmark(run, tmp_path):
+    with gzip.open(tmp_path / "toy.jsonl.gz", "wt") as file:
+        for seed, split in enumerate(("train", "test")):
+            for text, label in zip(*texts(30, 3, seed), strict=True):
+                print(json.dumps({"text": text, "label": str(label), "split": split}), file=file)
+    page = run("benchmarks/accuracy.py", ".", "--tasks", "toy", "--n-jobs", 1)
+    assert float(re.search(r"TraitNaiveBayesCV \| \*\*([\d.]+)", page)[1]) > 80
+    assert (tmp_path / "reliability.png").exists()
+
+
+def test_speed_benchmark_reports_every_model(newsgroups, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples/benchmarks")
+    import speed
+
+    report = speed.against_peers(newsgroups, repeats=1)
+    assert all(name in report for name in [*speed.OURS, speed.PEER, speed.SVM])
