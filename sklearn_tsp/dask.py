@@ -15,12 +15,16 @@ from sklearn.pipeline import FeatureUnion
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_tsp._counts.statistics import ClassSums
+from sklearn_tsp._counts.subsample import Subsample
 from sklearn_tsp._naive_bayes.base import BaseTraitClassifier
 from sklearn_tsp._naive_bayes.pipelines import apply_transformers, flatten_steps, split_pipeline
+from sklearn_tsp._naive_bayes.trait_naive_bayes_cv import Counted
 
 try:
     import dask.array as da
     from dask import compute, delayed, is_dask_collection
+    from dask.sizeof import sizeof
 except ImportError as error:
     raise ImportError(
         "sklearn_tsp.dask needs Dask, which the extra sklearn-tsp[dask] installs: run "
@@ -119,7 +123,13 @@ class _RowBlocks:
                 f"Expected a Dask array or Series; got {type(collection).__name__}. For data in "
                 "memory, call the estimator's own method."
             )
-        parts = collection.to_delayed()
+        if isinstance(collection, da.Array):
+            # Every task that follows copies the graph's list of layers, so make them one.
+            graph = dict(collection.dask)
+            collection = da.Array(graph, collection.name, collection.chunks, meta=collection)
+        # Optimised apart, X and y would each compute a source that they share. That is twice the
+        # work, and mismatched rows if the source shuffles them.
+        parts = collection.to_delayed(optimize_graph=False)
         if isinstance(collection, da.Array):
             self.sizes = list(collection.chunks[0])
             rows = parts.reshape(len(self.sizes), -1)
@@ -159,6 +169,12 @@ class _RowBlocks:
             pieces = [_cut(parts[i], cut) for i, cut in cuts.items()]
             aligned.append(delayed(np.concatenate)(pieces) if pieces else None)
         return aligned
+
+
+@sizeof.register((ClassSums, Counted, Subsample))
+def _size_of_fields(counted: Any) -> int:
+    """Tell the workers how much memory the statistics hold, so that they can spill them."""
+    return sum(sizeof(value) for value in vars(counted).values())
 
 
 def _cut(part: Any, rows: slice) -> Any:

@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 import time
@@ -91,6 +92,21 @@ def test_raw_text(client, estimator):
     assert_array_equal(
         sklearn_tsp.dask.predict(model, lazy.text).compute(), expected.predict(frame.text)
     )
+
+
+def test_rows_and_labels_stay_together_when_their_source_shuffles(client):
+    frame = pd.DataFrame({"text": np.char.add("word", Y), "label": Y}).sample(
+        frac=1, random_state=0
+    )
+    lazy = dd.from_pandas(frame, npartitions=3).map_partitions(lambda part: part.sample(frac=1))
+    model = sklearn_tsp.dask.fit(make_pipeline(HASHING, TraitNaiveBayes()), lazy.text, lazy.label)
+    assert_array_equal(model[-1].n_traits_, 1)
+
+
+@each(BOTH)
+def test_workers_know_the_size_of_the_statistics(estimator):
+    part = sklearn_tsp.dask._count(([], estimator, estimator._counter()), X, Y, None)
+    assert 0.5 < dask.sizeof.sizeof(part) / len(pickle.dumps(part)) < 2
 
 
 @each(BOTH)

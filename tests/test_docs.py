@@ -23,7 +23,9 @@ def run(text, name):
     assert result.failed == 0
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if SNIPPET.search(p.read_text("utf-8"))], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if SNIPPET.search(p.read_text("utf-8"))], ids=lambda p: p.name
+)
 def test_page(page, tmp_path, monkeypatch):
     snippets = SNIPPET.findall(page.read_text("utf-8"))
     assert all(snippet.startswith(">>>") for snippet in snippets)

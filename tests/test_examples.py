@@ -45,7 +45,13 @@ def run(capsys, monkeypatch, tmp_path):
 def newsgroups(tmp_path):
     for seed, split in enumerate(("train", "test")):
         for number, (text, label) in enumerate(zip(*texts(70, 7, seed), strict=True)):
-            path = tmp_path / "news" / f"20news-bydate-{split}" / corpora.PAPER_GROUPS[label] / str(number)
+            path = (
+                tmp_path
+                / "news"
+                / f"20news-bydate-{split}"
+                / corpora.PAPER_GROUPS[label]
+                / str(number)
+            )
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(f"Subject: café\n\n{text}", "latin-1")
     with tarfile.open(tmp_path / corpora.NEWSGROUPS_ARCHIVE, "w:gz") as archive:
@@ -82,7 +88,10 @@ def test_twenty_newsgroups(run, newsgroups):
     assert float(re.search(r"TraitNaiveBayes\(\) +\S+ +(\S+)", output)[1]) > 80
     assert len(list(newsgroups.glob("heat_map_*.png"))) == 2
     sources = newsgroups / "news", newsgroups
-    assert corpora.load_newsgroups("20ng", sources[0]).X_test == corpora.load_newsgroups("20ng", sources[1]).X_test
+    assert (
+        corpora.load_newsgroups("20ng", sources[0]).X_test
+        == corpora.load_newsgroups("20ng", sources[1]).X_test
+    )
 
 
 def test_a_failed_download_names_the_option(run, monkeypatch):
@@ -96,13 +105,19 @@ def test_a_failed_download_names_the_option(run, monkeypatch):
 def test_the_misprint_vanishes_for_one_document():
     alpha, c, r = 0.4, 3.0, 2.0
     counts = np.array([3.0, 1.0])
-    words = twenty_newsgroups._log_weight(alpha, r, counts) + twenty_newsgroups._log_coefficient(counts, r)
+    words = twenty_newsgroups._log_weight(alpha, r, counts) + twenty_newsgroups._log_coefficient(
+        counts, r
+    )
     model = TraitNaiveBayes(discount=alpha, concentration=c, dispersion=r).fit([counts], [0])
-    assert_allclose(twenty_newsgroups._log_mass(alpha, c, r, 1, 2) + words.sum(), model.log_marginal_likelihood_)
+    assert_allclose(
+        twenty_newsgroups._log_mass(alpha, c, r, 1, 2) + words.sum(), model.log_marginal_likelihood_
+    )
 
 
 def test_simulations(run, tmp_path):
-    errors = re.findall(r"^NB-ST-SP  +\S+ +([\d.]+)%", run("new_traits.py", "--runs", 2), re.MULTILINE)
+    errors = re.findall(
+        r"^NB-ST-SP  +\S+ +([\d.]+)%", run("new_traits.py", "--runs", 2), re.MULTILINE
+    )
     assert len(errors) == 2
     assert max(map(float, errors)) < 25
     assert (tmp_path / "new_traits.png").exists()
@@ -113,7 +128,9 @@ def test_forecast_of_a_csv(run, tmp_path, header):
     rows = ["1;0;0", "2;0;0", "0;1;0", "0;0;4"]
     body = "".join(f"{'p;' if header else ''}{row}\r\n" for row in rows)
     (tmp_path / "plots.csv").write_text(header + body, "utf-8-sig")
-    assert "1 traits in 2 samples; 2 new ones in 2 more" in run("new_traits.py", "plots.csv", "--in-order")
+    assert "1 traits in 2 samples; 2 new ones in 2 more" in run(
+        "new_traits.py", "plots.csv", "--in-order"
+    )
     (tmp_path / "plots.csv").write_text(header + body + "1;NA")
     assert "sample 5 does not hold" in run("new_traits.py", "plots.csv")
 

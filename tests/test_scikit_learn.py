@@ -99,11 +99,7 @@ def test_inside_boosting_and_self_training(estimator):
 def test_sample_weight_is_routed(estimator):
     weight, split = np.arange(150) % 4, [(np.arange(100), np.arange(100, 150))]
     with sklearn.config_context(enable_metadata_routing=True):
-        model = (
-            clone(estimator)
-            .set_fit_request(sample_weight=True)
-            
-        )
+        model = clone(estimator).set_fit_request(sample_weight=True)
         pipeline = make_pipeline(CountVectorizer(), model)
         options = {
             "cv": split,

@@ -10,6 +10,7 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -169,19 +170,21 @@ def on_dask(n_documents: int) -> str:
     meta = csr_matrix((0, 0))
     X = da.concatenate([da.from_delayed(part[0], (n, n_columns), meta=meta) for part in parts])
     y = da.concatenate([da.from_delayed(part[1], (n,), dtype=int) for part in parts])
-    options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": "2GB"}
+    options = {"host": "127.0.0.1", "dashboard_address": None}
+    options |= {"threads_per_worker": 1, "memory_limit": "3GB"}
     lines = []
     for name, template in DEFAULTS.items():
         for n_workers in (1, 2):
             progress(f"{name} on {n_workers} worker(s)")
             with (
-                distributed.LocalCluster(n_workers, threads_per_worker=1, **options) as cluster,
+                distributed.LocalCluster(n_workers=n_workers, **options) as cluster,
                 distributed.Client(cluster) as client,
             ):
 
                 def with_progress_bar(graph: Any, keys: Any, client: Any = client, **_: Any) -> Any:
                     futures = client.get(graph, keys, sync=False)
-                    distributed.progress(futures, notebook=False, out=sys.stderr)
+                    with redirect_stdout(sys.stderr):
+                        distributed.progress(futures, notebook=False)
                     return client.gather(futures)
 
                 start = time.perf_counter()
