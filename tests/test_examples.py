@@ -8,15 +8,15 @@ import sys
 import tarfile
 from urllib.error import URLError
 
-import corpora
-import new_traits
 import numpy as np
 import pytest
-import twenty_newsgroups
 from numpy.testing import assert_allclose
 from scipy.sparse import csr_array
 from support import ROOT, corpus
 
+import corpora
+import new_traits
+import twenty_newsgroups
 from sklearn_tsp import TraitNaiveBayes
 
 

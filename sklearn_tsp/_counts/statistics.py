@@ -65,7 +65,8 @@ class Batch(NamedTuple):
         # SciPy's product has a cost per column, so leave out the unused ones.
         columns, words = distinct(X.indices)
         shape = (X.shape[0], max(columns.size, 1))
-        sums = _sorted(membership @ csr_array((X.data, words, X.indptr), shape=shape))
+        compact = csr_array((X.data, words.astype(X.indptr.dtype), X.indptr), shape=shape)
+        sums = _sorted(membership @ compact)
         parts = sums.data, columns[sums.indices], sums.indptr
         return csr_array(parts, shape=(self.classes.size, X.shape[1]))
 

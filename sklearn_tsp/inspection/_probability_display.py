@@ -104,7 +104,8 @@ class ClassProbabilityDisplay:
             rows, aspect="auto", interpolation="nearest", cmap="Blues", vmin=0, vmax=1
         )
         ticks = np.arange(0, self.classes.size, -(-self.classes.size // _MAX_TICKS))
-        slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+        angle, side = (45, "top") if ticks.size <= 10 else (90, "center")
+        slant = {"rotation": angle, "ha": "right", "va": side, "rotation_mode": "anchor"}
         ax.set_xticks(ticks, self.classes[ticks].astype(str), **slant, **PLAIN_TEXT)
         if colorbar:
             ax.figure.colorbar(self.im_, ax=ax, label="Probability")
