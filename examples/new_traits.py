@@ -147,7 +147,7 @@ def read_matrix(path: Path) -> csr_array:
     rows = list(csv.reader(lines, delimiter=delimiter))
     if rows and not all(map(_is_count, rows[0])):
         rows = rows[1:]  # The traits' names.
-    if not any(_is_count(row[0]) for row in rows):
+    if rows and not _is_count(rows[0][0]):
         rows = [row[1:] for row in rows]  # The samples' names.
     for number, row in enumerate(rows, 1):
         if len(row) != len(rows[0]) or not all(map(_is_count, row)):

@@ -17,8 +17,9 @@ from sklearn_tsp._model.likelihoods import LIKELIHOODS
 from sklearn_tsp._model.marginal import Summary, TraitModel
 from sklearn_tsp._model.priors import PRIORS
 from sklearn_tsp._naive_bayes.base import BaseTraitClassifier
+from sklearn_tsp._naive_bayes.evidence import with_positive_evidence
 from sklearn_tsp._naive_bayes.hierarchical_scorer import HierarchicalScorer
-from sklearn_tsp._naive_bayes.trait_scorer import Reading, TraitScorer
+from sklearn_tsp._naive_bayes.trait_scorer import Reading, TraitScorer, base_weights
 from sklearn_tsp._parameters import check_flag, check_hyperparameters, check_option, check_pair
 
 _MODELS: dict[str, Any] = {**PRIORS, "hierarchical": Hierarchy}
@@ -41,7 +42,8 @@ class TraitNaiveBayes(BaseTraitClassifier):
     likelihood : {"negative_binomial", "poisson", "bernoulli"}, default="negative_binomial"
         The law of a word's count. ``"gamma"`` takes the first two, ``"hierarchical"`` the first.
     discount : float in (0, 1), default=None
-        The stable process's power-law exponent. None, here and below, means empirical Bayes.
+        The stable process's power-law exponent. None, here and below, means empirical Bayes,
+        within bounds that keep a word that a class has used counting for that class.
     concentration : float, default=None
         The shape of the gamma law of the stable process's total mass.
     mass : float, default=None
@@ -259,7 +261,7 @@ class TraitNaiveBayes(BaseTraitClassifier):
             log_marginal = hierarchy.log_marginal(summary, statistics.totals)
             self.log_marginal_likelihood_ = log_marginal * has_data / has_data.sum()
         else:
-            model = self._fit_independent(given, summary, min_size)
+            model = self._fit_independent(given, statistics, summary, min_size)
             values = model.hyperparameters
             self.log_marginal_likelihood_ = model.log_marginal(summary)
         self.n_traits_ = summary.totals.traits_by_group
@@ -268,10 +270,12 @@ class TraitNaiveBayes(BaseTraitClassifier):
             if name in values:
                 setattr(self, f"{name}_", np.full(self.classes_.size, values[name]))
 
-    def _fit_independent(self, given: dict, summary: Summary, min_size: float) -> TraitModel:
+    def _fit_independent(self, given: dict, statistics: TraitStatistics, summary: Summary, min_size: float) -> TraitModel:
         model = TraitModel.build(PRIORS[self.process], LIKELIHOODS[self.likelihood], given)
         if self.share_hyperparameters:
-            return fit_hyperparameters(model, summary, min_size)
+            fitted = fit_hyperparameters(model, summary, min_size)
+            total = base_weights(statistics.totals, self.base_measure).sum()
+            return with_positive_evidence(model, fitted, summary, -np.log(total))
         fits = Parallel(self.n_jobs)(
             delayed(fit_hyperparameters)(model, summary.select(index), min_size)
             for index in range(self.classes_.size)

@@ -6,7 +6,7 @@ import numpy as np
 from joblib import effective_n_jobs
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, blocks, take_rows, with_data
+from sklearn_tsp._arrays import Array, blocks, distinct, take_rows, with_data
 from sklearn_tsp._counts.statistics import Batch, TraitStatistics, row_sums
 from sklearn_tsp._model.likelihoods import Bernoulli, Likelihood
 from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, trait_share
@@ -44,6 +44,14 @@ class Reading:
         return TraitStatistics.count(batch._replace(X=scores), length)
 
 
+def base_weights(totals: csr_array, base_measure: str) -> Array:
+    """Return the base measure, not normalised, of each column that is in use."""
+    base = np.bincount(distinct(totals.indices)[1], trait_share(totals.data), minlength=1)
+    if base_measure == "uniform":
+        base = trait_share(base)
+    return np.maximum(base, np.finfo(float).tiny)
+
+
 class TraitScorer(Scorer):
     """The log predictive ratio of each class's process."""
 
@@ -58,11 +66,7 @@ class TraitScorer(Scorer):
         posterior_type = Posterior if reading.presence else TabulatedPosterior
         self._posterior = posterior_type(model, statistics.length / self._unit, histogram)
 
-        by_word = self.totals_by_word
-        base = row_sums(with_data(by_word, trait_share(by_word.data)))
-        if base_measure == "uniform":
-            base = trait_share(base)
-        base = np.maximum(base, np.finfo(float).tiny)
+        base = base_weights(self.vocabulary.compact, base_measure)
         self._log_base = np.log(base) - np.log(base.sum())
 
     def terms(self, X: csr_array) -> Terms:
