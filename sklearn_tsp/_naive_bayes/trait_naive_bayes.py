@@ -87,7 +87,7 @@ class TraitNaiveBayes(BaseTraitClassifier):
         has one for all classes, which is split equally among those with data.
     n_features_in_ : int
         The number of columns.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The columns' names, if `X` had names that were all strings.
 
     See Also
@@ -270,7 +270,9 @@ class TraitNaiveBayes(BaseTraitClassifier):
             if name in values:
                 setattr(self, f"{name}_", np.full(self.classes_.size, values[name]))
 
-    def _fit_independent(self, given: dict, statistics: TraitStatistics, summary: Summary, min_size: float) -> TraitModel:
+    def _fit_independent(
+        self, given: dict, statistics: TraitStatistics, summary: Summary, min_size: float
+    ) -> TraitModel:
         model = TraitModel.build(PRIORS[self.process], LIKELIHOODS[self.likelihood], given)
         if self.share_hyperparameters:
             fitted = fit_hyperparameters(model, summary, min_size)

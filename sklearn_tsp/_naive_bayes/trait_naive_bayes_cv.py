@@ -79,7 +79,7 @@ class TraitNaiveBayesCV(BaseTraitClassifier):
         scores. They omit the last stage, the corrections to frequent words, which usually helps.
     n_features_in_ : int
         The number of columns.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The columns' names, if `X` had names that were all strings.
 
     See Also

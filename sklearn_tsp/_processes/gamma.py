@@ -26,7 +26,7 @@ class GammaProcess(SingleProcess):
         The log marginal likelihood of the samples.
     n_features_in_ : int
         The number of columns.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The columns' names, if `X` had names that were all strings.
 
     Examples

@@ -54,7 +54,7 @@ class HierarchicalStableProcess(BaseProcess):
         The log marginal likelihood of all groups.
     n_features_in_ : int
         The number of columns.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The columns' names, if `X` had names that were all strings.
 
     Examples
