@@ -77,7 +77,9 @@ class Rates:
         self.prior = fit_hyperparameters(TraitModel(prior, Bernoulli(), 1.0), summary).prior
         self.n_traits = histogram.traits_by_group
         if isinstance(self.prior, StablePrior):
-            self.discount, novelty = self.prior.discount, self.prior.discount * self.n_traits
+            # As α → 0 the concentration grows, which keeps new words possible.
+            self.discount = self.prior.discount
+            novelty = self.discount * (self.prior.concentration + self.n_traits)
         else:
             self.discount, novelty = 0.0, vars(self.prior)["mass"]
         pooled = _POOLED_EXPOSURE * novelty.sum() / self.n_documents

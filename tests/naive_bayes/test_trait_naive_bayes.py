@@ -170,3 +170,24 @@ def test_little_data_never_turns_the_classifier_upside_down(process, n, weight):
     bursts = np.random.default_rng(0).geometric(0.4, X.shape)
     model = TraitNaiveBayes(process).fit(X.multiply(bursts), y, np.full(n, weight))
     assert model.score(*corpus(200, seed=1, **options)) > 0.5  # Chance is 0.25.
+
+
+@each(NAIVE_BAYES)
+@pytest.mark.parametrize(
+    ("n_classes", "n", "length"), [(2, 1, 2), (2, 2, 3), (3, 4, 5), (2, 50, 9)]
+)
+def test_a_word_seen_once_counts_for_its_class(estimator, n_classes, n, length):
+    model = clone(estimator).set_params(share_hyperparameters=True)
+    y = np.repeat(np.arange(n_classes), n)
+    X = np.repeat(np.eye(y.size), length, axis=1)  # No word occurs twice.
+    proba = model.fit(X, y).predict_proba(np.eye(X.shape[1]))
+    own = proba[np.arange(X.shape[1]), np.repeat(y, length)]
+    assert own.min() > 1.1 / n_classes
+
+
+@pytest.mark.parametrize("process", ["stable", "gamma"])
+def test_the_bound_on_the_estimates_is_no_tighter_than_documented(process):
+    X, y = np.repeat(np.eye(4), 3, axis=1), [0, 0, 1, 1]
+    model = TraitNaiveBayes(process, exposure="constant").fit(X, y)
+    own, other = model.predict_proba(np.eye(1, 12))[0]
+    assert_allclose(own / other, 1.25 + 0.75 / (1 + 6 / 100))

@@ -168,3 +168,11 @@ def test_sparse_and_dense_tables_agree(monkeypatch):
         assert_allclose(
             other.decision_function(documents), model.decision_function(documents), atol=1e-8
         )
+
+
+def test_a_closed_vocabulary_still_leaves_room_for_new_words():
+    # Each class repeats its words, so the discount goes to 0, where the gamma process is its limit.
+    counts, y = np.repeat(np.repeat(np.eye(2), 3, axis=1), 2, axis=0), [0, 0, 1, 1]
+    stable, gamma = (clone(estimator).fit(counts, y) for estimator in CROSS_VALIDATED)
+    assert stable.discount_[0] < 1e-3
+    assert_allclose(stable.decision_function(counts), gamma.decision_function(counts), rtol=0.2)
