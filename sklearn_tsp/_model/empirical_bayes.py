@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import lsq_linear, minimize
 from scipy.special import expit, logit
 
 from sklearn_tsp._arrays import Array
@@ -73,17 +73,24 @@ def maximize(objective: Objective, ranges: Ranges, scale: float, *, polish: bool
 
 
 def _polish(loss: Callable, point: Array, low: Array, high: Array) -> Array:
-    """Take Newton steps to where the slopes vanish, in the coordinates that are off the bounds."""
-    free = np.eye(point.size)[(point > low) & (point < high)]
-    if not free.size:
-        return point
-    for _ in range(3):
-        slopes = free @ loss(point)[1]
-        hessian = np.array([free @ loss(point + 1e-3 * axis)[1] - slopes for axis in free]) / 1e-3
-        step = np.linalg.lstsq(hessian.T, slopes, rcond=1e-8)[0]
-        if np.abs(step).max() > 0.5:  # Too flat for a quadratic to describe.
+    """Take Newton steps, each of length 1 at most, until the slopes vanish or meet the bounds."""
+    value, slopes = loss(point)
+    for _ in range(15):
+        free = np.eye(point.size)[np.where(slopes > 0, point > low, point < high)]
+        if not free.size:
             break
-        point = np.clip(point - step @ free, low, high)
+        hessian = np.array([free @ (loss(point + 1e-3 * axis)[1] - slopes) for axis in free]) / 1e-3
+        curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+        root = np.sqrt(np.maximum(np.abs(curvature), 1e-8 * np.abs(curvature).max() + 1e-12))
+        # Minimise the quadratic within the bounds, as clipping its minimum would leave the ridge.
+        box = np.maximum(free @ (low - point), -1), np.minimum(free @ (high - point), 1)
+        target = -(free @ slopes @ axes) / root
+        step = lsq_linear((axes * root).T, target, box, method="bvls", tol=1e-14).x @ free
+        moved = np.clip(point + step, low, high)
+        new_value, slopes = loss(moved)
+        if new_value > value + 1e-6:  # More than quadrature's noise.
+            break
+        point, value = moved, new_value
         if np.abs(step).max() < 1e-5:
             break
     return point
