@@ -34,6 +34,8 @@ def on_tfidf(model: Any) -> Any:
     return make_pipeline(TfidfTransformer(sublinear_tf=True), model)
 
 
+# scikit-learn 1.10 replaces C by its inverse, alpha.
+_PENALTY = {"alpha": 1 / 30} if "alpha" in LogisticRegression().get_params() else {"C": 30}
 MODELS = {
     "TraitNaiveBayesCV": TraitNaiveBayesCV(),
     "TraitNaiveBayesCV, gamma": TraitNaiveBayesCV("gamma"),
@@ -45,7 +47,7 @@ MODELS = {
     "MultinomialNB, tuned": tuned(MultinomialNB()),
     "ComplementNB, tuned": tuned(ComplementNB()),
     "TF-IDF + MultinomialNB, tuned": on_tfidf(tuned(MultinomialNB())),
-    "TF-IDF + LogisticRegression": on_tfidf(LogisticRegression(C=30, max_iter=1000)),
+    "TF-IDF + LogisticRegression": on_tfidf(LogisticRegression(**_PENALTY, max_iter=1000)),
     "TF-IDF + LinearSVC": on_tfidf(LinearSVC(random_state=0)),
 }
 ON_CURVE = ["TraitNaiveBayesCV", "TraitNaiveBayes", "MultinomialNB", "TF-IDF + LinearSVC"]
