@@ -3,6 +3,8 @@
 import argparse
 import csv
 import importlib.util
+import re
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -142,24 +144,44 @@ def read_matrix(path: Path) -> csr_array:
     if path.is_dir() or path.name.endswith(".tar.gz"):
         texts = corpora.load_newsgroups("20ng", path).X_train
         return csr_array(CountVectorizer().fit_transform(texts))
-    lines = [line for line in decode(path.read_bytes()).splitlines() if line.strip()]
-    delimiter = max(",;\t", key=lines[-1].count) if lines else ","
-    rows = list(csv.reader(lines, delimiter=delimiter))
-    if rows and not all(map(_is_count, rows[0])):
-        rows = rows[1:]  # The traits' names.
-    if rows and not _is_count(rows[0][0]):
-        rows = [row[1:] for row in rows]  # The samples' names.
-    for number, row in enumerate(rows, 1):
-        if len(row) != len(rows[0]) or not all(map(_is_count, row)):
-            raise ValueError(f"sample {number} does not hold {len(rows[0])} counts")
-    if len(rows) < 3 or not rows[0]:
+    return read_csv(decode(path.read_bytes()))
+
+
+def read_csv(text: str) -> csr_array:
+    """Read whole counts, less a header, empty rows and columns, and columns of names."""
+    lines = text.splitlines()
+    delimiter = max(",;\t", key=text.count)
+    rows = ([cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter))
+    table = {line: row for line, row in enumerate(rows, 1) if any(row)}
+    header = next(iter(table.values()), [])
+    if any(cell and not _is_number(cell) for cell in header):
+        del table[min(table)]
+    if len(table) < 3:
         raise ValueError("it needs a row of counts for each of at least three samples")
-    return csr_array(np.array(rows, dtype=float))
+    cells = list(zip_longest(*table.values(), fillvalue=""))
+    # R and pandas write the rows' numbers in a first column with no name.
+    columns = [column for column in cells[not header[0] :] if any(map(_is_number, column))]
+    for column in columns:
+        for line, cell in zip(table, column, strict=True):
+            if not _is_count(cell):
+                raise ValueError(f"line {line} has {cell!r} where a count, in digits, belongs")
+    if not columns:
+        raise ValueError("no column holds whole counts")
+    counts = np.array(columns, dtype=float).T
+    if counts[-1].any() and np.array_equal(counts[-1], counts[:-1].sum(axis=0)):
+        raise ValueError(f"line {max(table)} is the sum of the others; remove the totals")
+    return csr_array(counts)
+
+
+def _is_number(cell: str) -> bool:
+    return re.fullmatch(r"[-+]?\d[\d\s.,]*([eE][-+]?\d+)?", cell) is not None
 
 
 def _is_count(cell: str) -> bool:
+    if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell):  # 1.000 may be a thousand.
+        return False
     try:
-        return 0 <= float(cell) < np.inf
+        return float(cell) >= 0 and float(cell).is_integer()
     except ValueError:
         return False
 

@@ -131,8 +131,29 @@ def test_forecast_of_a_csv(run, tmp_path, header):
     assert "1 traits in 2 samples; 2 new ones in 2 more" in run(
         "new_traits.py", "plots.csv", "--in-order"
     )
-    (tmp_path / "plots.csv").write_text(header + body + "1;NA")
-    assert "sample 5 does not hold" in run("new_traits.py", "plots.csv")
+    (tmp_path / "plots.csv").write_text(header + body.replace("4", "NA"))
+    assert f"line {4 + bool(header)} has 'NA'" in run("new_traits.py", "plots.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b,\n1,0,\n,,\n2,5.0,\n0,1,",
+        "1.0e+00,0\n2.0e+00,5\n0.0e+00,1",
+        ",a,b\n1,1,0\n2,2,5\n3,0,1",
+        "1\t0\tx\ty\n1\t0\tx\n2\t5\tx\n0\t1\tx",
+    ],
+)
+def test_a_csv_s_names_and_blanks_are_not_counts(text):
+    assert new_traits.read_csv(text).toarray().tolist() == [[1, 0], [2, 5], [0, 1]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [("1;0\n0;1.200\n2;2", "line 2 has '1.200'"), ("1,0\n2,1\n3,1", "totals")]
+)
+def test_a_doubtful_csv_is_refused(text, message):
+    with pytest.raises(ValueError, match=message):
+        new_traits.read_csv(text)
 
 
 def test_the_rival_forecasts():
