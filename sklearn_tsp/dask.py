@@ -123,19 +123,18 @@ class _RowBlocks:
                 f"Expected a Dask array or Series; got {type(collection).__name__}. For data in "
                 "memory, call the estimator's own method."
             )
+        # Optimised apart, X and y would each compute a source that they share. That is twice the
+        # work, and mismatched rows if the source shuffles them.
         if isinstance(collection, da.Array):
             # Every task that follows copies the graph's list of layers, so make them one.
             graph = dict(collection.dask)
-            collection = da.Array(graph, collection.name, collection.chunks, meta=collection)
-        # Optimised apart, X and y would each compute a source that they share. That is twice the
-        # work, and mismatched rows if the source shuffles them.
-        parts = collection.to_delayed(optimize_graph=False)
-        if isinstance(collection, da.Array):
-            self.sizes = list(collection.chunks[0])
-            rows = parts.reshape(len(self.sizes), -1)
+            array = da.Array(graph, collection.name, collection.chunks, meta=collection)
+            self.sizes = list(array.chunks[0])
+            rows = array.to_delayed(optimize_graph=False).reshape(len(self.sizes), -1)
             self.parts = [row[0] if row.size == 1 else delayed(_join)(*row) for row in rows]
         else:
-            self.sizes, self.parts = [np.nan] * len(parts), parts
+            self.parts = collection.to_delayed(optimize_graph=False)
+            self.sizes = [np.nan] * len(self.parts)
 
     def known_sizes(self) -> list[int]:
         if np.isnan(self.sizes).any():
