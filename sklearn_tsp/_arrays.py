@@ -52,6 +52,13 @@ def with_data(X: csr_array, data: Array) -> csr_array:
     return csr_array((data, X.indices, X.indptr), shape=X.shape)
 
 
+def renumber_columns(X: csr_array, columns: Array, n_columns: int) -> csr_array:
+    """Return `X` with each stored entry moved to its place in `columns`."""
+    # SciPy before 1.12 has no matrix without columns.
+    shape = (X.shape[0], max(n_columns, 1))
+    return csr_array((X.data, columns.astype(X.indptr.dtype), X.indptr), shape=shape)
+
+
 def as_dense(X: Matrix) -> Array:
     """Return a sparse or dense table as an array."""
     return X.toarray(order="C") if issparse(X) else X

@@ -17,6 +17,7 @@ from sklearn_tsp._arrays import (
     entry_rows,
     indicator,
     keep_entries,
+    renumber_columns,
     segment_sums,
     take_rows,
 )
@@ -64,9 +65,7 @@ class Batch(NamedTuple):
             return _sorted(membership @ X)
         # SciPy's product has a cost per column, so leave out the unused ones.
         columns, words = distinct(X.indices)
-        shape = (X.shape[0], max(columns.size, 1))
-        compact = csr_array((X.data, words.astype(X.indptr.dtype), X.indptr), shape=shape)
-        sums = _sorted(membership @ compact)
+        sums = _sorted(membership @ renumber_columns(X, words, columns.size))
         parts = sums.data, columns[sums.indices], sums.indptr
         return csr_array(parts, shape=(self.classes.size, X.shape[1]))
 

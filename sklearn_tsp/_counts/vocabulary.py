@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, distinct, keep_entries
+from sklearn_tsp._arrays import Array, distinct, keep_entries, renumber_columns
 
 _MAX_TABLE_SIZE = 2**23
 
@@ -13,7 +13,7 @@ class Vocabulary:
 
     def __init__(self, X: csr_array) -> None:
         self.columns, words = distinct(X.indices)
-        self.compact = _renumber(X, words, self.columns.size)
+        self.compact = renumber_columns(X, words, self.columns.size)
         self._word_of_column = None
         if X.shape[1] <= _MAX_TABLE_SIZE:
             self._word_of_column = np.full(X.shape[1], -1, dtype=np.int32)
@@ -25,16 +25,10 @@ class Vocabulary:
             return X
         words = self._words(X.indices)
         known = words >= 0
-        return _renumber(keep_entries(X, known), words[known], self.columns.size)
+        return renumber_columns(keep_entries(X, known), words[known], self.columns.size)
 
     def _words(self, columns: Array) -> Array:
         if self._word_of_column is not None:
             return self._word_of_column[columns]
         words = np.searchsorted(self.columns, columns)
         return np.where(np.searchsorted(self.columns, columns, side="right") > words, words, -1)
-
-
-def _renumber(X: csr_array, words: Array, n_words: int) -> csr_array:
-    # SciPy before 1.12 has no matrix without columns.
-    shape = (X.shape[0], max(n_words, 1))
-    return csr_array((X.data, words.astype(X.indptr.dtype), X.indptr), shape=shape)

@@ -22,6 +22,7 @@ from sklearn_tsp._arrays import (
     distinct,
     distinct_pairs,
     entry_rows,
+    renumber_columns,
     segment_sums,
     take_rows,
 )
@@ -65,8 +66,7 @@ class Patterns:
         columns, trait = distinct(totals.indices)
         if not columns.size:
             return cls(csr_array((1, totals.shape[0]))[:0])
-        parts = totals.data, trait, totals.indptr
-        return cls(csr_array(parts, shape=(totals.shape[0], columns.size)).T.tocsr())
+        return cls(renumber_columns(totals, trait, columns.size).T.tocsr())
 
 
 @dataclass(frozen=True)
