@@ -3,8 +3,8 @@
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
-from sklearn_tsp._naive_bayes.trait_naive_bayes import TraitNaiveBayes
-from sklearn_tsp._naive_bayes.trait_naive_bayes_cv import TraitNaiveBayesCV
+from sklearn_tsp._classifiers.exact.estimator import TraitNaiveBayes
+from sklearn_tsp._classifiers.weighted.estimator import TraitNaiveBayesCV
 from sklearn_tsp._processes.gamma import GammaProcess
 from sklearn_tsp._processes.hierarchical import HierarchicalStableProcess
 from sklearn_tsp._processes.stable import StableProcess

@@ -15,11 +15,11 @@ from sklearn.pipeline import FeatureUnion
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_tsp._classifiers.base import BaseTraitClassifier
+from sklearn_tsp._classifiers.pipelines import apply_transformers, flatten_steps, split_pipeline
+from sklearn_tsp._classifiers.weighted.estimator import Counted
 from sklearn_tsp._counts.statistics import ClassSums
 from sklearn_tsp._counts.subsample import Subsample
-from sklearn_tsp._naive_bayes.base import BaseTraitClassifier
-from sklearn_tsp._naive_bayes.pipelines import apply_transformers, flatten_steps, split_pipeline
-from sklearn_tsp._naive_bayes.trait_naive_bayes_cv import Counted
 
 try:
     import dask.array as da

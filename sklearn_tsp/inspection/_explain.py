@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._arrays import Array
+from sklearn_tsp._classifiers.pipelines import apply_transformers, split_pipeline
 from sklearn_tsp._counts.validation import check_counts
-from sklearn_tsp._naive_bayes.pipelines import apply_transformers, split_pipeline
 from sklearn_tsp.inspection._names import column_namer
 
 _PRINTED_WORDS = 15

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.feature_extraction import FeatureHasher
 from sklearn.feature_extraction.text import HashingVectorizer, TfidfTransformer
 
-from sklearn_tsp._naive_bayes.base import BaseTraitClassifier
+from sklearn_tsp._classifiers.base import BaseTraitClassifier
 
 
 def column_namer(

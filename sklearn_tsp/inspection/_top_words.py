@@ -8,8 +8,8 @@ from scipy.special import logsumexp
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._arrays import Array, blocks, entry_rows, indicator, take_rows
-from sklearn_tsp._naive_bayes.pipelines import split_pipeline
-from sklearn_tsp._naive_bayes.scorer import Scorer
+from sklearn_tsp._classifiers.pipelines import split_pipeline
+from sklearn_tsp._classifiers.scorer import Scorer
 from sklearn_tsp._parameters import check_integer
 from sklearn_tsp.inspection._names import column_namer
 

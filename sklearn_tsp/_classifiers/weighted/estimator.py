@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sklearn_tsp._arrays import Array, Matrix
+from sklearn_tsp._classifiers.base import BaseTraitClassifier
+from sklearn_tsp._classifiers.weighted.learning import learn
+from sklearn_tsp._classifiers.weighted.linear_scorer import LinearModel, LinearScorer
+from sklearn_tsp._classifiers.weighted.rates import Rates, RateStatistics, damp
 from sklearn_tsp._counts.statistics import Batch, sparse_from_arrays, sparse_to_arrays
 from sklearn_tsp._counts.subsample import Subsample
 from sklearn_tsp._model.priors import PRIORS, GammaPrior, StablePrior
 from sklearn_tsp._model.sampling import as_generator
-from sklearn_tsp._naive_bayes.base import BaseTraitClassifier
-from sklearn_tsp._naive_bayes.linear_scorer import LinearModel, LinearScorer
-from sklearn_tsp._naive_bayes.rates import Rates, RateStatistics, damp
-from sklearn_tsp._naive_bayes.weights import learn
 from sklearn_tsp._parameters import check_hyperparameters, check_integer, check_option
 
 _MAX_SCORES = 2**22  # Documents × classes; learning holds about a dozen such tables.

@@ -12,11 +12,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._arrays import Array, Matrix
+from sklearn_tsp._classifiers.scorer import Scorer
 from sklearn_tsp._counts.labels import encode_labels
 from sklearn_tsp._counts.statistics import Batch, ClassSums
 from sklearn_tsp._counts.validation import check_counts, check_row_values
 from sklearn_tsp._estimator import VersionedEstimator
-from sklearn_tsp._naive_bayes.scorer import Scorer
 from sklearn_tsp._parameters import check_flag, check_hyperparameters, check_n_jobs
 
 Self = TypeVar("Self", bound="BaseTraitClassifier")

@@ -7,12 +7,12 @@ from joblib import effective_n_jobs
 from scipy.sparse import csr_array
 
 from sklearn_tsp._arrays import Array, blocks, distinct, take_rows, with_data
+from sklearn_tsp._classifiers.scorer import Scorer
 from sklearn_tsp._counts.statistics import Batch, TraitStatistics, row_sums
 from sklearn_tsp._model.likelihoods import Bernoulli, Likelihood
 from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, trait_share
 from sklearn_tsp._model.predictive import Posterior, Terms, predictive_terms
 from sklearn_tsp._model.tabulated import TabulatedBatch, TabulatedPosterior
-from sklearn_tsp._naive_bayes.scorer import Scorer
 from sklearn_tsp._parallel import map_in_threads
 
 _BLOCK_ENTRIES = 5 * 2**18

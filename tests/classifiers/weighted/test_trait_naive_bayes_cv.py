@@ -12,12 +12,12 @@ from sklearn.metrics import log_loss
 from support import CROSS_VALIDATED, assert_probabilities, corpus, each
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
+from sklearn_tsp._classifiers.weighted import learning, linear_scorer
+from sklearn_tsp._classifiers.weighted.leave_one_out import LeaveOneOut
+from sklearn_tsp._classifiers.weighted.log_loss import LogLoss, conjugate_gradient, newton
+from sklearn_tsp._classifiers.weighted.rates import Rates, RateStatistics, damp
 from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._model.priors import GammaPrior, StablePrior
-from sklearn_tsp._naive_bayes import linear_scorer, weights
-from sklearn_tsp._naive_bayes.leave_one_out import LeaveOneOut
-from sklearn_tsp._naive_bayes.log_loss import LogLoss, conjugate_gradient, newton
-from sklearn_tsp._naive_bayes.rates import Rates, RateStatistics, damp
 
 X, Y = corpus(150)
 
@@ -102,7 +102,7 @@ def test_corrections_find_a_common_word_that_decides(monkeypatch):
         return np.hstack([counts, np.repeat(weak, 15, axis=1), strong]), y
 
     corrected = TraitNaiveBayesCV().fit(*draw(0)).score(*draw(1))
-    monkeypatch.setattr(weights, "_CORRECTION_STEPS", 0)
+    monkeypatch.setattr(learning, "_CORRECTION_STEPS", 0)
     assert corrected > TraitNaiveBayesCV().fit(*draw(0)).score(*draw(1)) + 0.01
 
 

@@ -18,9 +18,9 @@ from sklearn_tsp._arrays import (
     take_rows,
     with_data,
 )
+from sklearn_tsp._classifiers.weighted.linear_scorer import dense_if_small, unit_rows
+from sklearn_tsp._classifiers.weighted.rates import Rates, length_weight, log_lift, relevance
 from sklearn_tsp._counts.statistics import Batch, row_sums
-from sklearn_tsp._naive_bayes.linear_scorer import dense_if_small, unit_rows
-from sklearn_tsp._naive_bayes.rates import Rates, length_weight, log_lift, relevance
 from sklearn_tsp._parallel import map_in_threads
 
 _ROUNDING = 1e-9

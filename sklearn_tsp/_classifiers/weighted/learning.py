@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import log_softmax
 
 from sklearn_tsp._arrays import Array, Matrix, as_dense, with_data
+from sklearn_tsp._classifiers.weighted.leave_one_out import LeaveOneOut
+from sklearn_tsp._classifiers.weighted.linear_scorer import LinearModel
+from sklearn_tsp._classifiers.weighted.log_loss import LogLoss, conjugate_gradient, newton
+from sklearn_tsp._classifiers.weighted.rates import Rates, relevance
 from sklearn_tsp._counts.statistics import Batch
-from sklearn_tsp._naive_bayes.leave_one_out import LeaveOneOut
-from sklearn_tsp._naive_bayes.linear_scorer import LinearModel
-from sklearn_tsp._naive_bayes.log_loss import LogLoss, conjugate_gradient, newton
-from sklearn_tsp._naive_bayes.rates import Rates, relevance
 
 _DEFAULT_BASIS_WEIGHTS = np.array([0.0, 0.0, 2.5, 0.0])
 _BASIS_RIDGE = 1.0

@@ -4,14 +4,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._arrays import Array, blocks, distinct, entry_rows, with_data
+from sklearn_tsp._classifiers.exact.trait_scorer import Reading
+from sklearn_tsp._classifiers.scorer import Scorer
 from sklearn_tsp._counts.statistics import TraitStatistics
 from sklearn_tsp._model.hierarchy import Hierarchy, Patterns
 from sklearn_tsp._model.interpolation import chebyshev_rule, node_values, spread_on_log_grid
 from sklearn_tsp._model.likelihoods import NegativeBinomial
 from sklearn_tsp._model.predictive import Terms
 from sklearn_tsp._model.special import log_beta_ratio, log_rising
-from sklearn_tsp._naive_bayes.scorer import Scorer
-from sklearn_tsp._naive_bayes.trait_scorer import Reading
 
 
 class HierarchicalScorer(Scorer):

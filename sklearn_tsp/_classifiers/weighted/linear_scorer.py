@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import csr_array, issparse
 
 from sklearn_tsp._arrays import Array, Matrix, as_dense, blocks, segment_sums, take_rows, with_data
+from sklearn_tsp._classifiers.scorer import Scorer
+from sklearn_tsp._classifiers.weighted.rates import damp
 from sklearn_tsp._model.predictive import Terms
-from sklearn_tsp._naive_bayes.rates import damp
-from sklearn_tsp._naive_bayes.scorer import Scorer
 from sklearn_tsp._parallel import map_in_threads
 
 _MAX_DENSE_CELLS = 2**23

@@ -4,7 +4,7 @@ from typing import Any
 
 from sklearn.pipeline import Pipeline
 
-from sklearn_tsp._naive_bayes.base import BaseTraitClassifier
+from sklearn_tsp._classifiers.base import BaseTraitClassifier
 
 
 def split_pipeline(estimator: Any) -> tuple[list[Any], BaseTraitClassifier]:

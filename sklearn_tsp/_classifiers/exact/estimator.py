@@ -9,6 +9,10 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._arrays import Array, Matrix
+from sklearn_tsp._classifiers.base import BaseTraitClassifier
+from sklearn_tsp._classifiers.exact.evidence import with_positive_evidence
+from sklearn_tsp._classifiers.exact.hierarchical_scorer import HierarchicalScorer
+from sklearn_tsp._classifiers.exact.trait_scorer import Reading, TraitScorer, base_weights
 from sklearn_tsp._counts.labels import encode_labels, unite_classes
 from sklearn_tsp._counts.statistics import Batch, TraitStatistics
 from sklearn_tsp._model.empirical_bayes import fit_hyperparameters
@@ -16,10 +20,6 @@ from sklearn_tsp._model.hierarchy import Hierarchy, fit_hierarchy
 from sklearn_tsp._model.likelihoods import LIKELIHOODS
 from sklearn_tsp._model.marginal import Summary, TraitModel
 from sklearn_tsp._model.priors import PRIORS
-from sklearn_tsp._naive_bayes.base import BaseTraitClassifier
-from sklearn_tsp._naive_bayes.evidence import with_positive_evidence
-from sklearn_tsp._naive_bayes.hierarchical_scorer import HierarchicalScorer
-from sklearn_tsp._naive_bayes.trait_scorer import Reading, TraitScorer, base_weights
 from sklearn_tsp._parameters import check_flag, check_hyperparameters, check_option, check_pair
 
 _MODELS: dict[str, Any] = {**PRIORS, "hierarchical": Hierarchy}

@@ -1,0 +1,1 @@
+"""`TraitNaiveBayes`: the paper's exact rule, and its scorers."""

@@ -1,0 +1,1 @@
+"""`TraitNaiveBayesCV`: word rates, leave-one-out scores, and the stages learned on them."""
