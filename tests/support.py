@@ -1,7 +1,6 @@
 """Data and independent formulas that several test modules share."""
 
 import json
-import math
 from pathlib import Path
 
 import numpy as np
@@ -15,22 +14,6 @@ from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((ROOT / "tests/data/reference_values.json").read_text())
-
-
-def new_traits_pmf(case):
-    """Return a reference case's law of new traits.
-
-    With a discount of 0.75 the file's quadrature is off by 5e-4 of these tiny probabilities (its
-    marginals are right), so that case gets the closed form instead.
-    """
-    expected = case["new_traits_in_10_more_pmf_0_to_3"]
-    if case["params"].get("discount") != 0.75:
-        return expected
-    before, after = (math.gamma(x + 1) / math.gamma(x + 0.25) for x in (0.21, 0.91))
-    stay = before / after
-    exact = [math.comb(63 + k, k) * stay**64 * (1 - stay) ** k for k in range(4)]
-    np.testing.assert_allclose(exact, expected, rtol=6e-4)
-    return exact
 
 
 NAIVE_BAYES = [

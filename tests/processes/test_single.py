@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn.base import clone
-from support import REFERENCE, corpus, count_matrices, each, new_traits_pmf
+from support import REFERENCE, corpus, count_matrices, each
 
 from sklearn_tsp import GammaProcess, StableProcess
 
@@ -20,7 +20,7 @@ def test_reference_values(estimator, case):
     assert_allclose(process.log_marginal_likelihood_, case["log_marginal"], rtol=1e-9)
     assert_allclose(process.score_samples(case["X_new"]), case["log_predictive"], rtol=1e-9)
     pmf = process.predict_new_traits(10).pmf(np.arange(4))
-    assert_allclose(pmf, new_traits_pmf(case), rtol=1e-9)
+    assert_allclose(pmf, case["new_traits_in_10_more_pmf_0_to_3"], rtol=1e-9)
 
 
 @each(GIVEN)

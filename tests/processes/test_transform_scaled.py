@@ -6,7 +6,7 @@ from scipy.integrate import quad
 from scipy.special import exp1, gammaln
 from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
-from support import REFERENCE, new_traits_pmf
+from support import REFERENCE
 
 from custom_prior import levy, tilt, transform
 from sklearn_tsp import TransformScaledProcess
@@ -47,7 +47,7 @@ def test_recovers_the_stable_closed_forms(case):
     assert_allclose(process.log_marginal_likelihood_, case["log_marginal"], rtol=1e-8)
     assert_allclose(process.score_samples(case["X_new"]), case["log_predictive"], rtol=1e-8)
     pmf = process.predict_new_traits(10).pmf(np.arange(4))
-    assert_allclose(pmf, new_traits_pmf(case), rtol=1e-7)
+    assert_allclose(pmf, case["new_traits_in_10_more_pmf_0_to_3"], rtol=1e-7)
 
 
 def test_the_posterior_mass_is_gamma():
