@@ -66,8 +66,10 @@ def as_dense(X: Matrix) -> Array:
 
 def segment_sums(values: Array, indptr: Array) -> Array:
     """Sum `values` along its first axis between consecutive `indptr`."""
-    sums = np.zeros((indptr.size - 1, *values.shape[1:]))
     filled = indptr[1:] > indptr[:-1]
+    if filled.all() and filled.size:
+        return np.add.reduceat(values, indptr[:-1], axis=0)
+    sums = np.zeros((indptr.size - 1, *values.shape[1:]), dtype=values.dtype)
     sums[filled] = np.add.reduceat(values, indptr[:-1][filled], axis=0)
     return sums
 

@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.base import BaseTraitClassifier
 from sklearn_tsp._classifiers.pipelines import apply_transformers, flatten_steps, split_pipeline
-from sklearn_tsp._classifiers.weighted.estimator import Counted
+from sklearn_tsp._classifiers.weighted.counting import Counted
 from sklearn_tsp._counts.statistics import ClassSums
 from sklearn_tsp._counts.subsample import Subsample
 
@@ -209,7 +209,7 @@ def _count(job: tuple[list, BaseTraitClassifier, Callable], X: Any, y: Any, weig
     checker = clone(template)
     batch = checker._check_batch(apply_transformers(transformers, X), y, weight, reset=True)
     features = {name: value for name, value in vars(checker).items() if name.endswith("_in_")}
-    return features, batch.summed(counter, n_jobs=1)
+    return features, counter(batch, 1)
 
 
 def _combine(*parts: _Part) -> _Part:

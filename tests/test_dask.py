@@ -172,3 +172,14 @@ def test_extras_are_not_imported_and_are_named_when_missing():
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert result.stdout == "[]\n"
     assert "sklearn-tsp[dask]" in result.stderr
+
+
+@pytest.mark.parametrize("max_samples", [None, 100])
+def test_copies_in_different_blocks(max_samples):
+    near = X + sparse.eye(*X.shape)
+    counts, y = sparse.vstack([X, near, X]).toarray(), np.tile(Y, 3)
+    expected = TraitNaiveBayesCV(max_samples=max_samples).fit(counts, y)
+    with dask.config.set(scheduler="sync"):
+        model = sklearn_tsp.dask.fit(clone(expected), da.from_array(counts, (50, -1)), y)
+    assert_allclose(model.predict_proba(X), expected.predict_proba(X), atol=1e-9)
+    assert_allclose(model.loo_accuracy_, expected.loo_accuracy_)

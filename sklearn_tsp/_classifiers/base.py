@@ -41,7 +41,8 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
         y : array-like of shape (n_samples,)
             Class labels.
         sample_weight : array-like of shape (n_samples,), default=None
-            How many times each document counts: 0 removes it and 2 repeats it.
+            A weight of 0 removes the document, and 2 repeats it. To balance the classes, pass
+            ``fit_prior=False`` instead.
 
         Returns
         -------
@@ -51,7 +52,7 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
         with self._fitting():
             self._check_parameters()
             batch = self._check_batch(X, y, sample_weight, reset=True)
-            self._fit_counted(batch.summed(self._counter(), self.n_jobs))
+            self._fit_counted(self._counter()(batch, self.n_jobs))
         return self
 
     def predict(self, X: Matrix) -> Array:
@@ -108,8 +109,8 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
         return tags
 
     @abstractmethod
-    def _counter(self) -> Callable[[Batch], Any]:
-        """Return a function that reduces a batch to all that the fit needs; results add up."""
+    def _counter(self) -> Callable[[Batch, int | None], Any]:
+        """Return a function of a batch and `n_jobs` whose results add up to the fit's input."""
 
     @abstractmethod
     def _fit_counted(self, counted: Any) -> None:
@@ -129,13 +130,16 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
     def _fit_classes(self, sums: ClassSums) -> None:
         """Set the classes and their prior, which is 0 for a class with no data."""
         sums.check()
-        has_data = sums.class_count > 0
+        self.classes_ = sums.classes.copy()
+        self.class_count_ = sums.class_count.copy()
+        self._fit_prior(sums.class_count)
+
+    def _fit_prior(self, frequencies: Array) -> None:
+        has_data = frequencies > 0
         if self.class_prior is not None:
             prior = _check_class_prior(self.class_prior, has_data)
         else:
-            prior = sums.class_count if self.fit_prior else has_data.astype(float)
-        self.classes_ = sums.classes.copy()
-        self.class_count_ = sums.class_count.copy()
+            prior = frequencies if self.fit_prior else has_data.astype(float)
         with np.errstate(divide="ignore"):
             self.class_log_prior_ = log_softmax(np.log(prior))
 

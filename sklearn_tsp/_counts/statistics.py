@@ -20,6 +20,7 @@ from sklearn_tsp._arrays import (
     renumber_columns,
     segment_sums,
     take_rows,
+    with_data,
 )
 from sklearn_tsp._counts.labels import unite_classes
 from sklearn_tsp._model.interpolation import N_NODES, node_values, spread_on_log_grid
@@ -126,10 +127,17 @@ class ClassSums:
     def rescaled(self: Self) -> Self:
         """Return the sums with every weight multiplied by `weight_scale`."""
         scale = self.weight_scale
-        if scale == 1:
-            return self
-        sums = {name: value * scale for name, value in self._sums().items()}
-        return replace(self, **sums | {"root_weight": self.root_weight * np.sqrt(scale)})
+        return self if scale == 1 else self.scaled(np.full(self.classes.size, scale))
+
+    def scaled(self: Self, factors: Array) -> Self:
+        """Return the sums with each class's weights multiplied by its factor."""
+        sums = {
+            name: with_data(value, value.data * factors[entry_rows(value)])
+            if issparse(value)
+            else value * factors
+            for name, value in self._sums().items()
+        }
+        return replace(self, **sums | {"root_weight": self.root_weight * np.sqrt(factors)})
 
     def to_arrays(self) -> dict[str, Any]:
         """Return the sums as plain arrays."""

@@ -5,29 +5,37 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from sklearn_tsp._arrays import Array
+from sklearn_tsp._arrays import Array, blocks, segment_sums, take_rows
 from sklearn_tsp._counts.labels import unite_classes
 from sklearn_tsp._counts.statistics import Batch
+from sklearn_tsp._hashing import GOLDEN, scramble
+
+_N_HASHES = 2**63
 
 
 @dataclass(frozen=True)
 class Subsample:
-    """The `size` documents with the smallest hashes, in order of hash.
+    """All the documents whose hashes are under a cutoff, sorted by class.
 
-    Equal documents with equal labels are kept as one, with their weights summed. So a weight of 2
-    is a repeated row even here, and samples of parts add up to the sample of the whole.
+    The cutoff is the highest that keeps the rows and their entries within `limits`. Equal
+    documents with equal labels are kept as one, with their weights summed. So a weight of 2 is a
+    repeated row even here, and samples of parts add up to the sample of the whole.
     """
 
     batch: Batch
     hashes: Array
-    size: int
+    cutoff: int
+    limits: tuple[int, float]
 
     @classmethod
-    def draw(cls, batch: Batch, size: int, seed: int) -> "Subsample":
-        """Sample the documents that have a positive weight."""
-        return cls._smallest(batch, _row_hashes(batch.X, seed), size)
+    def draw(cls, batch: Batch, limits: tuple[int, float], seed: int) -> tuple["Subsample", Batch]:
+        """Split the documents that have a positive weight into a sample and the rest."""
+        parts = blocks(np.diff(batch.X.indptr) + 1, 2**16)
+        hashes = np.concatenate([_row_hashes(take_rows(batch.X, rows), seed) for rows in parts])
+        return cls(batch, hashes, _N_HASHES, limits)._trimmed()
 
-    def __add__(self, other: "Subsample") -> "Subsample":
+    def joined(self, other: "Subsample") -> tuple["Subsample", Batch]:
+        """Return the sample of both sets of documents, and the rows that no longer fit in it."""
         parts = self.batch, other.batch
         classes = unite_classes(*(part.classes for part in parts))
         batch = Batch(
@@ -36,35 +44,41 @@ class Subsample:
             np.concatenate([np.searchsorted(classes, part.classes)[part.codes] for part in parts]),
             np.concatenate([part.weight for part in parts]),
         )
-        return self._smallest(batch, np.concatenate([self.hashes, other.hashes]), self.size)
+        hashes = np.concatenate([self.hashes, other.hashes])
+        return Subsample(batch, hashes, min(self.cutoff, other.cutoff), self.limits)._trimmed()
 
-    @classmethod
-    def _smallest(cls, batch: Batch, hashes: Array, size: int) -> "Subsample":
-        order = np.lexsort((batch.codes, hashes))
+    @property
+    def share(self) -> float:
+        """The chance that a document is in the sample."""
+        return self.cutoff / _N_HASHES
+
+    def _trimmed(self) -> tuple["Subsample", Batch]:
+        batch, (max_rows, max_entries) = self.batch, self.limits
+        order = np.argsort(self.hashes)
         order = order[batch.weight[order] > 0]
+        order = order[np.argsort(batch.codes[order].astype(np.uint32), kind="stable")]
         is_first = np.ones(order.size, dtype=bool)
-        is_first[1:] = (np.diff(hashes[order]) != 0) | (np.diff(batch.codes[order]) != 0)
-        weight = np.bincount(np.cumsum(is_first) - 1, batch.weight[order])[:size]
-        rows = order[is_first][:size]
-        return cls(
-            Batch(batch.X[rows], batch.classes, batch.codes[rows], weight), hashes[rows], size
+        is_first[1:] = (np.diff(self.hashes[order]) != 0) | (np.diff(batch.codes[order]) != 0)
+        weight = np.bincount(np.cumsum(is_first) - 1, batch.weight[order])
+        rows = order[is_first]
+
+        hashes, cutoff, sizes = self.hashes[rows], self.cutoff, np.diff(batch.X.indptr)[rows]
+        if rows.size > max_rows or sizes.sum() > max_entries:
+            by_hash = np.argsort(hashes)
+            n_kept = int(np.searchsorted(sizes[by_hash].cumsum(), max_entries, "right"))
+            cutoff = min(cutoff, int(hashes[by_hash[min(n_kept, max_rows)]]))
+        kept = hashes < np.uint64(cutoff)
+        sample, rest = (
+            Batch(batch.X[rows[part]], batch.classes, batch.codes[rows[part]], weight[part])
+            for part in (kept, ~kept)
         )
+        return Subsample(sample, hashes[kept], cutoff, self.limits), rest
 
 
 def _row_hashes(X: csr_array, seed: int) -> Array:
-    """Hash each row's entries, in any order. Unsigned arithmetic wraps, as hashing wants."""
+    """Hash each row's entries, in any order, to 63 bits."""
     keys = X.indices.astype(np.uint64)
     keys += np.uint64(seed)
-    keys *= np.uint64(0x9E3779B97F4A7C15)
+    keys *= GOLDEN
     keys ^= np.ascontiguousarray(X.data).view(np.uint64)
-    running = np.zeros(X.nnz + 1, dtype=np.uint64)
-    np.cumsum(_scramble(keys), out=running[1:])
-    return _scramble(np.diff(running[X.indptr]) + np.uint64(seed))
-
-
-def _scramble(keys: Array) -> Array:
-    """Mix high bits into low ones and back, in place."""
-    for _ in range(2):
-        keys ^= keys >> np.uint64(32)
-        keys *= np.uint64(0xD6E8FEB86659FD93)
-    return keys
+    return scramble(segment_sums(scramble(keys), X.indptr) + np.uint64(seed)) >> np.uint64(1)

@@ -162,7 +162,7 @@ class TraitNaiveBayes(BaseTraitClassifier):
         with self._fitting(reset=False):
             self._check_parameters()
             batch = self._check_batch(X, y, sample_weight, reset=first)
-            statistics = batch.summed(self._counter(), self.n_jobs)
+            statistics = self._counter()(batch, self.n_jobs)
             declared = None if classes is None else encode_labels(classes, name="classes")[0]
             if not first:
                 statistics = self._statistics_to_extend() + statistics
@@ -233,7 +233,7 @@ class TraitNaiveBayes(BaseTraitClassifier):
         check_option("base_measure", self.base_measure, ("pooled", "uniform"))
         check_flag("share_hyperparameters", self.share_hyperparameters)
 
-    def _counter(self) -> Callable[[Batch], TraitStatistics]:
+    def _counter(self) -> Callable[[Batch, int | None], TraitStatistics]:
         return _reading(self.get_params()).count
 
     def _fit_counted(self, counted: TraitStatistics, declared: Array | None = None) -> None:

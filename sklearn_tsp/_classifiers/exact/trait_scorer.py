@@ -38,8 +38,11 @@ class Reading:
         scores = with_data(X, np.ones(X.nnz)) if self.presence else X
         return scores, row_sums(X) if self.by_length else np.ones(X.shape[0])
 
-    def count(self, batch: Batch) -> TraitStatistics:
+    def count(self, batch: Batch, n_jobs: int | None) -> TraitStatistics:
         """Return the statistics of a batch."""
+        return batch.summed(self._count_block, n_jobs)
+
+    def _count_block(self, batch: Batch) -> TraitStatistics:
         scores, length = self.read(batch.X)
         return TraitStatistics.count(batch._replace(X=scores), length)
 

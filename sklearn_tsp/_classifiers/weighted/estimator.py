@@ -1,34 +1,24 @@
 """The classifier that is weighted and calibrated by leave-one-out."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
 from sklearn_tsp._arrays import Array, Matrix
 from sklearn_tsp._classifiers.base import BaseTraitClassifier
-from sklearn_tsp._classifiers.weighted.learning import learn
+from sklearn_tsp._classifiers.weighted.counting import Counted, count
+from sklearn_tsp._classifiers.weighted.fitting import MAX_SCORES, fit
 from sklearn_tsp._classifiers.weighted.linear_scorer import LinearModel, LinearScorer
-from sklearn_tsp._classifiers.weighted.rates import Rates, RateStatistics, damp
 from sklearn_tsp._counts.statistics import Batch, sparse_from_arrays, sparse_to_arrays
-from sklearn_tsp._counts.subsample import Subsample
 from sklearn_tsp._model.priors import PRIORS, GammaPrior, StablePrior
 from sklearn_tsp._model.sampling import as_generator
 from sklearn_tsp._parameters import check_hyperparameters, check_integer, check_option
 
-_MAX_SCORES = 2**22  # Documents × classes; learning holds about a dozen such tables.
-
-
-@dataclass(frozen=True)
-class Counted:
-    """The statistics of all documents, and a sample of them."""
-
-    statistics: RateStatistics
-    sample: Subsample
-
-    def __add__(self, other: "Counted") -> "Counted":
-        return Counted(self.statistics + other.statistics, self.sample + other.sample)
+_MAX_SAMPLED_ENTRIES = 2**24
 
 
 class TraitNaiveBayesCV(BaseTraitClassifier):
@@ -39,16 +29,19 @@ class TraitNaiveBayesCV(BaseTraitClassifier):
     scored as if it had been left out, with no refit. Those scores teach a linear model how much
     to trust each word. There is nothing to tune, and the fitted model keeps no document.
 
+    A copy is not more evidence: a document is left out together with its copies and near copies,
+    and the weights' class totals set the prior alone. So weights and oversampling are safe.
+
     Parameters
     ----------
     process : {"stable", "gamma"}, default="stable"
         The prior that gives each class's word rates.
     discount : float in (0, 1), default=None
         The stable process's power-law exponent. None means empirical Bayes.
-    max_samples : int or None, default=20_000
-        The most documents that the weights are learned on, which bounds the memory; None means
-        all. With many classes fewer are used, so that documents × classes is at most 2**22. The
-        word rates always come from every document.
+    max_samples : int or None, default=100_000
+        The most distinct documents that are kept to find near copies and to learn the weights,
+        which bounds the memory. They hold at most 2**24 non-zero counts, unless this is None, which
+        means all. The word rates always come from every document.
     fit_prior : bool, default=True
         Whether the class prior is the classes' frequencies. Otherwise it is uniform.
     class_prior : array-like of shape (n_classes,), default=None
@@ -74,9 +67,9 @@ class TraitNaiveBayesCV(BaseTraitClassifier):
     n_traits_ : ndarray of shape (n_classes,)
         The number of distinct words in each class.
     loo_accuracy_, loo_log_loss_ : float
-        The leave-one-out accuracy and log loss, with the classes' frequencies as the prior. They
-        are a little optimistic, as the weights and the mixing of classes were fitted to the same
-        scores. They omit the last stage, the corrections to frequent words, which usually helps.
+        Estimates of the accuracy and log loss on new documents, with the classes' frequencies as
+        the prior. They err on the low side where classes have few documents, and are NaN if no
+        class has two different ones.
     n_features_in_ : int
         The number of columns.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -100,7 +93,7 @@ class TraitNaiveBayesCV(BaseTraitClassifier):
         process: str = "stable",
         *,
         discount: float | None = None,
-        max_samples: int | None = 20_000,
+        max_samples: int | None = 100_000,
         fit_prior: bool = True,
         class_prior: ArrayLike | None = None,
         random_state: Any = 0,
@@ -136,32 +129,30 @@ class TraitNaiveBayesCV(BaseTraitClassifier):
         if self.max_samples is not None:
             check_integer("max_samples", self.max_samples, 1)
 
-    def _counter(self) -> "RateCounter":
-        size = _MAX_SCORES if self.max_samples is None else int(self.max_samples)
-        return RateCounter(size, int(as_generator(self.random_state).integers(2**63)))
+    def _counter(self) -> Callable[[Batch, int | None], Counted]:
+        limits = (MAX_SCORES, np.inf)
+        if self.max_samples is not None:
+            limits = (int(self.max_samples), _MAX_SAMPLED_ENTRIES)
+        seed = int(as_generator(self.random_state).integers(2**63))
+        return partial(count, limits=limits, seed=seed)
 
     def _fit_counted(self, counted: Counted) -> None:
-        everything = counted.statistics
-        self._fit_classes(everything)
-        has_data = everything.class_count > 0
-        statistics = everything.with_classes(everything.classes[has_data]).rescaled()
+        self._fit_classes(counted.sums)
         discount = check_hyperparameters(self.get_params())["discount"]
-        rates = Rates(
-            statistics, StablePrior(discount) if self.process == "stable" else GammaPrior()
-        )
-
-        sample = counted.sample.batch
-        codes = np.searchsorted(statistics.classes, sample.classes)[sample.codes]
-        rows = np.argsort(codes[: _MAX_SCORES // statistics.classes.size], kind="stable")
-        weight = sample.weight[rows] * everything.weight_scale
-        batch = Batch(sample.X[rows], statistics.classes, codes[rows], weight)
-        model, self.loo_accuracy_, self.loo_log_loss_ = learn(
-            rates, statistics.class_count, batch, self.n_jobs
-        )
-
+        prior = StablePrior(discount) if self.process == "stable" else GammaPrior()
+        fitted = fit(counted, prior, self.n_jobs)
+        model, rates, columns = fitted[:3]
+        has_data, used = self.class_count_ > 0, rates.presences
+        self.loo_accuracy_, self.loo_log_loss_ = fitted.evaluate(self.class_count_[has_data])
+        frequencies = self.class_count_.copy()
+        frequencies[has_data] *= fitted.n_pieces / fitted.n_pieces.max()
+        self._fit_prior(frequencies)
+        indptr = used.indptr[np.append(0, has_data.cumsum())]
+        shape = (has_data.size, self.n_features_in_)
+        presences = csr_array((used.data, columns[used.indices], indptr), shape=shape)
         self._state = model._asdict() | {
             "lift": sparse_to_arrays(model.lift),
-            "presences": sparse_to_arrays(everything.rescaled().presences),
+            "presences": sparse_to_arrays(presences),
         }
         self.n_traits_ = np.zeros(has_data.size)
         self.n_traits_[has_data] = rates.n_traits
@@ -176,16 +167,3 @@ class TraitNaiveBayesCV(BaseTraitClassifier):
         presences = sparse_from_arrays(state.pop("presences"))
         state["lift"] = sparse_from_arrays(state["lift"])
         self._scorer = LinearScorer(presences, LinearModel(**state), self.class_count_ > 0)
-
-
-@dataclass(frozen=True)
-class RateCounter:
-    """Counts batches alike, wherever they are."""
-
-    sample_size: int
-    seed: int
-
-    def __call__(self, batch: Batch) -> Counted:
-        damped = batch._replace(X=damp(batch.X))
-        sample = Subsample.draw(damped, self.sample_size, self.seed)
-        return Counted(RateStatistics.count(damped), sample)

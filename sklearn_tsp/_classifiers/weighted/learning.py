@@ -9,127 +9,181 @@ from sklearn_tsp._arrays import Array, Matrix, as_dense, with_data
 from sklearn_tsp._classifiers.weighted.leave_one_out import LeaveOneOut
 from sklearn_tsp._classifiers.weighted.linear_scorer import LinearModel
 from sklearn_tsp._classifiers.weighted.log_loss import LogLoss, conjugate_gradient, newton
-from sklearn_tsp._classifiers.weighted.rates import Rates, relevance
-from sklearn_tsp._counts.statistics import Batch
+from sklearn_tsp._classifiers.weighted.rates import Rates, exclusiveness, word_weights
 
-_DEFAULT_BASIS_WEIGHTS = np.array([0.0, 0.0, 2.5, 0.0])
+MIN_CLASS_SIZE = 3  # Leaving one out of a smaller class tells little about the class.
+
+_DEFAULT_BASIS = np.array([0.0, 0.0, 2.5, 0.0])
 _BASIS_RIDGE = 1.0
+_SMALL_CLASS = 20.0
 _BIAS_RIDGE = 3.0
 _MIXING_RIDGE = 7.0
 _WORD_RIDGE = 0.6
 _PAIR_RIDGE = 0.35
 _MIXING_STEPS = 10
 _CORRECTION_STEPS = 5
-_MIN_CLASS_SIZE = 3  # Leaving one out of a smaller class tells little about the class.
 _MIN_FREQUENCY = 3
 _MIN_DOUBT = 1e-2  # Documents that are classified more surely barely move the corrections.
 _MAX_MIXED_CLASSES = 300
 _MAX_CORRECTIONS = 2**19
+_MAX_BASIS_ROWS = 1500  # Plenty for four coefficients.
+_MIN_SINGLE_PRECISION_SCORES = 2**15  # From here on, halving the tables' size saves real time.
+# A leverage taken from the Hessian's diagonal is too large, more so among the mixing's correlated
+# inputs. These shares of it match the accuracy on unused documents; see docs/leave_one_out.md.
+_MIXING_PULL = 0.4
+_CORRECTION_PULL = 0.85
 
 
-class Learned(NamedTuple):
-    """A fitted model, with its leave-one-out figures."""
+class Stages(NamedTuple):
+    """What is learned. A row of `corrections` is a change of weight, then a term for each class."""
 
-    model: LinearModel
-    accuracy: float
-    log_loss: float
+    basis_weights: Array
+    mixing: Array | None
+    bias: Array
+    corrected_words: Array
+    corrections: Array
+
+    @classmethod
+    def default(cls, n_classes: int) -> "Stages":
+        """Return the stages that stand where there is nothing to learn from."""
+        no_words = np.zeros(0, dtype=np.intp), np.zeros((0, n_classes + 1))
+        return cls(_DEFAULT_BASIS, None, np.zeros(n_classes), *no_words)
+
+    def applied_to(self, rates: Rates) -> LinearModel:
+        """Return the model that weighs these rates."""
+        lift, words = rates.lift(rates.frequency), self.corrected_words
+        top = exclusiveness(rates.seen_sum, rates.seen_squares)
+        weights = word_weights(self.basis_weights, rates.idf(rates.frequency), top)
+        table = _correction_table(self.corrections, _centred_log_rates(lift[:, words].T, rates))
+        return LinearModel(
+            lift, np.log(rates.new_rate), weights, self.mixing, self.bias, words, table
+        )
 
 
-def learn(rates: Rates, class_count: Array, batch: Batch, n_jobs: int | None) -> Learned:
-    """Fit the model to damped documents that are sorted by class, under the empirical prior."""
-    left_out = LeaveOneOut(rates, batch, n_jobs)
-    features = left_out.features
-    log_prior = log_softmax(np.log(class_count))
-    weight = batch.weight * (class_count >= _MIN_CLASS_SIZE - 1e-9)[batch.codes]
-
-    logits = np.einsum("f,fnk->nk", _DEFAULT_BASIS_WEIGHTS, features) + log_prior
-    loss = LogLoss(logits, batch.codes, weight)
-    basis_weights = _DEFAULT_BASIS_WEIGHTS + newton(loss, features, _BASIS_RIDGE)
-    del features, left_out.features
+def learn(rates: Rates, left_out: LeaveOneOut) -> tuple[Stages, Array]:
+    """Return the stages, and held-out scores of the documents, which lack the class prior."""
+    codes = left_out.codes
+    log_prior = log_softmax(np.log(rates.class_count))[:, None]
+    weight = left_out.weight * (rates.class_count >= MIN_CLASS_SIZE - 1e-9)[codes]
+    if not weight.any():
+        return Stages.default(log_prior.size), left_out.scores(_DEFAULT_BASIS[None])[0]
+    basis_weights = _fit_basis(rates, left_out, log_prior, weight)
+    scores = left_out.scores(basis_weights[None])[0]
+    if scores.size >= _MIN_SINGLE_PRECISION_SCORES:
+        scores, log_prior = scores.astype(np.float32), log_prior.astype(np.float32)
+    loss = LogLoss(scores + log_prior, codes, weight)
 
     # The freer parts get prior variances in proportion to the share of the labels' entropy that
     # the scores explain. So they stay still when the labels are noise.
-    entropy = -weight @ log_prior[batch.codes]
+    entropy = -float((weight * log_prior[codes, 0]).sum())
     signal = max(1 - loss.value / entropy, 1e-9) if entropy > 0 else 1e-9
-    mixing, bias = _fit_mixing(loss, loss.logits - log_prior, signal)
+    mixing, bias, own_pull = _fit_mixing(loss, scores, signal)
+    held_out = loss.logits - log_prior - own_pull
 
-    own = log_softmax(loss.logits, axis=1)[np.arange(weight.size), batch.codes]
-    accuracy = np.average(loss.logits.argmax(axis=1) == batch.codes, weights=batch.weight)
-    log_loss = np.average(-own, weights=batch.weight)
-
-    doubtful = np.flatnonzero((own < -_MIN_DOUBT) & (weight > 0))
-    lift = rates.lift(rates.frequency)
-    words, corrections = _fit_corrections(rates, lift, left_out, loss, doubtful, signal)
-    basis = relevance(rates.idf(rates.frequency), rates.seen_sum, rates.seen_squares)
-    word_weights = np.einsum("f,fw->w", basis_weights, np.broadcast_arrays(*basis))
-    model = LinearModel(
-        lift, np.log(rates.new_rate), word_weights, mixing, bias, words, corrections
-    )
-    return Learned(model, float(accuracy), float(log_loss))
+    doubtful = np.flatnonzero((loss.losses > _MIN_DOUBT) & (weight > 0))
+    words, corrections, change = _fit_corrections(rates, left_out, loss, doubtful, signal)
+    # The estimate errs low, and far too low where columns repeat one another. The corrections do
+    # no real harm, so it counts them only if they seem to help.
+    before = held_out[:, doubtful] + log_prior
+    losses = [
+        LogLoss(v, codes[doubtful], weight[doubtful]).value for v in (before, before + change)
+    ]
+    if losses[1] < losses[0]:
+        held_out[:, doubtful] += change
+    return Stages(basis_weights, mixing, bias.astype(float), words, corrections), held_out
 
 
-def _fit_mixing(loss: LogLoss, scores: Array, signal: float) -> tuple[Array | None, Array]:
-    """Fit logits = scores @ mixing + bias + log prior, for centred scores."""
-    n_samples, n_classes = scores.shape
-    inputs, ridge = np.ones((n_samples, 1)), np.array([[_BIAS_RIDGE]])
-    total = loss.weight.sum()
-    spread = np.sqrt(loss.weight @ (scores**2).mean(axis=1) / total) if total else 0.0
+def _fit_basis(rates: Rates, left_out: LeaveOneOut, log_prior: Array, weight: Array) -> Array:
+    """Fit the coefficients of `word_weights`."""
+    rows = np.flatnonzero(weight)
+    if rows.size > _MAX_BASIS_ROWS:
+        lots = left_out.lots[rows]
+        rows = rows[lots <= np.partition(lots, _MAX_BASIS_ROWS)[_MAX_BASIS_ROWS]]
+    features = left_out.scores(np.eye(4), rows)
+    logits = np.einsum("f,fkn->kn", _DEFAULT_BASIS, features) + log_prior
+    loss = LogLoss(logits, left_out.codes[rows], weight[rows])
+    # Leaving one out of a few handicaps its class, and a free fit would learn to prefer the class
+    # that scores worst.
+    class_size = np.average(rates.class_count, weights=rates.class_count)
+    ridge = _BASIS_RIDGE * (rows.size / np.count_nonzero(weight) + (_SMALL_CLASS / class_size) ** 2)
+    return _DEFAULT_BASIS + newton(loss, features, ridge)
+
+
+def _own_pull(loss: LogLoss, leverage: Array) -> Array:
+    """Return about how far each document has moved its own logits, by being in the loss.
+
+    This is one Newton step toward the fit without it. `leverage` is xᵀH⁻¹x for each logit.
+    """
+    return -leverage * loss.residual()
+
+
+def _fit_mixing(loss: LogLoss, scores: Array, signal: float) -> tuple[Array | None, Array, Array]:
+    """Fit logits = scores @ mixing + bias + log prior, for centred scores; add `_own_pull`."""
+    n_classes, n_samples = scores.shape
+    inputs, ridge = np.ones((1, n_samples), scores.dtype), np.array([[_BIAS_RIDGE]])
+    spread = float(np.sqrt(np.average((scores**2).mean(axis=0), weights=loss.weight)))
     mixed = n_classes <= _MAX_MIXED_CLASSES and spread > 1e-9
     if mixed:
-        inputs = np.hstack([inputs, scores / spread])
+        inputs = np.vstack([inputs, scores / spread])
         ridge = np.vstack([ridge, np.full((n_classes, 1), _MIXING_RIDGE / signal)])
+    squares, ridge = inputs**2, ridge.astype(scores.dtype)
     coefficients = conjugate_gradient(
         loss,
-        lambda direction: inputs @ direction,
-        lambda residual: inputs.T @ residual,
+        lambda direction: direction.T @ inputs,
+        lambda residual: inputs @ residual.T,
         ridge,
-        (inputs**2).T @ loss.curvature(),
+        squares @ loss.curvature().T,
         _MIXING_STEPS,
     )
-    return np.eye(n_classes) + coefficients[1:] / spread if mixed else None, coefficients[0]
+    leverage = (_MIXING_PULL / (squares @ loss.curvature().T + ridge)).T @ squares
+    mixing = np.eye(n_classes) + coefficients[1:] / spread if mixed else None
+    return mixing, coefficients[0], _own_pull(loss, leverage)
 
 
 def _fit_corrections(
-    rates: Rates, lift: Matrix, left_out: LeaveOneOut, loss: LogLoss, rows: Array, signal: float
-) -> tuple[Array, Array]:
-    """Return the frequent words, and what to add to their coefficient for each class.
+    rates: Rates, left_out: LeaveOneOut, loss: LogLoss, rows: Array, signal: float
+) -> tuple[Array, Array, Array]:
+    """Return the frequent words, their corrections, and what those add to held-out scores.
 
     A word's correction is a change to its weight, times its log rates, plus a free term for each
     class. Both come from the same two sparse products, so the second costs little.
     """
     n_classes = rates.exposure.size
     words = _frequent_words(rates.frequency, _MAX_CORRECTIONS // n_classes)
-    X, own_change = left_out.restricted(rows, words)
-    if not X.nnz:
-        return words[:0], np.zeros((0, n_classes))
-    loss = LogLoss(loss.logits[rows], loss.codes[rows], loss.weight[rows])
-    own = np.arange(rows.size), loss.codes
-    log_rates = _centred_log_rates(left_out.lift[words], rates)
+    X, own_change = left_out.restricted(rows, words, loss.logits.dtype.type)
+    if not X.data.any():
+        return words[:0], np.zeros((0, n_classes + 1)), np.zeros((n_classes, rows.size))
+    before = loss.logits[:, rows]
+    loss = LogLoss(before.copy(), loss.codes[rows], loss.weight[rows])
+    log_rates = _centred_log_rates(left_out.lift[words], rates).astype(X.dtype)
+    by_word, own_by_word = X.T, own_change.T
 
     # The free terms act on TF-IDF, scaled to a mean square norm of 1.
     squares = with_data(X, X.data**2)
     idf = 1 + rates.idf(rates.frequency[words]) * np.log(max(rates.n_documents, 2))
     idf /= np.sqrt(np.average(squares @ idf**2, weights=loss.weight))
 
-    def table(coefficients: Array, log_rates: Array) -> Array:
-        return coefficients[:, :1] * log_rates + coefficients[:, 1:]
-
     def forward(coefficients: Array) -> Array:
-        logits = X @ table(coefficients, log_rates)
-        logits[own] += own_change @ coefficients[:, 0]
+        logits = np.ascontiguousarray((X @ _correction_table(coefficients, log_rates)).T)
+        logits.ravel()[loss.own] += own_change @ coefficients[:, 0]
         return logits
 
     def backward(residual: Array) -> Array:
-        by_pair = X.T @ residual
-        by_word = np.einsum("wk,wk->w", by_pair, log_rates) + own_change.T @ residual[own]
-        return np.column_stack([by_word, by_pair])
+        by_pair = by_word @ residual.T
+        weights = np.einsum("wk,wk->w", by_pair, log_rates) + own_by_word @ residual.take(loss.own)
+        return np.column_stack([weights, by_pair])
 
-    by_pair = squares.T @ loss.curvature()
+    by_pair = squares.T @ loss.curvature().T
     curvature = np.column_stack([np.einsum("wk,wk->w", by_pair, log_rates**2), by_pair])
     ridge = np.empty_like(curvature)
     ridge[:, 0], ridge[:, 1:] = _WORD_RIDGE / signal, _PAIR_RIDGE / signal / idf[:, None] ** 2
     coefficients = conjugate_gradient(loss, forward, backward, ridge, curvature, _CORRECTION_STEPS)
-    return words, table(coefficients, _centred_log_rates(lift[:, words].T, rates))
+    leverage = (squares @ _correction_table(_CORRECTION_PULL / (curvature + ridge), log_rates**2)).T
+    return words, coefficients, loss.logits - before - _own_pull(loss, leverage)
+
+
+def _correction_table(coefficients: Array, log_rates: Array) -> Array:
+    return coefficients[:, :1] * log_rates + coefficients[:, 1:]
 
 
 def _frequent_words(frequency: Array, limit: int) -> Array:

@@ -1,95 +1,111 @@
-"""Training documents' scores as if each had been left out, with no refit.
+"""Training documents' scores as if each one's group had been left out, with no refit.
 
-Leaving a document out lowers its words' document frequencies by 1, and changes the totals and the
-exposure of its own class alone. So one table, built with every frequency lowered, serves all other
-classes, and the own class needs a correction for each entry. The discount, the new-word rates and
-the normalising constants are held fixed.
+Leaving a group out lowers its words' frequencies by 1, and changes the totals and the exposure of
+its own class alone. So one table, built with every frequency lowered, serves all other classes,
+and the own class needs a correction for each entry. The discount, the new-word rates and the
+normalising constants are held fixed.
 """
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import (
-    Array,
-    as_dense,
-    entry_rows,
-    keep_entries,
-    segment_sums,
-    take_rows,
-    with_data,
-)
-from sklearn_tsp._classifiers.weighted.linear_scorer import dense_if_small, unit_rows
-from sklearn_tsp._classifiers.weighted.rates import Rates, length_weight, log_lift, relevance
-from sklearn_tsp._counts.statistics import Batch, row_sums
+from sklearn_tsp._arrays import Array, as_dense, blocks, ranges, segment_sums, with_data
+from sklearn_tsp._classifiers.weighted.documents import Documents
+from sklearn_tsp._classifiers.weighted.linear_scorer import dense_if_small
+from sklearn_tsp._classifiers.weighted.rates import Rates, exclusiveness, log_lift, word_weights
 from sklearn_tsp._parallel import map_in_threads
 
 _ROUNDING = 1e-9
+_BLOCK_ENTRIES = 2**14  # A block's dozen temporaries stay in the processor's cache.
 
 
 class LeaveOneOut:
-    """The leave-one-out features of damped documents, which must be sorted by class.
+    """The leave-one-out scores of some of the documents.
 
     Attributes
     ----------
-    X : the documents at unit norm, without the words that no other document has.
+    X : the documents at unit norm, with 0 for the words that no other group has.
+    codes, weight, lots : their classes, weights and `Documents.lots`.
     lift : words × classes, `Rates.lift` with each frequency lowered.
     own_change : for each entry of `X`, what leaving out adds to the lift of its own class.
-    features : basis × documents × classes, Σ_words basis · x · log rate, centred over classes.
     """
 
-    def __init__(self, rates: Rates, batch: Batch, n_jobs: int | None) -> None:
-        self._rates, self._codes = rates, batch.codes
-        damped = rates.vocabulary.restrict(batch.X)
-        length = row_sums(damped)
-        self._weight = np.minimum(batch.weight, 1) * length_weight(length) * rates.scale
-        self._exposure = self._weight * length / rates.mean_length
+    def __init__(self, rates: Rates, documents: Documents, rows: Array, n_jobs: int | None) -> None:
+        """Take the documents at the sorted positions `rows`."""
+        batch, self._rates = documents.batch, rates
+        self.codes, self.weight = batch.codes[rows], batch.weight[rows]
+        self.lots = documents.lots[rows]
+        self._damped, self._group_totals = batch.X, documents.group_totals
+        if rows.size < batch.codes.size:
+            self._damped = batch.X[rows]
+            self._group_totals = with_data(batch.X, documents.group_totals)[rows].data
+        own_exposure = documents.group_length[rows] * rates.scale / rates.mean_length
+        self._exposure = np.maximum(rates.exposure[self.codes] - own_exposure, 0)
 
-        frequency = rates.frequency - 1
-        self._damped = keep_entries(damped, (frequency > _ROUNDING)[damped.indices])
-        self.X = unit_rows(self._damped)
-        frequency = np.maximum(frequency, _ROUNDING)
-        self._idf, self._base = rates.idf(frequency), rates.base(frequency)
-        self._lift_by_class = rates.lift(frequency)
-        self.lift = dense_if_small(self._lift_by_class.T)
+        frequency = np.maximum(rates.frequency - 1, _ROUNDING)
+        self._shared = frequency > _ROUNDING
+        self._idf = rates.idf(frequency)
+        self._floor = rates.floor(frequency)
+        lift = rates.lift(frequency)
+        self._lift_of_pair, self.lift = lift.data, dense_if_small(lift.T)
 
-        self.own_change = np.empty(self.X.nnz)
-        self.features = np.empty((4, self.X.shape[0], rates.exposure.size))
-        list(map_in_threads(self._fill_class, np.unique(batch.codes), n_jobs))
-        self.features -= self.features.mean(axis=2, keepdims=True)
+        self.X = with_data(self._damped, np.empty(self._damped.nnz))
+        self.own_change, self._top = np.empty((2, self.X.nnz))
+        list(map_in_threads(self._fill_class, np.unique(self.codes), n_jobs))
 
-    def _fill_class(self, index: int) -> None:
-        rates = self._rates
-        rows = slice(*np.searchsorted(self._codes, [index, index + 1]))
-        X, damped = take_rows(self.X, rows), take_rows(self._damped, rows)
-        words, row = X.indices.astype(np.intp), entry_rows(X)
+    def scores(self, basis_weights: Array, rows: Array | None = None) -> Array:
+        """Return Σ_words weight · x · log rate, centred, for each row of `basis_weights`.
 
-        class_totals = take_rows(rates.totals, slice(index, index + 1))
-        position = np.zeros(X.shape[1], dtype=np.intp)
-        position[class_totals.indices] = np.arange(class_totals.nnz)
-        pair = position[words] + rates.totals.indptr[index]
-        total, seen = rates.totals.data[pair], rates.seen.data[pair]
+        The result is len(basis_weights) × classes × documents.
+        """
+        X, codes, change, top = self.X, self.codes, self.own_change, self._top
+        if rows is not None:
+            entries = ranges(X.indptr[rows], np.diff(X.indptr)[rows])
+            X, codes, change, top = X[rows], codes[rows], change[entries], top[entries]
+        log_new_rate, own = np.log(self._rates.new_rate)[:, None], (codes, np.arange(codes.size))
+        result = np.empty((len(basis_weights), log_new_rate.size, codes.size))
+        idf = self._idf[X.indices]
+        for scores, coefficients in zip(result, basis_weights, strict=True):
+            weighted = word_weights(coefficients, idf, top)
+            weighted *= X.data
+            np.multiply(log_new_rate, segment_sums(weighted, X.indptr), out=scores)
+            scores += as_dense(with_data(X, weighted) @ self.lift).T
+            weighted *= change
+            scores[own] += segment_sums(weighted, X.indptr)
+            scores -= scores.mean(axis=0)
+        return result
 
-        remaining = total - self._weight[rows][row] * damped.data
-        remaining[remaining < _ROUNDING * total] = 0
-        exposure = np.maximum(rates.exposure[index] - self._exposure[rows], 0)
-        left_out = rates.seen_rate(remaining, exposure[row])
-        change = log_lift(left_out, rates.new_rate[index] * self._base[words])
-        change -= self._lift_by_class.data[pair]
-        self.own_change[self.X.indptr[rows.start] : self.X.indptr[rows.stop]] = change
-
-        seen_sum = rates.seen_sum[words] - seen + left_out
-        seen_squares = rates.seen_squares[words] - seen**2 + left_out**2
-        basis = relevance(self._idf[words], seen_sum, seen_squares)
-        for feature, weight in zip(self.features[:, rows], basis, strict=True):
-            weighted = X.data * weight
-            feature[:] = as_dense(with_data(X, weighted) @ self.lift)
-            feature += segment_sums(weighted, X.indptr)[:, None] * np.log(rates.new_rate)
-            feature[:, index] += segment_sums(weighted * change, X.indptr)
-
-    def restricted(self, rows: Array, words: Array) -> tuple[csr_array, csr_array]:
+    def restricted(self, rows: Array, words: Array, dtype: type) -> tuple[csr_array, csr_array]:
         """Return `X`, and `X` times `own_change`, for some rows and words."""
         entries = with_data(self.X, np.arange(self.X.nnz))[rows][:, words]
-        values = self.X.data[entries.data]
-        return with_data(entries, values), with_data(
-            entries, values * self.own_change[entries.data]
+        values = self.X.data[entries.data].astype(dtype, copy=False)
+        changes = values * self.own_change[entries.data].astype(dtype, copy=False)
+        return with_data(entries, values), with_data(entries, changes)
+
+    def _fill_class(self, index: int) -> None:
+        totals = self._rates.totals
+        pairs = slice(*totals.indptr[index : index + 2])
+        pair_of_word = np.empty(totals.shape[1], dtype=np.intp)
+        pair_of_word[totals.indices[pairs]] = np.arange(pairs.start, pairs.stop)
+        start, stop = np.searchsorted(self.codes, [index, index + 1])
+        for part in blocks(np.diff(self.X.indptr[start : stop + 1]) + 1, _BLOCK_ENTRIES):
+            self._fill_rows(slice(start + part.start, start + part.stop), pair_of_word)
+
+    def _fill_rows(self, rows: slice, pair_of_word: Array) -> None:
+        rates, indptr = self._rates, self.X.indptr[rows.start : rows.stop + 1]
+        entries, sizes = slice(indptr[0], indptr[-1]), np.diff(indptr)
+        words = self.X.indices[entries].astype(np.intp)
+        x = self._damped.data[entries] * self._shared[words]
+        norms = np.sqrt(np.maximum(segment_sums(x**2, indptr - indptr[0]), 1))
+        np.multiply(x, np.repeat(1 / norms, sizes), out=self.X.data[entries])
+
+        pair = pair_of_word[words]
+        total, seen = rates.totals.data[pair], rates.seen.data[pair]
+        remaining = total - self._group_totals[entries] * rates.scale
+        remaining *= remaining > _ROUNDING * total
+        left_out = rates.seen_rate(remaining, np.repeat(self._exposure[rows], sizes))
+        self.own_change[entries] = log_lift(left_out, self._floor[pair]) - self._lift_of_pair[pair]
+        self._top[entries] = exclusiveness(
+            rates.seen_sum[words] - seen + left_out,
+            rates.seen_squares[words] - seen**2 + left_out**2,
         )

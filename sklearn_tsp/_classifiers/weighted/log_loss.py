@@ -1,4 +1,7 @@
-"""Minimise a ridge-penalised log loss over something linear that is added to the logits."""
+"""Minimise a ridge-penalised log loss over something linear that is added to the logits.
+
+Logits are classes × documents: NumPy reduces slowly over a short last axis.
+"""
 
 from collections.abc import Callable
 
@@ -6,33 +9,39 @@ import numpy as np
 
 from sklearn_tsp._arrays import Array, Real
 
+_LOWEST_LOG = -50.0  # Smaller probabilities would make denormal products, which are slow.
+
 
 class LogLoss:
     """The weighted log loss of labelled documents, at logits that the fits below move."""
 
     def __init__(self, logits: Array, codes: Array, weight: Array) -> None:
-        self.codes, self.weight = codes, weight
-        self._own = np.arange(codes.size), codes
-        self.logits = logits
-        self.value, self.proba = self._evaluate(logits)
+        self.codes, self.weight = codes, weight.astype(logits.dtype, copy=False)
+        self.own = codes * codes.size + np.arange(codes.size)  # Positions in a flat table.
+        self.logits = np.ascontiguousarray(logits)
+        # A new table costs more than filling one, so steps swap with these.
+        self._spare = [np.empty_like(self.logits), np.empty_like(self.logits)]
+        self.proba = np.empty_like(self.logits)
+        self.losses = self._evaluate(self.logits, self.proba)
+        self.value = _dot(self.weight, self.losses)
 
     def residual(self) -> Array:
-        """Return the gradient with respect to the logits."""
-        residual = self.proba.copy()
-        residual[self._own] -= 1
-        residual *= self.weight[:, None]
+        """Return the gradient with respect to the logits, which the next step overwrites."""
+        residual = np.multiply(self.proba, self.weight, out=self._spare[1])
+        residual.ravel()[self.own] -= self.weight
         return residual
 
     def curvature(self) -> Array:
         """Return the diagonal of the Hessian with respect to the logits."""
-        return self.weight[:, None] * self.proba * (1 - self.proba)
+        return self.weight * self.proba * (1 - self.proba)
 
     def hessian(self, features: Array) -> Array:
         """Return the Hessian with respect to the coefficients of a few changes to the logits."""
         hessian = np.empty((len(features), len(features)))
-        means = np.einsum("fnk,nk->fn", features, self.proba)
+        means = np.einsum("fkn,kn->fn", features, self.proba)
         for i, feature in enumerate(features):
-            products = np.einsum("fnk,nk->fn", features[i:], self.proba * feature)
+            weighted = np.multiply(self.proba, feature, out=self._spare[0])
+            products = np.einsum("fkn,kn->fn", features[i:], weighted)
             products -= means[i:] * means[i]
             hessian[i, i:] = hessian[i:, i] = np.einsum("fn,n->f", products, self.weight)
         return hessian
@@ -42,32 +51,38 @@ class LogLoss:
 
         `penalty` holds the ridge's slope and curvature along the move.
         """
+        logits, proba = self._spare
         for _ in range(40):
-            logits = self.logits + length * change
-            value, proba = self._evaluate(logits)
+            np.multiply(change, float(length), out=logits)
+            logits += self.logits
+            losses = self._evaluate(logits, proba)
+            value = _dot(self.weight, losses)
             if value + length * (penalty[0] + length * penalty[1] / 2) <= self.value:
-                self.logits, self.value, self.proba = logits, value, proba
+                self._spare = [self.logits, self.proba]
+                self.logits, self.proba, self.losses, self.value = logits, proba, losses, value
                 return length
             length /= 2
         return 0.0
 
-    def _evaluate(self, logits: Array) -> tuple[float, Array]:
-        proba = logits - logits.max(axis=1, keepdims=True)
-        own = proba[self._own]
-        total = np.einsum("nk->n", np.exp(proba, out=proba))
-        proba /= total[:, None]
-        return _dot(self.weight, np.log(total) - own), proba
+    def _evaluate(self, logits: Array, proba: Array) -> Array:
+        """Fill in `proba`, and return each document's loss."""
+        np.subtract(logits, logits.max(axis=0), out=proba)
+        own = proba.take(self.own)
+        np.maximum(proba, _LOWEST_LOG, out=proba)
+        total = np.exp(proba, out=proba).sum(axis=0)
+        proba *= 1 / total
+        return np.log(total, dtype=float) - own
 
 
 def newton(loss: LogLoss, features: Array, ridge: float) -> Array:
     """Fit the coefficients of a few features, each of the logits' shape."""
     coefficients = np.zeros(len(features))
     for _ in range(30):
-        gradient = np.einsum("fnk,nk->f", features, loss.residual()) + ridge * coefficients
+        gradient = np.einsum("fkn,kn->f", features, loss.residual()) + ridge * coefficients
         hessian = loss.hessian(features) + ridge * np.eye(len(features))
         direction = -np.linalg.lstsq(hessian, gradient, rcond=1e-12)[0]
         penalty = ridge * coefficients @ direction, ridge * direction @ direction
-        length = loss.step(np.einsum("f,fnk->nk", direction, features), 1.0, penalty)
+        length = loss.step(np.einsum("f,fkn->kn", direction, features), 1.0, penalty)
         coefficients += length * direction
         if -length * gradient @ direction < 1e-3 * loss.value + 1e-9:
             break
@@ -88,7 +103,7 @@ def conjugate_gradient(
     Hessian's diagonal, roughly. A step costs one call of each: the line search needs only logits.
     """
     preconditioner = 1 / (curvature + ridge)
-    coefficients, direction, previous = np.zeros((3, *curvature.shape))
+    coefficients, direction, previous = np.zeros((3, *curvature.shape), curvature.dtype)
     previous_size = np.inf
     for _ in range(n_steps):
         pull = ridge * coefficients

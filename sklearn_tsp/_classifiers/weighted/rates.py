@@ -7,8 +7,7 @@ from scipy.sparse import csr_array
 
 from sklearn_tsp._arrays import Array, Real, entry_rows, with_data
 from sklearn_tsp._counts.statistics import Batch, ClassSums, row_sums
-from sklearn_tsp._counts.vocabulary import Vocabulary
-from sklearn_tsp._model.empirical_bayes import fit_hyperparameters
+from sklearn_tsp._model.empirical_bayes import fit_discount
 from sklearn_tsp._model.likelihoods import Bernoulli
 from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram, TraitModel
 from sklearn_tsp._model.priors import Prior, StablePrior
@@ -40,8 +39,10 @@ class RateStatistics(ClassSums):
     presences: csr_array
 
     @classmethod
-    def count(cls, batch: Batch) -> "RateStatistics":
-        """Sum a batch of damped counts."""
+    def count(cls, batch: Batch, presences: csr_array | None = None) -> "RateStatistics":
+        """Sum a batch of damped counts; `presences` stands in for its own."""
+        if presences is None:
+            presences = batch.sum_rows_by_class(with_data(batch.X, np.ones(batch.X.nnz)))
         length = row_sums(batch.X)
         weighted = batch._replace(weight=batch.weight * length_weight(length))
         return cls(
@@ -49,7 +50,7 @@ class RateStatistics(ClassSums):
             weighted.sum_by_class(length),
             batch.sum_by_class(length),
             weighted.sum_rows_by_class(batch.X),
-            batch.sum_rows_by_class(with_data(batch.X, np.ones(batch.X.nnz))),
+            presences,
         )
 
 
@@ -57,6 +58,7 @@ class Rates:
     """rate[word, class] = seen[word, class] + new_rate[class] · base[word]."""
 
     def __init__(self, statistics: RateStatistics, prior: Prior) -> None:
+        self.class_count = statistics.class_count
         self.n_documents = statistics.class_count.sum()
         # Exposures are lengths over their mean, and their weighted sum is the number of documents.
         weighted_length = max(statistics.weighted_length.sum(), _TINY)
@@ -64,9 +66,8 @@ class Rates:
         self.mean_length = statistics.length.sum() / self.n_documents or 1.0
         self.scale = statistics.length.sum() / weighted_length
 
-        self.vocabulary = Vocabulary(statistics.presences)
-        self.totals: csr_array = self.vocabulary.restrict(statistics.totals) * self.scale
-        presences = self.vocabulary.compact
+        self.totals = with_data(statistics.totals, statistics.totals.data * self.scale)
+        self.presences = presences = statistics.presences
         self.frequency = np.bincount(presences.indices, presences.data, presences.shape[1])
         self._base_total = max(np.sqrt(self.frequency).sum(), _TINY)
 
@@ -74,7 +75,7 @@ class Rates:
         histogram = TotalsHistogram.of(presences)
         no_scores = ScoreHistogram(np.ones(1), np.ones(1), csr_array((presences.shape[0], 1)))
         summary = Summary(statistics.class_count, histogram, no_scores)
-        self.prior = fit_hyperparameters(TraitModel(prior, Bernoulli(), 1.0), summary).prior
+        self.prior = fit_discount(TraitModel(prior, Bernoulli(), 1.0), summary).prior
         self.n_traits = histogram.traits_by_group
         if isinstance(self.prior, StablePrior):
             # As α → 0 the concentration grows, which keeps new words possible.
@@ -100,10 +101,13 @@ class Rates:
         """Return the base measure of words in this many documents."""
         return np.sqrt(np.maximum(frequency, _TINY)) / self._base_total
 
+    def floor(self, frequency: Array) -> Array:
+        """Return, for each entry of `seen`, the rate that the word would have if it were new."""
+        return self.new_rate[self._class] * self.base(frequency)[self.seen.indices]
+
     def lift(self, frequency: Array) -> csr_array:
         """Return, by class and word, the log of the rate over that of a new word: 0 if unseen."""
-        floor = self.new_rate[self._class] * self.base(frequency)[self.seen.indices]
-        return with_data(self.seen, log_lift(self.seen.data, floor))
+        return with_data(self.seen, log_lift(self.seen.data, self.floor(frequency)))
 
     def idf(self, frequency: Array) -> Array:
         """Return the inverse document frequency, scaled to [0, 1]."""
@@ -116,10 +120,12 @@ def log_lift(seen: Array, floor: Array) -> Array:
     return np.log1p(seen / floor)
 
 
-def relevance(idf: Array, seen_sum: Array, seen_squares: Array) -> tuple[Real, ...]:
-    """Return the basis of a word's weight: 1, idf, top and top · idf.
+def exclusiveness(seen_sum: Array, seen_squares: Array) -> Array:
+    """Return top = ‖seen‖₂ / ‖seen‖₁ over the classes: 1 for a word that one class alone uses."""
+    return np.minimum(np.sqrt(np.maximum(seen_squares, 0)) / np.maximum(seen_sum, 1e-150), 1)
 
-    top = ‖seen‖₂ / ‖seen‖₁ over the classes, which is 1 for a word that one class alone uses.
-    """
-    top = np.minimum(np.sqrt(np.maximum(seen_squares, 0)) / np.maximum(seen_sum, 1e-150), 1)
-    return 1.0, idf, top, top * idf
+
+def word_weights(basis_weights: Array, idf: Array, top: Array) -> Array:
+    """Return the weighted sum of 1, idf, top and top · idf."""
+    constant, by_idf, by_top, by_both = basis_weights
+    return constant + by_idf * idf + top * (by_top + by_both * idf)

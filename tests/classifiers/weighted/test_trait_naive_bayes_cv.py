@@ -13,22 +13,23 @@ from support import CROSS_VALIDATED, assert_probabilities, corpus, each
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
 from sklearn_tsp._classifiers.weighted import learning, linear_scorer
+from sklearn_tsp._classifiers.weighted.documents import Documents
 from sklearn_tsp._classifiers.weighted.leave_one_out import LeaveOneOut
 from sklearn_tsp._classifiers.weighted.log_loss import LogLoss, conjugate_gradient, newton
-from sklearn_tsp._classifiers.weighted.rates import Rates, RateStatistics, damp
+from sklearn_tsp._classifiers.weighted.rates import Rates
 from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._model.priors import GammaPrior, StablePrior
 
 X, Y = corpus(150)
 
 
-def refitted_features(counts, y, weight, document, fixed):
+def refitted_features(counts, y, weight, group, document, fixed):
     """Recount from dense documents, with the hyperparameters of `fixed`, and score one."""
     v, own = (np.where(a > 0, 1 + np.log(np.maximum(a, 1)), 0) for a in (counts, document))
     length = v.sum(axis=1)
     members = (y == np.arange(3)[:, None]) * weight / np.sqrt(length) * fixed.scale
     totals, exposure = (members @ v).T, members @ length / fixed.mean_length
-    frequency = weight @ (counts > 0)
+    frequency = sum((counts[group == g] > 0).any(axis=0) for g in set(group[weight > 0]))
     words = (own > 0) & (frequency > 0)
     seen = ((totals - fixed.discount * np.minimum(totals, 1)) / exposure)[words]
     rate = seen + fixed.new_rate * fixed.base(frequency[words])[:, None]
@@ -44,29 +45,34 @@ def refitted_features(counts, y, weight, document, fixed):
 def test_leave_one_out_equals_refitting(prior, dense_cells, monkeypatch):
     monkeypatch.setattr(linear_scorer, "_MAX_DENSE_CELLS", dense_cells)
     counts, y = corpus(24)
-    counts, y = counts.toarray()[np.argsort(y)], np.sort(y)
-    weight = 1.0 + (np.arange(24) % 5 == 0)
-    batch = Batch(damp(csr_array(counts, dtype=float)), np.arange(3), y, weight)
-    rates = Rates(RateStatistics.count(batch), prior)
-    features = LeaveOneOut(rates, batch, None).features
-    for i in range(24):
-        expected = refitted_features(counts, y, weight - np.eye(24)[i], counts[i], rates)
-        assert_allclose(features[:, i], expected, atol=1e-9)
+    counts = counts.toarray()
+    counts, y = np.vstack([counts, counts[:5] + np.eye(5, 120)]), np.append(y, y[:5])
+    order = np.argsort(y, kind="stable")
+    counts, y, group = counts[order][:, counts.any(axis=0)], y[order], (np.arange(29) % 24)[order]
+    given = 1.0 + (np.arange(29) % 5 == 0)
+    documents = Documents(Batch(csr_array(counts), np.arange(3), y, given), group)
+    rates, weight = Rates(documents.statistics, prior), documents.batch.weight
+    assert_allclose(np.bincount(y, weight), 8)
+    features = LeaveOneOut(rates, documents, np.arange(29), None).scores(np.eye(4))
+    for i in range(29):
+        others = weight * (group != group[i])
+        expected = refitted_features(counts, y, others, group, counts[i], rates)
+        assert_allclose(features[:, :, i], expected, atol=1e-9)
 
 
 def test_optimisers_agree_with_scipy():
     rng = np.random.default_rng(0)
-    features, y, weight = rng.normal(size=(4, 50, 3)), rng.integers(3, size=50), rng.random(50)
-    features[0, np.arange(50), y] += 1
+    features, y, weight = rng.normal(size=(4, 3, 50)), rng.integers(3, size=50), rng.random(50)
+    features[0, y, np.arange(50)] += 1
 
     def logits(coefficients):
         return np.tensordot(coefficients, features, 1)
 
     def objective(c):
-        return -weight @ log_softmax(logits(c), axis=1)[np.arange(50), y] + c @ c
+        return -weight @ log_softmax(logits(c), axis=0)[y, np.arange(50)] + c @ c
 
     def start():
-        return LogLoss(np.zeros((50, 3)), y, weight)
+        return LogLoss(np.zeros((3, 50)), y, weight)
 
     expected = minimize(objective, np.zeros(4), tol=1e-10).x
     assert_allclose(newton(start(), features, 2.0), expected, atol=1e-3)
@@ -138,7 +144,7 @@ def test_separable_classes_of_duplicates(estimator, copies):
     model = clone(estimator).fit(np.tile(documents, (copies, 1)), np.tile(np.arange(25), copies))
     assert_probabilities(model, documents)
     assert_array_equal(model.predict(documents), np.arange(25))
-    assert np.isfinite(model.loo_log_loss_)
+    assert np.isnan([model.loo_accuracy_, model.loo_log_loss_]).all()
 
 
 def test_max_samples_bounds_the_weights_but_not_the_statistics():
@@ -172,7 +178,7 @@ def test_sparse_and_dense_tables_agree(monkeypatch):
 
 def test_a_closed_vocabulary_still_leaves_room_for_new_words():
     # Each class repeats its words, so the discount goes to 0, where the gamma process is its limit.
-    counts, y = np.repeat(np.repeat(np.eye(2), 3, axis=1), 2, axis=0), [0, 0, 1, 1]
+    counts, y = np.kron(np.eye(2), 1 + 60 * np.eye(3)[:2]), [0, 0, 1, 1]
     stable, gamma = (clone(estimator).fit(counts, y) for estimator in CROSS_VALIDATED)
-    assert stable.discount_[0] < 1e-3
+    assert stable.discount_[0] < 3e-3
     assert_allclose(stable.decision_function(counts), gamma.decision_function(counts), rtol=0.2)
