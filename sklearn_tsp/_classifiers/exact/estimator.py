@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._arrays import Array, Matrix
 from sklearn_tsp._classifiers.base import BaseTraitClassifier
-from sklearn_tsp._classifiers.exact.evidence import with_positive_evidence
+from sklearn_tsp._classifiers.exact.evidence import with_positive_evidence, with_tempered_discount
 from sklearn_tsp._classifiers.exact.hierarchical_scorer import HierarchicalScorer
 from sklearn_tsp._classifiers.exact.trait_scorer import Reading, TraitScorer, base_weights
 from sklearn_tsp._counts.labels import encode_labels, unite_classes
@@ -276,6 +276,7 @@ class TraitNaiveBayes(BaseTraitClassifier):
         model = TraitModel.build(PRIORS[self.process], LIKELIHOODS[self.likelihood], given)
         if self.share_hyperparameters:
             fitted = fit_hyperparameters(model, summary, min_size)
+            fitted = with_tempered_discount(model, fitted, summary, min_size)
             total = base_weights(statistics.totals, self.base_measure).sum()
             return with_positive_evidence(model, fitted, summary, -np.log(total))
         fits = Parallel(self.n_jobs)(

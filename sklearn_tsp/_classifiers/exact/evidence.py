@@ -8,10 +8,29 @@ class would find a word likelier for never having used it, and misread its own t
 import numpy as np
 from scipy.optimize import brentq
 
-from sklearn_tsp._model.empirical_bayes import SEARCH_RANGES
+from sklearn_tsp._model.empirical_bayes import SEARCH_RANGES, fit_hyperparameters
 from sklearn_tsp._model.marginal import Summary, TraitModel
 
 _MAX_FACTOR = 100.0
+_FEW_DOCUMENTS = 5.0
+_FEW_DOCUMENTS_DISCOUNT = 0.25
+
+
+def with_tempered_discount(
+    template: TraitModel, fitted: TraitModel, summary: Summary, min_size: float
+) -> TraitModel:
+    """Pull a high estimate of the discount down, as the mean class goes from five documents to one.
+
+    In so few documents almost every word occurs once, which says little of the discount and drives
+    its estimate toward 1, where a word seen once is worth nothing.
+    """
+    n_documents = summary.exposure.sum() / max(np.count_nonzero(summary.exposure), 1)
+    if template.hyperparameters.get("discount", 0) is not None or n_documents >= _FEW_DOCUMENTS:
+        return fitted
+    trust = max(n_documents - 1, 0) / (_FEW_DOCUMENTS - 1)
+    estimate = fitted.hyperparameters["discount"]
+    discount = trust * estimate + (1 - trust) * min(estimate, _FEW_DOCUMENTS_DISCOUNT)
+    return fit_hyperparameters(template.updated({"discount": discount}), summary, min_size)
 
 
 def with_positive_evidence(
