@@ -12,6 +12,7 @@ from sklearn_tsp._arrays import Array, Matrix
 from sklearn_tsp._classifiers.base import BaseTraitClassifier
 from sklearn_tsp._classifiers.exact.evidence import with_positive_evidence, with_tempered_discount
 from sklearn_tsp._classifiers.exact.hierarchical_scorer import HierarchicalScorer
+from sklearn_tsp._classifiers.exact.repeats import check_repeats
 from sklearn_tsp._classifiers.exact.trait_scorer import Reading, TraitScorer, base_weights
 from sklearn_tsp._counts.labels import encode_labels, unite_classes
 from sklearn_tsp._counts.statistics import Batch, TraitStatistics
@@ -250,6 +251,7 @@ class TraitNaiveBayes(BaseTraitClassifier):
         self._state |= {"statistics": counted.to_arrays(), "declared": declared is not None}
 
         statistics = counted.rescaled()
+        check_repeats(statistics)
         summary = statistics.summary(statistics.mean_length)
         given = check_hyperparameters(self.get_params())
         # In a class much smaller than this, a new word is likelier than one that it has used. One
