@@ -26,7 +26,27 @@ def distinct(values: Array) -> tuple[Array, Array]:
             position = np.empty(occurs.size, dtype=np.intp)
             position[levels] = np.arange(levels.size)
             return levels.astype(values.dtype), position[whole]
+    if values.dtype.kind == "i" and values.size and 0 <= values.min() <= values.max() < 2**44:
+        return _distinct_by_packing(values)
     return np.unique(values, return_inverse=True)
+
+
+def _distinct_by_packing(values: Array) -> tuple[Array, Array]:
+    """Sort each value together with its place, several times faster than `np.unique` does it."""
+    position, levels = np.empty(values.size, dtype=np.intp), []
+    chunks = [slice(start, start + 2**19) for start in range(0, values.size, 2**19)]
+    for chunk in chunks:
+        packed = values[chunk].astype(np.int64) << 19
+        packed |= np.arange(packed.size)
+        packed.sort()
+        is_first = np.diff(packed >> 19, prepend=-1) != 0
+        levels.append(packed[is_first] >> 19)
+        position[chunk][packed & 2**19 - 1] = np.cumsum(is_first) - 1
+    merged = np.sort(np.concatenate(levels))
+    merged = merged[np.diff(merged, prepend=-1) != 0]
+    for chunk, own in zip(chunks, levels, strict=True):
+        position[chunk] = np.searchsorted(merged, own)[position[chunk]]
+    return merged.astype(values.dtype), position
 
 
 def distinct_pairs(index: Array, values: Array) -> tuple[Array, Array, Array]:
@@ -56,7 +76,9 @@ def renumber_columns(X: csr_array, columns: Array, n_columns: int) -> csr_array:
     """Return `X` with each stored entry moved to its place in `columns`."""
     # SciPy before 1.12 has no matrix without columns.
     shape = (X.shape[0], max(n_columns, 1))
-    return csr_array((X.data, columns.astype(X.indptr.dtype), X.indptr), shape=shape)
+    dtype = np.int32 if max(n_columns, X.nnz) < 2**31 else np.int64
+    parts = X.data, columns.astype(dtype), X.indptr.astype(dtype, copy=False)
+    return csr_array(parts, shape=shape)
 
 
 def as_dense(X: Matrix) -> Array:
@@ -81,6 +103,11 @@ def keep_entries(X: csr_array, keep: Array) -> csr_array:
     kept = np.flatnonzero(keep)
     indptr = np.searchsorted(kept, X.indptr).astype(X.indptr.dtype)
     return csr_array((X.data[kept], X.indices[kept], indptr), shape=X.shape)
+
+
+def keep_span(X: csr_array, span: tuple[int, int] | None) -> csr_array:
+    """Return `X` with only the entries in a range of columns; None means all."""
+    return X if span is None else keep_entries(X, (X.indices >= span[0]) & (X.indices < span[1]))
 
 
 def indicator(columns: Array, n_columns: int, weight: Array | None = None) -> csr_array:

@@ -15,6 +15,7 @@ class Documents:
 
     Attributes
     ----------
+    source : the documents as they were given.
     batch : the documents. A group weighs the root of the weight that it was given, and each
         class's weights sum to its number of groups.
     group : the group of each row.
@@ -26,14 +27,11 @@ class Documents:
     group_length : for each row, what its group adds to its class's weighted length.
     """
 
-    def __init__(self, batch: Batch, group: Array | None = None) -> None:
-        """Take distinct documents, as counts with no unused column, and their groups if known."""
+    def __init__(self, batch: Batch, groups: tuple[Array, Array] | None = None) -> None:
+        """Take distinct documents, with no unused column, and `group` and `lots` if known."""
         X, codes, n_classes = damp(batch.X), batch.codes, batch.classes.size
-        if group is None:
-            group, self.lots = group_near_copies(X, codes)
-        else:
-            self.lots = np.arange(codes.size)
-        self.group = group
+        group, self.lots = groups or group_near_copies(X, codes)
+        self.source, self.group = batch, group
         size = np.bincount(group)[group]
         self.share = 1 / size
         self.n_groups = np.bincount(codes, self.share, n_classes).round()

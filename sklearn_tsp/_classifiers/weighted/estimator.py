@@ -1,27 +1,25 @@
 """The classifier that is weighted and calibrated by leave-one-out."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, Matrix
-from sklearn_tsp._classifiers.base import BaseTraitClassifier
-from sklearn_tsp._classifiers.weighted.counting import Counted, count
-from sklearn_tsp._classifiers.weighted.fitting import MAX_SCORES, fit
+from sklearn_tsp._classifiers.weighted.base import BaseWeightedClassifier
+from sklearn_tsp._classifiers.weighted.blends import check_blends
+from sklearn_tsp._classifiers.weighted.counting import Counted
+from sklearn_tsp._classifiers.weighted.fitting import Copies, fit
 from sklearn_tsp._classifiers.weighted.linear_scorer import LinearModel, LinearScorer
 from sklearn_tsp._counts.statistics import Batch, sparse_from_arrays, sparse_to_arrays
 from sklearn_tsp._model.priors import PRIORS, GammaPrior, StablePrior
-from sklearn_tsp._model.sampling import as_generator
-from sklearn_tsp._parameters import check_hyperparameters, check_integer, check_option
+from sklearn_tsp._parameters import check_hyperparameters, check_option
 
 _MAX_SAMPLED_ENTRIES = 2**24
 
 
-class TraitNaiveBayesCV(BaseTraitClassifier):
+class TraitNaiveBayesCV(BaseWeightedClassifier):
     """Naive Bayes with word weights and calibration learned by exact leave-one-out.
 
     Naive Bayes counts correlated words as independent evidence, so it is overconfident and
@@ -107,49 +105,26 @@ class TraitNaiveBayesCV(BaseTraitClassifier):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def decision_function(self, X: Matrix) -> Array:
-        """Return the class scores, whose softmax is `predict_proba`.
-
-        Parameters
-        ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            Word counts.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_classes) or (n_samples,)
-            The scores; with two classes, the log odds of the second.
-        """
-        scores = self._joint_scores(X)
-        return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
-
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_option("process", self.process, PRIORS)
-        if self.max_samples is not None:
-            check_integer("max_samples", self.max_samples, 1)
 
     def _counter(self) -> Callable[[Batch, int | None], Counted]:
-        limits = (MAX_SCORES, np.inf)
-        if self.max_samples is not None:
-            limits = (int(self.max_samples), _MAX_SAMPLED_ENTRIES)
-        seed = int(as_generator(self.random_state).integers(2**63))
-        return partial(count, limits=limits, seed=seed)
+        return self._sampler(_MAX_SAMPLED_ENTRIES)
 
     def _fit_counted(self, counted: Counted) -> None:
         self._fit_classes(counted.sums)
         discount = check_hyperparameters(self.get_params())["discount"]
         prior = StablePrior(discount) if self.process == "stable" else GammaPrior()
-        fitted = fit(counted, prior, self.n_jobs)
-        model, rates, columns = fitted[:3]
-        has_data, used = self.class_count_ > 0, rates.presences
-        self.loo_accuracy_, self.loo_log_loss_ = fitted.evaluate(self.class_count_[has_data])
-        frequencies = self.class_count_.copy()
-        frequencies[has_data] *= fitted.n_pieces / fitted.n_pieces.max()
-        self._fit_prior(frequencies)
+        has_data, view = self.class_count_ > 0, counted.view(None)
+        copies = Copies.find(view.sample, counted.sample.share)
+        check_blends(copies.documents, self.class_count_[has_data])
+        fitted = fit(view, copies, prior, self.n_jobs)
+        self._fit_estimates(fitted, copies)
+        model, rates, used = fitted.model, fitted.rates, fitted.rates.presences
         indptr = used.indptr[np.append(0, has_data.cumsum())]
         shape = (has_data.size, self.n_features_in_)
-        presences = csr_array((used.data, columns[used.indices], indptr), shape=shape)
+        presences = csr_array((used.data, view.columns[used.indices], indptr), shape=shape)
         self._state = model._asdict() | {
             "lift": sparse_to_arrays(model.lift),
             "presences": sparse_to_arrays(presences),

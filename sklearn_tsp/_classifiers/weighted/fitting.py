@@ -1,14 +1,11 @@
 """From counted documents to a linear model: groups, then rates, then the learned stages."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, distinct, renumber_columns
-from sklearn_tsp._classifiers.weighted.blends import check_blends
-from sklearn_tsp._classifiers.weighted.counting import Counted
+from sklearn_tsp._arrays import Array, renumber_columns
+from sklearn_tsp._classifiers.weighted.counting import View
 from sklearn_tsp._classifiers.weighted.documents import Documents
 from sklearn_tsp._classifiers.weighted.learning import Stages, learn
 from sklearn_tsp._classifiers.weighted.leave_one_out import LeaveOneOut
@@ -33,56 +30,67 @@ class HeldOut(NamedTuple):
     scores: Array  # classes × rows
 
 
+class Copies(NamedTuple):
+    """How the sampled documents repeat one another, which holds in every view of them."""
+
+    documents: Documents
+    n_pieces: Array  # In each document: 1, unless a class was merged into it.
+    outside: bool  # Whether many have near copies outside the sample.
+
+    @classmethod
+    def find(cls, sample: Batch, share: float) -> "Copies":
+        """Examine the word counts of a sample that holds this share of the documents."""
+        documents = Documents(sample)
+        n_pieces = count_pieces(sample, documents.n_groups)
+        return cls(documents, n_pieces, share < 1 and _has_unseen_copies(documents, share))
+
+
 class Fitted(NamedTuple):
-    """A model of the classes that have data, over the words that are in `columns`."""
+    """A model of a view."""
 
     model: LinearModel
     rates: Rates
-    columns: Array
-    documents: Documents
     held_out: HeldOut | None
-    n_pieces: Array  # The mean number in a document of each class: 1, unless they were merged.
-
-    def evaluate(self, class_count: Array) -> tuple[float, float]:
-        """Return the held-out accuracy and log loss, where the classes have these frequencies."""
-        if self.held_out is None:
-            return np.nan, np.nan
-        (rows, scores), batch = self.held_out, self.documents.batch
-        codes, log_prior = batch.codes[rows], np.log(class_count)
-        weight = np.exp(log_prior[codes] - log_prior[codes].max())
-        weight *= batch.weight[rows] / self.documents.n_groups[codes]
-        loss = LogLoss(scores + log_prior[:, None], codes, weight / weight.sum())
-        return float(np.average(loss.logits.argmax(axis=0) == codes, weights=weight)), loss.value
+    n_pieces: Array  # The mean number in a document of each class.
 
 
-def fit(counted: Counted, prior: Prior, n_jobs: int | None) -> Fitted:
-    """Fit the model. The sums over classes must have been checked."""
-    has_data = counted.sums.class_count > 0
-    classes, class_count = counted.sums.classes[has_data], counted.sums.class_count[has_data]
-    columns, sample, rest = _compact(counted.sample.batch, counted.rest, classes)
-    documents = Documents(sample)
-    check_blends(documents, class_count)
-    statistics, n_groups = documents.statistics, documents.n_groups
-    n_pieces = count_pieces(sample, n_groups)
+def fit(view: View, copies: Copies, prior: Prior, n_jobs: int | None) -> Fitted:
+    """Fit the model of a view."""
+    (_, sample, rest), documents = view, copies.documents
+    if sample is not documents.source:
+        documents = Documents(sample, (documents.group, documents.lots))
+    statistics, n_groups, n_classes = documents.statistics, documents.n_groups, sample.classes.size
     if rest is not None:
         statistics += _as_groups(rest, n_groups, sample.sum_by_class(1.0))
-        n_groups = statistics.class_count
-        learn_apart = _has_unseen_copies(documents, counted.sample.share)
-    elif learn_apart := n_pieces.max() > 1:
-        statistics = piece_statistics(sample, documents, n_pieces)
+        n_groups, learn_apart = statistics.class_count, copies.outside
+    elif learn_apart := copies.n_pieces.max() > 1:
+        statistics = piece_statistics(sample, documents, copies.n_pieces)
     rates = Rates(statistics, prior)
-    by_class = rates.class_count / n_groups
+    n_pieces = rates.class_count / n_groups
     if not sample.codes.size or n_groups.max() < 2:
-        model = Stages.default(classes.size).applied_to(rates)
-        return Fitted(model, rates, columns, documents, None, by_class)
+        return Fitted(Stages.default(n_classes).applied_to(rates), rates, None, n_pieces)
 
     # Only rates that hold each group whole, and as it is, can leave it out.
     teacher = Rates(documents.statistics, prior) if learn_apart else rates
     stages, held_out = _learn(teacher, documents, n_jobs)
     few = np.average(n_groups, weights=n_groups) <= _MAX_SMALL_CLASS
-    if rest is None and few and sample.codes.size * classes.size <= MAX_SCORES:
+    if rest is None and few and sample.codes.size * n_classes <= MAX_SCORES:
         held_out = _cross_validate(sample, documents, teacher)
-    return Fitted(stages.applied_to(rates), rates, columns, documents, held_out, by_class)
+    return Fitted(stages.applied_to(rates), rates, held_out, n_pieces)
+
+
+def evaluate(
+    held_out: HeldOut | None, documents: Documents, class_count: Array
+) -> tuple[float, float]:
+    """Return the held-out accuracy and log loss, where the classes have these frequencies."""
+    if held_out is None:
+        return np.nan, np.nan
+    (rows, scores), batch = held_out, documents.batch
+    codes, log_prior = batch.codes[rows], np.log(class_count)
+    weight = np.exp(log_prior[codes] - log_prior[codes].max())
+    weight *= batch.weight[rows] / documents.n_groups[codes]
+    loss = LogLoss(scores + log_prior[:, None], codes, weight / weight.sum())
+    return float(np.average(loss.logits.argmax(axis=0) == codes, weights=weight)), loss.value
 
 
 def _learn(rates: Rates, documents: Documents, n_jobs: int | None) -> tuple[Stages, HeldOut]:
@@ -109,8 +117,8 @@ def _cross_validate(sample: Batch, documents: Documents, rates: Rates) -> HeldOu
     for index in range(n_folds):
         kept = fold != index
         part = Batch(sample.X[kept], sample.classes, sample.codes[kept], sample.weight[kept])
-        columns, part, _ = _compact(part, None, sample.classes)
-        training = Documents(part, documents.group[kept])
+        columns, part, _ = View.compact(part, None, sample.classes)
+        training = Documents(part, (documents.group[kept], documents.lots[kept]))
         rates = Rates(training.statistics, prior)
         model = _learn(rates, training, None)[0].applied_to(rates)
         presences = renumber_columns(
@@ -118,25 +126,6 @@ def _cross_validate(sample: Batch, documents: Documents, rates: Rates) -> HeldOu
         )
         scores[:, ~kept] = LinearScorer(presences, model, everyone).scores(sample.X[~kept], None).T
     return HeldOut(np.flatnonzero(fold >= 0), scores[:, fold >= 0])
-
-
-def _compact(
-    sample: Batch, rest: RateStatistics | None, classes: Array
-) -> tuple[Array, Batch, RateStatistics | None]:
-    """Return the columns in use, and the sample and the rest on those and `classes` alone."""
-    used = sample.X.indices if rest is None else np.append(sample.X.indices, rest.presences.indices)
-    columns, words = distinct(used)
-    X = renumber_columns(sample.X, words[: sample.X.nnz], columns.size)
-    codes = np.searchsorted(classes, sample.classes)[sample.codes]
-    if rest is not None:
-        rest.check()
-
-        def compact(table: csr_array) -> csr_array:
-            return renumber_columns(table, np.searchsorted(columns, table.indices), columns.size)
-
-        rest = replace(rest, totals=compact(rest.totals), presences=compact(rest.presences))
-        rest = rest.with_classes(classes)
-    return columns, Batch(X, classes, codes, sample.weight), rest
 
 
 def _as_groups(rest: RateStatistics, n_groups: Array, sample_weight: Array) -> RateStatistics:
@@ -150,7 +139,7 @@ def _as_groups(rest: RateStatistics, n_groups: Array, sample_weight: Array) -> R
 
 def _has_unseen_copies(documents: Documents, share: float) -> bool:
     """Tell whether many sampled documents must have near copies outside it; warn of most."""
-    with_copy = np.mean(documents.share < 1)
+    with_copy = np.count_nonzero(documents.share < 1) / max(documents.share.size, 1)
     if with_copy * documents.share.size * (1 - share) > max(documents.share.size / 5, 200):
         warn(
             f"{with_copy:.0%} of the sampled documents have near copies, and the sample holds "

@@ -1,0 +1,59 @@
+"""What the classifiers that learn by leave-one-out share."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sklearn_tsp._arrays import Array, Matrix
+from sklearn_tsp._classifiers.base import BaseTraitClassifier
+from sklearn_tsp._classifiers.weighted.counting import Counted, count
+from sklearn_tsp._classifiers.weighted.fitting import MAX_SCORES, Copies, Fitted, evaluate
+from sklearn_tsp._model.sampling import as_generator
+from sklearn_tsp._parameters import check_integer
+
+
+class BaseWeightedClassifier(BaseTraitClassifier):
+    """A classifier that learns from a sample of its documents, and estimates its own accuracy."""
+
+    max_samples: int | None
+    random_state: Any
+
+    def decision_function(self, X: Matrix) -> Array:
+        """Return the class scores, whose softmax is `predict_proba`.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix}
+            The documents, in the form that `fit` takes.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes) or (n_samples,)
+            The scores; with two classes, the log odds of the second.
+        """
+        scores = self._joint_scores(X)
+        return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if self.max_samples is not None:
+            check_integer("max_samples", self.max_samples, 1)
+
+    def _sampler(self, max_entries: int) -> Callable[..., Counted]:
+        """Return `count`, with the sample's limits and seed."""
+        limits = (MAX_SCORES, np.inf)
+        if self.max_samples is not None:
+            limits = (int(self.max_samples), max_entries)
+        seed = int(as_generator(self.random_state).integers(2**63))
+        return partial(count, limits=limits, seed=seed)
+
+    def _fit_estimates(self, fitted: Fitted, copies: Copies) -> None:
+        """Set the leave-one-out figures, and count the pieces of merged classes in the prior."""
+        frequencies = self.class_count_.copy()
+        has_data = frequencies > 0
+        estimates = evaluate(fitted.held_out, copies.documents, frequencies[has_data])
+        self.loo_accuracy_, self.loo_log_loss_ = estimates
+        frequencies[has_data] *= fitted.n_pieces / fitted.n_pieces.max()
+        self._fit_prior(frequencies)
