@@ -81,6 +81,14 @@ def renumber_columns(X: csr_array, columns: Array, n_columns: int) -> csr_array:
     return csr_array(parts, shape=shape)
 
 
+def select_columns(X: csr_array, columns: Array, n_columns: int) -> csr_array:
+    """Renumber as `renumber_columns` does, and drop the entries whose column is -1."""
+    kept = np.flatnonzero(columns >= 0)
+    indptr = np.searchsorted(kept, X.indptr).astype(X.indptr.dtype)
+    parts = X.data[kept], columns[kept].astype(indptr.dtype), indptr
+    return csr_array(parts, shape=(X.shape[0], max(n_columns, 1)))
+
+
 def as_dense(X: Matrix) -> Array:
     """Return a sparse or dense table as an array."""
     return X.toarray(order="C") if issparse(X) else X
@@ -108,6 +116,22 @@ def keep_entries(X: csr_array, keep: Array) -> csr_array:
 def keep_span(X: csr_array, span: tuple[int, int] | None) -> csr_array:
     """Return `X` with only the entries in a range of columns; None means all."""
     return X if span is None else keep_entries(X, (X.indices >= span[0]) & (X.indices < span[1]))
+
+
+def join_rows(first: csr_array, second: csr_array) -> csr_array:
+    """Add two matrices that share no cell, with no sorting and no cost for each column."""
+    sizes = np.column_stack([np.diff(first.indptr), np.diff(second.indptr)]).ravel()
+    is_first = np.repeat(np.tile([True, False], first.shape[0]), sizes)
+    data, indices = np.empty(is_first.size), np.empty(is_first.size, first.indices.dtype)
+    for part, places in (first, is_first), (second, ~is_first):
+        data[places], indices[places] = part.data, part.indices
+    return csr_array((data, indices, first.indptr + second.indptr), shape=first.shape)
+
+
+def with_rows(X: csr_array, filled: Array) -> csr_array:
+    """Return a matrix that has the rows of `X` where `filled` is true, and is empty elsewhere."""
+    indptr = X.indptr[np.append(0, filled.cumsum())]
+    return csr_array((X.data, X.indices, indptr), shape=(filled.size, X.shape[1]))
 
 
 def indicator(columns: Array, n_columns: int, weight: Array | None = None) -> csr_array:

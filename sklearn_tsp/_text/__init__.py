@@ -1,0 +1,1 @@
+"""Raw text to counts. Saved models depend on every rule here; see docs/text.md."""

@@ -1,0 +1,78 @@
+"""What each character is, by a table that does not change with Python's version of Unicode."""
+
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from sklearn_tsp._arrays import Array
+
+# What a character is to the tokeniser. From SYMBOL on, each is a token by itself.
+SPACE, LETTER, SYMBOL, IDEOGRAPH, UNSPACED = range(5)
+# What it is to the normaliser.
+PLAIN, MARK, INVISIBLE, UNASSIGNED = range(4)
+
+_Blocks = tuple[tuple[int, int], ...]
+_HAN_AND_KANA: _Blocks = (
+    *((0x3005, 0x3007), (0x3040, 0x30FF), (0x31F0, 0x31FF), (0x3400, 0x9FFF)),
+    *((0xF900, 0xFAFF), (0x1AFF0, 0x1B16F), (0x20000, 0x3FFFF)),
+)
+_THAI_LAO_MYANMAR_KHMER: _Blocks = ((0xE00, 0xEFF), (0x1000, 0x109F), (0x1780, 0x17FF))
+_ROOM_FOR_SYMBOLS: _Blocks = ((0x20A0, 0x20CF), (0x2190, 0x2BFF), (0x1F000, 0x1FBFF))
+_VARIATION_SELECTORS: _Blocks = ((0x180B, 0x180D), (0xFE00, 0xFE0F), (0xE0100, 0xE01EF))
+_ZERO_WIDTH_SPACE = 0x200B
+_N_CODES = 0x110000
+
+
+def to_codes(text: str) -> Array:
+    """Return the code points of a text."""
+    if text.isascii():
+        return np.frombuffer(text.encode(), np.uint8)
+    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")
+
+
+def from_codes(codes: Array) -> str:
+    """Undo `to_codes`."""
+    return codes.astype("<u4", copy=False).tobytes().decode("utf-32-le", "surrogatepass")
+
+
+@cache
+def categories() -> Array:
+    """Return the letter that categories.txt gives each code point."""
+    lines = (files(__package__) / "categories.txt").read_text("ascii").splitlines()
+    runs = " ".join(line for line in lines if not line.startswith("#")).split()
+    lengths = np.diff([int(run[1:], 16) for run in runs], append=_N_CODES)
+    return np.repeat(np.array([run[0] for run in runs], dtype="S1"), lengths)
+
+
+@cache
+def token_classes() -> Array:
+    """Return what each code point is to the tokeniser."""
+    classes = np.full(_N_CODES, SPACE, dtype=np.uint8)
+    classes[_in_categories(b"LMU")] = LETTER
+    classes[_in_blocks(_HAN_AND_KANA)] = IDEOGRAPH
+    classes[_in_blocks(_THAI_LAO_MYANMAR_KHMER)] = UNSPACED
+    classes[_in_categories(b"P") | _in_categories(b"U") & _in_blocks(_ROOM_FOR_SYMBOLS)] = SYMBOL
+    return classes
+
+
+@cache
+def normal_classes() -> Array:
+    """Return what each code point is to the normaliser."""
+    classes = np.full(_N_CODES, PLAIN, dtype=np.uint8)
+    classes[_in_categories(b"M")] = MARK
+    classes[_in_categories(b"U")] = UNASSIGNED
+    classes[_in_categories(b"F") | _in_blocks(_VARIATION_SELECTORS)] = INVISIBLE
+    classes[_ZERO_WIDTH_SPACE] = PLAIN
+    return classes
+
+
+def _in_categories(letters: bytes) -> Array:
+    return np.logical_or.reduce([categories().view(np.uint8) == letter for letter in letters])
+
+
+def _in_blocks(blocks: _Blocks) -> Array:
+    inside = np.zeros(_N_CODES, dtype=bool)
+    for first, last in blocks:
+        inside[first : last + 1] = True
+    return inside

@@ -1,0 +1,147 @@
+"""The tokeniser, against one in plain Python."""
+
+import re
+import subprocess
+import sys
+import unicodedata
+from collections import Counter
+from itertools import groupby
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sklearn_tsp._text.characters import categories
+from sklearn_tsp._text.ngrams import MAX_BLOCK
+from sklearn_tsp._text.normalising import normalise
+from sklearn_tsp._text.reading import Reader
+from sklearn_tsp._text.spellings import Spellings, split_lines
+
+RANGES = [
+    (0, 0x24F),
+    (0x300, 0x36F),
+    (0x370, 0x3FF),
+    (0x900, 0x97F),
+    (0xE01, 0xE3A),
+    (0x2010, 0x205F),
+]
+RANGES += [
+    (0x3041, 0x3096),
+    (0x4E00, 0x4E05),
+    (0xAC00, 0xAC20),
+    (0xD800, 0xD805),
+    (0x1F600, 0x1F605),
+]
+CHARACTERS = st.one_of(st.sampled_from("ab a"), *(st.integers(*ends).map(chr) for ends in RANGES))
+TEXTS = st.lists(CHARACTERS, max_size=30).map("".join)
+
+
+def kind(character):
+    category, name = unicodedata.category(character), unicodedata.name(character, "")
+    if category[0] in "PS":
+        return "symbol"
+    if name.startswith(("CJK", "HIRAGANA", "THAI")) or character in "\u3099\u309a":
+        return "thai" if name.startswith("THAI") else "ideograph"
+    return "letter" if category[0] in "LNM" or category == "Cn" else "space"
+
+
+def plain_counts(text, longest, n):
+    tokens, grams = [], []
+    for name, characters in groupby(text, kind):
+        run = "".join(characters)
+        tokens += [] if name == "space" else [run] if name == "letter" else list(run)
+        if (length := {"ideograph": (n + 1) // 2, "thai": n}.get(name, 1)) > 1:
+            grams += [tuple(run[i : i + length]) for i in range(len(run) - length + 1)]
+    for padded in (f" {token} " for token in tokens):
+        grams += [padded[i : i + n] for i in range(max(len(padded) - n + 1, 1))]
+    lengths = range(1, longest + 1)
+    words = [tuple(tokens[i : i + k]) for k in lengths for i in range(len(tokens) - k + 1)]
+    return Counter(words), Counter(grams)
+
+
+def read(texts, longest=2, n=4, spellings=None):
+    return Reader(longest, n).read(np.array(texts, dtype=object), spellings)
+
+
+def words(text, longest=1):
+    parts = []
+    counts = read([text], longest, None, parts)[0]
+    names = split_lines(Spellings.unite(parts).lines.tobytes().decode())
+    return dict(zip(names, counts.X.toarray()[0], strict=False))
+
+
+@settings(max_examples=200)
+@given(st.lists(TEXTS, min_size=1, max_size=4), st.integers(1, 3), st.integers(1, 5))
+def test_counts_are_those_of_a_plain_tokeniser(texts, longest, n):
+    plain = zip(*(plain_counts(text, longest, n) for text in normalise(texts)), strict=True)
+    for counts, expected in zip(read(texts, longest, n), plain, strict=True):
+        columns = [[text[gram] for text in expected] for gram in set().union(*expected)]
+        assert sorted(counts.X.toarray().T.tolist()) == sorted(columns)
+
+
+@settings(max_examples=200)
+@given(TEXTS, TEXTS)
+def test_a_text_is_read_alike_in_any_form_and_company(text, other):
+    text = re.sub("\u0345", "", text)  # The one mark whose capital is a letter.
+    forms = [unicodedata.normalize(form, text) for form in ("NFC", "NFD", "NFKC")]
+    forms += [text.upper(), text.lower(), "\ufeff" + "\xad".join(text), text.replace(" ", "\xa0")]
+    for alone, together in zip(read([text]), read([other, *forms]), strict=True):
+        expected = dict(zip(alone.keys[alone.X.indices], alone.X.data, strict=True))
+        for row in together.X.toarray()[1:]:
+            assert dict(zip(together.keys[row > 0], row[row > 0], strict=True)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("हिन्दी भाषा", "हिन्दी भाषा"),
+        ("क्\u200dष", "क्ष"),
+        ("C, R & Ｇｏ!", "c , r & go !"),
+        ("好天ですกา", "好 天 で す ก า"),
+        ("ok👍❤️\U0001fae0", "ok 👍 ❤ \U0001fae0"),
+        ("a\0b\ud800c\u200bd", "a b c d"),
+        ("STRASSE İyi", "strasse iyi"),
+        ("\U00010570\U0001e030", "\U00010570\U0001e030"),  # Newer Pythons would fold these.
+    ],
+)
+def test_tokens(text, expected):
+    assert words(text) == Counter(expected.split())
+
+
+def test_pairs_are_spelled_as_written():
+    assert set(words("No,  好天\n\nb", 2)) == {
+        "no",
+        ",",
+        "好",
+        "天",
+        "b",
+        "no,",
+        ", 好",
+        "好天",
+        "天 b",
+    }
+
+
+def test_long_texts_lose_no_word():
+    assert words("one two three " * MAX_BLOCK) == dict.fromkeys(["one", "two", "three"], MAX_BLOCK)
+    assert words("好" * 2 * MAX_BLOCK) == {"好": 2 * MAX_BLOCK}
+    assert len(words("a" + "\u0316\u0301" * 10**6)) == 1
+
+
+def test_the_table_of_characters_is_unicode_s():
+    letters = {"Cf": "F", "Co": "P", "Cc": "Z", "Cs": "Z"}
+    assigned = np.flatnonzero(categories() != b"U")
+    names = (unicodedata.category(chr(code)) for code in assigned)
+    expected = [letters.get(name, {"N": "L", "S": "P"}.get(name[0], name[0])) for name in names]
+    assert assigned.size == 283_440  # Unicode 13, with controls, surrogates and private use.
+    assert np.count_nonzero(categories()[assigned].astype(str) != expected) < 10
+
+
+def test_keys_are_the_same_in_another_process():
+    program = (
+        "import numpy; from sklearn_tsp._text.reading import Reader;"
+        "print([v.keys.tolist() for v in Reader(2, 4).read(numpy.array(['a caf\\xe9'], object))])"
+    )
+    output = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout
+    assert output.strip() == str([view.keys.tolist() for view in read(["a café"])])
