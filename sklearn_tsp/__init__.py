@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
 from sklearn_tsp._classifiers.exact.estimator import TraitNaiveBayes
+from sklearn_tsp._classifiers.text.estimator import TraitTextClassifier
 from sklearn_tsp._classifiers.weighted.estimator import TraitNaiveBayesCV
 from sklearn_tsp._processes.gamma import GammaProcess
 from sklearn_tsp._processes.hierarchical import HierarchicalStableProcess
@@ -17,6 +18,7 @@ __all__ = [
     "StableProcess",
     "TraitNaiveBayes",
     "TraitNaiveBayesCV",
+    "TraitTextClassifier",
     "TransformScaledProcess",
 ]
 

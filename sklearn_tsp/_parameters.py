@@ -22,10 +22,12 @@ def check_flag(name: str, value: object) -> None:
         raise ValueError(f"{name} must be True or False; got {value!r}.")
 
 
-def check_integer(name: str, value: object, minimum: int) -> None:
+def check_integer(name: str, value: object, minimum: int, maximum: float = np.inf) -> None:
     """Require a whole number."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
+    if int(value) > maximum:
+        raise ValueError(f"{name} must be at most {maximum}; got {value!r}.")
 
 
 def check_n_jobs(value: object) -> None:

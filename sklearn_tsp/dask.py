@@ -17,6 +17,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.base import BaseTraitClassifier
 from sklearn_tsp._classifiers.pipelines import apply_transformers, flatten_steps, split_pipeline
+from sklearn_tsp._classifiers.text.counting import CountedTexts
 from sklearn_tsp._classifiers.weighted.counting import Counted
 from sklearn_tsp._counts.statistics import ClassSums
 from sklearn_tsp._counts.subsample import Subsample
@@ -43,10 +44,10 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
 
     Parameters
     ----------
-    estimator : TraitNaiveBayes, TraitNaiveBayesCV or Pipeline
+    estimator : classifier of this package, or Pipeline
         A Pipeline's earlier steps must be stateless, as a ``HashingVectorizer`` is.
     X : Dask array or Dask Series
-        Sparse or dense blocks of counts, or raw text for a Pipeline.
+        Sparse or dense blocks of counts, or raw text for `TraitTextClassifier` or a Pipeline.
     y : Dask array, Dask Series or array-like of shape (n_samples,)
         Class labels. Where the sizes of blocks are unknown, equally many must hold the same rows.
     sample_weight : Dask array, Dask Series or array-like of shape (n_samples,), default=None
@@ -83,10 +84,10 @@ def predict(estimator: Any, X: Any) -> da.Array:
 
     Parameters
     ----------
-    estimator : TraitNaiveBayes, TraitNaiveBayesCV or Pipeline
+    estimator : classifier of this package, or Pipeline
         A fitted classifier.
     X : Dask array or Dask Series
-        Sparse or dense blocks of counts, or raw text for a Pipeline.
+        Sparse or dense blocks of counts, or raw text for `TraitTextClassifier` or a Pipeline.
 
     Returns
     -------
@@ -101,10 +102,10 @@ def predict_proba(estimator: Any, X: Any) -> da.Array:
 
     Parameters
     ----------
-    estimator : TraitNaiveBayes, TraitNaiveBayesCV or Pipeline
+    estimator : classifier of this package, or Pipeline
         A fitted classifier.
     X : Dask array or Dask Series
-        Sparse or dense blocks of counts, or raw text for a Pipeline.
+        Sparse or dense blocks of counts, or raw text for `TraitTextClassifier` or a Pipeline.
 
     Returns
     -------
@@ -170,7 +171,7 @@ class _RowBlocks:
         return aligned
 
 
-@sizeof.register((ClassSums, Counted, Subsample))
+@sizeof.register((ClassSums, Counted, CountedTexts, Subsample))
 def _size_of_fields(counted: Any) -> int:
     """Tell the workers how much memory the statistics hold, so that they can spill them."""
     return sum(sizeof(value) for value in vars(counted).values())
@@ -216,7 +217,7 @@ def _combine(*parts: _Part) -> _Part:
     filled = [part for part in parts if part is not None]
     if not filled:
         return None
-    widths = sorted({features["n_features_in_"] for features, _ in filled})
+    widths = sorted({features.get("n_features_in_", 0) for features, _ in filled})
     if len(widths) > 1:
         raise ValueError(f"The blocks of X have {widths} columns. Give all the same columns.")
     return filled[0][0], reduce(add, (counted for _, counted in filled))

@@ -43,6 +43,13 @@ def corpus(n=90, n_words=120, n_classes=3, seed=0, length=25, contrast=1.0):
     return csr_matrix(rng.multinomial(lengths, (laws / laws.sum(axis=1)[:, None])[y])), y
 
 
+def texts(n, n_classes, seed=0, contrast=2):
+    """Spell out a `corpus`, with each document's words in a random order."""
+    (X, y), rng = corpus(n, 150, n_classes, seed, contrast=contrast), np.random.default_rng(seed)
+    documents = (rng.permutation(np.repeat(row.indices, row.data)) for row in X)
+    return [" ".join(f"w{word}" for word in document) for document in documents], y
+
+
 def count_matrices(n_rows, n_columns=6):
     return arrays(
         int,

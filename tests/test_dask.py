@@ -13,10 +13,11 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.feature_extraction.text import CountVectorizer, HashingVectorizer, TfidfTransformer
 from sklearn.pipeline import make_pipeline, make_union
-from support import corpus, each
+from support import corpus, each, texts
 
 import sklearn_tsp
-from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
+from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV, TraitTextClassifier
+from sklearn_tsp.inspection import top_words
 
 distributed = pytest.importorskip("distributed")
 dask, da, dd = map(pytest.importorskip, ("dask", "dask.array", "dask.dataframe"))
@@ -92,6 +93,18 @@ def test_raw_text(client, estimator):
     assert_array_equal(
         sklearn_tsp.dask.predict(model, lazy.text).compute(), expected.predict(frame.text)
     )
+
+
+@pytest.mark.parametrize("max_samples", [None, 40])
+def test_the_text_classifier(client, max_samples):
+    frame = pd.DataFrame(dict(zip(["text", "label"], texts(100, 3, contrast=0.7), strict=True)))
+    frame.loc[:19, "text"] = None
+    lazy = dd.from_pandas(frame, npartitions=5)
+    expected = TraitTextClassifier(max_samples=max_samples).fit(frame.text, frame.label)
+    model = sklearn_tsp.dask.fit(clone(expected), lazy.text, lazy.label)
+    proba = sklearn_tsp.dask.predict_proba(model, lazy.text).compute()
+    assert_allclose(proba, expected.predict_proba(frame.text), atol=1e-5)
+    assert top_words(model, 1)[0].keys() == top_words(expected, 1)[0].keys()
 
 
 def test_rows_and_labels_stay_together_when_their_source_shuffles(client):

@@ -12,17 +12,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.sparse import csr_array
-from support import ROOT, corpus
+from support import ROOT, texts
 
 import corpora
 import new_traits
 import twenty_newsgroups
 from sklearn_tsp import TraitNaiveBayes
-
-
-def texts(n, n_classes, seed=0):
-    X, y = corpus(n, 150, n_classes, seed, contrast=2)
-    return [" ".join(f"w{word}" for word in np.repeat(row.indices, row.data)) for row in X], y
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""What the two classifiers share: checking, the class prior, and probabilities from scores."""
+"""What the classifiers share: checking, the class prior, and probabilities from scores."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -12,7 +12,6 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._arrays import Array, Matrix
-from sklearn_tsp._classifiers.scorer import Scorer
 from sklearn_tsp._counts.labels import encode_labels
 from sklearn_tsp._counts.statistics import Batch, ClassSums
 from sklearn_tsp._counts.validation import check_counts, check_row_values
@@ -26,7 +25,7 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
     """A fit in two steps, which `sklearn_tsp.dask` runs apart: `_counter`, then `_fit_counted`."""
 
     _derived = ("_scorer",)
-    _scorer: Scorer
+    _scorer: Any  # Has the method `scores` of `Scorer`.
     fit_prior: bool
     class_prior: ArrayLike | None
     n_jobs: int | None
@@ -60,8 +59,8 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            Word counts.
+        X : {array-like, sparse matrix}
+            The documents, in the form that `fit` takes.
 
         Returns
         -------
@@ -76,8 +75,8 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            Word counts.
+        X : {array-like, sparse matrix}
+            The documents, in the form that `fit` takes.
 
         Returns
         -------
@@ -91,8 +90,8 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            Word counts.
+        X : {array-like, sparse matrix}
+            The documents, in the form that `fit` takes.
 
         Returns
         -------
@@ -109,7 +108,7 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
         return tags
 
     @abstractmethod
-    def _counter(self) -> Callable[[Batch, int | None], Any]:
+    def _counter(self) -> Callable[[Any, int | None], Any]:
         """Return a function of a batch and `n_jobs` whose results add up to the fit's input."""
 
     @abstractmethod
@@ -121,11 +120,14 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
         check_flag("fit_prior", self.fit_prior)
         check_n_jobs(self.n_jobs)
 
+    def _check_documents(self, X: Matrix, *, reset: bool) -> Any:
+        return check_counts(self, X, reset=reset)
+
     def _check_batch(self, X: Matrix, y: Any, sample_weight: Any, *, reset: bool) -> Batch:
-        counts = check_counts(self, X, reset=reset)
-        classes, codes = encode_labels(y, counts.shape[0])
-        weight = check_row_values("sample_weight", sample_weight, counts.shape[0])
-        return Batch(counts, classes, codes, weight)
+        documents = self._check_documents(X, reset=reset)
+        classes, codes = encode_labels(y, documents.shape[0])
+        weight = check_row_values("sample_weight", sample_weight, documents.shape[0])
+        return Batch(documents, classes, codes, weight)
 
     def _fit_classes(self, sums: ClassSums) -> None:
         """Set the classes and their prior, which is 0 for a class with no data."""
@@ -145,7 +147,7 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
 
     def _joint_scores(self, X: Matrix) -> Array:
         check_is_fitted(self)
-        scores = self._scorer.scores(check_counts(self, X, reset=False), self.n_jobs)
+        scores = self._scorer.scores(self._check_documents(X, reset=False), self.n_jobs)
         scores += self.class_log_prior_
         return scores
 

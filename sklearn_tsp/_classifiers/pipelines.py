@@ -12,7 +12,8 @@ def split_pipeline(estimator: Any) -> tuple[list[Any], BaseTraitClassifier]:
     *transformers, classifier = flatten_steps(estimator) or [None]
     if not isinstance(classifier, BaseTraitClassifier):
         raise ValueError(
-            "Expected a TraitNaiveBayes or a TraitNaiveBayesCV, or a Pipeline that ends in one; "
+            "Expected a TraitNaiveBayes, a TraitNaiveBayesCV or a TraitTextClassifier, or a "
+            "Pipeline that ends in one; "
             f"got {type(classifier).__name__}. For a search, pass its best_estimator_."
         )
     return transformers, classifier

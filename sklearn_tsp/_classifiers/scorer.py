@@ -25,6 +25,11 @@ class Scorer(ABC):
     def terms(self, X: csr_array) -> Terms:
         """Return the scores in parts, for a small `X` with a column for each word."""
 
+    def contrast(self, X: csr_array, first: int, second: int) -> tuple[Array, float]:
+        """Return one document's `terms` for one class, less those for another."""
+        entries, rest = self.terms(X)
+        return entries[:, first] - entries[:, second], float(rest[0, first] - rest[0, second])
+
     def scores(self, X: csr_array, n_jobs: int | None) -> Array:
         """Return the scores of checked counts, in blocks of bounded size."""
         return self._scores_by_terms(self.vocabulary.restrict(X), n_jobs)

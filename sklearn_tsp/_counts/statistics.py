@@ -40,7 +40,7 @@ Self = TypeVar("Self", bound="ClassSums")
 class Batch(NamedTuple):
     """Checked documents: row i has the label ``classes[codes[i]]``."""
 
-    X: csr_array
+    X: Any  # A CSR matrix of counts, or an array of texts that are still to be counted.
     classes: Array
     codes: Array
     weight: Array

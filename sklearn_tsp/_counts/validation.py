@@ -18,8 +18,9 @@ def check_scores(estimator: BaseEstimator, X: Matrix, *, reset: bool, signed: bo
     """
     if _holds_text(X):
         raise ValueError(
-            f"{type(estimator).__name__} takes a matrix of counts, but X holds raw strings. Put a "
-            "CountVectorizer first, as in make_pipeline(CountVectorizer(), estimator)."
+            f"{type(estimator).__name__} takes a matrix of counts, but X holds raw strings. Use "
+            "TraitTextClassifier, or put a CountVectorizer first, as in "
+            "make_pipeline(CountVectorizer(), estimator)."
         )
     if issparse(X) and X.ndim == 2 and min(X.shape) > 0:
         checked = X

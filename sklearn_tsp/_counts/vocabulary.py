@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, distinct, keep_entries, renumber_columns
+from sklearn_tsp._arrays import Array, distinct, renumber_columns, select_columns
 
 _MAX_TABLE_SIZE = 2**23
 
@@ -23,9 +23,7 @@ class Vocabulary:
         """Return `X` with a column for each word; its other entries are dropped."""
         if self.columns.size == X.shape[1]:
             return X
-        words = self._words(X.indices)
-        known = words >= 0
-        return renumber_columns(keep_entries(X, known), words[known], self.columns.size)
+        return select_columns(X, self._words(X.indices), self.columns.size)
 
     def _words(self, columns: Array) -> Array:
         if self._word_of_column is not None:

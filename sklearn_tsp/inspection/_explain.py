@@ -9,8 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._arrays import Array
 from sklearn_tsp._classifiers.pipelines import apply_transformers, split_pipeline
-from sklearn_tsp._counts.validation import check_counts
-from sklearn_tsp.inspection._names import column_namer
+from sklearn_tsp._classifiers.text.scorer import TextScorer
+from sklearn_tsp.inspection._names import column_namer, refuse_feature_names
 
 _PRINTED_WORDS = 15
 
@@ -25,11 +25,12 @@ class Explanation:
         The two classes. A positive part favours `label`.
     words : list of str
         The document's words that the model knows, by the size of their contribution.
+        `TraitTextClassifier` lists pairs of words too, and words that it knows only in part.
     contributions : ndarray of shape (n_words,)
         What each word adds to the log odds.
     remainder : dict of str to float
         The other parts: ``"prior"``, and ``"absent words"`` for `TraitNaiveBayes` or ``"bias"``
-        for `TraitNaiveBayesCV`.
+        for the others.
     log_odds : float
         The model's log odds, which is the sum of all the parts.
     """
@@ -66,7 +67,7 @@ def explain(
 
     Parameters
     ----------
-    estimator : TraitNaiveBayes, TraitNaiveBayesCV or Pipeline
+    estimator : classifier of this package, or Pipeline
         A fitted classifier. A Pipeline's vectorizer gives the words.
     document : str, or {array-like, sparse matrix} of shape (n_features,) or (1, n_features)
         One document, as `estimator` takes it.
@@ -92,28 +93,28 @@ def explain(
     transformers, classifier = split_pipeline(estimator)
     check_is_fitted(classifier)
     X = apply_transformers(transformers, _as_batch(document))
-    counts = check_counts(classifier, X, reset=False)
-    if counts.shape[0] != 1:
-        raise ValueError(f"explain takes one document; got {counts.shape[0]}. Call it on each.")
-    name = column_namer(transformers, classifier, feature_names, document)
-
+    checked = classifier._check_documents(X, reset=False)
+    if checked.shape[0] != 1:
+        raise ValueError(f"explain takes one document; got {checked.shape[0]}. Call it on each.")
     scorer, log_prior = classifier._scorer, classifier.class_log_prior_
-    known = scorer.vocabulary.restrict(counts)
-    terms = scorer.terms(known)
-    joint = terms.total(known)[0] + log_prior
+    joint = scorer.scores(checked, None)[0] + log_prior
     labels = classifier.classes_.tolist()
     first, second = _choose_classes(labels, joint, label, against)
 
-    contributions = terms.entries[:, first] - terms.entries[:, second]
-    order = np.lexsort((known.indices, -np.abs(contributions)))
-    remainder = {"prior": log_prior, scorer.rest_name: terms.rest[0]}
+    if isinstance(scorer, TextScorer):
+        refuse_feature_names(feature_names)
+        words, contributions, rest = scorer.contrast(checked, first, second)
+    else:
+        known = scorer.vocabulary.restrict(checked).sorted_indices()
+        name = column_namer(transformers, classifier, feature_names, document)
+        words = [name(int(column)) for column in scorer.vocabulary.columns[known.indices]]
+        contributions, rest = scorer.contrast(known, first, second)
+    order = np.argsort(-np.abs(contributions), kind="stable")
+    remainder = {"prior": float(log_prior[first] - log_prior[second]), scorer.rest_name: rest}
+    log_odds = float(joint[first] - joint[second])
+    words = [words[index] for index in order]
     return Explanation(
-        labels[first],
-        labels[second],
-        [name(int(column)) for column in scorer.vocabulary.columns[known.indices[order]]],
-        contributions[order],
-        {part: float(values[first] - values[second]) for part, values in remainder.items()},
-        float(joint[first] - joint[second]),
+        labels[first], labels[second], words, contributions[order], remainder, log_odds
     )
 
 

@@ -36,6 +36,12 @@ def column_namer(
     return lambda column: str(names[column])
 
 
+def refuse_feature_names(feature_names: ArrayLike | None) -> None:
+    """Refuse names for a classifier that has no columns."""
+    if feature_names is not None:
+        raise ValueError("TraitTextClassifier knows its own words. Leave feature_names out.")
+
+
 def _names_out(transformers: list[Any]) -> Any:
     names = None
     for transformer in transformers:

@@ -1,5 +1,6 @@
 """The words that most favour each class."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,12 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_tsp._arrays import Array, blocks, entry_rows, indicator, take_rows
 from sklearn_tsp._classifiers.pipelines import split_pipeline
 from sklearn_tsp._classifiers.scorer import Scorer
+from sklearn_tsp._classifiers.text.scorer import TextScorer
 from sklearn_tsp._parameters import check_integer
-from sklearn_tsp.inspection._names import column_namer
+from sklearn_tsp._text.characters import SYMBOL
+from sklearn_tsp._text.reading import text_blocks
+from sklearn_tsp._text.tokens import Tokens
+from sklearn_tsp.inspection._names import column_namer, refuse_feature_names
 
 _HALF_TRUSTED_TOTAL = 3.0
 
@@ -32,12 +37,13 @@ def top_words(
 
     A word's score is the model's own log evidence from one use of it, for the class against the
     mean of the others. It is shrunk by t / (t + 3), where t is the class's count of the word (of
-    its documents with the word, in `TraitNaiveBayesCV`), so that words seen once do not fill the
-    list. With one class, the score is t itself.
+    its documents with the word, except in `TraitNaiveBayes`), so that words seen once do not fill
+    the list. With one class, the score is t itself. `TraitTextClassifier` lists words and pairs of
+    words, by its view of words alone.
 
     Parameters
     ----------
-    estimator : TraitNaiveBayes, TraitNaiveBayesCV or Pipeline
+    estimator : classifier of this package, or Pipeline
         A fitted classifier. A Pipeline's vectorizer gives the words.
     n : int, default=10
         The most words for each class. Words that do not favour the class are left out.
@@ -61,8 +67,15 @@ def top_words(
     transformers, classifier = split_pipeline(estimator)
     check_is_fitted(classifier)
     check_integer("n", n, 1)
-    name = column_namer(transformers, classifier, feature_names)
     scorer = classifier._scorer
+    shown: Any = True
+    if isinstance(scorer, TextScorer):
+        refuse_feature_names(feature_names)
+        spellings, scorer = scorer.spellings(), scorer.views[0].linear
+        name: Callable[[int], str] = spellings.__getitem__
+        shown = _without_punctuation(spellings)[entry_rows(scorer.totals_by_word)]
+    else:
+        name = column_namer(transformers, classifier, feature_names)
     pairs = scorer.totals_by_word
     scores = pairs.data
     if np.count_nonzero(classifier.class_count_) > 1:
@@ -71,13 +84,25 @@ def top_words(
 
     columns = scorer.vocabulary.columns[entry_rows(pairs)]
     order = np.lexsort((-scores, pairs.indices))
-    order = order[scores[order] > 0]
+    order = order[(shown & (scores > 0))[order]]
     edges = np.searchsorted(pairs.indices[order], np.arange(scorer.n_classes + 1))
     result = _TopWords()
     for index, label in enumerate(classifier.classes_.tolist()):
         best = order[edges[index] : edges[index + 1]][:n]
         result[label] = {name(int(columns[pair])): float(scores[pair]) for pair in best}
     return result
+
+
+def _without_punctuation(spellings: list[str]) -> Array:
+    """Tell which spellings are one token, or words alone. "car ," only repeats "car"."""
+    shown = [np.ones(0, dtype=bool)]
+    for part in text_blocks(spellings):
+        tokens = Tokens(spellings[part])
+        symbols, size = (
+            np.bincount(tokens.rows, w, tokens.n_texts) for w in (tokens.classes == SYMBOL, None)
+        )
+        shown.append((size == 1) | (symbols == 0))
+    return np.concatenate(shown)
 
 
 def _pair_evidence(scorer: Scorer, has_data: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, distinct, keep_entries, keep_span, renumber_columns
+from sklearn_tsp._arrays import Array, distinct, keep_span, renumber_columns, select_columns
 from sklearn_tsp._classifiers.weighted.rates import RateStatistics, damp
 from sklearn_tsp._counts.statistics import Batch, ClassSums
 from sklearn_tsp._counts.subsample import Subsample
@@ -49,11 +49,11 @@ class View(NamedTuple):
 
     def select(self, keep: Array) -> "View":
         """Return the view with only some of its columns."""
-        position, columns, rest = np.cumsum(keep) - 1, self.columns[keep], self.rest
+        position = np.where(keep, np.cumsum(keep) - 1, -1)
+        columns, rest = self.columns[keep], self.rest
 
         def select(table: csr_array) -> csr_array:
-            table = keep_entries(table, keep[table.indices])
-            return renumber_columns(table, position[table.indices], columns.size)
+            return select_columns(table, position[table.indices], columns.size)
 
         if rest is not None:
             rest = replace(rest, totals=select(rest.totals), presences=select(rest.presences))

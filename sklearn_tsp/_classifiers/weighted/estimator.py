@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
 
+from sklearn_tsp._arrays import renumber_columns, with_rows
 from sklearn_tsp._classifiers.weighted.base import BaseWeightedClassifier
 from sklearn_tsp._classifiers.weighted.blends import check_blends
 from sklearn_tsp._classifiers.weighted.counting import Counted
@@ -122,12 +122,10 @@ class TraitNaiveBayesCV(BaseWeightedClassifier):
         fitted = fit(view, copies, prior, self.n_jobs)
         self._fit_estimates(fitted, copies)
         model, rates, used = fitted.model, fitted.rates, fitted.rates.presences
-        indptr = used.indptr[np.append(0, has_data.cumsum())]
-        shape = (has_data.size, self.n_features_in_)
-        presences = csr_array((used.data, view.columns[used.indices], indptr), shape=shape)
+        used = renumber_columns(used, view.columns[used.indices], self.n_features_in_)
         self._state = model._asdict() | {
             "lift": sparse_to_arrays(model.lift),
-            "presences": sparse_to_arrays(presences),
+            "presences": sparse_to_arrays(with_rows(used, has_data)),
         }
         self.n_traits_ = np.zeros(has_data.size)
         self.n_traits_[has_data] = rates.n_traits

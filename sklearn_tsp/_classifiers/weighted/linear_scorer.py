@@ -5,7 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, issparse
 
-from sklearn_tsp._arrays import Array, Matrix, as_dense, blocks, segment_sums, take_rows, with_data
+from sklearn_tsp._arrays import (
+    Array,
+    Matrix,
+    as_dense,
+    blocks,
+    indicator,
+    segment_sums,
+    take_rows,
+    with_data,
+)
 from sklearn_tsp._classifiers.scorer import Scorer
 from sklearn_tsp._classifiers.weighted.rates import damp
 from sklearn_tsp._model.predictive import Terms
@@ -29,9 +38,9 @@ class LinearModel(NamedTuple):
     corrections: Array  # corrected words × classes
 
 
-def dense_if_small(table: Matrix) -> Matrix:
+def dense_if_small(table: Matrix, max_cells: int | None = None) -> Matrix:
     """Return a sparse table as an array, unless that would take much memory."""
-    if table.shape[0] * table.shape[1] <= _MAX_DENSE_CELLS:
+    if table.shape[0] * table.shape[1] <= (max_cells or _MAX_DENSE_CELLS):
         return as_dense(table)
     return table.tocsr()
 
@@ -47,13 +56,19 @@ class LinearScorer(Scorer):
 
     rest_name = "bias"
 
-    def __init__(self, presences: csr_array, model: LinearModel, has_data: Array) -> None:
+    def __init__(
+        self,
+        presences: csr_array,
+        model: LinearModel,
+        has_data: Array,
+        max_cells: int | None = None,
+    ) -> None:
         """Take a model of the classes that have data; the others score 0."""
         super().__init__(presences)
         self._model, self._has_data = model, has_data
         self._lift: Any = model.lift.T.tocsr()
         self._table = None
-        if not issparse(lift := dense_if_small(self._lift)):
+        if not issparse(lift := dense_if_small(self._lift, max_cells)):
             self._table = self._mix(lift, np.ones((len(lift), 1)))
             self._table *= model.word_weights[:, None]
             self._table[model.corrected_words] += model.corrections
@@ -62,18 +77,32 @@ class LinearScorer(Scorer):
 
     def terms(self, X: csr_array) -> Terms:
         x = unit_rows(damp(X))
-        one_a_row = csr_array((x.data, x.indices, np.arange(x.nnz + 1)), shape=(x.nnz, x.shape[1]))
+        one_a_row = indicator(x.indices, x.shape[1], x.data)
         rest = np.tile(self._model.bias, (X.shape[0], 1))
         return Terms(self._for_all_classes(self._product(one_a_row)), self._for_all_classes(rest))
 
+    def contrast(self, X: csr_array, first: int, second: int) -> tuple[Array, float]:
+        x, direction = unit_rows(damp(X)), np.zeros(self.n_classes)
+        direction[[first, second]] = 1, -1
+        direction, entries = direction[self._has_data], np.empty(x.nnz)
+        for part in blocks(np.full(x.nnz, self.n_classes), 2**20):
+            one_a_row = indicator(x.indices[part], x.shape[1], x.data[part])
+            entries[part] = self._product(one_a_row) @ direction
+        return entries, float(self._model.bias @ direction)
+
     def scores(self, X: csr_array, n_jobs: int | None) -> Array:
         def score(rows: slice) -> Array:
-            damped = damp(self.vocabulary.restrict(take_rows(X, rows)))
-            norms = np.sqrt(segment_sums(damped.data**2, damped.indptr))
-            return self._product(damped) / np.maximum(norms, 1)[:, None] + self._model.bias
+            return self.score_block(self.vocabulary.restrict(take_rows(X, rows)))
 
         parts = blocks(np.diff(X.indptr) + self.n_classes // 4 + 1, 2**17)
-        return self._for_all_classes(np.concatenate(list(map_in_threads(score, parts, n_jobs))))
+        return np.concatenate(list(map_in_threads(score, parts, n_jobs)))
+
+    def score_block(self, X: csr_array) -> Array:
+        """Return the scores of a small `X` with a column for each word."""
+        damped = damp(X)
+        norms = np.sqrt(segment_sums(damped.data**2, damped.indptr))
+        scores = self._product(damped) / np.maximum(norms, 1)[:, None] + self._model.bias
+        return self._for_all_classes(scores)
 
     def _product(self, X: csr_array) -> Array:
         if self._table is not None:

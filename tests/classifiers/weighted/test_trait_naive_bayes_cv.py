@@ -50,7 +50,9 @@ def test_leave_one_out_equals_refitting(prior, dense_cells, monkeypatch):
     order = np.argsort(y, kind="stable")
     counts, y, group = counts[order][:, counts.any(axis=0)], y[order], (np.arange(29) % 24)[order]
     given = 1.0 + (np.arange(29) % 5 == 0)
-    documents = Documents(Batch(csr_array(counts), np.arange(3), y, given), (group, np.arange(group.size)))
+    documents = Documents(
+        Batch(csr_array(counts), np.arange(3), y, given), (group, np.arange(group.size))
+    )
     rates, weight = Rates(documents.statistics, prior), documents.batch.weight
     assert_allclose(np.bincount(y, weight), 8)
     features = LeaveOneOut(rates, documents, np.arange(29), None).scores(np.eye(4))

@@ -1,0 +1,162 @@
+"""The classifier of raw text."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+
+from sklearn_tsp._arrays import Array
+from sklearn_tsp._classifiers.text.counting import CountedTexts, count_texts
+from sklearn_tsp._classifiers.text.scorer import TextScorer
+from sklearn_tsp._classifiers.text.storage import pack
+from sklearn_tsp._classifiers.text.views import fit_views, weigh_views
+from sklearn_tsp._classifiers.weighted.base import BaseWeightedClassifier
+from sklearn_tsp._counts.statistics import Batch
+from sklearn_tsp._parameters import check_integer
+from sklearn_tsp._text.ngrams import MAX_N, OPENING, WORD_NGRAMS
+from sklearn_tsp._text.reading import Reader
+from sklearn_tsp._text.validation import check_texts
+from sklearn_tsp._warnings import warn
+
+_MAX_SAMPLED_ENTRIES = 2**25
+
+
+class TraitTextClassifier(BaseWeightedClassifier):
+    """Classify raw text, in any language, with nothing to tune.
+
+    It reads each text in up to three views: its words and pairs of words, the short runs of
+    characters inside its words, and the words that open it. Each view gets the model of
+    `TraitNaiveBayesCV`, and their scores are added with weights that are learned by leave-one-out.
+
+    Parameters
+    ----------
+    word_ngrams : int, default=2
+        The longest sequence of words that is counted, from 1 to 14. With 1, the order of words is
+        ignored, so the opening is no view of its own.
+    char_ngrams : int or None, default=4
+        The length of the runs of characters, from 1 to 14. None leaves that view out.
+    fit_prior : bool, default=True
+        Whether the class prior is the classes' frequencies. Otherwise it is uniform.
+    class_prior : array-like of shape (n_classes,), default=None
+        The class prior, in the order of ``classes_``. It is normalised, and overrides `fit_prior`.
+    max_samples : int or None, default=200_000
+        The most distinct texts that are kept to find near copies and to learn the weights, which
+        bounds the memory. They hold at most 2**25 non-zero counts, unless this is None, which
+        means all. The word rates always come from every text.
+    random_state : int, RandomState or Generator, default=0
+        Chooses the texts when there are more than `max_samples`.
+    n_jobs : int, default=None
+        The number of joblib threads for fitting and predicting; -1 means every core.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The sorted labels.
+    class_count_ : ndarray of shape (n_classes,)
+        The weighted number of texts in each class.
+    class_log_prior_ : ndarray of shape (n_classes,)
+        The log prior of each class; ``-inf`` for a class with no data.
+    loo_accuracy_, loo_log_loss_ : float
+        Estimates of the accuracy and log loss on new texts, as in `TraitNaiveBayesCV`.
+
+    See Also
+    --------
+    TraitNaiveBayesCV : The same model, for a matrix of counts from your own vectorizer.
+
+    Examples
+    --------
+    >>> from sklearn_tsp import TraitTextClassifier
+    >>> texts = ["The cat purrs.", "我的猫在睡觉", "The car honks!", "我的车坏了"]
+    >>> model = TraitTextClassifier().fit(texts, ["cats", "cats", "cars", "cars"])
+    >>> model.predict(["Purring", "车"]).tolist()
+    ['cats', 'cars']
+    """
+
+    def __init__(
+        self,
+        *,
+        word_ngrams: int = 2,
+        char_ngrams: int | None = 4,
+        fit_prior: bool = True,
+        class_prior: ArrayLike | None = None,
+        max_samples: int | None = 200_000,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.word_ngrams = word_ngrams
+        self.char_ngrams = char_ngrams
+        self.fit_prior = fit_prior
+        self.class_prior = class_prior
+        self.max_samples = max_samples
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> "TraitTextClassifier":
+        """Fit the classifier.
+
+        Parameters
+        ----------
+        X : iterable of str, of length n_samples
+            The texts: a list, an array, a Series or a frame of one column. A missing value is an
+            empty text.
+        y : array-like of shape (n_samples,)
+            Class labels.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A weight of 0 removes the text, and 2 repeats it. To balance the classes, pass
+            ``fit_prior=False`` instead.
+
+        Returns
+        -------
+        self : object
+            The fitted classifier.
+        """
+        return super().fit(check_texts(X, fitting=True), y, sample_weight)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        inputs = tags.input_tags
+        inputs.string = inputs.one_d_array = inputs.allow_nan = True
+        inputs.two_d_array = inputs.sparse = inputs.positive_only = False
+        tags.classifier_tags.poor_score = False
+        return tags
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_integer("word_ngrams", self.word_ngrams, 1, MAX_N)
+        if self.char_ngrams is not None:
+            check_integer("char_ngrams", self.char_ngrams, 1, MAX_N)
+
+    def _check_documents(self, X: Any, *, reset: bool) -> Array:
+        return check_texts(X)
+
+    def _reader(self) -> Reader:
+        words, characters = int(self.word_ngrams), self.char_ngrams and int(self.char_ngrams)
+        return Reader(words, characters, opening=words > 1)
+
+    def _counter(self) -> Callable[[Batch, int | None], CountedTexts]:
+        count = self._sampler(_MAX_SAMPLED_ENTRIES)
+        return partial(count_texts, reader=self._reader(), count=count)
+
+    def _fit_counted(self, texts: CountedTexts) -> None:
+        self._fit_classes(texts.counted.sums)
+        views, copies = fit_views(texts.counted, self.n_jobs)
+        keys, words = views[WORD_NGRAMS]
+        if not keys.size:
+            warn(
+                "Every text is empty, so the model knows only the prior. Check the column of texts."
+            )
+        weights, held_out = weigh_views(views, copies.documents)
+        self._fit_estimates(words._replace(held_out=held_out), copies)
+        self._state = vars(self._reader()) | {
+            "opening": OPENING in views,
+            "views": [pack(*view) for view in views.values()],
+            "view_weights": weights,
+            "spellings": texts.spellings.select(keys),
+        }
+
+    def _derive(self) -> None:
+        self._scorer = TextScorer(self._state, self.class_count_ > 0)
