@@ -6,6 +6,7 @@ from types import ModuleType as _ModuleType
 from sklearn_tsp._classifiers.exact.estimator import TraitNaiveBayes
 from sklearn_tsp._classifiers.text.estimator import TraitTextClassifier
 from sklearn_tsp._classifiers.weighted.estimator import TraitNaiveBayesCV
+from sklearn_tsp._processes.forecaster import TraitForecaster
 from sklearn_tsp._processes.gamma import GammaProcess
 from sklearn_tsp._processes.hierarchical import HierarchicalStableProcess
 from sklearn_tsp._processes.stable import StableProcess
@@ -16,6 +17,7 @@ __all__ = [
     "GammaProcess",
     "HierarchicalStableProcess",
     "StableProcess",
+    "TraitForecaster",
     "TraitNaiveBayes",
     "TraitNaiveBayesCV",
     "TraitTextClassifier",

@@ -25,6 +25,7 @@ from sklearn_tsp import (
     GammaProcess,
     HierarchicalStableProcess,
     StableProcess,
+    TraitForecaster,
     TraitNaiveBayes,
     TraitNaiveBayesCV,
 )
@@ -40,7 +41,7 @@ PROCESSES = [
 ]
 
 
-@parametrize_with_checks(NAIVE_BAYES + CROSS_VALIDATED + PROCESSES)
+@parametrize_with_checks([*NAIVE_BAYES, *CROSS_VALIDATED, *PROCESSES, TraitForecaster()])
 def test_common_checks(estimator, check, monkeypatch):
     if check.func.__name__ == "check_decision_proba_consistency":
         # This one check ignores the positive_only tag, so shift its data as the others do.

@@ -58,7 +58,7 @@ class NewTraitsDisplay:
 
         Parameters
         ----------
-        estimator : process
+        estimator : TraitForecaster or process
             Fitted, with ``predict_new_traits``.
         n_more : float or array-like of shape (n_points,)
             The horizons; one number means from 0 up to it. For a hierarchical process they are
@@ -79,7 +79,7 @@ class NewTraitsDisplay:
         """
         if not hasattr(estimator, "predict_new_traits"):
             raise ValueError(
-                f"{type(estimator).__name__} does not forecast new traits. Fit a StableProcess."
+                f"{type(estimator).__name__} does not forecast new traits. Fit a TraitForecaster."
             )
         points = check_horizon(n_more)
         points = np.sort(points.ravel()) if points.ndim else np.linspace(0, points, 51)

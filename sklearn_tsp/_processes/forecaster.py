@@ -1,0 +1,183 @@
+"""The forecaster of new traits for real data."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_tsp._arrays import Array, Matrix, Real
+from sklearn_tsp._counts.frequencies import check_spectrum, spectrum_of_table, spectrum_of_totals
+from sklearn_tsp._counts.validation import check_scores
+from sklearn_tsp._estimator import VersionedEstimator
+from sklearn_tsp._model.abundance import LOG_EFFORTS, Spectrum, forecast_curves
+from sklearn_tsp._model.forecast import NewTraitsDistribution
+from sklearn_tsp._parameters import check_integer
+from sklearn_tsp._processes.base import check_horizon
+from sklearn_tsp._warnings import warn
+
+_DEVIATIONS = np.linspace(-4, 4, 81)
+_LONGEST_TESTED = 100
+
+
+class TraitForecaster(VersionedEstimator):
+    """Forecast how many new species, variants or words more sampling will find.
+
+    A trait is any such thing that a sample can show. The forecaster learns from the data how many
+    traits are how rare, where the processes assume a power law. It has no parameters. Trust it up
+    to ten times the sampling done so far, if the further samples are like the earlier ones.
+
+    Attributes
+    ----------
+    n_traits_ : int
+        The number of distinct traits seen.
+    n_samples_ : int
+        The sampling done so far, in the unit of ``n_more``: samples, or individuals.
+    coverage_ : float
+        The share of the next sample's finds that are expected to be traits already seen.
+    n_features_in_ : int
+        The number of columns, after `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The columns' names, if `X` had names that were all strings.
+
+    See Also
+    --------
+    StableProcess : The paper's model, which is exact where traits do follow a power law.
+
+    Examples
+    --------
+    Of 26 species of spider, 12 were caught once, 4 twice, and so on. Another 168 spiders:
+
+    >>> from sklearn_tsp import TraitForecaster
+    >>> totals, n_species = [1, 2, 4, 6, 8, 9, 15, 17, 22, 46], [12, 4, 1, 2, 1, 1, 2, 1, 1, 1]
+    >>> forecaster = TraitForecaster().fit_frequencies(totals, n_species)
+    >>> print(forecaster.predict_new_traits(168).mean().round(1))
+    8.5
+    """
+
+    _derived = ("_paths",)
+
+    def fit(self, X: Matrix, y: Any = None) -> "TraitForecaster":
+        """Fit to a table of samples and traits; ``n_more`` will count samples.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            Counts, proportions or presences. All that is read is whether an entry is above 0.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : object
+            The fitted forecaster.
+        """
+        with self._fitting():
+            self._fit_spectrum(*spectrum_of_table(check_scores(self, X, reset=True, signed=False)))
+        return self
+
+    def fit_frequencies(
+        self,
+        frequencies: ArrayLike,
+        repeats: ArrayLike | None = None,
+        *,
+        n_samples: int | None = None,
+    ) -> "TraitForecaster":
+        """Fit to the traits' totals. Prefer `fit`, which also sees how much the samples differ.
+
+        Parameters
+        ----------
+        frequencies : array-like of shape (n_totals,)
+            One total for each trait or, with `repeats`, the totals that occur.
+        repeats : array-like of shape (n_totals,), default=None
+            How many traits have each total.
+        n_samples : int, default=None
+            The number of samples, if a total counts the samples that show the trait. If None, the
+            totals count individuals, such as reads or tokens, and so will ``n_more``.
+
+        Returns
+        -------
+        self : object
+            The fitted forecaster.
+        """
+        with self._fitting():
+            if n_samples is not None:
+                check_integer("n_samples", n_samples, 1)
+            self._fit_spectrum(spectrum_of_totals(frequencies, repeats, n_samples), 1.0)
+        return self
+
+    def predict_new_traits(self, n_more: ArrayLike) -> NewTraitsDistribution:
+        """Return the law of the number of traits that more sampling finds for the first time.
+
+        Parameters
+        ----------
+        n_more : float or array-like
+            The further sampling, in the unit of ``n_samples_``.
+
+        Returns
+        -------
+        distribution
+            With ``mean``, ``interval`` and the other methods of `StableProcess.predict_new_traits`,
+            and the shape of `n_more`.
+        """
+        effort, grid = self._log_effort(n_more), self._state["log_efforts"]
+        log_means = np.stack([np.interp(effort, grid, path) for path in self._paths], axis=-1)
+        means = np.exp(log_means + np.minimum(effort - grid[0], 0)[..., None])
+        excess, weights = self._state["overdispersion"] - 1, stats.norm.pdf(_DEVIATIONS)
+        if excess < 1e-3:
+            return NewTraitsDistribution(stats.poisson(means), weights)
+        chance = np.where(means > 0, 1 / (1 + excess), 1)
+        return NewTraitsDistribution(
+            stats.nbinom(np.maximum(means / excess, 1e-30), chance), weights
+        )
+
+    def predict_coverage(self, n_more: ArrayLike) -> Real:
+        """Return the share of a sample's finds that will be known traits, after more sampling.
+
+        Parameters
+        ----------
+        n_more : float or array-like
+            The further sampling, in the unit of ``n_samples_``.
+
+        Returns
+        -------
+        float or ndarray
+            The expected coverage, from 0 to 1, in the shape of `n_more`.
+        """
+        effort = self._log_effort(n_more)
+        return 1 - np.interp(effort, self._state["log_efforts"], self._state["missing"])
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.positive_only = True
+        return tags
+
+    def _fit_spectrum(self, spectrum: Spectrum, overdispersion: float) -> None:
+        check_spectrum(spectrum)
+        curves = forecast_curves(spectrum, overdispersion)
+        self._state = curves._asdict() | {
+            "log_efforts": LOG_EFFORTS.copy(),
+            "overdispersion": overdispersion,
+        }
+        self.n_traits_, self.n_samples_ = int(spectrum.n_traits.sum()), int(spectrum.n)
+        self.coverage_ = float(1 - curves.missing[0])
+
+    def _derive(self) -> None:
+        """Spread the curve into rising paths, so that no end of any band falls as it goes on."""
+        log_new, spread = self._state["log_new"], self._state["spread"]
+        paths = log_new + spread * (_DEVIATIONS[:, None] - spread / 2)
+        self._paths = np.maximum.accumulate(paths, axis=1)
+
+    def _log_effort(self, n_more: ArrayLike) -> Array:
+        check_is_fitted(self)
+        effort = check_horizon(n_more) / self.n_samples_
+        if effort.max(initial=0) > _LONGEST_TESTED:
+            warn(
+                f"n_more is {effort.max():,.0f} times the sampling so far, and the data say little "
+                f"that far out. The band is tested up to {_LONGEST_TESTED} times; ask for less."
+            )
+        with np.errstate(divide="ignore"):
+            return np.log(effort)
