@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 from scipy.sparse import csr_array
-from scipy.stats import binom, nbinom
+from scipy.stats import nbinom
 from sklearn.feature_extraction.text import CountVectorizer
 
 import corpora
+from baselines import accumulation, good_toulmin, heaps_law, misfits_expected
 from quickstart import decode
 from sklearn_tsp import GammaProcess, StableProcess
 from sklearn_tsp.inspection import NewTraitsDisplay
@@ -30,13 +31,6 @@ def fit_processes(X: Any, dispersion: float | None) -> dict[str, Any]:
         "NB-Gamma": GammaProcess(dispersion=dispersion).fit(X),
         "SB-SP": StableProcess("bernoulli").fit(X),
     }
-
-
-def accumulation(X: csr_array) -> np.ndarray:
-    """Return the number of traits seen after 1, 2, ... samples."""
-    by_trait = X.tocsc()
-    first = by_trait.indices[by_trait.indptr[:-1][np.diff(by_trait.indptr) > 0]]
-    return np.cumsum(np.bincount(first, minlength=X.shape[0]))
 
 
 def simulation_one(seed: int) -> tuple[csr_array, np.ndarray]:
@@ -74,8 +68,12 @@ def trial(simulate: Any, seed: int) -> dict[str, tuple[float, bool]]:
     """Return each model's relative error, and whether its band covers the truth."""
     X, curve = simulate(seed)
     processes = fit_processes(X, DISPERSION)
-    forecasts = {name: process.predict_new_traits(N_MORE) for name, process in processes.items()}
-    forecasts["NB-ST-SP, plug-in"] = processes["NB-ST-SP"].predict_new_traits(N_MORE, plug_in=True)
+    with misfits_expected():
+        forecasts = {
+            name: process.predict_new_traits(N_MORE) for name, process in processes.items()
+        }
+        plug_in = processes["NB-ST-SP"].predict_new_traits(N_MORE, plug_in=True)
+    forecasts["NB-ST-SP, plug-in"] = plug_in
     results = {}
     for name, forecast in forecasts.items():
         low, high = forecast.interval(0.95)
@@ -96,6 +94,7 @@ def run_simulations(n_runs: int) -> None:
             )
 
 
+@misfits_expected()
 def save_figure(panels: dict[str, tuple[dict, np.ndarray]], path: Path) -> None:
     """Draw each panel's true curve and forecasts."""
     if importlib.util.find_spec("matplotlib") is None:
@@ -115,26 +114,6 @@ def save_figure(panels: dict[str, tuple[dict, np.ndarray]], path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=100)
     print(f"\nSaved {path}")
-
-
-def good_toulmin(X: csr_array, n_more: int) -> float:
-    """Return the Good-Toulmin estimate, with binomial smoothing of its alternating series."""
-    n, t = X.shape[0], n_more / X.shape[0]
-    times, n_traits = np.unique(np.unique(X.indices, return_counts=True)[1], return_counts=True)
-    if t <= 1:
-        return float(-((-t) ** times) @ n_traits)
-    terms = int(np.ceil(np.log(n * t**2 / (t - 1)) / np.log(3) / 2))
-    kept = times <= terms
-    damping = binom.sf(times[kept] - 1, terms, 2 / (t + 2))
-    return max(float(-((-t) ** times[kept] * damping) @ n_traits[kept]), 0.0)
-
-
-def heaps_law(X: csr_array, n_more: int) -> float:
-    """Extend the power law that fits the last three quarters of the accumulation curve."""
-    curve, n = np.maximum(accumulation(X), 1), X.shape[0]
-    sizes = np.arange(max(n // 4, 1), n + 1)
-    exponent = np.polyfit(np.log(sizes), np.log(curve[sizes - 1]), 1)[0]
-    return curve[-1] * ((1 + n_more / n) ** exponent - 1)
 
 
 def read_matrix(path: Path) -> csr_array:
@@ -186,6 +165,7 @@ def _is_count(cell: str) -> bool:
         return False
 
 
+@misfits_expected()
 def run_real(X: csr_array, share: float) -> tuple[dict, np.ndarray]:
     """Forecast from the first rows, and compare with the rest."""
     n_seen = min(max(round(share * X.shape[0]), 2), X.shape[0] - 1)

@@ -11,7 +11,9 @@ from sklearn.utils import Tags
 
 from sklearn_tsp._arrays import Array, Matrix
 from sklearn_tsp._estimator import VersionedEstimator
+from sklearn_tsp._model.misfit import rejects
 from sklearn_tsp._parameters import check_hyperparameters
+from sklearn_tsp._warnings import warn
 
 
 class BaseProcess(DensityMixin, VersionedEstimator, ABC):
@@ -62,6 +64,16 @@ class BaseProcess(DensityMixin, VersionedEstimator, ABC):
                 f"This {type(self).__name__} cannot sample yet: give {' and '.join(missing)}, or "
                 "call fit first."
             )
+
+
+def check_law(process: BaseProcess, law: Array, totals: Array) -> None:
+    """Warn if the traits' totals reject the law that the process's forecast rests on."""
+    if rejects(law, totals):
+        warn(
+            f"The traits' totals do not follow the power law that this {type(process).__name__} "
+            "assumes, so its forecast may be far off, and its band too narrow. Use "
+            "TraitForecaster, which learns that law from the data."
+        )
 
 
 def check_horizon(n_more: ArrayLike) -> Array:

@@ -11,16 +11,17 @@ from scipy.special import logsumexp
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._arrays import Array, Matrix, distinct_pairs, indicator, segment_sums
+from sklearn_tsp._arrays import Array, Matrix, distinct_pairs, indicator, segment_sums, take_rows
 from sklearn_tsp._counts.labels import encode_labels
 from sklearn_tsp._counts.statistics import Batch, TraitStatistics
 from sklearn_tsp._counts.validation import check_counts
 from sklearn_tsp._model.forecast import NewTraitsDistribution, discount_posterior
 from sklearn_tsp._model.hierarchy import Hierarchy, Patterns, fit_hierarchy
 from sklearn_tsp._model.likelihoods import NegativeBinomial
+from sklearn_tsp._model.misfit import law_of_group_totals
 from sklearn_tsp._model.sampling import as_generator, sample_hierarchy
 from sklearn_tsp._parameters import check_flag, check_hyperparameters
-from sklearn_tsp._processes.base import BaseProcess, check_horizon
+from sklearn_tsp._processes.base import BaseProcess, check_horizon, check_law
 
 
 class HierarchicalStableProcess(BaseProcess):
@@ -202,6 +203,13 @@ class HierarchicalStableProcess(BaseProcess):
         horizon = self._check_horizon_by_group(n_more)
         models, weights = ([self._model], np.ones(1)) if plug_in else self._plausible_models()
         exposure = self._statistics.length
+        totals = self._statistics.totals
+        richest = np.diff(totals.indptr).argmax()
+        check_law(
+            self,
+            law_of_group_totals(self._model, exposure[richest]),
+            take_rows(totals, slice(richest, richest + 1)).data,
+        )
         rows = np.vstack([exposure, (exposure + horizon).reshape(-1, exposure.size)])
         discovery = np.array([[m.discovery(m.dispersion * row) for m in models] for row in rows])
         concentration = np.array([model.concentration for model in models])

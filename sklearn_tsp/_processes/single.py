@@ -22,6 +22,7 @@ from sklearn_tsp._model.empirical_bayes import fit_hyperparameters
 from sklearn_tsp._model.forecast import NewTraitsDistribution, discount_posterior
 from sklearn_tsp._model.likelihoods import LIKELIHOODS, Gaussian, Likelihood
 from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram, TraitModel
+from sklearn_tsp._model.misfit import law_of_totals
 from sklearn_tsp._model.predictive import Posterior, predictive_terms
 from sklearn_tsp._model.priors import Prior
 from sklearn_tsp._model.sampling import as_generator, sample_process
@@ -32,7 +33,7 @@ from sklearn_tsp._parameters import (
     check_number,
     check_pair,
 )
-from sklearn_tsp._processes.base import BaseProcess, check_horizon
+from sklearn_tsp._processes.base import BaseProcess, check_horizon, check_law
 
 Self = TypeVar("Self", bound="SingleProcess")
 
@@ -150,7 +151,9 @@ class SingleProcess(BaseProcess):
         check_flag("plug_in", plug_in)
         horizon = check_horizon(n_more)[..., None]
         model, summary, weights = self._posterior.model, self._summary, np.ones(1)
-        settings = self._state["settings"]
+        settings, totals = self._state["settings"], model.likelihood.count(self._state["totals"])
+        if totals.size:
+            check_law(self, law_of_totals(model, summary.exposure[0]), totals)
         if not plug_in and settings.get("discount", 0) is None:
             free = model.updated({"concentration": settings["concentration"]})
 

@@ -40,6 +40,7 @@ def test_bars_add_up_to_the_log_odds():
 
 
 @pytest.mark.parametrize("process", [StableProcess(), HierarchicalStableProcess()])
+@pytest.mark.filterwarnings("ignore:The traits' totals do not follow")
 def test_curve_and_band_are_the_forecast(process):
     forecast = process.fit(X, CODES).predict_new_traits(40)
     display = NewTraitsDisplay.from_estimator(process, 40, confidence=0.8, name=BAD_MATH)
