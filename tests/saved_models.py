@@ -1,4 +1,4 @@
-"""One small model of each kind, as released. Run this file to save a new format's models.
+"""One small model of each kind, as released. Run this file to save those that are missing.
 
 Never overwrite the models of a format that has been released: users have files like them.
 """
@@ -11,8 +11,17 @@ from support import ROOT, corpus
 import custom_prior
 import sklearn_tsp
 from sklearn_tsp._estimator import FORMAT_VERSION
+from sklearn_tsp.inspection import top_words
 
 FOLDER = ROOT / "tests/data/saved_models"
+
+
+# Every rule of the tokeniser shows in these.
+TEXTS = [
+    *("Café, CAFE\u0301 and Straße!", "今天天气很好。すごい", "ฉันชอบแมวมาก", "हिन्दी भाषा"),
+    *("ok 👍❤️ \U0001fae0", "Ｃ or R, don’t 42", "İyi akşamlar", "soft\xadly\0\ud800so"),
+    *("안녕하세요 세계", "Привет, мир", "مرحبا بالعالم", " ".join(f"w{n}" for n in range(90))),
+]
 
 
 def log_poisson(a, s):
@@ -35,13 +44,21 @@ def make_models():
         "gamma": sklearn_tsp.GammaProcess("poisson"),
         "hierarchical": sklearn_tsp.HierarchicalStableProcess(),
         "transform_scaled": sklearn_tsp.TransformScaledProcess(*parts),
+        "forecaster": sklearn_tsp.TraitForecaster(),
     }
-    return {name: model.fit(X, np.array(["a", "b", "c"])[y]) for name, model in models.items()}
+    models = {name: model.fit(X, np.array(["a", "b", "c"])[y]) for name, model in models.items()}
+    texts = [" ".join(TEXTS[row : row + 9 : 3]) * (1 + row % 4) for row in range(len(TEXTS))]
+    return models | {"text": sklearn_tsp.TraitTextClassifier().fit(texts, [0, 1, 2] * 4)}
 
 
 def outputs(model):
     """Exercise everything that a saved model must still do."""
     X = np.array([[2, 0, 1, 0, 0] * 3, [0, 1, 0, 0, 5] * 3])
+    if isinstance(model, sklearn_tsp.TraitTextClassifier):
+        scores = [score for words in top_words(model, 3).values() for score in words.values()]
+        return np.append(model.predict_log_proba(TEXTS), scores)
+    if isinstance(model, sklearn_tsp.TraitForecaster):
+        return np.array([model.predict_coverage(9), model.predict_new_traits(9).std()])
     if not hasattr(model, "classes_"):
         return np.append(model.score_samples(X), model.predict_new_traits(9).std())
     result = model.predict_log_proba(X).ravel()
@@ -52,7 +69,8 @@ def outputs(model):
 
 if __name__ == "__main__":
     folder = FOLDER / f"format_{FORMAT_VERSION}"
-    folder.mkdir(parents=True)
+    folder.mkdir(parents=True, exist_ok=True)
     for name, model in make_models().items():
-        joblib.dump(model, folder / f"{name}.joblib")
-        np.savetxt(folder / f"{name}.txt", outputs(model))
+        if not (path := folder / f"{name}.joblib").exists():
+            joblib.dump(model, path)
+            np.savetxt(path.with_suffix(".txt"), outputs(model))
