@@ -34,6 +34,7 @@ from sklearn_tsp._model.special import log_beta_ratio, log_rising
 
 _COARSEST_STEP = 0.3
 _FINEST_STEP = 0.01
+_REACH = 60  # In refined steps. A peak that needed them is at most four wide.
 
 
 class Patterns:
@@ -136,16 +137,21 @@ class Hierarchy:
             return log_weights, mean
         highest = self._highest_node(size, patterns)
         step = _COARSEST_STEP
-        pending = np.arange(mean.size)
+        pending, lowest = np.arange(mean.size), self._lattice(size, highest, step, 1e-8)[0]
         while pending.size:
-            # Refine the lattice for the patterns whose peak is too narrow for it.
+            # Refine the lattice for the patterns whose peak is too narrow for it, around the peaks.
             z = self._lattice(size, highest, step, 1e-8)
+            if step < _COARSEST_STEP:
+                reach = np.exp(_REACH * step)
+                z = z[(z > mean[pending].min() / reach) & (z < mean[pending].max() * reach)]
             spread = np.empty(pending.size)
             for rows, log_w, posterior in self._posteriors(size, patterns, pending, z, step):
                 log_weights[pending[rows]], mean[pending[rows]] = log_w, posterior @ z
                 spread[rows] = posterior.max(axis=1)
             # A normal peak with 0.3 on its top node is integrated to about 1e-14.
-            pending = pending[(spread > 0.3) & (step > _FINEST_STEP) & (mean[pending] > 1e3 * z[0])]
+            pending = pending[
+                (spread > 0.3) & (step > _FINEST_STEP) & (mean[pending] > 1e3 * lowest)
+            ]
             step /= 3
         return log_weights, mean
 
@@ -204,7 +210,7 @@ class Hierarchy:
         totals, level = distinct(patterns.total[used])
         start = self.group_scale + size[patterns.group[used]]
         table = log_rising(z, totals[:, None])[level]
-        for part in blocks(np.full(used.size, z.size), 2**15):
+        for part in blocks(np.full(used.size, z.size), 2**13):
             table[part] -= log_rising(start[part, None] + z, totals[level[part], None])
         shared = self._log_measure(z, step) + self.log_all_absent(size, z)
         for rows in blocks(np.full(chosen.size, z.size), 2**18):
