@@ -10,6 +10,8 @@ from sklearn_tsp._counts.vocabulary import Vocabulary
 from sklearn_tsp._model.predictive import Terms
 from sklearn_tsp._parallel import map_in_threads
 
+_BLOCK_CELLS = 2**17
+
 
 class Scorer(ABC):
     """Scores documents for each class, before the class prior. Never changes once built."""
@@ -22,13 +24,13 @@ class Scorer(ABC):
         self.totals_by_word: csr_array = self.vocabulary.compact.T.tocsr()
 
     @abstractmethod
-    def terms(self, X: csr_array) -> Terms:
-        """Return the scores in parts, for a small `X` with a column for each word."""
+    def terms(self, X: csr_array, classes: slice) -> Terms:
+        """Return some classes' scores in parts, for a small `X` with a column for each word."""
 
     def contrast(self, X: csr_array, first: int, second: int) -> tuple[Array, float]:
         """Return one document's `terms` for one class, less those for another."""
-        entries, rest = self.terms(X)
-        return entries[:, first] - entries[:, second], float(rest[0, first] - rest[0, second])
+        ours, theirs = (self.terms(X, slice(index, index + 1)) for index in (first, second))
+        return (ours.entries - theirs.entries)[:, 0], (ours.rest - theirs.rest).item()
 
     def scores(self, X: csr_array, n_jobs: int | None) -> Array:
         """Return the scores of checked counts, in blocks of bounded size."""
@@ -37,7 +39,16 @@ class Scorer(ABC):
     def _scores_by_terms(self, X: csr_array, n_jobs: int | None) -> Array:
         def score(rows: slice) -> Array:
             block = take_rows(X, rows)
-            return self.terms(block).total(block)
+            # One long document is too large a block for all the classes at once.
+            parts = blocks(np.full(self.n_classes, block.nnz + 1), 4 * _BLOCK_CELLS)
+            return np.hstack([self.terms(block, classes).total(block) for classes in parts])
 
-        parts = blocks(np.diff(X.indptr) + 1, 2**17 / self.n_classes)
+        parts = blocks(np.diff(X.indptr) + 1, _BLOCK_CELLS / self.n_classes)
         return np.concatenate(list(map_in_threads(score, parts, n_jobs)))
+
+    def _totals(self, words: Array, classes: slice) -> Array:
+        """Return words × classes of totals."""
+        totals = self.totals_by_word[words]
+        return (
+            totals if classes.stop - classes.start == self.n_classes else totals[:, classes]
+        ).toarray()

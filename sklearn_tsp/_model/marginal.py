@@ -35,11 +35,11 @@ class TotalsHistogram(NamedTuple):
         """The number of distinct traits in each group, k."""
         return segment_sums(self.n_traits, self.indptr)
 
-    def select(self, group: int) -> "TotalsHistogram":
-        """Return the histogram of one group."""
-        bins = slice(*self.indptr[group : group + 2])
-        indptr = np.array([0, bins.stop - bins.start])
-        return TotalsHistogram(indptr, self.totals[..., bins], self.n_traits[bins])
+    def select(self, groups: slice) -> "TotalsHistogram":
+        """Return the histogram of consecutive groups."""
+        indptr = self.indptr[groups.start : groups.stop + 1]
+        bins = slice(indptr[0], indptr[-1])
+        return TotalsHistogram(indptr - indptr[0], self.totals[..., bins], self.n_traits[bins])
 
 
 class ScoreHistogram(NamedTuple):
@@ -76,7 +76,8 @@ class Summary(NamedTuple):
 
     def select(self, group: int) -> "Summary":
         """Return the summary of one group."""
-        return Summary(self.exposure[[group]], self.totals.select(group), self.scores.select(group))
+        totals = self.totals.select(slice(group, group + 1))
+        return Summary(self.exposure[[group]], totals, self.scores.select(group))
 
 
 def trait_share(count: Array) -> Array:
@@ -110,7 +111,7 @@ class TraitModel:
         """Return the model with some hyperparameters replaced."""
         return self.build(type(self.prior), self.likelihood, self.hyperparameters | values)
 
-    def take(self, groups: Array | int) -> "TraitModel":
+    def take(self, groups: Array | slice | int) -> "TraitModel":
         """Return the model whose per-group hyperparameters are indexed by `groups`."""
         varying = {name: v[groups] for name, v in self.hyperparameters.items() if np.ndim(v)}
         return self.updated(varying)

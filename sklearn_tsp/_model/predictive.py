@@ -19,20 +19,27 @@ class Posterior:
         self.size = model.dispersion * exposure
         self.n_traits = histogram.traits_by_group
         self._log_weights = model.log_weights_by_bin(self.size, histogram)
-        self._log_mass_factor = self._mass_factor(self.size, 0.0)
+        self._log_mass_factor = model.prior.log_mass_factor(
+            self.n_traits, model.prior.discovery(self.size)
+        )
 
-    def select(self, group: int) -> "Posterior":
-        """Return the posterior of one group."""
-        histogram = self.histogram.select(group)
-        return Posterior(self.model.take(group), self.exposure[[group]], histogram)
+    def select(self, groups: slice) -> "Posterior":
+        """Return the posterior of consecutive groups."""
+        if groups.stop - groups.start == self.exposure.size:
+            return self
+        return Posterior(
+            self.model.take(groups), self.exposure[groups], self.histogram.select(groups)
+        )
 
     def size_after(self, exposure: Array) -> Array:
         """Return each group's total size, once a sample of each exposure has joined it."""
         return self.size + self.model.dispersion * exposure[:, None]
 
-    def log_mass_ratio(self, size: Array, n_new: Real) -> Array:
-        """Return the change in log M, as the size grows to `size` with `n_new` more traits."""
-        return self._mass_factor(size, n_new) - self._log_mass_factor
+    def log_mass_ratio(self, size: Array, level: Array, n_new: Real) -> Array:
+        """Return the change in log M, for the sizes `size[level]` and `n_new` more traits."""
+        prior = self.model.prior
+        after = prior.log_mass_factor(self.n_traits + n_new, prior.discovery(size)[level])
+        return after - self._log_mass_factor
 
     def log_absence(self, size: Array) -> Array:
         """Return the log probability that no trait seen so far shows, as the size grows."""
@@ -41,10 +48,6 @@ class Posterior:
             change = self.model.log_weights_by_bin(size[rows], self.histogram) - self._log_weights
             result[rows] = segment_sums(change.T, self.histogram.indptr).T
         return result
-
-    def _mass_factor(self, size: Array, n_new: Real) -> Array:
-        prior = self.model.prior
-        return prior.log_mass_factor(self.n_traits + n_new, prior.discovery(size))
 
 
 class Terms(NamedTuple):
@@ -80,7 +83,7 @@ def predictive_terms(
     novelty = 1 - trait_share(likelihood.count(totals))
     # The growth of M with the number of traits is shared among the new ones.
     n_new = segment_sums(novelty, X.indptr)
-    none_new, all_new = posterior.log_mass_ratio(sizes[level], np.stack([0 * n_new, n_new]))
+    none_new, all_new = posterior.log_mass_ratio(sizes, level, np.stack([0 * n_new, n_new]))
     per_new = (all_new - none_new) / np.where(n_new > 0, n_new, 1)
     entries = (
         model.log_weight(size, totals + likelihood.summarize(X.data)[..., None])

@@ -15,6 +15,7 @@ from sklearn_tsp._arrays import (
     distinct,
     distinct_pairs,
     entry_rows,
+    renumber_columns,
     take_rows,
 )
 from sklearn_tsp._counts.validation import check_counts, check_row_values, check_scores
@@ -26,6 +27,7 @@ from sklearn_tsp._model.misfit import law_of_totals
 from sklearn_tsp._model.predictive import Posterior, predictive_terms
 from sklearn_tsp._model.priors import Prior
 from sklearn_tsp._model.sampling import as_generator, sample_process
+from sklearn_tsp._model.tabulated import MIN_TABULATED_ENTRIES, TabulatedPosterior, log_predictive
 from sklearn_tsp._parameters import (
     check_flag,
     check_hyperparameters,
@@ -94,6 +96,8 @@ class SingleProcess(BaseProcess):
         """
         check_is_fitted(self)
         scores, sizes = self._check_samples(X, exposure, self._posterior.model.likelihood)
+        if self._posterior.model.likelihood.has_dispersion and scores.nnz >= MIN_TABULATED_ENTRIES:
+            return self._tabulated_scores(scores, sizes)
         columns = np.append(self._state["columns"], self.n_features_in_)
         totals = self._state["totals"]
         totals = np.concatenate([totals, np.zeros((*totals.shape[:-1], 1))], axis=-1)
@@ -209,6 +213,18 @@ class SingleProcess(BaseProcess):
         model = self._model(self._state["settings"] | self._fitted_hyperparameters())
         self._summary = _summarize(self._state)
         self._posterior = Posterior(model, self._summary.exposure, self._summary.totals)
+
+    def _tabulated_scores(self, scores: csr_array, exposure: Array) -> Array:
+        columns, trait = distinct(np.append(self._state["columns"], scores.indices))
+        seen, shown = np.split(trait, [self.n_traits_])
+        totals = csr_array((self._state["totals"], seen, [0, seen.size]), shape=(1, columns.size))
+        posterior = TabulatedPosterior(
+            self._posterior.model, self._summary.exposure, self._summary.totals
+        )
+        scores = renumber_columns(scores, shown, columns.size)
+        return log_predictive(posterior, totals, scores, exposure, np.zeros(columns.size), None)[
+            :, 0
+        ]
 
     def _check_samples(
         self, X: Matrix, exposure: Any, likelihood: Likelihood, *, reset: bool = False

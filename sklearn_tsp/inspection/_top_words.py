@@ -112,7 +112,7 @@ def _pair_evidence(scorer: Scorer, has_data: Array) -> Array:
     parts = [np.zeros(0)]
     for words in blocks(np.full(n_words if pairs.nnz else 0, scorer.n_classes), 2**18):
         alone = indicator(np.arange(words.start, words.stop), n_words)
-        terms = np.where(has_data, scorer.terms(alone).entries, -np.inf)
+        terms = np.where(has_data, scorer.terms(alone, slice(0, scorer.n_classes)).entries, -np.inf)
         everyone = logsumexp(terms, axis=1, keepdims=True)
         with np.errstate(divide="ignore"):
             others = everyone + np.log1p(-np.minimum(np.exp(terms - everyone), 1))

@@ -3,15 +3,27 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, blocks, distinct, entry_rows, with_data
+from sklearn_tsp._arrays import (
+    Array,
+    blocks,
+    distinct,
+    entry_rows,
+    renumber_columns,
+    take_rows,
+    with_data,
+)
 from sklearn_tsp._classifiers.exact.trait_scorer import Reading
 from sklearn_tsp._classifiers.scorer import Scorer
 from sklearn_tsp._counts.statistics import TraitStatistics
+from sklearn_tsp._model.beta_products import BetaBatch, log_chance
 from sklearn_tsp._model.hierarchy import Hierarchy, Patterns
 from sklearn_tsp._model.interpolation import chebyshev_rule, node_values, spread_on_log_grid
 from sklearn_tsp._model.likelihoods import NegativeBinomial
 from sklearn_tsp._model.predictive import Terms
-from sklearn_tsp._model.special import log_beta_ratio, log_rising
+from sklearn_tsp._model.special import log_beta_ratio
+from sklearn_tsp._model.tabulated import MIN_TABULATED_ENTRIES
+
+_BLOCK_ENTRIES = 2**21
 
 
 class HierarchicalScorer(Scorer):
@@ -33,22 +45,44 @@ class HierarchicalScorer(Scorer):
         self._unseen_weights = np.exp(log_weights + model.log_all_absent(size, self._unseen_z))
         self._shapes, self._n_words = self._tally_shapes(patterns.share)
 
-    def terms(self, X: csr_array) -> Terms:
+    def terms(self, X: csr_array, classes: slice) -> Terms:
         X, length = self._reading.read(X)
         size = self._model.dispersion * length / self._unit
         entry_size, counts = size[entry_rows(X), None], X.data[:, None]
-        shape = self._z[X.indices, None] + self.totals_by_word[X.indices].toarray()
-        entries = (
-            log_rising(shape, counts)
-            - log_rising(self._start + entry_size + shape, counts)
-            + NegativeBinomial().log_coefficient(counts, entry_size)
-        )
+        shape = self._z[X.indices, None] + self._totals(X.indices, classes)
+        entries = log_chance(shape, self._start[classes] + entry_size, counts)
+        entries += NegativeBinomial().log_coefficient(counts, entry_size)
+        return Terms(entries, self._rest(size, length, classes))
+
+    def scores(self, X: csr_array, n_jobs: int | None) -> Array:
+        X = self.vocabulary.restrict(X)
+        if X.nnz < MIN_TABULATED_ENTRIES:
+            return self._scores_by_terms(X, n_jobs)
+        parts = blocks(np.diff(X.indptr) + 8, _BLOCK_ENTRIES)
+        return np.concatenate([self._score_block(take_rows(X, rows), n_jobs) for rows in parts])
+
+    def _score_block(self, X: csr_array, n_jobs: int | None) -> Array:
+        """Return the sums of `terms`."""
+        X, length = self._reading.read(X)
+        size = self._model.dispersion * length / self._unit
+        words, word = distinct(X.indices)
+        batch = BetaBatch(renumber_columns(X, word, words.size), size)
+
+        def score(classes: slice) -> Array:
+            shape = self._z[words, None] + self._totals(words, classes)
+            sums = batch.log_chances(shape, self._start[classes], n_jobs)
+            return sums + self._rest(size, length, classes)
+
+        parts = blocks(np.full(self.n_classes, words.size + X.shape[0]), 2**22)
+        return np.hstack([score(classes) for classes in parts]) + batch.log_coefficients[:, None]
+
+    def _rest(self, size: Array, length: Array, classes: slice) -> Array:
         sizes, level = distinct(size)
         # Over many sizes, interpolate in a variable that is smooth for the smallest class.
         offset = self._start.min()
         nodes, weights = chebyshev_rule(offset + sizes, 1e-8 / length.max(initial=1.0))
-        rest = weights @ self._log_absence(np.maximum(nodes - offset, 0))
-        return Terms(entries, np.where(sizes[:, None] > 0, rest, 0)[level])
+        rest = weights @ self._log_absence(np.maximum(nodes - offset, 0), classes)
+        return np.where(sizes[:, None] > 0, rest, 0)[level]
 
     def _tally_shapes(self, share: Array) -> tuple[Array, Array]:
         """Return nodes of z + q, and how many words each class has at each."""
@@ -66,18 +100,19 @@ class HierarchicalScorer(Scorer):
         nodes = np.flatnonzero(tally.any(axis=0))
         return node_values(nodes), tally[:, nodes]
 
-    def _log_absence(self, sizes: Array) -> Array:
+    def _log_absence(self, sizes: Array, classes: slice) -> Array:
         """Return the log probability that a document of each size has no word, for each class."""
         prior = self._model.prior
         n_seen = self._shapes.size
         shapes = np.concatenate([self._shapes, self._unseen_z])
-        result = np.empty((sizes.size, self.n_classes))
-        for part in blocks(np.full(self.n_classes, sizes.size * shapes.size), 2**16):
-            start = self._start[part, None]
+        starts, n_words = self._start[classes], self._n_words[classes]
+        result = np.empty((sizes.size, starts.size))
+        for part in blocks(np.full(starts.size, sizes.size * shapes.size), 2**16):
+            start = starts[part, None]
             log_absent = log_beta_ratio(start, sizes[:, None, None], shapes)
             found = -np.expm1(log_absent[..., n_seen:]) @ self._unseen_weights
             result[:, part] = (
-                (log_absent[..., :n_seen] * self._n_words[part]).sum(axis=-1)
+                (log_absent[..., :n_seen] * n_words[part]).sum(axis=-1)
                 + prior.log_mass_factor(self._n_traits, self._discovery + found)
                 - prior.log_mass_factor(self._n_traits, self._discovery)
             )

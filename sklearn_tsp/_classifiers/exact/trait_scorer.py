@@ -3,21 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from joblib import effective_n_jobs
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, blocks, distinct, take_rows, with_data
+from sklearn_tsp._arrays import Array, distinct, with_data
 from sklearn_tsp._classifiers.scorer import Scorer
 from sklearn_tsp._counts.statistics import Batch, TraitStatistics, row_sums
 from sklearn_tsp._model.likelihoods import Bernoulli, Likelihood
 from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, trait_share
 from sklearn_tsp._model.predictive import Posterior, Terms, predictive_terms
-from sklearn_tsp._model.tabulated import TabulatedBatch, TabulatedPosterior
-from sklearn_tsp._parallel import map_in_threads
-
-_BLOCK_ENTRIES = 5 * 2**18
-_MIN_TABULATED_ENTRIES = 4000  # Below this, building the tables costs more than they save.
-_MAX_TABULATED_EXPOSURE = 1000  # A longer document would need many nodes for its whole block.
+from sklearn_tsp._model.tabulated import MIN_TABULATED_ENTRIES, TabulatedPosterior, log_predictive
 
 
 @dataclass(frozen=True)
@@ -72,47 +66,19 @@ class TraitScorer(Scorer):
         base = base_weights(self.vocabulary.compact, base_measure)
         self._log_base = np.log(base) - np.log(base.sum())
 
-    def terms(self, X: csr_array) -> Terms:
+    def terms(self, X: csr_array, classes: slice) -> Terms:
         X, length = self._reading.read(X)
-        totals = self.totals_by_word[X.indices].toarray()
-        log_base = self._log_base[X.indices]
-        return predictive_terms(self._posterior, X, length / self._unit, totals, log_base)
+        totals, log_base = self._totals(X.indices, classes), self._log_base[X.indices]
+        return predictive_terms(
+            self._posterior.select(classes), X, length / self._unit, totals, log_base
+        )
 
     def scores(self, X: csr_array, n_jobs: int | None) -> Array:
         X = self.vocabulary.restrict(X)
-        if X.nnz < _MIN_TABULATED_ENTRIES:
+        if X.nnz < MIN_TABULATED_ENTRIES:
             return self._scores_by_terms(X, n_jobs)
-        result = np.empty((X.shape[0], self.n_classes))
-        parts = list(blocks(np.diff(X.indptr) + 8, _BLOCK_ENTRIES))
-        # Threads share the blocks if there are enough of them, and otherwise a block's classes.
-        outer, inner = (n_jobs, 1) if len(parts) > effective_n_jobs(n_jobs) else (1, n_jobs)
-
-        def score(rows: slice) -> None:
-            self._score_block(take_rows(X, rows), result[rows], inner)
-
-        list(map_in_threads(score, parts, outer))
-        return result
-
-    def _score_block(self, X: csr_array, out: Array, n_jobs: int | None) -> None:
-        scores, length = self._reading.read(X)
-        exposure = length / self._unit
-        usual = exposure <= _MAX_TABULATED_EXPOSURE
-        if not usual.all():
-            out[~usual] = self._scores_by_terms(X[~usual], n_jobs)
-            scores, exposure = scores[usual], exposure[usual]
-        if not scores.nnz:
-            out[usual] = self._scores_by_terms(csr_array((1, X.shape[1])), n_jobs)
-            return
-
-        batch = TabulatedBatch(scores, exposure, self._log_base)
-        shared = np.ptp(self._posterior.model.dispersion) == 0
-        coefficients = batch.log_coefficients(self._posterior.select(0)) if shared else None
-
-        def score_class(index: int) -> Array:
-            posterior = self._posterior.select(index)
-            totals = take_rows(self.vocabulary.compact, slice(index, index + 1))
-            ratio = batch.log_ratio(posterior, totals.indices, totals.data)
-            return ratio + (coefficients if shared else batch.log_coefficients(posterior))
-
-        for index, column in enumerate(map_in_threads(score_class, range(self.n_classes), n_jobs)):
-            out[usual, index] = column
+        X, length = self._reading.read(X)
+        totals = self.vocabulary.compact
+        return log_predictive(
+            self._posterior, totals, X, length / self._unit, self._log_base, n_jobs
+        )

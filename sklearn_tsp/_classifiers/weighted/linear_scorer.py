@@ -75,11 +75,12 @@ class LinearScorer(Scorer):
         self._correction_of_word = np.full(self._lift.shape[0], -1)
         self._correction_of_word[model.corrected_words] = np.arange(model.corrected_words.size)
 
-    def terms(self, X: csr_array) -> Terms:
+    def terms(self, X: csr_array, classes: slice) -> Terms:
         x = unit_rows(damp(X))
         one_a_row = indicator(x.indices, x.shape[1], x.data)
         rest = np.tile(self._model.bias, (X.shape[0], 1))
-        return Terms(self._for_all_classes(self._product(one_a_row)), self._for_all_classes(rest))
+        parts = self._product(one_a_row), rest
+        return Terms(*(self._for_all_classes(part)[:, classes] for part in parts))
 
     def contrast(self, X: csr_array, first: int, second: int) -> tuple[Array, float]:
         x, direction = unit_rows(damp(X)), np.zeros(self.n_classes)

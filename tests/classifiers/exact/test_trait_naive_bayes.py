@@ -10,7 +10,8 @@ from sklearn.base import clone
 from support import NAIVE_BAYES, REFERENCE, corpus, count_matrices, each, stable_log_marginal
 
 from sklearn_tsp import HierarchicalStableProcess, TraitNaiveBayes
-from sklearn_tsp._classifiers.exact import trait_scorer
+from sklearn_tsp._classifiers.exact import hierarchical_scorer, trait_scorer
+from sklearn_tsp._model import tabulated
 from sklearn_tsp._model.hierarchy import Hierarchy, Patterns
 from sklearn_tsp._model.predictive import Posterior
 
@@ -89,9 +90,11 @@ def test_tables_agree_with_the_direct_form(estimator, fractional, monkeypatch):
         patch.setattr(trait_scorer, "TabulatedPosterior", Posterior)
         direct = clone(estimator).fit(X, y, weight).predict_joint_log_proba(X_new)
     assert_allclose(singly, direct, atol=1e-7, rtol=0)
-    monkeypatch.setattr(trait_scorer, "_MIN_TABULATED_ENTRIES", 1)
+    for module in trait_scorer, hierarchical_scorer:
+        monkeypatch.setattr(module, "MIN_TABULATED_ENTRIES", 1)
     for entries, n_jobs in [(10**6, None), (10**6, 2), (400, 2), (1, None)]:
-        monkeypatch.setattr(trait_scorer, "_BLOCK_ENTRIES", entries)
+        for module in tabulated, hierarchical_scorer:
+            monkeypatch.setattr(module, "_BLOCK_ENTRIES", entries)
         scores = model.set_params(n_jobs=n_jobs).predict_joint_log_proba(X_new[-40:])
         assert_allclose(scores, direct[-40:], atol=1e-6, rtol=0)
 
