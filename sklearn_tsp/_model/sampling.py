@@ -18,8 +18,9 @@ Cells = tuple[Array, Array, Array]  # The sample, the trait and the jump of each
 
 def as_generator(random_state: Any) -> np.random.Generator:
     """Return a generator from a seed, a `RandomState`, a `Generator` or None."""
-    if isinstance(random_state, np.random.RandomState):
-        random_state = random_state.randint(2**31, size=4)
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        # None means NumPy's global state, as in scikit-learn, so that `np.random.seed` works.
+        random_state = (random_state or np.random).randint(2**31, size=4)
     try:
         return np.random.default_rng(random_state)
     except (TypeError, ValueError) as error:
