@@ -7,6 +7,7 @@ import numpy as np
 
 from sklearn_tsp._model.priors import Prior
 
+HYPERPARAMETERS = ("discount", "concentration", "mass", "dispersion", "coupling", "group_scale")
 _POSITIVE_RANGE = (1e-30, 1e30)
 
 
@@ -47,8 +48,10 @@ def check_number(name: str, value: object, bounds: tuple[float, float] = _POSITI
 
 
 def check_hyperparameters(params: Mapping[str, object]) -> dict[str, float | None]:
-    """Return the hyperparameters among `params`, where None asks for empirical Bayes."""
-    names = ("discount", "concentration", "mass", "dispersion", "coupling", "group_scale")
+    """Return the hyperparameters among `params`, where None asks for empirical Bayes.
+
+    Pass ``vars(estimator)``: a subclass may fix a parameter, and so hide it from `get_params`.
+    """
     discount = params.get("discount")
     if discount is not None and not 0 < _as_float(discount) < 1:
         raise ValueError(
@@ -56,7 +59,7 @@ def check_hyperparameters(params: Mapping[str, object]) -> dict[str, float | Non
         )
     return {
         name: None if params[name] is None else check_number(name, params[name])
-        for name in names
+        for name in HYPERPARAMETERS
         if name in params
     }
 

@@ -116,7 +116,7 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
         """Set `_state` and the public attributes."""
 
     def _check_parameters(self) -> None:
-        check_hyperparameters(self.get_params(deep=False))
+        check_hyperparameters(vars(self))
         check_flag("fit_prior", self.fit_prior)
         check_n_jobs(self.n_jobs)
 

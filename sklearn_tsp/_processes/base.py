@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn_tsp._arrays import Array, Matrix
 from sklearn_tsp._estimator import VersionedEstimator
 from sklearn_tsp._model.misfit import rejects
-from sklearn_tsp._parameters import check_hyperparameters
+from sklearn_tsp._parameters import HYPERPARAMETERS, check_hyperparameters
 from sklearn_tsp._warnings import warn
 
 
@@ -47,14 +47,12 @@ class BaseProcess(DensityMixin, VersionedEstimator, ABC):
         return tags
 
     def _set_hyperparameters(self, values: dict[str, Any]) -> None:
-        for name in check_hyperparameters(self.get_params()):
+        for name in check_hyperparameters(vars(self)):
             setattr(self, f"{name}_", np.asarray(values[name], dtype=float).item())
 
     def _fitted_hyperparameters(self) -> dict[str, float]:
         return {
-            name: getattr(self, f"{name}_")
-            for name in self.get_params()
-            if hasattr(self, f"{name}_")
+            name: getattr(self, f"{name}_") for name in HYPERPARAMETERS if hasattr(self, f"{name}_")
         }
 
     def _require_given(self, values: dict[str, Any]) -> None:

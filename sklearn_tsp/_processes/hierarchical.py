@@ -102,7 +102,7 @@ class HierarchicalStableProcess(BaseProcess):
             The fitted process.
         """
         with self._fitting():
-            given = check_hyperparameters(self.get_params())
+            given = check_hyperparameters(vars(self))
             counts = check_counts(self, X, reset=True)
             ones = np.ones(counts.shape[0])
             labels = encode_labels(y if groups is None else groups, ones.size)
@@ -243,7 +243,7 @@ class HierarchicalStableProcess(BaseProcess):
         if self.__sklearn_is_fitted__():
             model = self._model
         else:
-            model = Hierarchy.build(check_hyperparameters(self.get_params()))
+            model = Hierarchy.build(check_hyperparameters(vars(self)))
             self._require_given(vars(model))
         sizes = sizes.astype(np.int64)
         X = sample_hierarchy(model, sizes, as_generator(random_state))

@@ -1,6 +1,7 @@
 """The general transform-scaled process."""
 
 from collections.abc import Callable
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -107,8 +108,7 @@ class TransformScaledProcess(BaseProcess):
         dict
             The parameters by name.
         """
-        names = ("levy", "tilt", "transform", "score", "mass", "max_jump")
-        return {name: getattr(self, _STORED_AS.get(name, name)) for name in names}
+        return self._parameters_of(type(self))
 
     def set_params(self, **params: Any) -> "TransformScaledProcess":
         """Set parameters.
@@ -203,8 +203,13 @@ class TransformScaledProcess(BaseProcess):
         tags.input_tags.positive_only = False
         return tags
 
+    def _parameters_of(self, cls: type) -> dict[str, Any]:
+        return {
+            name: getattr(self, _STORED_AS.get(name, name)) for name in signature(cls).parameters
+        }
+
     def _settings(self) -> list[Any]:
-        params = self.get_params()
+        params = self._parameters_of(TransformScaledProcess)
         for name in ("levy", "tilt", "transform", "score"):
             if not callable(params[name]) and (
                 params[name] is not None or name in ("levy", "score")

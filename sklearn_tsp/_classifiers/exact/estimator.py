@@ -21,11 +21,16 @@ from sklearn_tsp._model.hierarchy import Hierarchy, fit_hierarchy
 from sklearn_tsp._model.likelihoods import LIKELIHOODS
 from sklearn_tsp._model.marginal import Summary, TraitModel
 from sklearn_tsp._model.priors import PRIORS
-from sklearn_tsp._parameters import check_flag, check_hyperparameters, check_option, check_pair
+from sklearn_tsp._parameters import (
+    HYPERPARAMETERS,
+    check_flag,
+    check_hyperparameters,
+    check_option,
+    check_pair,
+)
 
 _MODELS: dict[str, Any] = {**PRIORS, "hierarchical": Hierarchy}
 _SETTINGS = ("process", "likelihood", "exposure", "base_measure")
-_HYPERPARAMETERS = ("discount", "concentration", "mass", "dispersion", "coupling", "group_scale")
 
 
 class TraitNaiveBayes(BaseTraitClassifier):
@@ -189,8 +194,8 @@ class TraitNaiveBayes(BaseTraitClassifier):
             raise ValueError(f"merge takes a fitted TraitNaiveBayes; got {type(other).__name__}.")
         check_is_fitted(self)
         check_is_fitted(other)
-        mine, theirs = self.get_params(), other.get_params()
-        for name in sorted(mine.keys() - {"n_jobs"}):
+        mine, theirs = vars(self), vars(other)
+        for name in sorted(TraitNaiveBayes().get_params().keys() - {"n_jobs"}):
             if not np.array_equal(mine[name], theirs[name]):
                 raise ValueError(
                     f"Cannot merge classifiers with different parameters: {name} is "
@@ -235,7 +240,7 @@ class TraitNaiveBayes(BaseTraitClassifier):
         check_flag("share_hyperparameters", self.share_hyperparameters)
 
     def _counter(self) -> Callable[[Batch, int | None], TraitStatistics]:
-        return _reading(self.get_params()).count
+        return _reading(vars(self)).count
 
     def _fit_counted(self, counted: TraitStatistics, declared: Array | None = None) -> None:
         if declared is not None:
@@ -253,7 +258,7 @@ class TraitNaiveBayes(BaseTraitClassifier):
         statistics = counted.rescaled()
         check_repeats(statistics)
         summary = statistics.summary(statistics.mean_length)
-        given = check_hyperparameters(self.get_params())
+        given = check_hyperparameters(vars(self))
         # In a class much smaller than this, a new word is likelier than one that it has used. One
         # document a class, or fractional weights, would drive the dispersion there.
         min_size = 1 / min(statistics.typical_weight, 1)
@@ -267,7 +272,7 @@ class TraitNaiveBayes(BaseTraitClassifier):
             values = model.hyperparameters
             self.log_marginal_likelihood_ = model.log_marginal(summary)
         self.n_traits_ = summary.totals.traits_by_group
-        for name in _HYPERPARAMETERS:
+        for name in HYPERPARAMETERS:
             self.__dict__.pop(f"{name}_", None)
             if name in values:
                 setattr(self, f"{name}_", np.full(self.classes_.size, values[name]))
@@ -293,7 +298,7 @@ class TraitNaiveBayes(BaseTraitClassifier):
     def _derive(self) -> None:
         state, fitted = self._state, vars(self)
         statistics = TraitStatistics.from_arrays(state["statistics"]).rescaled()
-        values = {n: np.asarray(fitted[f"{n}_"]) for n in _HYPERPARAMETERS if f"{n}_" in fitted}
+        values = {n: np.asarray(fitted[f"{n}_"]) for n in HYPERPARAMETERS if f"{n}_" in fitted}
         if state["process"] == "hierarchical":
             hierarchy = Hierarchy.build({name: value[0] for name, value in values.items()})
             self._scorer = HierarchicalScorer(statistics, hierarchy, _reading(state))
@@ -305,7 +310,7 @@ class TraitNaiveBayes(BaseTraitClassifier):
             self._scorer = TraitScorer(statistics, model, _reading(state), state["base_measure"])
 
     def _statistics_to_extend(self) -> TraitStatistics:
-        if _reading(self._state) != _reading(self.get_params()):
+        if _reading(self._state) != _reading(vars(self)):
             raise ValueError(
                 "likelihood or exposure has changed since the model was fitted, so the documents "
                 "seen so far were counted another way. Set it back, or start again with fit."

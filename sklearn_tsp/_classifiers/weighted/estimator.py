@@ -114,7 +114,7 @@ class TraitNaiveBayesCV(BaseWeightedClassifier):
 
     def _fit_counted(self, counted: Counted) -> None:
         self._fit_classes(counted.sums)
-        discount = check_hyperparameters(self.get_params())["discount"]
+        discount = check_hyperparameters(vars(self))["discount"]
         prior = StablePrior(discount) if self.process == "stable" else GammaPrior()
         has_data, view = self.class_count_ > 0, counted.view(None)
         copies = Copies.find(view.sample, counted.sample.share)
