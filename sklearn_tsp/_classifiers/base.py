@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._arrays import Array, Matrix
-from sklearn_tsp._counts.labels import encode_labels
+from sklearn_tsp._counts.labels import check_not_missing, encode_labels
 from sklearn_tsp._counts.statistics import Batch, ClassSums
 from sklearn_tsp._counts.validation import check_counts, check_row_values
 from sklearn_tsp._estimator import VersionedEstimator
@@ -99,6 +99,26 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
             Log probabilities, finite unless the class's prior is 0.
         """
         return log_softmax(self._joint_scores(X), axis=1)
+
+    def score(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return the accuracy.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix}
+            The documents, in the form that `fit` takes.
+        y : array-like of shape (n_samples,)
+            Their true labels.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each document.
+
+        Returns
+        -------
+        float
+            The share of the documents that `predict` gets right.
+        """
+        check_not_missing(y)
+        return super().score(X, y, sample_weight)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

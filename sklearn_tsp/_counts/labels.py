@@ -1,34 +1,45 @@
 """Check class labels, and combine the classes of several batches."""
 
+from numbers import Number, Real
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
 from sklearn_tsp._arrays import Array
 
 MAX_CLASSES = 100_000
+_FRAME_REMEDY = (
+    "A vectorizer reads a data frame as one document for each column's name: pass it a Series, "
+    "as in frame['text'], not frame[['text']]. Otherwise, give one label for each row."
+)
 
 
 def encode_labels(y: Any, n_samples: int | None = None, name: str = "y") -> tuple[Array, Array]:
     """Return the sorted classes, and each label's position among them."""
     if y is None:
         raise ValueError(f"Fitting requires {name} to be passed, but the target {name} is None.")
+    check_not_missing(y, name)
     y = column_or_1d(y, warn=True)
+    if y.dtype.kind == "O" and all(isinstance(label, Real | np.bool_) for label in y):
+        y = np.array(y.tolist())  # As the values of a nullable column come.
     if n_samples is not None and y.size != n_samples:
         raise ValueError(
             f"X and {name} have inconsistent numbers of samples: {n_samples} and {y.size}. "
-            "Give one label for each row."
+            + (
+                _FRAME_REMEDY
+                if n_samples <= min(y.size / 2, 20)
+                else "Give one label for each row."
+            )
         )
     try:
         classes, codes = np.unique(y, return_inverse=True)
     except TypeError as error:
-        raise ValueError(
-            f"{name} mixes label types or has missing labels. Use only strings or only numbers."
-        ) from error
+        raise ValueError(f"{name} mixes label types. Use only strings or only numbers.") from error
     if classes.dtype.kind == "f" and not np.isfinite(classes).all():
-        raise ValueError(f"Input {name} contains NaN or infinity. Drop the rows with no label.")
+        raise ValueError(f"Input {name} contains infinity. Drop the rows with no label.")
     _check_number_of_classes(classes)
     # Twice over, or scikit-learn warns that one document a class looks like regression.
     check_classification_targets(np.tile(classes, 2))
@@ -45,6 +56,39 @@ def unite_classes(first: Array, second: Array) -> Array:
     classes = np.union1d(first, second)
     _check_number_of_classes(classes)
     return classes
+
+
+def check_not_missing(y: Any, name: str = "y") -> None:
+    """Refuse labels that have gaps."""
+    if (row := _first_missing(y)) is not None:
+        raise ValueError(
+            f"Input {name} contains NaN or other missing labels, first in row {row}. Drop the "
+            "rows with no label."
+        )
+
+
+def is_missing(value: Any) -> bool:
+    """Tell whether a value is None, NaN, or pandas's NA or NaT."""
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+        return True
+    return isinstance(value, Number) and value != value
+
+
+def _first_missing(y: Any) -> int | None:
+    """Look before NumPy does, as it turns a NaN among strings into the label "nan"."""
+    kind = y.dtype.kind if isinstance(getattr(y, "dtype", None), np.dtype) else "O"
+    if np.ma.is_masked(y):
+        missing = np.ma.getmaskarray(y)
+    elif kind in "biuSU" or issparse(y):
+        return None
+    elif kind in "fcmM":
+        missing = np.isnan(np.asarray(y))
+    else:
+        labels = np.asarray(y, dtype=object).ravel().tolist()
+        if set(map(type, labels)) <= {str, np.str_, int}:
+            return None
+        missing = np.array([is_missing(label) for label in labels])
+    return int(missing.argmax()) if missing.any() else None
 
 
 def _check_number_of_classes(classes: Array) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from sklearn_tsp._arrays import Array
+from sklearn_tsp._counts.labels import is_missing
 
 MAX_TEXT_LENGTH = 250_000_000
 MAX_TOTAL_LENGTH = 10_000_000_000
@@ -71,7 +72,7 @@ def _check_not_numbers(X: Any, values: list, fitting: bool) -> None:
     cells = (value[0] if _is_row(value) and len(value) else value for value in values)
     found = False
     for cell in cells:
-        if not _is_missing(cell):
+        if not is_missing(cell):
             if not isinstance(cell, Number | np.bool_):
                 return
             found = True
@@ -85,7 +86,7 @@ def _as_text(value: Any, row: int) -> str:
         value = value[0]
     if isinstance(value, str):
         return value
-    if _is_missing(value):
+    if is_missing(value):
         return ""
     if isinstance(value, bytes | bytearray):
         return _decode(value, row)
@@ -111,9 +112,3 @@ def _decode(content: bytes | bytearray, row: int) -> str:
 
 def _is_row(value: Any) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
-
-
-def _is_missing(value: Any) -> bool:
-    if value is None or type(value).__name__ in ("NAType", "NaTType"):
-        return True
-    return isinstance(value, Number) and value != value
