@@ -12,6 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._arrays import Array, Matrix
+from sklearn_tsp._counts.fractions import check_not_dense_fractions
 from sklearn_tsp._counts.labels import check_not_missing, encode_labels
 from sklearn_tsp._counts.statistics import Batch, ClassSums
 from sklearn_tsp._counts.validation import check_counts, check_row_values
@@ -141,7 +142,7 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
         check_n_jobs(self.n_jobs)
 
     def _check_documents(self, X: Matrix, *, reset: bool) -> Any:
-        return check_counts(self, X, reset=reset)
+        return check_counts(self, X, reset=reset, check=check_not_dense_fractions)
 
     def _check_batch(self, X: Matrix, y: Any, sample_weight: Any, *, reset: bool) -> Batch:
         documents = self._check_documents(X, reset=reset)

@@ -1,5 +1,6 @@
 """Turn whatever users pass as X or as weights into one clean form, without touching theirs."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,8 @@ def check_scores(estimator: BaseEstimator, X: Matrix, *, reset: bool, signed: bo
 
     The result may share memory with X, so nothing may write to it or sort it.
     """
-    if _holds_text(X):
-        raise ValueError(
-            f"{type(estimator).__name__} takes a matrix of counts, but X holds raw strings. Use "
-            "TraitTextClassifier, or put a CountVectorizer first, as in "
-            "make_pipeline(CountVectorizer(), estimator)."
-        )
+    _check_no_text(estimator, X)
+    X = as_scipy(X)
     if issparse(X) and X.ndim == 2 and min(X.shape) > 0:
         checked = X
     else:
@@ -53,12 +50,32 @@ def check_scores(estimator: BaseEstimator, X: Matrix, *, reset: bool, signed: bo
     return scores if lowest > 0 else keep_entries(scores, scores.data != 0)
 
 
-def check_counts(estimator: BaseEstimator, X: Matrix, *, reset: bool) -> csr_array:
-    """Return X as `check_scores` does, with every positive entry under 1 raised to 1."""
+def check_counts(
+    estimator: BaseEstimator,
+    X: Matrix,
+    *,
+    reset: bool,
+    check: Callable[[csr_array, bool], None] | None = None,
+) -> csr_array:
+    """Return X as `check_scores` does, with every positive entry under 1 raised to 1.
+
+    `check` sees the entries before that, and whether they came in a sparse matrix.
+    """
     counts = check_scores(estimator, X, reset=reset, signed=False)
+    if check is not None and getattr(getattr(X, "dtype", None), "kind", "f") not in "biu":
+        check(counts, issparse(X))
     if counts.data.min(initial=1.0) < 1:
         return with_data(counts, np.maximum(counts.data, 1.0))
     return counts
+
+
+def as_scipy(X: Matrix) -> Matrix:
+    """Convert a matrix of the package `sparse`, and return anything else as it is."""
+    return (
+        X.asformat("coo").to_scipy_sparse()
+        if type(X).__module__.partition(".")[0] == "sparse"
+        else X
+    )
 
 
 def check_row_values(name: str, values: Any, n_samples: int) -> Array:
@@ -83,11 +100,37 @@ def check_row_values(name: str, values: Any, n_samples: int) -> Array:
     return result
 
 
-def _holds_text(X: Matrix) -> bool:
+def _check_no_text(estimator: BaseEstimator, X: Matrix) -> None:
+    if (columns := _text_columns(X)) and len(columns) < len(X.columns):
+        raise ValueError(
+            f"X must hold numbers, but its columns {columns[:5]} hold text. If they name the rows, "
+            "as sites do, drop them or make them the index: frame.set_index(column). A column of "
+            "raw strings needs TraitTextClassifier or a CountVectorizer."
+        )
+    if columns or _starts_with_text(X):
+        raise ValueError(
+            f"{type(estimator).__name__} takes a matrix of counts, but X holds raw strings. Use "
+            "TraitTextClassifier, or put a CountVectorizer first, as in "
+            "make_pipeline(CountVectorizer(), estimator). If a column names the rows, drop it."
+        )
+
+
+def _text_columns(X: Matrix) -> list:
+    """Return the names of a frame's columns that hold strings."""
+    if not hasattr(X, "columns") or not hasattr(X, "dtypes"):
+        return []
+    columns = (
+        (name, X.iloc[:, index] if hasattr(X, "iloc") else X[name])
+        for index, (name, dtype) in enumerate(zip(X.columns, X.dtypes, strict=True))
+        if getattr(dtype, "kind", "O") not in "biuf"
+    )
+    return [name for name, cells in columns if any(isinstance(v, str | bytes) for v in cells)]
+
+
+def _starts_with_text(X: Matrix) -> bool:
     """Tell whether X starts with a string, before NumPy pads every string to the longest."""
-    if hasattr(X, "iloc"):
-        X = np.asarray(X.iloc[:1], dtype=object).ravel()
-        return any(isinstance(value, str | bytes) for value in X)
+    if hasattr(X, "iloc") and X.ndim == 1:
+        X = X.iloc[:1].tolist()
     while isinstance(X, list | tuple | np.ndarray) and not isinstance(X, np.matrix):
         if getattr(X, "ndim", 1) == 0 or len(X) == 0:
             return False

@@ -12,6 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._arrays import Array, Matrix, distinct_pairs, indicator, segment_sums, take_rows
+from sklearn_tsp._counts.fractions import check_whole_counts
 from sklearn_tsp._counts.labels import encode_labels
 from sklearn_tsp._counts.statistics import Batch, TraitStatistics
 from sklearn_tsp._counts.validation import check_counts
@@ -103,7 +104,7 @@ class HierarchicalStableProcess(BaseProcess):
         """
         with self._fitting():
             given = check_hyperparameters(vars(self))
-            counts = check_counts(self, X, reset=True)
+            counts = check_counts(self, X, reset=True, check=check_whole_counts)
             ones = np.ones(counts.shape[0])
             name, given_labels = ("y", y) if groups is None else ("groups", groups)
             labels = encode_labels(given_labels, ones.size, name)
@@ -131,7 +132,7 @@ class HierarchicalStableProcess(BaseProcess):
             The log marginal with the row, less that without it.
         """
         check_is_fitted(self)
-        counts = check_counts(self, X, reset=False)
+        counts = check_counts(self, X, reset=False, check=check_whole_counts)
         model, totals, n_groups = self._model, self._statistics.totals, self.groups_.size
         size = model.dispersion * self._statistics.length
         patterns, seen_columns = Patterns.of_groups(totals), np.unique(totals.indices)

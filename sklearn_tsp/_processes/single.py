@@ -18,6 +18,7 @@ from sklearn_tsp._arrays import (
     renumber_columns,
     take_rows,
 )
+from sklearn_tsp._counts.fractions import check_whole_counts
 from sklearn_tsp._counts.validation import check_counts, check_row_values, check_scores
 from sklearn_tsp._model.empirical_bayes import fit_hyperparameters
 from sklearn_tsp._model.forecast import NewTraitsDistribution, discount_posterior
@@ -232,7 +233,8 @@ class SingleProcess(BaseProcess):
         if isinstance(likelihood, Gaussian):
             scores = check_scores(self, X, reset=reset, signed=True)
         else:
-            scores = check_counts(self, X, reset=reset)
+            check = check_whole_counts if likelihood.has_dispersion else None
+            scores = check_counts(self, X, reset=reset, check=check)
         sizes = check_row_values("exposure", exposure, scores.shape[0])
         if not likelihood.has_dispersion and (sizes != 1).any():
             raise ValueError(
