@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._arrays import Array, Matrix
 from sklearn_tsp._counts.fractions import check_not_dense_fractions
+from sklearn_tsp._counts.indexed import by_label
 from sklearn_tsp._counts.labels import check_not_missing, encode_labels
 from sklearn_tsp._counts.statistics import Batch, ClassSums
 from sklearn_tsp._counts.validation import check_counts, check_row_values
@@ -160,7 +161,7 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
     def _fit_prior(self, frequencies: Array) -> None:
         has_data = frequencies > 0
         if self.class_prior is not None:
-            prior = _check_class_prior(self.class_prior, has_data)
+            prior = _check_class_prior(self.class_prior, self.classes_.tolist(), has_data)
         else:
             prior = frequencies if self.fit_prior else has_data.astype(float)
         with np.errstate(divide="ignore"):
@@ -173,7 +174,11 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
         return scores
 
 
-def _check_class_prior(class_prior: ArrayLike, has_data: Array) -> Array:
+def _check_class_prior(class_prior: ArrayLike, classes: list, has_data: Array) -> Array:
+    if (labelled := by_label("class_prior", class_prior, classes)) is not None:
+        if set(labelled) != set(classes):
+            raise ValueError(f"class_prior must name every class, and no other: {classes[:10]}.")
+        class_prior = [labelled[label] for label in classes]
     try:
         prior = np.asarray(class_prior, dtype=float)
     except (TypeError, ValueError) as error:

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._arrays import Array, Matrix, distinct_pairs, indicator, segment_sums, take_rows
 from sklearn_tsp._counts.fractions import check_whole_counts
+from sklearn_tsp._counts.indexed import by_label
 from sklearn_tsp._counts.labels import encode_labels
 from sklearn_tsp._counts.statistics import Batch, TraitStatistics
 from sklearn_tsp._counts.validation import check_counts
@@ -189,9 +190,10 @@ class HierarchicalStableProcess(BaseProcess):
 
         Parameters
         ----------
-        n_more : float, dict or array-like of shape (..., n_groups)
+        n_more : float, dict, Series, DataFrame or array-like of shape (..., n_groups)
             The further samples of each group: one number for all, a mapping from some labels to
             numbers, or numbers in the order of ``groups_``. Leading axes are several forecasts.
+            A Series is read by its index, and a frame by its columns.
         plug_in : bool, default=False
             Whether to treat an estimated discount as known, or to average over its posterior.
 
@@ -284,7 +286,8 @@ class HierarchicalStableProcess(BaseProcess):
 
     def _check_horizon_by_group(self, n_more: Any) -> Array:
         n_groups = self.groups_.size
-        if isinstance(n_more, Mapping):
+        if (labelled := by_label("n_more", n_more, self.groups_.tolist())) is not None:
+            n_more = labelled
             values = np.broadcast_arrays(0.0, *map(check_horizon, n_more.values()))
             horizon = np.zeros((*values[0].shape, n_groups))
             for position, value in zip(self._positions(list(n_more)), values[1:], strict=True):

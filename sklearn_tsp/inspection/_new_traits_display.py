@@ -81,6 +81,15 @@ class NewTraitsDisplay:
             raise ValueError(
                 f"{type(estimator).__name__} does not forecast new traits. Fit a TraitForecaster."
             )
+        groups = getattr(estimator, "groups_", np.empty(0)).tolist()
+        if any(
+            set(axis) <= set(groups) and list(axis) != list(range(len(axis)))
+            for axis in getattr(n_more, "axes", [])
+        ):
+            raise ValueError(
+                "n_more is indexed by group, but the curve gives every group the same horizons. "
+                "Pass numbers, or call predict_new_traits and give its results to NewTraitsDisplay."
+            )
         points = check_horizon(n_more)
         points = np.sort(points.ravel()) if points.ndim else np.linspace(0, points, 51)
         horizon = points

@@ -66,7 +66,8 @@ class TraitNaiveBayes(BaseTraitClassifier):
     fit_prior : bool, default=True
         Whether the class prior is the classes' frequencies. Otherwise it is uniform.
     class_prior : array-like of shape (n_classes,), default=None
-        The class prior, in the order of ``classes_``. It is normalised, and overrides `fit_prior`.
+        The class prior, in the order of ``classes_``, or by label in a dict or Series. It is
+        normalised, and overrides `fit_prior`.
     n_jobs : int, default=None
         The number of joblib workers for fitting and predicting; -1 means every core.
 

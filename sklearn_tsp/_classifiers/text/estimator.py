@@ -40,7 +40,8 @@ class TraitTextClassifier(BaseWeightedClassifier):
     fit_prior : bool, default=True
         Whether the class prior is the classes' frequencies. Otherwise it is uniform.
     class_prior : array-like of shape (n_classes,), default=None
-        The class prior, in the order of ``classes_``. It is normalised, and overrides `fit_prior`.
+        The class prior, in the order of ``classes_``, or by label in a dict or Series. It is
+        normalised, and overrides `fit_prior`.
     max_samples : int or None, default=200_000
         The most distinct texts that are kept to find near copies and to learn the weights, which
         bounds the memory. They hold at most 2**25 non-zero counts, unless this is None, which

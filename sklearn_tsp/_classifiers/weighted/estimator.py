@@ -43,7 +43,8 @@ class TraitNaiveBayesCV(BaseWeightedClassifier):
     fit_prior : bool, default=True
         Whether the class prior is the classes' frequencies. Otherwise it is uniform.
     class_prior : array-like of shape (n_classes,), default=None
-        The class prior, in the order of ``classes_``. It is normalised, and overrides `fit_prior`.
+        The class prior, in the order of ``classes_``, or by label in a dict or Series. It is
+        normalised, and overrides `fit_prior`.
         Learning always uses the frequencies, so a prior moves the log odds by exactly its own.
     random_state : int, RandomState or Generator, default=0
         Chooses the documents when there are more than `max_samples`.
