@@ -34,6 +34,9 @@ class BaseWeightedClassifier(BaseTraitClassifier):
             The scores; with two classes, the log odds of the second.
         """
         scores = self._joint_scores(X)
+        if not (possible := np.isfinite(self.class_log_prior_)).all():
+            # Calibrators turn -inf into NaN. This far down, the softmax is still exactly 0.
+            scores[:, ~possible] = scores[:, possible].min(axis=1, keepdims=True) - 800
         return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
 
     def _check_parameters(self) -> None:
