@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,6 +20,8 @@ from sklearn_tsp._counts.statistics import Batch, ClassSums
 from sklearn_tsp._counts.validation import check_counts, check_row_values
 from sklearn_tsp._estimator import VersionedEstimator
 from sklearn_tsp._parameters import check_flag, check_hyperparameters, check_n_jobs
+
+_BLOCK_SCORES = 2**23
 
 Self = TypeVar("Self", bound="BaseTraitClassifier")
 
@@ -69,7 +72,7 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
         ndarray of shape (n_samples,)
             Class labels.
         """
-        best = self.predict_proba(X).argmax(axis=1)
+        best = self._map_scores(X, lambda scores: scores.argmax(axis=1))
         return np.asarray(self.classes_)[best]
 
     def predict_proba(self, X: Matrix) -> Array:
@@ -85,7 +88,7 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
         ndarray of shape (n_samples, n_classes)
             Probabilities, in the order of ``classes_``.
         """
-        return softmax(self._joint_scores(X), axis=1)
+        return self._map_scores(X, partial(softmax, axis=1))
 
     def predict_log_proba(self, X: Matrix) -> Array:
         """Return the log probability of each class.
@@ -100,7 +103,7 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
         ndarray of shape (n_samples, n_classes)
             Log probabilities, finite unless the class's prior is 0.
         """
-        return log_softmax(self._joint_scores(X), axis=1)
+        return self._map_scores(X, partial(log_softmax, axis=1))
 
     def score(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """Return the accuracy.
@@ -168,10 +171,26 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
             self.class_log_prior_ = log_softmax(np.log(prior))
 
     def _joint_scores(self, X: Matrix) -> Array:
-        check_is_fitted(self)
-        scores = self._scorer.scores(self._check_documents(X, reset=False), self.n_jobs)
-        scores += self.class_log_prior_
-        return scores
+        return self._map_scores(X, lambda scores: scores)
+
+    def _map_scores(self, X: Matrix, finish: Callable[[Array], Array]) -> Array:
+        """Apply `finish` to the scores of each block of rows, so that only its result is kept."""
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
+        documents = self._check_documents(X, reset=False)
+        n_rows, step = documents.shape[0], max(_BLOCK_SCORES // self.classes_.size, 1)
+
+        def score(block: Any) -> Array:
+            return finish(self._scorer.scores(block, self.n_jobs) + self.class_log_prior_)
+
+        if n_rows <= step:
+            return score(documents)
+        first = score(documents[:step])
+        result = np.empty((n_rows, *first.shape[1:]), first.dtype)
+        result[:step] = first
+        for start in range(step, n_rows, step):
+            result[start : start + step] = score(documents[start : start + step])
+        return result
 
 
 def _check_class_prior(class_prior: ArrayLike, classes: list, has_data: Array) -> Array:

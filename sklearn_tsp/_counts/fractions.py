@@ -9,7 +9,7 @@ _MIN_ROWS = 20  # A toy corpus has so few words that its TF-IDF is dense too.
 
 
 def check_not_dense_fractions(X: csr_array, was_sparse: bool) -> None:
-    """Warn where presence says little, so that reading a fraction as a presence loses the signal."""
+    """Warn where presence says so little that reading fractions as presences loses the signal."""
     limit = 0.9 if X.shape[0] < _MIN_ROWS else 0.6 if was_sparse else 0.25
     n_cells = X.shape[0] * X.shape[1]
     if X.nnz > limit * n_cells and np.count_nonzero(X.data < 1) > X.nnz / 2:

@@ -15,7 +15,7 @@ def by_label(name: str, values: Any, labels: list) -> Mapping | None:
     axes = [axis.tolist() for axis in getattr(values, "axes", [])]
     named = [axis for axis in axes if axis != list(range(len(axis)))]
     known = set(labels)
-    for axis in sorted(reversed(axes), key=lambda axis: axis not in named):
+    for axis in sorted(axes[::-1], key=lambda axis: axis not in named):
         if set(axis) <= known and (axis in named or axis is axes[-1]):
             if len(set(axis)) < len(axis):
                 raise ValueError(f"The index of {name} repeats a label. Give each one once.")

@@ -10,6 +10,7 @@ a power of z, so the rest of the lattice is a geometric series.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -34,7 +35,18 @@ from sklearn_tsp._model.special import log_beta_ratio, log_rising
 
 _COARSEST_STEP = 0.3
 _FINEST_STEP = 0.01
+_MAX_TABLE_CELLS = 2**23
 _REACH = 60  # In refined steps. A peak that needed them is at most four wide.
+
+
+class Part(NamedTuple):
+    """Some patterns, with the (group, total) pairs that they use."""
+
+    chosen: Array
+    n_groups: Array
+    pairs: csr_array
+    group: Array
+    total: Array
 
 
 class Patterns:
@@ -60,6 +72,19 @@ class Patterns:
         self.pairs: csr_array = pairs[example]
         self.n_traits = np.bincount(self.pattern_of_trait, self.share, keys.size)
         self.n_groups = segment_sums(self.pairs.data, self.pairs.indptr)
+
+    def parts(self, chosen: Array, n_nodes: int) -> Iterator[Part]:
+        """Yield the chosen patterns in parts whose tables of pairs × nodes are of bounded size."""
+        all_fit = self.total.size * n_nodes <= _MAX_TABLE_CELLS
+        for rows in blocks(
+            np.diff(self.pairs.indptr)[chosen], np.inf if all_fit else _MAX_TABLE_CELLS / n_nodes
+        ):
+            pairs = self.pairs[chosen[rows]]
+            used, pair = distinct(pairs.indices)
+            pairs = renumber_columns(pairs, pair, used.size)
+            yield Part(
+                chosen[rows], self.n_groups[chosen[rows]], pairs, self.group[used], self.total[used]
+            )
 
     @classmethod
     def of_groups(cls, totals: csr_array) -> "Patterns":
@@ -132,7 +157,7 @@ class Hierarchy:
 
     def integrate(self, size: Array, patterns: Patterns) -> tuple[Array, Array]:
         """Return each pattern's log w, and its posterior mean of z."""
-        log_weights, mean = np.empty((2, patterns.n_traits.size))
+        log_weights, mean, spread = np.empty((3, patterns.n_traits.size))
         if not mean.size:
             return log_weights, mean
         highest = self._highest_node(size, patterns)
@@ -144,10 +169,11 @@ class Hierarchy:
             if step < _COARSEST_STEP:
                 reach = np.exp(_REACH * step)
                 z = z[(z > mean[pending].min() / reach) & (z < mean[pending].max() * reach)]
-            spread = np.empty(pending.size)
-            for rows, log_w, posterior in self._posteriors(size, patterns, pending, z, step):
-                log_weights[pending[rows]], mean[pending[rows]] = log_w, posterior @ z
-                spread[rows] = posterior.max(axis=1)
+            for part in patterns.parts(pending, z.size):
+                for rows, log_w, posterior in self._posteriors(size, part, z, step):
+                    chosen = part.chosen[rows]
+                    log_weights[chosen], mean[chosen] = log_w, posterior @ z
+                    spread[chosen] = posterior.max(axis=1)
             # A normal peak with 0.3 on its top node is integrated to about 1e-14.
             pending = pending[
                 (spread > 0.3) & (step > _FINEST_STEP) & (mean[pending] > 1e3 * lowest)
@@ -166,18 +192,20 @@ class Hierarchy:
         z = self._lattice(size, self._highest_node(size, patterns), step, 1e-4)
         everything = np.arange(patterns.n_traits.size)
         value, at_node = 0.0, np.zeros(z.size)
-        at_pair, at_tail = np.zeros((patterns.total.size, z.size)), np.zeros(everything.size)
-        for rows, log_w, posterior in self._posteriors(size, patterns, everything, z, step):
-            value += float(patterns.n_traits[rows] @ log_w)
-            posterior *= patterns.n_traits[rows, None]
-            at_node += posterior.sum(axis=0)
-            at_pair += take_rows(patterns.pairs, rows).T @ posterior
-            at_tail[rows] = posterior[:, 0]
-
-        # The pairs' terms depend on the hyperparameters through b + x_j alone.
-        start = self.group_scale + size[patterns.group, None] + z
-        slope = at_pair * (digamma(start) - digamma(start + patterns.total[:, None]))
-        pair_slope = np.bincount(patterns.group, slope.sum(axis=1), size.size)
+        at_tail, pair_slope = np.zeros(everything.size), np.zeros(size.size)
+        for part in patterns.parts(everything, z.size):
+            at_pair = np.zeros((part.total.size, z.size))
+            for rows, log_w, posterior in self._posteriors(size, part, z, step):
+                chosen = part.chosen[rows]
+                value += float(patterns.n_traits[chosen] @ log_w)
+                posterior *= patterns.n_traits[chosen, None]
+                at_node += posterior.sum(axis=0)
+                at_pair += take_rows(part.pairs, rows).T @ posterior
+                at_tail[chosen] = posterior[:, 0]
+            # The pairs' terms depend on the hyperparameters through b + x_j alone.
+            start = self.group_scale + size[part.group, None] + z
+            at_pair *= digamma(start) - digamma(start + part.total[:, None])
+            pair_slope += np.bincount(part.group, at_pair.sum(axis=1), size.size)
         n_traits = patterns.n_traits.sum()
 
         def expected(values: Values) -> float:
@@ -201,22 +229,19 @@ class Hierarchy:
         return float(prior.log_mass_factor(n_traits, discovery) + coefficients.sum())
 
     def _posteriors(
-        self, size: Array, patterns: Patterns, chosen: Array, z: Array, step: float
+        self, size: Array, part: Part, z: Array, step: float
     ) -> Iterator[tuple[slice, Array, Array]]:
-        """Yield, by blocks of the chosen patterns, log w and the posterior on the nodes."""
-        pairs = patterns.pairs[chosen]
-        used, pair = distinct(pairs.indices)
-        pairs = csr_array((pairs.data, pair, pairs.indptr), shape=(chosen.size, used.size))
-        totals, level = distinct(patterns.total[used])
-        start = self.group_scale + size[patterns.group[used]]
+        """Yield, by blocks of the part's patterns, log w and the posterior on the nodes."""
+        totals, level = distinct(part.total)
+        start = self.group_scale + size[part.group]
         table = log_rising(z, totals[:, None])[level]
-        for part in blocks(np.full(used.size, z.size), 2**13):
-            table[part] -= log_rising(start[part, None] + z, totals[level[part], None])
+        for pairs in blocks(np.full(level.size, z.size), 2**13):
+            table[pairs] -= log_rising(start[pairs, None] + z, totals[level[pairs], None])
         shared = self._log_measure(z, step) + self.log_all_absent(size, z)
-        for rows in blocks(np.full(chosen.size, z.size), 2**18):
-            log_f = take_rows(pairs, rows) @ table
+        for rows in blocks(np.full(part.chosen.size, z.size), 2**18):
+            log_f = take_rows(part.pairs, rows) @ table
             log_f += shared
-            log_f[:, 0] += self._log_tail(patterns.n_groups[chosen[rows]], step)
+            log_f[:, 0] += self._log_tail(part.n_groups[rows], step)
             peak = log_f.max(axis=1)
             log_f -= peak[:, None]
             f = np.exp(np.maximum(log_f, -300, out=log_f), out=log_f)  # Denormals are slow.

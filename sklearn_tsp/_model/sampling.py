@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, ranges
+from sklearn_tsp._arrays import Array, Real, ranges
 from sklearn_tsp._model.hierarchy import Hierarchy
 from sklearn_tsp._model.likelihoods import Likelihood, NegativeBinomial
 from sklearn_tsp._model.marginal import TraitModel
@@ -41,6 +41,8 @@ def sample_hierarchy(model: Hierarchy, n_samples: Array, rng: np.random.Generato
     """Draw the samples of each group in turn, as the rows of one matrix."""
     r, b = model.dispersion, model.group_scale
     # A trait shows with a chance under 1 − e^(−Cs), so thin the traits of a plain stable sample.
+    n_rows = n_samples.sum(dtype=float)
+    _check_draws(n_rows + n_rows * model.concentration * model.discovery(np.array([r])))
     bound = model.coupling * model.absence_rate(r * n_samples)
     jumps = _sample_births(TraitModel(model.prior, NegativeBinomial(), bound), 1, rng)[1]
     # A trait first shows where the log chance of its absence so far falls below its threshold.
@@ -71,10 +73,9 @@ def sample_hierarchy(model: Hierarchy, n_samples: Array, rng: np.random.Generato
 def _sample_births(model: TraitModel, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Draw the first sample and the jump of every trait that `n` samples show."""
     prior, r = model.prior, model.dispersion
-    expected = prior.sample_mass(rng) * np.maximum(
-        np.diff(prior.discovery(r * np.arange(n + 1))), 0
-    )
-    _check_draws(expected.sum())
+    mass = prior.sample_mass(rng)
+    _check_draws(n + n * mass * prior.discovery(r))  # Every sample is like the first.
+    expected = mass * np.maximum(np.diff(prior.discovery(r * np.arange(n + 1))), 0)
     first = np.repeat(np.arange(n), rng.poisson(expected))
     return first, prior.sample_new_jumps(r * first, r, rng)
 
@@ -115,7 +116,7 @@ def _sample_scores(
     return csr_array((likelihood.sample_present(jumps, r, rng), index), shape=shape)
 
 
-def _check_draws(expected: float) -> None:
+def _check_draws(expected: Real) -> None:
     if expected > _MAX_DRAWS:
         raise ValueError(
             f"This sample would take about {expected:.1e} draws, but the limit is {_MAX_DRAWS:.0e}."

@@ -11,7 +11,16 @@ from scipy.special import logsumexp
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._arrays import Array, Matrix, distinct_pairs, indicator, segment_sums, take_rows
+from sklearn_tsp._arrays import (
+    Array,
+    Matrix,
+    distinct,
+    distinct_pairs,
+    indicator,
+    renumber_columns,
+    segment_sums,
+    take_rows,
+)
 from sklearn_tsp._counts.fractions import check_whole_counts
 from sklearn_tsp._counts.indexed import by_label
 from sklearn_tsp._counts.labels import encode_labels
@@ -139,7 +148,9 @@ class HierarchicalStableProcess(BaseProcess):
         patterns, seen_columns = Patterns.of_groups(totals), np.unique(totals.indices)
 
         columns, scores, item = distinct_pairs(counts.indices, counts.data)
-        item_totals = totals[:, columns].T.tocsr()
+        used, column = distinct(np.append(totals.indices, columns))
+        by_trait = renumber_columns(totals, column[: totals.nnz], used.size).T.tocsr()
+        item_totals = by_trait[column[totals.nnz :]]
         seen = np.diff(item_totals.indptr) > 0
         pattern = patterns.pattern_of_trait[np.searchsorted(seen_columns, columns[seen])]
         n_traits = self.n_traits_ + segment_sums(1.0 - seen[item], counts.indptr)

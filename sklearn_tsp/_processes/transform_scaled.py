@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, vstack
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._arrays import Array, Matrix, take_rows
+from sklearn_tsp._arrays import Array, Matrix, distinct, renumber_columns, take_rows
 from sklearn_tsp._counts.statistics import sparse_from_arrays, sparse_to_arrays
 from sklearn_tsp._counts.validation import check_scores
 from sklearn_tsp._model.forecast import NewTraitsDistribution
@@ -223,5 +223,6 @@ class TransformScaledProcess(BaseProcess):
         self._model = GeneralModel(*self._state["settings"])
 
     def _condition(self, scores: csr_array) -> ScalePosterior:
-        by_trait = scores.T.tocsr()[np.unique(scores.indices)]
+        columns, trait = distinct(scores.indices)
+        by_trait = renumber_columns(scores, trait, columns.size).T.tocsr()[: columns.size]
         return self._model.posterior(by_trait, scores.shape[0], self._state["log_normalizer"])

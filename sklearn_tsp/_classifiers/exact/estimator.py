@@ -1,6 +1,6 @@
 """The paper's classifier."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -322,7 +322,7 @@ class TraitNaiveBayes(BaseTraitClassifier):
         return np.asarray(self.classes_) if self._state["declared"] else None
 
 
-def _reading(settings: dict[str, Any]) -> Reading:
+def _reading(settings: Mapping[str, Any]) -> Reading:
     return Reading.of(LIKELIHOODS[settings["likelihood"]], settings["exposure"])
 
 

@@ -94,11 +94,11 @@ class HierarchicalScorer(Scorer):
             (share[totals.indices], np.arange(totals.nnz), totals.indptr),
             shape=(self.n_classes, totals.nnz),
         )
-        tally = (pairs @ spread_on_log_grid(z + totals.data)).toarray()
         by_word = spread_on_log_grid(self._z)
-        tally += share @ by_word - (with_data(totals, pairs.data) @ by_word).toarray()
-        nodes = np.flatnonzero(tally.any(axis=0))
-        return node_values(nodes), tally[:, nodes]
+        seen = pairs @ spread_on_log_grid(z + totals.data) - with_data(totals, pairs.data) @ by_word
+        unseen = share @ by_word
+        nodes = np.union1d(seen.indices, np.flatnonzero(unseen))
+        return node_values(nodes), seen[:, nodes].toarray() + unseen[nodes]
 
     def _log_absence(self, sizes: Array, classes: slice) -> Array:
         """Return the log probability that a document of each size has no word, for each class."""
