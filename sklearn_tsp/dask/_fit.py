@@ -1,0 +1,105 @@
+"""Fit from statistics that are counted by block."""
+
+from collections.abc import Callable
+from functools import reduce
+from operator import add
+from typing import Any
+
+from dask import delayed
+from dask.sizeof import sizeof
+from sklearn.base import clone
+from sklearn.feature_extraction.text import CountVectorizer, HashingVectorizer
+from sklearn.pipeline import FeatureUnion
+from sklearn.utils import get_tags
+
+from sklearn_tsp._classifiers.base import BaseTraitClassifier
+from sklearn_tsp._classifiers.pipelines import apply_transformers, flatten_steps, split_pipeline
+from sklearn_tsp._classifiers.text.counting import CountedTexts
+from sklearn_tsp._classifiers.weighted.counting import Counted
+from sklearn_tsp._counts.statistics import ClassSums
+from sklearn_tsp._counts.subsample import Subsample
+from sklearn_tsp.dask._blocks import RowBlocks, n_rows
+
+_FAN_IN = 4
+
+_Part = tuple[dict[str, Any], Any] | None  # The features and the counts of some rows, if any.
+
+
+def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
+    """Fit a classifier, in place, from statistics that are computed by block and summed in a tree.
+
+    Parameters
+    ----------
+    estimator : classifier of this package, or Pipeline
+        A Pipeline's earlier steps must be stateless, as a ``HashingVectorizer`` is.
+    X : Dask array or Dask Series
+        Sparse or dense blocks of counts, or raw text for `TraitTextClassifier` or a Pipeline.
+    y : Dask array, Dask Series or array-like of shape (n_samples,)
+        Class labels. Where the sizes of blocks are unknown, equally many must hold the same rows.
+    sample_weight : Dask array, Dask Series or array-like of shape (n_samples,), default=None
+        How many times each document counts.
+
+    Returns
+    -------
+    estimator : object
+        The estimator, fitted as by its own ``fit`` on all the rows.
+    """
+    transformers, classifier = split_pipeline(estimator)
+    for transformer in transformers:
+        _check_stateless(transformer)
+    with classifier._fitting():
+        classifier._check_parameters()
+        job = delayed((transformers, clone(classifier), classifier._counter()), traverse=False)
+        blocks = RowBlocks(X)
+        columns = blocks.align("y", y), blocks.align("sample_weight", sample_weight)
+        parts = [delayed(_count)(job, *rows) for rows in zip(blocks.parts, *columns, strict=True)]
+        while len(parts) > 1:
+            starts = range(0, len(parts), _FAN_IN)
+            parts = [delayed(_combine)(*parts[start : start + _FAN_IN]) for start in starts]
+        result = parts[0].compute()
+        if result is None:
+            raise ValueError("X has no rows. Pass at least one document.")
+        features, counted = result
+        classifier.__dict__.update(features)
+        classifier._fit_counted(counted)
+    return estimator
+
+
+@sizeof.register((ClassSums, Counted, CountedTexts, Subsample))
+def _size_of_fields(counted: Any) -> int:
+    """Tell the workers how much memory the statistics hold, so that they can spill them."""
+    return sum(sizeof(value) for value in vars(counted).values())
+
+
+def _check_stateless(step: Any) -> None:
+    if isinstance(step, FeatureUnion):
+        for _, branch in step.transformer_list:
+            for inner in flatten_steps(branch):
+                _check_stateless(inner)
+        return
+    fixed = type(step) is CountVectorizer and step.vocabulary is not None
+    if not fixed and not isinstance(step, HashingVectorizer) and get_tags(step).requires_fit:
+        raise ValueError(
+            f"The Pipeline's {type(step).__name__} needs fitting, which cannot be done block by "
+            "block. Use stateless steps, like HashingVectorizer(alternate_sign=False, norm=None)."
+        )
+
+
+def _count(job: tuple[list, BaseTraitClassifier, Callable], X: Any, y: Any, weight: Any) -> _Part:
+    if n_rows(X) == 0 and (y is None or len(y) == 0):
+        return None
+    transformers, template, counter = job
+    checker = clone(template)
+    batch = checker._check_batch(apply_transformers(transformers, X), y, weight, reset=True)
+    features = {name: value for name, value in vars(checker).items() if name.endswith("_in_")}
+    return features, counter(batch, 1)
+
+
+def _combine(*parts: _Part) -> _Part:
+    filled = [part for part in parts if part is not None]
+    if not filled:
+        return None
+    widths = sorted({features.get("n_features_in_", 0) for features, _ in filled})
+    if len(widths) > 1:
+        raise ValueError(f"The blocks of X have {widths} columns. Give all the same columns.")
+    return filled[0][0], reduce(add, (counted for _, counted in filled))

@@ -1,0 +1,71 @@
+"""Predict lazily, block by block."""
+
+from copy import deepcopy
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask import delayed
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_tsp._classifiers.pipelines import split_pipeline
+from sklearn_tsp.dask._blocks import RowBlocks, n_rows
+
+
+def predict(estimator: Any, X: Any) -> da.Array:
+    """Predict classes, lazily.
+
+    Parameters
+    ----------
+    estimator : classifier of this package, or Pipeline
+        A fitted classifier.
+    X : Dask array or Dask Series
+        Sparse or dense blocks of counts, or raw text for `TraitTextClassifier` or a Pipeline.
+
+    Returns
+    -------
+    Dask array of shape (n_samples,)
+        Class labels, in the blocks of `X`.
+    """
+    return _map_method(estimator, X, "predict", np.empty(0, _classes(estimator).dtype))
+
+
+def predict_proba(estimator: Any, X: Any) -> da.Array:
+    """Predict class probabilities, lazily.
+
+    Parameters
+    ----------
+    estimator : classifier of this package, or Pipeline
+        A fitted classifier.
+    X : Dask array or Dask Series
+        Sparse or dense blocks of counts, or raw text for `TraitTextClassifier` or a Pipeline.
+
+    Returns
+    -------
+    Dask array of shape (n_samples, n_classes)
+        Probabilities, in the blocks of `X`.
+    """
+    return _map_method(estimator, X, "predict_proba", np.empty((0, _classes(estimator).size)))
+
+
+def _classes(estimator: Any) -> Any:
+    classifier = split_pipeline(estimator)[1]
+    check_is_fitted(classifier)
+    return classifier.classes_
+
+
+def _map_method(estimator: Any, X: Any, method: str, empty: Any) -> da.Array:
+    blocks = RowBlocks(X)
+    # One copy in the graph serves every block, whatever is done to the estimator later.
+    model = delayed(deepcopy(estimator), traverse=False)
+    results = [
+        da.from_delayed(
+            delayed(_call)(model, method, part, empty), (size, *empty.shape[1:]), meta=empty
+        )
+        for part, size in zip(blocks.parts, blocks.sizes, strict=True)
+    ]
+    return da.concatenate(results, allow_unknown_chunksizes=True)
+
+
+def _call(estimator: Any, method: str, X: Any, empty: Any) -> Any:
+    return getattr(estimator, method)(X) if n_rows(X) else empty
