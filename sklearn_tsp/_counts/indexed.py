@@ -15,8 +15,8 @@ def by_label(name: str, values: Any, labels: list) -> Mapping | None:
     axes = [axis.tolist() for axis in getattr(values, "axes", [])]
     named = [axis for axis in axes if axis != list(range(len(axis)))]
     known = set(labels)
-    for axis in sorted(axes[::-1], key=lambda axis: axis not in named):
-        if set(axis) <= known and (axis in named or axis is axes[-1]):
+    for axis in [*named[::-1], *axes[-1:]]:
+        if set(axis) <= known:
             if len(set(axis)) < len(axis):
                 raise ValueError(f"The index of {name} repeats a label. Give each one once.")
             return dict((values if axis is axes[-1] else values.T).items())

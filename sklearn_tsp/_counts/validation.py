@@ -105,7 +105,7 @@ def _check_no_text(estimator: BaseEstimator, X: Matrix) -> None:
         raise ValueError(
             f"X must hold numbers, but its columns {columns[:5]} hold text. If they name the rows, "
             "as sites do, drop them or make them the index: frame.set_index(column). A column of "
-            "raw strings needs TraitTextClassifier or a CountVectorizer."
+            "raw strings needs TraitTextClassifier or a CountVectorizer first."
         )
     if columns or _starts_with_text(X):
         raise ValueError(

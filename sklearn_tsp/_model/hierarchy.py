@@ -176,7 +176,7 @@ class Hierarchy:
                     spread[chosen] = posterior.max(axis=1)
             # A normal peak with 0.3 on its top node is integrated to about 1e-14.
             pending = pending[
-                (spread > 0.3) & (step > _FINEST_STEP) & (mean[pending] > 1e3 * lowest)
+                (spread[pending] > 0.3) & (step > _FINEST_STEP) & (mean[pending] > 1e3 * lowest)
             ]
             step /= 3
         return log_weights, mean

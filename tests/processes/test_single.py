@@ -100,3 +100,13 @@ def test_bad_requests_name_their_cause(process, exposure, message):
 def test_bad_horizons(n_more):
     with pytest.raises(ValueError, match="n_more"):
         GammaProcess().fit([[1, 2]]).predict_new_traits(n_more)
+
+
+@pytest.mark.parametrize("likelihood", ["negative_binomial", "poisson"])
+def test_a_large_batch_scores_as_its_rows_do(likelihood):
+    X, new = corpus(30, 400)[0], corpus(400, 400, seed=1)[0]
+    process, exposure = StableProcess(likelihood).fit(X), np.linspace(0.2, 5, 400)
+    parts = [
+        process.score_samples(new[i : i + 50], exposure[i : i + 50]) for i in range(0, 400, 50)
+    ]
+    assert_allclose(process.score_samples(new, exposure), np.concatenate(parts), atol=1e-6, rtol=0)
