@@ -1,3 +1,4 @@
+import os
 import pickle
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.feature_extraction.text import CountVectorizer, HashingVectorizer, TfidfTransformer
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline, make_union
 from support import corpus, each, texts
 
@@ -196,3 +198,116 @@ def test_copies_in_different_blocks(max_samples):
         model = sklearn_tsp.dask.fit(clone(expected), da.from_array(counts, (50, -1)), y)
     assert_allclose(model.predict_proba(X), expected.predict_proba(X), atol=1e-9)
     assert_allclose(model.loo_accuracy_, expected.loo_accuracy_)
+
+
+REORDERINGS = {
+    "shuffle": lambda frame: frame.shuffle("day"),
+    "set_index": lambda frame: frame.set_index("day"),
+    "sort": lambda frame: frame.sort_values("day"),
+    "join": lambda frame: frame.merge(dd.from_pandas(TABLE[["day"]][:10], npartitions=4), on="day"),
+}
+TABLE = pd.DataFrame({"text": np.char.add("word", Y), "label": Y, "day": np.arange(120) % 10})
+
+
+@pytest.fixture
+def _one_thread():
+    with dask.config.set({"scheduler": "sync", "dataframe.shuffle.method": "disk"}):
+        yield
+
+
+def assert_lined_up(texts, labels):
+    model = sklearn_tsp.dask.fit(make_pipeline(HASHING, TraitNaiveBayes()), texts, labels)
+    assert_array_equal(model[-1].n_traits_, 1)
+    return model
+
+
+@pytest.mark.usefixtures("_one_thread")
+@pytest.mark.parametrize("method", ["disk", "tasks"])
+@pytest.mark.parametrize("reorder", REORDERINGS.values(), ids=REORDERINGS)
+def test_reordered_rows_line_up_or_are_refused(reorder, method):
+    with dask.config.set({"dataframe.shuffle.method": method}):
+        frame = reorder(dd.from_pandas(TABLE, npartitions=6))
+        model = assert_lined_up(frame.text, frame.label)
+        for labels in frame.label.compute(), frame.label.compute().to_numpy():
+            with pytest.raises(ValueError, match="persist"):
+                assert_lined_up(frame.text, labels)
+        with pytest.raises(ValueError, match="persist"):
+            sklearn_tsp.dask.predict(model, frame.text).compute()
+        frame = frame.persist()
+        assert_lined_up(frame.text, frame.label.compute().to_numpy())
+        assert_array_equal(
+            sklearn_tsp.dask.predict(model, frame.text).compute(), frame.label.compute()
+        )
+
+
+def test_a_shuffle_on_a_cluster_and_its_remedy(client):
+    frame = dd.from_pandas(TABLE, npartitions=6).shuffle("day")
+    with pytest.raises(ValueError, match="persist"):
+        assert_lined_up(frame.text, Y)
+    frame = frame.persist()
+    assert_lined_up(frame.text, frame.label.compute())
+
+
+@pytest.mark.usefixtures("_one_thread")
+def test_indexes():
+    mixed = TABLE.sample(frac=1, random_state=0)
+    with pytest.raises(ValueError, match="index of y"):
+        assert_lined_up(dd.from_pandas(mixed.text, npartitions=3), mixed.label)
+    model = assert_lined_up(
+        dd.from_pandas(TABLE.text, npartitions=3).reset_index(drop=True), TABLE.label
+    )
+    by_key = dd.from_pandas(mixed.rename_axis("key").reset_index(), npartitions=3).set_index("key")
+    assert_array_equal(sklearn_tsp.dask.predict(model, by_key.text).compute(), Y)
+
+
+@pytest.mark.usefixtures("_one_thread")
+@pytest.mark.parametrize("layout", ["COO", "GCXS"])
+def test_blocks_of_the_sparse_package(layout):
+    convert = getattr(pytest.importorskip("sparse"), layout).from_numpy
+    blocks = da.from_array(X.toarray(), (50, 70)).map_blocks(convert)
+    model = sklearn_tsp.dask.fit(TraitNaiveBayes(), blocks, Y)
+    assert_same_fit(model, TraitNaiveBayes())
+    assert_array_equal(sklearn_tsp.dask.predict(model, blocks).compute(), model.predict(X))
+
+
+def test_annotations_reach_the_scheduler():
+    with dask.annotate(retries=3):
+        blocks = da.from_array(X.toarray(), (50, -1)).map_blocks(np.abs)
+    received = []
+
+    def scheduler(graph, keys, **options):
+        received.append("retries" in graph.__dask_annotations__())
+        return dask.get(graph, keys, **options)
+
+    with dask.config.set({"scheduler": scheduler, "optimization.fuse.active": False}):
+        sklearn_tsp.dask.predict(
+            sklearn_tsp.dask.fit(TraitNaiveBayes(), blocks, Y), blocks
+        ).compute()
+    assert received == [True, True]
+
+
+@pytest.mark.usefixtures("_one_thread")
+def test_a_frozen_vectorizer_and_nullable_labels():
+    labels, frozen = (
+        pd.Series(np.sort(CODES), dtype="Int64"),
+        FrozenEstimator(CountVectorizer().fit(TABLE.text)),
+    )
+    expected = make_pipeline(frozen, TraitNaiveBayes()).fit(TABLE.text, labels)
+    for n in 3, 4:
+        columns = dd.from_pandas(TABLE.text, npartitions=3), dd.from_pandas(labels, npartitions=n)
+        model = sklearn_tsp.dask.fit(clone(expected), *columns)
+        assert model.classes_.dtype == expected.classes_.dtype
+        assert_allclose(model.predict_proba(TABLE.text), expected.predict_proba(TABLE.text))
+
+
+def test_array_query_planning():
+    program = (
+        "import dask.array as da, numpy as np, sklearn_tsp, sklearn_tsp.dask as lazy;"
+        "X, y = da.from_array(np.eye(4), chunks=2) * 2, da.from_array(np.arange(4), chunks=3);"
+        "print(lazy.predict(lazy.fit(sklearn_tsp.TraitNaiveBayes(), X, y), X).compute())"
+    )
+    environment = os.environ | {"DASK_ARRAY__QUERY_PLANNING": "True"}
+    result = subprocess.run(
+        [sys.executable, "-c", program], env=environment, capture_output=True, text=True
+    )
+    assert result.stdout == "[0 1 2 3]\n", result.stderr

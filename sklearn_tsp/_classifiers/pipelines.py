@@ -2,14 +2,20 @@
 
 from typing import Any
 
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from sklearn_tsp._classifiers.base import BaseTraitClassifier
 
 
-def split_pipeline(estimator: Any) -> tuple[list[Any], BaseTraitClassifier]:
-    """Return the transformers, in order, and the classifier that follows them."""
-    *transformers, classifier = flatten_steps(estimator) or [None]
+def split_pipeline(
+    estimator: Any, *, fitting: bool = False
+) -> tuple[list[Any], BaseTraitClassifier]:
+    """Return the transformers, in order, and the classifier that follows them.
+
+    Unless `fitting`, frozen steps are unwrapped, and samplers, which act only in a fit, left out.
+    """
+    *transformers, classifier = (flatten_steps if fitting else fitted_steps)(estimator) or [None]
     if not isinstance(classifier, BaseTraitClassifier):
         raise ValueError(
             "Expected a TraitNaiveBayes, a TraitNaiveBayesCV or a TraitTextClassifier, or a "
@@ -24,6 +30,17 @@ def flatten_steps(estimator: Any) -> list[Any]:
     if isinstance(estimator, Pipeline):
         return [inner for _, step in estimator.steps for inner in flatten_steps(step)]
     return [] if estimator is None or isinstance(estimator, str) else [estimator]
+
+
+def fitted_steps(estimator: Any) -> list[Any]:
+    """Return the estimators that a Pipeline predicts with."""
+    steps = []
+    for step in flatten_steps(estimator):
+        if isinstance(step, FrozenEstimator):
+            steps += fitted_steps(step.estimator)
+        elif not hasattr(step, "fit_resample"):
+            steps.append(step)
+    return steps
 
 
 def apply_transformers(transformers: list[Any], X: Any) -> Any:

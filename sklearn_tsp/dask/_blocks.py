@@ -2,11 +2,16 @@
 
 from itertools import pairwise
 from typing import Any
+from uuid import uuid4
 
-import dask.array as da
 import numpy as np
 from dask import compute, delayed, is_dask_collection
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
 from scipy.sparse import hstack, issparse
+
+from sklearn_tsp._counts.validation import as_scipy
+from sklearn_tsp.dask._order import out_of_step, shuffles
 
 
 class RowBlocks:
@@ -20,16 +25,14 @@ class RowBlocks:
             )
         # Optimised apart, X and y would each compute a source that they share. That is twice the
         # work, and mismatched rows if the source shuffles them.
-        if isinstance(collection, da.Array):
-            # Every task that follows copies the graph's list of layers, so make them one.
-            graph = dict(collection.dask)
-            array = da.Array(graph, collection.name, collection.chunks, meta=collection)
-            self.sizes = list(array.chunks[0])
-            rows = array.to_delayed(optimize_graph=False).reshape(len(self.sizes), -1)
-            self.parts = [row[0] if row.size == 1 else delayed(_join)(*row) for row in rows]
-        else:
+        if hasattr(collection, "iloc") or hasattr(collection, "divisions"):
             self.parts = collection.to_delayed(optimize_graph=False)
-            self.sizes = [np.nan] * len(self.parts)
+            self.sizes: list[Any] = [np.nan] * len(self.parts)
+        else:
+            self.sizes = list(collection.chunks[0])
+            rows = _array_blocks(collection)
+            self.parts = [row[0] if len(row) == 1 else delayed(_join)(*row) for row in rows]
+        self.shuffles = shuffles(self.parts[0].__dask_graph__())
 
     def known_sizes(self) -> list[int]:
         if np.isnan(self.sizes).any():
@@ -40,38 +43,64 @@ class RowBlocks:
         """Cut a value for each row into these blocks."""
         if values is None or np.isscalar(values):
             return [values] * len(self.parts)
-        if is_dask_collection(values):
-            source = RowBlocks(values)
+        source = RowBlocks(values) if is_dask_collection(values) else None
+        if self.shuffles != (source.shuffles if source else set()):
+            raise out_of_step(name)
+        if source:
             gaps = (abs(a - b) for a, b in zip(source.sizes, self.sizes, strict=False))
             if len(source.parts) == len(self.parts) and not any(gap > 0 for gap in gaps):
                 return source.parts
             parts, sizes = source.parts, source.known_sizes()
         else:
-            parts, sizes = [np.asarray(values)], [len(values)]
+            parts, sizes = [values], [len(values)]
         edges, own_edges = np.cumsum([0, *sizes]), np.cumsum([0, *self.known_sizes()])
         if edges[-1] != own_edges[-1]:
             raise ValueError(
                 f"X and {name} have inconsistent numbers of samples: {own_edges[-1]} and "
                 f"{edges[-1]}. Give one value for each row."
             )
-        aligned = []
+        cut, aligned = delayed(_cut) if source else _cut, []
         for start, stop in pairwise(own_edges):
             overlap = np.flatnonzero(
                 (edges[:-1] < stop) & (edges[1:] > start) & (np.diff(edges) > 0)
             )
-            cuts = {i: slice(max(start - edges[i], 0), stop - edges[i]) for i in overlap}
-            pieces = [_cut(parts[i], cut) for i, cut in cuts.items()]
-            aligned.append(delayed(np.concatenate)(pieces) if pieces else None)
+            pieces = [cut(parts[i], max(start - edges[i], 0), stop - edges[i]) for i in overlap]
+            aligned.append(delayed(_concatenate)(*pieces) if pieces else None)
         return aligned
 
 
-def _cut(part: Any, rows: slice) -> Any:
-    return delayed(np.asarray)(part)[rows] if is_dask_collection(part) else part[rows]
+def n_rows(block: Any) -> int:
+    """Return the number of rows in a computed block."""
+    return int(block.shape[0])
+
+
+def _array_blocks(array: Any) -> list[list[Delayed]]:
+    graph, keys = array.__dask_graph__(), array.__dask_keys__()
+    if any(layer.annotations for layer in getattr(graph, "layers", {}).values()):
+        layer = array.name
+    else:
+        # Every task that follows copies the graph's list of layers, so make them one.
+        layer = f"blocks-{uuid4().hex}"
+        graph = HighLevelGraph.from_collections(layer, dict(graph))
+    rows = keys if array.ndim > 1 else [[key] for key in keys]
+    return [[Delayed(key, graph, layer=layer) for key in row] for row in rows]
+
+
+def _cut(part: Any, start: int, stop: int) -> Any:
+    return getattr(part, "iloc", part)[start:stop]
+
+
+def _concatenate(*pieces: Any) -> Any:
+    """Join pieces, and keep the index and the type that pandas gave them."""
+    if len(pieces) == 1:
+        return pieces[0]
+    if hasattr(pieces[0], "iloc"):
+        from pandas import concat
+
+        return concat(pieces)
+    return np.concatenate(pieces)
 
 
 def _join(*parts: Any) -> Any:
+    parts = tuple(map(as_scipy, parts))
     return hstack(parts, format="csr") if any(map(issparse, parts)) else np.hstack(parts)
-
-
-def n_rows(block: Any) -> int:
-    return int(block.shape[0])

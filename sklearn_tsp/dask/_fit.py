@@ -9,8 +9,10 @@ from dask import delayed
 from dask.sizeof import sizeof
 from sklearn.base import clone
 from sklearn.feature_extraction.text import CountVectorizer, HashingVectorizer
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import FeatureUnion
 from sklearn.utils import get_tags
+from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.base import BaseTraitClassifier
 from sklearn_tsp._classifiers.pipelines import apply_transformers, flatten_steps, split_pipeline
@@ -19,6 +21,7 @@ from sklearn_tsp._classifiers.weighted.counting import Counted
 from sklearn_tsp._counts.statistics import ClassSums
 from sklearn_tsp._counts.subsample import Subsample
 from sklearn_tsp.dask._blocks import RowBlocks, n_rows
+from sklearn_tsp.dask._order import check_same_index
 
 _FAN_IN = 4
 
@@ -31,11 +34,12 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
     Parameters
     ----------
     estimator : classifier of this package, or Pipeline
-        A Pipeline's earlier steps must be stateless, as a ``HashingVectorizer`` is.
+        A Pipeline's earlier steps must be stateless, as a ``HashingVectorizer`` is, or frozen.
     X : Dask array or Dask Series
         Sparse or dense blocks of counts, or raw text for `TraitTextClassifier` or a Pipeline.
     y : Dask array, Dask Series or array-like of shape (n_samples,)
         Class labels. Where the sizes of blocks are unknown, equally many must hold the same rows.
+        After a shuffle, they must be a column of the same frame as `X`.
     sample_weight : Dask array, Dask Series or array-like of shape (n_samples,), default=None
         How many times each document counts.
 
@@ -44,7 +48,7 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
     estimator : object
         The estimator, fitted as by its own ``fit`` on all the rows.
     """
-    transformers, classifier = split_pipeline(estimator)
+    transformers, classifier = split_pipeline(estimator, fitting=True)
     for transformer in transformers:
         _check_stateless(transformer)
     with classifier._fitting():
@@ -72,6 +76,14 @@ def _size_of_fields(counted: Any) -> int:
 
 
 def _check_stateless(step: Any) -> None:
+    if hasattr(step, "fit_resample"):
+        raise ValueError(
+            f"The Pipeline's {type(step).__name__} cannot sample block by block. To balance the "
+            "classes, drop it and pass fit_prior=False."
+        )
+    if isinstance(step, FrozenEstimator):
+        check_is_fitted(step.estimator)
+        return
     if isinstance(step, FeatureUnion):
         for _, branch in step.transformer_list:
             for inner in flatten_steps(branch):
@@ -81,13 +93,16 @@ def _check_stateless(step: Any) -> None:
     if not fixed and not isinstance(step, HashingVectorizer) and get_tags(step).requires_fit:
         raise ValueError(
             f"The Pipeline's {type(step).__name__} needs fitting, which cannot be done block by "
-            "block. Use stateless steps, like HashingVectorizer(alternate_sign=False, norm=None)."
+            "block. Use stateless steps, like HashingVectorizer(alternate_sign=False, norm=None), "
+            "or fit it on a sample and wrap it in a FrozenEstimator."
         )
 
 
 def _count(job: tuple[list, BaseTraitClassifier, Callable], X: Any, y: Any, weight: Any) -> _Part:
     if n_rows(X) == 0 and (y is None or len(y) == 0):
         return None
+    check_same_index("y", X, y)
+    check_same_index("sample_weight", X, weight)
     transformers, template, counter = job
     checker = clone(template)
     batch = checker._check_batch(apply_transformers(transformers, X), y, weight, reset=True)

@@ -6,10 +6,12 @@ from typing import Any
 import dask.array as da
 import numpy as np
 from dask import delayed
+from dask.array.core import concatenate, from_delayed  # `dask.array`'s refuse query planning.
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.pipelines import split_pipeline
 from sklearn_tsp.dask._blocks import RowBlocks, n_rows
+from sklearn_tsp.dask._order import unstable_predictions
 
 
 def predict(estimator: Any, X: Any) -> da.Array:
@@ -56,16 +58,22 @@ def _classes(estimator: Any) -> Any:
 
 def _map_method(estimator: Any, X: Any, method: str, empty: Any) -> da.Array:
     blocks = RowBlocks(X)
+    if blocks.shuffles and not getattr(X, "known_divisions", False):
+        raise unstable_predictions()
     # One copy in the graph serves every block, whatever is done to the estimator later.
     model = delayed(deepcopy(estimator), traverse=False)
     results = [
-        da.from_delayed(
-            delayed(_call)(model, method, part, empty), (size, *empty.shape[1:]), meta=empty
+        from_delayed(
+            delayed(_call)(model, method, part, empty, bool(blocks.shuffles)),
+            (size, *empty.shape[1:]),
+            meta=empty,
         )
         for part, size in zip(blocks.parts, blocks.sizes, strict=True)
     ]
-    return da.concatenate(results, allow_unknown_chunksizes=True)
+    return concatenate(results, allow_unknown_chunksizes=True)
 
 
-def _call(estimator: Any, method: str, X: Any, empty: Any) -> Any:
+def _call(estimator: Any, method: str, X: Any, empty: Any, was_sorted: bool) -> Any:
+    if was_sorted and not X.index.is_unique:  # Only ties can change places in a sorted index.
+        raise unstable_predictions()
     return getattr(estimator, method)(X) if n_rows(X) else empty
