@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_tsp._arrays import Array
 from sklearn_tsp._classifiers.pipelines import apply_transformers, split_pipeline
 from sklearn_tsp._classifiers.text.scorer import TextScorer
+from sklearn_tsp.inspection._documents import as_batch
 from sklearn_tsp.inspection._names import column_namer, refuse_feature_names
 
 _PRINTED_WORDS = 15
@@ -69,8 +70,8 @@ def explain(
     ----------
     estimator : classifier of this package, or Pipeline
         A fitted classifier. A Pipeline's vectorizer gives the words.
-    document : str, or {array-like, sparse matrix} of shape (n_features,) or (1, n_features)
-        One document, as `estimator` takes it.
+    document : object
+        One document, as `estimator` takes it: a text, a list of tokens, or a row of a table.
     label, against : object, default=None
         The two classes. Each defaults to the most probable class that is not the other.
     feature_names : array-like of shape (n_features,), default=None
@@ -92,7 +93,8 @@ def explain(
     """
     transformers, classifier = split_pipeline(estimator)
     check_is_fitted(classifier)
-    X = apply_transformers(transformers, _as_batch(document))
+    batch = as_batch(document, transformers)
+    X = apply_transformers(transformers, batch)
     checked = classifier._check_documents(X, reset=False)
     if checked.shape[0] != 1:
         raise ValueError(f"explain takes one document; got {checked.shape[0]}. Call it on each.")
@@ -106,7 +108,7 @@ def explain(
         words, contributions, rest = scorer.contrast(checked, first, second)
     else:
         known = scorer.vocabulary.restrict(checked).sorted_indices()
-        name = column_namer(transformers, classifier, feature_names, document)
+        name = column_namer(transformers, classifier, feature_names, batch)
         words = [name(int(column)) for column in scorer.vocabulary.columns[known.indices]]
         contributions, rest = scorer.contrast(known, first, second)
     order = np.argsort(-np.abs(contributions), kind="stable")
@@ -116,17 +118,6 @@ def explain(
     return Explanation(
         labels[first], labels[second], words, contributions[order], remainder, log_odds
     )
-
-
-def _as_batch(document: Any) -> Any:
-    if isinstance(document, str | bytes | dict):
-        return [document]
-    if isinstance(document, list | tuple):
-        numbers = len(document) > 0 and isinstance(document[0], int | float | np.number)
-        return [document] if numbers else document
-    if getattr(document, "ndim", 2) != 1 or document.dtype.kind not in "biuf":
-        return document
-    return document.to_frame().T if hasattr(document, "to_frame") else document.reshape(1, -1)
 
 
 def _choose_classes(labels: list, joint: Array, label: Any, against: Any) -> tuple[int, int]:

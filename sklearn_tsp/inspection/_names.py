@@ -1,39 +1,63 @@
 """The words behind a classifier's columns."""
 
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import OneToOneFeatureMixin
+from sklearn.compose import ColumnTransformer
 from sklearn.feature_extraction import FeatureHasher
-from sklearn.feature_extraction.text import HashingVectorizer, TfidfTransformer
+from sklearn.feature_extraction.text import HashingVectorizer
+from sklearn.pipeline import FeatureUnion
+from sklearn.utils import _safe_indexing  # Public and documented, despite its name.
 
+from sklearn_tsp._arrays import Array
 from sklearn_tsp._classifiers.base import BaseTraitClassifier
+from sklearn_tsp._classifiers.pipelines import apply_transformers, fitted_steps
+
+
+class _Names(NamedTuple):
+    """The names of some columns, which may be too many to list. An unknown name is None."""
+
+    width: int
+    of: Callable[[int], str | None]
+    listed: Array | None = None
+
+    @classmethod
+    def from_list(cls, names: ArrayLike) -> "_Names":
+        listed = np.asarray(names, dtype=object)
+        return cls(len(listed), lambda column: str(listed[column]), listed)
 
 
 def column_namer(
     transformers: list[Any],
     classifier: BaseTraitClassifier,
     feature_names: ArrayLike | None,
-    document: Any = None,
+    batch: Any = None,
 ) -> Callable[[int], str]:
-    """Return a function that names a column: by its word if that is known, else ``x<column>``."""
-    names: Any = feature_names
-    if names is None:
-        names = _names_out(transformers) if transformers else None
-    if names is None:
-        names = getattr(classifier, "feature_names_in_", None)
-    if names is None:
-        hashed = _hashed_words(transformers, document)
-        return lambda column: hashed.get(column, f"x{column}")
-    names = np.asarray(names, dtype=object)
-    if names.shape != (classifier.n_features_in_,):
-        raise ValueError(
-            f"feature_names must have one name for each of the {classifier.n_features_in_} "
-            f"columns; got shape {names.shape}."
-        )
-    return lambda column: str(names[column])
+    """Return a function that names a column: by its word if that is known, else ``x<column>``.
+
+    Hashed words are recovered from `batch`, which holds one document.
+    """
+    width = classifier.n_features_in_
+    if feature_names is not None:
+        if np.shape(feature_names) != (width,):
+            raise ValueError(
+                f"feature_names must have one name for each of the {width} columns; got shape "
+                f"{np.shape(feature_names)}."
+            )
+        return _Names.from_list(feature_names).of  # type: ignore[return-value]
+    names = _names_after(transformers, batch)
+    if names is None and hasattr(classifier, "feature_names_in_"):
+        names = _Names.from_list(classifier.feature_names_in_)
+    if names is None or names.width != width:
+        return "x{}".format
+    return lambda column: names.of(column) or f"x{column}"
 
 
 def refuse_feature_names(feature_names: ArrayLike | None) -> None:
@@ -42,34 +66,91 @@ def refuse_feature_names(feature_names: ArrayLike | None) -> None:
         raise ValueError("TraitTextClassifier knows its own words. Leave feature_names out.")
 
 
-def _names_out(transformers: list[Any]) -> Any:
+def _names_after(steps: list[Any], batch: Any) -> _Names | None:
     names = None
-    for transformer in transformers:
-        if hasattr(transformer, "get_feature_names_out"):
-            if names is None and transformer is not transformers[0] and _has_columns(transformer):
-                return None  # It could only make up names for columns that have none.
-            names = transformer.get_feature_names_out(names)
-        else:
-            names = None
+    for index, step in enumerate(steps):
+        names = _names_out(step, names, batch, is_first=index == 0)
+        if batch is not None and index < len(steps) - 1:
+            batch = step.transform(batch)
     return names
 
 
-def _has_columns(transformer: Any) -> bool:
-    return hasattr(transformer, "n_features_in_")
+def _names_out(step: Any, names: _Names | None, batch: Any, *, is_first: bool) -> _Names | None:
+    if isinstance(step, HashingVectorizer):
+        return _hashed(
+            step.n_features, () if batch is None else step.build_analyzer()(next(iter(batch)))
+        )
+    if isinstance(step, FeatureHasher):
+        return _hashed(step.n_features, () if batch is None else _features(step, next(iter(batch))))
+    if names is not None and isinstance(step, OneToOneFeatureMixin):
+        return names
+    if names is not None and hasattr(step, "get_support"):
+        kept, name = step.get_support(indices=True), names.of
+        listed = None if names.listed is None else names.listed[kept]
+        return _Names(kept.size, lambda column: name(int(kept[column])), listed)
+    listed = None if names is None else names.listed
+    # For columns that have no names, a step could only make some up.
+    if (
+        is_first
+        or listed is not None
+        or hasattr(step, "feature_names_in_")
+        or not hasattr(step, "n_features_in_")
+    ):
+        with suppress(AttributeError):  # Some part of it has no names.
+            return _Names.from_list(step.get_feature_names_out(listed))
+    if isinstance(step, FeatureUnion):
+        return _side_by_side(
+            step, [(name, branch, batch) for name, branch in step.transformer_list]
+        )
+    if isinstance(step, ColumnTransformer):
+        branches = [
+            (name, branch, None if batch is None else _safe_indexing(batch, columns, axis=1))
+            for name, branch, columns in step.transformers_
+            if step.output_indices_[name].stop > step.output_indices_[name].start
+        ]
+        return _side_by_side(step, branches)
+    return None
 
 
-def _hashed_words(transformers: list[Any], document: Any) -> dict[int, str]:
-    """Recover the words of one document that a `HashingVectorizer` has hashed."""
-    if not transformers or not isinstance(document, str | bytes):
-        return {}
-    vectorizer, *others = transformers
-    if not isinstance(vectorizer, HashingVectorizer):
-        return {}
-    words = sorted(set(vectorizer.build_analyzer()(document)))
-    if not words or not all(isinstance(other, TfidfTransformer) for other in others):
-        return {}
-    hasher = FeatureHasher(vectorizer.n_features, input_type="string")
+def _side_by_side(union: Any, branches: list[tuple[str, Any, Any]]) -> _Names | None:
+    """Join the names of each branch's columns, with a prefix as scikit-learn would give."""
+    prefixes, parts = [], []
+    for prefix, branch, batch in branches:
+        if branch == "drop":
+            continue
+        steps = fitted_steps(branch)
+        names = _names_after(steps, batch)
+        if names is None and batch is not None:
+            names = _Names(np.shape(apply_transformers(steps, batch))[1], lambda _: None)
+        if names is None and isinstance(union, ColumnTransformer):
+            names = _Names(
+                len(range(*union.output_indices_[prefix].indices(2**63 - 1))), lambda _: None
+            )
+        if names is None:
+            return None
+        prefixes.append(f"{prefix}__" if union.verbose_feature_names_out else "")
+        parts.append(names)
+    starts = [0, *accumulate(part.width for part in parts)]
+
+    def name(column: int) -> str | None:
+        index = bisect_right(starts, column) - 1
+        own = parts[index].of(column - starts[index])
+        return own and prefixes[index] + own
+
+    return _Names(starts[-1], name)
+
+
+def _features(hasher: FeatureHasher, document: Any) -> Iterable[str]:
+    if hasher.input_type == "string":
+        return document
+    pairs = document.items() if hasher.input_type == "dict" else document
+    return [f"{name}={value}" if isinstance(value, str) else name for name, value in pairs]
+
+
+def _hashed(width: int, words: Iterable[str]) -> _Names:
     by_column = defaultdict(list)
-    for word, column in zip(words, hasher.transform([word] for word in words).indices, strict=True):
-        by_column[int(column)].append(word)
-    return {column: "|".join(colliding) for column, colliding in by_column.items()}
+    if words := sorted(set(words)):
+        columns = FeatureHasher(width, input_type="string").transform([w] for w in words).indices
+        for word, column in zip(words, columns, strict=True):
+            by_column[int(column)].append(word)
+    return _Names(width, {column: "|".join(group) for column, group in by_column.items()}.get)
