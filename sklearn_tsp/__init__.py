@@ -30,6 +30,6 @@ for _name in __all__:
 
 
 def __getattr__(name: str) -> _ModuleType:
-    if name in ("dask", "inspection"):
+    if name in ("dask", "inspection", "onnx"):
         return _import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -52,4 +52,4 @@ def test_the_reference_lists_every_public_name():
     reference = (ROOT / "docs/api.md").read_text("utf-8")
     assert [item.__name__ for item in PUBLIC if f".{item.__name__}\n" not in reference] == []
     modules = {module.name for module in pkgutil.iter_modules(sklearn_tsp.__path__)}
-    assert {name for name in modules if not name.startswith("_")} == {"dask", "inspection"}
+    assert {name for name in modules if not name.startswith("_")} == {"dask", "inspection", "onnx"}

@@ -105,6 +105,12 @@ class LinearScorer(Scorer):
         scores = self._product(damped) / np.maximum(norms, 1)[:, None] + self._model.bias
         return self._for_all_classes(scores)
 
+    def coefficients(self) -> tuple[Array, Array]:
+        """Return the dense words × classes table that `score_block` multiplies by, and the bias."""
+        n_words = self._lift.shape[0]
+        table = self._product(indicator(np.arange(n_words), n_words))
+        return self._for_all_classes(table), self._for_all_classes(self._model.bias[None])[0]
+
     def _product(self, X: csr_array) -> Array:
         if self._table is not None:
             return X @ self._table
