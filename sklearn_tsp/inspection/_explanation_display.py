@@ -6,7 +6,8 @@ from numpy.typing import ArrayLike
 
 from sklearn_tsp._parameters import check_integer
 from sklearn_tsp.inspection._explain import Explanation, explain
-from sklearn_tsp.inspection._plotting import PLAIN_TEXT, get_axes
+from sklearn_tsp.inspection._fonts import plain_text
+from sklearn_tsp.inspection._plotting import get_axes, shorten, text_width
 
 
 class ExplanationDisplay:
@@ -75,14 +76,19 @@ class ExplanationDisplay:
             The display.
         """
         check_integer("n_words", n_words, 1)
-        ax, why = get_axes(ax), self.explanation
-        names, values = zip(*why._rows(n_words), strict=True)
+        why = self.explanation
+        words, values = zip(*why._rows(n_words), strict=True)
+        names, label, against = list(map(shorten, words)), shorten(why.label), shorten(why.against)
+        widest, title = max(map(text_width, names)), max(map(text_width, (label, against)))
+        ax = get_axes(ax, (0.09 * widest + max(0.11 * title + 1.5, 4), 0.25 * len(names) + 1.2))
+        style = plain_text([*names, label, against])
         positions = range(0, -len(names), -1)
         colors = ["tab:blue" if value > 0 else "tab:orange" for value in values]
         self.bars_ = ax.barh(positions, values, color=colors)
         ax.axvline(0, color="black", linewidth=0.8)
-        ax.set_yticks(positions, names, **PLAIN_TEXT)
-        ax.set_xlabel(f"← {why.against}      log odds      {why.label} →", **PLAIN_TEXT)
-        ax.set_title(f"{why.label} against {why.against}: {why.log_odds:+.2f}", **PLAIN_TEXT)
+        ax.set_yticks(positions, names, **style)
+        gap = "\n" if title > 16 else "      "
+        ax.set_xlabel(f"← {against}{gap}log odds{gap}{label} →", **style)
+        ax.set_title(f"{label}{gap[0]}against {against}: {why.log_odds:+.2f}", **style)
         self.ax_, self.figure_ = ax, ax.figure
         return self

@@ -1,5 +1,6 @@
 """The forecast of new traits, with its band."""
 
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from sklearn_tsp._processes.base import check_horizon
 from sklearn_tsp._processes.hierarchical import HierarchicalStableProcess
-from sklearn_tsp.inspection._plotting import PLAIN_TEXT, get_axes
+from sklearn_tsp.inspection._fonts import plain_text
+from sklearn_tsp.inspection._plotting import get_axes
 
 
 class NewTraitsDisplay:
@@ -123,6 +125,6 @@ class NewTraitsDisplay:
         ax.set(xlabel="Further samples", ylabel="New traits")
         if ax.get_legend_handles_labels()[0]:
             for text in ax.legend().get_texts():
-                text.set(**PLAIN_TEXT)
+                text.set(text=fill(text.get_text(), 60), **plain_text([text.get_text()]))
         self.ax_, self.figure_ = ax, ax.figure
         return self

@@ -1,13 +1,27 @@
 """What the displays share."""
 
 from typing import Any
+from unicodedata import east_asian_width
 
-# Users' words and labels are never TeX or mathtext.
-PLAIN_TEXT = {"parse_math": False, "usetex": False}
+_MAX_WIDTH = 50  # In narrow characters.
 
 
-def get_axes(ax: Any) -> Any:
-    """Return `ax`, or the axes of a new figure."""
+def shorten(label: object) -> str:
+    """Return a label on one line, without its middle if it would crowd out the plot."""
+    text = " ".join(str(label).split())
+    if (width := text_width(text)) <= _MAX_WIDTH:
+        return text
+    kept = len(text) * _MAX_WIDTH // width // 2
+    return f"{text[:kept]}…{text[-kept + 1 :]}"
+
+
+def text_width(text: str) -> int:
+    """Return about how many narrow characters a text is as wide as."""
+    return sum(1 + (east_asian_width(character) in "WF") for character in text)
+
+
+def get_axes(ax: Any, size: tuple[float, float] = (0, 0)) -> Any:
+    """Return `ax`, or the axes of a new figure of at least this size in inches."""
     if ax is not None:
         return ax
     try:
@@ -17,4 +31,5 @@ def get_axes(ax: Any) -> Any:
             "Plots need matplotlib, which the extra sklearn-tsp[plot] installs: run "
             "pip install '.[plot]' in the project's folder."
         ) from error
-    return plt.subplots(layout="constrained")[1]
+    figsize = tuple(map(max, size, plt.rcParams["figure.figsize"]))
+    return plt.subplots(figsize=figsize, layout="constrained")[1]

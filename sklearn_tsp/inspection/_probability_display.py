@@ -5,9 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklearn_tsp.inspection._plotting import PLAIN_TEXT, get_axes
+from sklearn_tsp._arrays import Array
+from sklearn_tsp._counts.labels import check_not_missing
+from sklearn_tsp.inspection._fonts import plain_text
+from sklearn_tsp.inspection._plotting import get_axes, shorten, text_width
 
-_MAX_TICKS = 40
+_MAX_INCHES = 14.0
+_SMALLEST_FONT = 7  # In points, of which an inch has 72.
+_LINE_SPACING = 1.25
 
 
 class ClassProbabilityDisplay:
@@ -35,6 +40,7 @@ class ClassProbabilityDisplay:
     ) -> None:
         self.probabilities = np.asarray(probabilities)
         self.classes = np.asarray(classes)
+        check_not_missing([] if y is None else y)
         self.y = None if y is None else np.asarray(y)
 
     @classmethod
@@ -87,27 +93,45 @@ class ClassProbabilityDisplay:
         rows = self.probabilities
         if self.y is not None and self.y.shape != (len(rows),):
             raise ValueError(f"y must have a label for each of the {len(rows)} documents.")
-        ax = get_axes(ax)
+        classes, n_classes = list(map(shorten, self.classes)), self.classes.size
+        size = 10 if n_classes <= 25 else _SMALLEST_FONT
+        line, margin = _LINE_SPACING * size / 72, 0.55 * size / 72 * max(map(text_width, classes))
+        side = min(1.3 * line * n_classes, _MAX_INCHES)
+        if is_new := ax is None:
+            side = max(side, 3.5)
+        ax = get_axes(ax, (side + margin * (self.y is not None) + 1.8, side + margin + 0.6))
+        # In the caller's axes, the labels take their room from the map.
+        box = ax.get_window_extent().size / ax.figure.dpi
+        width, height = (side, side) if is_new else np.maximum(box - margin / 2, box / 3)
+        style = plain_text([*classes, *([] if self.y is None else np.unique(self.y))]) | {
+            "size": size
+        }
+
         ax.set(xlabel="Predicted class", ylabel="Documents")
         if self.y is not None:
             rows = rows[np.argsort(self.y, kind="stable")]
             labels, sizes = np.unique(self.y, return_counts=True)
-            # Label only the classes that are far enough from the last one labelled.
             centres = np.cumsum(sizes) - (sizes + 1) / 2
-            shown = [0]
-            for index, centre in enumerate(centres):
-                if centre - centres[shown[-1]] >= len(rows) / _MAX_TICKS:
-                    shown.append(index)
-            ax.set_yticks(centres[shown], labels[shown].astype(str), **PLAIN_TEXT)
+            shown = _spaced(centres, len(rows) * line / height)
+            ax.set_yticks(centres[shown], list(map(shorten, labels[shown])), **style)
             ax.set_ylabel("Documents, by true class")
         self.im_ = ax.imshow(
             rows, aspect="auto", interpolation="nearest", cmap="Blues", vmin=0, vmax=1
         )
-        ticks = np.arange(0, self.classes.size, -(-self.classes.size // _MAX_TICKS))
-        angle, side = (45, "top") if ticks.size <= 10 else (90, "center")
-        slant = {"rotation": angle, "ha": "right", "va": side, "rotation_mode": "anchor"}
-        ax.set_xticks(ticks, self.classes[ticks].astype(str), **slant, **PLAIN_TEXT)
+        ticks = _spaced(np.arange(n_classes), n_classes * line / width)
+        angle, edge = (45, "top") if len(ticks) <= 10 and margin < 1.5 else (90, "center")
+        slant = {"rotation": angle, "ha": "right", "va": edge, "rotation_mode": "anchor"}
+        ax.set_xticks(ticks, [classes[tick] for tick in ticks], **slant, **style)
         if colorbar:
-            ax.figure.colorbar(self.im_, ax=ax, label="Probability")
+            ax.figure.colorbar(self.im_, ax=ax, label="Probability", aspect=max(20, 4 * height))
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+def _spaced(positions: Array, gap: float) -> list[int]:
+    """Return the positions to label: each that is far enough from the last one labelled."""
+    shown = [0]
+    for index, position in enumerate(positions):
+        if position - positions[shown[-1]] >= gap:
+            shown.append(index)
+    return shown

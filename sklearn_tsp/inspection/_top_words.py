@@ -17,6 +17,7 @@ from sklearn_tsp._text.characters import SYMBOL
 from sklearn_tsp._text.reading import text_blocks
 from sklearn_tsp._text.tokens import Tokens
 from sklearn_tsp.inspection._names import column_namer, refuse_feature_names
+from sklearn_tsp.inspection._plotting import text_width
 
 _HALF_TRUSTED_TOTAL = 3.0
 
@@ -25,8 +26,11 @@ class _TopWords(dict):
     """A dictionary that prints one class a line."""
 
     def __repr__(self) -> str:
-        width = max((len(str(label)) for label in self), default=0)
-        lines = (f"{label!s:<{width}}  {', '.join(words)}" for label, words in self.items())
+        width = max((text_width(str(label)) for label in self), default=0)
+        lines = (
+            f"{label}{' ' * (width - text_width(str(label)))}  {', '.join(words)}"
+            for label, words in self.items()
+        )
         return "\n".join(line.rstrip() for line in lines)
 
 
