@@ -7,7 +7,7 @@ import gzip
 import json
 import re
 import tarfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,6 +33,11 @@ PAPER_SETTING = {
 }
 NEWSGROUPS_TASKS = ("paper7", "20ng", "20ng_body")
 TASKS = (*NEWSGROUPS_TASKS, "r52", "ohsumed", "webkb", "mr", "sms_spam", "banking77")
+TEXT_TASKS = (
+    *TASKS[1:],
+    *("hwu64", "atis", "dair_emotion", "tweet_emotion", "sst5", "thucnews_titles_20k"),
+    *("langid75", "imdb", "yelp_sentences"),
+)
 
 _QUOTATION = re.compile(r"^(>|\||In article|Quoted from)|(writes|wrote|says|said):|writes in")
 
@@ -54,6 +59,26 @@ def load_task(task: str, folder: Path) -> Split:
     if task in NEWSGROUPS_TASKS:
         return load_newsgroups(task, folder / NEWSGROUPS_ARCHIVE)
     return load_jsonl(folder / f"{task}.jsonl.gz")
+
+
+def available(tasks: Iterable[str], folder: Path) -> list[str]:
+    """Return the tasks whose files the folder has."""
+    names = dict.fromkeys(NEWSGROUPS_TASKS, NEWSGROUPS_ARCHIVE)
+    return [task for task in tasks if (folder / names.get(task, f"{task}.jsonl.gz")).exists()]
+
+
+def is_corpus(path: Path) -> bool:
+    """Tell whether a path holds 20 Newsgroups, or texts in the form of `load_jsonl`."""
+    if path.name.endswith((".jsonl", ".jsonl.gz")):
+        with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as lines:
+            return b'"split"' in lines.readline()
+    return path.is_dir() or path.name.endswith(".tar.gz")
+
+
+def load(path: Path) -> Split:
+    """Read a corpus by its path."""
+    is_jsonl = path.name.endswith((".jsonl", ".jsonl.gz"))
+    return load_jsonl(path) if is_jsonl else load_newsgroups("20ng", path)
 
 
 def load_jsonl(path: Path) -> Split:

@@ -6,30 +6,33 @@ from pathlib import Path
 
 from sklearn.feature_extraction.text import HashingVectorizer
 
-from quickstart import read_folder, scipy_docstrings
+from quickstart import scipy_docstrings
+from readers import texts
+from readers.files import refusals
 from sklearn_tsp import TraitNaiveBayes
 
 
 def main() -> None:
     """Test on each batch, then learn from it."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, help="your texts, one subfolder a class")
+    parser.add_argument("path", nargs="?", type=Path, help="your texts: a table, or a folder")
+    texts.add_options(parser)
     args = parser.parse_args()
-    try:
-        documents = read_folder(args.folder) if args.folder else scipy_docstrings()
-    except (OSError, ValueError) as error:
-        parser.error(str(error))
+    with refusals(parser, f"cannot use {args.path}"):
+        documents = texts.read_texts(args.path, args).labels if args.path else scipy_docstrings()
+        if not documents:
+            raise ValueError(
+                "it needs labelled texts, such as a subfolder of files for each class."
+            )
     stream = list(documents.items())
-    if not stream:
-        parser.error("the folder needs a subfolder of text files for each class.")
     random.Random(0).shuffle(stream)
 
     vectorizer = HashingVectorizer(alternate_sign=False, norm=None)
     model = TraitNaiveBayes()
     size = -(-len(stream) // 8)
     for start in range(0, len(stream), size):
-        texts, labels = zip(*stream[start : start + size], strict=True)
-        X = vectorizer.transform(texts)
+        batch, labels = zip(*stream[start : start + size], strict=True)
+        X = vectorizer.transform(batch)
         if start:
             print(f"After {start:4} documents: {model.score(X, labels):.1%} of the next batch")
         model.partial_fit(X, labels)
