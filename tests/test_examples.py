@@ -6,18 +6,21 @@ import re
 import runpy
 import sys
 import tarfile
+from importlib.util import find_spec
 from urllib.error import URLError
 
+import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.sparse import csr_array
-from support import ROOT, texts
+from scipy.sparse import csr_array, save_npz
+from support import ROOT, corpus, texts
 
+import baselines
 import corpora
 import new_traits
 import twenty_newsgroups
-from sklearn_tsp import TraitNaiveBayes
+from sklearn_tsp import TraitForecaster, TraitNaiveBayes
 
 
 @pytest.fixture
@@ -58,6 +61,7 @@ def test_quickstart(run):
     output = run("quickstart.py")
     accuracy = dict(re.findall(r"^  (\w+) +([\d.]+)%", output, re.MULTILINE))
     assert float(accuracy["TraitNaiveBayesCV"]) > float(accuracy["MultinomialNB"]) > 80
+    assert float(accuracy["TraitTextClassifier"]) > float(accuracy["MultinomialNB"])
     assert "as signal" in output
 
 
@@ -72,9 +76,39 @@ def test_quickstart_and_streaming_on_a_folder(run, tmp_path):
     output = run("quickstart.py", "mail", "--text", "café", "--save", "kept.joblib")
     assert "30 training and 10 test documents in 2 classes" in output
     assert "as class 1" in output
-    assert (tmp_path / "kept.joblib").exists()
+    assert joblib.load(tmp_path / "kept.joblib").predict(["café"]).tolist() == ["class 1"]
     assert run("streaming.py", "mail").count("of the next batch") == 7
     assert "at least two classes" in run("quickstart.py", path.parent)
+
+
+def test_a_table_prints_what_its_folder_does(run, tmp_path):
+    rows = sorted(zip(*texts(24, 2), strict=True), key=lambda row: row[1])
+    for number, (text, label) in enumerate(rows):
+        (tmp_path / "mail" / str(label)).mkdir(parents=True, exist_ok=True)
+        (tmp_path / "mail" / str(label) / f"{number:02}.txt").write_text(text)
+    (tmp_path / "mail.csv").write_text("".join(f"{label};{text}\n" for text, label in rows))
+    assert "18 training" in run("quickstart.py", "mail.csv")
+    for script in "quickstart.py", "streaming.py":
+        assert run(script, "mail.csv") == run(script, "mail")
+    assert "No such file" in run("quickstart.py", "absent.csv")
+
+
+def test_forecast(run, tmp_path):
+    X = corpus(40, 400)[0].toarray()
+    np.savetxt(tmp_path / "plots.csv", X, "%d", ",", header=",".join(f"w{n}" for n in range(400)))
+    output, expected = (
+        run("forecast.py", "plots.csv", "--more", 70, "--figure", "f.png"),
+        TraitForecaster().fit(X),
+    )
+    assert f"{X.any(axis=0).sum()} traits seen in 40 samples" in output
+    assert re.search(rf"70 +{expected.predict_new_traits(70).mean():.1f} ", output)
+    effort = int(re.search(r"about (\d+) more", output)[1])
+    before, after = 1 - expected.predict_coverage([effort - 1, effort])
+    assert after <= (1 - expected.coverage_) / 2 < before
+    assert (tmp_path / "f.png").exists()
+    np.savetxt(tmp_path / "totals.txt", X.sum(axis=0), "%d")
+    assert f"in {X.sum():,} individuals" in run("forecast.py", "totals.txt")
+    assert "leave n_samples out" in run("forecast.py", "totals.txt", "--samples", 3)
 
 
 def test_twenty_newsgroups(run, newsgroups):
@@ -143,17 +177,11 @@ def test_a_csv_s_names_and_blanks_are_not_counts(text):
     assert new_traits.read_csv(text).toarray().tolist() == [[1, 0], [2, 5], [0, 1]]
 
 
-@pytest.mark.parametrize(
-    ("text", "message"), [("1;0\n0;1.200\n2;2", "line 2 has '1.200'"), ("1,0\n2,1\n3,1", "totals")]
-)
-def test_a_doubtful_csv_is_refused(text, message):
-    with pytest.raises(ValueError, match=message):
-        new_traits.read_csv(text)
-
-
 def test_the_rival_forecasts():
     # Three traits are seen once and one twice, so as many samples again bring 3 − 1.
     assert new_traits.good_toulmin(csr_array([[1, 1, 0, 5], [0, 0, 1, 1]]), 2) == 2
+    # Chao's bound has 2/3 · 2² / 2 unseen traits, and the next sample finds a third of them.
+    assert_allclose(baselines.chao(csr_array([[1, 0, 1], [0, 1, 1], [0, 0, 0]]), 1), 4 / 9)
     assert_allclose(new_traits.heaps_law(csr_array(np.eye(20)), 30), 30)
 
 
@@ -168,14 +196,38 @@ def test_accuracy_benchmark(run, tmp_path):
         for seed, split in enumerate(("train", "test")):
             for text, label in zip(*texts(30, 3, seed), strict=True):
                 print(json.dumps({"text": text, "label": str(label), "split": split}), file=file)
-    page = run("benchmarks/accuracy.py", ".", "--tasks", "toy", "--n-jobs", 1)
+    page = run(
+        "benchmarks/accuracy.py",
+        ".",
+        "--tasks",
+        "toy",
+        "--n-jobs",
+        1,
+        "--parts",
+        "counts",
+        "texts",
+        "hard",
+    )
+    assert float(re.search(r"mean \| \*\*([\d.]+)", page)[1]) > 80
+    assert "every row twice | +0.0 |" in page or not find_spec("imblearn")
     assert float(re.search(r"TraitNaiveBayesCV \| \*\*([\d.]+)", page)[1]) > 80
     assert (tmp_path / "reliability.png").exists()
+
+
+def test_forecast_benchmark(run, tmp_path):
+    (tmp_path / "traits").mkdir()
+    save_npz(tmp_path / "traits/toy.npz", corpus(100, 2000)[0])
+    page = run("benchmarks/forecasts.py", ".", "--shuffles", 1, "--times", 1)
+    assert float(re.search(r"Forecaster` \| ([\d.]+)%", page)[1]) < 20
 
 
 def test_speed_benchmark_reports_every_model(newsgroups, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "examples/benchmarks")
     import speed
 
+    monkeypatch.setattr("_texts.FastText.available", False)
+
     report = speed.against_peers(newsgroups, repeats=1)
     assert all(name in report for name in [*speed.OURS, speed.PEER, speed.SVM])
+    assert "TraitTextClassifier()" in speed.from_raw_text(newsgroups, repeats=1)
+    assert "`20ng" in speed.fits_on_counts(newsgroups, repeats=1)

@@ -1,11 +1,15 @@
-"""What the benchmarks share: progress, Markdown tables, and the way to `corpora`."""
+"""What the benchmarks share: progress, timing, Markdown tables, and the way to `corpora`."""
 
+import io
 import os
 import platform
 import sys
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
+import joblib
 import numpy as np
 import scipy
 import sklearn
@@ -13,7 +17,7 @@ import sklearn
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import corpora
 
-__all__ = ["corpora", "machine", "progress", "table"]
+__all__ = ["corpora", "machine", "median_times", "progress", "saved_size", "table"]
 
 
 def progress(message: str) -> None:
@@ -33,3 +37,21 @@ def machine() -> str:
         f"{os.cpu_count()} {platform.machine()} cores, Python {platform.python_version()}, "
         f"scikit-learn {sklearn.__version__}, NumPy {np.__version__} and SciPy {scipy.__version__}"
     )
+
+
+def median_times(calls: dict[Any, Callable], repeats: int) -> dict[Any, float]:
+    """Run the calls in turn, so that a busy moment hits them alike."""
+    times: dict[Any, list[float]] = {name: [] for name in calls}
+    for _ in range(repeats):
+        for name, call in calls.items():
+            start = time.perf_counter()
+            call()
+            times[name].append(time.perf_counter() - start)
+    return {name: float(np.median(values)) for name, values in times.items()}
+
+
+def saved_size(model: Any) -> int:
+    """Return the bytes that joblib writes, uncompressed."""
+    buffer = io.BytesIO()
+    joblib.dump(model, buffer)
+    return buffer.tell()

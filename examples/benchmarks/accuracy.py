@@ -1,10 +1,12 @@
-"""Compare both classifiers with their peers on nine text tasks, and write docs/accuracy.md.
+"""Compare the classifiers with their peers on public text tasks, and write docs/accuracy.md.
 
 The page goes to standard output, and its two figures to --figures.
 """
 
 import argparse
 import warnings
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,8 @@ from sklearn.naive_bayes import ComplementNB, MultinomialNB
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
+import _stress
+import _texts
 from _report import corpora, machine, progress, table
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
 
@@ -55,33 +59,38 @@ ON_DIAGRAM = [*ON_CURVE[:3], "TF-IDF + LogisticRegression"]
 CLASS_SIZES = (2, 5, 20, 100)
 N_DRAWS, N_BINS = 3, 15
 
-PAGE = """\
+HEAD = """\
 # Accuracy
+
+This page compares the classifiers with their usual rivals, on [public corpora](corpora.md). Every
+model has one setting for all tasks, and is scored on each test split. Our designs were chosen on
+these same tasks, so **their lead here is optimistic**.
 
 `python examples/benchmarks/accuracy.py CORPORA_DIR --figures docs/images` writes this page.
 Measured on {machine}.
+"""
+PAGE = """\
+## From a matrix of counts
 
-Every model has one setting for all tasks, and is scored once on each test split. Counts come from
-a default `CountVectorizer` fitted on the training split (`paper7` has
+Counts come from a default `CountVectorizer` fitted on the training split (`paper7` has
 [its own](reproduction.md)). "Tuned" is `alpha` from 0.001 to 1 by five-fold cross-validation,
-TF-IDF is sublinear, and `LogisticRegression` has `C=30`. Our designs were chosen on these same
-tasks, so **their lead here is optimistic**. [The corpora](corpora.md) are public.
+TF-IDF is sublinear, and `LogisticRegression` has `C=30`.
 
-## Test accuracy, %
+### Test accuracy, %
 
 {accuracy}
 {losses}
 
-## Macro F1, %
+### Macro F1, %
 
 {f1}
-## Log loss
+### Log loss
 
 Lower is better. Probabilities are clipped at machine precision, which flatters plain naive Bayes.
 `LinearSVC` gives no probabilities.
 
 {log_loss}
-## Expected calibration error, %
+### Expected calibration error, %
 
 The mean gap between the top probability and the accuracy, over 15 equal bins of probability.
 The diagram pools the tasks with equal weight, and omits bins with under 0.2% of that weight.
@@ -89,7 +98,7 @@ The diagram pools the tasks with equal weight, and omits bins with under 0.2% of
 {calibration}
 ![Accuracy against confidence](images/reliability.png)
 
-## Few documents
+### Few documents
 
 Mean test accuracy over the tasks and three random draws, with at most this many training documents
 a class. Only the columns that a draw uses are kept.
@@ -180,21 +189,11 @@ def save_figures(results: dict[str, dict], curves: np.ndarray, folder: Path) -> 
     ax.figure.savefig(folder / "learning_curve.png", dpi=110)
 
 
-def main() -> None:
-    """Run the benchmark."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpora", type=Path, help="the folder that docs/corpora.md describes")
-    parser.add_argument("--tasks", nargs="+", default=corpora.TASKS, help="also any NAME.jsonl.gz")
-    parser.add_argument("--figures", type=Path, default=Path(), help="where to save the figures")
-    parser.add_argument("--n-jobs", type=int, default=-1, help="tasks to run at once")
-    args = parser.parse_args()
-    try:
-        runs = Parallel(args.n_jobs)(delayed(run_task)(task, args.corpora) for task in args.tasks)
-    except OSError as error:
-        parser.error(f"{error}. docs/corpora.md says what the folder must hold.")
-    results = {task: run[0] for task, run in zip(args.tasks, runs, strict=True)}
-    curves = np.mean([run[1] for run in runs], axis=0)
-    save_figures(results, curves, args.figures)
+def report(runs: dict[str, tuple[dict, np.ndarray]], figures: Path) -> str:
+    """Return the section on counts, and save its figures."""
+    results = {task: run[0] for task, run in runs.items()}
+    curves = np.mean([run[1] for run in runs.values()], axis=0)
+    save_figures(results, curves, figures)
 
     gaps = {
         task: scores["TF-IDF + LinearSVC"]["accuracy"] - scores["TraitNaiveBayesCV"]["accuracy"]
@@ -202,8 +201,7 @@ def main() -> None:
     }
     losses = ", ".join(f"`{task}` ({gap:.2f} points)" for task, gap in gaps.items() if gap > 0)
     rows = [[name, *(f"{v:.1f}" for v in row)] for name, row in zip(ON_CURVE, curves, strict=True)]
-    page = PAGE.format(
-        machine=machine(),
+    return PAGE.format(
         accuracy=metric_table(results, "accuracy", 1),
         losses=f"`LinearSVC` beats `TraitNaiveBayesCV` on {losses or 'no task'}.",
         f1=metric_table(results, "f1", 1),
@@ -211,7 +209,39 @@ def main() -> None:
         calibration=metric_table(results, "calibration", 1),
         curve=table(["documents a class", *map(str, CLASS_SIZES)], rows),
     )
-    print(page, end="")
+
+
+def main() -> None:
+    """Run the benchmark."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpora", type=Path, help="the folder that docs/corpora.md describes")
+    parser.add_argument("--tasks", nargs="+", help="only these; also any NAME.jsonl.gz")
+    parser.add_argument(
+        "--parts", nargs="+", choices=["texts", "counts", "hard"], help="of the page"
+    )
+    parser.add_argument("--figures", type=Path, default=Path(), help="where to save the figures")
+    parser.add_argument("--n-jobs", type=int, default=-1, help="tasks to run at once")
+    args = parser.parse_args()
+    parts = {
+        "texts": (corpora.TEXT_TASKS, _texts.run_task, _texts.report),
+        "counts": (corpora.TASKS, run_task, partial(report, figures=args.figures)),
+        "hard": (_stress.TASKS, _stress.run_task, _stress.report),
+    }
+    chosen = args.parts or (["counts"] if args.tasks else list(parts))
+    if "hard" in chosen and not find_spec("imblearn"):
+        progress("Skipping the hard cases, which need the extra: pip install '.[benchmarks]'")
+        chosen.remove("hard")
+    sections = [HEAD.format(machine=machine())]
+    for usual_tasks, run, describe in map(parts.get, chosen):
+        tasks = args.tasks or corpora.available(usual_tasks, args.corpora) or usual_tasks
+        try:
+            runs = Parallel(args.n_jobs)(delayed(run)(task, args.corpora) for task in tasks)
+        except OSError as error:
+            parser.error(f"{error}. docs/corpora.md says what the folder must hold.")
+        sections.append(describe(dict(zip(tasks, runs, strict=True))))
+    if "hard" in chosen and not args.tasks and corpora.available(["yelp_sentences"], args.corpora):
+        sections.append(_stress.report_on_sample_size(args.corpora))
+    print("\n".join(sections), end="")
 
 
 if __name__ == "__main__":

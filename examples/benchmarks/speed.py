@@ -1,21 +1,18 @@
-"""Time both classifiers and their peers in turn, and measure memory, growth and scaling.
+"""Time the classifiers and their peers in turn, and measure memory, growth and scaling.
 
 Prints the tables of docs/speed.md, and with --dask those of docs/scale.md.
 """
 
 import argparse
-import io
 import multiprocessing
 import sys
 import time
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import joblib
 import numpy as np
 from scipy.sparse import csr_matrix
 from sklearn.base import clone
@@ -24,7 +21,8 @@ from sklearn.naive_bayes import MultinomialNB
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
-from _report import corpora, machine, progress, table
+from _report import corpora, machine, median_times, progress, saved_size, table
+from _text_speed import fits_on_counts, from_raw_text, text_growth
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
 
 OURS = {
@@ -38,17 +36,6 @@ DEFAULTS = {name: OURS[name] for name in ("`TraitNaiveBayes`", "`TraitNaiveBayes
 PEER, SVM = "`MultinomialNB`", "TF-IDF + `LinearSVC`"
 
 
-def median_times(calls: dict[Any, Callable], repeats: int) -> dict[Any, float]:
-    """Run the calls in turn, so that a busy moment hits them alike."""
-    times: dict[Any, list[float]] = {name: [] for name in calls}
-    for _ in range(repeats):
-        for name, call in calls.items():
-            start = time.perf_counter()
-            call()
-            times[name].append(time.perf_counter() - start)
-    return {name: float(np.median(values)) for name, values in times.items()}
-
-
 def generate(n: int, n_classes: int, n_columns: int, seed: int = 0) -> tuple[Any, np.ndarray]:
     """Return documents of about 100 Zipf words, a fifth of them from the class's own order."""
     rng = np.random.default_rng(seed)
@@ -58,13 +45,6 @@ def generate(n: int, n_classes: int, n_columns: int, seed: int = 0) -> tuple[Any
     shift = (rng.random(rows.size) < 0.2) * (y[rows] + 1) * 7919
     columns = (rank * 2654435761 + shift) % n_columns
     return csr_matrix((np.ones(rows.size), (rows, columns)), shape=(n, n_columns)), y
-
-
-def saved_size(model: Any) -> int:
-    """Return the bytes that joblib writes, uncompressed."""
-    buffer = io.BytesIO()
-    joblib.dump(model, buffer)
-    return buffer.tell()
 
 
 def peak_memory() -> float:
@@ -215,7 +195,10 @@ def main() -> None:
         parser.error("give the corpora folder, --dask, or both")
     print(f"Measured on {machine()}.\n")
     if args.corpora:
+        print(from_raw_text(args.corpora, args.repeats), flush=True)
+        print(text_growth(), flush=True)
         print(against_peers(args.corpora, args.repeats), flush=True)
+        print(fits_on_counts(args.corpora, min(args.repeats, 5)), flush=True)
         print(growth(min(args.repeats, 3)), flush=True)
         print(many_classes(), flush=True)
     if args.dask:

@@ -1,0 +1,88 @@
+"""Backtest forecasts of new traits on real matrices, for docs/forecasting.md."""
+
+import argparse
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from scipy.sparse import csr_array, load_npz
+
+from _report import corpora, progress, table
+from baselines import accumulation, chao, good_toulmin, misfits_expected
+from new_traits import read_matrix
+from sklearn_tsp import GammaProcess, StableProcess, TraitForecaster
+
+WORD_TASKS = ("r52", "ohsumed", "mr", "sms_spam", "banking77", "hwu64")
+MODELS = {
+    "`TraitForecaster`": TraitForecaster(),
+    "`StableProcess`": StableProcess(),
+    '`StableProcess("bernoulli")`': StableProcess("bernoulli"),
+    "`GammaProcess`": GammaProcess(),
+}
+BASELINES = {"Chao's extrapolation (iNEXT)": chao, "smoothed Good-Toulmin": good_toulmin}
+MIN_SAMPLES = 4
+
+
+def matrices(folder: Path) -> Iterator[tuple[str, csr_array]]:
+    """Yield each matrix that the folder has."""
+    for path in [folder / "bci.csv", *sorted(folder.glob("traits/*.npz"))]:
+        if path.exists():
+            yield (
+                path.stem,
+                csr_array(load_npz(path)) if path.suffix == ".npz" else read_matrix(path),
+            )
+    for task in corpora.available(WORD_TASKS, folder):
+        yield task, read_matrix(folder / f"{task}.jsonl.gz")
+
+
+def trial(X: csr_array, times: int, seed: int) -> Iterator[tuple[str, list[float]]]:
+    """Yield the error of each method, whether its band covers, top over foot, and seconds."""
+    X, n = X[np.random.default_rng(seed).permutation(X.shape[0])], X.shape[0] // (1 + times)
+    curve = accumulation(X)
+    truth = curve[n * (1 + times) - 1] - curve[n - 1]
+    for name, model in MODELS.items():
+        start = time.perf_counter()
+        model.fit(X[:n])
+        seconds, forecast = time.perf_counter() - start, model.predict_new_traits(times * n)
+        low, high = forecast.interval(0.95)
+        error = abs(forecast.mean() - truth) / max(truth, 1)
+        yield name, [error, low <= truth <= high, high / max(low, 1), seconds]
+    for name, method in BASELINES.items():
+        yield name, [abs(method(X[:n], times * n) - truth) / max(truth, 1), np.nan, np.nan, np.nan]
+
+
+def main() -> None:
+    """Run the benchmark."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpora", type=Path, help="the folder that docs/corpora.md describes")
+    parser.add_argument("--times", type=int, nargs="+", default=[1, 4, 10], help="the horizons")
+    parser.add_argument("--shuffles", type=int, default=5, help="of each matrix")
+    args = parser.parse_args()
+    results: dict[str, dict[int, list]] = defaultdict(lambda: defaultdict(list))
+    for task, X in matrices(args.corpora):
+        progress(task)
+        for times in (t for t in args.times if X.shape[0] // (1 + t) >= MIN_SAMPLES):
+            for seed in range(args.shuffles):
+                for name, result in trial(X, times, seed):
+                    results[name][times].append(result)
+    if not results:
+        sys.exit("Found no matrices. docs/corpora.md says what the folder must hold.")
+
+    rows = []
+    for name, by_times in results.items():
+        errors = [
+            f"{np.mean(by_times[t], axis=0)[0]:.1%}" if by_times[t] else "" for t in args.times
+        ]
+        _, covers, ratios, seconds = np.concatenate([v for v in by_times.values() if v]).T
+        band = [f"{covers.mean():.0%}", f"{np.median(ratios):.2f}", f"{seconds.max():.2f} s"]
+        rows.append([name, *errors, *(band if name in MODELS else [""] * 3)])
+    header = [f"error at {times}×" for times in args.times]
+    print(table(["", *header, "95% band covers", "its top / foot", "slowest fit"], rows), end="")
+
+
+if __name__ == "__main__":
+    with misfits_expected():
+        main()
