@@ -1,13 +1,20 @@
 import sys
+from itertools import pairwise
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib import font_manager
 from numpy.testing import assert_allclose
 from support import corpus
 
 from sklearn_tsp import HierarchicalStableProcess, StableProcess, TraitNaiveBayes
-from sklearn_tsp.inspection import ClassProbabilityDisplay, ExplanationDisplay, NewTraitsDisplay
+from sklearn_tsp.inspection import (
+    ClassProbabilityDisplay,
+    ExplanationDisplay,
+    NewTraitsDisplay,
+    _fonts,
+)
 
 X, CODES = corpus(30)
 BAD_MATH = r"$\no_such_symbol{$"  # Drawing this fails if it is read as mathtext.
@@ -53,3 +60,30 @@ def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"sklearn-tsp\[plot\]"):
         ClassProbabilityDisplay.from_estimator(MODEL, X)
+
+
+def test_many_long_labels_are_all_shown_apart():
+    classes = [f"balance_not_updated_after_{'cheque_' * (n % 6)}{n:02}" for n in range(77)]
+    display = ClassProbabilityDisplay(np.eye(77), sorted(classes), sorted(classes)).plot()
+    display.figure_.canvas.draw()
+    for ticks in display.ax_.get_xticklabels(), display.ax_.get_yticklabels():
+        boxes = [tick.get_window_extent() for tick in ticks]
+        assert len({tick.get_text() for tick in ticks}) == 77
+        assert not any(a.overlaps(b) for a, b in pairwise(boxes))
+        assert all(display.figure_.bbox.contains(*c) for box in boxes for c in box.corners())
+
+
+def test_a_missing_font_is_named_once(monkeypatch):
+    monkeypatch.setattr(_fonts, "_installed_fonts", list)
+    with pytest.warns(UserWarning, match="fonts-noto-cjk") as caught:
+        ClassProbabilityDisplay(np.eye(2), ["体育", "财经"]).plot().figure_.canvas.draw()
+    assert len(caught) == 1
+
+
+def test_a_font_with_the_characters_is_used(monkeypatch):
+    # Of the fonts that come with matplotlib, STIX has this letter and the default does not.
+    fonts = [("STIXGeneral", font_manager.findfont("STIXGeneral"))]
+    monkeypatch.setattr(_fonts, "_installed_fonts", lambda: fonts)
+    display = ClassProbabilityDisplay(np.eye(2), ["\U0001d49c", "b"]).plot()
+    display.figure_.canvas.draw()
+    assert "STIXGeneral" in display.ax_.get_xticklabels()[0].get_fontfamily()
