@@ -9,23 +9,19 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy.sparse import csr_array, issparse
 
-from sklearn_tsp._arrays import (
-    Array,
-    blocks,
-    distinct,
-    distinct_pairs,
-    entry_rows,
-    indicator,
-    keep_entries,
-    renumber_columns,
-    segment_sums,
-    take_rows,
-    with_data,
-)
+from sklearn_tsp._arrays import Array, blocks, distinct, distinct_pairs, segment_sums
 from sklearn_tsp._counts.labels import unite_classes
 from sklearn_tsp._model.interpolation import N_NODES, node_values, spread_on_log_grid
 from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram
 from sklearn_tsp._parallel import map_in_threads
+from sklearn_tsp._sparse import (
+    entry_rows,
+    indicator,
+    keep_entries,
+    renumber_columns,
+    take_rows,
+    with_data,
+)
 
 # Past this many documents the prior has no say, and rounding would swamp a ratio of marginals.
 _MAX_TOTAL_WEIGHT = 1e10

@@ -8,16 +8,7 @@ from scipy.sparse import csr_array
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._arrays import (
-    Array,
-    Matrix,
-    blocks,
-    distinct,
-    distinct_pairs,
-    entry_rows,
-    renumber_columns,
-    take_rows,
-)
+from sklearn_tsp._arrays import Array, Matrix, blocks, distinct, distinct_pairs
 from sklearn_tsp._counts.fractions import check_whole_counts
 from sklearn_tsp._counts.validation import check_counts, check_row_values, check_scores
 from sklearn_tsp._model.empirical_bayes import fit_hyperparameters
@@ -37,6 +28,7 @@ from sklearn_tsp._parameters import (
     check_pair,
 )
 from sklearn_tsp._processes.base import BaseProcess, check_horizon, check_law
+from sklearn_tsp._sparse import entry_rows, renumber_columns, take_rows
 
 Self = TypeVar("Self", bound="SingleProcess")
 

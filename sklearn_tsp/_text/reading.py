@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from sklearn_tsp._arrays import Array, blocks, distinct, indicator, renumber_columns
+from sklearn_tsp._arrays import Array, blocks, distinct
+from sklearn_tsp._sparse import indicator, renumber_columns
 from sklearn_tsp._text.ngrams import (
     CHARACTERS,
     MAX_BLOCK,

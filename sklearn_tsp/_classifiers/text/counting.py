@@ -7,10 +7,11 @@ from operator import add
 
 from scipy.sparse import csr_array, vstack
 
-from sklearn_tsp._arrays import Array, join_rows
+from sklearn_tsp._arrays import Array
 from sklearn_tsp._classifiers.weighted.counting import Counted
 from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._parallel import map_in_threads
+from sklearn_tsp._sparse import join_rows
 from sklearn_tsp._text.reading import Reader, text_blocks
 from sklearn_tsp._text.spellings import Spellings
 

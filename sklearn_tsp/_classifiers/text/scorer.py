@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, segment_sums, select_columns, with_rows
+from sklearn_tsp._arrays import Array, segment_sums
 from sklearn_tsp._classifiers.text.storage import unpack
 from sklearn_tsp._classifiers.weighted.linear_scorer import LinearScorer
 from sklearn_tsp._parallel import map_in_threads
+from sklearn_tsp._sparse import select_columns, with_rows
 from sklearn_tsp._text.ngrams import OPENING, WORDS, character_sources, count_opening, count_words
 from sklearn_tsp._text.reading import Counts, Reader, text_blocks, tokenise
 from sklearn_tsp._text.spellings import Spellings, spell, split_lines

@@ -6,8 +6,9 @@ a long document with no word that the rest of its class lacks.
 
 import numpy as np
 
-from sklearn_tsp._arrays import Array, entry_rows
+from sklearn_tsp._arrays import Array
 from sklearn_tsp._classifiers.weighted.documents import Documents
+from sklearn_tsp._sparse import entry_rows
 from sklearn_tsp._warnings import warn
 
 _MIN_GROUPS = 100

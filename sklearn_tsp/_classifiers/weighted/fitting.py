@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._arrays import Array, renumber_columns
+from sklearn_tsp._arrays import Array
 from sklearn_tsp._classifiers.weighted.counting import View
 from sklearn_tsp._classifiers.weighted.documents import Documents
 from sklearn_tsp._classifiers.weighted.learning import Stages, learn
@@ -15,6 +15,7 @@ from sklearn_tsp._classifiers.weighted.pieces import count_pieces, piece_statist
 from sklearn_tsp._classifiers.weighted.rates import Rates, RateStatistics
 from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._model.priors import Prior, StablePrior
+from sklearn_tsp._sparse import renumber_columns
 from sklearn_tsp._warnings import warn
 
 MAX_SCORES = 2**22  # Documents × classes; learning holds about a dozen such tables.

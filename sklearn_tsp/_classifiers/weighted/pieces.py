@@ -6,11 +6,12 @@ into one document, that would lose how common each word is.
 
 import numpy as np
 
-from sklearn_tsp._arrays import Array, entry_rows, with_data
+from sklearn_tsp._arrays import Array
 from sklearn_tsp._classifiers.weighted.documents import Documents
 from sklearn_tsp._classifiers.weighted.learning import MIN_CLASS_SIZE
 from sklearn_tsp._classifiers.weighted.rates import RateStatistics
 from sklearn_tsp._counts.statistics import Batch, row_sums
+from sklearn_tsp._sparse import entry_rows, with_data
 from sklearn_tsp._warnings import warn
 
 _PIECE_LENGTH = 100
