@@ -71,7 +71,7 @@ def test_small_weights_silence_wrong_labels():
 def test_near_copies_cost_little():
     model = TraitNaiveBayesCV().fit(*with_near_copies(X, Y))
     assert model.score(X_NEW, Y_NEW) > PLAIN.score(X_NEW, Y_NEW) - 0.015
-    assert model.loo_accuracy_ < PLAIN.loo_accuracy_ + 0.06  # Leaving out one row would give 1.
+    assert model.loo_accuracy_ < PLAIN.loo_accuracy_ + 0.03  # Leaving out one row would give 1.
 
 
 def test_near_copies_outside_the_sample_get_a_warning():

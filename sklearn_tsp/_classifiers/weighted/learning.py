@@ -79,7 +79,7 @@ def learn(rates: Rates, left_out: LeaveOneOut) -> tuple[Stages, Array]:
     entropy = -float((weight * log_prior[codes, 0]).sum())
     signal = max(1 - loss.value / entropy, 1e-9) if entropy > 0 else 1e-9
     mixing, bias, own_pull = _fit_mixing(loss, scores, signal)
-    held_out = loss.logits - log_prior - own_pull
+    held_out = loss.logits - log_prior - own_pull / left_out.share  # Near copies pull together.
 
     doubtful = np.flatnonzero((loss.losses > _MIN_DOUBT) & (weight > 0))
     words, corrections, change = _fit_corrections(rates, left_out, loss, doubtful, signal)
@@ -180,7 +180,8 @@ def _fit_corrections(
     ridge[:, 0], ridge[:, 1:] = _WORD_RIDGE / signal, _PAIR_RIDGE / signal / idf[:, None] ** 2
     coefficients = conjugate_gradient(loss, forward, backward, ridge, curvature, _CORRECTION_STEPS)
     leverage = (squares @ _correction_table(_CORRECTION_PULL / (curvature + ridge), log_rates**2)).T
-    return words, coefficients, loss.logits - before - _own_pull(loss, leverage)
+    own_pull = _own_pull(loss, leverage) / left_out.share[rows]
+    return words, coefficients, loss.logits - before - own_pull
 
 
 def _correction_table(coefficients: Array, log_rates: Array) -> Array:

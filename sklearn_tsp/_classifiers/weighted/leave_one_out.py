@@ -26,7 +26,8 @@ class LeaveOneOut:
     Attributes
     ----------
     X : the documents at unit norm, with 0 for the words that no other group has.
-    codes, weight, lots : their classes, weights and `Documents.lots`.
+    codes, weight : their classes and weights.
+    lots, share : as in `Documents`.
     lift : words × classes, `Rates.lift` with each frequency lowered.
     own_change : for each entry of `X`, what leaving out adds to the lift of its own class.
     """
@@ -35,7 +36,7 @@ class LeaveOneOut:
         """Take the documents at the sorted positions `rows`."""
         batch, self._rates = documents.batch, rates
         self.codes, self.weight = batch.codes[rows], batch.weight[rows]
-        self.lots = documents.lots[rows]
+        self.lots, self.share = documents.lots[rows], documents.share[rows]
         self._damped, self._group_totals = batch.X, documents.group_totals
         if rows.size < batch.codes.size:
             self._damped = batch.X[rows]
