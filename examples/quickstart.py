@@ -127,5 +127,8 @@ def main() -> None:
 
 if __name__ == "__main__":
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # Users' words may not fit its encoding.
+        # Users' words may not fit its encoding, and ASCII only means that none was set.
+        sys.stdout.reconfigure(
+            encoding="utf-8" if sys.stdout.encoding == "ascii" else None, errors="replace"
+        )
     main()

@@ -29,10 +29,9 @@ def run(text, name):
 def test_page(page, tmp_path, monkeypatch):
     snippets = SNIPPET.findall(page.read_text("utf-8"))
     assert all(snippet.startswith(">>>") for snippet in snippets)
-    if any("import dask" in snippet for snippet in snippets):
-        pytest.importorskip("dask.dataframe")
-    if any("import skops" in snippet for snippet in snippets):
-        pytest.importorskip("skops")
+    for module in "dask.dataframe", "skops", "skl2onnx":
+        if any(f"import {module}" in snippet for snippet in snippets):
+            pytest.importorskip(module)
     monkeypatch.chdir(tmp_path)
     run("\n".join(snippets), page.name)
 

@@ -81,8 +81,8 @@ class SurveyTable:
         missing = np.isnan(values)
         if (values[cells != ""] == 0).any():  # Where zeros are written, a short line was cut.
             missing |= self.grid.widths[:, None] <= columns
-            if n_blank := np.count_nonzero(cells == ""):
-                note(f"Read {n_blank} blank cell(s) as 0.")
+        if 0 < (n_blank := np.count_nonzero(cells == "")) < cells.size / 5:
+            note(f"Read {n_blank} blank cell(s) as 0.")
         remedies = (
             (np.isinf(values) | (values < 0), "Mend it, or leave the column out with --drop."),
             (missing & (not self._missing_as_zero), "If it means none, pass --missing-as-zero."),
@@ -181,9 +181,9 @@ def _find_header(cells: np.ndarray, values: np.ndarray) -> int | None:
         is_text[:50, numeric] | letters & ~letters[-1] & letters.all(axis=1, keepdims=True)
     ).mean(axis=1) > 0.5
     if (first := full[named[full]]).size:
-        # Of a header in several rows, the most varied has the names.
+        # Of a header in several rows, the names are in one with known words, or the most varied.
         rows = first[0] + np.arange(np.argmin(np.append(named[first[0] :], False)))
-        return int(max(rows, key=lambda row: len(set(cells[row]))))
+        return int(max(rows, key=lambda row: (_n_known_words(cells[row]), len(set(cells[row])))))
     if not full.size:
         return None
     # The names may be numbers. Then they all differ, and number the columns or follow a corner.
@@ -199,3 +199,7 @@ def _find_header(cells: np.ndarray, values: np.ndarray) -> int | None:
         if len(set(row)) == row.size and (corner or numbered or lone_name or row.size > 12)
         else None
     )
+
+
+def _n_known_words(row: np.ndarray) -> int:
+    return sum(any(word.fullmatch(cell.casefold()) for cell in row) for word in (SAMPLE, TRAIT))

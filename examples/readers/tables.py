@@ -78,13 +78,14 @@ def tidy(text: str) -> str:
 
 
 def merge_spellings(names: Iterable[str], what: str) -> list[str]:
-    """Replace names that differ only in case by the commonest of them."""
+    """Replace names that differ only in case, width or a final stop by the commonest of them."""
     names = list(names)
+    key = {name: unicodedata.normalize("NFKC", name).casefold().rstrip(".") for name in set(names)}
     usual: dict[str, str] = {}
     for name, _ in sorted(Counter(names).items(), key=lambda item: (-item[1], item[0])):
-        if usual.setdefault(name.casefold(), name) != name:
-            note(f"Merged the {what} {name!r} into {usual[name.casefold()]!r}.")
-    return [usual[name.casefold()] for name in names]
+        if usual.setdefault(key[name], name) != name:
+            note(f"Merged the {what} {name!r} into {usual[key[name]]!r}.")
+    return [usual[key[name]] for name in names]
 
 
 def find_column(names: list[str], wanted: str, option: str) -> int:

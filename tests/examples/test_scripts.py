@@ -216,7 +216,7 @@ def test_accuracy_benchmark(run, tmp_path):
 
 def test_forecast_benchmark(run, tmp_path):
     (tmp_path / "traits").mkdir()
-    save_npz(tmp_path / "traits/toy.npz", corpus(100, 2000)[0])
+    save_npz(tmp_path / "traits/toy.npz", corpus(400, 5000)[0])
     page = run("benchmarks/forecasts.py", ".", "--shuffles", 1, "--times", 1)
     assert float(re.search(r"Forecaster` \| ([\d.]+)%", page)[1]) < 20
 
