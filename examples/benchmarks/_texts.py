@@ -24,16 +24,15 @@ SECTION = """\
 
 Test accuracy in %, and the log loss of `TraitTextClassifier`, for which lower is better.
 `LinearSVC` has sublinear TF-IDF of the words, pairs and character 4-grams that our tokeniser finds.
-The last two columns follow a default `CountVectorizer`.{fasttext} A test class that training lacks
-counts as an error, and is left out of the log loss.
+The last two columns follow a default `CountVectorizer`. A test class that training lacks counts as
+an error, and is left out of the log loss.{fasttext}
 
 {table}
 {losses}
 """
-FASTTEXT = (
-    " fastText is not tuned: it has word pairs, 25\nepochs and a learning rate of 1, on lower-case "
-    "text with its punctuation and ideographs set apart."
-)
+FASTTEXT = """
+fastText is not tuned: it has word pairs, 25 epochs and a learning rate of 1, on lower-case text
+with its punctuation and ideographs set apart."""
 
 
 class FastText:

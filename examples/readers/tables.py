@@ -110,8 +110,8 @@ def read_grid(path: Path, options: Any, *, strict: bool = True) -> Grid:
     if is_binary(content):
         raise ValueError(f"{path} is not text or an .xlsx workbook. Save it as CSV or .xlsx.")
     text = decode(content, options.encoding, path, strict=strict)
-    if re.match(r'\s*(\[\s*)?\{\s*"', text):
-        return _read_json(text)
+    if re.match(r'(\s*(#|//|```).*\n)*\s*(\[\s*)?\{\s*"', text):
+        return _read_json(re.sub(r"(?m)^(#|//|```).*$", "", text))
     return parse_delimited(text, options.separator)
 
 
