@@ -6,10 +6,11 @@ project = "sklearn-tsp"
 author = "the sklearn-tsp developers"
 copyright = f"2026, {author}"
 release = __version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc"]
-exclude_patterns = ["_build"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
+exclude_patterns = ["_build", "_templates"]
+templates_path = ["_templates"]
 default_role = "literal"
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 autodoc_typehints = "none"
 # What is inherited from scikit-learn is in its own manual.
 autodoc_default_options = {
@@ -19,4 +20,8 @@ autodoc_default_options = {
     "set_score_request",
 }
 numpydoc_show_class_members = False
-html_theme_options = {"page_width": "1200px"}
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_show_sourcelink = False
+html_sidebars = {name: [] for name in ("installation", "tutorial", "gallery", "contributing")}
+html_theme_options = {"header_links_before_dropdown": 7}
