@@ -29,8 +29,16 @@ class Tally(NamedTuple):
     """How often each key occurs in each row."""
 
     keys: Array  # Sorted and distinct.
-    counts: csc_array  # rows × keys
     first: Array  # The first place at which each key occurs.
+    entries: tuple[Array, Array, Array]  # Those of a CSC matrix of rows × keys.
+    n_rows: int
+
+    def counts(self) -> csr_array:
+        """Return rows × keys."""
+        if self.n_rows != 1:
+            return csc_array(self.entries, shape=(self.n_rows, self.keys.size)).tocsr()
+        counts, _, starts = self.entries  # For one short text, making matrices is most of the work.
+        return csr_array((counts, starts[:-1], starts[[0, -1]]), shape=(1, self.keys.size))
 
 
 def count_words(tokens: Tokens, longest: int) -> Tally:
@@ -53,13 +61,13 @@ def count_characters(
 ) -> tuple[Array, csr_array]:
     """Return the keys of the character n-grams, and their counts as texts × keys.
 
-    `by_text` is `words.counts`. The work is done once for each distinct word, not for each token.
+    `by_text` is `words.counts()`. The work is done once for each distinct word, not for each token.
     """
     grams, (starts, _) = character_sources(tokens, words, n)
     if starts.size:
         in_text = indicator(tokens.rows[starts], tokens.n_texts).T.tocsr()
         by_text = csr_array(hstack([by_text, in_text], format="csr"))
-    return grams.keys, by_text @ grams.counts.tocsr()
+    return grams.keys, by_text @ grams.counts()
 
 
 def character_sources(tokens: Tokens, words: Tally, n: int) -> tuple[Tally, tuple[Array, Array]]:
@@ -122,5 +130,4 @@ def _tally(parts: list[Array], row_of_place: Array, n_rows: int) -> Tally:
     indptr = np.flatnonzero(new_key[edges])
     first = edges[indptr[:-1]]
     entries = np.diff(edges).astype(float), rows[edges[:-1]], indptr.astype(np.int32)
-    counts = csc_array(entries, shape=(n_rows, first.size))
-    return Tally(packed[first].view(np.int64), counts, places[first])
+    return Tally(packed[first].view(np.int64), places[first], entries, n_rows)

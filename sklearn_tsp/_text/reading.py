@@ -56,12 +56,12 @@ class Reader:
         parts, owners = [], []
         for tokens, owner, opens in tokenise(texts):
             words = count_words(tokens, self.word_ngrams)
-            views = [Counts(words.keys, words.counts.tocsr())]
+            views = [Counts(words.keys, words.counts())]
             if self.char_ngrams:
                 views.append(Counts(*count_characters(tokens, words, views[0].X, self.char_ngrams)))
             if self.opening:
                 opening = count_opening(tokens, opens)
-                views.append(Counts(opening.keys, opening.counts.tocsr()))
+                views.append(Counts(opening.keys, opening.counts()))
             if spellings is not None:
                 spellings.append(Spellings.of(tokens, words))
             parts.append(views)

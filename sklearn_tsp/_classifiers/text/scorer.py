@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, segment_sums
+from sklearn_tsp._arrays import Array
 from sklearn_tsp._classifiers.text.storage import unpack
 from sklearn_tsp._classifiers.weighted.linear_scorer import LinearScorer
+from sklearn_tsp._classifiers.weighted.rates import damp
 from sklearn_tsp._parallel import map_in_threads
 from sklearn_tsp._sparse import select_columns, with_rows
 from sklearn_tsp._text.ngrams import OPENING, WORDS, character_sources, count_opening, count_words
@@ -33,6 +34,10 @@ class ViewScorer:
         columns = _find(counts.keys, self.keys)[counts.X.indices]
         return select_columns(counts.X, columns, self.keys.size)
 
+    def scores(self, counts: Counts) -> Array:
+        """Return the scores of a block of texts."""
+        return self.linear.score_damped(damp(self.known(counts), in_place=True))
+
 
 class TextScorer:
     """Scores raw texts for each class, before the class prior. Never changes once built."""
@@ -49,7 +54,7 @@ class TextScorer:
 
         def score(rows: slice) -> Any:
             parts = zip(self._weights, self.views, self._reader.read(texts[rows]), strict=True)
-            return sum(w * view.linear.score_block(view.known(counts)) for w, view, counts in parts)
+            return sum(w * view.scores(counts) for w, view, counts in parts)
 
         return np.concatenate(list(map_in_threads(score, text_blocks(texts), n_jobs)))
 
@@ -76,18 +81,18 @@ class TextScorer:
         for tokens, _, opens in tokenise(text):
             words = count_words(tokens, self._reader.word_ngrams)
             names = split_lines(Spellings.of(tokens, words).lines.tobytes().decode())
-            uses = segment_sums(words.counts.data, words.counts.indptr)
+            uses = words.counts().T @ np.ones(tokens.n_texts)
             values = uses * _look_up(words.keys, *tables[0])
             if self._reader.char_ngrams:
                 grams, stretches = character_sources(tokens, words, self._reader.char_ngrams)
-                by_source = grams.counts @ _look_up(grams.keys, *tables[1])
+                by_source = grams.counts() @ _look_up(grams.keys, *tables[1])
                 values += uses * by_source[: uses.size]
                 names += split_lines(spell(tokens, *stretches))
                 values = np.append(values, by_source[uses.size :])
             if self._reader.opening:
                 opening = count_opening(tokens, opens)
                 word = np.searchsorted(words.keys, opening.keys - OPENING[0] + WORDS[0])
-                values[word] += opening.counts.data * _look_up(opening.keys, *tables[-1])
+                values[word] += (opening.counts().T @ opens) * _look_up(opening.keys, *tables[-1])
             for index in np.flatnonzero(values):
                 parts[names[index]] += values[index]
         return list(parts), np.array(list(parts.values())), float(bias)

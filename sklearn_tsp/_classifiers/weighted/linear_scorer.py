@@ -85,20 +85,19 @@ class LinearScorer(Scorer):
 
     def scores(self, X: csr_array, n_jobs: int | None) -> Array:
         def score(rows: slice) -> Array:
-            return self.score_block(self.vocabulary.restrict(take_rows(X, rows)))
+            return self.score_damped(damp(self.vocabulary.restrict(take_rows(X, rows))))
 
         parts = blocks(np.diff(X.indptr) + self.n_classes // 4 + 1, 2**17)
         return np.concatenate(list(map_in_threads(score, parts, n_jobs)))
 
-    def score_block(self, X: csr_array) -> Array:
-        """Return the scores of a small `X` with a column for each word."""
-        damped = damp(X)
+    def score_damped(self, damped: csr_array) -> Array:
+        """Return the scores of a small matrix of damped counts, with a column for each word."""
         norms = np.sqrt(segment_sums(damped.data**2, damped.indptr))
         scores = self._product(damped) / np.maximum(norms, 1)[:, None] + self._model.bias
         return self._for_all_classes(scores)
 
     def coefficients(self) -> tuple[Array, Array]:
-        """Return the dense words × classes table that `score_block` multiplies by, and the bias."""
+        """Return the words × classes table that `score_damped` multiplies by, and the bias."""
         n_words = self._lift.shape[0]
         table = self._product(indicator(np.arange(n_words), n_words))
         return self._for_all_classes(table), self._for_all_classes(self._model.bias[None])[0]

@@ -18,11 +18,11 @@ _POOLED_EXPOSURE = 20.0  # The pseudo-documents that pull a class's new-word rat
 _TINY = np.finfo(float).tiny
 
 
-def damp(X: csr_array) -> csr_array:
+def damp(X: csr_array, *, in_place: bool = False) -> csr_array:
     """Return v = 1 + log(count)."""
-    damped = np.log(X.data)
+    damped = np.log(X.data, out=X.data if in_place else None)
     damped += 1
-    return with_data(X, damped)
+    return X if in_place else with_data(X, damped)
 
 
 def length_weight(length: Array) -> Array:
