@@ -19,8 +19,11 @@ autodoc_default_options = {
     "exclude-members": "get_metadata_routing, set_fit_request, set_partial_fit_request, "
     "set_score_request",
 }
+toc_object_entries_show_parents = "hide"
 numpydoc_show_class_members = False
 html_theme = "pydata_sphinx_theme"
+html_static_path = ["_static"]
+html_css_files = ["wide.css"]
 html_title = project
 html_show_sourcelink = False
 html_sidebars = {name: [] for name in ("installation", "tutorial", "gallery", "contributing")}
