@@ -1,7 +1,7 @@
 """The words behind a classifier's columns."""
 
 from bisect import bisect_right
-from collections import defaultdict
+from collections import UserList, defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import accumulate
@@ -104,7 +104,7 @@ def _names_out(step: Any, names: _Names | None, batch: Any, *, is_first: bool) -
         )
     if isinstance(step, ColumnTransformer):
         branches = [
-            (name, branch, None if batch is None else _safe_indexing(batch, columns, axis=1))
+            (name, branch, None if batch is None else _take_columns(batch, columns))
             for name, branch, columns in step.transformers_
             if step.output_indices_[name].stop > step.output_indices_[name].start
         ]
@@ -138,6 +138,11 @@ def _side_by_side(union: Any, branches: list[tuple[str, Any, Any]]) -> _Names | 
         return own and prefixes[index] + own
 
     return _Names(starts[-1], name)
+
+
+def _take_columns(batch: Any, columns: Any) -> Any:
+    # scikit-learn 1.6 wraps the remainder's columns in a list that warns when it is read.
+    return _safe_indexing(batch, columns.data if isinstance(columns, UserList) else columns, axis=1)
 
 
 def _features(hasher: FeatureHasher, document: Any) -> Iterable[str]:
