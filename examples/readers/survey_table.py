@@ -152,11 +152,18 @@ class SurveyTable:
         named &= np.isin(np.arange(named.size), [0, *range(named.size - 4, named.size)]) | (
             counts.shape[1] > 3
         )
-        if len(counts) > 4 and not named.any():
+        if len(counts) > 2 and not named.any():
             data = counts[:, counts.shape[1] > 2 :]
             for row in 0, -1:
-                named[row] = data[row].any() and np.allclose(
+                named[row] = data[row].max() > 1 and np.allclose(
                     2 * data[row], data.sum(axis=0), atol=0
+                )
+            if len(counts) < 5 and named.any():  # So few rows may add up by chance.
+                if np.count_nonzero(data.any(axis=0)) < 2:
+                    return named & False
+                raise ValueError(
+                    f"line {self.grid.lines[named][0]} is the sum of the others. Remove it if it "
+                    "holds totals, or move it between them if not."
                 )
         return named
 

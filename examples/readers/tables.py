@@ -39,7 +39,7 @@ class Grid(NamedTuple):
             if any(row) and not (len(row) == 1 and row[0].startswith("```")):  # Pasted Markdown.
                 lines.append(line)
                 rows.append(row)
-                if len(rows) % 500_000 == 0:
+                if len(rows) % max(min(500_000, 10**7 // len(row)), 1) == 0:
                     note(f"Read {len(rows):,} rows")
         if not rows:
             raise ValueError("the file is empty.")

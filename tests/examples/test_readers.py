@@ -168,12 +168,13 @@ def test_a_frequency_table(read):
         ([*WIDE, ["p9", 1, 0]], "line 11 has ''"),
         ([*WIDE, ["p9", "about 3", *[0] * len(NAMES[1:])]], "line 11 has 'about 3'"),
         ([*WIDE, ["p9", -1, *[0] * len(NAMES[1:])]], "line 11 has '-1'"),
+        (b"1,0\n2,1\n3,1", "line 3 is the sum"),
         (b"", "empty"),
         (gzip.compress(delimited(WIDE))[:-20], "damaged"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), "Save it as"),
         (gzip.compress(b"0," * 10**4), "limit"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_broken_surveys(read, content, message, monkeypatch):
     monkeypatch.setattr(files, "MAX_BYTES", 10**4)
