@@ -61,6 +61,14 @@ def distinct_pairs(index: Array, values: Array) -> tuple[Array, Array, Array]:
     return indices[owner], levels[keys - starts[owner]], position
 
 
+def positions_in(known: Array, keys: Array) -> Array:
+    """Return each key's position among the sorted `known` ones, or -1."""
+    if not known.size:
+        return np.full(keys.size, -1)
+    position = np.minimum(np.searchsorted(known, keys), known.size - 1)
+    return np.where(known[position] == keys, position, -1)
+
+
 def segment_sums(values: Array, indptr: Array) -> Array:
     """Sum `values` along its first axis between consecutive `indptr`."""
     filled = indptr[1:] > indptr[:-1]

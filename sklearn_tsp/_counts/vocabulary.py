@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, distinct
+from sklearn_tsp._arrays import Array, distinct, positions_in
 from sklearn_tsp._sparse import renumber_columns, select_columns
 
 _MAX_TABLE_SIZE = 2**23
@@ -29,5 +29,4 @@ class Vocabulary:
     def _words(self, columns: Array) -> Array:
         if self._word_of_column is not None:
             return self._word_of_column[columns]
-        words = np.searchsorted(self.columns, columns)
-        return np.where(np.searchsorted(self.columns, columns, side="right") > words, words, -1)
+        return positions_in(self.columns, columns)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array
+from sklearn_tsp._arrays import Array, positions_in
 from sklearn_tsp._classifiers.text.storage import unpack
 from sklearn_tsp._classifiers.weighted.linear_scorer import LinearScorer
 from sklearn_tsp._classifiers.weighted.rates import damp
@@ -31,7 +31,7 @@ class ViewScorer:
 
     def known(self, counts: Counts) -> csr_array:
         """Return the counts of the keys that the model has, in its own columns."""
-        columns = _find(counts.keys, self.keys)[counts.X.indices]
+        columns = positions_in(self.keys, counts.keys)[counts.X.indices]
         return select_columns(counts.X, columns, self.keys.size)
 
     def scores(self, counts: Counts) -> Array:
@@ -98,13 +98,5 @@ class TextScorer:
         return list(parts), np.array(list(parts.values())), float(bias)
 
 
-def _find(keys: Array, known: Array) -> Array:
-    """Return each key's position among the sorted `known` ones, or -1."""
-    if not known.size:
-        return np.full(keys.size, -1)
-    position = np.minimum(np.searchsorted(known, keys), known.size - 1)
-    return np.where(known[position] == keys, position, -1)
-
-
 def _look_up(keys: Array, known: Array, values: Array) -> Array:
-    return np.append(values, 0)[_find(keys, known)]
+    return np.append(values, 0)[positions_in(known, keys)]
