@@ -39,7 +39,6 @@ class SurveyTable:
         self._missing_as_zero = options.missing_as_zero
         values = to_numbers(grid.cells)
         header = _find_header(grid.cells, values)
-        self.has_header = header is not None
         if header is None:
             self.names = [f"column {n + 1}" for n in range(values.shape[1])]
             start = int(((grid.cells != "") & ~np.isinf(values)).any(axis=1).argmax())
@@ -50,7 +49,7 @@ class SurveyTable:
             if body.lines.size and grid.widths[header] + 1 == body.widths.min() == len(self.names):
                 self.names = ["", *self.names[:-1]]
         self.grid, self.values = body, values[np.isin(grid.lines, body.lines)]
-        if self.has_header:
+        if header is not None:
             self._drop_rows(self._subheadings(), "units or more headings")
         self._drop_rows(self._footnotes(), "a note")
         self._drop_rows(self._sums(), "sums")

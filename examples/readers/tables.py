@@ -88,6 +88,12 @@ def merge_spellings(names: Iterable[str], what: str) -> list[str]:
     return [usual[key[name]] for name in names]
 
 
+def number_names(names: Iterable[str], what: str) -> np.ndarray:
+    """Return a number for each name, in order of appearance, after `merge_spellings`."""
+    code: dict[str, int] = {}
+    return np.array([code.setdefault(name, len(code)) for name in merge_spellings(names, what)])
+
+
 def find_column(names: list[str], wanted: str, option: str) -> int:
     """Return the column that an option names, or numbers from 1."""
     folded = [name.casefold() for name in names]

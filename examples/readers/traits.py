@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from readers import tables
 from readers.survey_table import COUNT, SAMPLE, TRAIT, SurveyTable
-from readers.tables import Grid, find_column, merge_spellings, read_grid
+from readers.tables import Grid, find_column, number_names, read_grid
 from readers.wide import read_wide
 
 _FREQUENCY = re.compile(r"(frequency|freq|times( seen)?|k|abundance|count|size)")
@@ -139,8 +139,8 @@ def _read_long(table: SurveyTable, options: Any) -> csr_array:
         raise ValueError(
             f"line {table.grid.lines[blank][0]} has no sample. Fill in that cell in every row."
         )
-    rows = _codes(map("\t".join, cells[:, samples]), "sample")
-    columns = _codes(cells[:, trait], "trait")
+    rows = number_names(map("\t".join, cells[:, samples]), "sample")
+    columns = number_names(cells[:, trait], "trait")
     # Another column may tell visits to one site apart.
     for other in set(table.columns) - set(used) if not options.sample_column else []:
         if (
@@ -174,9 +174,4 @@ def _read_totals(table: SurveyTable, options: Any) -> np.ndarray:
     names = table.named(TRAIT) or table.textual
     if len(names) != 1 or not all(table.grid.cells[:, names[0]]):
         return totals
-    return np.bincount(_codes(table.grid.cells[:, names[0]], "trait"), totals)
-
-
-def _codes(names: Any, what: str) -> np.ndarray:
-    code: dict[str, int] = {}
-    return np.array([code.setdefault(name, len(code)) for name in merge_spellings(names, what)])
+    return np.bincount(number_names(table.grid.cells[:, names[0]], "trait"), totals)

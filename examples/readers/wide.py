@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from readers.files import note
 from readers.survey_table import SAMPLE, TOTAL, TRAIT, SurveyTable
-from readers.tables import merge_spellings
+from readers.tables import number_names
 
 _COVARIATE = re.compile(
     r"(year|month|day|date|time|elevation|elev|altitude|lat|latitude|lon|long|longitude|easting|"
@@ -61,20 +61,16 @@ def read_wide(table: SurveyTable, options: Any, layout: str | None) -> csr_array
             counts = np.delete(counts, end, axis=1)
             columns.pop(end)
     _check_no_covariates(table, columns, counts)
-    if skipped := [table.names[column] for column in table.columns if column not in set(columns)]:
+    if skipped := [table.names[column] for column in sorted(set(table.columns) - set(columns))]:
         note(f"Skipped the columns {skipped}, which hold words, identifiers or sums.")
 
-    names = merge_spellings(
-        (table.names[column] or f"column {column + 1}" for column in columns), "column"
-    )
-    position: dict[str, int] = {}
-    merged = np.array([position.setdefault(name, len(position)) for name in names])
-    if len(position) < len(names):
-        note(f"Added up {len(names) - len(position)} column(s) that repeat a name.")
+    names = (table.names[column] or f"column {column + 1}" for column in columns)
+    merged = number_names(names, "column")
+    n_traits = int(merged.max()) + 1
+    if n_traits < merged.size:
+        note(f"Added up {merged.size - n_traits} column(s) that repeat a name.")
     rows, entries = np.nonzero(counts)
-    X = csr_array(
-        (counts[rows, entries], (rows, merged[entries])), shape=(len(counts), len(position))
-    )
+    X = csr_array((counts[rows, entries], (rows, merged[entries])), shape=(len(counts), n_traits))
     return X.T.tocsr() if layout == "traits-in-rows" else X
 
 
