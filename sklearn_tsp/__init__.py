@@ -4,8 +4,8 @@ from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
 from sklearn_tsp._classifiers.exact.estimator import TraitNaiveBayes
+from sklearn_tsp._classifiers.naive_bayes_cv import TraitNaiveBayesCV
 from sklearn_tsp._classifiers.text.estimator import TraitTextClassifier
-from sklearn_tsp._classifiers.weighted.estimator import TraitNaiveBayesCV
 from sklearn_tsp._processes.forecaster import TraitForecaster
 from sklearn_tsp._processes.gamma import GammaProcess
 from sklearn_tsp._processes.hierarchical import HierarchicalStableProcess

@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.feature_extraction.text import CountVectorizer
 
 import sklearn_tsp
-from sklearn_tsp._arrays import Array
-from sklearn_tsp._warnings import warn
+from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.warnings import warn
 
 try:
     from onnx import TensorProto, helper

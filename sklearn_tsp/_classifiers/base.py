@@ -12,14 +12,14 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._arrays import Array, Matrix
 from sklearn_tsp._counts.fractions import check_not_dense_fractions
 from sklearn_tsp._counts.indexed import by_label
 from sklearn_tsp._counts.labels import check_not_missing, encode_labels
 from sklearn_tsp._counts.statistics import Batch, ClassSums
 from sklearn_tsp._counts.validation import check_counts, check_row_values
-from sklearn_tsp._estimator import VersionedEstimator
-from sklearn_tsp._parameters import check_flag, check_hyperparameters, check_n_jobs
+from sklearn_tsp._utils.arrays import Array, Matrix
+from sklearn_tsp._utils.estimator import VersionedEstimator
+from sklearn_tsp._utils.parameters import check_flag, check_hyperparameters, check_n_jobs
 
 _BLOCK_SCORES = 2**23
 

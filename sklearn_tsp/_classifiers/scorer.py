@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, blocks
 from sklearn_tsp._counts.vocabulary import Vocabulary
 from sklearn_tsp._model.predictive import Terms
-from sklearn_tsp._parallel import map_in_threads
-from sklearn_tsp._sparse import take_rows
+from sklearn_tsp._utils.arrays import Array, blocks
+from sklearn_tsp._utils.parallel import map_in_threads
+from sklearn_tsp._utils.sparse import take_rows
 
 _BLOCK_CELLS = 2**17
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._warnings import warn
+from sklearn_tsp._utils.warnings import warn
 
 _MIN_ROWS = 20  # A toy corpus has so few words that its TF-IDF is dense too.
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import stats
 from scipy.sparse import csr_array, issparse
 
-from sklearn_tsp._arrays import Array, distinct, segment_sums
 from sklearn_tsp._model.abundance import Spectrum
 from sklearn_tsp._model.likelihoods import MAX_COUNT
-from sklearn_tsp._warnings import warn
+from sklearn_tsp._utils.arrays import Array, distinct, segment_sums
+from sklearn_tsp._utils.warnings import warn
 
 _LEVEL = 1e-4  # The chance of a false alarm, for each frequency that is tested.
 _MIN_AT_CLIFF = 25  # About a third as many would have spilled over.

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from sklearn_tsp._arrays import Array, blocks, distinct
-from sklearn_tsp._hashing import GOLDEN, scramble
-from sklearn_tsp._sparse import take_rows, with_data
+from sklearn_tsp._utils.arrays import Array, blocks, distinct
+from sklearn_tsp._utils.hashing import GOLDEN, scramble
+from sklearn_tsp._utils.sparse import take_rows, with_data
 
 _MIN_COSINE = 0.8  # At 0.55, documents that only share a topic are grouped, and accuracy falls.
 _ALWAYS_RARE = 12

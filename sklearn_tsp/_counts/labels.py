@@ -8,7 +8,7 @@ from scipy.sparse import issparse
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
-from sklearn_tsp._arrays import Array
+from sklearn_tsp._utils.arrays import Array
 
 MAX_CLASSES = 100_000
 _FRAME_REMEDY = (

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy.sparse import csr_array, issparse
 
-from sklearn_tsp._arrays import Array, blocks, distinct, distinct_pairs, segment_sums
 from sklearn_tsp._counts.labels import unite_classes
 from sklearn_tsp._model.interpolation import N_NODES, node_values, spread_on_log_grid
 from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram
-from sklearn_tsp._parallel import map_in_threads
-from sklearn_tsp._sparse import (
+from sklearn_tsp._utils.arrays import Array, blocks, distinct, distinct_pairs, segment_sums
+from sklearn_tsp._utils.parallel import map_in_threads
+from sklearn_tsp._utils.sparse import (
     entry_rows,
     indicator,
     keep_entries,

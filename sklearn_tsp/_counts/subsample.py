@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from sklearn_tsp._arrays import Array, blocks, segment_sums
 from sklearn_tsp._counts.labels import unite_classes
 from sklearn_tsp._counts.statistics import Batch
-from sklearn_tsp._hashing import GOLDEN, scramble
-from sklearn_tsp._sparse import take_rows
+from sklearn_tsp._utils.arrays import Array, blocks, segment_sums
+from sklearn_tsp._utils.hashing import GOLDEN, scramble
+from sklearn_tsp._utils.sparse import take_rows
 
 _N_HASHES = 2**63
 

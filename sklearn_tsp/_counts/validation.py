@@ -8,9 +8,9 @@ from scipy.sparse import csr_array, issparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
-from sklearn_tsp._arrays import Array, Matrix
 from sklearn_tsp._model.likelihoods import MAX_COUNT
-from sklearn_tsp._sparse import keep_entries, with_data
+from sklearn_tsp._utils.arrays import Array, Matrix
+from sklearn_tsp._utils.sparse import keep_entries, with_data
 
 
 def check_scores(estimator: BaseEstimator, X: Matrix, *, reset: bool, signed: bool) -> csr_array:

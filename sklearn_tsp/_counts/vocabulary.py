@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, distinct, positions_in
-from sklearn_tsp._sparse import renumber_columns, select_columns
+from sklearn_tsp._utils.arrays import Array, distinct, positions_in
+from sklearn_tsp._utils.sparse import renumber_columns, select_columns
 
 _MAX_TABLE_SIZE = 2**23
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, stats
 from scipy.special import expit, kl_div, log_expit, softmax
 
-from sklearn_tsp._arrays import Array
+from sklearn_tsp._utils.arrays import Array
 
 _STEP = 0.4  # In log odds; a binomial count cannot resolve less among rare traits.
 _DEPTH = 9.0  # The grid reaches traits that would take e⁹ times the sample to find.

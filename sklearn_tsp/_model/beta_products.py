@@ -7,11 +7,11 @@ ratios are multiplied in short runs, and only each run needs a logarithm.
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, Real, blocks, distinct_pairs, ranges, segment_sums
 from sklearn_tsp._model.likelihoods import NegativeBinomial
 from sklearn_tsp._model.special import log_rising
-from sklearn_tsp._parallel import map_in_threads
-from sklearn_tsp._sparse import entry_rows, keep_entries
+from sklearn_tsp._utils.arrays import Array, Real, blocks, distinct_pairs, ranges, segment_sums
+from sklearn_tsp._utils.parallel import map_in_threads
+from sklearn_tsp._utils.sparse import entry_rows, keep_entries
 
 _MAX_SPELLED_COUNT = 24  # Past this, a word's tokens cost more than its gamma functions.
 _RUN = 8  # No ratio is under 1e-38, so this many cannot underflow.

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import lsq_linear, minimize, minimize_scalar
 from scipy.special import expit, logit
 
-from sklearn_tsp._arrays import Array
 from sklearn_tsp._model.marginal import Summary, TraitModel
+from sklearn_tsp._utils.arrays import Array
 
 # name: (lower bound, start, upper bound). Real data reach the bounds, which is a valid fit.
 SEARCH_RANGES = {

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import expit, log_expit, logsumexp, roots_sh_legendre
 
-from sklearn_tsp._arrays import Array, distinct, segment_sums
+from sklearn_tsp._utils.arrays import Array, distinct, segment_sums
 
 _LOGIT_RANGE = (-120.0, 35.0)
 # Below this logit(u), users' score laws round badly, so they are continued as powers of u.

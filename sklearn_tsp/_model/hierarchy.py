@@ -16,13 +16,13 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import digamma
 
-from sklearn_tsp._arrays import Array, Real, blocks, distinct, distinct_pairs, segment_sums
 from sklearn_tsp._model.empirical_bayes import Values, central_slopes, free_ranges, maximize
 from sklearn_tsp._model.likelihoods import NegativeBinomial
 from sklearn_tsp._model.marginal import Summary, trait_share
 from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._model.special import log_beta_ratio, log_rising
-from sklearn_tsp._sparse import entry_rows, renumber_columns, take_rows
+from sklearn_tsp._utils.arrays import Array, Real, blocks, distinct, distinct_pairs, segment_sums
+from sklearn_tsp._utils.sparse import entry_rows, renumber_columns, take_rows
 
 _COARSEST_STEP = 0.3
 _FINEST_STEP = 0.01

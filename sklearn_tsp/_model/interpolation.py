@@ -5,7 +5,7 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 from scipy.sparse import csr_array
 from scipy.special import factorial
 
-from sklearn_tsp._arrays import Array
+from sklearn_tsp._utils.arrays import Array
 
 # The log grid is part of the saved format: node i stands at 2 ** ((i - _NODE_OF_ONE) / 8).
 N_NODES = 2048

@@ -11,8 +11,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from sklearn_tsp._arrays import Array, Real
 from sklearn_tsp._model.special import log_beta
+from sklearn_tsp._utils.arrays import Array, Real
 
 MAX_COUNT = 1e15  # Whole numbers are exact in a double a little beyond this.
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, Real, distinct_pairs, segment_sums
 from sklearn_tsp._model.likelihoods import Likelihood
 from sklearn_tsp._model.priors import Prior
-from sklearn_tsp._sparse import entry_rows
+from sklearn_tsp._utils.arrays import Array, Real, distinct_pairs, segment_sums
+from sklearn_tsp._utils.sparse import entry_rows
 
 
 class TotalsHistogram(NamedTuple):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, Real, blocks, distinct, segment_sums
 from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, trait_share
-from sklearn_tsp._sparse import entry_rows
+from sklearn_tsp._utils.arrays import Array, Real, blocks, distinct, segment_sums
+from sklearn_tsp._utils.sparse import entry_rows
 
 
 class Posterior:

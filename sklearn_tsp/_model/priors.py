@@ -12,7 +12,6 @@ import numpy as np
 from scipy import stats
 from scipy.special import digamma, gammaln, zeta
 
-from sklearn_tsp._arrays import Array, Real
 from sklearn_tsp._model.likelihoods import Kernel
 from sklearn_tsp._model.special import (
     log_beta,
@@ -21,6 +20,7 @@ from sklearn_tsp._model.special import (
     log_jump_integral,
     log_rising,
 )
+from sklearn_tsp._utils.arrays import Array, Real
 
 _MASS_BOUNDS = (1e-6, 1e15)  # For estimates; a group with no trait reaches the lower one.
 _SMALLEST_JUMP = 1e-250

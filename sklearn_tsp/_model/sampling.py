@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, Real, ranges
 from sklearn_tsp._model.hierarchy import Hierarchy
 from sklearn_tsp._model.likelihoods import Likelihood, NegativeBinomial
 from sklearn_tsp._model.marginal import TraitModel
 from sklearn_tsp._model.priors import sample_beta_jumps, sample_shown_beta_jumps
+from sklearn_tsp._utils.arrays import Array, Real, ranges
 
 _MAX_DRAWS = 1e8
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import bernoulli, comb, digamma, exprel, gammaln, logsumexp, roots_sh_legendre
 
-from sklearn_tsp._arrays import Array, Real, blocks
+from sklearn_tsp._utils.arrays import Array, Real, blocks
 
 # From here up, the asymptotic series below are right to double precision.
 _ASYMPTOTIC = 20.0

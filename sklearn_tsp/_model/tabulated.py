@@ -14,12 +14,12 @@ from joblib import effective_n_jobs
 from numpy.polynomial.chebyshev import chebval
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, blocks, distinct, distinct_pairs, ranges, segment_sums
 from sklearn_tsp._model.interpolation import chebyshev_nodes, chebyshev_rule
 from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, trait_share
 from sklearn_tsp._model.predictive import Posterior, log_seen_weight
-from sklearn_tsp._parallel import map_in_threads
-from sklearn_tsp._sparse import entry_rows, indicator, renumber_columns, take_rows, with_data
+from sklearn_tsp._utils.arrays import Array, blocks, distinct, distinct_pairs, ranges, segment_sums
+from sklearn_tsp._utils.parallel import map_in_threads
+from sklearn_tsp._utils.sparse import entry_rows, indicator, renumber_columns, take_rows, with_data
 
 MIN_TABULATED_ENTRIES = 4000  # Below this, building the tables costs more than they save.
 _TOLERANCE = 1e-6  # A loose bound on the error of a log score.

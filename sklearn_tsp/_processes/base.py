@@ -9,11 +9,11 @@ from sklearn.base import DensityMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
-from sklearn_tsp._arrays import Array, Matrix
-from sklearn_tsp._estimator import VersionedEstimator
 from sklearn_tsp._model.misfit import rejects
-from sklearn_tsp._parameters import HYPERPARAMETERS, check_hyperparameters
-from sklearn_tsp._warnings import warn
+from sklearn_tsp._utils.arrays import Array, Matrix
+from sklearn_tsp._utils.estimator import VersionedEstimator
+from sklearn_tsp._utils.parameters import HYPERPARAMETERS, check_hyperparameters
+from sklearn_tsp._utils.warnings import warn
 
 
 class BaseProcess(DensityMixin, VersionedEstimator, ABC):

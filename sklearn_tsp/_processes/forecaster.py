@@ -8,15 +8,15 @@ from scipy import stats
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._arrays import Array, Matrix, Real
 from sklearn_tsp._counts.frequencies import check_spectrum, spectrum_of_table, spectrum_of_totals
 from sklearn_tsp._counts.validation import check_scores
-from sklearn_tsp._estimator import VersionedEstimator
 from sklearn_tsp._model.abundance import LOG_EFFORTS, Spectrum, forecast_curves
 from sklearn_tsp._model.forecast import NewTraitsDistribution
-from sklearn_tsp._parameters import check_integer
 from sklearn_tsp._processes.base import check_horizon
-from sklearn_tsp._warnings import warn
+from sklearn_tsp._utils.arrays import Array, Matrix, Real
+from sklearn_tsp._utils.estimator import VersionedEstimator
+from sklearn_tsp._utils.parameters import check_integer
+from sklearn_tsp._utils.warnings import warn
 
 _DEVIATIONS = np.linspace(-4, 4, 81)
 _LONGEST_TESTED = 100

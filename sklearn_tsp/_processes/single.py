@@ -8,7 +8,6 @@ from scipy.sparse import csr_array
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._arrays import Array, Matrix, blocks, distinct, distinct_pairs
 from sklearn_tsp._counts.fractions import check_whole_counts
 from sklearn_tsp._counts.validation import check_counts, check_row_values, check_scores
 from sklearn_tsp._model.empirical_bayes import fit_hyperparameters
@@ -20,15 +19,16 @@ from sklearn_tsp._model.predictive import Posterior, predictive_terms
 from sklearn_tsp._model.priors import Prior
 from sklearn_tsp._model.sampling import as_generator, sample_process
 from sklearn_tsp._model.tabulated import MIN_TABULATED_ENTRIES, TabulatedPosterior, log_predictive
-from sklearn_tsp._parameters import (
+from sklearn_tsp._processes.base import BaseProcess, check_horizon, check_law
+from sklearn_tsp._utils.arrays import Array, Matrix, blocks, distinct, distinct_pairs
+from sklearn_tsp._utils.parameters import (
     check_flag,
     check_hyperparameters,
     check_integer,
     check_number,
     check_pair,
 )
-from sklearn_tsp._processes.base import BaseProcess, check_horizon, check_law
-from sklearn_tsp._sparse import entry_rows, renumber_columns, take_rows
+from sklearn_tsp._utils.sparse import entry_rows, renumber_columns, take_rows
 
 Self = TypeVar("Self", bound="SingleProcess")
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from sklearn_tsp._model.likelihoods import MAX_COUNT
 from sklearn_tsp._model.priors import StablePrior
-from sklearn_tsp._parameters import check_number
 from sklearn_tsp._processes.single import SingleProcess
+from sklearn_tsp._utils.parameters import check_number
 
 
 class StableProcess(SingleProcess):

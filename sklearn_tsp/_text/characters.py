@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from sklearn_tsp._arrays import Array
+from sklearn_tsp._utils.arrays import Array
 
 # What a character is to the tokeniser. From SYMBOL on, each is a token by itself.
 SPACE, LETTER, SYMBOL, IDEOGRAPH, UNSPACED = range(5)

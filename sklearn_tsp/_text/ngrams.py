@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csc_array, csr_array, hstack
 
-from sklearn_tsp._arrays import Array, ranges
-from sklearn_tsp._sparse import indicator
 from sklearn_tsp._text.characters import IDEOGRAPH, UNSPACED
 from sklearn_tsp._text.tokens import Tokens, span_hashes
+from sklearn_tsp._utils.arrays import Array, ranges
+from sklearn_tsp._utils.sparse import indicator
 
 HASH_BITS = 40
 MAX_N = 14

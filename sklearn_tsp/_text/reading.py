@@ -7,8 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from sklearn_tsp._arrays import Array, blocks, distinct
-from sklearn_tsp._sparse import indicator, renumber_columns
 from sklearn_tsp._text.ngrams import (
     CHARACTERS,
     MAX_BLOCK,
@@ -22,6 +20,8 @@ from sklearn_tsp._text.ngrams import (
 from sklearn_tsp._text.normalising import normalise
 from sklearn_tsp._text.spellings import Spellings
 from sklearn_tsp._text.tokens import Tokens
+from sklearn_tsp._utils.arrays import Array, blocks, distinct
+from sklearn_tsp._utils.sparse import indicator, renumber_columns
 
 _USUAL_BLOCK = 2**18  # Larger ones fall out of the processor's cache.
 _MAX_PIECE = MAX_BLOCK - 1

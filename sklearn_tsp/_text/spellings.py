@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._arrays import Array, distinct, ranges
 from sklearn_tsp._text.characters import SPACE, from_codes, token_classes
 from sklearn_tsp._text.ngrams import HASH_BITS, Tally
 from sklearn_tsp._text.tokens import Tokens
+from sklearn_tsp._utils.arrays import Array, distinct, ranges
 
 _MAX_LENGTH = 100  # A longer spelling is cut.
 _END = ord("\n")

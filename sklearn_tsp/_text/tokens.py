@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from sklearn_tsp._arrays import Array
-from sklearn_tsp._hashing import GOLDEN, scramble
 from sklearn_tsp._text.characters import LETTER, SPACE, to_codes, token_classes
+from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.hashing import GOLDEN, scramble
 
 _BASE = 0xC2B2AE3D27D4EB4F  # Odd, so that it has an inverse modulo 2**64.
 

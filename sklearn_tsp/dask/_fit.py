@@ -17,9 +17,9 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_tsp._classifiers.base import BaseTraitClassifier
 from sklearn_tsp._classifiers.pipelines import apply_transformers, flatten_steps, split_pipeline
 from sklearn_tsp._classifiers.text.counting import CountedTexts
-from sklearn_tsp._classifiers.weighted.counting import Counted
 from sklearn_tsp._counts.statistics import ClassSums
 from sklearn_tsp._counts.subsample import Subsample
+from sklearn_tsp._learning.counting import Counted
 from sklearn_tsp.dask._blocks import RowBlocks, n_rows
 from sklearn_tsp.dask._order import check_same_index
 

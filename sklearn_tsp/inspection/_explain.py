@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._arrays import Array
 from sklearn_tsp._classifiers.pipelines import apply_transformers, split_pipeline
 from sklearn_tsp._classifiers.text.scorer import TextScorer
+from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp.inspection._documents import as_batch
 from sklearn_tsp.inspection._names import column_namer, refuse_feature_names
 

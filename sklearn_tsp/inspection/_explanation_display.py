@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sklearn_tsp._parameters import check_integer
+from sklearn_tsp._utils.parameters import check_integer
 from sklearn_tsp.inspection._explain import Explanation, explain
 from sklearn_tsp.inspection._fonts import plain_text
 from sklearn_tsp.inspection._plotting import get_axes, shorten, text_width

@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
-from sklearn_tsp._warnings import warn
+from sklearn_tsp._utils.warnings import warn
 
 
 def plain_text(texts: Iterable[object]) -> dict[str, Any]:

@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._arrays import Array, blocks
 from sklearn_tsp._classifiers.pipelines import split_pipeline
 from sklearn_tsp._classifiers.scorer import Scorer
 from sklearn_tsp._classifiers.text.scorer import TextScorer
-from sklearn_tsp._parameters import check_integer
-from sklearn_tsp._sparse import entry_rows, indicator, take_rows
 from sklearn_tsp._text.characters import SYMBOL
 from sklearn_tsp._text.reading import text_blocks
 from sklearn_tsp._text.tokens import Tokens
+from sklearn_tsp._utils.arrays import Array, blocks
+from sklearn_tsp._utils.parameters import check_integer
+from sklearn_tsp._utils.sparse import entry_rows, indicator, take_rows
 from sklearn_tsp.inspection._names import column_namer, refuse_feature_names
 from sklearn_tsp.inspection._plotting import text_width
 

@@ -8,7 +8,6 @@ from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._arrays import Array, Matrix
 from sklearn_tsp._classifiers.base import BaseTraitClassifier
 from sklearn_tsp._classifiers.exact.evidence import with_positive_evidence, with_tempered_discount
 from sklearn_tsp._classifiers.exact.hierarchical_scorer import HierarchicalScorer
@@ -21,7 +20,8 @@ from sklearn_tsp._model.hierarchy import Hierarchy, fit_hierarchy
 from sklearn_tsp._model.likelihoods import LIKELIHOODS
 from sklearn_tsp._model.marginal import Summary, TraitModel
 from sklearn_tsp._model.priors import PRIORS
-from sklearn_tsp._parameters import (
+from sklearn_tsp._utils.arrays import Array, Matrix
+from sklearn_tsp._utils.parameters import (
     HYPERPARAMETERS,
     check_flag,
     check_hyperparameters,

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, blocks, distinct
 from sklearn_tsp._classifiers.exact.trait_scorer import Reading
 from sklearn_tsp._classifiers.scorer import Scorer
 from sklearn_tsp._counts.statistics import TraitStatistics
@@ -14,7 +13,8 @@ from sklearn_tsp._model.likelihoods import NegativeBinomial
 from sklearn_tsp._model.predictive import Terms
 from sklearn_tsp._model.special import log_beta_ratio
 from sklearn_tsp._model.tabulated import MIN_TABULATED_ENTRIES
-from sklearn_tsp._sparse import entry_rows, renumber_columns, take_rows, with_data
+from sklearn_tsp._utils.arrays import Array, blocks, distinct
+from sklearn_tsp._utils.sparse import entry_rows, renumber_columns, take_rows, with_data
 
 _BLOCK_ENTRIES = 2**21
 

@@ -7,10 +7,10 @@ The thresholds are where the cost passes about a point on the benchmark's corpor
 
 import numpy as np
 
-from sklearn_tsp._arrays import Array, segment_sums
 from sklearn_tsp._counts.statistics import TraitStatistics
-from sklearn_tsp._sparse import entry_rows
-from sklearn_tsp._warnings import warn
+from sklearn_tsp._utils.arrays import Array, segment_sums
+from sklearn_tsp._utils.sparse import entry_rows
+from sklearn_tsp._utils.warnings import warn
 
 _MIN_DOCUMENTS = 100  # On less, chance moves the accuracy more than the weights do.
 _MIN_DOCUMENTS_FOR_SCALE = 300

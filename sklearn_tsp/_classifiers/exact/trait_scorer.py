@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, distinct
 from sklearn_tsp._classifiers.scorer import Scorer
 from sklearn_tsp._counts.statistics import Batch, TraitStatistics, row_sums
 from sklearn_tsp._model.likelihoods import Bernoulli, Likelihood
 from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, trait_share
 from sklearn_tsp._model.predictive import Posterior, Terms, predictive_terms
 from sklearn_tsp._model.tabulated import MIN_TABULATED_ENTRIES, TabulatedPosterior, log_predictive
-from sklearn_tsp._sparse import with_data
+from sklearn_tsp._utils.arrays import Array, distinct
+from sklearn_tsp._utils.sparse import with_data
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from operator import add
 
 from scipy.sparse import csr_array, vstack
 
-from sklearn_tsp._arrays import Array
-from sklearn_tsp._classifiers.weighted.counting import Counted
 from sklearn_tsp._counts.statistics import Batch
-from sklearn_tsp._parallel import map_in_threads
-from sklearn_tsp._sparse import join_rows
+from sklearn_tsp._learning.counting import Counted
 from sklearn_tsp._text.reading import Reader, text_blocks
 from sklearn_tsp._text.spellings import Spellings
+from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.parallel import map_in_threads
+from sklearn_tsp._utils.sparse import join_rows
 
 _CHARACTERS_AT_A_TIME = 2**26
 

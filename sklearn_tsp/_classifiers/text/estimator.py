@@ -7,18 +7,18 @@ from typing import Any
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
-from sklearn_tsp._arrays import Array
+from sklearn_tsp._classifiers.learned import BaseWeightedClassifier
 from sklearn_tsp._classifiers.text.counting import CountedTexts, count_texts
+from sklearn_tsp._classifiers.text.fitting import fit_views, weigh_views
 from sklearn_tsp._classifiers.text.scorer import TextScorer
 from sklearn_tsp._classifiers.text.storage import pack
-from sklearn_tsp._classifiers.text.views import fit_views, weigh_views
-from sklearn_tsp._classifiers.weighted.base import BaseWeightedClassifier
 from sklearn_tsp._counts.statistics import Batch
-from sklearn_tsp._parameters import check_integer
 from sklearn_tsp._text.ngrams import MAX_N, OPENING, WORD_NGRAMS
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.validation import check_texts
-from sklearn_tsp._warnings import warn
+from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.parameters import check_integer
+from sklearn_tsp._utils.warnings import warn
 
 _MAX_SAMPLED_ENTRIES = 2**25
 

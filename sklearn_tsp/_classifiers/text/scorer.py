@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, positions_in
+from sklearn_tsp._classifiers.linear_scorer import LinearScorer
 from sklearn_tsp._classifiers.text.storage import unpack
-from sklearn_tsp._classifiers.weighted.linear_scorer import LinearScorer
-from sklearn_tsp._classifiers.weighted.rates import damp
-from sklearn_tsp._parallel import map_in_threads
-from sklearn_tsp._sparse import select_columns, with_rows
+from sklearn_tsp._learning.rates import damp
 from sklearn_tsp._text.ngrams import OPENING, WORDS, character_sources, count_opening, count_words
 from sklearn_tsp._text.reading import Counts, Reader, text_blocks, tokenise
 from sklearn_tsp._text.spellings import Spellings, spell, split_lines
+from sklearn_tsp._utils.arrays import Array, positions_in
+from sklearn_tsp._utils.parallel import map_in_threads
+from sklearn_tsp._utils.sparse import select_columns, with_rows
 
 _MAX_DENSE_CELLS = 2**24
 

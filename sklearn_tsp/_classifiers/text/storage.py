@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from sklearn_tsp._arrays import Array
-from sklearn_tsp._classifiers.weighted.fitting import Fitted
-from sklearn_tsp._classifiers.weighted.linear_scorer import LinearModel
+from sklearn_tsp._classifiers.linear_scorer import LinearModel
+from sklearn_tsp._learning.fitting import Fitted
+from sklearn_tsp._utils.arrays import Array
 
 
 def pack(keys: Array, fitted: Fitted) -> dict[str, Any]:

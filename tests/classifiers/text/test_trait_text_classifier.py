@@ -18,7 +18,8 @@ from sklearn.utils.class_weight import compute_sample_weight
 from support import assert_probabilities, texts
 
 from sklearn_tsp import TraitNaiveBayesCV, TraitTextClassifier
-from sklearn_tsp._classifiers.text import counting, views
+from sklearn_tsp._classifiers.text import counting
+from sklearn_tsp._classifiers.text import fitting as views
 from sklearn_tsp._text import validation
 from sklearn_tsp.inspection import explain, top_words
 

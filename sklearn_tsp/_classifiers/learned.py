@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_tsp._arrays import Array, Matrix
 from sklearn_tsp._classifiers.base import BaseTraitClassifier
-from sklearn_tsp._classifiers.weighted.counting import Counted, count
-from sklearn_tsp._classifiers.weighted.fitting import MAX_SCORES, Copies, Fitted, evaluate
+from sklearn_tsp._learning.counting import Counted, count
+from sklearn_tsp._learning.fitting import MAX_SCORES, Copies, Fitted, evaluate
 from sklearn_tsp._model.sampling import as_generator
-from sklearn_tsp._parameters import check_integer
+from sklearn_tsp._utils.arrays import Array, Matrix
+from sklearn_tsp._utils.parameters import check_integer
 
 
 class BaseWeightedClassifier(BaseTraitClassifier):

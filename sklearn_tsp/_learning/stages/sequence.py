@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_softmax
 
-from sklearn_tsp._arrays import Array, Matrix
-from sklearn_tsp._classifiers.weighted.leave_one_out import LeaveOneOut
-from sklearn_tsp._classifiers.weighted.linear_scorer import LinearModel
-from sklearn_tsp._classifiers.weighted.log_loss import LogLoss, conjugate_gradient, newton
-from sklearn_tsp._classifiers.weighted.rates import Rates, exclusiveness, word_weights
-from sklearn_tsp._sparse import as_dense, with_data
+from sklearn_tsp._classifiers.linear_scorer import LinearModel
+from sklearn_tsp._learning.leave_one_out import LeaveOneOut
+from sklearn_tsp._learning.loss import LogLoss, conjugate_gradient, newton
+from sklearn_tsp._learning.rates import Rates, exclusiveness, word_weights
+from sklearn_tsp._utils.arrays import Array, Matrix
+from sklearn_tsp._utils.sparse import as_dense, with_data
 
 MIN_CLASS_SIZE = 3  # Leaving one out of a smaller class tells little about the class.
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array, issparse
 
-from sklearn_tsp._arrays import Array, Matrix
+from sklearn_tsp._utils.arrays import Array, Matrix
 
 
 def entry_rows(X: csr_array) -> Array:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, Real
 from sklearn_tsp._counts.statistics import Batch, ClassSums, row_sums
 from sklearn_tsp._model.empirical_bayes import fit_discount
 from sklearn_tsp._model.likelihoods import Bernoulli
 from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram, TraitModel
 from sklearn_tsp._model.priors import Prior, StablePrior
-from sklearn_tsp._sparse import entry_rows, with_data
+from sklearn_tsp._utils.arrays import Array, Real
+from sklearn_tsp._utils.sparse import entry_rows, with_data
 
 _NEW_WORD_BOOST = 2.0  # New words are worth more than the process expects, as text is bursty.
 _POOLED_EXPOSURE = 20.0  # The pseudo-documents that pull a class's new-word rate to the mean.

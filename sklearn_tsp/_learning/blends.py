@@ -6,10 +6,10 @@ a long document with no word that the rest of its class lacks.
 
 import numpy as np
 
-from sklearn_tsp._arrays import Array
-from sklearn_tsp._classifiers.weighted.documents import Documents
-from sklearn_tsp._sparse import entry_rows
-from sklearn_tsp._warnings import warn
+from sklearn_tsp._learning.documents import Documents
+from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.sparse import entry_rows
+from sklearn_tsp._utils.warnings import warn
 
 _MIN_GROUPS = 100
 _MIN_EXPECTED_OWN_WORDS = 3

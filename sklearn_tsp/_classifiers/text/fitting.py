@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._arrays import Array
-from sklearn_tsp._classifiers.weighted.counting import Counted, Span, View
-from sklearn_tsp._classifiers.weighted.documents import Documents
-from sklearn_tsp._classifiers.weighted.fitting import Copies, Fitted, HeldOut, fit
-from sklearn_tsp._classifiers.weighted.log_loss import LogLoss, newton
+from sklearn_tsp._learning.counting import Counted, Span, View
+from sklearn_tsp._learning.documents import Documents
+from sklearn_tsp._learning.fitting import Copies, Fitted, HeldOut, fit
+from sklearn_tsp._learning.loss import LogLoss, newton
 from sklearn_tsp._model.priors import StablePrior
-from sklearn_tsp._parallel import map_in_threads
 from sklearn_tsp._text.ngrams import CHARACTERS, OPENING, WORD_NGRAMS, WORDS
+from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.parallel import map_in_threads
 
 _MAX_UNPRUNED_COLUMNS = 2**19  # On less, the pairs seen once are worth their room.
 _MAX_OPENING_SHARE = 0.75

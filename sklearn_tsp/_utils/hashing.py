@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sklearn_tsp._arrays import Array
+from sklearn_tsp._utils.arrays import Array
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

@@ -4,19 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._arrays import Array
-from sklearn_tsp._classifiers.weighted.counting import View
-from sklearn_tsp._classifiers.weighted.documents import Documents
-from sklearn_tsp._classifiers.weighted.learning import Stages, learn
-from sklearn_tsp._classifiers.weighted.leave_one_out import LeaveOneOut
-from sklearn_tsp._classifiers.weighted.linear_scorer import LinearModel, LinearScorer
-from sklearn_tsp._classifiers.weighted.log_loss import LogLoss
-from sklearn_tsp._classifiers.weighted.pieces import count_pieces, piece_statistics
-from sklearn_tsp._classifiers.weighted.rates import Rates, RateStatistics
+from sklearn_tsp._classifiers.linear_scorer import LinearModel, LinearScorer
 from sklearn_tsp._counts.statistics import Batch
+from sklearn_tsp._learning.counting import View
+from sklearn_tsp._learning.documents import Documents
+from sklearn_tsp._learning.leave_one_out import LeaveOneOut
+from sklearn_tsp._learning.loss import LogLoss
+from sklearn_tsp._learning.merged_classes import count_pieces, piece_statistics
+from sklearn_tsp._learning.rates import Rates, RateStatistics
+from sklearn_tsp._learning.stages.sequence import Stages, learn
 from sklearn_tsp._model.priors import Prior, StablePrior
-from sklearn_tsp._sparse import renumber_columns
-from sklearn_tsp._warnings import warn
+from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.sparse import renumber_columns
+from sklearn_tsp._utils.warnings import warn
 
 MAX_SCORES = 2**22  # Documents × classes; learning holds about a dozen such tables.
 _MAX_UNSEEN_COPIES = 0.1

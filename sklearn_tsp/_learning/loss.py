@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sklearn_tsp._arrays import Array, Real
+from sklearn_tsp._utils.arrays import Array, Real
 
 _LOWEST_LOG = -50.0  # Smaller probabilities would make denormal products, which are slow.
 

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklearn_tsp._classifiers.weighted.base import BaseWeightedClassifier
-from sklearn_tsp._classifiers.weighted.blends import check_blends
-from sklearn_tsp._classifiers.weighted.counting import Counted
-from sklearn_tsp._classifiers.weighted.fitting import Copies, fit
-from sklearn_tsp._classifiers.weighted.linear_scorer import LinearModel, LinearScorer
+from sklearn_tsp._classifiers.learned import BaseWeightedClassifier
+from sklearn_tsp._classifiers.linear_scorer import LinearModel, LinearScorer
 from sklearn_tsp._counts.statistics import Batch, sparse_from_arrays, sparse_to_arrays
+from sklearn_tsp._learning.blends import check_blends
+from sklearn_tsp._learning.counting import Counted
+from sklearn_tsp._learning.fitting import Copies, fit
 from sklearn_tsp._model.priors import PRIORS, GammaPrior, StablePrior
-from sklearn_tsp._parameters import check_hyperparameters, check_option
-from sklearn_tsp._sparse import renumber_columns, with_rows
+from sklearn_tsp._utils.parameters import check_hyperparameters, check_option
+from sklearn_tsp._utils.sparse import renumber_columns, with_rows
 
 _MAX_SAMPLED_ENTRIES = 2**24
 

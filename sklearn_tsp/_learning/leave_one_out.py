@@ -9,12 +9,12 @@ normalising constants are held fixed.
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, blocks, ranges, segment_sums
-from sklearn_tsp._classifiers.weighted.documents import Documents
-from sklearn_tsp._classifiers.weighted.linear_scorer import dense_if_small
-from sklearn_tsp._classifiers.weighted.rates import Rates, exclusiveness, log_lift, word_weights
-from sklearn_tsp._parallel import map_in_threads
-from sklearn_tsp._sparse import as_dense, with_data
+from sklearn_tsp._classifiers.linear_scorer import dense_if_small
+from sklearn_tsp._learning.documents import Documents
+from sklearn_tsp._learning.rates import Rates, exclusiveness, log_lift, word_weights
+from sklearn_tsp._utils.arrays import Array, blocks, ranges, segment_sums
+from sklearn_tsp._utils.parallel import map_in_threads
+from sklearn_tsp._utils.sparse import as_dense, with_data
 
 _ROUNDING = 1e-9
 _BLOCK_ENTRIES = 2**14  # A block's dozen temporaries stay in the processor's cache.

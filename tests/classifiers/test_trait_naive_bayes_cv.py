@@ -12,12 +12,13 @@ from sklearn.metrics import log_loss
 from support import CROSS_VALIDATED, assert_probabilities, corpus, each
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
-from sklearn_tsp._classifiers.weighted import learning, linear_scorer
-from sklearn_tsp._classifiers.weighted.documents import Documents
-from sklearn_tsp._classifiers.weighted.leave_one_out import LeaveOneOut
-from sklearn_tsp._classifiers.weighted.log_loss import LogLoss, conjugate_gradient, newton
-from sklearn_tsp._classifiers.weighted.rates import Rates
+from sklearn_tsp._classifiers import linear_scorer
 from sklearn_tsp._counts.statistics import Batch
+from sklearn_tsp._learning.documents import Documents
+from sklearn_tsp._learning.leave_one_out import LeaveOneOut
+from sklearn_tsp._learning.loss import LogLoss, conjugate_gradient, newton
+from sklearn_tsp._learning.rates import Rates
+from sklearn_tsp._learning.stages import sequence as learning
 from sklearn_tsp._model.priors import GammaPrior, StablePrior
 
 X, Y = corpus(150)

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, issparse
 
-from sklearn_tsp._arrays import Array, Matrix, blocks, segment_sums
 from sklearn_tsp._classifiers.scorer import Scorer
-from sklearn_tsp._classifiers.weighted.rates import damp
+from sklearn_tsp._learning.rates import damp
 from sklearn_tsp._model.predictive import Terms
-from sklearn_tsp._parallel import map_in_threads
-from sklearn_tsp._sparse import as_dense, indicator, take_rows, with_data
+from sklearn_tsp._utils.arrays import Array, Matrix, blocks, segment_sums
+from sklearn_tsp._utils.parallel import map_in_threads
+from sklearn_tsp._utils.sparse import as_dense, indicator, take_rows, with_data
 
 _MAX_DENSE_CELLS = 2**23
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sklearn_tsp._arrays import Array, ranges
-from sklearn_tsp._classifiers.weighted.rates import RateStatistics, damp, length_weight
 from sklearn_tsp._counts.groups import group_near_copies
 from sklearn_tsp._counts.statistics import Batch, row_sums
-from sklearn_tsp._sparse import with_data
+from sklearn_tsp._learning.rates import RateStatistics, damp, length_weight
+from sklearn_tsp._utils.arrays import Array, ranges
+from sklearn_tsp._utils.sparse import with_data
 
 
 class Documents:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._arrays import Array, distinct
-from sklearn_tsp._classifiers.weighted.rates import RateStatistics, damp
 from sklearn_tsp._counts.statistics import Batch, ClassSums
 from sklearn_tsp._counts.subsample import Subsample
-from sklearn_tsp._sparse import keep_span, renumber_columns, select_columns
+from sklearn_tsp._learning.rates import RateStatistics, damp
+from sklearn_tsp._utils.arrays import Array, distinct
+from sklearn_tsp._utils.sparse import keep_span, renumber_columns, select_columns
 
 Span = tuple[int, int] | None  # A range of columns, or all of them.
 

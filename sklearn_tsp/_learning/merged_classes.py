@@ -6,13 +6,13 @@ into one document, that would lose how common each word is.
 
 import numpy as np
 
-from sklearn_tsp._arrays import Array
-from sklearn_tsp._classifiers.weighted.documents import Documents
-from sklearn_tsp._classifiers.weighted.learning import MIN_CLASS_SIZE
-from sklearn_tsp._classifiers.weighted.rates import RateStatistics
 from sklearn_tsp._counts.statistics import Batch, row_sums
-from sklearn_tsp._sparse import entry_rows, with_data
-from sklearn_tsp._warnings import warn
+from sklearn_tsp._learning.documents import Documents
+from sklearn_tsp._learning.rates import RateStatistics
+from sklearn_tsp._learning.stages.sequence import MIN_CLASS_SIZE
+from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.sparse import entry_rows, with_data
+from sklearn_tsp._utils.warnings import warn
 
 _PIECE_LENGTH = 100
 _MIN_PIECES = 10  # A shorter text may well be one document.

@@ -1,0 +1,1 @@
+"""The learned stages, one a file. `sequence` runs them in order."""
