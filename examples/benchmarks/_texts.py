@@ -15,7 +15,8 @@ from sklearn.svm import LinearSVC
 
 from _report import corpora, progress, table
 from sklearn_tsp import TraitNaiveBayesCV, TraitTextClassifier
-from sklearn_tsp._text.reading import Reader, text_blocks
+from sklearn_tsp._text.blocks import text_blocks
+from sklearn_tsp._text.reading import Reader
 
 OURS, SVM = "`TraitTextClassifier`", "`LinearSVC`, same n-grams"
 
@@ -66,9 +67,8 @@ class FastText:
 def same_ngrams(data: corpora.Split) -> corpora.Split:
     """Return TF-IDF of the classifier's own n-grams, with each view at unit norm."""
     texts, n_train = np.array([*data.X_train, *data.X_test], dtype=object), len(data.X_train)
-    blocks = [
-        [view.by_key() for view in Reader(2, 4).read(texts[rows])] for rows in text_blocks(texts)
-    ]
+    reader = Reader.from_parameters(2, 4).keeping(["words", "characters"])
+    blocks = [[view.by_key() for view in reader.read(texts[rows])] for rows in text_blocks(texts)]
     views = []
     for parts in zip(*blocks, strict=True):
         X = vstack(parts, format="csr")

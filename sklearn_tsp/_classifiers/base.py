@@ -12,6 +12,7 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_tsp._classifiers.scorer import Scorer
 from sklearn_tsp._counts.fractions import check_not_dense_fractions
 from sklearn_tsp._counts.indexed import by_label
 from sklearn_tsp._counts.labels import check_not_missing, encode_labels
@@ -30,7 +31,7 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
     """A fit in two steps, which `sklearn_tsp.dask` runs apart: `_counter`, then `_fit_counted`."""
 
     _derived = ("_scorer",)
-    _scorer: Any  # Has the method `scores` of `Scorer`.
+    _scorer: Scorer
     fit_prior: bool
     class_prior: ArrayLike | None
     n_jobs: int | None
@@ -194,7 +195,8 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
 
 
 def _check_class_prior(class_prior: ArrayLike, classes: list, has_data: Array) -> Array:
-    if (labelled := by_label("class_prior", class_prior, classes)) is not None:
+    labelled = by_label("class_prior", class_prior, classes)
+    if labelled is not None:
         if set(labelled) != set(classes):
             raise ValueError(f"class_prior must name every class, and no other: {classes[:10]}.")
         class_prior = [labelled[label] for label in classes]

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from sklearn_tsp._classifiers.base import BaseTraitClassifier
+from sklearn_tsp._learning.copies import Copies
 from sklearn_tsp._learning.counting import Counted, count
-from sklearn_tsp._learning.fitting import MAX_SCORES, Copies, Fitted, evaluate
+from sklearn_tsp._learning.fitting import MAX_SCORES, Fitted
+from sklearn_tsp._learning.held_out import accuracy_and_log_loss
 from sklearn_tsp._model.sampling import as_generator
 from sklearn_tsp._utils.arrays import Array, Matrix
 from sklearn_tsp._utils.parameters import check_integer
 
 
-class BaseWeightedClassifier(BaseTraitClassifier):
+class BaseLearnedClassifier(BaseTraitClassifier):
     """A classifier that learns from a sample of its documents, and estimates its own accuracy."""
 
     max_samples: int | None
@@ -34,7 +36,8 @@ class BaseWeightedClassifier(BaseTraitClassifier):
             The scores; with two classes, the log odds of the second.
         """
         scores = self._joint_scores(X)
-        if not (possible := np.isfinite(self.class_log_prior_)).all():
+        possible = np.isfinite(self.class_log_prior_)
+        if not possible.all():
             # Calibrators turn -inf into NaN. This far down, the softmax is still exactly 0.
             scores[:, ~possible] = scores[:, possible].min(axis=1, keepdims=True) - 800
         return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
@@ -56,7 +59,7 @@ class BaseWeightedClassifier(BaseTraitClassifier):
         """Set the leave-one-out figures, and count the pieces of merged classes in the prior."""
         frequencies = self.class_count_.copy()
         has_data = frequencies > 0
-        estimates = evaluate(fitted.held_out, copies.documents, frequencies[has_data])
+        estimates = accuracy_and_log_loss(fitted.held_out, copies.grouped, frequencies[has_data])
         self.loo_accuracy_, self.loo_log_loss_ = estimates
-        frequencies[has_data] *= fitted.n_pieces / fitted.n_pieces.max()
+        frequencies[has_data] *= fitted.n_pieces / np.max(fitted.n_pieces)
         self._fit_prior(frequencies)

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklearn_tsp._classifiers.learned import BaseWeightedClassifier
-from sklearn_tsp._classifiers.linear_scorer import LinearModel, LinearScorer
+from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
+from sklearn_tsp._classifiers.linear_scorer import LinearScorer
 from sklearn_tsp._counts.statistics import Batch, sparse_from_arrays, sparse_to_arrays
 from sklearn_tsp._learning.blends import check_blends
+from sklearn_tsp._learning.copies import Copies
 from sklearn_tsp._learning.counting import Counted
-from sklearn_tsp._learning.fitting import Copies, fit
+from sklearn_tsp._learning.fitting import fit_table
+from sklearn_tsp._learning.linear_model import LinearModel
 from sklearn_tsp._model.priors import PRIORS, GammaPrior, StablePrior
 from sklearn_tsp._utils.parameters import check_hyperparameters, check_option
 from sklearn_tsp._utils.sparse import renumber_columns, with_rows
@@ -19,7 +21,7 @@ from sklearn_tsp._utils.sparse import renumber_columns, with_rows
 _MAX_SAMPLED_ENTRIES = 2**24
 
 
-class TraitNaiveBayesCV(BaseWeightedClassifier):
+class TraitNaiveBayesCV(BaseLearnedClassifier):
     """Naive Bayes with word weights and calibration learned by exact leave-one-out.
 
     Naive Bayes counts correlated words as independent evidence, so it is overconfident and
@@ -117,13 +119,13 @@ class TraitNaiveBayesCV(BaseWeightedClassifier):
         self._fit_classes(counted.sums)
         discount = check_hyperparameters(vars(self))["discount"]
         prior = StablePrior(discount) if self.process == "stable" else GammaPrior()
-        has_data, view = self.class_count_ > 0, counted.view(None)
-        copies = Copies.find(view.sample, counted.sample.share)
-        check_blends(copies.documents, self.class_count_[has_data])
-        fitted = fit(view, copies, prior, self.n_jobs)
+        has_data, table = self.class_count_ > 0, counted.table(None)
+        copies = Copies.find(table.sample, counted.sample.sampling_rate)
+        check_blends(copies.grouped, self.class_count_[has_data])
+        fitted = fit_table(table, copies, prior, self.n_jobs)
         self._fit_estimates(fitted, copies)
-        model, rates, used = fitted.model, fitted.rates, fitted.rates.presences
-        used = renumber_columns(used, view.columns[used.indices], self.n_features_in_)
+        model, rates, used = fitted.linear_model(), fitted.rates, fitted.rates.presences
+        used = renumber_columns(used, table.columns[used.indices], self.n_features_in_)
         self._state = model._asdict() | {
             "lift": sparse_to_arrays(model.lift),
             "presences": sparse_to_arrays(with_rows(used, has_data)),

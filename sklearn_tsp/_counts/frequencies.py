@@ -72,7 +72,8 @@ def check_spectrum(spectrum: Spectrum) -> None:
             "Every trait was found exactly once, so nothing says when new ones will run out. "
             "Sample until some recur, and check that these are counts, not a list of presences."
         )
-    if lowest := _first_frequency_past_a_gap(spectrum) or _frequency_at_a_cliff(spectrum):
+    lowest = _first_frequency_past_a_gap(spectrum) or _frequency_at_a_cliff(spectrum)
+    if lowest:
         warn(
             f"Too few traits were found under {lowest} times for so many to be found {lowest} "
             "times. If rare traits were filtered out (by min_df, or a minimum of reads), the "

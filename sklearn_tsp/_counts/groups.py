@@ -7,29 +7,43 @@ side by side, and only neighbours are compared, so a thousand texts from one tem
 thousand comparisons.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from sklearn_tsp._utils.arrays import Array, blocks, distinct
-from sklearn_tsp._utils.hashing import GOLDEN, scramble
+from sklearn_tsp._utils.hashing import GOLDEN, scramble, top_bits
 from sklearn_tsp._utils.sparse import take_rows, with_data
 
 _MIN_COSINE = 0.8  # At 0.55, documents that only share a topic are grouped, and accuracy falls.
 _ALWAYS_RARE = 12
 _N_DRAWS = 8
 _DRAWS_IN_KEY = 3
+_BITS_OF_A_DRAW = 12  # In a key.
 _MIN_AGREEING_DRAWS = 4
 
 
-def group_near_copies(X: csr_array, codes: Array) -> tuple[Array, Array]:
-    """Return each row's group, and a hash of the row. Neither depends on the columns' order.
+class Groups(NamedTuple):
+    """The group of each row. Neither field depends on the columns' order."""
+
+    ids: Array
+    draw_order: Array  # A hash of the row. Where only some rows fit, the lowest are taken.
+
+    def take(self, rows: Array) -> "Groups":
+        """Return the groups of some rows."""
+        return Groups(self.ids[rows], self.draw_order[rows])
+
+
+def group_near_copies(X: csr_array, codes: Array) -> Groups:
+    """Return the groups of near copies within each class.
 
     `X` holds damped counts, and should have no unused columns.
     """
     n_rows = X.shape[0]
     if n_rows < 2 or not X.nnz:
-        return np.arange(n_rows), np.arange(n_rows)
+        return Groups(np.arange(n_rows), np.arange(n_rows))
     present = with_data(X, np.ones(X.nnz))
     frequency = present.T @ np.ones(n_rows)
     idf = np.log((n_rows + 1) / np.maximum(frequency, 1))
@@ -41,10 +55,10 @@ def group_near_copies(X: csr_array, codes: Array) -> tuple[Array, Array]:
     rare = np.minimum(np.maximum(np.bincount(codes) / 2, _ALWAYS_RARE), n_rows / 2)
     near = (cosines > _MIN_COSINE) & (rarest <= rare[codes[first]])
     if not near.any():
-        return np.arange(n_rows), identity
+        return Groups(np.arange(n_rows), identity)
     pairs = first[near].astype(np.int32), second[near].astype(np.int32)
     links = csr_array((np.ones(near.sum()), pairs), shape=(n_rows, n_rows))
-    return connected_components(links, directed=False)[1], identity
+    return Groups(connected_components(links, directed=False)[1], identity)
 
 
 def _content_hashes(present: csr_array, frequency: Array, codes: Array) -> tuple[Array, Array]:
@@ -52,7 +66,7 @@ def _content_hashes(present: csr_array, frequency: Array, codes: Array) -> tuple
 
     def small_hash(values: Array) -> Array:
         # Sums of 20-bit numbers are exact in a double, in any order.
-        return (scramble(values.astype(np.uint64) + GOLDEN) >> np.uint64(44)).astype(float)
+        return top_bits(scramble(values.astype(np.uint64) + GOLDEN), 20).astype(float)
 
     word_hashes = present.T @ small_hash(present @ small_hash(frequency) + codes)
     identity = scramble((present @ small_hash(word_hashes)).astype(np.uint64))
@@ -63,7 +77,7 @@ def _draw_words(X: csr_array, word_hashes: Array, idf: Array) -> Array:
     """Return draws × rows hashes of words, each drawn with a chance in proportion to idf²."""
     shared = np.flatnonzero(idf)
     salts = scramble(np.arange(1, _N_DRAWS + 1, dtype=np.uint64) * GOLDEN) | np.uint64(1)
-    uniform = ((word_hashes[shared] * salts[:, None]) >> np.uint64(40)).astype(float) + 0.5
+    uniform = top_bits(word_hashes[shared] * salts[:, None], 24).astype(float) + 0.5
     # The first of some exponential clocks to ring is one chosen in proportion to their rates.
     clocks = np.full((_N_DRAWS, idf.size), np.inf, dtype=np.float32)
     clocks[:, shared] = np.log(2**24 / uniform) / idf[shared] ** 2
@@ -84,15 +98,18 @@ def _neighbours(draws: Array, codes: Array, identity: Array) -> tuple[Array, Arr
     """Return the pairs of rows that sort side by side by some draws, and agree on enough."""
     rows = np.flatnonzero(draws[0])
     draws, codes = draws[:, rows], codes[rows]
-    # A key is 12 bits for each of some draws, then the row's own hash, which settles ties.
-    digits = (draws.astype(np.uint64) + (codes.astype(np.uint64) << np.uint64(32))) * GOLDEN
-    digits >>= np.uint64(52)
+    draws_with_class = draws.astype(np.uint64) + codes.astype(np.uint64) * np.uint64(2**32)
+    digits = top_bits(draws_with_class * GOLDEN, _BITS_OF_A_DRAW)
+    tie_bits = 64 - _BITS_OF_A_DRAW * _DRAWS_IN_KEY
+    tie_breakers = top_bits(identity[rows], tie_bits)
     by_row = np.ascontiguousarray(draws.T)
     pairs = []
     for start in range(0, _N_DRAWS, 2):
-        keys = identity[rows] >> np.uint64(12 * _DRAWS_IN_KEY)
+        # A key is a digit for each of some draws, then the row's own hash.
+        keys = np.zeros(rows.size, dtype=np.uint64)
         for place in range(_DRAWS_IN_KEY):
-            keys |= digits[(start + place) % _N_DRAWS] << np.uint64(52 - 12 * place)
+            keys = keys * np.uint64(2**_BITS_OF_A_DRAW) + digits[(start + place) % _N_DRAWS]
+        keys = keys * np.uint64(2**tie_bits) + tie_breakers
         order = np.argsort(keys)
         alike = np.flatnonzero(np.diff(draws[start, order]) == 0)
         first, second = order[alike], order[alike + 1]

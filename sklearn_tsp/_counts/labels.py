@@ -60,7 +60,8 @@ def unite_classes(first: Array, second: Array) -> Array:
 
 def check_not_missing(y: Any, name: str = "y") -> None:
     """Refuse labels that have gaps."""
-    if (row := _first_missing(y)) is not None:
+    row = _first_missing(y)
+    if row is not None:
         raise ValueError(
             f"Input {name} contains NaN or other missing labels, first in row {row}. Drop the "
             "rows with no label."

@@ -45,6 +45,10 @@ class Batch(NamedTuple):
         """Return consecutive documents."""
         return Batch(take_rows(self.X, rows), self.classes, self.codes[rows], self.weight[rows])
 
+    def select(self, rows: Array) -> "Batch":
+        """Return the documents at some positions."""
+        return Batch(self.X[rows], self.classes, self.codes[rows], self.weight[rows])
+
     def sum_by_class(self, values: Array | float) -> Array:
         """Return each class's weighted sum of a value for each document."""
         with np.errstate(over="ignore"):  # Reported by `ClassSums.check`.
@@ -114,9 +118,9 @@ class ClassSums:
     @property
     def weight_scale(self) -> float:
         """The factor that brings the sample weights into the range that the model can use."""
-        share = (self.class_count / _MAX_TOTAL_WEIGHT).sum()
-        if share > 1:
-            return 1 / share
+        excess = (self.class_count / _MAX_TOTAL_WEIGHT).sum()
+        if excess > 1:
+            return 1 / excess
         typical = self.typical_weight
         return 1.0 if typical >= _MIN_TYPICAL_WEIGHT else 1 / max(typical, 1e-308)
 

@@ -8,10 +8,11 @@ from scipy.sparse import csr_array, vstack
 from sklearn_tsp._counts.labels import unite_classes
 from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._utils.arrays import Array, blocks, segment_sums
-from sklearn_tsp._utils.hashing import GOLDEN, scramble
+from sklearn_tsp._utils.hashing import GOLDEN, scramble, top_bits
 from sklearn_tsp._utils.sparse import take_rows
 
-_N_HASHES = 2**63
+_HASH_BITS = 63
+_N_HASHES = 2**_HASH_BITS
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Subsample:
 
     @classmethod
     def draw(cls, batch: Batch, limits: tuple[int, float], seed: int) -> tuple["Subsample", Batch]:
-        """Split the documents that have a positive weight into a sample and the rest."""
+        """Split the documents that have a positive weight into a sample and the others."""
         parts = blocks(np.diff(batch.X.indptr) + 1, 2**16)
         hashes = np.concatenate([_row_hashes(take_rows(batch.X, rows), seed) for rows in parts])
         return cls(batch, hashes, _N_HASHES, limits)._trimmed()
@@ -49,7 +50,7 @@ class Subsample:
         return Subsample(batch, hashes, min(self.cutoff, other.cutoff), self.limits)._trimmed()
 
     @property
-    def share(self) -> float:
+    def sampling_rate(self) -> float:
         """The chance that a document is in the sample."""
         return self.cutoff / _N_HASHES
 
@@ -69,17 +70,16 @@ class Subsample:
             n_kept = int(np.searchsorted(sizes[by_hash].cumsum(), max_entries, "right"))
             cutoff = min(cutoff, int(hashes[by_hash[min(n_kept, max_rows)]]))
         kept = hashes < np.uint64(cutoff)
-        sample, rest = (
-            Batch(batch.X[rows[part]], batch.classes, batch.codes[rows[part]], weight[part])
-            for part in (kept, ~kept)
-        )
-        return Subsample(sample, hashes[kept], cutoff, self.limits), rest
+        sample = batch.select(rows[kept])._replace(weight=weight[kept])
+        others = batch.select(rows[~kept])._replace(weight=weight[~kept])
+        return Subsample(sample, hashes[kept], cutoff, self.limits), others
 
 
 def _row_hashes(X: csr_array, seed: int) -> Array:
-    """Hash each row's entries, in any order, to 63 bits."""
+    """Hash each row's entries, in any order."""
     keys = X.indices.astype(np.uint64)
     keys += np.uint64(seed)
     keys *= GOLDEN
     keys ^= np.ascontiguousarray(X.data).view(np.uint64)
-    return scramble(segment_sums(scramble(keys), X.indptr) + np.uint64(seed)) >> np.uint64(1)
+    sums = segment_sums(scramble(keys), X.indptr)
+    return top_bits(scramble(sums + np.uint64(seed)), _HASH_BITS)

@@ -102,7 +102,8 @@ def check_row_values(name: str, values: Any, n_samples: int) -> Array:
 
 
 def _check_no_text(estimator: BaseEstimator, X: Matrix) -> None:
-    if (columns := _text_columns(X)) and len(columns) < len(X.columns):
+    columns = _text_columns(X)
+    if columns and len(columns) < len(X.columns):
         raise ValueError(
             f"X must hold numbers, but its columns {columns[:5]} hold text. If they name the rows, "
             "as sites do, drop them or make them the index: frame.set_index(column). A column of "

@@ -1,68 +1,97 @@
 """The sampled documents in groups of copies, weighted so that a copy is not more evidence."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from sklearn_tsp._counts.groups import group_near_copies
+from sklearn_tsp._counts.groups import Groups, group_near_copies
 from sklearn_tsp._counts.statistics import Batch, row_sums
 from sklearn_tsp._learning.rates import RateStatistics, damp, length_weight
-from sklearn_tsp._utils.arrays import Array, ranges
-from sklearn_tsp._utils.sparse import with_data
+from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.sparse import entries_of_rows, with_data
 
 
-class Documents:
-    """Damped documents, sorted by class. A group is a document with its near copies.
+class Documents(NamedTuple):
+    """Damped documents, sorted by class, and what leaving each out takes from its class's sums."""
+
+    batch: Batch
+    draw_order: Array  # See `Groups`.
+    group_size: Array  # For each row, the number of rows in its group.
+    group_length: Array  # For each row, what its group adds to its class's weighted length.
+    group_totals: Array  # For each entry, what its group adds to its class's total of the word.
+
+    def take(self, rows: Array) -> "Documents":
+        """Return the documents at some sorted positions."""
+        if rows.size == self.draw_order.size:
+            return self
+        return Documents(
+            self.batch.select(rows),
+            self.draw_order[rows],
+            self.group_size[rows],
+            self.group_length[rows],
+            self.group_totals[entries_of_rows(self.batch.X, rows)],
+        )
+
+
+class GroupedSample:
+    """A sample in groups. A group is a document with its near copies.
 
     Attributes
     ----------
-    source : the documents as they were given.
-    batch : the documents. A group weighs the root of the weight that it was given, and each
-        class's weights sum to its number of groups.
-    group : the group of each row.
-    share : 1 over the number of rows in that group.
-    lots : a number for each row, by which to draw rows whatever the columns' order.
+    source : the sample as it was given.
+    groups : the group of each row.
     n_groups : the number of groups in each class.
+    documents : the rows, damped and weighted anew. A group weighs the square root of the weight
+        that it was given, and each class's weights sum to its number of groups.
     statistics : the sums behind the rates, where a presence is a group with the word.
-    group_totals : for each entry, what its group adds to its class's total of the word.
-    group_length : for each row, what its group adds to its class's weighted length.
     """
 
-    def __init__(self, batch: Batch, groups: tuple[Array, Array] | None = None) -> None:
-        """Take distinct documents, with no unused column, and `group` and `lots` if known."""
-        X, codes, n_classes = damp(batch.X), batch.codes, batch.classes.size
-        group, self.lots = groups or group_near_copies(X, codes)
-        self.source, self.group = batch, group
-        size = np.bincount(group)[group]
-        self.share = 1 / size
-        self.n_groups = np.bincount(codes, self.share, n_classes).round()
-        given = np.bincount(group, batch.weight)[group]
-        weight = batch.weight / np.sqrt(given)
-        weight = weight / np.bincount(codes, weight)[codes] * self.n_groups[codes]
-        weight = np.maximum(weight, 1e-100)  # Sparse sums would drop a total that underflows.
-        self.batch = Batch(X, batch.classes, codes, weight)
+    def __init__(self, sample: Batch, groups: Groups | None = None) -> None:
+        """Take distinct documents with no unused column, and their groups if those are known."""
+        X, codes = damp(sample.X), sample.codes
+        self.source = sample
+        self.groups = group_near_copies(X, codes) if groups is None else groups
+        group = self.groups.ids
+        group_size = np.bincount(group)[group]
+        self.n_groups = np.bincount(codes, 1 / group_size, sample.classes.size).round()
+        batch = sample._replace(X=X, weight=_group_weights(sample, group, self.n_groups))
 
         length = row_sums(X)
-        weight = weight * length_weight(length)
-        self.group_length = np.bincount(group, weight * length)[group]
-        self.group_totals = X.data * np.repeat(weight, np.diff(X.indptr))
-        first_use = np.ones(X.nnz)
-        self._merge_entries(np.flatnonzero(size > 1), first_use)
+        weight_in_rates = batch.weight * length_weight(length)
+        group_length = np.bincount(group, weight_in_rates * length)[group]
+        own_totals = with_data(X, X.data * np.repeat(weight_in_rates, np.diff(X.indptr)))
+        group_totals, is_first_use = _sum_within_groups(own_totals, group, group_size)
+        self.documents = Documents(
+            batch, self.groups.draw_order, group_size, group_length, group_totals
+        )
+
         unweighted = batch._replace(weight=np.ones(codes.size))
-        presences = unweighted.sum_rows_by_class(with_data(X, first_use))
-        statistics = RateStatistics.count(self.batch, presences)
+        presences = unweighted.sum_rows_by_class(with_data(X, is_first_use))
+        statistics = RateStatistics.count(batch, presences)
         self.statistics = replace(statistics, class_count=self.n_groups)
 
-    def _merge_entries(self, rows: Array, first_use: Array) -> None:
-        """Sum `group_totals` over the groups of these rows, and clear their repeated words."""
-        X = self.batch.X
-        sizes = np.diff(X.indptr)[rows]
-        entries = ranges(X.indptr[rows], sizes)
-        if not entries.size:
-            return
-        keys = np.repeat(self.group[rows].astype(np.int64) * X.shape[1], sizes) + X.indices[entries]
-        order = np.argsort(keys)
-        entries, is_first = entries[order], np.diff(keys[order], prepend=-1) != 0
-        pair = np.cumsum(is_first) - 1
-        self.group_totals[entries] = np.bincount(pair, self.group_totals[entries])[pair]
-        first_use[entries] = is_first
+
+def _group_weights(sample: Batch, group: Array, n_groups: Array) -> Array:
+    weight = sample.weight / np.sqrt(np.bincount(group, sample.weight)[group])
+    weight = weight / np.bincount(sample.codes, weight)[sample.codes] * n_groups[sample.codes]
+    return np.maximum(weight, 1e-100)  # Sparse sums would drop a total that underflows.
+
+
+def _sum_within_groups(X: csr_array, group: Array, group_size: Array) -> tuple[Array, Array]:
+    """Return, for each entry, its group's sum in its column, and 1 if it is the first of those."""
+    sums, is_first_use = X.data.copy(), np.ones(X.nnz)
+    rows = np.flatnonzero(group_size > 1)
+    entries = entries_of_rows(X, rows)
+    if not entries.size:
+        return sums, is_first_use
+    group_of_entry = np.repeat(group[rows].astype(np.int64), np.diff(X.indptr)[rows])
+    cells = group_of_entry * X.shape[1] + X.indices[entries]
+    order = np.argsort(cells)
+    entries = entries[order]
+    starts_cell = np.diff(cells[order], prepend=-1) != 0
+    cell = np.cumsum(starts_cell) - 1
+    sums[entries] = np.bincount(cell, X.data[entries])[cell]
+    is_first_use[entries] = starts_cell
+    return sums, is_first_use

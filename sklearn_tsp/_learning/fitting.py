@@ -1,150 +1,159 @@
-"""From counted documents to a linear model: groups, then rates, then the learned stages."""
+"""From a table of counts to a fitted model, in one of four ways. Start reading at `fit_table`."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._classifiers.linear_scorer import LinearModel, LinearScorer
-from sklearn_tsp._counts.statistics import Batch
-from sklearn_tsp._learning.counting import View
-from sklearn_tsp._learning.documents import Documents
+from sklearn_tsp._learning.copies import Copies
+from sklearn_tsp._learning.documents import GroupedSample
+from sklearn_tsp._learning.held_out import HeldOut
 from sklearn_tsp._learning.leave_one_out import LeaveOneOut
-from sklearn_tsp._learning.loss import LogLoss
-from sklearn_tsp._learning.merged_classes import count_pieces, piece_statistics
-from sklearn_tsp._learning.rates import Rates, RateStatistics
-from sklearn_tsp._learning.stages.sequence import Stages, learn
+from sklearn_tsp._learning.linear_model import LinearModel, LinearPredictor
+from sklearn_tsp._learning.merged_classes import piece_statistics
+from sklearn_tsp._learning.rates import Rates, RateStatistics, damp
+from sklearn_tsp._learning.stages.sequence import Stages, learn_stages
+from sklearn_tsp._learning.table import CountTable
 from sklearn_tsp._model.priors import Prior, StablePrior
-from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._utils.sparse import renumber_columns
-from sklearn_tsp._utils.warnings import warn
+from sklearn_tsp._utils.arrays import Array, positions_in
+from sklearn_tsp._utils.sparse import select_columns
 
 MAX_SCORES = 2**22  # Documents × classes; learning holds about a dozen such tables.
-_MAX_UNSEEN_COPIES = 0.1
-_MAX_SMALL_CLASS = 12
+_MAX_TINY_CLASS = 12
 _MAX_FOLDS = 4
 
 
-class HeldOut(NamedTuple):
-    """Some documents' scores, before the class prior, from fits that did not see them."""
-
-    rows: Array  # In the sample.
-    scores: Array  # classes × rows
-
-
-class Copies(NamedTuple):
-    """How the sampled documents repeat one another, which holds in every view of them."""
-
-    documents: Documents
-    n_pieces: Array  # In each document: 1, unless a class was merged into it.
-    outside: bool  # Whether many have near copies outside the sample.
-
-    @classmethod
-    def find(cls, sample: Batch, share: float) -> "Copies":
-        """Examine the word counts of a sample that holds this share of the documents."""
-        documents = Documents(sample)
-        n_pieces = count_pieces(sample, documents.n_groups)
-        return cls(documents, n_pieces, share < 1 and _has_unseen_copies(documents, share))
-
-
 class Fitted(NamedTuple):
-    """A model of a view."""
+    """The word rates, and the stages that weigh them."""
 
-    model: LinearModel
     rates: Rates
-    held_out: HeldOut | None
-    n_pieces: Array  # The mean number in a document of each class.
+    stages: Stages
+    held_out: HeldOut | None  # None if no class has two groups.
+    n_pieces: Array | float = 1.0  # The mean number in a document of each class.
+
+    def linear_model(self) -> LinearModel:
+        """Return the arrays that predict."""
+        return LinearModel.of(self.rates, self.stages)
+
+    def with_rates(self, rates: Rates) -> "Fitted":
+        """Return the same stages on other rates, whose classes' sizes then make the prior."""
+        held_out = self.held_out
+        if held_out is not None:
+            held_out = held_out._replace(log_prior=np.log(rates.class_count)[:, None])
+        return self._replace(rates=rates, held_out=held_out)
 
 
-def fit(view: View, copies: Copies, prior: Prior, n_jobs: int | None) -> Fitted:
-    """Fit the model of a view."""
-    (_, sample, rest), documents = view, copies.documents
-    if sample is not documents.source:
-        documents = Documents(sample, (documents.group, documents.lots))
-    statistics, n_groups, n_classes = documents.statistics, documents.n_groups, sample.classes.size
-    if rest is not None:
-        statistics += _as_groups(rest, n_groups, sample.sum_by_class(1.0))
-        n_groups, learn_apart = statistics.class_count, copies.outside
-    elif learn_apart := copies.n_pieces.max() > 1:
-        statistics = piece_statistics(sample, documents, copies.n_pieces)
-    rates = Rates(statistics, prior)
-    n_pieces = rates.class_count / n_groups
-    if not sample.codes.size or n_groups.max() < 2:
-        return Fitted(Stages.default(n_classes).applied_to(rates), rates, None, n_pieces)
-
-    # Only rates that hold each group whole, and as it is, can leave it out.
-    teacher = Rates(documents.statistics, prior) if learn_apart else rates
-    stages, held_out = _learn(teacher, documents, n_jobs)
-    few = np.average(n_groups, weights=n_groups) <= _MAX_SMALL_CLASS
-    if rest is None and few and sample.codes.size * n_classes <= MAX_SCORES:
-        held_out = _cross_validate(sample, documents, teacher)
-    return Fitted(stages.applied_to(rates), rates, held_out, n_pieces)
+def fit_table(table: CountTable, copies: Copies, prior: Prior, n_jobs: int | None) -> Fitted:
+    """Choose the way of fitting that suits the documents, and fit."""
+    grouped = copies.group(table.sample)
+    if table.unsampled is not None:
+        return _fit_with_unsampled(grouped, table.unsampled, copies, prior, n_jobs)
+    fit_sample = _fit_tiny_classes if _has_tiny_classes(grouped) else _fit_whole_sample
+    if copies.has_merged_classes:
+        return _fit_merged_classes(grouped, copies, prior, fit_sample(grouped, prior, n_jobs))
+    return fit_sample(grouped, prior, n_jobs)
 
 
-def evaluate(
-    held_out: HeldOut | None, documents: Documents, class_count: Array
-) -> tuple[float, float]:
-    """Return the held-out accuracy and log loss, where the classes have these frequencies."""
-    if held_out is None:
-        return np.nan, np.nan
-    (rows, scores), batch = held_out, documents.batch
-    codes, log_prior = batch.codes[rows], np.log(class_count)
-    weight = np.exp(log_prior[codes] - log_prior[codes].max())
-    weight *= batch.weight[rows] / documents.n_groups[codes]
-    loss = LogLoss(scores + log_prior[:, None], codes, weight / weight.sum())
-    return float(np.average(loss.logits.argmax(axis=0) == codes, weights=weight)), loss.value
+def _fit_whole_sample(grouped: GroupedSample, prior: Prior, n_jobs: int | None) -> Fitted:
+    """Fit where the sample holds every document."""
+    return _learn_from_sample(Rates(grouped.statistics, prior), grouped, n_jobs)
 
 
-def _learn(rates: Rates, documents: Documents, n_jobs: int | None) -> tuple[Stages, HeldOut]:
-    rows, limit = np.arange(documents.lots.size), max(MAX_SCORES // rates.class_count.size, 1)
-    if rows.size > limit:
-        rows = np.sort(np.argsort(documents.lots, kind="stable")[:limit])
-    stages, scores = learn(rates, LeaveOneOut(rates, documents, rows, n_jobs))
-    return stages, HeldOut(rows, scores)
+def _fit_with_unsampled(
+    grouped: GroupedSample,
+    unsampled: RateStatistics,
+    copies: Copies,
+    prior: Prior,
+    n_jobs: int | None,
+) -> Fitted:
+    """Take the rates from every document, and learn the stages from the sample."""
+    unsampled = unsampled.scaled(1 / _weight_of_a_group(grouped, unsampled))
+    rates = Rates(grouped.statistics + unsampled, prior)
+    if copies.many_unsampled:
+        # Leave-one-out cannot subtract a document's copies outside the sample, so the stages are
+        # learned on rates that lack them.
+        return _fit_whole_sample(grouped, prior, n_jobs).with_rates(rates)
+    return _learn_from_sample(rates, grouped, n_jobs)
 
 
-def _cross_validate(sample: Batch, documents: Documents, rates: Rates) -> HeldOut:
-    """Refit without some groups of every class, in turn.
+def _fit_merged_classes(
+    grouped: GroupedSample, copies: Copies, prior: Prior, as_given: Fitted
+) -> Fitted:
+    """Take the rates from pieces of the merged documents, and the stages from a fit `as_given`.
+
+    Leave-one-out subtracts a group from the rates, so it needs those of the uncut documents.
+    """
+    rates = Rates(piece_statistics(grouped, copies.n_pieces), prior)
+    return as_given.with_rates(rates)._replace(n_pieces=rates.class_count / grouped.n_groups)
+
+
+def _fit_tiny_classes(grouped: GroupedSample, prior: Prior, n_jobs: int | None) -> Fitted:
+    """Fit as usual, but take the held-out scores from a real cross-validation.
 
     Leaving one out of a few handicaps its class alone. The stages learn to tell the class by that,
     which flatters their scores and is of no use on new documents.
     """
-    first_row = np.unique(documents.group, return_index=True)[1]
-    codes, lots = sample.codes[first_row], documents.lots[first_row]
-    place = np.argsort(np.lexsort((lots, codes)))
-    n_folds = min(int(documents.n_groups.max()), _MAX_FOLDS)
-    fold = np.where(documents.n_groups[codes] > 1, place % n_folds, -1)[documents.group]
-    prior = StablePrior(rates.discount) if rates.discount else type(rates.prior)()
-    scores, everyone = np.zeros((sample.classes.size, fold.size)), documents.n_groups > 0
-    for index in range(n_folds):
-        kept = fold != index
-        part = Batch(sample.X[kept], sample.classes, sample.codes[kept], sample.weight[kept])
-        columns, part, _ = View.compact(part, None, sample.classes)
-        training = Documents(part, (documents.group[kept], documents.lots[kept]))
-        rates = Rates(training.statistics, prior)
-        model = _learn(rates, training, None)[0].applied_to(rates)
-        presences = renumber_columns(
-            rates.presences, columns[rates.presences.indices], sample.X.shape[1]
-        )
-        scores[:, ~kept] = LinearScorer(presences, model, everyone).scores(sample.X[~kept], None).T
-    return HeldOut(np.flatnonzero(fold >= 0), scores[:, fold >= 0])
+    fitted = _fit_whole_sample(grouped, prior, n_jobs)
+    if isinstance(prior, StablePrior):
+        prior = StablePrior(fitted.rates.discount)
+    fold = assign_folds(grouped)
+    scores = np.zeros((grouped.n_groups.size, fold.size))
+    for index in range(fold.max() + 1):
+        scores[:, fold == index] = _score_fold(grouped, fold == index, prior)
+    rows = np.flatnonzero(fold >= 0)
+    held_out = HeldOut.of_classes(grouped, rows, scores[:, rows], grouped.n_groups)
+    return fitted._replace(held_out=held_out)
 
 
-def _as_groups(rest: RateStatistics, n_groups: Array, sample_weight: Array) -> RateStatistics:
-    """Scale each class's weights to count groups, by the weight of a group in the sample."""
-    usual = sample_weight.sum() / n_groups.sum() if n_groups.any() else rest.typical_weight
+def assign_folds(grouped: GroupedSample) -> Array:
+    """Deal each class's groups among the folds. A class's only group is in none, or -1."""
+    first_rows = np.unique(grouped.groups.ids, return_index=True)[1]
+    codes, draw_order = grouped.source.codes[first_rows], grouped.groups.draw_order[first_rows]
+    place = np.argsort(np.lexsort((draw_order, codes)))
+    n_folds = min(int(grouped.n_groups.max()), _MAX_FOLDS)
+    fold_of_group = np.where(grouped.n_groups[codes] > 1, place % n_folds, -1)
+    return fold_of_group[grouped.groups.ids]
+
+
+def rows_to_learn_from(draw_order: Array, n_outputs: int) -> Array:
+    """Return the sorted rows, or as many of them as the tables of scores have room for."""
+    limit = max(MAX_SCORES // n_outputs, 1)
+    if draw_order.size <= limit:
+        return np.arange(draw_order.size)
+    return np.sort(np.argsort(draw_order, kind="stable")[:limit])
+
+
+def _learn_from_sample(rates: Rates, grouped: GroupedSample, n_jobs: int | None) -> Fitted:
+    """Learn the stages, by leaving the sample's groups out of rates that hold them."""
+    n_classes = rates.class_count.size
+    if not grouped.source.codes.size or rates.class_count.max() < 2:
+        return Fitted(rates, Stages.default(n_classes), None)
+    rows = rows_to_learn_from(grouped.groups.draw_order, n_classes)
+    stages, scores = learn_stages(LeaveOneOut(rates, grouped.documents.take(rows), n_jobs))
+    return Fitted(rates, stages, HeldOut.of_classes(grouped, rows, scores, rates.class_count))
+
+
+def _has_tiny_classes(grouped: GroupedSample) -> bool:
+    n_groups = grouped.n_groups
+    typical_size = np.average(n_groups, weights=n_groups)
+    has_room = grouped.source.codes.size * n_groups.size <= MAX_SCORES
+    return bool(n_groups.max() >= 2 and typical_size <= _MAX_TINY_CLASS and has_room)
+
+
+def _score_fold(grouped: GroupedSample, is_tested: Array, prior: Prior) -> Array:
+    """Return classes × tested documents: their scores from a fit on the others."""
+    sample, training_rows = grouped.source, np.flatnonzero(~is_tested)
+    table = CountTable.compact(sample.select(training_rows), None, sample.classes)
+    training = GroupedSample(table.sample, grouped.groups.take(training_rows))
+    model = _fit_whole_sample(training, prior, None).linear_model()
+    tested = sample.X[is_tested]
+    known = select_columns(tested, positions_in(table.columns, tested.indices), table.columns.size)
+    return LinearPredictor(model).scores(damp(known)).T
+
+
+def _weight_of_a_group(grouped: GroupedSample, unsampled: RateStatistics) -> Array:
+    """Return the weight that each class's groups were given, by which its weights count groups."""
+    n_groups, given_weight = grouped.n_groups, grouped.source.sum_by_class(1.0)
+    usual = given_weight.sum() / n_groups.sum() if n_groups.any() else unsampled.typical_weight
     # A class that the sample missed has few groups, and at least one.
-    unsampled = np.minimum(usual, rest.class_count)
-    group_weight = np.where(n_groups > 0, sample_weight / np.maximum(n_groups, 1), unsampled)
-    return rest.scaled(1 / group_weight)
-
-
-def _has_unseen_copies(documents: Documents, share: float) -> bool:
-    """Tell whether many sampled documents must have near copies outside it; warn of most."""
-    with_copy = np.count_nonzero(documents.share < 1) / max(documents.share.size, 1)
-    if with_copy * documents.share.size * (1 - share) > max(documents.share.size / 5, 200):
-        warn(
-            f"{with_copy:.0%} of the sampled documents have near copies, and the sample holds "
-            f"{share:.0%} of the data. Copies outside it cost accuracy, and flatter loo_accuracy_. "
-            "Pass max_samples=None, or fit on the original documents."
-        )
-    return bool(documents.n_groups.all() and with_copy * (1 - share) > _MAX_UNSEEN_COPIES * share)
+    if_missed = np.minimum(usual, unsampled.class_count)
+    return np.where(n_groups > 0, given_weight / np.maximum(n_groups, 1), if_missed)

@@ -7,9 +7,8 @@ into one document, that would lose how common each word is.
 import numpy as np
 
 from sklearn_tsp._counts.statistics import Batch, row_sums
-from sklearn_tsp._learning.documents import Documents
-from sklearn_tsp._learning.rates import RateStatistics
-from sklearn_tsp._learning.stages.sequence import MIN_CLASS_SIZE
+from sklearn_tsp._learning.documents import GroupedSample
+from sklearn_tsp._learning.rates import MIN_CLASS_SIZE, RateStatistics
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.sparse import entry_rows, with_data
 from sklearn_tsp._utils.warnings import warn
@@ -39,12 +38,13 @@ def count_pieces(sample: Batch, n_groups: Array) -> Array:
     return np.where(merged, np.clip(np.floor(n_pieces), 1, _MAX_PIECES), 1)
 
 
-def piece_statistics(sample: Batch, documents: Documents, n_pieces: Array) -> RateStatistics:
+def piece_statistics(grouped: GroupedSample, n_pieces: Array) -> RateStatistics:
     """Return the sums that dealing each word's count evenly among the pieces would give."""
-    X, batch = sample.X, documents.batch
+    X, batch = grouped.source.X, grouped.documents.batch
     pieces = n_pieces[entry_rows(X)]
     with_word = np.minimum(X.data, pieces)
     mean_piece = with_data(X, (1 + np.log(X.data / with_word)) * with_word / pieces)
-    presences = batch._replace(weight=documents.share).sum_rows_by_class(with_data(X, with_word))
+    one_a_group = batch._replace(weight=1 / grouped.documents.group_size)
+    presences = one_a_group.sum_rows_by_class(with_data(X, with_word))
     batch = batch._replace(X=mean_piece, weight=batch.weight * n_pieces)
     return RateStatistics.count(batch, presences)

@@ -10,11 +10,13 @@ from sklearn_tsp._model.empirical_bayes import fit_discount
 from sklearn_tsp._model.likelihoods import Bernoulli
 from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram, TraitModel
 from sklearn_tsp._model.priors import Prior, StablePrior
-from sklearn_tsp._utils.arrays import Array, Real
-from sklearn_tsp._utils.sparse import entry_rows, with_data
+from sklearn_tsp._utils.arrays import Array, Matrix, Real
+from sklearn_tsp._utils.sparse import as_dense, entry_rows, with_data
+
+MIN_CLASS_SIZE = 3  # Leaving one out of a smaller class tells little about the class.
 
 _NEW_WORD_BOOST = 2.0  # New words are worth more than the process expects, as text is bursty.
-_POOLED_EXPOSURE = 20.0  # The pseudo-documents that pull a class's new-word rate to the mean.
+_POOLED_EXPOSURE = 20.0  # The pseudo-documents that draw a class's new-word rate to the mean.
 _TINY = np.finfo(float).tiny
 
 
@@ -110,10 +112,16 @@ class Rates:
         """Return, by class and word, the log of the rate over that of a new word: 0 if unseen."""
         return with_data(self.seen, log_lift(self.seen.data, self.floor(frequency)))
 
-    def idf(self, frequency: Array) -> Array:
-        """Return the inverse document frequency, scaled to [0, 1]."""
-        n = max(self.n_documents, 2.0)
-        return 1 - np.log(np.clip(frequency, 1, n)) / np.log(n)
+    def centred_log_rates(self, lift: Matrix) -> Array:
+        """Turn words × classes of lifts into log rates, less each word's mean."""
+        log_rates = as_dense(lift) + np.log(self.new_rate)
+        return log_rates - log_rates.mean(axis=1, keepdims=True)
+
+
+def inverse_frequency(frequency: Array, n_documents: float) -> Array:
+    """Return the inverse document frequency (idf), scaled to [0, 1]."""
+    n = max(n_documents, 2.0)
+    return 1 - np.log(np.clip(frequency, 1, n)) / np.log(n)
 
 
 def log_lift(seen: Array, floor: Array) -> Array:
@@ -122,11 +130,11 @@ def log_lift(seen: Array, floor: Array) -> Array:
 
 
 def exclusiveness(seen_sum: Array, seen_squares: Array) -> Array:
-    """Return top = ‖seen‖₂ / ‖seen‖₁ over the classes: 1 for a word that one class alone uses."""
+    """Return ‖seen‖₂ / ‖seen‖₁ over the classes: 1 for a word that one class alone uses."""
     return np.minimum(np.sqrt(np.maximum(seen_squares, 0)) / np.maximum(seen_sum, 1e-150), 1)
 
 
-def word_weights(basis_weights: Array, idf: Array, top: Array) -> Array:
-    """Return the weighted sum of 1, idf, top and top · idf."""
-    constant, by_idf, by_top, by_both = basis_weights
-    return constant + by_idf * idf + top * (by_top + by_both * idf)
+def word_weights(basis_weights: Array, idf: Array, exclusive: Array) -> Array:
+    """Return the weighted sum of 1, the idf, the exclusiveness, and the product of those two."""
+    constant, by_idf, by_exclusiveness, by_both = basis_weights
+    return constant + by_idf * idf + exclusive * (by_exclusiveness + by_both * idf)

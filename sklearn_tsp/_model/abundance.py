@@ -48,7 +48,7 @@ class Curves(NamedTuple):
 
     log_new: Array  # The log of the expected number of new traits.
     spread: Array  # Its standard deviation.
-    missing: Array  # The share of the next trial's finds that will still be new.
+    missing: Array  # The fraction of the next trial's finds that will still be new.
 
 
 def forecast_curves(spectrum: Spectrum, overdispersion: float) -> Curves:
@@ -139,7 +139,8 @@ def _posterior(
         gradient = slopes.T @ (expected - counts) + z
         step = -np.linalg.solve(precision, gradient)
         for length in 0.5 ** np.arange(30):
-            if (trial := evaluate(z + length * step))[0] < loss:
+            trial = evaluate(z + length * step)
+            if trial[0] < loss:
                 break
         else:
             break

@@ -18,9 +18,9 @@ _RUN = 8  # No ratio is under 1e-38, so this many cannot underflow.
 _BLOCK_CELLS = 2**16
 
 
-def log_chance(shape: Real, rest: Real, count: Real) -> Array:
-    """Return log B(shape + count, rest) − log B(shape, rest)."""
-    return log_rising(shape, count) - log_rising(shape + rest, count)
+def log_chance(shape: Real, second_shape: Real, count: Real) -> Array:
+    """Return log B(shape + count, second_shape) − log B(shape, second_shape)."""
+    return log_rising(shape, count) - log_rising(shape + second_shape, count)
 
 
 class BetaBatch:
@@ -55,14 +55,14 @@ class BetaBatch:
         logs = np.empty((self._run_size.size, start.size))
 
         def multiply(runs: slice) -> None:
-            rest = start + self._run_size[runs, None]
-            above, below = np.ones((2, *rest.shape))
+            second_shape = start + self._run_size[runs, None]
+            above, below = np.ones((2, *second_shape.shape))
             for words, earlier in zip(self._words[:, runs], self._earlier[:, runs], strict=True):
                 factor = padded.take(words, axis=0)
                 repeated = np.flatnonzero(earlier)
                 factor[repeated] += earlier[repeated, None]
                 above *= factor
-                factor += rest
+                factor += second_shape
                 below *= factor
             above /= below
             np.log(above, out=logs[runs])
@@ -77,8 +77,8 @@ class BetaBatch:
 
         others, rows = self._others, entry_rows(self._others)
         for part in blocks(np.full(rows.size, start.size), _BLOCK_CELLS):
-            rest = start + self._size[rows[part], None]
-            terms = log_chance(shape[others.indices[part]], rest, others.data[part, None])
+            second_shape = start + self._size[rows[part], None]
+            terms = log_chance(shape[others.indices[part]], second_shape, others.data[part, None])
             edges = np.flatnonzero(np.diff(rows[part], prepend=-1))
             sums[rows[part][edges]] += np.add.reduceat(terms, edges)
         return sums

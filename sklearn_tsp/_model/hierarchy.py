@@ -18,7 +18,7 @@ from scipy.special import digamma
 
 from sklearn_tsp._model.empirical_bayes import Values, central_slopes, free_ranges, maximize
 from sklearn_tsp._model.likelihoods import NegativeBinomial
-from sklearn_tsp._model.marginal import Summary, trait_share
+from sklearn_tsp._model.marginal import Summary, fraction_seen
 from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._model.special import log_beta_ratio, log_rising
 from sklearn_tsp._utils.arrays import Array, Real, blocks, distinct, distinct_pairs, segment_sums
@@ -45,13 +45,13 @@ class Patterns:
 
     def __init__(self, totals: csr_array) -> None:
         """Index a traits × groups matrix with no empty row."""
-        # Under fractional weights a trait is a share of one whose totals sum to 1, and a total
-        # under 1 in a group is a share of a total of 1 there.
-        self.share = trait_share(segment_sums(totals.data, totals.indptr))
-        rescaled = totals.data / self.share[entry_rows(totals)]
+        # Under fractional weights a trait is a fraction of one whose totals sum to 1, and a total
+        # under 1 in a group is a fraction of a total of 1 there.
+        self.fraction_seen = fraction_seen(segment_sums(totals.data, totals.indptr))
+        rescaled = totals.data / self.fraction_seen[entry_rows(totals)]
         self.group, self.total, pair = distinct_pairs(totals.indices, np.maximum(rescaled, 1))
         shape = (totals.shape[0], max(self.total.size, 1))
-        pairs = csr_array((trait_share(rescaled), pair, totals.indptr), shape=shape)
+        pairs = csr_array((fraction_seen(rescaled), pair, totals.indptr), shape=shape)
 
         # Most traits show in one group, and repeat one another. The others are kept apart.
         key = np.arange(shape[0]) + shape[1]
@@ -61,7 +61,7 @@ class Patterns:
         example = np.empty(keys.size, dtype=np.intp)
         example[self.pattern_of_trait] = np.arange(shape[0])
         self.pairs: csr_array = pairs[example]
-        self.n_traits = np.bincount(self.pattern_of_trait, self.share, keys.size)
+        self.n_traits = np.bincount(self.pattern_of_trait, self.fraction_seen, keys.size)
         self.n_groups = segment_sums(self.pairs.data, self.pairs.indptr)
 
     def parts(self, chosen: Array, n_nodes: int) -> Iterator[Part]:
@@ -243,7 +243,7 @@ class Hierarchy:
     def _highest_node(self, size: Array, patterns: Patterns) -> float:
         """Return a z beyond which no pattern's integrand has any mass."""
         z = self.coupling * 2.0 ** np.arange(-40, 64, 2)
-        # Past z, the absences and the prior pull down harder than the largest totals push up.
+        # Past z, the absences and the prior lower the density faster than any total raises it.
         largest = np.zeros(size.size)
         np.maximum.at(largest, patterns.group, patterns.total)
         start, total = self.group_scale + size[:, None], largest[:, None]

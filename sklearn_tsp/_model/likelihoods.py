@@ -73,8 +73,8 @@ class NegativeBinomial(Likelihood):
         miss = np.exp(-jumps * rng.random(jumps.size))
         with np.errstate(divide="ignore"):
             first = 1 + np.floor(rng.standard_exponential(jumps.size) / -np.log1p(-miss))
-        rest = rng.standard_gamma(size * _share_after_first_event(size * jumps, rng))
-        return _add_poisson(first, rest * np.expm1(jumps), rng)
+        later_bursts = rng.standard_gamma(size * _fraction_after_first_event(size * jumps, rng))
+        return _add_poisson(first, later_bursts * np.expm1(jumps), rng)
 
 
 class Poisson(Likelihood):
@@ -90,7 +90,7 @@ class Poisson(Likelihood):
 
     def sample_present(self, jumps: Array, size: float, rng: np.random.Generator) -> Array:
         mean = size * jumps
-        return _add_poisson(1, mean * _share_after_first_event(mean, rng), rng)
+        return _add_poisson(1, mean * _fraction_after_first_event(mean, rng), rng)
 
 
 class Bernoulli(Likelihood):
@@ -146,7 +146,7 @@ LIKELIHOODS: dict[str, Likelihood] = {
 }
 
 
-def _share_after_first_event(mean: Array, rng: np.random.Generator) -> Array:
+def _fraction_after_first_event(mean: Array, rng: np.random.Generator) -> Array:
     """Draw the part of a sample left after a Poisson process's first event, given one."""
     return np.maximum(1 + np.log1p(rng.random(mean.size) * np.expm1(-mean)) / mean, 0)
 

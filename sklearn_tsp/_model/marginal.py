@@ -21,9 +21,9 @@ class TotalsHistogram(NamedTuple):
 
     @classmethod
     def of(cls, totals: csr_array) -> "TotalsHistogram":
-        """Tally a groups × traits matrix. A total q < 1 is a share q of a trait seen once."""
+        """Tally a groups × traits matrix. A total q < 1 is a fraction q of a trait seen once."""
         group, levels, position = distinct_pairs(entry_rows(totals), np.maximum(totals.data, 1))
-        n_traits = np.bincount(position, trait_share(totals.data), levels.size)
+        n_traits = np.bincount(position, fraction_seen(totals.data), levels.size)
         return cls(np.searchsorted(group, np.arange(totals.shape[0] + 1)), levels, n_traits)
 
     @property
@@ -81,7 +81,7 @@ class Summary(NamedTuple):
         return Summary(self.exposure[[group]], totals, self.scores.select(group))
 
 
-def trait_share(count: Array) -> Array:
+def fraction_seen(count: Array) -> Array:
     """Return how much of a trait has been seen: 0, 1, or between under fractional weights."""
     return np.minimum(count, 1.0)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, trait_share
+from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, fraction_seen
 from sklearn_tsp._utils.arrays import Array, Real, blocks, distinct, segment_sums
 from sklearn_tsp._utils.sparse import entry_rows
 
@@ -52,20 +52,20 @@ class Posterior:
 
 
 class Terms(NamedTuple):
-    """A log predictive ratio in parts: one for each stored entry, and the rest for each row."""
+    """A log predictive ratio in parts: one for each stored entry, and a remainder for each row."""
 
     entries: Array
-    rest: Array
+    remainder: Array
 
     def total(self, X: csr_array) -> Array:
         """Return the log predictive ratio of each row."""
-        return segment_sums(self.entries, X.indptr) + self.rest
+        return segment_sums(self.entries, X.indptr) + self.remainder
 
 
 def log_seen_weight(model: TraitModel, size: Real, totals: Array) -> Array:
     """Return a trait's part of the log marginal, which is 0 while it is unseen."""
-    share = trait_share(model.likelihood.count(totals))
-    return share * model.log_weight(size, model.likelihood.at_least_once(totals))
+    fraction = fraction_seen(model.likelihood.count(totals))
+    return fraction * model.log_weight(size, model.likelihood.at_least_once(totals))
 
 
 def predictive_terms(
@@ -81,7 +81,7 @@ def predictive_terms(
     sizes = posterior.size_after(levels)
     rows = entry_rows(X)
     size = sizes[level[rows]]
-    novelty = 1 - trait_share(likelihood.count(totals))
+    novelty = 1 - fraction_seen(likelihood.count(totals))
     # The growth of M with the number of traits is shared among the new ones.
     n_new = segment_sums(novelty, X.indptr)
     none_new, all_new = posterior.log_mass_ratio(sizes, level, np.stack([0 * n_new, n_new]))

@@ -15,7 +15,7 @@ from numpy.polynomial.chebyshev import chebval
 from scipy.sparse import csr_array
 
 from sklearn_tsp._model.interpolation import chebyshev_nodes, chebyshev_rule
-from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, trait_share
+from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, fraction_seen
 from sklearn_tsp._model.predictive import Posterior, log_seen_weight
 from sklearn_tsp._utils.arrays import Array, blocks, distinct, distinct_pairs, ranges, segment_sums
 from sklearn_tsp._utils.parallel import map_in_threads
@@ -161,7 +161,7 @@ class TabulatedBatch:
             - log_seen_weight(model, sizes, levels[:, None])[before]
             - as_new[count]
         )
-        correction[:, -1] = trait_share(levels)[before]
+        correction[:, -1] = fraction_seen(levels)[before]
 
         table = correction.take(np.append(level[shown], levels.size + pair), axis=0)
         unpaid = table[:, -1] * self._log_base[items]

@@ -289,7 +289,8 @@ class HierarchicalStableProcess(BaseProcess):
 
     def _check_horizon_by_group(self, n_more: Any) -> Array:
         n_groups = self.groups_.size
-        if (labelled := by_label("n_more", n_more, self.groups_.tolist())) is not None:
+        labelled = by_label("n_more", n_more, self.groups_.tolist())
+        if labelled is not None:
             n_more = labelled
             values = np.broadcast_arrays(0.0, *map(check_horizon, n_more.values()))
             horizon = np.zeros((*values[0].shape, n_groups))

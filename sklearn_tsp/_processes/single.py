@@ -193,7 +193,7 @@ class SingleProcess(BaseProcess):
 
     def _settings(self) -> dict[str, Any]:
         """Return the checked parameters."""
-        check_pair(type(self).__name__, self._prior_type, self.likelihood)
+        check_pair(type(self).__name__, self._prior_type.likelihoods, self.likelihood)
         return {"likelihood": str(self.likelihood), **check_hyperparameters(vars(self))}
 
     def _model(self, settings: dict[str, Any]) -> TraitModel:

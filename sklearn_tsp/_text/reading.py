@@ -1,110 +1,54 @@
-"""Read any number of texts, of any length, in blocks of bounded size."""
+"""Count texts in each of their views."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from sklearn_tsp._text.ngrams import (
-    CHARACTERS,
-    MAX_BLOCK,
-    N_COLUMNS,
-    OPENING,
-    WORD_NGRAMS,
-    count_characters,
-    count_opening,
-    count_words,
-)
-from sklearn_tsp._text.normalising import normalise
+from sklearn_tsp._text.blocks import tokenise
 from sklearn_tsp._text.spellings import Spellings
-from sklearn_tsp._text.tokens import Tokens
-from sklearn_tsp._utils.arrays import Array, blocks, distinct
+from sklearn_tsp._text.tally import Counts
+from sklearn_tsp._text.views import VIEW_TYPES
+from sklearn_tsp._text.views.base import View
+from sklearn_tsp._text.views.words import WordView
+from sklearn_tsp._utils.arrays import Array, distinct
 from sklearn_tsp._utils.sparse import indicator, renumber_columns
-
-_USUAL_BLOCK = 2**18  # Larger ones fall out of the processor's cache.
-_MAX_PIECE = MAX_BLOCK - 1
-
-
-class Counts(NamedTuple):
-    """The n-grams of one view of some texts."""
-
-    keys: Array  # Sorted and distinct.
-    X: csr_array  # texts × keys
-
-    def by_key(self) -> csr_array:
-        """Return the matrix whose columns are all the possible keys."""
-        return renumber_columns(self.X, self.keys[self.X.indices], N_COLUMNS)
 
 
 @dataclass(frozen=True)
 class Reader:
-    """Counts the word n-grams of texts and, as further views, their characters and opening."""
+    """The views in which a classifier reads texts. That of words is always among them."""
 
-    word_ngrams: int
-    char_ngrams: int | None
-    opening: bool = False
+    words: WordView
+    views: tuple[View, ...]
 
-    @property
-    def spans(self) -> list[tuple[int, int]]:
-        """The range of keys of each view."""
-        return [WORD_NGRAMS] + [CHARACTERS] * bool(self.char_ngrams) + [OPENING] * self.opening
+    @classmethod
+    def from_parameters(cls, word_ngrams: int, char_ngrams: int | None) -> "Reader":
+        """Return the reader that a classifier's parameters ask for."""
+        views = (view_type.from_parameters(word_ngrams, char_ngrams) for view_type in VIEW_TYPES)
+        return cls(WordView(word_ngrams), tuple(view for view in views if view is not None))
+
+    def keeping(self, names: Collection[str]) -> "Reader":
+        """Return a reader of only some of the views."""
+        return replace(self, views=tuple(view for view in self.views if view.name in names))
 
     def read(self, texts: Array, spellings: list[Spellings] | None = None) -> list[Counts]:
         """Count each view of one of the `text_blocks`; add to `spellings` if it is given."""
         parts, owners = [], []
-        for tokens, owner, opens in tokenise(texts):
-            words = count_words(tokens, self.word_ngrams)
-            views = [Counts(words.keys, words.counts())]
-            if self.char_ngrams:
-                views.append(Counts(*count_characters(tokens, words, views[0].X, self.char_ngrams)))
-            if self.opening:
-                opening = count_opening(tokens, opens)
-                views.append(Counts(opening.keys, opening.counts()))
+        for block in tokenise(texts):
+            parts.append([view.count(block) for view in self.views])
+            owners.append(block.owners)
             if spellings is not None:
-                spellings.append(Spellings.of(tokens, words))
-            parts.append(views)
-            owners.append(owner)
-        if len(parts) == 1 and owners[0].size == texts.size:
+                spellings.append(self.words.spell(block))
+        no_text_was_cut = len(parts) == 1 and owners[0].size == texts.size
+        if no_text_was_cut:
             return parts[0]
-        by_text = indicator(np.concatenate(owners), texts.size).T.tocsr()
-        return [_add_pieces(view, by_text) for view in zip(*parts, strict=True)]
+        pieces_of_text = indicator(np.concatenate(owners), texts.size).T.tocsr()
+        return [_add_pieces(view, pieces_of_text) for view in zip(*parts, strict=True)]
 
 
-def text_blocks(texts: Array | list[str], budget: int = _USUAL_BLOCK) -> Iterator[slice]:
-    """Cut texts into consecutive slices of about `budget` characters, or one text."""
-    return blocks(np.fromiter(map(len, texts), np.int64, len(texts)) + 8, budget)
-
-
-def tokenise(texts: Array) -> Iterator[tuple[Tokens, Array, Array]]:
-    """Yield the tokens of pieces of the texts, the text of each, and whether it opens that."""
-    pieces = normalise(texts.tolist())
-    owners = np.arange(len(pieces))
-    if max(map(len, pieces)) > _MAX_PIECE:
-        cut = [list(_cut(text)) for text in pieces]
-        pieces = [piece for text in cut for piece in text]
-        owners = np.repeat(owners, [len(text) for text in cut])
-    if sum(map(len, pieces)) + len(pieces) <= MAX_BLOCK:
-        yield Tokens(pieces), owners, np.ones(owners.size, dtype=bool)
-        return
-    opens = np.diff(owners, prepend=-1) > 0
-    for part in blocks(np.fromiter(map(len, pieces), np.int64) + 1, MAX_BLOCK):
-        yield Tokens(pieces[part]), owners[part], opens[part]
-
-
-def _cut(text: str) -> Iterator[str]:
-    """Cut a long text, between words where it has any. N-grams across a cut are lost."""
-    start = 0
-    while (stop := start + _MAX_PIECE) < len(text):
-        space = max(text.rfind(blank, start + _MAX_PIECE // 2, stop) for blank in " \n")
-        stop = stop if space < 0 else space
-        yield text[start:stop]
-        start = stop
-    yield text[start:]
-
-
-def _add_pieces(parts: tuple[Counts, ...], by_text: csr_array) -> Counts:
+def _add_pieces(parts: tuple[Counts, ...], pieces_of_text: csr_array) -> Counts:
     X = csr_array(vstack([part.by_key() for part in parts], format="csr"))
     keys, columns = distinct(X.indices.astype(np.int64))
-    return Counts(keys, by_text @ renumber_columns(X, columns, keys.size))
+    return Counts(keys, pieces_of_text @ renumber_columns(X, columns, keys.size))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._text.characters import SPACE, from_codes, token_classes
-from sklearn_tsp._text.ngrams import HASH_BITS, Tally
+from sklearn_tsp._text.blocks import text_blocks
+from sklearn_tsp._text.characters import SPACE, SYMBOL, from_codes, token_classes
 from sklearn_tsp._text.tokens import Tokens
 from sklearn_tsp._utils.arrays import Array, distinct, ranges
 
@@ -21,10 +21,9 @@ class Spellings(NamedTuple):
     lines: Array  # UTF-8, with a line for each key.
 
     @classmethod
-    def of(cls, tokens: Tokens, words: Tally) -> "Spellings":
-        """Spell the word n-grams of a block, as they first occur."""
-        text = spell(tokens, words.first, words.first + (words.keys >> HASH_BITS) - 1)
-        return cls(words.keys, np.frombuffer(text.encode(), np.uint8))
+    def of(cls, keys: Array, tokens: Tokens, first: Array, last: Array) -> "Spellings":
+        """Spell each key by the tokens from its `first` to its `last`."""
+        return cls(keys, np.frombuffer(spell(tokens, first, last).encode(), np.uint8))
 
     @classmethod
     def unite(cls, parts: Sequence["Spellings"]) -> "Spellings":
@@ -58,6 +57,17 @@ def spell(tokens: Tokens, first: Array, last: Array) -> str:
 def split_lines(text: str) -> list[str]:
     """Return the spellings that `spell` joined."""
     return text.split("\n")[:-1]
+
+
+def lacks_punctuation(spellings: list[str]) -> Array:
+    """Tell which spellings are one token, or words alone. "car ," only repeats "car"."""
+    parts = [np.ones(0, dtype=bool)]
+    for rows in text_blocks(spellings):
+        tokens = Tokens(spellings[rows])
+        n_tokens = np.bincount(tokens.rows, minlength=tokens.n_texts)
+        n_symbols = np.bincount(tokens.rows, tokens.classes == SYMBOL, tokens.n_texts)
+        parts.append((n_tokens == 1) | (n_symbols == 0))
+    return np.concatenate(parts)
 
 
 def _take_lines(lines: Array, chosen: Array) -> Array:

@@ -28,12 +28,14 @@ def check_texts(X: Any, *, fitting: bool = False) -> Array:
         _check_not_numbers(X, values, fitting)
         values = [_as_text(value, row) for row, value in enumerate(values)]
     lengths = list(map(len, values))
-    if (longest := max(lengths)) > MAX_TEXT_LENGTH:
+    longest = max(lengths)
+    if longest > MAX_TEXT_LENGTH:
         raise ValueError(
             f"Text {lengths.index(longest)} has {longest:,} characters, but the limit is "
             f"{MAX_TEXT_LENGTH:,}. Split it, or keep its start."
         )
-    if (total := sum(lengths)) > MAX_TOTAL_LENGTH:
+    total = sum(lengths)
+    if total > MAX_TOTAL_LENGTH:
         raise ValueError(
             f"The texts have {total:,} characters, but the limit for one call is "
             f"{MAX_TOTAL_LENGTH:,}. Use sklearn_tsp.dask, or predict in batches."

@@ -10,6 +10,8 @@ Array: TypeAlias = NDArray[Any]
 Real: TypeAlias = Any  # A float, or an array that broadcasts with the other arguments.
 Matrix: TypeAlias = Any  # What users pass as X: array-like, data frame or sparse.
 
+_PLACE_BITS = 19
+
 
 def distinct(values: Array) -> tuple[Array, Array]:
     """Return the sorted distinct values, and each value's position among them.
@@ -25,22 +27,38 @@ def distinct(values: Array) -> tuple[Array, Array]:
             position = np.empty(occurs.size, dtype=np.intp)
             position[levels] = np.arange(levels.size)
             return levels.astype(values.dtype), position[whole]
-    if values.dtype.kind == "i" and values.size and 0 <= values.min() <= values.max() < 2**44:
-        return _distinct_by_packing(values)
+    if values.dtype.kind == "i" and values.size and values.min() >= 0:
+        leaves_room_for_places = values.max() < 2 ** (63 - _PLACE_BITS)
+        if leaves_room_for_places:
+            return _distinct_by_packing(values)
     return np.unique(values, return_inverse=True)
 
 
+def sort_with_places(values: Array, places: Array, place_bits: int) -> tuple[Array, Array]:
+    """Return the values in order, and their places, which settle ties.
+
+    Each pair is packed into 64 bits, since sorting is several times faster than `argsort`.
+    """
+    width = np.uint64(place_bits)
+    packed = values.astype(np.uint64)
+    packed <<= width
+    packed |= places.astype(np.uint64)
+    packed.sort()
+    sorted_places = packed & np.uint64(2**place_bits - 1)
+    packed >>= width
+    return packed.view(np.int64), sorted_places.view(np.int64)
+
+
 def _distinct_by_packing(values: Array) -> tuple[Array, Array]:
-    """Sort each value together with its place, several times faster than `np.unique` does it."""
     position, levels = np.empty(values.size, dtype=np.intp), []
-    chunks = [slice(start, start + 2**19) for start in range(0, values.size, 2**19)]
+    step = 2**_PLACE_BITS
+    chunks = [slice(start, start + step) for start in range(0, values.size, step)]
     for chunk in chunks:
-        packed = values[chunk].astype(np.int64) << 19
-        packed |= np.arange(packed.size)
-        packed.sort()
-        is_first = np.diff(packed >> 19, prepend=-1) != 0
-        levels.append(packed[is_first] >> 19)
-        position[chunk][packed & 2**19 - 1] = np.cumsum(is_first) - 1
+        part = values[chunk]
+        ordered, places = sort_with_places(part, np.arange(part.size), _PLACE_BITS)
+        is_first = np.diff(ordered, prepend=-1) != 0
+        levels.append(ordered[is_first])
+        position[chunk][places] = np.cumsum(is_first) - 1
     merged = np.sort(np.concatenate(levels))
     merged = merged[np.diff(merged, prepend=-1) != 0]
     for chunk, own in zip(chunks, levels, strict=True):
@@ -77,6 +95,20 @@ def segment_sums(values: Array, indptr: Array) -> Array:
     sums = np.zeros((indptr.size - 1, *values.shape[1:]), dtype=values.dtype)
     sums[filled] = np.add.reduceat(values, indptr[:-1][filled], axis=0)
     return sums
+
+
+def with_columns(table: Array, filled: Array) -> Array:
+    """Return a table that has the columns of `table` where `filled` is true, and 0 elsewhere."""
+    if table.shape[1] == filled.size:
+        return table
+    result = np.zeros((len(table), filled.size))
+    result[:, filled] = table
+    return result
+
+
+def dot(a: Array, b: Array) -> float:
+    """Return the sum of the products, without BLAS, whose threads are slower to wake than this."""
+    return float(np.einsum("i,i->", a.ravel(), b.ravel()))
 
 
 def ranges(starts: Array, lengths: Array) -> Array:

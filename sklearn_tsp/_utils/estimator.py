@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from sklearn.base import BaseEstimator
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class VersionedEstimator(BaseEstimator):
@@ -23,6 +23,9 @@ class VersionedEstimator(BaseEstimator):
     def _derive(self) -> None:
         raise NotImplementedError
 
+    def _upgrade_from_format_1(self) -> None:
+        """Bring the attributes of a model that has just been loaded into today's form."""
+
     def __sklearn_is_fitted__(self) -> bool:
         return "_state" in vars(self)
 
@@ -33,12 +36,14 @@ class VersionedEstimator(BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
         version = state.pop("format_version", None)
-        if version != FORMAT_VERSION:
+        if version not in range(1, FORMAT_VERSION + 1):
             raise ValueError(
                 f"This {type(self).__name__} was saved in format version {version}, but the "
                 f"installed sklearn-tsp reads up to version {FORMAT_VERSION}. Upgrade sklearn-tsp."
             )
         self.__dict__.update(state)
+        if version == 1:
+            self._upgrade_from_format_1()
         if self.__sklearn_is_fitted__():
             self._derive()
 

@@ -5,8 +5,6 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from sklearn_tsp._model.priors import Prior
-
 HYPERPARAMETERS = ("discount", "concentration", "mass", "dispersion", "coupling", "group_scale")
 _POSITIVE_RANGE = (1e-30, 1e30)
 
@@ -64,9 +62,9 @@ def check_hyperparameters(params: Mapping[str, object]) -> dict[str, float | Non
     }
 
 
-def check_pair(process: str, prior_type: type[Prior], likelihood: object) -> None:
+def check_pair(process: str, offered: Collection[str], likelihood: object) -> None:
     """Require a likelihood that the process offers."""
-    check_option(f"For {process}, likelihood", likelihood, prior_type.likelihoods)
+    check_option(f"For {process}, likelihood", likelihood, offered)
 
 
 def _as_float(value: object) -> float:

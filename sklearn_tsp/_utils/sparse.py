@@ -3,12 +3,19 @@
 import numpy as np
 from scipy.sparse import csr_array, issparse
 
-from sklearn_tsp._utils.arrays import Array, Matrix
+from sklearn_tsp._utils.arrays import Array, Matrix, ranges
+
+_MAX_DENSE_CELLS = 2**23
 
 
 def entry_rows(X: csr_array) -> Array:
     """Return the row of each stored entry."""
     return np.repeat(np.arange(X.shape[0]), np.diff(X.indptr))
+
+
+def entries_of_rows(X: csr_array, rows: Array) -> Array:
+    """Return the positions of some rows' stored entries."""
+    return ranges(X.indptr[rows], np.diff(X.indptr)[rows])
 
 
 def with_data(X: csr_array, data: Array) -> csr_array:
@@ -36,6 +43,13 @@ def select_columns(X: csr_array, columns: Array, n_columns: int) -> csr_array:
 def as_dense(X: Matrix) -> Array:
     """Return a sparse or dense table as an array."""
     return X.toarray(order="C") if issparse(X) else X
+
+
+def dense_if_small(table: Matrix, max_cells: int | None = None) -> Matrix:
+    """Return a sparse table as an array, unless that would take much memory."""
+    if table.shape[0] * table.shape[1] <= (max_cells or _MAX_DENSE_CELLS):
+        return as_dense(table)
+    return table.tocsr()
 
 
 def keep_entries(X: csr_array, keep: Array) -> csr_array:

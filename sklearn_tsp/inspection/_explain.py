@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.pipelines import apply_transformers, split_pipeline
-from sklearn_tsp._classifiers.text.scorer import TextScorer
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp.inspection._documents import as_batch
-from sklearn_tsp.inspection._names import column_namer, refuse_feature_names
+from sklearn_tsp.inspection._names import column_namer
 
 _PRINTED_WORDS = 15
 
@@ -51,7 +50,8 @@ class Explanation:
     def _rows(self, n_words: int) -> list[tuple[str, float]]:
         """Return the leading words, the other words together, and the remainder."""
         rows = list(zip(self.words[:n_words], self.contributions[:n_words].tolist(), strict=True))
-        if others := self.words[n_words:]:
+        others = self.words[n_words:]
+        if others:
             rows.append((f"(other words: {len(others)})", self.contributions[n_words:].sum()))
         return rows + [(f"({name})", value) for name, value in self.remainder.items()]
 
@@ -103,16 +103,12 @@ def explain(
     labels = classifier.classes_.tolist()
     first, second = _choose_classes(labels, joint, label, against)
 
-    if isinstance(scorer, TextScorer):
-        refuse_feature_names(feature_names)
-        words, contributions, rest = scorer.contrast(checked, first, second)
-    else:
-        known = scorer.vocabulary.restrict(checked).sorted_indices()
-        name = column_namer(transformers, classifier, feature_names, batch)
-        words = [name(int(column)) for column in scorer.vocabulary.columns[known.indices]]
-        contributions, rest = scorer.contrast(known, first, second)
+    direction = np.zeros(len(labels))
+    direction[[first, second]] = 1, -1
+    name_of_column = column_namer(transformers, classifier, feature_names, batch)
+    words, contributions, remainder = scorer.contrast(checked, direction, name_of_column)
     order = np.argsort(-np.abs(contributions), kind="stable")
-    remainder = {"prior": float(log_prior[first] - log_prior[second]), scorer.rest_name: rest}
+    remainder = {"prior": float(log_prior[first] - log_prior[second]), **remainder}
     log_odds = float(joint[first] - joint[second])
     words = [words[index] for index in order]
     return Explanation(

@@ -23,11 +23,13 @@ def plain_text(texts: Iterable[object]) -> dict[str, Any]:
     if not missing:
         return style
     for name, path in _installed_fonts():
-        if found := missing & _characters(path):
+        found = missing & _characters(path)
+        if found:
             if all(font.fname != path for font in font_manager.fontManager.ttflist):
                 font_manager.fontManager.addfont(path)  # Matplotlib's cache is older than the font.
             families.append(name)
-            if not (missing := missing - found):
+            missing -= found
+            if not missing:
                 break
     else:
         warn(

@@ -44,6 +44,12 @@ def column_namer(
 
     Hashed words are recovered from `batch`, which holds one document.
     """
+    if classifier._scorer.knows_its_words:
+        if feature_names is not None:
+            raise ValueError(
+                f"{type(classifier).__name__} knows its own words. Leave feature_names out."
+            )
+        return "x{}".format
     width = classifier.n_features_in_
     if feature_names is not None:
         if np.shape(feature_names) != (width,):
@@ -58,12 +64,6 @@ def column_namer(
     if names is None or names.width != width:
         return "x{}".format
     return lambda column: names.of(column) or f"x{column}"
-
-
-def refuse_feature_names(feature_names: ArrayLike | None) -> None:
-    """Refuse names for a classifier that has no columns."""
-    if feature_names is not None:
-        raise ValueError("TraitTextClassifier knows its own words. Leave feature_names out.")
 
 
 def _names_after(steps: list[Any], batch: Any) -> _Names | None:
@@ -154,7 +154,8 @@ def _features(hasher: FeatureHasher, document: Any) -> Iterable[str]:
 
 def _hashed(width: int, words: Iterable[str]) -> _Names:
     by_column = defaultdict(list)
-    if words := sorted(set(words)):
+    words = sorted(set(words))
+    if words:
         columns = FeatureHasher(width, input_type="string").transform([w] for w in words).indices
         for word, column in zip(words, columns, strict=True):
             by_column[int(column)].append(word)

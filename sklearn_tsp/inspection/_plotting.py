@@ -9,7 +9,8 @@ _MAX_WIDTH = 50  # In narrow characters.
 def shorten(label: object) -> str:
     """Return a label on one line, without its middle if it would crowd out the plot."""
     text = " ".join(str(label).split())
-    if (width := text_width(text)) <= _MAX_WIDTH:
+    width = text_width(text)
+    if width <= _MAX_WIDTH:
         return text
     kept = len(text) * _MAX_WIDTH // width // 2
     return f"{text[:kept]}…{text[-kept + 1 :]}"

@@ -97,7 +97,8 @@ class ClassProbabilityDisplay:
         size = 10 if n_classes <= 25 else _SMALLEST_FONT
         line, margin = _LINE_SPACING * size / 72, 0.55 * size / 72 * max(map(text_width, classes))
         side = min(1.3 * line * n_classes, _MAX_INCHES)
-        if is_new := ax is None:
+        is_new = ax is None
+        if is_new:
             side = max(side, 3.5)
         ax = get_axes(ax, (side + margin * (self.y is not None) + 1.8, side + margin + 0.6))
         # In the caller's axes, the labels take their room from the map.

@@ -4,85 +4,17 @@ from copy import copy
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import minimize
-from scipy.sparse import csr_array, vstack
-from scipy.special import log_softmax, softmax
+from scipy.sparse import vstack
+from scipy.special import softmax
 from sklearn.base import clone
 from sklearn.metrics import log_loss
 from support import CROSS_VALIDATED, assert_probabilities, corpus, each
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
-from sklearn_tsp._classifiers import linear_scorer
-from sklearn_tsp._counts.statistics import Batch
-from sklearn_tsp._learning.documents import Documents
-from sklearn_tsp._learning.leave_one_out import LeaveOneOut
-from sklearn_tsp._learning.loss import LogLoss, conjugate_gradient, newton
-from sklearn_tsp._learning.rates import Rates
-from sklearn_tsp._learning.stages import sequence as learning
-from sklearn_tsp._model.priors import GammaPrior, StablePrior
+from sklearn_tsp._learning.stages import corrections
+from sklearn_tsp._utils import sparse
 
 X, Y = corpus(150)
-
-
-def refitted_features(counts, y, weight, group, document, fixed):
-    """Recount from dense documents, with the hyperparameters of `fixed`, and score one."""
-    v, own = (np.where(a > 0, 1 + np.log(np.maximum(a, 1)), 0) for a in (counts, document))
-    length = v.sum(axis=1)
-    members = (y == np.arange(3)[:, None]) * weight / np.sqrt(length) * fixed.scale
-    totals, exposure = (members @ v).T, members @ length / fixed.mean_length
-    frequency = sum((counts[group == g] > 0).any(axis=0) for g in set(group[weight > 0]))
-    words = (own > 0) & (frequency > 0)
-    seen = ((totals - fixed.discount * np.minimum(totals, 1)) / exposure)[words]
-    rate = seen + fixed.new_rate * fixed.base(frequency[words])[:, None]
-    idf = np.log(fixed.n_documents / frequency[words]) / np.log(fixed.n_documents)
-    top = np.linalg.norm(seen, axis=1) / seen.sum(axis=1)
-    x = own[words] / np.linalg.norm(own[words])
-    scores = np.array([x, x * idf, x * top, x * top * idf]) @ np.log(rate)
-    return scores - scores.mean(axis=1, keepdims=True)
-
-
-@pytest.mark.parametrize("prior", [StablePrior(), GammaPrior()])
-@pytest.mark.parametrize("dense_cells", [0, 10**6])
-def test_leave_one_out_equals_refitting(prior, dense_cells, monkeypatch):
-    monkeypatch.setattr(linear_scorer, "_MAX_DENSE_CELLS", dense_cells)
-    counts, y = corpus(24)
-    counts = counts.toarray()
-    counts, y = np.vstack([counts, counts[:5] + np.eye(5, 120)]), np.append(y, y[:5])
-    order = np.argsort(y, kind="stable")
-    counts, y, group = counts[order][:, counts.any(axis=0)], y[order], (np.arange(29) % 24)[order]
-    given = 1.0 + (np.arange(29) % 5 == 0)
-    documents = Documents(
-        Batch(csr_array(counts), np.arange(3), y, given), (group, np.arange(group.size))
-    )
-    rates, weight = Rates(documents.statistics, prior), documents.batch.weight
-    assert_allclose(np.bincount(y, weight), 8)
-    features = LeaveOneOut(rates, documents, np.arange(29), None).scores(np.eye(4))
-    for i in range(29):
-        others = weight * (group != group[i])
-        expected = refitted_features(counts, y, others, group, counts[i], rates)
-        assert_allclose(features[:, :, i], expected, atol=1e-9)
-
-
-def test_optimisers_agree_with_scipy():
-    rng = np.random.default_rng(0)
-    features, y, weight = rng.normal(size=(4, 3, 50)), rng.integers(3, size=50), rng.random(50)
-    features[0, y, np.arange(50)] += 1
-
-    def logits(coefficients):
-        return np.tensordot(coefficients, features, 1)
-
-    def objective(c):
-        return -weight @ log_softmax(logits(c), axis=0)[y, np.arange(50)] + c @ c
-
-    def start():
-        return LogLoss(np.zeros((3, 50)), y, weight)
-
-    expected = minimize(objective, np.zeros(4), tol=1e-10).x
-    assert_allclose(newton(start(), features, 2.0), expected, atol=1e-3)
-    found = conjugate_gradient(
-        start(), logits, lambda r: np.tensordot(features, r), 2.0, np.ones(4), 30
-    )
-    assert_allclose(found, expected, atol=1e-5)
 
 
 @each(CROSS_VALIDATED)
@@ -111,7 +43,7 @@ def test_corrections_find_a_common_word_that_decides(monkeypatch):
         return np.hstack([counts, np.repeat(weak, 15, axis=1), strong]), y
 
     corrected = TraitNaiveBayesCV().fit(*draw(0)).score(*draw(1))
-    monkeypatch.setattr(learning, "_CORRECTION_STEPS", 0)
+    monkeypatch.setattr(corrections, "_N_STEPS", 0)
     assert corrected > TraitNaiveBayesCV().fit(*draw(0)).score(*draw(1)) + 0.01
 
 
@@ -171,9 +103,9 @@ def test_the_model_keeps_no_document():
 def test_sparse_and_dense_tables_agree(monkeypatch):
     model = TraitNaiveBayesCV().fit(X, Y)
     documents = vstack([X, X[0] * 0])
-    monkeypatch.setattr(linear_scorer, "_MAX_DENSE_CELLS", 0)
+    monkeypatch.setattr(sparse, "_MAX_DENSE_CELLS", 0)
     for other in (copy(model), clone(model).fit(X, Y)):
-        assert other._scorer._table is None
+        assert other._scorer._predictor.table is None
         assert_allclose(
             other.decision_function(documents), model.decision_function(documents), atol=1e-8
         )

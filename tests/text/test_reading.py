@@ -12,8 +12,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sklearn_tsp._text.blocks import MAX_BLOCK
 from sklearn_tsp._text.characters import categories
-from sklearn_tsp._text.ngrams import MAX_BLOCK
 from sklearn_tsp._text.normalising import normalise
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.spellings import Spellings, split_lines
@@ -61,7 +61,8 @@ def plain_counts(text, longest, n):
 
 
 def read(texts, longest=2, n=4, spellings=None):
-    return Reader(longest, n).read(np.array(texts, dtype=object), spellings)
+    reader = Reader.from_parameters(longest, n).keeping(["words", "characters"])
+    return reader.read(np.array(texts, dtype=object), spellings)
 
 
 def words(text, longest=1):
@@ -141,7 +142,8 @@ def test_the_table_of_characters_is_unicode_s():
 def test_keys_are_the_same_in_another_process():
     program = (
         "import numpy; from sklearn_tsp._text.reading import Reader;"
-        "print([v.keys.tolist() for v in Reader(2, 4).read(numpy.array(['a caf\\xe9'], object))])"
+        "views = Reader.from_parameters(2, 4).read(numpy.array(['a caf\\xe9'], object));"
+        "print([view.keys.tolist() for view in views[:2]])"
     )
     output = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout
     assert output.strip() == str([view.keys.tolist() for view in read(["a café"])])

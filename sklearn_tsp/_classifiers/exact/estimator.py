@@ -235,7 +235,7 @@ class TraitNaiveBayes(BaseTraitClassifier):
         super()._check_parameters()
         check_option("process", self.process, _MODELS)
         check_option("likelihood", self.likelihood, ("negative_binomial", "poisson", "bernoulli"))
-        check_pair(f"process={self.process!r}", _MODELS[self.process], self.likelihood)
+        check_pair(f"process={self.process!r}", _MODELS[self.process].likelihoods, self.likelihood)
         check_option("exposure", self.exposure, ("length", "constant"))
         check_option("base_measure", self.base_measure, ("pooled", "uniform"))
         check_flag("share_hyperparameters", self.share_hyperparameters)

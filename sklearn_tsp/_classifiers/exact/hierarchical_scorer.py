@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_array
 
+from sklearn_tsp._classifiers.count_scorer import CountScorer
 from sklearn_tsp._classifiers.exact.trait_scorer import Reading
-from sklearn_tsp._classifiers.scorer import Scorer
 from sklearn_tsp._counts.statistics import TraitStatistics
 from sklearn_tsp._model.beta_products import BetaBatch, log_chance
 from sklearn_tsp._model.hierarchy import Hierarchy, Patterns
@@ -19,24 +19,24 @@ from sklearn_tsp._utils.sparse import entry_rows, renumber_columns, take_rows, w
 _BLOCK_ENTRIES = 2**21
 
 
-class HierarchicalScorer(Scorer):
+class HierarchicalScorer(CountScorer):
     """The predictive with each word's shared jump fixed at its posterior mean.
 
     A word's own jump in a class then has the posterior 1 − e^(−τ) ~ Beta(z + q, b + x).
     """
 
     def __init__(self, statistics: TraitStatistics, model: Hierarchy, reading: Reading) -> None:
-        super().__init__(statistics.totals)
+        super().__init__(statistics.totals, statistics.class_count > 0)
         self._model, self._reading, self._unit = model, reading, statistics.mean_length
         size = model.dispersion * statistics.length / self._unit
         self._start = model.group_scale + size
 
         patterns = Patterns.of_groups(statistics.totals)
         self._z = model.integrate(size, patterns)[1][patterns.pattern_of_trait]
-        self._n_traits, self._discovery = patterns.share.sum(), model.discovery(size)
+        self._n_traits, self._discovery = patterns.fraction_seen.sum(), model.discovery(size)
         self._unseen_z, log_weights = model.discovery_nodes(size)
         self._unseen_weights = np.exp(log_weights + model.log_all_absent(size, self._unseen_z))
-        self._shapes, self._n_words = self._tally_shapes(patterns.share)
+        self._shapes, self._n_words = self._tally_shapes(patterns.fraction_seen)
 
     def terms(self, X: csr_array, classes: slice) -> Terms:
         X, length = self._reading.read(X)
@@ -45,7 +45,7 @@ class HierarchicalScorer(Scorer):
         shape = self._z[X.indices, None] + self._totals(X.indices, classes)
         entries = log_chance(shape, self._start[classes] + entry_size, counts)
         entries += NegativeBinomial().log_coefficient(counts, entry_size)
-        return Terms(entries, self._rest(size, length, classes))
+        return Terms(entries, self._log_absence_of_rows(size, length, classes))
 
     def scores(self, X: csr_array, n_jobs: int | None) -> Array:
         X = self.vocabulary.restrict(X)
@@ -64,32 +64,32 @@ class HierarchicalScorer(Scorer):
         def score(classes: slice) -> Array:
             shape = self._z[words, None] + self._totals(words, classes)
             sums = batch.log_chances(shape, self._start[classes], n_jobs)
-            return sums + self._rest(size, length, classes)
+            return sums + self._log_absence_of_rows(size, length, classes)
 
         parts = blocks(np.full(self.n_classes, words.size + X.shape[0]), 2**22)
         return np.hstack([score(classes) for classes in parts]) + batch.log_coefficients[:, None]
 
-    def _rest(self, size: Array, length: Array, classes: slice) -> Array:
+    def _log_absence_of_rows(self, size: Array, length: Array, classes: slice) -> Array:
         sizes, level = distinct(size)
         # Over many sizes, interpolate in a variable that is smooth for the smallest class.
         offset = self._start.min()
         nodes, weights = chebyshev_rule(offset + sizes, 1e-8 / length.max(initial=1.0))
-        rest = weights @ self._log_absence(np.maximum(nodes - offset, 0), classes)
-        return np.where(sizes[:, None] > 0, rest, 0)[level]
+        log_absence = weights @ self._log_absence(np.maximum(nodes - offset, 0), classes)
+        return np.where(sizes[:, None] > 0, log_absence, 0)[level]
 
-    def _tally_shapes(self, share: Array) -> tuple[Array, Array]:
+    def _tally_shapes(self, fraction_seen: Array) -> tuple[Array, Array]:
         """Return nodes of z + q, and how many words each class has at each."""
-        if not share.size:
+        if not fraction_seen.size:
             return np.ones(1), np.zeros((self.n_classes, 1))
         totals = self.vocabulary.compact
         z = self._z[totals.indices]
         pairs = csr_array(
-            (share[totals.indices], np.arange(totals.nnz), totals.indptr),
+            (fraction_seen[totals.indices], np.arange(totals.nnz), totals.indptr),
             shape=(self.n_classes, totals.nnz),
         )
         by_word = spread_on_log_grid(self._z)
         seen = pairs @ spread_on_log_grid(z + totals.data) - with_data(totals, pairs.data) @ by_word
-        unseen = share @ by_word
+        unseen = fraction_seen @ by_word
         nodes = np.union1d(seen.indices, np.flatnonzero(unseen))
         return node_values(nodes), seen[:, nodes].toarray() + unseen[nodes]
 

@@ -16,7 +16,7 @@ _MIN_DOCUMENTS = 100  # On less, chance moves the accuracy more than the weights
 _MIN_DOCUMENTS_FOR_SCALE = 300
 _MAX_CLASS_RATIO = 8.0
 _USUAL_WEIGHTS = (0.55, 1.45)
-_MIN_SHARE_SEEN_ONCE = 0.025  # Formulaic classes have 0.05, and oversampled ones about 0.
+_MIN_FRACTION_SEEN_ONCE = 0.025  # Formulaic classes have 0.05, and oversampled ones about 0.
 _REMEDY = (
     "To balance the classes, fit with no weights or sampler and pass fit_prior=False. Or use "
     "TraitNaiveBayesCV, for which a copy is not more evidence."
@@ -30,14 +30,16 @@ def check_repeats(statistics: TraitStatistics) -> None:
     if statistics.classes.size < 2 or n_rows.sum() < _MIN_DOCUMENTS:
         return
     weight, typical = statistics.class_count / n_rows, statistics.typical_weight
-    if (ratio := weight.max() / weight[n_rows.argmax()]) > _MAX_CLASS_RATIO:
+    ratio = weight.max() / weight[n_rows.argmax()]
+    copied = _copied_classes(statistics, weight)
+    if ratio > _MAX_CLASS_RATIO:
         label = statistics.classes.tolist()[weight.argmax()]
         cause = f"The documents of class {label!r} weigh {ratio:.3g} times the largest class's."
     elif n_rows.sum() >= _MIN_DOCUMENTS_FOR_SCALE and not (
         _USUAL_WEIGHTS[0] < typical < _USUAL_WEIGHTS[1]
     ):
         cause = f"The typical sample weight is {typical:.3g}; scale the weights to a mean of 1."
-    elif copied := _copied_classes(statistics, weight):
+    elif copied:
         cause = f"The classes {copied[:3]} have hardly a word seen once, as after oversampling."
     else:
         return
@@ -54,9 +56,9 @@ def _copied_classes(statistics: TraitStatistics, weight: Array) -> list:
     is_once = totals.data < 1.5 * weight[entry_rows(totals)]
     once = segment_sums(1.0 * is_once, totals.indptr) / np.maximum(n_words, 1)
     richest = n_words.argmax()
-    if once[richest] < 4 * _MIN_SHARE_SEEN_ONCE:  # A closed vocabulary.
+    if once[richest] < 4 * _MIN_FRACTION_SEEN_ONCE:  # A closed vocabulary.
         return []
     large = statistics.class_count >= max(statistics.class_count[richest] / 2, 30)
     # A class with a small vocabulary of its own has few words for each word of a document.
     varied = n_words > max(50, n_words[richest] / 50)
-    return statistics.classes[large & varied & (once < _MIN_SHARE_SEEN_ONCE)].tolist()
+    return statistics.classes[large & varied & (once < _MIN_FRACTION_SEEN_ONCE)].tolist()

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._classifiers.scorer import Scorer
+from sklearn_tsp._classifiers.count_scorer import CountScorer
 from sklearn_tsp._counts.statistics import Batch, TraitStatistics, row_sums
 from sklearn_tsp._model.likelihoods import Bernoulli, Likelihood
-from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, trait_share
+from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, fraction_seen
 from sklearn_tsp._model.predictive import Posterior, Terms, predictive_terms
 from sklearn_tsp._model.tabulated import MIN_TABULATED_ENTRIES, TabulatedPosterior, log_predictive
 from sklearn_tsp._utils.arrays import Array, distinct
@@ -44,19 +44,19 @@ class Reading:
 
 def base_weights(totals: csr_array, base_measure: str) -> Array:
     """Return the base measure, not normalised, of each column that is in use."""
-    base = np.bincount(distinct(totals.indices)[1], trait_share(totals.data), minlength=1)
+    base = np.bincount(distinct(totals.indices)[1], fraction_seen(totals.data), minlength=1)
     if base_measure == "uniform":
-        base = trait_share(base)
+        base = fraction_seen(base)
     return np.maximum(base, np.finfo(float).tiny)
 
 
-class TraitScorer(Scorer):
+class TraitScorer(CountScorer):
     """The log predictive ratio of each class's process."""
 
     def __init__(
         self, statistics: TraitStatistics, model: TraitModel, reading: Reading, base_measure: str
     ) -> None:
-        super().__init__(statistics.totals)
+        super().__init__(statistics.totals, statistics.class_count > 0)
         self._reading = reading
         self._unit = statistics.mean_length
         histogram = TotalsHistogram.of(statistics.totals)

@@ -9,7 +9,8 @@ from scipy.sparse import csr_array, vstack
 
 from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._learning.counting import Counted
-from sklearn_tsp._text.reading import Reader, text_blocks
+from sklearn_tsp._text.blocks import text_blocks
+from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.spellings import Spellings
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parallel import map_in_threads
@@ -38,7 +39,8 @@ def count_texts(
     def count_part(rows: slice) -> CountedTexts:
         X, spellings = _read(batch.X[rows], reader, n_jobs)
         part = Batch(X, batch.classes, batch.codes[rows], batch.weight[rows])
-        return CountedTexts(count(part, n_jobs, spans=reader.spans), spellings)
+        spans = [view.span for view in reader.views]
+        return CountedTexts(count(part, n_jobs, spans=spans), spellings)
 
     return reduce(add, map(count_part, text_blocks(batch.X, _CHARACTERS_AT_A_TIME)))
 

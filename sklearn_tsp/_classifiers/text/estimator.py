@@ -7,15 +7,16 @@ from typing import Any
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
-from sklearn_tsp._classifiers.learned import BaseWeightedClassifier
+from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
 from sklearn_tsp._classifiers.text.counting import CountedTexts, count_texts
-from sklearn_tsp._classifiers.text.fitting import fit_views, weigh_views
+from sklearn_tsp._classifiers.text.fitting import fit_views
 from sklearn_tsp._classifiers.text.scorer import TextScorer
-from sklearn_tsp._classifiers.text.storage import pack
+from sklearn_tsp._classifiers.text.storage import pack, upgrade_from_format_1
 from sklearn_tsp._counts.statistics import Batch
-from sklearn_tsp._text.ngrams import MAX_N, OPENING, WORD_NGRAMS
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.validation import check_texts
+from sklearn_tsp._text.views.characters import MAX_CHARACTERS
+from sklearn_tsp._text.views.words import MAX_WORDS
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parameters import check_integer
 from sklearn_tsp._utils.warnings import warn
@@ -23,7 +24,7 @@ from sklearn_tsp._utils.warnings import warn
 _MAX_SAMPLED_ENTRIES = 2**25
 
 
-class TraitTextClassifier(BaseWeightedClassifier):
+class TraitTextClassifier(BaseLearnedClassifier):
     """Classify raw text, in any language, with nothing to tune.
 
     It reads each text in up to three views: its words and pairs of words, the short runs of
@@ -127,16 +128,19 @@ class TraitTextClassifier(BaseWeightedClassifier):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_integer("word_ngrams", self.word_ngrams, 1, MAX_N)
+        check_integer("word_ngrams", self.word_ngrams, 1, MAX_WORDS)
         if self.char_ngrams is not None:
-            check_integer("char_ngrams", self.char_ngrams, 1, MAX_N)
+            check_integer("char_ngrams", self.char_ngrams, 1, MAX_CHARACTERS)
 
     def _check_documents(self, X: Any, *, reset: bool) -> Array:
         return check_texts(X)
 
+    def _reading_settings(self) -> dict[str, Any]:
+        char_ngrams = None if self.char_ngrams is None else int(self.char_ngrams)
+        return {"word_ngrams": int(self.word_ngrams), "char_ngrams": char_ngrams}
+
     def _reader(self) -> Reader:
-        words, characters = int(self.word_ngrams), self.char_ngrams and int(self.char_ngrams)
-        return Reader(words, characters, opening=words > 1)
+        return Reader.from_parameters(**self._reading_settings())
 
     def _counter(self) -> Callable[[Batch, int | None], CountedTexts]:
         count = self._sampler(_MAX_SAMPLED_ENTRIES)
@@ -144,20 +148,24 @@ class TraitTextClassifier(BaseWeightedClassifier):
 
     def _fit_counted(self, texts: CountedTexts) -> None:
         self._fit_classes(texts.counted.sums)
-        views, copies = fit_views(texts.counted, self.n_jobs)
-        keys, words = views[WORD_NGRAMS]
+        reader = self._reader()
+        views, weights, held_out, copies = fit_views(texts.counted, reader, self.n_jobs)
+        keys, words = views[reader.words]
         if not keys.size:
             warn(
                 "Every text is empty, so the model knows only the prior. Check the column of texts."
             )
-        weights, held_out = weigh_views(views, copies.documents)
         self._fit_estimates(words._replace(held_out=held_out), copies)
-        self._state = vars(self._reader()) | {
-            "opening": OPENING in views,
-            "views": [pack(*view) for view in views.values()],
-            "view_weights": weights,
-            "spellings": texts.spellings.select(keys),
+        saved_views = {
+            view.name: pack(*views[view]) | {"weight": float(weight)}
+            for view, weight in zip(views, weights, strict=True)
         }
+        spellings = texts.spellings.select(keys)
+        self._state = self._reading_settings() | {"views": saved_views, "spellings": spellings}
+
+    def _upgrade_from_format_1(self) -> None:
+        if self.__sklearn_is_fitted__():
+            self._state = upgrade_from_format_1(self._state)
 
     def _derive(self) -> None:
         self._scorer = TextScorer(self._state, self.class_count_ > 0)

@@ -1,20 +1,24 @@
 """Class scores of `TraitTextClassifier`: a weighted sum of its views' scores."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._classifiers.linear_scorer import LinearScorer
+from sklearn_tsp._classifiers.count_scorer import log_odds_against_others
+from sklearn_tsp._classifiers.scorer import ColumnNamer, Contrast, Scorer, WordEvidence
 from sklearn_tsp._classifiers.text.storage import unpack
+from sklearn_tsp._learning.linear_model import LinearPredictor
 from sklearn_tsp._learning.rates import damp
-from sklearn_tsp._text.ngrams import OPENING, WORDS, character_sources, count_opening, count_words
-from sklearn_tsp._text.reading import Counts, Reader, text_blocks, tokenise
-from sklearn_tsp._text.spellings import Spellings, spell, split_lines
-from sklearn_tsp._utils.arrays import Array, positions_in
+from sklearn_tsp._text.blocks import text_blocks, tokenise
+from sklearn_tsp._text.reading import Reader
+from sklearn_tsp._text.spellings import lacks_punctuation, split_lines
+from sklearn_tsp._text.tally import Counts
+from sklearn_tsp._utils.arrays import Array, positions_in, with_columns
 from sklearn_tsp._utils.parallel import map_in_threads
-from sklearn_tsp._utils.sparse import select_columns, with_rows
+from sklearn_tsp._utils.sparse import entry_rows, keep_entries, select_columns, with_rows
 
 _MAX_DENSE_CELLS = 2**24
 
@@ -22,81 +26,72 @@ _MAX_DENSE_CELLS = 2**24
 class ViewScorer:
     """One view's model, which finds its columns by their keys."""
 
-    def __init__(self, state: dict[str, Any], has_data: Array) -> None:
-        presences, model = unpack(state)
+    def __init__(self, state: dict[str, Any]) -> None:
+        self.presences, model = unpack(state)
         self.keys = np.asarray(state["keys"])
-        self.linear = LinearScorer(
-            with_rows(presences, has_data), model, has_data, _MAX_DENSE_CELLS
-        )
+        self.predictor = LinearPredictor(model, _MAX_DENSE_CELLS)
 
-    def known(self, counts: Counts) -> csr_array:
+    def scores(self, counts: Counts) -> Array:
+        """Return the scores of a block of texts."""
+        return self.predictor.scores(damp(self._known(counts), in_place=True))
+
+    def value_of_a_use(self, counts: Counts, direction: Array) -> Callable[[Array], Array]:
+        """Return a function from keys to what each use adds to one text's scores @ `direction`."""
+        known = self._known(counts).sorted_indices()
+        damped = damp(known).data
+        values = damped * self.predictor.word_values(known.indices, direction)
+        values /= known.data * max(np.linalg.norm(damped), 1)
+        keys, values_or_zero = self.keys[known.indices], np.append(values, 0)
+        return lambda asked: values_or_zero[positions_in(keys, asked)]
+
+    def _known(self, counts: Counts) -> csr_array:
         """Return the counts of the keys that the model has, in its own columns."""
         columns = positions_in(self.keys, counts.keys)[counts.X.indices]
         return select_columns(counts.X, columns, self.keys.size)
 
-    def scores(self, counts: Counts) -> Array:
-        """Return the scores of a block of texts."""
-        return self.linear.score_damped(damp(self.known(counts), in_place=True))
 
+class TextScorer(Scorer):
+    """Scores raw texts. A class with no data scores 0."""
 
-class TextScorer:
-    """Scores raw texts for each class, before the class prior. Never changes once built."""
-
-    rest_name = LinearScorer.rest_name
+    knows_its_words = True
 
     def __init__(self, state: dict[str, Any], has_data: Array) -> None:
-        self._reader = Reader(state["word_ngrams"], state["char_ngrams"], state["opening"])
-        self.views = [ViewScorer(view, has_data) for view in state["views"]]
-        self._weights, self._spellings = state["view_weights"], state["spellings"]
+        reader = Reader.from_parameters(state["word_ngrams"], state["char_ngrams"])
+        self._reader = reader.keeping(state["views"])
+        self._views = [ViewScorer(state["views"][view.name]) for view in self._reader.views]
+        self._weights = [state["views"][view.name]["weight"] for view in self._reader.views]
+        self._words = self._views[self._reader.views.index(reader.words)]
+        self._spellings, self._has_data = state["spellings"], has_data
 
     def scores(self, texts: Array, n_jobs: int | None) -> Array:
-        """Return the scores of checked texts."""
-
         def score(rows: slice) -> Any:
-            parts = zip(self._weights, self.views, self._reader.read(texts[rows]), strict=True)
-            return sum(w * view.scores(counts) for w, view, counts in parts)
+            parts = zip(self._weights, self._views, self._reader.read(texts[rows]), strict=True)
+            return sum(weight * view.scores(counts) for weight, view, counts in parts)
 
-        return np.concatenate(list(map_in_threads(score, text_blocks(texts), n_jobs)))
+        scores = np.concatenate(list(map_in_threads(score, text_blocks(texts), n_jobs)))
+        return with_columns(scores, self._has_data)
 
-    def spellings(self) -> list[str]:
-        """Return the word or words of each column of the first view."""
-        return split_lines(self._spellings.tobytes().decode())
+    def contrast(self, text: Array, direction: Array, name_of_column: ColumnNamer) -> Contrast:
+        values, bias = [], 0.0
+        parts = zip(self._weights, self._views, self._reader.read(text), strict=True)
+        for weight, scorer, counts in parts:
+            weighted_direction = weight * direction[self._has_data]
+            values.append(scorer.value_of_a_use(counts, weighted_direction))
+            bias += float(scorer.predictor.model.bias @ weighted_direction)
 
-    def contrast(self, text: Array, first: int, second: int) -> tuple[list[str], Array, float]:
-        """Split one text's score for a class, less that for another, among its words and the bias.
+        credits: dict[str, float] = defaultdict(float)
+        for block in tokenise(text):
+            for view, value_of in zip(self._reader.views, values, strict=True):
+                for words, value in view.credit(block, value_of):
+                    credits[words] += value
+        return Contrast(list(credits), np.array(list(credits.values())), {"bias": bias})
 
-        A character n-gram's part goes to the words that it lies in.
-        """
-        tables, bias = [], 0.0
-        for weight, view, counts in zip(
-            self._weights, self.views, self._reader.read(text), strict=True
-        ):
-            known = view.known(counts)
-            entries, rest = view.linear.contrast(known, first, second)
-            order = np.argsort(known.indices)
-            tables.append((view.keys[known.indices[order]], (weight * entries / known.data)[order]))
-            bias += weight * rest
+    def word_evidence(self, name_of_column: ColumnNamer) -> WordEvidence:
+        def terms_of(one_word_a_row: csr_array) -> Array:
+            return with_columns(self._words.predictor.product(one_word_a_row), self._has_data)
 
-        parts: dict[str, float] = defaultdict(float)
-        for tokens, _, opens in tokenise(text):
-            words = count_words(tokens, self._reader.word_ngrams)
-            names = split_lines(Spellings.of(tokens, words).lines.tobytes().decode())
-            uses = words.counts().T @ np.ones(tokens.n_texts)
-            values = uses * _look_up(words.keys, *tables[0])
-            if self._reader.char_ngrams:
-                grams, stretches = character_sources(tokens, words, self._reader.char_ngrams)
-                by_source = grams.counts() @ _look_up(grams.keys, *tables[1])
-                values += uses * by_source[: uses.size]
-                names += split_lines(spell(tokens, *stretches))
-                values = np.append(values, by_source[uses.size :])
-            if self._reader.opening:
-                opening = count_opening(tokens, opens)
-                word = np.searchsorted(words.keys, opening.keys - OPENING[0] + WORDS[0])
-                values[word] += (opening.counts().T @ opens) * _look_up(opening.keys, *tables[-1])
-            for index in np.flatnonzero(values):
-                parts[names[index]] += values[index]
-        return list(parts), np.array(list(parts.values())), float(bias)
-
-
-def _look_up(keys: Array, known: Array, values: Array) -> Array:
-    return np.append(values, 0)[positions_in(known, keys)]
+        spellings = split_lines(self._spellings.tobytes().decode())
+        pairs = with_rows(self._words.presences.tocsr(), self._has_data).T.tocsr()
+        pairs = keep_entries(pairs, lacks_punctuation(spellings)[entry_rows(pairs)])
+        log_odds = log_odds_against_others(pairs, terms_of, self._has_data)
+        return WordEvidence(pairs, log_odds, spellings.__getitem__)

@@ -1,0 +1,117 @@
+"""What the scorers of a matrix of counts have in common."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import logsumexp
+
+from sklearn_tsp._classifiers.scorer import ColumnNamer, Contrast, Scorer, WordEvidence
+from sklearn_tsp._counts.vocabulary import Vocabulary
+from sklearn_tsp._model.predictive import Terms
+from sklearn_tsp._utils.arrays import Array, blocks
+from sklearn_tsp._utils.parallel import map_in_threads
+from sklearn_tsp._utils.sparse import entry_rows, indicator, take_rows
+
+_BLOCK_CELLS = 2**17
+
+
+class CountScorer(Scorer):
+    """A scorer whose scores are a term for each of a document's words, and a remainder."""
+
+    knows_its_words = False
+    remainder_name = "absent words"
+
+    def __init__(self, totals: csr_array, has_data: Array) -> None:
+        """Take classes × columns of totals, and whether each class has any documents."""
+        self.vocabulary = Vocabulary(totals)
+        self.n_classes: int = totals.shape[0]
+        self.totals_by_word: csr_array = self.vocabulary.compact.T.tocsr()
+        self._has_data = has_data
+
+    @abstractmethod
+    def terms(self, X: csr_array, classes: slice) -> Terms:
+        """Return some classes' scores in parts, for a small `X` with a column for each word."""
+
+    def scores(self, X: csr_array, n_jobs: int | None) -> Array:
+        return self._scores_by_terms(self.vocabulary.restrict(X), n_jobs)
+
+    def contrast(self, X: csr_array, direction: Array, name_of_column: ColumnNamer) -> Contrast:
+        known = self.vocabulary.restrict(X).sorted_indices()
+        words = [name_of_column(int(column)) for column in self.vocabulary.columns[known.indices]]
+        contributions, remainder = self._weighted_terms(known, direction)
+        return Contrast(words, contributions, {self.remainder_name: remainder})
+
+    def word_evidence(self, name_of_column: ColumnNamer) -> WordEvidence:
+        def terms_of(one_word_a_row: csr_array) -> Array:
+            return self.terms(one_word_a_row, slice(0, self.n_classes)).entries
+
+        def name_of_word(word: int) -> str:
+            return name_of_column(int(self.vocabulary.columns[word]))
+
+        log_odds = log_odds_against_others(self.totals_by_word, terms_of, self._has_data)
+        return WordEvidence(self.totals_by_word, log_odds, name_of_word)
+
+    def _weighted_terms(self, X: csr_array, direction: Array) -> tuple[Array, float]:
+        """Return one document's `terms`, summed over the classes with these weights."""
+        entries, remainder = np.zeros(X.nnz), 0.0
+        for index in np.flatnonzero(direction):
+            terms = self.terms(X, slice(index, index + 1))
+            entries += direction[index] * terms.entries[:, 0]
+            remainder += float(direction[index] * terms.remainder.item())
+        return entries, remainder
+
+    def _scores_by_terms(self, X: csr_array, n_jobs: int | None) -> Array:
+        def score(rows: slice) -> Array:
+            block = take_rows(X, rows)
+            # One long document is too large a block for all the classes at once.
+            parts = blocks(np.full(self.n_classes, block.nnz + 1), 4 * _BLOCK_CELLS)
+            return np.hstack([self.terms(block, classes).total(block) for classes in parts])
+
+        parts = blocks(np.diff(X.indptr) + 1, _BLOCK_CELLS / self.n_classes)
+        return np.concatenate(list(map_in_threads(score, parts, n_jobs)))
+
+    def _totals(self, words: Array, classes: slice) -> Array:
+        """Return words × classes of totals."""
+        totals = self.totals_by_word[words]
+        if classes.stop - classes.start < self.n_classes:
+            totals = totals[:, classes]
+        return totals.toarray()
+
+
+def values_of_pairs(pairs: csr_array, values_of: Callable[[csr_array], Array]) -> Array:
+    """Return a value for each stored (word, class) pair, in bounded memory.
+
+    `values_of` maps documents of one word each to a table of documents × classes.
+    """
+    n_words, n_classes = pairs.shape
+    parts = [np.zeros(0)]
+    for words in blocks(np.full(n_words if pairs.nnz else 0, n_classes), 2**18):
+        values = values_of(indicator(np.arange(words.start, words.stop), n_words))
+        block = take_rows(pairs, words)
+        parts.append(values[entry_rows(block), block.indices])
+    return np.concatenate(parts)
+
+
+def log_odds_against_others(
+    pairs: csr_array, terms_of: Callable[[csr_array], Array], has_data: Array
+) -> Array | None:
+    """Return each (word, class) pair's log evidence, against the mean of the other classes."""
+    n_others = np.count_nonzero(has_data) - 1
+    if not n_others:
+        return None
+
+    def log_odds(one_word_a_row: csr_array) -> Array:
+        terms = np.where(has_data, terms_of(one_word_a_row), -np.inf)
+        everyone = logsumexp(terms, axis=1, keepdims=True)
+        with np.errstate(divide="ignore"):
+            others = everyone + np.log1p(-np.minimum(np.exp(terms - everyone), 1))
+        # That subtraction cancels for the leading class, so sum its rivals afresh.
+        leader = np.arange(len(terms)), terms.argmax(axis=1)
+        rivals = terms.copy()
+        rivals[leader] = -np.inf
+        others[leader] = logsumexp(rivals, axis=1)
+        return terms - others + np.log(n_others)
+
+    return values_of_pairs(pairs, log_odds)

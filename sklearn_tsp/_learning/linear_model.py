@@ -1,0 +1,94 @@
+"""The fitted model as arrays alone, and its scores."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, issparse
+
+from sklearn_tsp._learning.rates import Rates, exclusiveness, inverse_frequency, word_weights
+from sklearn_tsp._learning.stages.corrections import correction_table
+from sklearn_tsp._learning.stages.sequence import Stages
+from sklearn_tsp._utils.arrays import Array, blocks, segment_sums
+from sklearn_tsp._utils.sparse import as_dense, dense_if_small, indicator, with_data
+
+
+class LinearModel(NamedTuple):
+    """scores = centred(x @ (weight · log rate)) @ mixing + x @ corrections + bias.
+
+    x is a document's damped counts at unit norm. The log rate is `lift` + `log_new_rate`, less a
+    term that is the same for every class.
+    """
+
+    lift: csr_array  # classes × words
+    log_new_rate: Array
+    word_weights: Array
+    mixing: Array | None  # None stands for the identity.
+    bias: Array
+    corrected_words: Array
+    corrections: Array  # corrected words × classes
+
+    @classmethod
+    def of(cls, rates: Rates, stages: Stages) -> "LinearModel":
+        """Weigh some rates by the learned stages."""
+        lift, words = rates.lift(rates.frequency), stages.corrected_words
+        idf = inverse_frequency(rates.frequency, rates.n_documents)
+        exclusive = exclusiveness(rates.seen_sum, rates.seen_squares)
+        return cls(
+            lift,
+            np.log(rates.new_rate),
+            word_weights(stages.basis_weights, idf, exclusive),
+            stages.mixing,
+            stages.bias,
+            words,
+            correction_table(stages.corrections, rates.centred_log_rates(lift[:, words].T)),
+        )
+
+
+class LinearPredictor:
+    """Multiplies documents by one dense table where that is small, or else by its sparse parts."""
+
+    def __init__(self, model: LinearModel, max_cells: int | None = None) -> None:
+        self.model = model
+        self._lift: Any = model.lift.T.tocsr()
+        self.n_words: int = self._lift.shape[0]
+        self._correction_of_word = np.full(self.n_words, -1)
+        self._correction_of_word[model.corrected_words] = np.arange(model.corrected_words.size)
+        self.table: Array | None = None  # words × classes
+        lift = dense_if_small(self._lift, max_cells)
+        if not issparse(lift):
+            self.table = self._mix(lift, np.ones((self.n_words, 1)))
+            self.table *= model.word_weights[:, None]
+            self.table[model.corrected_words] += model.corrections
+
+    def scores(self, damped: csr_array) -> Array:
+        """Return documents × classes, for a small matrix of damped counts."""
+        norms = np.sqrt(segment_sums(damped.data**2, damped.indptr))
+        return self.product(damped) / np.maximum(norms, 1)[:, None] + self.model.bias
+
+    def product(self, X: csr_array) -> Array:
+        """Return `X` times the words × classes table of coefficients."""
+        if self.table is not None:
+            return X @ self.table
+        model = self.model
+        weighted = with_data(X, X.data * model.word_weights[X.indices])
+        total_weights = segment_sums(weighted.data, X.indptr)[:, None]
+        scores = self._mix(as_dense(weighted @ self._lift), total_weights)
+        if model.corrected_words.size:
+            position = self._correction_of_word[X.indices]
+            parts = X.data * (position >= 0), np.maximum(position, 0), X.indptr
+            shape = (X.shape[0], model.corrected_words.size)
+            scores += csr_array(parts, shape=shape) @ model.corrections
+        return scores
+
+    def word_values(self, words: Array, direction: Array) -> Array:
+        """Return some words' coefficients, summed over the classes with these weights."""
+        values = np.empty(words.size)
+        for part in blocks(np.full(words.size, direction.size), 2**20):
+            values[part] = self.product(indicator(words[part], self.n_words)) @ direction
+        return values
+
+    def _mix(self, lifts: Array, total_weights: Array) -> Array:
+        """Finish weighted sums of lifts, in place, given the sums of their weights."""
+        lifts += total_weights * self.model.log_new_rate
+        lifts -= lifts.mean(axis=1, keepdims=True)
+        return lifts if self.model.mixing is None else lifts @ self.model.mixing

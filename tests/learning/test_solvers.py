@@ -1,0 +1,30 @@
+import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import minimize
+from scipy.special import log_softmax
+
+from sklearn_tsp._learning.links import Softmax
+from sklearn_tsp._learning.loss import LogLoss
+from sklearn_tsp._learning.solvers import conjugate_gradient, newton
+
+
+def test_optimisers_agree_with_scipy():
+    rng = np.random.default_rng(0)
+    features, y, weight = rng.normal(size=(4, 3, 50)), rng.integers(3, size=50), rng.random(50)
+    features[0, y, np.arange(50)] += 1
+
+    def logits(coefficients):
+        return np.tensordot(coefficients, features, 1)
+
+    def objective(c):
+        return -weight @ log_softmax(logits(c), axis=0)[y, np.arange(50)] + c @ c
+
+    start = LogLoss(Softmax(y), weight, np.zeros((3, 50)))
+    expected = minimize(objective, np.zeros(4), tol=1e-10).x
+    assert_allclose(newton(start, features, 2.0).coefficients, expected, atol=1e-3)
+    found, end = conjugate_gradient(
+        start, logits, lambda gradient: np.tensordot(features, gradient), 2.0, np.ones(4), 30
+    )
+    assert_allclose(found, expected, atol=1e-5)
+    assert_allclose(end.value + found @ found, objective(expected))
+    assert_array_equal(start.logits, 0)
