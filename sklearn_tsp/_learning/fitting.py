@@ -13,6 +13,7 @@ from sklearn_tsp._learning.merged_classes import piece_statistics
 from sklearn_tsp._learning.rates import Rates, RateStatistics, damp
 from sklearn_tsp._learning.stages.sequence import Stages, learn_stages
 from sklearn_tsp._learning.table import CountTable
+from sklearn_tsp._learning.two_classes import LeftOutLogOdds, learn_two_classes
 from sklearn_tsp._model.priors import Prior, StablePrior
 from sklearn_tsp._utils.arrays import Array, positions_in
 from sklearn_tsp._utils.sparse import select_columns
@@ -128,7 +129,11 @@ def _learn_from_sample(rates: Rates, grouped: GroupedSample, n_jobs: int | None)
     if not grouped.source.codes.size or rates.class_count.max() < 2:
         return Fitted(rates, Stages.default(n_classes), None)
     rows = rows_to_learn_from(grouped.groups.draw_order, n_classes)
-    stages, scores = learn_stages(LeaveOneOut(rates, grouped.documents.take(rows), n_jobs))
+    documents = grouped.documents.take(rows)
+    if n_classes == 2:
+        stages, scores = learn_two_classes(LeftOutLogOdds(rates, documents, n_jobs))
+    else:
+        stages, scores = learn_stages(LeaveOneOut(rates, documents, n_jobs))
     return Fitted(rates, stages, HeldOut.of_classes(grouped, rows, scores, rates.class_count))
 
 

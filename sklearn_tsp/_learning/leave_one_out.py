@@ -7,6 +7,7 @@ normalising constants are held fixed.
 """
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import log_softmax
 
 from sklearn_tsp._learning.documents import Documents
@@ -81,15 +82,16 @@ class LeaveOneOut(LeftOut):
         return result
 
     def word_features(self, rows: Array, words: Array, dtype: type) -> WordFeatures:
+        X, own_change = self._restricted(rows, words, dtype)
+        log_rates = self._rates.centred_log_rates(self.lift[words]).astype(dtype)
+        return WordFeatures(X, log_rates, Softmax(self._codes[rows]).true_cells, own_change)
+
+    def _restricted(self, rows: Array, words: Array, dtype: type) -> tuple[csr_array, csr_array]:
+        """Return `X`, and `X` times `own_change`, for some rows and words."""
         entries = with_data(self.X, np.arange(self.X.nnz))[rows][:, words]
         values = self.X.data[entries.data].astype(dtype, copy=False)
         changes = values * self.own_change[entries.data].astype(dtype, copy=False)
-        return WordFeatures(
-            with_data(entries, values),
-            self._rates.centred_log_rates(self.lift[words]).astype(dtype),
-            Softmax(self._codes[rows]).true_cells,
-            with_data(entries, changes),
-        )
+        return with_data(entries, values), with_data(entries, changes)
 
     def _fill_class(self, code: int) -> None:
         """Work out the entries of one class's documents. A pair is a class with a word."""

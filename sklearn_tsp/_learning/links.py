@@ -15,6 +15,8 @@ _LOWEST_LOG = -50.0  # Smaller probabilities would make denormal products, which
 class Link(ABC):
     """What the loss needs to know of a kind of label."""
 
+    ridge_factor = 1.0  # Scales the ridge of a term that is added to one logit.
+
     @abstractmethod
     def take(self, rows: Array) -> "Link":
         """Return the link of some of the documents."""
@@ -68,3 +70,36 @@ class Softmax(Link):
         mean_products = np.einsum("fkn,kn->fn", others, weighted)
         means = np.einsum("fkn,kn->fn", others, proba)
         return mean_products - means * weighted.sum(axis=0)
+
+
+class Sigmoid(Link):
+    """Each output is the log odds of a label, which a document has or lacks."""
+
+    ridge_factor = 0.5  # A log odds moves as far as two opposed logits of a softmax together.
+
+    def __init__(self, has_label: Array) -> None:
+        self.has_label = has_label  # outputs × documents
+
+    def take(self, rows: Array) -> "Sigmoid":
+        return Sigmoid(self.has_label.take(rows, axis=1))
+
+    def evaluate(self, logits: Array) -> tuple[Array, Array]:
+        clipped = np.clip(logits, _LOWEST_LOG, -_LOWEST_LOG)
+        odds = np.exp(clipped, out=clipped)
+        total = 1 + odds
+        proba = np.divide(odds, total, out=odds)
+        losses = np.log(total, out=total)
+        np.maximum(losses, logits, out=losses)  # log(1 + odds), where the odds were clipped.
+        losses -= logits * self.has_label
+        return proba, losses.sum(axis=0, dtype=float)
+
+    def prior_losses(self, log_prior: Array) -> Array:
+        return np.logaddexp(0, log_prior).sum() - (log_prior * self.has_label).sum(axis=0)
+
+    def gradient(self, proba: Array, weight: Array) -> Array:
+        gradient = proba - self.has_label
+        gradient *= weight
+        return gradient
+
+    def covariances(self, proba: Array, first: Array, others: Array) -> Array:
+        return np.einsum("fkn,kn->fn", others, proba * (1 - proba) * first)

@@ -9,6 +9,7 @@ from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._learning.documents import GroupedSample
 from sklearn_tsp._learning.leave_one_out import LeaveOneOut
 from sklearn_tsp._learning.rates import Rates
+from sklearn_tsp._learning.two_classes import LeftOutLogOdds
 from sklearn_tsp._model.priors import GammaPrior, StablePrior
 from sklearn_tsp._utils import sparse
 
@@ -50,3 +51,15 @@ def test_leave_one_out_equals_refitting(prior, dense_cells, monkeypatch):
         others = weight * (group != group[i])
         expected = refitted_features(counts, y, others, group, counts[i], rates)
         assert_allclose(features[:, :, i], expected, atol=1e-9)
+
+
+def test_a_log_odds_is_the_difference_of_two_scores():
+    counts, y = corpus(40, n_classes=2)
+    order = np.argsort(y)
+    counts = csr_array(counts[order][:, np.unique(counts.indices)], dtype=float)
+    grouped = GroupedSample(Batch(counts, np.arange(2), y[order], np.ones(40)))
+    parts = Rates(grouped.statistics, StablePrior()), grouped.documents, None
+    table, log_odds = LeaveOneOut(*parts), LeftOutLogOdds(*parts)
+    for rows in None, np.array([3, 4, 30]):
+        expected = np.diff(table.scores(np.eye(4), rows), axis=1)
+        assert_allclose(log_odds.scores(np.eye(4), rows), expected, atol=1e-12)

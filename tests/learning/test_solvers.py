@@ -3,7 +3,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
-from sklearn_tsp._learning.links import Softmax
+from sklearn_tsp._learning.links import Sigmoid, Softmax
 from sklearn_tsp._learning.loss import LogLoss
 from sklearn_tsp._learning.solvers import conjugate_gradient, newton
 
@@ -28,3 +28,16 @@ def test_optimisers_agree_with_scipy():
     assert_allclose(found, expected, atol=1e-5)
     assert_allclose(end.value + found @ found, objective(expected))
     assert_array_equal(start.logits, 0)
+
+
+def test_a_sigmoid_is_a_softmax_of_two():
+    rng = np.random.default_rng(0)
+    log_odds, y, weight = 40 * rng.normal(size=(3, 1, 99)), rng.integers(2, size=99), rng.random(99)
+    as_two = np.concatenate([0 * log_odds, log_odds], axis=1)
+    one, two = (
+        LogLoss(Sigmoid(y[None] == 1), weight, log_odds[0]),
+        LogLoss(Softmax(y), weight, as_two[0]),
+    )
+    assert_allclose(one.losses, two.losses, atol=1e-12)
+    assert_allclose(one.gradient()[0], two.gradient()[1], atol=1e-12)
+    assert_allclose(one.hessian(log_odds), two.hessian(as_two))

@@ -66,7 +66,7 @@ def fit_corrections(left_out: LeftOut, loss: LogLoss, explained_entropy: float) 
     idf /= np.sqrt(np.average(squares @ idf**2, weights=before.weight))
     ridge = np.empty_like(curvature)
     ridge[:, 0] = _WEIGHT_RIDGE / explained_entropy
-    ridge[:, 1:] = _TERM_RIDGE / explained_entropy / idf[:, None] ** 2
+    ridge[:, 1:] = _TERM_RIDGE * loss.link.ridge_factor / explained_entropy / idf[:, None] ** 2
 
     coefficients, after = conjugate_gradient(before, forward, backward, ridge, curvature, _N_STEPS)
     variances = correction_table(_LEVERAGE_FRACTION / (curvature + ridge), log_rates**2)

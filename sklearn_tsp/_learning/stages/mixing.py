@@ -30,12 +30,14 @@ def fit_mixing(loss: LogLoss, scores: Array, explained_entropy: float) -> Mixing
     """Fit the mixing of `scores`, which with the log prior make the logits of `loss`."""
     n_outputs, n_documents = scores.shape
     inputs = np.ones((1, n_documents), scores.dtype)
-    ridge = np.full((1, n_outputs), _BIAS_RIDGE)
+    ridge = np.full((1, n_outputs), _BIAS_RIDGE * loss.link.ridge_factor)
     spread = float(np.sqrt(np.average((scores**2).mean(axis=0), weights=loss.weight)))
     is_mixed = n_outputs <= _MAX_MIXED_OUTPUTS and spread > 1e-9
     if is_mixed:
         inputs = np.vstack([inputs, scores / spread])
         matrix_ridge = np.full((n_outputs, n_outputs), _MIXING_RIDGE / explained_entropy)
+        # On the diagonal, the input too stands for both of a log odds' logits.
+        matrix_ridge[np.diag_indices(n_outputs)] *= loss.link.ridge_factor**2
         ridge = np.vstack([ridge, matrix_ridge])
     squares, ridge = inputs**2, ridge.astype(scores.dtype)
 
