@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import lsq_linear, minimize, minimize_scalar
+from scipy.optimize import lsq_linear, minimize
 from scipy.special import expit, logit
 
 from sklearn_tsp._model.marginal import Summary, TraitModel
@@ -16,6 +16,8 @@ SEARCH_RANGES = {
     "coupling": (1e-3, 10.0, 1e5),
     "group_scale": (1e-2, 10.0, 1e6),
 }
+
+_N_DISCOUNTS = 17
 
 Values = dict[str, float]
 Ranges = dict[str, tuple[float, float, float]]
@@ -128,22 +130,28 @@ def fit_hyperparameters(model: TraitModel, summary: Summary, min_size: float = 0
 
 
 def fit_discount(model: TraitModel, summary: Summary) -> TraitModel:
-    """Fill in a model that has no dispersion to estimate, in a third of the general search's time.
-
-    The discount is right to about 1e-3.
-    """
+    """Fill in a model that has no dispersion to estimate. The discount is right to about 1e-3."""
     if model.hyperparameters.get("discount", 0) is not None:
         return model.with_best_mass(summary)
-    low, discount, high = SEARCH_RANGES["discount"]
-
-    def at(value: float) -> TraitModel:
-        return model.updated({"discount": value}).with_best_mass(summary)
-
-    def loss(value: float) -> float:
-        return -at(value).log_marginal(summary).sum()
-
+    discount = SEARCH_RANGES["discount"][1]
     # With one sample a group, every discount fits alike, and rounding would choose.
     if summary.totals.n_traits.size and summary.exposure.max() > 1 + 1e-6:
-        options = {"xatol": 2e-3}
-        discount = minimize_scalar(loss, bounds=(low, high), method="bounded", options=options).x
-    return at(float(discount))
+        discount = _best_discount(model, summary)
+    return model.updated({"discount": discount}).with_best_mass(summary)
+
+
+def _best_discount(model: TraitModel, summary: Summary) -> float:
+    """Interpolate a grid, which is one call where SciPy's search makes seven that cost as much."""
+    low, _, high = SEARCH_RANGES["discount"]
+    # The nodes crowd toward the ends, where the marginal bends most.
+    grid = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, _N_DISCOUNTS)) ** 2
+    tiled = summary.tile(grid.size)
+    models = model.updated({"discount": np.repeat(grid, summary.exposure.size)})
+    values = models.with_best_mass(tiled).log_marginal(tiled).reshape(grid.size, -1).sum(axis=1)
+    best = int(values.argmax())
+    first = np.clip(best - 2, 0, grid.size - 5)
+    nodes = slice(first, first + 5)
+    offsets = grid[nodes] - grid[best]
+    quartic = np.linalg.solve(np.vander(offsets), values[nodes] - values[best])
+    between = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)], 501)
+    return float(between[np.polyval(quartic, between - grid[best]).argmax()])

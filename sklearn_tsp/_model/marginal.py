@@ -80,6 +80,14 @@ class Summary(NamedTuple):
         totals = self.totals.select(slice(group, group + 1))
         return Summary(self.exposure[[group]], totals, self.scores.select(group))
 
+    def tile(self, n: int) -> "Summary":
+        """Return the summary of all the groups `n` times over."""
+        (indptr, totals, n_traits), scores = self.totals, self.scores
+        indptr = np.append(0, np.tile(np.diff(indptr), n).cumsum())
+        histogram = TotalsHistogram(indptr, np.tile(totals, n), np.tile(n_traits, n))
+        weights = scores.weights[np.tile(np.arange(self.exposure.size), n)]
+        return Summary(np.tile(self.exposure, n), histogram, scores._replace(weights=weights))
+
 
 def fraction_seen(count: Array) -> Array:
     """Return how much of a trait has been seen: 0, 1, or between under fractional weights."""
