@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from sklearn_tsp._utils.arrays import Array, blocks, distinct
+from sklearn_tsp._utils.arrays import Array, blocks
 from sklearn_tsp._utils.hashing import GOLDEN, scramble, top_bits
 from sklearn_tsp._utils.sparse import take_rows, with_data
 
@@ -97,12 +97,11 @@ def _draw_words(X: csr_array, word_hashes: Array, idf: Array) -> Array:
 def _neighbours(draws: Array, codes: Array, identity: Array) -> tuple[Array, Array]:
     """Return the pairs of rows that sort side by side by some draws, and agree on enough."""
     rows = np.flatnonzero(draws[0])
-    draws, codes = draws[:, rows], codes[rows]
+    draws, codes = draws.take(rows, axis=1), codes[rows]
     draws_with_class = draws.astype(np.uint64) + codes.astype(np.uint64) * np.uint64(2**32)
     digits = top_bits(draws_with_class * GOLDEN, _BITS_OF_A_DRAW)
     tie_bits = 64 - _BITS_OF_A_DRAW * _DRAWS_IN_KEY
     tie_breakers = top_bits(identity[rows], tie_bits)
-    by_row = np.ascontiguousarray(draws.T)
     pairs = []
     for start in range(0, _N_DRAWS, 2):
         # A key is a digit for each of some draws, then the row's own hash.
@@ -111,12 +110,14 @@ def _neighbours(draws: Array, codes: Array, identity: Array) -> tuple[Array, Arr
             keys = keys * np.uint64(2**_BITS_OF_A_DRAW) + digits[(start + place) % _N_DRAWS]
         keys = keys * np.uint64(2**tie_bits) + tie_breakers
         order = np.argsort(keys)
-        alike = np.flatnonzero(np.diff(draws[start, order]) == 0)
+        alike = np.flatnonzero(np.diff(draws[start].take(order)) == 0)
         first, second = order[alike], order[alike + 1]
-        agreeing = np.count_nonzero(by_row[first] == by_row[second], axis=1)
+        agreeing = (draws.take(first, axis=1) == draws.take(second, axis=1)).sum(axis=0)
         kept = (agreeing >= _MIN_AGREEING_DRAWS) & (codes[first] == codes[second])
         pairs.append((np.minimum(first, second) * rows.size + np.maximum(first, second))[kept])
-    first, second = np.divmod(distinct(np.concatenate(pairs))[0], max(rows.size, 1))
+    ordered = np.sort(np.concatenate(pairs))
+    distinct_pairs = ordered[np.diff(ordered, prepend=-1) != 0]
+    first, second = np.divmod(distinct_pairs, max(rows.size, 1))
     return rows[first], rows[second]
 
 

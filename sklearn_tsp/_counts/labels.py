@@ -22,7 +22,9 @@ def encode_labels(y: Any, n_samples: int | None = None, name: str = "y") -> tupl
     if y is None:
         raise ValueError(f"Fitting requires {name} to be passed, but the target {name} is None.")
     check_not_missing(y, name)
-    y = column_or_1d(y, warn=True)
+    is_plain = type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "biuU"
+    if not is_plain:
+        y = column_or_1d(y, warn=True)
     if y.dtype.kind == "O" and all(isinstance(label, Real | np.bool_) for label in y):
         y = np.array(y.tolist())  # As the values of a nullable column come.
     if n_samples is not None and y.size != n_samples:
@@ -41,8 +43,9 @@ def encode_labels(y: Any, n_samples: int | None = None, name: str = "y") -> tupl
     if classes.dtype.kind == "f" and not np.isfinite(classes).all():
         raise ValueError(f"Input {name} contains infinity. Drop the rows with no label.")
     _check_number_of_classes(classes)
-    # Twice over, or scikit-learn warns that one document a class looks like regression.
-    check_classification_targets(np.tile(classes, 2))
+    if classes.dtype.kind not in "biuU":
+        # Twice over, or scikit-learn warns that one document a class looks like regression.
+        check_classification_targets(np.tile(classes, 2))
     return classes, codes
 
 

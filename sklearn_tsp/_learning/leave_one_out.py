@@ -69,7 +69,7 @@ class LeaveOneOut(LeftOut):
             X, codes, change, exclusive = X[rows], codes[rows], change[entries], exclusive[entries]
         log_new_rate = np.log(self._rates.new_rate)[:, None]
         own_cells = codes, np.arange(codes.size)
-        idf = self._idf[X.indices]
+        idf = self._idf.take(X.indices)
         result = np.empty((len(basis_weights), log_new_rate.size, codes.size))
         for scores, coefficients in zip(result, basis_weights, strict=True):
             weighted = word_weights(coefficients, idf, exclusive)
@@ -107,17 +107,18 @@ class LeaveOneOut(LeftOut):
         rates, indptr = self._rates, self.X.indptr[rows.start : rows.stop + 1]
         entries, sizes = slice(indptr[0], indptr[-1]), np.diff(indptr)
         words = self.X.indices[entries].astype(np.intp)
-        x = self._documents.batch.X.data[entries] * self._in_other_groups[words]
+        x = self._documents.batch.X.data[entries] * self._in_other_groups.take(words)
         norms = np.sqrt(np.maximum(segment_sums(x**2, indptr - indptr[0]), 1))
         np.multiply(x, np.repeat(1 / norms, sizes), out=self.X.data[entries])
 
-        pair = pair_of_word[words]
-        total, seen = rates.totals.data[pair], rates.seen.data[pair]
+        pair = pair_of_word.take(words)
+        total, seen = rates.totals.data.take(pair), rates.seen.data.take(pair)
         remaining = total - self._documents.group_totals[entries] * rates.scale
         remaining *= remaining > _ROUNDING * total
         left_out = rates.seen_rate(remaining, np.repeat(self._exposure[rows], sizes))
-        self.own_change[entries] = log_lift(left_out, self._floor[pair]) - self._lift_of_pair[pair]
+        own_lift = log_lift(left_out, self._floor.take(pair))
+        self.own_change[entries] = own_lift - self._lift_of_pair.take(pair)
         self._exclusiveness[entries] = exclusiveness(
-            rates.seen_sum[words] - seen + left_out,
-            rates.seen_squares[words] - seen**2 + left_out**2,
+            rates.seen_sum.take(words) - seen + left_out,
+            rates.seen_squares.take(words) - seen**2 + left_out**2,
         )

@@ -14,6 +14,7 @@ from sklearn_tsp._utils.arrays import Array, Real, dot
 
 _MAX_NEWTON_STEPS = 30
 _MAX_HALVINGS = 40
+_CONVERGED = 1e-7  # The fraction of the loss that a further step could gain.
 
 
 class Solution(NamedTuple):
@@ -55,7 +56,7 @@ def conjugate_gradient(
     curvature: Array,
     n_steps: int,
 ) -> Solution:
-    """Fit many coefficients, with a fixed number of preconditioned Polak-Ribière steps.
+    """Fit many coefficients, with at most `n_steps` preconditioned Polak-Ribière steps.
 
     `forward` maps coefficients to logits, and `backward` is its transpose. `curvature` is the
     Hessian's diagonal, roughly. A step costs one call of each.
@@ -68,7 +69,7 @@ def conjugate_gradient(
         gradient = backward(loss.gradient()) + ridge_gradient
         scaled = gradient * preconditioner
         size = dot(gradient, scaled)
-        if size < 1e-12:
+        if size < 1e-12 + _CONVERGED * loss.value:
             break
         direction *= max((size - dot(gradient, previous)) / previous_size, 0)
         direction -= scaled

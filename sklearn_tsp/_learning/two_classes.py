@@ -6,7 +6,7 @@ from sklearn_tsp._learning.documents import Documents
 from sklearn_tsp._learning.leave_one_out import LeaveOneOut
 from sklearn_tsp._learning.left_out import WordFeatures
 from sklearn_tsp._learning.links import Sigmoid
-from sklearn_tsp._learning.rates import Rates, word_weights
+from sklearn_tsp._learning.rates import Rates, basis_terms
 from sklearn_tsp._learning.stages.sequence import Stages, learn_stages
 from sklearn_tsp._utils.arrays import Array, segment_sums
 from sklearn_tsp._utils.sparse import as_dense, entries_of_rows
@@ -32,11 +32,13 @@ class LeftOutLogOdds(LeaveOneOut):
         if rows is not None:
             entries = entries_of_rows(X, rows)
             indptr = np.append(0, np.diff(indptr)[rows].cumsum())
-        words = X.indices[entries]
-        evidence = X.data[entries] * (self._log_ratio.take(words) + self.own_change[entries])
-        idf, exclusive = self._idf.take(words), self._exclusiveness[entries]
-        terms = (evidence * word_weights(weights, idf, exclusive) for weights in basis_weights)
-        return np.array([segment_sums(term, indptr)[None] for term in terms])
+        words = X.indices[entries].astype(np.intp)
+        evidence = self._log_ratio.take(words)
+        evidence += self.own_change[entries]
+        evidence *= X.data[entries]
+        terms = basis_terms(evidence, self._idf.take(words), self._exclusiveness[entries])
+        sums = np.array([segment_sums(term, indptr) for term in terms])
+        return np.einsum("bf,fn->bn", basis_weights, sums)[:, None]
 
     def word_features(self, rows: Array, words: Array, dtype: type) -> WordFeatures:
         X, own_change = self._restricted(rows, words, dtype)

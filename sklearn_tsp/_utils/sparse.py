@@ -1,5 +1,7 @@
 """Helpers for CSR matrices, which neither sort them nor pay for their unused columns."""
 
+from copy import copy
+
 import numpy as np
 from scipy.sparse import csr_array, issparse
 
@@ -20,7 +22,9 @@ def entries_of_rows(X: csr_array, rows: Array) -> Array:
 
 def with_data(X: csr_array, data: Array) -> csr_array:
     """Return a matrix with other entries, which shares the index arrays of `X`."""
-    return csr_array((data, X.indices, X.indptr), shape=X.shape)
+    result = copy(X)  # The constructor's checks would be much of a small fit's time.
+    result.data = data
+    return result
 
 
 def renumber_columns(X: csr_array, columns: Array, n_columns: int) -> csr_array:

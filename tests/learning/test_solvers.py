@@ -25,7 +25,7 @@ def test_optimisers_agree_with_scipy():
     found, end = conjugate_gradient(
         start, logits, lambda gradient: np.tensordot(features, gradient), 2.0, np.ones(4), 30
     )
-    assert_allclose(found, expected, atol=1e-5)
+    assert_allclose(found, expected, atol=1e-4)
     assert_allclose(end.value + found @ found, objective(expected))
     assert_array_equal(start.logits, 0)
 
