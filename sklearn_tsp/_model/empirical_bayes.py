@@ -17,7 +17,8 @@ SEARCH_RANGES = {
     "group_scale": (1e-2, 10.0, 1e6),
 }
 
-_N_DISCOUNTS = 17
+_N_DISCOUNTS = 21
+_N_NODES = 7  # Those nearest the best discount, through which a polynomial is drawn.
 
 Values = dict[str, float]
 Ranges = dict[str, tuple[float, float, float]]
@@ -149,9 +150,9 @@ def _best_discount(model: TraitModel, summary: Summary) -> float:
     models = model.updated({"discount": np.repeat(grid, summary.exposure.size)})
     values = models.with_best_mass(tiled).log_marginal(tiled).reshape(grid.size, -1).sum(axis=1)
     best = int(values.argmax())
-    first = np.clip(best - 2, 0, grid.size - 5)
-    nodes = slice(first, first + 5)
+    first = np.clip(best - _N_NODES // 2, 0, grid.size - _N_NODES)
+    nodes = slice(first, first + _N_NODES)
     offsets = grid[nodes] - grid[best]
-    quartic = np.linalg.solve(np.vander(offsets), values[nodes] - values[best])
+    polynomial = np.linalg.solve(np.vander(offsets), values[nodes] - values[best])
     between = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)], 501)
-    return float(between[np.polyval(quartic, between - grid[best]).argmax()])
+    return float(between[np.polyval(polynomial, between - grid[best]).argmax()])
