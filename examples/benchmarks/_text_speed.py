@@ -62,6 +62,22 @@ def from_raw_text(folder: Path, repeats: int) -> str:
     return table(["", "fit", "fit / `LinearSVC`", "test set", "one text", "saved size"], rows)
 
 
+def one_short_text(folder: Path, repeats: int) -> str:
+    """Time `predict_proba` of one text at a time, as a chat bot calls it."""
+    rows = []
+    for task in corpora.available(["banking77", "sms_spam"], folder):
+        data = corpora.load_task(task, folder)
+        models = TraitTextClassifier(), make_pipeline(CountVectorizer(), MultinomialNB())
+        texts = data.X_test[::10]
+        calls = {}
+        for index, model in enumerate(models):
+            model.fit(data.X_train, data.y_train)
+            calls[index] = lambda m=model, texts=texts: [m.predict_proba([text]) for text in texts]
+        ours, peer = (1e3 * time / len(texts) for time in median_times(calls, repeats).values())
+        rows.append([f"`{task}`", f"{ours:.2f} ms ({ours / peer:.2f}×)", f"{peer:.2f} ms"])
+    return table(["one short text", "`TraitTextClassifier`", PEER], rows)
+
+
 def fits_on_counts(folder: Path, repeats: int) -> str:
     """Time `TraitNaiveBayesCV` against TF-IDF and `LinearSVC`, on each task's default counts."""
     ratios = {}

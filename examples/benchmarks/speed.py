@@ -22,7 +22,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
 from _report import corpora, machine, median_times, progress, saved_size, table
-from _text_speed import fits_on_counts, from_raw_text, text_growth
+from _text_speed import fits_on_counts, from_raw_text, one_short_text, text_growth
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
 
 OURS = {
@@ -196,6 +196,7 @@ def main() -> None:
     print(f"Measured on {machine()}.\n")
     if args.corpora:
         print(from_raw_text(args.corpora, args.repeats), flush=True)
+        print(one_short_text(args.corpora, args.repeats), flush=True)
         print(text_growth(), flush=True)
         print(against_peers(args.corpora, args.repeats), flush=True)
         print(fits_on_counts(args.corpora, min(args.repeats, 5)), flush=True)

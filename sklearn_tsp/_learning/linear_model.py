@@ -65,6 +65,12 @@ class LinearPredictor:
         norms = np.sqrt(segment_sums(damped.data**2, damped.indptr))
         return self.product(damped) / np.maximum(norms, 1)[:, None] + self.model.bias
 
+    def product_of_one(self, words: Array, values: Array) -> Array:
+        """Return the `product` of one document. Making a matrix would be most of the work."""
+        if self.table is not None:
+            return np.einsum("w,wk->k", values, self.table.take(words, axis=0))
+        return self.product(csr_array((values, words, [0, words.size]), (1, self.n_words)))[0]
+
     def product(self, X: csr_array) -> Array:
         """Return `X` times the words × classes table of coefficients."""
         if self.table is not None:

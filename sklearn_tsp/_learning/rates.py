@@ -21,11 +21,16 @@ _POOLED_EXPOSURE = 20.0  # The pseudo-documents that draw a class's new-word rat
 _TINY = np.finfo(float).tiny
 
 
-def damp(X: csr_array, *, in_place: bool = False) -> csr_array:
-    """Return v = 1 + log(count)."""
-    damped = np.log(X.data, out=X.data if in_place else None)
+def damp_counts(counts: Array) -> Array:
+    """Return 1 + log(count), as the tenth use of a word is less news than the first."""
+    damped = np.log(counts)
     damped += 1
-    return X if in_place else with_data(X, damped)
+    return damped
+
+
+def damp(X: csr_array) -> csr_array:
+    """Return a matrix of `damp_counts`."""
+    return with_data(X, damp_counts(X.data))
 
 
 def length_weight(length: Array) -> Array:

@@ -66,6 +66,15 @@ def _distinct_by_packing(values: Array) -> tuple[Array, Array]:
     return merged.astype(values.dtype), position
 
 
+def count_values(values: Array) -> tuple[Array, Array]:
+    """Return what `np.unique` does with `return_counts`, with less overhead on a few values."""
+    ordered = np.sort(values)
+    is_edge = np.ones(ordered.size + 1, dtype=bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=is_edge[1:-1])
+    edges = is_edge.nonzero()[0]
+    return ordered[edges[:-1]], edges[1:] - edges[:-1]
+
+
 def distinct_pairs(index: Array, values: Array) -> tuple[Array, Array, Array]:
     """Return the sorted distinct (index, value) pairs, and each pair's position among them."""
     levels, level = distinct(values)

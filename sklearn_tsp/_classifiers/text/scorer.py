@@ -11,16 +11,17 @@ from sklearn_tsp._classifiers.count_scorer import log_odds_against_others
 from sklearn_tsp._classifiers.scorer import ColumnNamer, Contrast, Scorer, WordEvidence
 from sklearn_tsp._classifiers.text.storage import unpack
 from sklearn_tsp._learning.linear_model import LinearPredictor
-from sklearn_tsp._learning.rates import damp
+from sklearn_tsp._learning.rates import damp, damp_counts
 from sklearn_tsp._text.blocks import text_blocks, tokenise
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.spellings import lacks_punctuation, split_lines
 from sklearn_tsp._text.tally import Counts
-from sklearn_tsp._utils.arrays import Array, positions_in, with_columns
+from sklearn_tsp._utils.arrays import Array, count_values, positions_in, with_columns
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.sparse import entry_rows, keep_entries, select_columns, with_rows
 
 _MAX_DENSE_CELLS = 2**24
+_MAX_SHORT_TEXT = 5000  # Characters. In a longer one, looking inside each word only once pays.
 
 
 class ViewScorer:
@@ -33,7 +34,16 @@ class ViewScorer:
 
     def scores(self, counts: Counts) -> Array:
         """Return the scores of a block of texts."""
-        return self.predictor.scores(damp(self._known(counts), in_place=True))
+        return self.predictor.scores(damp(self._known(counts)))
+
+    def scores_of_one(self, ngram_keys: Array) -> Array:
+        """Return the scores of one text, given the key of each occurrence of an n-gram."""
+        keys, counts = count_values(ngram_keys)
+        columns = positions_in(self.keys, keys)
+        is_known = columns >= 0
+        damped = damp_counts(counts[is_known])
+        product = self.predictor.product_of_one(columns[is_known], damped)
+        return product / max(np.sqrt(damped @ damped), 1) + self.predictor.model.bias
 
     def value_of_a_use(self, counts: Counts, direction: Array) -> Callable[[Array], Array]:
         """Return a function from keys to what each use adds to one text's scores @ `direction`."""
@@ -64,6 +74,9 @@ class TextScorer(Scorer):
         self._spellings, self._has_data = state["spellings"], has_data
 
     def scores(self, texts: Array, n_jobs: int | None) -> Array:
+        if texts.size == 1 and len(texts[0]) <= _MAX_SHORT_TEXT:
+            return with_columns(self._scores_of_short_text(texts)[None], self._has_data)
+
         def score(rows: slice) -> Any:
             parts = zip(self._weights, self._views, self._reader.read(texts[rows]), strict=True)
             return sum(weight * view.scores(counts) for weight, view, counts in parts)
@@ -95,3 +108,11 @@ class TextScorer(Scorer):
         pairs = keep_entries(pairs, lacks_punctuation(spellings)[entry_rows(pairs)])
         log_odds = log_odds_against_others(pairs, terms_of, self._has_data)
         return WordEvidence(pairs, log_odds, spellings.__getitem__)
+
+    def _scores_of_short_text(self, text: Array) -> Any:
+        """Score one text with no sparse matrix, as a chat bot pays mostly for making those."""
+        (block,) = tokenise(text)
+        parts = zip(self._weights, self._views, self._reader.views, strict=True)
+        return sum(
+            weight * scorer.scores_of_one(view.find(block).keys) for weight, scorer, view in parts
+        )
