@@ -32,18 +32,35 @@ def text_blocks(texts: Array | list[str], budget: int = _USUAL_BLOCK) -> Iterato
 
 
 def tokenise(texts: Array) -> Iterator[Block]:
-    """Normalise one of the `text_blocks`, and yield its tokens."""
-    pieces = normalise(texts.tolist())
-    owners = np.arange(len(pieces))
+    """Normalise one of the `text_blocks`, and yield its tokens.
+
+    Normalising can make a text eighteen times as long, so a long one is cut first.
+    """
+    whole_texts = texts.tolist(), np.arange(texts.size), np.ones(texts.size, dtype=bool)
+    for pieces, owners, opens in _bounded(*whole_texts):
+        yield from tokenise_normalised(normalise(pieces), owners, opens)
+
+
+def tokenise_normalised(pieces: list[str], owners: Array, opens: Array) -> Iterator[Block]:
+    """Yield the tokens of normalised pieces of texts."""
+    for part, part_owners, part_opens in _bounded(pieces, owners, opens):
+        yield Block(Tokens(part), part_owners, part_opens)
+
+
+def _bounded(
+    pieces: list[str], owners: Array, opens: Array
+) -> Iterator[tuple[list[str], Array, Array]]:
+    """Cut and deal the pieces into parts of at most `MAX_BLOCK` characters."""
     if sum(map(len, pieces)) + len(pieces) <= MAX_BLOCK:
-        yield Block(Tokens(pieces), owners, np.ones(owners.size, dtype=bool))
+        yield pieces, owners, opens
         return
-    pieces_by_text = [list(_cut(text)) for text in pieces]
-    pieces = [piece for text in pieces_by_text for piece in text]
-    owners = np.repeat(owners, [len(text) for text in pieces_by_text])
-    opens = np.diff(owners, prepend=-1) > 0
+    cuts = [list(_cut(piece)) for piece in pieces]
+    source = np.repeat(np.arange(len(pieces)), [len(cut) for cut in cuts])
+    pieces = [piece for cut in cuts for piece in cut]
+    is_first_cut = np.diff(source, prepend=-1) > 0
+    owners, opens = owners[source], opens[source] & is_first_cut
     for part in blocks(np.fromiter(map(len, pieces), np.int64) + 1, MAX_BLOCK):
-        yield Block(Tokens(pieces[part]), owners[part], opens[part])
+        yield pieces[part], owners[part], opens[part]
 
 
 def _cut(text: str) -> Iterator[str]:

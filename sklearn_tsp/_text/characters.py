@@ -8,9 +8,8 @@ import numpy as np
 from sklearn_tsp._utils.arrays import Array
 
 # What a character is to the tokeniser. From SYMBOL on, each is a token by itself.
-SPACE, LETTER, SYMBOL, IDEOGRAPH, UNSPACED = range(5)
-# What it is to the normaliser.
-PLAIN, MARK, INVISIBLE, UNASSIGNED = range(4)
+SPACE, LETTER, ATTACHED, SYMBOL, IDEOGRAPH, UNSPACED = range(6)
+N_CODES = 0x110000
 
 _Blocks = tuple[tuple[int, int], ...]
 _HAN_AND_KANA: _Blocks = (
@@ -19,9 +18,7 @@ _HAN_AND_KANA: _Blocks = (
 )
 _THAI_LAO_MYANMAR_KHMER: _Blocks = ((0xE00, 0xEFF), (0x1000, 0x109F), (0x1780, 0x17FF))
 _ROOM_FOR_SYMBOLS: _Blocks = ((0x20A0, 0x20CF), (0x2190, 0x2BFF), (0x1F000, 0x1FBFF))
-_VARIATION_SELECTORS: _Blocks = ((0x180B, 0x180D), (0xFE00, 0xFE0F), (0xE0100, 0xE01EF))
-_ZERO_WIDTH_SPACE = 0x200B
-_N_CODES = 0x110000
+_FLAG_TAGS: _Blocks = ((0xE0020, 0xE007F),)  # They name the region of the flag before them.
 
 
 def to_codes(text: str) -> Array:
@@ -41,38 +38,30 @@ def categories() -> Array:
     """Return the letter that categories.txt gives each code point."""
     lines = (files(__package__) / "categories.txt").read_text("ascii").splitlines()
     runs = " ".join(line for line in lines if not line.startswith("#")).split()
-    lengths = np.diff([int(run[1:], 16) for run in runs], append=_N_CODES)
+    lengths = np.diff([int(run[1:], 16) for run in runs], append=N_CODES)
     return np.repeat(np.array([run[0] for run in runs], dtype="S1"), lengths)
 
 
 @cache
 def token_classes() -> Array:
     """Return what each code point is to the tokeniser."""
-    classes = np.full(_N_CODES, SPACE, dtype=np.uint8)
-    classes[_in_categories(b"LMU")] = LETTER
-    classes[_in_blocks(_HAN_AND_KANA)] = IDEOGRAPH
-    classes[_in_blocks(_THAI_LAO_MYANMAR_KHMER)] = UNSPACED
-    classes[_in_categories(b"P") | _in_categories(b"U") & _in_blocks(_ROOM_FOR_SYMBOLS)] = SYMBOL
+    classes = np.full(N_CODES, SPACE, dtype=np.uint8)
+    classes[in_categories(b"LMU")] = LETTER
+    classes[in_blocks(_HAN_AND_KANA)] = IDEOGRAPH
+    classes[in_blocks(_THAI_LAO_MYANMAR_KHMER)] = UNSPACED
+    classes[in_categories(b"P") | in_categories(b"U") & in_blocks(_ROOM_FOR_SYMBOLS)] = SYMBOL
+    classes[in_blocks(_FLAG_TAGS)] = ATTACHED
     return classes
 
 
-@cache
-def normal_classes() -> Array:
-    """Return what each code point is to the normaliser."""
-    classes = np.full(_N_CODES, PLAIN, dtype=np.uint8)
-    classes[_in_categories(b"M")] = MARK
-    classes[_in_categories(b"U")] = UNASSIGNED
-    classes[_in_categories(b"F") | _in_blocks(_VARIATION_SELECTORS)] = INVISIBLE
-    classes[_ZERO_WIDTH_SPACE] = PLAIN
-    return classes
-
-
-def _in_categories(letters: bytes) -> Array:
+def in_categories(letters: bytes) -> Array:
+    """Tell which code points have one of these letters in `categories`."""
     return np.logical_or.reduce([categories().view(np.uint8) == letter for letter in letters])
 
 
-def _in_blocks(blocks: _Blocks) -> Array:
-    inside = np.zeros(_N_CODES, dtype=bool)
+def in_blocks(blocks: _Blocks) -> Array:
+    """Tell which code points lie in some ranges, whose ends are included."""
+    inside = np.zeros(N_CODES, dtype=bool)
     for first, last in blocks:
         inside[first : last + 1] = True
     return inside

@@ -1,12 +1,12 @@
 """Count texts in each of their views."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from sklearn_tsp._text.blocks import tokenise
+from sklearn_tsp._text import blocks, format_1
 from sklearn_tsp._text.spellings import Spellings
 from sklearn_tsp._text.tally import Counts
 from sklearn_tsp._text.views import VIEW_TYPES
@@ -15,6 +15,10 @@ from sklearn_tsp._text.views.words import WordView
 from sklearn_tsp._utils.arrays import Array, distinct
 from sklearn_tsp._utils.sparse import indicator, renumber_columns
 
+# Each way of normalising text, by the first saved format that had it. New models use the last.
+_TOKENISERS = {1: format_1.tokenise, 2: blocks.tokenise}
+NEWEST_RULES = max(_TOKENISERS)
+
 
 @dataclass(frozen=True)
 class Reader:
@@ -22,12 +26,16 @@ class Reader:
 
     words: WordView
     views: tuple[View, ...]
+    tokenise: Callable[[Array], Iterator[blocks.Block]]
 
     @classmethod
-    def from_parameters(cls, word_ngrams: int, char_ngrams: int | None) -> "Reader":
+    def from_parameters(
+        cls, word_ngrams: int, char_ngrams: int | None, rules: int = NEWEST_RULES
+    ) -> "Reader":
         """Return the reader that a classifier's parameters ask for."""
         views = (view_type.from_parameters(word_ngrams, char_ngrams) for view_type in VIEW_TYPES)
-        return cls(WordView(word_ngrams), tuple(view for view in views if view is not None))
+        chosen = tuple(view for view in views if view is not None)
+        return cls(WordView(word_ngrams), chosen, _TOKENISERS[rules])
 
     def keeping(self, names: Collection[str]) -> "Reader":
         """Return a reader of only some of the views."""
@@ -36,7 +44,7 @@ class Reader:
     def read(self, texts: Array, spellings: list[Spellings] | None = None) -> list[Counts]:
         """Count each view of one of the `text_blocks`; add to `spellings` if it is given."""
         parts, owners = [], []
-        for block in tokenise(texts):
+        for block in self.tokenise(texts):
             parts.append([view.count(block) for view in self.views])
             owners.append(block.owners)
             if spellings is not None:

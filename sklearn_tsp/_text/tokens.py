@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from sklearn_tsp._text.characters import LETTER, SPACE, to_codes, token_classes
+from sklearn_tsp._text.characters import ATTACHED, LETTER, SPACE, to_codes, token_classes
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.hashing import GOLDEN, scramble
 
@@ -29,6 +29,7 @@ class Tokens:
         classes = token_classes().take(self.codes)
         is_letter = classes == LETTER
         is_edge = ~(is_letter[:-1] & is_letter[1:])
+        is_edge &= classes[1:] != ATTACHED
         filled = classes != SPACE
         self.starts = np.flatnonzero(is_edge & filled[1:]) + 1
         self.stops = np.flatnonzero(is_edge & filled[:-1]) + 1

@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+import tracemalloc
 import unicodedata
 from collections import Counter
 from itertools import groupby
@@ -12,6 +13,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sklearn_tsp._text import blocks, normalising
 from sklearn_tsp._text.blocks import MAX_BLOCK
 from sklearn_tsp._text.characters import categories
 from sklearn_tsp._text.normalising import normalise
@@ -35,6 +37,10 @@ RANGES += [
 ]
 CHARACTERS = st.one_of(st.sampled_from("ab a"), *(st.integers(*ends).map(chr) for ends in RANGES))
 TEXTS = st.lists(CHARACTERS, max_size=30).map("".join)
+SCOTLAND, WALES = (
+    "\U0001f3f4" + "".join(chr(0xE0000 + ord(letter)) for letter in f"{region}\x7f")
+    for region in ("gbsct", "gbwls")
+)
 
 
 def kind(character):
@@ -101,7 +107,13 @@ def test_a_text_is_read_alike_in_any_form_and_company(text, other):
         ("C, R & Ｇｏ!", "c , r & go !"),
         ("好天ですกา", "好 天 で す ก า"),
         ("ok👍❤️\U0001fae0", "ok 👍 ❤ \U0001fae0"),
-        ("a\0b\ud800c\u200bd", "a b c d"),
+        ("a\0b\ud800c\u200bd", "a b cd"),
+        ("acme™ №5 20℃ ⼀", "acme ™ № 5 20 ℃ 一"),
+        ("aℹ\ufe0fb c1\ufe0f\u20e32", "a ℹ b c 1\u20e3 2"),
+        (f"go{SCOTLAND}{WALES}go\U000e0067\U000e007f", f"go {SCOTLAND} {WALES} go"),
+        ("كَتَبَ جمـــيل أَمل آب \ufcf2", "كتب جميل أمل آب"),
+        ("שָׁלוֹם \ufb2aלום", "שלום שלום"),
+        ("má mà ไม่ कि", "má mà ไ ม ่ कि"),
         ("STRASSE İyi", "strasse iyi"),
         ("\U00010570\U0001e030", "\U00010570\U0001e030"),  # Newer Pythons would fold these.
     ],
@@ -147,3 +159,55 @@ def test_keys_are_the_same_in_another_process():
     )
     output = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout
     assert output.strip() == str([view.keys.tolist() for view in read(["a café"])])
+
+
+def test_every_default_ignorable_character_is_ignored():
+    # The property Default_Ignorable_Code_Point, which has 4,174 characters.
+    listed = "AD 34F 61C 115F-1160 17B4-17B5 180B-180F 200B-200F 202A-202E 2060-206F 3164 "
+    listed += "FE00-FE0F FEFF FFA0 FFF0-FFF8 1BCA0-1BCA3 1D173-1D17A E0000-E0FFF"
+    ends = [[int(end, 16) for end in span.split("-")] for span in listed.split()]
+    ignorable = [chr(code) for span in ends for code in range(span[0], span[-1] + 1)]
+    assert len(ignorable) == 4174
+    assert set(normalise([f"pass{character}word" for character in ignorable])) == {"password"}
+
+
+def test_no_symbol_joins_the_word_beside_it():
+    symbols = [chr(c) for c in np.flatnonzero(categories()[:0x20000] == b"P") if c > 0x2000]
+    spelled = [s for s in symbols if re.search(r"\w", unicodedata.normalize("NFKC", s))]
+    assert len(spelled) > 500
+    assert words("".join(f"word{symbol}" for symbol in spelled))["word"] == len(spelled)
+
+
+@pytest.mark.parametrize(
+    "run", ["\u0301\uff9e", "\u0316\u0301\u0640", "\u0316\u0301\ufcf2", "\u0f73"]
+)
+def test_no_long_run_of_marks_is_sorted(run, monkeypatch):
+    normalize, longest = unicodedata.normalize, []
+
+    def watched(form, text):
+        marks = (unicodedata.combining(normalize("NFKD", character)[0]) > 0 for character in text)
+        longest.extend(len(list(run)) for is_mark, run in groupby(marks) if is_mark)
+        return normalize(form, text)
+
+    monkeypatch.setattr(normalising.unicodedata, "normalize", watched)
+    normalise(["a" + run * 2000])
+    assert 0 < max(longest) <= 30
+
+
+def test_a_text_that_grows_when_normalised_takes_bounded_memory(monkeypatch):
+    monkeypatch.setattr(blocks, "MAX_BLOCK", 2**12)
+    monkeypatch.setattr(blocks, "_MAX_PIECE", 2**12 - 1)
+    words("\ufdfa")
+    tracemalloc.start()
+    counts = words("\ufdfa " * 50_000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert set(counts.values()) == {50_000}
+    assert peak < 4 * 19 * 50_000  # The normalised text's code points.
+
+
+def test_the_rules_of_format_1():
+    reader, spellings = Reader.from_parameters(1, None, rules=1), []
+    reader.read(np.array([f"acme™ a\u200bb كَتَبَ x\u034fy {WALES}"], dtype=object), spellings)
+    found = split_lines(spellings[0].lines.tobytes().decode())
+    assert set(found) == {"acmetm", "a", "b", "كَتَبَ", "x\u034fy", WALES[0]}

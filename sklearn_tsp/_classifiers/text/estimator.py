@@ -13,7 +13,7 @@ from sklearn_tsp._classifiers.text.fitting import fit_views
 from sklearn_tsp._classifiers.text.scorer import TextScorer
 from sklearn_tsp._classifiers.text.storage import pack, upgrade_from_format_1
 from sklearn_tsp._counts.statistics import Batch
-from sklearn_tsp._text.reading import Reader
+from sklearn_tsp._text.reading import NEWEST_RULES, Reader
 from sklearn_tsp._text.validation import check_texts
 from sklearn_tsp._text.views.characters import MAX_CHARACTERS
 from sklearn_tsp._text.views.words import MAX_WORDS
@@ -137,7 +137,11 @@ class TraitTextClassifier(BaseLearnedClassifier):
 
     def _reading_settings(self) -> dict[str, Any]:
         char_ngrams = None if self.char_ngrams is None else int(self.char_ngrams)
-        return {"word_ngrams": int(self.word_ngrams), "char_ngrams": char_ngrams}
+        return {
+            "word_ngrams": int(self.word_ngrams),
+            "char_ngrams": char_ngrams,
+            "rules": NEWEST_RULES,
+        }
 
     def _reader(self) -> Reader:
         return Reader.from_parameters(**self._reading_settings())

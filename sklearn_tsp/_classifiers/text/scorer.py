@@ -12,7 +12,7 @@ from sklearn_tsp._classifiers.scorer import ColumnNamer, Contrast, Scorer, WordE
 from sklearn_tsp._classifiers.text.storage import unpack
 from sklearn_tsp._learning.linear_model import LinearPredictor
 from sklearn_tsp._learning.rates import damp, damp_counts
-from sklearn_tsp._text.blocks import text_blocks, tokenise
+from sklearn_tsp._text.blocks import text_blocks
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.spellings import lacks_punctuation, split_lines
 from sklearn_tsp._text.tally import Counts
@@ -66,7 +66,7 @@ class TextScorer(Scorer):
     knows_its_words = True
 
     def __init__(self, state: dict[str, Any], has_data: Array) -> None:
-        reader = Reader.from_parameters(state["word_ngrams"], state["char_ngrams"])
+        reader = Reader.from_parameters(state["word_ngrams"], state["char_ngrams"], state["rules"])
         self._reader = reader.keeping(state["views"])
         self._views = [ViewScorer(state["views"][view.name]) for view in self._reader.views]
         self._weights = [state["views"][view.name]["weight"] for view in self._reader.views]
@@ -93,7 +93,7 @@ class TextScorer(Scorer):
             bias += float(scorer.predictor.model.bias @ weighted_direction)
 
         credits: dict[str, float] = defaultdict(float)
-        for block in tokenise(text):
+        for block in self._reader.tokenise(text):
             for view, value_of in zip(self._reader.views, values, strict=True):
                 for words, value in view.credit(block, value_of):
                     credits[words] += value
@@ -111,7 +111,7 @@ class TextScorer(Scorer):
 
     def _scores_of_short_text(self, text: Array) -> Any:
         """Score one text with no sparse matrix, as a chat bot pays mostly for making those."""
-        (block,) = tokenise(text)
+        (block,) = self._reader.tokenise(text)
         parts = zip(self._weights, self._views, self._reader.views, strict=True)
         return sum(
             weight * scorer.scores_of_one(view.find(block).keys) for weight, scorer, view in parts

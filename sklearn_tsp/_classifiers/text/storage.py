@@ -44,7 +44,7 @@ def unpack(state: dict[str, Any]) -> tuple[csc_array, LinearModel]:
 
 def upgrade_from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     """Return a text classifier's state in today's form. Format 1 knew its views by position."""
-    state = dict(state)
+    state = state | {"rules": 1}
     names = ["words"]
     if state["char_ngrams"]:
         names.append("characters")
