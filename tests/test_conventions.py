@@ -167,3 +167,16 @@ def test_no_interval_starts_at_minus_zero():
     low, _ = TraitForecaster().fit(np.ones((9, 9))).predict_new_traits([0, 1, 2]).interval(0.95)
     assert_array_equal(low, 0)
     assert not np.signbit(low).any()
+
+
+@each([*CLASSIFIERS, *PROCESSES, TraitForecaster()])
+def test_a_subclass_keeps_its_own_attributes(estimator):
+    model = clone(estimator)
+    model.source_ = "survey"
+    assert model.fit(documents(estimator)[:40], Y[:40]).source_ == "survey"
+
+
+def test_a_refit_leaves_nothing_stale():
+    model = TraitNaiveBayesCV().fit(pd.DataFrame(X.toarray()).add_prefix("w"), Y)
+    model.set_params(process="gamma").fit(X, Y)
+    assert vars(model).keys() == vars(clone(model).fit(X, Y)).keys()

@@ -6,7 +6,15 @@ from typing import Any, ClassVar
 
 from sklearn.base import BaseEstimator
 
+from sklearn_tsp._utils.parameters import HYPERPARAMETERS
+
 FORMAT_VERSION = 2
+# A fit overwrites its other attributes, and leaves alone any that a subclass has set.
+_SET_BY_SOME_FITS = (
+    "n_features_in_",
+    "feature_names_in_",
+    *(f"{name}_" for name in HYPERPARAMETERS),
+)
 
 
 class VersionedEstimator(BaseEstimator):
@@ -53,9 +61,8 @@ class VersionedEstimator(BaseEstimator):
         before = dict(vars(self))
         try:
             if reset:
-                for name in before:
-                    if name.endswith("_") or name in ("_state", *self._derived):
-                        delattr(self, name)
+                for name in ("_state", *self._derived, *_SET_BY_SOME_FITS):
+                    self.__dict__.pop(name, None)
             yield
             self._derive()
         except BaseException:

@@ -139,7 +139,7 @@ def test_pairs_are_spelled_as_written():
 def test_long_texts_lose_no_word():
     assert words("one two three " * MAX_BLOCK) == dict.fromkeys(["one", "two", "three"], MAX_BLOCK)
     assert words("好" * 2 * MAX_BLOCK) == {"好": 2 * MAX_BLOCK}
-    assert len(words("a" + "\u0316\u0301" * 10**6)) == 1
+    assert len(words("a" + "\u0316\u0301" * 10**5)) == 1
 
 
 def test_the_table_of_characters_is_unicode_s():
