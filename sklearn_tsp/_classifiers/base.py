@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_tsp._classifiers.scorer import Scorer
 from sklearn_tsp._counts.fractions import check_not_dense_fractions
 from sklearn_tsp._counts.indexed import by_label
-from sklearn_tsp._counts.labels import check_not_missing, encode_labels
+from sklearn_tsp._counts.labels import check_labels, encode_labels
 from sklearn_tsp._counts.statistics import Batch, ClassSums
 from sklearn_tsp._counts.validation import check_counts, check_row_values
 from sklearn_tsp._utils.arrays import Array, Matrix
@@ -123,7 +123,7 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
         float
             The share of the documents that `predict` gets right.
         """
-        check_not_missing(y)
+        check_labels(y)
         return super().score(X, y, sample_weight)
 
     def __sklearn_tags__(self) -> Tags:
@@ -149,8 +149,11 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
     def _check_documents(self, X: Matrix, *, reset: bool) -> Any:
         return check_counts(self, X, reset=reset, check=check_not_dense_fractions)
 
-    def _check_batch(self, X: Matrix, y: Any, sample_weight: Any, *, reset: bool) -> Batch:
-        documents = self._check_documents(X, reset=reset)
+    def _check_batch(self, X: Matrix, y: Any, sample_weight: Any, *, reset: bool) -> Any:
+        """Return what the `_counter` takes."""
+        return self._label(self._check_documents(X, reset=reset), y, sample_weight)
+
+    def _label(self, documents: Any, y: Any, sample_weight: Any) -> Batch:
         classes, codes = encode_labels(y, documents.shape[0])
         weight = check_row_values("sample_weight", sample_weight, documents.shape[0])
         return Batch(documents, classes, codes, weight)

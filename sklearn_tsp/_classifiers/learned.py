@@ -1,15 +1,13 @@
 """What the classifiers that learn by leave-one-out share."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sklearn_tsp._classifiers.base import BaseTraitClassifier
+from sklearn_tsp._counts.subsample import Sampling
 from sklearn_tsp._learning.copies import Copies
-from sklearn_tsp._learning.counting import Counted, count
-from sklearn_tsp._learning.fitting import MAX_SCORES, Fitted
+from sklearn_tsp._learning.fitting import Fitted
 from sklearn_tsp._learning.held_out import accuracy_and_log_loss
 from sklearn_tsp._model.sampling import as_generator
 from sklearn_tsp._utils.arrays import Array, Matrix
@@ -47,13 +45,12 @@ class BaseLearnedClassifier(BaseTraitClassifier):
         if self.max_samples is not None:
             check_integer("max_samples", self.max_samples, 1)
 
-    def _sampler(self, max_entries: int) -> Callable[..., Counted]:
-        """Return `count`, with the sample's limits and seed."""
-        limits = (MAX_SCORES, np.inf)
-        if self.max_samples is not None:
-            limits = (int(self.max_samples), max_entries)
+    def _sampling(self, max_entries: int) -> Sampling:
+        """Return the sample's limits and seed."""
         seed = int(as_generator(self.random_state).integers(2**63))
-        return partial(count, limits=limits, seed=seed)
+        if self.max_samples is None:
+            return Sampling(np.inf, np.inf, seed)
+        return Sampling(int(self.max_samples), max_entries, seed)
 
     def _fit_estimates(self, fitted: Fitted, copies: Copies) -> None:
         """Set the leave-one-out figures, and count the pieces of merged classes in the prior."""

@@ -1,6 +1,7 @@
 """The classifier that is weighted and calibrated by leave-one-out."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from sklearn_tsp._classifiers.linear_scorer import LinearScorer
 from sklearn_tsp._counts.statistics import Batch, sparse_from_arrays, sparse_to_arrays
 from sklearn_tsp._learning.blends import check_blends
 from sklearn_tsp._learning.copies import Copies
-from sklearn_tsp._learning.counting import Counted
+from sklearn_tsp._learning.counting import Counted, sum_rates
 from sklearn_tsp._learning.fitting import fit_table
 from sklearn_tsp._learning.linear_model import LinearModel
 from sklearn_tsp._model.priors import PRIORS, GammaPrior, StablePrior
@@ -40,8 +41,9 @@ class TraitNaiveBayesCV(BaseLearnedClassifier):
         The stable process's power-law exponent. None means empirical Bayes.
     max_samples : int or None, default=100_000
         The most distinct documents that are kept to find near copies and to learn the weights,
-        which bounds the memory. They hold at most 2**24 non-zero counts, unless this is None, which
-        means all. The word rates always come from every document.
+        which bounds the memory. They also hold at most 2**24 non-zero counts. None keeps them all.
+        The weights are learned from at most 2**22 / n_classes of them, and the word rates always
+        come from every document.
     fit_prior : bool, default=True
         Whether the class prior is the classes' frequencies. Otherwise it is uniform.
     class_prior : array-like of shape (n_classes,), default=None
@@ -49,7 +51,8 @@ class TraitNaiveBayesCV(BaseLearnedClassifier):
         normalised, and overrides `fit_prior`.
         Learning always uses the frequencies, so a prior moves the log odds by exactly its own.
     random_state : int, RandomState or Generator, default=0
-        Chooses the documents when there are more than `max_samples`.
+        Chooses the documents that are kept, if there are more than `max_samples` or they hold over
+        2**24 non-zero counts. It has no other effect.
     n_jobs : int, default=None
         The number of joblib threads for fitting and predicting; -1 means every core.
 
@@ -113,13 +116,14 @@ class TraitNaiveBayesCV(BaseLearnedClassifier):
         check_option("process", self.process, PRIORS)
 
     def _counter(self) -> Callable[[Batch, int | None], Counted]:
-        return self._sampler(_MAX_SAMPLED_ENTRIES)
+        sampling = self._sampling(_MAX_SAMPLED_ENTRIES)
+        return partial(Counted.of, sampling=sampling, sum_rows=sum_rates)
 
     def _fit_counted(self, counted: Counted) -> None:
         self._fit_classes(counted.sums)
         discount = check_hyperparameters(vars(self))["discount"]
         prior = StablePrior(discount) if self.process == "stable" else GammaPrior()
-        has_data, table = self.class_count_ > 0, counted.table(None)
+        has_data, table = self.class_count_ > 0, counted.table()
         copies = Copies.find(table.sample, counted.sample.sampling_rate)
         check_blends(copies.grouped, self.class_count_[has_data])
         fitted = fit_table(table, copies, prior, self.n_jobs)

@@ -12,6 +12,8 @@ def by_label(name: str, values: Any, labels: list) -> Mapping | None:
     """
     if isinstance(values, Mapping):
         return values
+    if hasattr(values, "coords") and hasattr(values, "to_pandas"):  # xarray
+        values = values.to_pandas()
     axes = [axis.tolist() for axis in getattr(values, "axes", [])]
     named = [axis for axis in axes if axis != list(range(len(axis)))]
     known = set(labels)

@@ -11,6 +11,10 @@ from sklearn.utils.validation import column_or_1d
 from sklearn_tsp._utils.arrays import Array
 
 MAX_CLASSES = 100_000
+_MIXED_TYPES = (
+    "{name} mixes label types, so 1 and '1' could be one class or two. Use only strings or only "
+    "numbers, as with [str(label) for label in {name}]."
+)
 _FRAME_REMEDY = (
     "A vectorizer reads a data frame as one document for each column's name: pass it a Series, "
     "as in frame['text'], not frame[['text']]. Otherwise, give one label for each row."
@@ -21,7 +25,7 @@ def encode_labels(y: Any, n_samples: int | None = None, name: str = "y") -> tupl
     """Return the sorted classes, and each label's position among them."""
     if y is None:
         raise ValueError(f"Fitting requires {name} to be passed, but the target {name} is None.")
-    check_not_missing(y, name)
+    check_labels(y, name)
     is_plain = type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "biuU"
     if not is_plain:
         y = column_or_1d(y, warn=True)
@@ -39,7 +43,7 @@ def encode_labels(y: Any, n_samples: int | None = None, name: str = "y") -> tupl
     try:
         classes, codes = np.unique(y, return_inverse=True)
     except TypeError as error:
-        raise ValueError(f"{name} mixes label types. Use only strings or only numbers.") from error
+        raise ValueError(_MIXED_TYPES.format(name=name)) from error
     if classes.dtype.kind == "f" and not np.isfinite(classes).all():
         raise ValueError(f"Input {name} contains infinity. Drop the rows with no label.")
     _check_number_of_classes(classes)
@@ -59,6 +63,15 @@ def unite_classes(first: Array, second: Array) -> Array:
     classes = np.union1d(first, second)
     _check_number_of_classes(classes)
     return classes
+
+
+def check_labels(y: Any, name: str = "y") -> None:
+    """Refuse labels that have gaps, or that NumPy would silently make all into strings."""
+    check_not_missing(y, name)
+    if isinstance(y, list | tuple):
+        types = set(map(type, np.asarray(y, dtype=object).ravel()))
+        if len({issubclass(kind, str) for kind in types}) > 1:
+            raise ValueError(_MIXED_TYPES.format(name=name))
 
 
 def check_not_missing(y: Any, name: str = "y") -> None:
@@ -99,5 +112,5 @@ def _check_number_of_classes(classes: Array) -> None:
     if classes.size > MAX_CLASSES:
         raise ValueError(
             f"Found {classes.size:,} classes, but at most {MAX_CLASSES:,} are supported. "
-            "Check that the labels are not identifiers, or group the rare classes."
+            "Check that the labels are not identifiers or the texts, or group the rare classes."
         )

@@ -7,7 +7,7 @@ from operator import add
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from scipy.sparse import csr_array, issparse
+from scipy.sparse import csr_array, issparse, vstack
 
 from sklearn_tsp._counts.labels import unite_classes
 from sklearn_tsp._model.interpolation import N_NODES, node_values, spread_on_log_grid
@@ -41,11 +41,22 @@ class Batch(NamedTuple):
     codes: Array
     weight: Array
 
+    @classmethod
+    def stack(cls, parts: list["Batch"]) -> "Batch":
+        """Return the documents of several batches of counts, whose classes may differ."""
+        classes = reduce(unite_classes, (part.classes for part in parts))
+        return cls(
+            csr_array(vstack([part.X for part in parts], format="csr")),
+            classes,
+            np.concatenate([np.searchsorted(classes, part.classes)[part.codes] for part in parts]),
+            np.concatenate([part.weight for part in parts]),
+        )
+
     def take(self, rows: slice) -> "Batch":
         """Return consecutive documents."""
         return Batch(take_rows(self.X, rows), self.classes, self.codes[rows], self.weight[rows])
 
-    def select(self, rows: Array) -> "Batch":
+    def select(self, rows: Array | slice) -> "Batch":
         """Return the documents at some positions."""
         return Batch(self.X[rows], self.classes, self.codes[rows], self.weight[rows])
 

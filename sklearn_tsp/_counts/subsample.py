@@ -1,11 +1,11 @@
 """A bounded random sample of documents that does not depend on how they were batched."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
-from sklearn_tsp._counts.labels import unite_classes
 from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._utils.arrays import Array, blocks, segment_sums
 from sklearn_tsp._utils.hashing import GOLDEN, scramble, top_bits
@@ -15,71 +15,106 @@ _HASH_BITS = 63
 _N_HASHES = 2**_HASH_BITS
 
 
-@dataclass(frozen=True)
-class Subsample:
-    """All the documents whose hashes are under a cutoff, sorted by class.
+class Sampling(NamedTuple):
+    """The limits of a sample, and the seed that chooses its documents where those bind."""
 
-    The cutoff is the highest that keeps the rows and their entries within `limits`. Equal
-    documents with equal labels are kept as one, with their weights summed. So a weight of 2 is a
-    repeated row even here, and samples of parts add up to the sample of the whole.
+    max_rows: float
+    max_entries: float
+    seed: int
+
+
+class DistinctRows(NamedTuple):
+    """Documents of positive weight, sorted by class and then by the hash of their content.
+
+    Equal documents with equal labels are one, with their weights summed. So a weight of 2 is a
+    repeated row.
     """
 
     batch: Batch
     hashes: Array
-    cutoff: int
-    limits: tuple[int, float]
 
     @classmethod
-    def draw(cls, batch: Batch, limits: tuple[int, float], seed: int) -> tuple["Subsample", Batch]:
-        """Split the documents that have a positive weight into a sample and the others."""
-        parts = blocks(np.diff(batch.X.indptr) + 1, 2**16)
-        hashes = np.concatenate([_row_hashes(take_rows(batch.X, rows), seed) for rows in parts])
-        return cls(batch, hashes, _N_HASHES, limits)._trimmed()
+    def of(cls, batch: Batch, hashes: Array) -> tuple["DistinctRows", Array]:
+        """Return the distinct rows, and the place of each given row among them, or -1."""
+        order = np.argsort(hashes)
+        order = order[batch.weight[order] > 0]
+        order = order[np.argsort(batch.codes[order].astype(np.uint32), kind="stable")]
+        is_first = np.ones(order.size, dtype=bool)
+        is_first[1:] = (np.diff(hashes[order]) != 0) | (np.diff(batch.codes[order]) != 0)
+        place = np.full(hashes.size, -1)
+        place[order] = np.cumsum(is_first) - 1
+        weight = np.bincount(place[order], batch.weight[order])
+        rows = order[is_first]
+        return cls(batch.select(rows)._replace(weight=weight), hashes[rows]), place
 
-    def joined(self, other: "Subsample") -> tuple["Subsample", Batch]:
+    def select(self, keep: Array) -> "DistinctRows":
+        """Return the rows where `keep` is true."""
+        if keep.all():
+            return self
+        return DistinctRows(self.batch.select(np.flatnonzero(keep)), self.hashes[keep])
+
+
+@dataclass(frozen=True)
+class Subsample:
+    """All the distinct documents whose seeded hashes are under a cutoff.
+
+    The cutoff is the highest that keeps the sample within its limits. So samples of parts add up
+    to the sample of the whole.
+    """
+
+    rows: DistinctRows
+    cutoff: int
+    sampling: Sampling
+
+    @classmethod
+    def draw(cls, batch: Batch, sampling: Sampling) -> tuple["Subsample", DistinctRows]:
+        """Split a batch into a sample and the other rows."""
+        rows = DistinctRows.of(batch, row_hashes(batch.X))[0]
+        return cls(rows, _N_HASHES, sampling)._trimmed()
+
+    def joined(self, other: "Subsample") -> tuple["Subsample", DistinctRows]:
         """Return the sample of both sets of documents, and the rows that no longer fit in it."""
-        parts = self.batch, other.batch
-        classes = unite_classes(*(part.classes for part in parts))
-        batch = Batch(
-            csr_array(vstack([part.X for part in parts], format="csr")),
-            classes,
-            np.concatenate([np.searchsorted(classes, part.classes)[part.codes] for part in parts]),
-            np.concatenate([part.weight for part in parts]),
-        )
-        hashes = np.concatenate([self.hashes, other.hashes])
-        return Subsample(batch, hashes, min(self.cutoff, other.cutoff), self.limits)._trimmed()
+        batch = Batch.stack([self.batch, other.batch])
+        rows = DistinctRows.of(batch, np.concatenate([self.rows.hashes, other.rows.hashes]))[0]
+        return Subsample(rows, min(self.cutoff, other.cutoff), self.sampling)._trimmed()
+
+    @property
+    def batch(self) -> Batch:
+        """The sampled documents."""
+        return self.rows.batch
 
     @property
     def sampling_rate(self) -> float:
         """The chance that a document is in the sample."""
         return self.cutoff / _N_HASHES
 
-    def _trimmed(self) -> tuple["Subsample", Batch]:
-        batch, (max_rows, max_entries) = self.batch, self.limits
-        order = np.argsort(self.hashes)
-        order = order[batch.weight[order] > 0]
-        order = order[np.argsort(batch.codes[order].astype(np.uint32), kind="stable")]
-        is_first = np.ones(order.size, dtype=bool)
-        is_first[1:] = (np.diff(self.hashes[order]) != 0) | (np.diff(batch.codes[order]) != 0)
-        weight = np.bincount(np.cumsum(is_first) - 1, batch.weight[order])
-        rows = order[is_first]
+    def n_distinct_documents(self) -> float:
+        """Return the number of different documents, whatever their labels, or an estimate."""
+        n_sampled = np.unique(self.rows.hashes).size
+        return n_sampled if self.cutoff == _N_HASHES else (n_sampled + 1) / self.sampling_rate
 
-        hashes, cutoff, sizes = self.hashes[rows], self.cutoff, np.diff(batch.X.indptr)[rows]
-        if rows.size > max_rows or sizes.sum() > max_entries:
-            by_hash = np.argsort(hashes)
-            n_kept = int(np.searchsorted(sizes[by_hash].cumsum(), max_entries, "right"))
-            cutoff = min(cutoff, int(hashes[by_hash[min(n_kept, max_rows)]]))
-        kept = hashes < np.uint64(cutoff)
-        sample = batch.select(rows[kept])._replace(weight=weight[kept])
-        others = batch.select(rows[~kept])._replace(weight=weight[~kept])
-        return Subsample(sample, hashes[kept], cutoff, self.limits), others
+    def _seeded(self, hashes: Array) -> Array:
+        return top_bits(scramble(hashes + np.uint64(self.sampling.seed)), _HASH_BITS)
+
+    def _trimmed(self) -> tuple["Subsample", DistinctRows]:
+        (max_rows, max_entries, _), cutoff = self.sampling, self.cutoff
+        seeded, sizes = self._seeded(self.rows.hashes), np.diff(self.batch.X.indptr)
+        if sizes.size > max_rows or sizes.sum() > max_entries:
+            order = np.argsort(seeded)
+            n_that_fit = np.searchsorted(sizes[order].cumsum(), max_entries, "right")
+            cutoff = min(cutoff, int(seeded[order[int(min(int(n_that_fit), max_rows))]]))
+        kept = seeded < np.uint64(cutoff)
+        return Subsample(self.rows.select(kept), cutoff, self.sampling), self.rows.select(~kept)
 
 
-def _row_hashes(X: csr_array, seed: int) -> Array:
+def row_hashes(X: csr_array) -> Array:
     """Hash each row's entries, in any order."""
-    keys = X.indices.astype(np.uint64)
-    keys += np.uint64(seed)
-    keys *= GOLDEN
-    keys ^= np.ascontiguousarray(X.data).view(np.uint64)
-    sums = segment_sums(scramble(keys), X.indptr)
-    return top_bits(scramble(sums + np.uint64(seed)), _HASH_BITS)
+
+    def hash_block(block: csr_array) -> Array:
+        keys = block.indices.astype(np.uint64)
+        keys *= GOLDEN
+        keys ^= np.ascontiguousarray(block.data).view(np.uint64)
+        return top_bits(scramble(segment_sums(scramble(keys), block.indptr)), _HASH_BITS)
+
+    parts = blocks(np.diff(X.indptr) + 1, 2**16)
+    return np.concatenate([hash_block(take_rows(X, rows)) for rows in parts])

@@ -1,15 +1,19 @@
 """Reduce any number of documents to a bounded sample, and sums over those outside it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import Any
 
 from sklearn_tsp._counts.statistics import Batch, ClassSums
-from sklearn_tsp._counts.subsample import Subsample
+from sklearn_tsp._counts.subsample import DistinctRows, Sampling, Subsample
 from sklearn_tsp._learning.rates import RateStatistics, damp
 from sklearn_tsp._learning.table import CountTable
-from sklearn_tsp._utils.sparse import keep_span
+from sklearn_tsp._utils.arrays import Array
 
-Span = tuple[int, int] | None  # A range of columns, or all of them.
+# From some rows and `n_jobs` to sums that can be added.
+SumRows = Callable[[DistinctRows, int | None], Any]
 
 
 @dataclass(frozen=True)
@@ -18,40 +22,40 @@ class Counted:
 
     sums: ClassSums  # Of all the documents, with their weights as given.
     sample: Subsample
-    unsampled: dict[Span, RateStatistics | None]  # One for each model that is to be fitted.
+    unsampled: Any  # What `sum_rows` makes of the other rows; None if there are none.
+    sum_rows: SumRows
+
+    @classmethod
+    def of(
+        cls, batch: Batch, n_jobs: int | None, *, sampling: Sampling, sum_rows: SumRows
+    ) -> "Counted":
+        """Count a batch. The keywords must be the same for all the batches of a fit."""
+        sample, others = Subsample.draw(batch, sampling)
+        unsampled = sum_rows(others, n_jobs) if others.hashes.size else None
+        return cls(ClassSums(*batch.class_sums()), sample, unsampled, sum_rows)
 
     def __add__(self, other: "Counted") -> "Counted":
         sample, dropped = self.sample.joined(other.sample)
-        unsampled = {}
-        for span in self.unsampled:
-            parts = _sum_rows(dropped, span, None), self.unsampled[span], other.unsampled[span]
-            filled = [part for part in parts if part is not None]
-            unsampled[span] = sum(filled[1:], filled[0]) if filled else None
-        return Counted(self.sums + other.sums, sample, unsampled)
+        parts = [part for part in (self.unsampled, other.unsampled) if part is not None]
+        if dropped.hashes.size:
+            parts.append(self.sum_rows(dropped, None))
+        unsampled = reduce(add, parts) if parts else None
+        return Counted(self.sums + other.sums, sample, unsampled, self.sum_rows)
 
-    def table(self, span: Span) -> CountTable:
-        """Return the documents' counts in a range of columns."""
-        sample = self.sample.batch._replace(X=keep_span(self.sample.batch.X, span))
-        classes_with_data = self.sums.classes[self.sums.class_count > 0]
-        return CountTable.compact(sample, self.unsampled[span], classes_with_data)
+    @property
+    def classes_with_data(self) -> Array:
+        """The classes of which some document has a positive weight."""
+        return self.sums.classes[self.sums.class_count > 0]
 
-
-def count(
-    batch: Batch,
-    n_jobs: int | None,
-    *,
-    limits: tuple[int, float],
-    seed: int,
-    spans: Sequence[Span] = (None,),
-) -> Counted:
-    """Count a batch. The keywords must be the same for all the batches of a fit."""
-    sample, others = Subsample.draw(batch, limits, seed)
-    unsampled = {span: _sum_rows(others, span, n_jobs) for span in spans}
-    return Counted(ClassSums(*batch.class_sums()), sample, unsampled)
+    def table(self) -> CountTable:
+        """Return the table of a matrix that was counted with `sum_rates`."""
+        return CountTable.compact(self.sample.batch, self.unsampled, self.classes_with_data)
 
 
-def _sum_rows(batch: Batch, span: Span, n_jobs: int | None) -> RateStatistics | None:
+def sum_rates(rows: DistinctRows, n_jobs: int | None) -> RateStatistics:
+    """Return what some rows of counts add to the word rates."""
+
     def sum_part(part: Batch) -> RateStatistics:
-        return RateStatistics.count(part._replace(X=damp(keep_span(part.X, span))))
+        return RateStatistics.count(part._replace(X=damp(part.X)))
 
-    return batch.summed(sum_part, n_jobs) if batch.codes.size else None
+    return rows.batch.summed(sum_part, n_jobs)

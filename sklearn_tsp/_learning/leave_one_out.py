@@ -83,7 +83,7 @@ class LeaveOneOut(LeftOut):
 
     def word_features(self, rows: Array, words: Array, dtype: type) -> WordFeatures:
         X, own_change = self._restricted(rows, words, dtype)
-        log_rates = self._rates.centred_log_rates(self.lift[words]).astype(dtype)
+        log_rates: Array = self._rates.centred_log_rates(self.lift[words]).astype(dtype)
         return WordFeatures(X, log_rates, Softmax(self._codes[rows]).true_cells, own_change)
 
     def _restricted(self, rows: Array, words: Array, dtype: type) -> tuple[csr_array, csr_array]:

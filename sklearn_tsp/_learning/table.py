@@ -41,15 +41,6 @@ class CountTable(NamedTuple):
             unsampled = unsampled.with_classes(classes)
         return cls(columns, sample._replace(X=X, classes=classes, codes=codes), unsampled)
 
-    def frequency(self) -> Array:
-        """Return about how many distinct documents use each column."""
-        frequency = np.bincount(self.sample.X.indices, minlength=self.columns.size)
-        if self.unsampled is None:
-            return frequency
-        presences = self.unsampled.presences
-        others = np.bincount(presences.indices, presences.data, self.columns.size)
-        return frequency + others / self.unsampled.typical_weight
-
     def select(self, keep: Array) -> "CountTable":
         """Return the table with only the columns where `keep` is true."""
         if keep.all():

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Iterable, Mapping, Set
 from numbers import Number
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import issparse
@@ -13,86 +13,100 @@ from sklearn_tsp._utils.arrays import Array
 
 MAX_TEXT_LENGTH = 250_000_000
 MAX_TOTAL_LENGTH = 10_000_000_000
-_NUMBERS = (
-    "X holds numbers, but TraitTextClassifier takes texts. For a matrix of counts, use "
+NUMBERS_MESSAGE = (
+    "X holds numbers, but this classifier takes texts. For a matrix of counts, use "
     "TraitNaiveBayesCV; if the numbers are the texts, convert them with astype(str)."
 )
+_TIMES = datetime.date | datetime.time | datetime.timedelta
 
 
-def check_texts(X: Any, *, fitting: bool = False) -> Array:
-    """Return an object array with a string for each text."""
-    values = _as_list(X)
-    if not values:
+class TextColumn(NamedTuple):
+    """One column of the user's X, and the kinds of value that it held."""
+
+    texts: list[str]
+    has_text: bool
+    has_numbers: bool
+
+
+def read_columns(X: Any) -> list[TextColumn]:
+    """Return the columns of a table of texts, or a list of texts as one column."""
+    _check_container(X)
+    columns = [_read_column(cells) for cells in _cells_by_column(X)]
+    if not columns or not columns[0].texts:
         raise ValueError("X holds no texts. Pass at least one.")
-    if set(map(type, values)) != {str}:
-        _check_not_numbers(X, values, fitting)
-        values = [_as_text(value, row) for row, value in enumerate(values)]
-    lengths = list(map(len, values))
-    longest = max(lengths)
-    if longest > MAX_TEXT_LENGTH:
-        raise ValueError(
-            f"Text {lengths.index(longest)} has {longest:,} characters, but the limit is "
-            f"{MAX_TEXT_LENGTH:,}. Split it, or keep its start."
-        )
-    total = sum(lengths)
-    if total > MAX_TOTAL_LENGTH:
-        raise ValueError(
-            f"The texts have {total:,} characters, but the limit for one call is "
-            f"{MAX_TOTAL_LENGTH:,}. Use sklearn_tsp.dask, or predict in batches."
-        )
-    texts = np.empty(len(values), dtype=object)
-    texts[:] = values
+    # A few numbers alone may be the texts of a prediction, but a table of them is a mistake.
+    is_table = len(columns) > 1 or (isinstance(X, list | tuple) and _is_row(X[0]))
+    only_numbers = not any(column.has_text for column in columns)
+    if is_table and only_numbers and all(column.has_numbers for column in columns):
+        raise ValueError(NUMBERS_MESSAGE)
+    return columns
+
+
+def join_columns(columns: list[list[str]]) -> Array:
+    """Return an object array with a text for each row, which has a line for each filled cell."""
+    joined = columns[0]
+    if len(columns) > 1:
+        joined = ["\n".join(filter(None, cells)) for cells in zip(*columns, strict=True)]
+    _check_lengths(list(map(len, joined)))
+    texts = np.empty(len(joined), dtype=object)
+    texts[:] = joined
     return texts
 
 
-def _as_list(X: Any) -> list:
-    if isinstance(X, str | bytes | bytearray) or getattr(X, "shape", None) == ():
+def _check_container(X: Any) -> None:
+    if type(X) is list:
+        return
+    if isinstance(X, str | bytes | bytearray) or getattr(X, "ndim", None) == 0:
         raise ValueError("X is a single string or value, not a list of texts. Pass [text].")
     if issparse(X):
-        raise ValueError(_NUMBERS)
-    if hasattr(X, "__dask_graph__"):
+        raise ValueError(NUMBERS_MESSAGE)
+    is_lazy = hasattr(X, "__dask_graph__") and not _is_xarray(X)
+    if is_lazy:
         raise ValueError("X is a Dask collection. Use sklearn_tsp.dask, or call X.compute().")
     if isinstance(X, Mapping | Set) or not (isinstance(X, Iterable) or hasattr(X, "__array__")):
         raise ValueError(f"X must be a list of texts, in order; got a {type(X).__name__}.")
-    shape = getattr(X, "shape", ())
-    if len(shape) > 1 and shape[1:] != (1,):
-        if np.asarray(X[:1]).dtype.kind in "biuf":
-            raise ValueError(_NUMBERS)
-        raise ValueError(
-            f"X has shape {shape}, but texts come in one column. Pass that column, as in "
-            "frame['text'], or join several, as in frame['title'] + ' ' + frame['body']."
-        )
-    if not isinstance(X, np.ndarray) and hasattr(X, "__array__"):
-        X = X.iloc[:, 0] if hasattr(X, "iloc") and len(shape) > 1 else X
-        X = X.astype(object) if hasattr(X, "iloc") else X  # Nullable integers would become floats.
-        X = np.asarray(X, dtype=object)
-    return X.tolist() if isinstance(X, np.ndarray) else list(X)
+    if len(getattr(X, "shape", ())) > 2:
+        raise ValueError(f"X has shape {X.shape}. Pass a list of texts, or a table of them.")
 
 
-def _check_not_numbers(X: Any, values: list, fitting: bool) -> None:
-    """Refuse numbers alone, unless they may be the few texts of a prediction."""
-    cells = (value[0] if _is_row(value) and len(value) else value for value in values)
-    found = False
-    for cell in cells:
-        if not is_missing(cell):
-            if not isinstance(cell, Number | np.bool_):
-                return
-            found = True
-    is_array = isinstance(X, np.ndarray) and X.dtype.kind != "O"
-    if found and (fitting or is_array or _is_row(values[0])):
-        raise ValueError(_NUMBERS)
+def _cells_by_column(X: Any) -> list[list]:
+    if not hasattr(X, "__array__"):
+        return [list(X)]
+    if hasattr(X, "iloc"):
+        parts = [X] if X.ndim == 1 else [X.iloc[:, index] for index in range(X.shape[1])]
+        return [part.astype(object).tolist() for part in parts]  # Keeps nullable integers whole.
+    if isinstance(X, np.ndarray) or _is_xarray(X):
+        array = np.asanyarray(X)
+        if array.dtype.kind in "biufc" and not np.isnan(array).all():
+            raise ValueError(NUMBERS_MESSAGE)
+    else:
+        array = np.asarray(X, dtype=object)
+    if array.dtype.kind in "mM":
+        array = _in_python_units(array)
+    return [array.tolist()] if array.ndim == 1 else array.T.tolist()
+
+
+def _read_column(cells: list) -> TextColumn:
+    if set(map(type, cells)) <= {str}:
+        return TextColumn(cells, has_text=any(cells), has_numbers=False)
+    cells = [cell[0] if _is_row(cell) and len(cell) == 1 else cell for cell in cells]
+    if all(_is_row(cell) and all(map(_is_number, cell)) for cell in cells):
+        raise ValueError(NUMBERS_MESSAGE)
+    texts = [_as_text(cell, row) for row, cell in enumerate(cells)]
+    are_numbers = [_is_number(cell) for cell, text in zip(cells, texts, strict=True) if text]
+    return TextColumn(texts, has_text=not all(are_numbers), has_numbers=any(are_numbers))
 
 
 def _as_text(value: Any, row: int) -> str:
-    if _is_row(value) and len(value) == 1:
-        value = value[0]
     if isinstance(value, str):
         return value
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        value = _in_python_units(value).item()
     if is_missing(value):
         return ""
     if isinstance(value, bytes | bytearray):
         return _decode(value, row)
-    if isinstance(value, Number | np.bool_ | datetime.date | datetime.time):
+    if _is_number(value) or isinstance(value, _TIMES):
         # A column of whole numbers with a blank cell comes as floats.
         return str(value).removesuffix(".0")
     remedy = "Join its words or fields with ' '.join" if _is_row(value) else "Pass its text"
@@ -107,10 +121,39 @@ def _decode(content: bytes | bytearray, row: int) -> str:
     # Latin text in UTF-16 is also valid UTF-8, with a NUL beside every letter.
     if text is None or (len(text) > 3 and not (text[::2].strip("\0") and text[1::2].strip("\0"))):
         raise ValueError(
-            f"Text {row} is bytes that are not UTF-8. Decode it first, as in text.decode('cp1252')."
+            f"Text {row} is bytes that are not UTF-8. Decode it first, by the encoding that it "
+            "has, as in text.decode('cp1252') or text.decode('utf-16')."
         )
     return text
 
 
+def _check_lengths(lengths: list[int]) -> None:
+    longest, total = max(lengths), sum(lengths)
+    if longest > MAX_TEXT_LENGTH:
+        raise ValueError(
+            f"Text {lengths.index(longest)} has {longest:,} characters, but the limit is "
+            f"{MAX_TEXT_LENGTH:,}. Split it, or keep its start."
+        )
+    if total > MAX_TOTAL_LENGTH:
+        raise ValueError(
+            f"The texts have {total:,} characters, but the limit for one call is "
+            f"{MAX_TOTAL_LENGTH:,}. Use sklearn_tsp.dask, or predict in batches."
+        )
+
+
+def _in_python_units(times: Any) -> Any:
+    """Round NumPy's times to microseconds, as it would turn finer ones into integers."""
+    is_too_fine = np.datetime_data(times.dtype)[0] in ("ns", "ps", "fs", "as")
+    return times.astype(f"{times.dtype.kind}8[us]") if is_too_fine else times
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Number | np.bool_) and not isinstance(value, np.timedelta64)
+
+
 def _is_row(value: Any) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _is_xarray(X: Any) -> bool:
+    return hasattr(X, "coords") and hasattr(X, "dims")

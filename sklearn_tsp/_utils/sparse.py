@@ -65,9 +65,9 @@ def keep_entries(X: csr_array, keep: Array) -> csr_array:
     return csr_array((X.data[kept], X.indices[kept], indptr), shape=X.shape)
 
 
-def keep_span(X: csr_array, span: tuple[int, int] | None) -> csr_array:
-    """Return `X` with only the entries in a range of columns; None means all."""
-    return X if span is None else keep_entries(X, (X.indices >= span[0]) & (X.indices < span[1]))
+def keep_span(X: csr_array, span: tuple[int, int]) -> csr_array:
+    """Return `X` with only the entries in a range of columns."""
+    return keep_entries(X, (X.indices >= span[0]) & (X.indices < span[1]))
 
 
 def join_rows(first: csr_array, second: csr_array) -> csr_array:

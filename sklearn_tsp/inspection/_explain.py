@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.pipelines import apply_transformers, split_pipeline
 from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp.inspection._documents import as_batch
+from sklearn_tsp.inspection._documents import as_batch, as_text_batch
 from sklearn_tsp.inspection._names import column_namer
 
 _PRINTED_WORDS = 15
@@ -93,7 +93,10 @@ def explain(
     """
     transformers, classifier = split_pipeline(estimator)
     check_is_fitted(classifier)
-    batch = as_batch(document, transformers)
+    if classifier._scorer.knows_its_words and not transformers:
+        batch = as_text_batch(document, classifier)
+    else:
+        batch = as_batch(document, transformers)
     X = apply_transformers(transformers, batch)
     checked = classifier._check_documents(X, reset=False)
     if checked.shape[0] != 1:

@@ -1,25 +1,24 @@
 """The classifier of raw text."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
 from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
-from sklearn_tsp._classifiers.text.counting import CountedTexts, count_texts
+from sklearn_tsp._classifiers.text.columns import check_columns, record_columns
+from sklearn_tsp._classifiers.text.counting import CountedTexts, TextBatch, TextCounter
 from sklearn_tsp._classifiers.text.fitting import fit_views
 from sklearn_tsp._classifiers.text.scorer import TextScorer
 from sklearn_tsp._classifiers.text.storage import pack, upgrade_from_format_1
-from sklearn_tsp._counts.statistics import Batch
+from sklearn_tsp._learning.counting import sum_rates
+from sklearn_tsp._text.profile import TextProfile
 from sklearn_tsp._text.reading import NEWEST_RULES, Reader
-from sklearn_tsp._text.validation import check_texts
+from sklearn_tsp._text.validation import join_columns, read_columns
 from sklearn_tsp._text.views.characters import MAX_CHARACTERS
 from sklearn_tsp._text.views.words import MAX_WORDS
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parameters import check_integer
-from sklearn_tsp._utils.warnings import warn
 
 _MAX_SAMPLED_ENTRIES = 2**25
 
@@ -45,10 +44,12 @@ class TraitTextClassifier(BaseLearnedClassifier):
         normalised, and overrides `fit_prior`.
     max_samples : int or None, default=200_000
         The most distinct texts that are kept to find near copies and to learn the weights, which
-        bounds the memory. They hold at most 2**25 non-zero counts, unless this is None, which
-        means all. The word rates always come from every text.
+        bounds the memory. They also hold at most 2**25 non-zero counts of n-grams, which is some
+        50,000 texts of 200 words. None keeps them all. The weights are learned from at most
+        2**22 / n_classes of them, and the word rates always come from every text.
     random_state : int, RandomState or Generator, default=0
-        Chooses the texts when there are more than `max_samples`.
+        Chooses the texts that are kept, if there are more than `max_samples` or they hold over
+        2**25 non-zero counts. It has no other effect.
     n_jobs : int, default=None
         The number of joblib threads for fitting and predicting; -1 means every core.
 
@@ -62,6 +63,10 @@ class TraitTextClassifier(BaseLearnedClassifier):
         The log prior of each class; ``-inf`` for a class with no data.
     loo_accuracy_, loo_log_loss_ : float
         Estimates of the accuracy and log loss on new texts, as in `TraitNaiveBayesCV`.
+    n_features_in_ : int
+        The number of columns, if `X` was a table.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if those were all strings.
 
     See Also
     --------
@@ -102,9 +107,9 @@ class TraitTextClassifier(BaseLearnedClassifier):
 
         Parameters
         ----------
-        X : iterable of str, of length n_samples
-            The texts: a list, an array, a Series or a frame of one column. A missing value is an
-            empty text.
+        X : iterable of str, or table of shape (n_samples, n_columns)
+            The texts: a list, an array, a Series or a frame. Several columns are read as one
+            text, and a missing value is empty.
         y : array-like of shape (n_samples,)
             Class labels.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -116,7 +121,7 @@ class TraitTextClassifier(BaseLearnedClassifier):
         self : object
             The fitted classifier.
         """
-        return super().fit(check_texts(X, fitting=True), y, sample_weight)
+        return super().fit(X, y, sample_weight)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -133,7 +138,16 @@ class TraitTextClassifier(BaseLearnedClassifier):
             check_integer("char_ngrams", self.char_ngrams, 1, MAX_CHARACTERS)
 
     def _check_documents(self, X: Any, *, reset: bool) -> Array:
-        return check_texts(X)
+        columns = read_columns(X)
+        check_columns(self, X, len(columns))
+        return join_columns([column.texts for column in columns])
+
+    def _check_batch(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> TextBatch:
+        columns = read_columns(X)
+        record_columns(self, X)
+        texts = join_columns([column.texts for column in columns])
+        batch = self._label(texts, y, sample_weight)
+        return TextBatch(batch, TextProfile.of(columns, batch))
 
     def _reading_settings(self) -> dict[str, Any]:
         char_ngrams = None if self.char_ngrams is None else int(self.char_ngrams)
@@ -146,19 +160,18 @@ class TraitTextClassifier(BaseLearnedClassifier):
     def _reader(self) -> Reader:
         return Reader.from_parameters(**self._reading_settings())
 
-    def _counter(self) -> Callable[[Batch, int | None], CountedTexts]:
-        count = self._sampler(_MAX_SAMPLED_ENTRIES)
-        return partial(count_texts, reader=self._reader(), count=count)
+    def _counter(self) -> TextCounter:
+        return TextCounter(self._reader(), self._sampling(_MAX_SAMPLED_ENTRIES), sum_rates)
 
     def _fit_counted(self, texts: CountedTexts) -> None:
         self._fit_classes(texts.counted.sums)
+        sample = texts.counted.sample
+        texts.profile.check_columns(getattr(self, "feature_names_in_", None))
+        texts.profile.check_blanks()
+        texts.profile.check_not_swapped(self.classes_, sample.n_distinct_documents())
         reader = self._reader()
         views, weights, held_out, copies = fit_views(texts.counted, reader, self.n_jobs)
         keys, words = views[reader.words]
-        if not keys.size:
-            warn(
-                "Every text is empty, so the model knows only the prior. Check the column of texts."
-            )
         self._fit_estimates(words._replace(held_out=held_out), copies)
         saved_views = {
             view.name: pack(*views[view]) | {"weight": float(weight)}

@@ -1,9 +1,12 @@
 """Fit a model to each view of the texts, and learn how far to trust each."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_tsp._classifiers.text.counting import in_view
+from sklearn_tsp._counts.owners import ColumnOwners
 from sklearn_tsp._learning.copies import Copies
 from sklearn_tsp._learning.counting import Counted
 from sklearn_tsp._learning.fitting import Fitted, fit_table
@@ -13,7 +16,7 @@ from sklearn_tsp._learning.table import CountTable
 from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.views.base import View
-from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.arrays import Array, positions_in
 from sklearn_tsp._utils.parallel import map_in_threads
 
 _MAX_UNPRUNED_COLUMNS = 2**19  # On less, the pairs seen once are worth their room.
@@ -37,7 +40,7 @@ class FittedViews(NamedTuple):
 
 def fit_views(counted: Counted, reader: Reader, n_jobs: int | None) -> FittedViews:
     """Fit the views, and weigh them."""
-    tables = {view: _pruned(view, counted.table(view.span)) for view in reader.views}
+    tables = {view: view_table(counted, view, counted.classes_with_data) for view in reader.views}
     # Pairs would hide a near copy, and characters would see one in any two texts on a topic.
     words = tables[reader.words]._replace(unsampled=None)
     single_words = words.select(reader.words.is_single_word(words.columns)).sample
@@ -65,9 +68,15 @@ def _weigh(views: dict[View, FittedView]) -> tuple[Array, HeldOut | None]:
     return weights, held_out[0] if held_out else None
 
 
-def _pruned(view: View, table: CountTable) -> CountTable:
-    """Drop from a large table what one text alone has, as far as the view allows."""
+def view_table(counted: Counted, view: View, classes: Array) -> CountTable:
+    """Return a view's counts. If they are many, drop what the view can if one text alone has it."""
+    rows, unsampled = in_view(counted.sample.rows, view), counted.unsampled
+    table = CountTable.compact(rows.batch, unsampled and unsampled.rates[view], classes)
     can_prune = view.can_prune(table.columns)
     if table.columns.size <= _MAX_UNPRUNED_COLUMNS or not can_prune.any():
         return table
-    return table.select(~can_prune | (table.frequency() > 1.5))
+    owners = ColumnOwners.of(table.sample.X, rows.hashes)
+    owners = replace(owners, columns=table.columns[owners.columns])
+    if unsampled is not None:
+        owners += unsampled.owners[view]
+    return table.select(~can_prune | (positions_in(owners.shared_columns(), table.columns) >= 0))

@@ -81,7 +81,7 @@ def test_missing_values_and_numbers():
     ("X", "message"),
     [
         ("one text", r"Pass \[text\]"),
-        (pd.DataFrame({"a": ["x"], "b": ["y"]}), "one column"),
+        (np.full((2, 1, 1), "x"), "shape"),
         (np.ones((2, 3)), "TraitNaiveBayesCV"),
         (np.ones((2, 1)), "TraitNaiveBayesCV"),
         (np.ones(2), "TraitNaiveBayesCV"),

@@ -1,0 +1,30 @@
+"""Record and check the columns of a table of texts, as scikit-learn does those of a matrix."""
+
+from typing import Any
+
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import validate_data
+
+
+def record_columns(estimator: BaseEstimator, X: Any) -> None:
+    """Set `n_features_in_` and `feature_names_in_`, if `X` is a table that has them."""
+    if len(getattr(X, "shape", ())) == 2:
+        validate_data(estimator, X, reset=True, skip_check_array=True)
+
+
+def check_columns(estimator: BaseEstimator, X: Any, n_columns: int) -> None:
+    """Refuse other columns than the fit had. A plain list holds whole texts, and always serves."""
+    n_fitted = getattr(estimator, "n_features_in_", 1)
+    if n_fitted == 1:
+        if n_columns > 1:
+            raise ValueError(
+                f"X has {n_columns} columns, but the model was fitted on one column of texts. "
+                "Pass that column alone, as in frame['text'], or fit on the same columns."
+            )
+    elif len(getattr(X, "shape", ())) == 2:
+        validate_data(estimator, X, reset=False, skip_check_array=True)
+    elif getattr(X, "name", None) in list(getattr(estimator, "feature_names_in_", [])):
+        raise ValueError(
+            f"X is the column {X.name!r} alone, but the model was fitted on several. Pass them "
+            f"all, as in frame[{estimator.feature_names_in_.tolist()}]."
+        )

@@ -1,0 +1,124 @@
+"""Several columns of text, and training texts that are not what the user meant."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from support import corpus, texts
+
+from sklearn_tsp import TraitNaiveBayesCV, TraitTextClassifier
+from sklearn_tsp.inspection import explain
+
+TEXTS, CODES = texts(90, 3, contrast=0.7)
+Y = np.array(["a", "b", "c"])[CODES]
+FRAME = pd.DataFrame({"title": ["w3 again", None, "w9"] * 30, "body": TEXTS})
+JOINED = (FRAME.title.fillna("") + " " + FRAME.body).tolist()
+MODEL = TraitTextClassifier().fit(FRAME, Y)
+PROBA = TraitTextClassifier().fit(JOINED, Y).predict_proba(JOINED)
+
+
+def test_columns_are_read_as_one_text():
+    assert MODEL.feature_names_in_.tolist() == ["title", "body"]
+    assert_array_equal(MODEL.predict_proba(FRAME), PROBA)
+    assert_array_equal(MODEL.predict_proba(JOINED), PROBA)
+    array = FRAME.to_numpy()
+    assert_array_equal(TraitTextClassifier().fit(array, Y).predict_proba(array), PROBA)
+
+
+@pytest.mark.parametrize(
+    "X", [FRAME[["body", "title"]], FRAME[["body"]], FRAME.body, FRAME.assign(id="x")], ids=range(4)
+)
+def test_other_columns_are_refused(X):
+    with pytest.raises(ValueError, match=r"feature names|fitted on several"):
+        MODEL.predict(X)
+
+
+def test_one_column_may_have_any_name_but_no_company():
+    model = TraitTextClassifier().fit(pd.DataFrame({"text": JOINED}), Y)
+    assert_array_equal(model.predict_proba(pd.DataFrame({"other": JOINED})), PROBA)
+    with pytest.raises(ValueError, match="fitted on one column"):
+        model.predict(FRAME)
+
+
+@pytest.mark.parametrize(
+    ("extra", "y", "message"),
+    [
+        (Y, Y, "'extra' of X equals y"),
+        (CODES, CODES, "equals y"),
+        (0.5, Y, r"\['extra'\].*numbers"),
+    ],
+)
+def test_a_column_of_labels_or_numbers_is_refused_by_name(extra, y, message):
+    with pytest.raises(ValueError, match=message):
+        TraitTextClassifier().fit(FRAME.assign(extra=extra), y)
+
+
+def test_rows_erased_by_a_blank_cell_and_the_remedy():
+    with pytest.warns(UserWarning, match=r"30 of the 90.*frame\[\['title', 'body'\]\]"):
+        TraitTextClassifier().fit(FRAME.title + " " + FRAME.body, Y)
+    model = TraitTextClassifier().fit(FRAME[["title", "body"]], Y)
+    assert_array_equal(model.predict_proba(FRAME), PROBA)
+
+
+def test_swapped_texts_and_labels():
+    with pytest.warns(UserWarning, match="swapped"):
+        TraitTextClassifier().fit(Y, TEXTS)
+    TraitTextClassifier().fit(Y, TEXTS[:3] * 30)  # Long names alone are no sign.
+
+
+@pytest.mark.parametrize("form", [list, tuple, lambda y: np.array(y, dtype=object), pd.Series])
+def test_a_number_and_its_string(form):
+    labels = [1, "1", "2"]
+    with pytest.raises(ValueError, match=r"mixes label types.*str\(label\)"):
+        TraitTextClassifier().fit(TEXTS[:3], form(labels))
+    model = TraitTextClassifier().fit(TEXTS[:3], [str(label) for label in labels])
+    assert model.classes_.tolist() == ["1", "2"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [np.nan, None, pd.NA, pd.NaT, 3, 3.0, np.int64(3), b"w3", bytearray(b"w3"), np.str_("w3"),
+     datetime.date(2020, 1, 2), np.datetime64("2020-01-02"), pd.Timestamp("2020-01-02")],
+    ids=repr,
+)  # fmt: skip
+def test_explain_takes_what_predict_takes(text):
+    model = TraitTextClassifier().fit(["w3 3", "2020-01-02 b"], [0, 1])
+    expected = model.decision_function([text])[0]
+    for document in text, [text], pd.Series([text], dtype=object), iter([text]):
+        assert_allclose(explain(model, document, 1, 0).log_odds, expected, atol=1e-12)
+
+
+def test_explain_takes_a_row_of_a_frame():
+    expected = str(explain(MODEL, JOINED[1]))
+    assert str(explain(MODEL, FRAME.iloc[1])) == str(explain(MODEL, FRAME.iloc[[1]])) == expected
+
+
+def test_dates_are_read_alike_in_any_container():
+    model = TraitTextClassifier().fit(["2020-01-02 03:04:05", "1999 b"], [0, 1])
+    expected = model.predict_proba(["2020-01-02 03:04:05", ""])
+    dates = np.array(["2020-01-02T03:04:05", "NaT"], dtype="datetime64[ns]")
+    for form in dates, list(dates), pd.Series(dates):
+        assert_array_equal(model.predict_proba(form), expected)
+
+
+def test_xarray():
+    array = pytest.importorskip("xarray").DataArray
+    model = TraitTextClassifier().fit(array(JOINED), array(Y))
+    assert_array_equal(model.predict_proba(array(JOINED)), PROBA)
+    assert str(explain(model, array(JOINED)[0])) == str(explain(model, JOINED[0]))
+    with pytest.raises(ValueError, match="numbers"):
+        model.predict(array([1.0, 2.0]))
+    X, y = corpus()
+    prior = array([0.5, 0.3, 0.2], coords={"label": [2, 0, 1]})
+    model = TraitNaiveBayesCV(class_prior=prior).fit(array(X.toarray()), y)
+    assert_allclose(np.exp(model.class_log_prior_), [0.3, 0.2, 0.5])
+    assert str(explain(model, array(X.toarray())[0])) == str(explain(model, X[0]))
+
+
+def test_the_seed_has_no_effect_while_every_text_is_kept():
+    for options in {"random_state": 1}, {"random_state": 2, "max_samples": None}:
+        assert_array_equal(
+            TraitTextClassifier(**options).fit(JOINED, Y).predict_proba(JOINED), PROBA
+        )
