@@ -11,7 +11,8 @@ from dask.highlevelgraph import HighLevelGraph
 from scipy.sparse import hstack, issparse
 
 from sklearn_tsp._counts.validation import as_scipy
-from sklearn_tsp.dask._order import out_of_step, shuffles
+from sklearn_tsp.dask._frames import have_one_source, is_frame, joint_partitions, partitions
+from sklearn_tsp.dask._order import frame_shuffles, out_of_step, shuffles
 
 
 class RowBlocks:
@@ -23,16 +24,15 @@ class RowBlocks:
                 f"Expected a Dask array or Series; got {type(collection).__name__}. For data in "
                 "memory, call the estimator's own method."
             )
-        # Optimised apart, X and y would each compute a source that they share. That is twice the
-        # work, and mismatched rows if the source shuffles them.
-        if hasattr(collection, "iloc") or hasattr(collection, "divisions"):
-            self.parts = collection.to_delayed(optimize_graph=False)
+        if is_frame(collection):
+            self.parts = partitions(collection)
             self.sizes: list[Any] = [np.nan] * len(self.parts)
+            self.shuffles = frame_shuffles(collection)
         else:
             self.sizes = list(collection.chunks[0])
             rows = _array_blocks(collection)
             self.parts = [row[0] if len(row) == 1 else delayed(_join)(*row) for row in rows]
-        self.shuffles = shuffles(self.parts[0].__dask_graph__())
+            self.shuffles = shuffles(self.parts[0].__dask_graph__())
 
     def known_sizes(self) -> list[int]:
         if np.isnan(self.sizes).any():
@@ -44,7 +44,7 @@ class RowBlocks:
         if values is None or np.isscalar(values):
             return [values] * len(self.parts)
         source = RowBlocks(values) if is_dask_collection(values) else None
-        if self.shuffles != (source.shuffles if source else set()):
+        if self.shuffles or (source and source.shuffles):
             raise out_of_step(name)
         if source:
             gaps = (abs(a - b) for a, b in zip(source.sizes, self.sizes, strict=False))
@@ -67,6 +67,26 @@ class RowBlocks:
             pieces = [cut(parts[i], max(start - edges[i], 0), stop - edges[i]) for i in overlap]
             aligned.append(delayed(_concatenate)(*pieces) if pieces else None)
         return aligned
+
+
+def aligned_blocks(X: Any, columns: dict[str, Any]) -> list[tuple]:
+    """Return, for each block of `X`, that block and the same rows of each of the named columns."""
+    blocks = RowBlocks(X)
+    related = [name for name, values in columns.items() if have_one_source(X, values)]
+    joint: dict[str, list[Delayed]] = {}
+    if related:
+        own, *others = joint_partitions([X, *(columns[name] for name in related)])
+        # A joint plan can fuse a file's partitions otherwise than that of X alone does.
+        if len(own) == len(blocks.parts) or blocks.shuffles:
+            blocks.parts, blocks.sizes = own, [np.nan] * len(own)
+            joint = dict(zip(related, others, strict=True))
+    parts = []
+    for name, values in columns.items():
+        if name in joint and frame_shuffles(values) == blocks.shuffles:
+            parts.append(joint[name])
+        else:
+            parts.append(blocks.align(name, values))
+    return list(zip(blocks.parts, *parts, strict=True))
 
 
 def n_rows(block: Any) -> int:

@@ -16,11 +16,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.base import BaseTraitClassifier
 from sklearn_tsp._classifiers.pipelines import apply_transformers, flatten_steps, split_pipeline
-from sklearn_tsp._classifiers.text.counting import CountedTexts
+from sklearn_tsp._classifiers.text.counting import CountedTexts, UnsampledTexts
+from sklearn_tsp._counts.owners import ColumnOwners
 from sklearn_tsp._counts.statistics import ClassSums
 from sklearn_tsp._counts.subsample import Subsample
 from sklearn_tsp._learning.counting import Counted
-from sklearn_tsp.dask._blocks import RowBlocks, n_rows
+from sklearn_tsp.dask._blocks import aligned_blocks, n_rows
 from sklearn_tsp.dask._order import check_same_index
 
 _FAN_IN = 4
@@ -35,7 +36,7 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
     ----------
     estimator : classifier of this package, or Pipeline
         A Pipeline's earlier steps must be stateless, as a ``HashingVectorizer`` is, or frozen.
-    X : Dask array or Dask Series
+    X : Dask array, Series or DataFrame
         Sparse or dense blocks of counts, or raw text for `TraitTextClassifier` or a Pipeline.
     y : Dask array, Dask Series or array-like of shape (n_samples,)
         Class labels. Where the sizes of blocks are unknown, equally many must hold the same rows.
@@ -54,9 +55,8 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
     with classifier._fitting():
         classifier._check_parameters()
         job = delayed((transformers, clone(classifier), classifier._counter()), traverse=False)
-        blocks = RowBlocks(X)
-        columns = blocks.align("y", y), blocks.align("sample_weight", sample_weight)
-        parts = [delayed(_count)(job, *rows) for rows in zip(blocks.parts, *columns, strict=True)]
+        blocks = aligned_blocks(X, {"y": y, "sample_weight": sample_weight})
+        parts = [delayed(_count)(job, *block) for block in blocks]
         while len(parts) > 1:
             starts = range(0, len(parts), _FAN_IN)
             parts = [delayed(_combine)(*parts[start : start + _FAN_IN]) for start in starts]
@@ -69,10 +69,14 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
     return estimator
 
 
-@sizeof.register((ClassSums, Counted, CountedTexts, Subsample))
+@sizeof.register((ClassSums, ColumnOwners, Counted, CountedTexts, Subsample, UnsampledTexts))
 def _size_of_fields(counted: Any) -> int:
     """Tell the workers how much memory the statistics hold, so that they can spill them."""
-    return sum(sizeof(value) for value in vars(counted).values())
+    return sum(map(_size, vars(counted).values()))
+
+
+def _size(value: Any) -> int:
+    return sum(map(_size, value)) if isinstance(value, tuple) else sizeof(value)
 
 
 def _check_stateless(step: Any) -> None:

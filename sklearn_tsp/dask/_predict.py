@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.pipelines import split_pipeline
 from sklearn_tsp.dask._blocks import RowBlocks, n_rows
+from sklearn_tsp.dask._frames import as_declared, is_frame
 from sklearn_tsp.dask._order import unstable_predictions
 
 
@@ -21,7 +22,7 @@ def predict(estimator: Any, X: Any) -> da.Array:
     ----------
     estimator : classifier of this package, or Pipeline
         A fitted classifier.
-    X : Dask array or Dask Series
+    X : Dask array, Series or DataFrame
         Sparse or dense blocks of counts, or raw text for `TraitTextClassifier` or a Pipeline.
 
     Returns
@@ -39,7 +40,7 @@ def predict_proba(estimator: Any, X: Any) -> da.Array:
     ----------
     estimator : classifier of this package, or Pipeline
         A fitted classifier.
-    X : Dask array or Dask Series
+    X : Dask array, Series or DataFrame
         Sparse or dense blocks of counts, or raw text for `TraitTextClassifier` or a Pipeline.
 
     Returns
@@ -62,15 +63,17 @@ def _map_method(estimator: Any, X: Any, method: str, empty: Any) -> da.Array:
         raise unstable_predictions()
     # One copy in the graph serves every block, whatever is done to the estimator later.
     model = delayed(deepcopy(estimator), traverse=False)
-    results = [
-        from_delayed(
-            delayed(_call)(model, method, part, empty, bool(blocks.shuffles)),
-            (size, *empty.shape[1:]),
-            meta=empty,
-        )
-        for part, size in zip(blocks.parts, blocks.sizes, strict=True)
+    was_sorted = bool(blocks.shuffles)
+    results = [delayed(_call)(model, method, part, empty, was_sorted) for part in blocks.parts]
+    sizes = blocks.sizes
+    if is_frame(X) and not was_sorted:
+        results = as_declared(X, blocks.parts, results)
+        sizes = [np.nan] * len(results)
+    arrays = [
+        from_delayed(result, (size, *empty.shape[1:]), meta=empty)
+        for result, size in zip(results, sizes, strict=True)
     ]
-    return concatenate(results, allow_unknown_chunksizes=True)
+    return concatenate(arrays, allow_unknown_chunksizes=True)
 
 
 def _call(estimator: Any, method: str, X: Any, empty: Any, was_sorted: bool) -> Any:

@@ -19,6 +19,7 @@ from support import corpus, each, texts
 
 import sklearn_tsp
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV, TraitTextClassifier
+from sklearn_tsp._classifiers.text import fitting
 from sklearn_tsp.inspection import top_words
 
 distributed = pytest.importorskip("distributed")
@@ -100,8 +101,8 @@ def test_raw_text(client, estimator):
 @pytest.mark.parametrize("max_samples", [None, 40])
 def test_the_text_classifier(client, max_samples):
     frame = pd.DataFrame(dict(zip(["text", "label"], texts(100, 3, contrast=0.7), strict=True)))
-    frame.loc[:19, "text"] = None
-    lazy = dd.from_pandas(frame, npartitions=5)
+    frame.loc[:8, "text"] = None
+    lazy = dd.from_pandas(frame, npartitions=12)
     expected = TraitTextClassifier(max_samples=max_samples).fit(frame.text, frame.label)
     model = sklearn_tsp.dask.fit(clone(expected), lazy.text, lazy.label)
     proba = sklearn_tsp.dask.predict_proba(model, lazy.text).compute()
@@ -311,3 +312,87 @@ def test_array_query_planning():
         [sys.executable, "-c", program], env=environment, capture_output=True, text=True
     )
     assert result.stdout == "[0 1 2 3]\n", result.stderr
+
+
+@pytest.fixture
+def parquet(tmp_path):
+    """Files of which few columns are read, so that the optimiser fuses them."""
+    table = pd.DataFrame(dict(zip(["text", "label"], texts(360, 3), strict=True)))
+    table = table.assign(**dict.fromkeys("abcd", 1))
+    dd.from_pandas(table, npartitions=18).to_parquet(tmp_path)
+    return dd.read_parquet(tmp_path, columns=["text", "label"])
+
+
+DRAWS = {
+    "sample": lambda frame: frame.sample(frac=0.5, random_state=0),
+    "split": lambda frame: frame.random_split([0.5, 0.5], random_state=0)[0],
+    "heads": lambda frame: frame.map_partitions(lambda part: part.head(7)),
+    "all": lambda frame: frame,
+}
+
+
+@pytest.mark.usefixtures("_one_thread")
+@pytest.mark.parametrize("draw", DRAWS.values(), ids=DRAWS)
+def test_a_collection_means_the_rows_of_its_compute(parquet, draw):
+    for lazy, labels in (
+        (draw(parquet).text, draw(parquet).label),
+        (draw(parquet.text), draw(parquet.label)),
+    ):
+        rows = lazy.compute()
+        expected = TraitTextClassifier().fit(rows, labels.compute())
+        for y in labels, labels.values, labels.compute():
+            model = sklearn_tsp.dask.fit(TraitTextClassifier(), lazy, y)
+            assert_allclose(model.predict_proba(rows), expected.predict_proba(rows), atol=1e-5)
+        found = sklearn_tsp.dask.predict_proba(model, lazy).compute()
+        assert_allclose(found, model.predict_proba(rows))
+
+
+@pytest.mark.usefixtures("_one_thread")
+def test_predictions_become_a_column_or_fail(parquet):
+    model = sklearn_tsp.dask.fit(TraitTextClassifier(), parquet.text, parquet.label)
+    found = parquet.assign(guess=sklearn_tsp.dask.predict(model, parquet.text)).compute()
+    assert_array_equal(found.guess, model.predict(found.text))
+    sample = DRAWS["sample"](parquet)
+    with pytest.raises((ValueError, AssertionError), match=r"(?i)length|divisions"):
+        sample.assign(guess=sklearn_tsp.dask.predict(model, sample.text)).compute()
+
+
+@pytest.mark.usefixtures("_one_thread")
+def test_pruning_counts_distinct_texts_across_blocks(monkeypatch):
+    monkeypatch.setattr(fitting, "_MAX_UNPRUNED_COLUMNS", 0)
+    documents, y = texts(90, 3)
+    documents[5] += " secret phrase"
+    table = pd.DataFrame({"text": documents + documents[:30] * 2, "label": [*y, *y[:30], *y[1:31]]})
+    lazy = dd.from_pandas(table, npartitions=5)
+    for max_samples in 10, None:
+        expected = TraitTextClassifier(max_samples=max_samples).fit(table.text, table.label)
+        model = sklearn_tsp.dask.fit(clone(expected), lazy.text, lazy.label)
+        assert_allclose(
+            model.predict_proba(documents), expected.predict_proba(documents), atol=1e-5
+        )
+        assert b"secret\n" in pickle.dumps(model)
+        assert b"secret phrase" not in pickle.dumps(model)
+
+
+@pytest.mark.usefixtures("_one_thread")
+def test_columns_are_judged_whole():
+    def fit(X):
+        with dask.config.set({"dataframe.convert-string": False}):
+            return sklearn_tsp.dask.fit(TraitTextClassifier(), dd.from_pandas(X, npartitions=6), Y)
+
+    with pytest.raises(ValueError, match="numbers"):
+        fit(TABLE.day)
+    with pytest.raises(ValueError, match="'label' of X equals y"):
+        fit(TABLE[["text", "label"]])
+    with pytest.warns(UserWarning, match="30 of the 120"):
+        fit(TABLE.text.where(TABLE.index >= 30))
+    mixed = pd.DataFrame({"title": [7] * 40 + ["re"] * 80, "body": TABLE.text})
+    assert_allclose(
+        fit(mixed).predict_proba(mixed), TraitTextClassifier().fit(mixed, Y).predict_proba(mixed)
+    )
+
+
+def test_a_dask_whose_shuffles_cannot_be_seen_is_refused(monkeypatch):
+    monkeypatch.setattr(sklearn_tsp.dask._order, "key_split", lambda key: "task")
+    with pytest.raises(RuntimeError, match="cannot be recognised"):
+        sklearn_tsp.dask._order._shuffle_steps.__wrapped__()
