@@ -1,17 +1,21 @@
 """The exported graph, in the real runtime."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.feature_extraction.text import CountVectorizer
-from sklearn.pipeline import make_pipeline
+from sklearn.base import clone
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.compose import make_column_transformer
+from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
+from sklearn.pipeline import make_pipeline, make_union
 from support import corpus, texts
 
 import sklearn_tsp
 from sklearn_tsp import TraitNaiveBayesCV
 
 skl2onnx, onnxruntime = map(pytest.importorskip, ("skl2onnx", "onnxruntime"))
-pytest.importorskip("sklearn_tsp.onnx")
+to_onnx = pytest.importorskip("sklearn_tsp.onnx").to_onnx
 TEXT_INPUT = [("text", skl2onnx.common.data_types.StringTensorType([None, 1]))]
 
 
@@ -92,3 +96,65 @@ def test_bad_input():
 def test_the_other_estimators_refuse(name):
     with pytest.raises(NotImplementedError, match=f"{name} has no ONNX form.*TraitNaiveBayesCV"):
         skl2onnx.to_onnx(getattr(sklearn_tsp, name)(), np.eye(2, dtype=np.float32))
+
+
+TEXTS, Y = texts(90, 3, contrast=0.5)
+TEXTS = [text.replace("w1", "слово") for text in TEXTS]
+
+
+def assert_agrees(graph, model):
+    assert_allclose(run(graph, np.array(TEXTS)[:, None])[1], model.predict_proba(TEXTS), atol=1e-4)
+
+
+def test_the_checked_route():
+    model = make_pipeline(CountVectorizer(ngram_range=(1, 2)), TraitNaiveBayesCV()).fit(TEXTS, Y)
+    for sample in TEXTS, pd.Series(TEXTS), np.array(TEXTS), iter(TEXTS):
+        assert_agrees(to_onnx(model, sample), model)
+    counts = model[0].transform(TEXTS)
+    found = run(to_onnx(model[-1], counts), counts.toarray().astype(np.float32))[1]
+    assert_allclose(found, model.predict_proba(TEXTS), atol=1e-4)
+    with pytest.raises(ValueError, match="X is empty"):
+        to_onnx(model, [])
+
+
+def test_the_checked_route_on_a_frame():
+    frame = pd.DataFrame({"title": TEXTS[::-1], "the body": TEXTS})
+    columns = make_column_transformer(*((CountVectorizer(), name) for name in frame))
+    graph = to_onnx(make_pipeline(columns, TraitNaiveBayesCV()).fit(frame, Y), frame)
+    assert len(graph.graph.input) == 2
+
+
+@pytest.mark.parametrize(
+    "vectorizer",
+    [
+        CountVectorizer(ngram_range=(1, 2), max_df=0.2),
+        CountVectorizer(ngram_range=(1, 2), stop_words=["w0"]),
+        make_union(CountVectorizer(), CountVectorizer(ngram_range=(1, 2), stop_words=["w0"])),
+    ],
+)
+def test_a_wrong_graph_is_refused_by_its_step_and_the_remedy_works(vectorizer):
+    model = make_pipeline(clone(vectorizer), TraitNaiveBayesCV()).fit(TEXTS, Y)
+    with pytest.warns(UserWarning, match=r"ONNX.*other n-grams.*to_onnx"):
+        skl2onnx.to_onnx(model, initial_types=TEXT_INPUT)
+    with pytest.raises(ValueError, match=r"step CountVectorizer\(.*ngram_range.*steps after it"):
+        to_onnx(model, TEXTS)
+    to_onnx(model[1:], model[0].transform(TEXTS))
+
+
+def test_tf_idf_outside_ascii_is_right_on_the_checked_route():
+    model = make_pipeline(TfidfVectorizer(lowercase=False), TraitNaiveBayesCV()).fit(TEXTS, Y)
+    with pytest.warns(UserWarning, match="ONNX.*TfidfVectorizer"):
+        skl2onnx.to_onnx(model, initial_types=TEXT_INPUT)
+    assert_agrees(to_onnx(model, TEXTS), model)
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_calibration_reads_the_scores(n_classes):
+    model = make_pipeline(CountVectorizer(), CalibratedClassifierCV(TraitNaiveBayesCV(), cv=2))
+    assert_agrees(to_onnx(model.fit(TEXTS, Y % n_classes), TEXTS), model)
+
+
+def test_one_vectorizer_s_own_pattern_leaves_the_other_mended():
+    own, plain = CountVectorizer(token_pattern="w[0-9]+"), CountVectorizer()
+    model = make_pipeline(make_union(own, plain), TraitNaiveBayesCV()).fit(TEXTS, Y)
+    assert_agrees(to_onnx(model, TEXTS, options={id(own): {"tokenexp": "w[0-9]+"}}), model)

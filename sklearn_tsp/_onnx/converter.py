@@ -1,36 +1,32 @@
-"""Importing this teaches skl2onnx to convert `TraitNaiveBayesCV`. Needs the ``onnx`` extra."""
+"""Teach skl2onnx to convert `TraitNaiveBayesCV`."""
 
-import locale
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from onnx import TensorProto
+from skl2onnx import update_registered_converter
+from skl2onnx.algebra import onnx_ops
+from skl2onnx.common.data_types import DoubleTensorType
+from skl2onnx.common.shape_calculator import calculate_linear_classifier_output_shapes
 from sklearn.feature_extraction.text import CountVectorizer
 
 import sklearn_tsp
+from sklearn_tsp._onnx.vectorizers import (
+    ASCII_PATTERN,
+    doubt_about,
+    mend_locales,
+    mend_token_patterns,
+)
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.warnings import warn
 
-try:
-    from onnx import TensorProto, helper
-    from skl2onnx import update_registered_converter
-    from skl2onnx.algebra import onnx_ops
-    from skl2onnx.common.data_types import DoubleTensorType
-    from skl2onnx.common.shape_calculator import calculate_linear_classifier_output_shapes
-except ImportError as error:
-    raise ImportError(
-        "sklearn_tsp.onnx needs skl2onnx, which the extra sklearn-tsp[onnx] installs: run "
-        "pip install '.[onnx]' in the project's folder."
-    ) from error
+UNCHECKED = "The ONNX graph may give other probabilities than the model"
 
-__all__: list[str] = []
-
-_MAX_BYTES = 2**31 - 2**26  # Protocol Buffers' limit, less room for the rest of the graph.
-# skl2onnx's stand-in for scikit-learn's token pattern reads only ASCII, and takes words of one
-# letter, which breaks pairs of words. The second is that pattern in the runtime's syntax.
-_ASCII_PATTERN = b"[a-zA-Z0-9_]+"
-_TOKEN_PATTERN = rb"[\p{L}\p{N}_][\p{L}\p{N}_]+"
+_MAX_BYTES = 2**31 - 2**26  # Protocol Buffers' limit, less room for the other nodes.
 _OPTIONS = {
     "zipmap": [True, False, "columns"],
+    "raw_scores": [False, True],
     "nocl": [True, False],
     "output_class_labels": [False, True],
 }
@@ -43,48 +39,42 @@ def _declare_outputs(operator: Any) -> None:
         raise ValueError(f"The input has {width} columns, but the model was fitted on {expected}.")
 
 
-def _match_vectorizers(scope: Any, container: Any) -> None:
+def _other_steps(scope: Any, model: Any) -> Iterator[Any]:
+    """Yield the estimators in a graph, but for those that only arrange others."""
+    arrangers = (
+        "Pipeline",
+        "FeatureUnion",
+        "ColumnTransformer",
+        "GridSearchCV",
+        type(model).__name__,
+    )
+    for operator in scope.operators.values():
+        step = operator.raw_operator
+        if hasattr(step, "fit") and type(step).__name__ not in arrangers:
+            yield step
+
+
+def _mend_vectorizers(scope: Any, container: Any) -> None:
     """Mend the nodes of earlier vectorizers, so that the graph reads text as they do."""
     steps = (operator.raw_operator for operator in scope.operators.values())
     vectorizers = [step for step in steps if isinstance(step, CountVectorizer)]
-    usual = CountVectorizer().token_pattern
-    if any(
-        step.analyzer != "word"
-        or step.token_pattern != usual
-        or (step.stop_words and step.ngram_range[1] > 1)
-        for step in vectorizers
-    ):
-        warn(
-            "ONNX may count other n-grams than this vectorizer does, as it has a character "
-            "analyzer, its own token_pattern, or stop words among n-grams. Compare the predictions "
-            "on your texts, or convert the classifier alone and feed it counts."
-        )
-    was_chosen = any(container.get_options(step).get("tokenexp") for step in vectorizers)
-    for node in container.nodes:
-        attributes = {attribute.name: attribute for attribute in node.attribute}
-        if (
-            "tokenexp" in attributes
-            and attributes["tokenexp"].s == _ASCII_PATTERN
-            and not was_chosen
-        ):
-            attributes["tokenexp"].s = _TOKEN_PATTERN
-        if (
-            node.op_type == "StringNormalizer"
-            and "locale" not in attributes
-            and not _has_usual_locale()
-        ):
-            node.attribute.append(helper.make_attribute("locale", "C.UTF-8"))
+    chosen_patterns = [container.get_options(step).get("tokenexp") for step in vectorizers]
+    if ASCII_PATTERN not in chosen_patterns:
+        mend_token_patterns(container.nodes)
+    mend_locales(container.nodes)
 
 
-def _has_usual_locale() -> bool:
-    """Tell whether this machine has the runtime's default locale, which containers often lack."""
-    before = locale.setlocale(locale.LC_MONETARY)
-    try:
-        locale.setlocale(locale.LC_MONETARY, "en_US.UTF-8")
-    except locale.Error:
-        return False
-    locale.setlocale(locale.LC_MONETARY, before)
-    return True
+def _warn_of_other_steps(scope: Any, container: Any, model: Any) -> None:
+    """Warn of any step but a plain `CountVectorizer`, the only one that is known to be exact."""
+    for step in _other_steps(scope, model):
+        if type(step) is CountVectorizer:
+            reason = doubt_about(step, container.get_options(step))
+            doubt = reason and f"it may count other n-grams than the CountVectorizer, as {reason}"
+        else:
+            doubt = f"skl2onnx's form of {type(step).__name__} is not known to be exact"
+        if doubt:
+            warn(f"{UNCHECKED}: {doubt}. Use sklearn_tsp.onnx.to_onnx(model, X), which checks it.")
+            return
 
 
 def _convert(scope: Any, operator: Any, container: Any) -> None:
@@ -99,7 +89,8 @@ def _convert(scope: Any, operator: Any, container: Any) -> None:
             f"{columns.size:,} words by {model.classes_.size:,} classes pass ONNX's limit of 2 GB. "
             "Fit with fewer words, as with min_df=2."
         )
-    _match_vectorizers(scope, container)
+    _mend_vectorizers(scope, container)
+    _warn_of_other_steps(scope, container, model)
     table, bias = model._scorer.coefficients()
 
     def node(name: str, *inputs: Any, **attributes: Any) -> Any:
@@ -122,7 +113,13 @@ def _convert(scope: Any, operator: Any, container: Any) -> None:
     best = node("ArgMax", scores, axis=1, keepdims=0)
     label, proba = operator.outputs
     node("Gather", _labels(model.classes_), best, output_names=[label]).add_to(scope, container)
-    node("Softmax", scores, axis=1, output_names=[proba]).add_to(scope, container)
+    if not container.get_options(model, {"raw_scores": False})["raw_scores"]:
+        result = node("Softmax", scores, axis=1, output_names=[proba])
+    elif model.classes_.size == 2:  # skl2onnx's form of one log odds is that and its opposite.
+        result = node("MatMul", scores, np.array([[1, -1], [-1, 1]], dtype), output_names=[proba])
+    else:
+        result = node("Identity", scores, output_names=[proba])
+    result.add_to(scope, container)
 
 
 def _labels(classes: Array) -> Array:
@@ -136,12 +133,14 @@ def _refuse(scope: Any, model: Any, inputs: Any, custom_parsers: Any = None) -> 
     )
 
 
-for _name in sklearn_tsp.__all__:
-    update_registered_converter(
-        getattr(sklearn_tsp, _name),
-        f"SklearnTsp{_name}",
-        _declare_outputs,
-        _convert,
-        parser=None if _name == "TraitNaiveBayesCV" else _refuse,
-        options=_OPTIONS,
-    )
+def register_converters() -> None:
+    """Register the one estimator that has an ONNX form, and a clear refusal for the others."""
+    for name in sklearn_tsp.__all__:
+        update_registered_converter(
+            getattr(sklearn_tsp, name),
+            f"SklearnTsp{name}",
+            _declare_outputs,
+            _convert,
+            parser=None if name == "TraitNaiveBayesCV" else _refuse,
+            options=_OPTIONS,
+        )

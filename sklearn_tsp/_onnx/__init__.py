@@ -1,0 +1,1 @@
+"""The export to ONNX, behind `sklearn_tsp.onnx`."""
