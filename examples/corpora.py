@@ -64,7 +64,11 @@ def load_task(task: str, folder: Path) -> Split:
 def available(tasks: Iterable[str], folder: Path) -> list[str]:
     """Return the tasks whose files the folder has."""
     names = dict.fromkeys(NEWSGROUPS_TASKS, NEWSGROUPS_ARCHIVE)
-    return [task for task in tasks if (folder / names.get(task, f"{task}.jsonl.gz")).exists()]
+
+    def has(corpus: str) -> bool:
+        return (folder / names.get(corpus, f"{corpus}.jsonl.gz")).exists()
+
+    return [task for task in tasks if all(map(has, task.split(" + ")))]
 
 
 def is_corpus(path: Path) -> bool:
@@ -97,6 +101,15 @@ def load_newsgroups(task: str, path: Path | None) -> Split:
     if task == "20ng_body":
         records = [(split, label, _body(text)) for split, label, text in records]
     return _split(records)
+
+
+def cut(data: Split, n_train: int, n_test: int) -> Split:
+    """Keep at most so many raw texts of each split, drawn with a fixed seed."""
+    parts: list[Any] = []
+    for texts, labels, n in (*data[:2], n_train), (*data[2:], n_test):
+        rows = np.random.default_rng(0).permutation(len(texts))[:n]
+        parts += [[texts[row] for row in rows], labels[rows]]
+    return Split(*parts)
 
 
 def count_words(task: str, texts: Split) -> Split:

@@ -13,11 +13,21 @@ import joblib
 import numpy as np
 import scipy
 import sklearn
+from sklearn.linear_model import LogisticRegression
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import corpora
 
-__all__ = ["corpora", "machine", "median_times", "progress", "saved_size", "table"]
+__all__ = [
+    "corpora",
+    "logistic_regression",
+    "machine",
+    "mean_table",
+    "median_times",
+    "progress",
+    "saved_size",
+    "table",
+]
 
 
 def progress(message: str) -> None:
@@ -29,6 +39,27 @@ def table(header: list[str], rows: Iterable[Iterable[object]]) -> str:
     """Return a Markdown table."""
     lines = [header, ["---"] * len(header), *rows]
     return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+
+
+def mean_table(runs: dict[str, dict[str, float]]) -> str:
+    """Return a table with a row for each task, under the mean of each column."""
+    names = list(next(iter(runs.values())))
+    digits = [3 if "log loss" in name else 2 if "time" in name else 1 for name in names]
+    values = np.array([[row[name] for name in names] for row in runs.values()])
+    means = [
+        f"**{mean:.{max(n, 2)}f}**" for mean, n in zip(values.mean(axis=0), digits, strict=True)
+    ]
+    rows = [
+        [task, *(f"{value:.{n}f}" for value, n in zip(row, digits, strict=True))]
+        for task, row in zip(runs, values, strict=True)
+    ]
+    return table(["", *names], [["mean", *means], *rows])
+
+
+def logistic_regression() -> LogisticRegression:
+    """Return the peer with C=30. scikit-learn 1.10 replaces C by its inverse, alpha."""
+    penalty = {"alpha": 1 / 30} if "alpha" in LogisticRegression().get_params() else {"C": 30}
+    return LogisticRegression(**penalty, max_iter=1000)
 
 
 def machine() -> str:

@@ -13,7 +13,7 @@ from sklearn.naive_bayes import MultinomialNB
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
-from _report import corpora, progress, table
+from _report import corpora, mean_table, progress
 from sklearn_tsp import TraitNaiveBayesCV, TraitTextClassifier
 from sklearn_tsp._text.blocks import text_blocks
 from sklearn_tsp._text.reading import Reader
@@ -103,18 +103,10 @@ def run_task(task: str, folder: Path) -> dict[str, float]:
 
 def report(runs: dict[str, dict[str, float]]) -> str:
     """Return the section of the page."""
-    names = list(next(iter(runs.values())))
-    means = (
-        f"**{np.mean([row[n] for row in runs.values()]):.{2 + (n == 'log loss')}f}**" for n in names
-    )
-    rows = [
-        [task, *(f"{row[n]:.{3 if n == 'log loss' else 1}f}" for n in names)]
-        for task, row in runs.items()
-    ]
     gaps = {task: max(row[SVM], row.get("fastText", 0)) - row[OURS] for task, row in runs.items()}
     losses = ", ".join(f"`{task}` ({gap:.2f} points)" for task, gap in gaps.items() if gap > 0)
     return SECTION.format(
         fasttext=FASTTEXT if FastText.available else "",
-        table=table(["", *names], [["mean", *means], *rows]),
+        table=mean_table(runs),
         losses=f"A peer beats {OURS} on {losses or 'no task'}.",
     )

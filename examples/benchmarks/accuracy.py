@@ -15,16 +15,16 @@ from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 from sklearn.base import clone
 from sklearn.feature_extraction.text import TfidfTransformer
-from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import f1_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.naive_bayes import ComplementNB, MultinomialNB
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
+import _doubts
 import _stress
 import _texts
-from _report import corpora, machine, progress, table
+from _report import corpora, logistic_regression, machine, progress, table
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
 
 
@@ -38,8 +38,6 @@ def on_tfidf(model: Any) -> Any:
     return make_pipeline(TfidfTransformer(sublinear_tf=True), model)
 
 
-# scikit-learn 1.10 replaces C by its inverse, alpha.
-_PENALTY = {"alpha": 1 / 30} if "alpha" in LogisticRegression().get_params() else {"C": 30}
 MODELS = {
     "TraitNaiveBayesCV": TraitNaiveBayesCV(),
     "TraitNaiveBayesCV, gamma": TraitNaiveBayesCV("gamma"),
@@ -51,7 +49,7 @@ MODELS = {
     "MultinomialNB, tuned": tuned(MultinomialNB()),
     "ComplementNB, tuned": tuned(ComplementNB()),
     "TF-IDF + MultinomialNB, tuned": on_tfidf(tuned(MultinomialNB())),
-    "TF-IDF + LogisticRegression": on_tfidf(LogisticRegression(**_PENALTY, max_iter=1000)),
+    "TF-IDF + LogisticRegression": on_tfidf(logistic_regression()),
     "TF-IDF + LinearSVC": on_tfidf(LinearSVC(random_state=0)),
 }
 ON_CURVE = ["TraitNaiveBayesCV", "TraitNaiveBayes", "MultinomialNB", "TF-IDF + LinearSVC"]
@@ -217,13 +215,18 @@ def main() -> None:
     parser.add_argument("corpora", type=Path, help="the folder that docs/corpora.md describes")
     parser.add_argument("--tasks", nargs="+", help="only these; also any NAME.jsonl.gz")
     parser.add_argument(
-        "--parts", nargs="+", choices=["texts", "counts", "hard"], help="of the page"
+        "--parts",
+        nargs="+",
+        choices=["texts", "novelty", "labels", "counts", "hard"],
+        help="of the page",
     )
     parser.add_argument("--figures", type=Path, default=Path(), help="where to save the figures")
     parser.add_argument("--n-jobs", type=int, default=-1, help="tasks to run at once")
     args = parser.parse_args()
     parts = {
         "texts": (corpora.TEXT_TASKS, _texts.run_task, _texts.report),
+        "novelty": (_doubts.NOVELTY_TASKS, _doubts.run_novelty, _doubts.report_novelty),
+        "labels": (_doubts.LABEL_TASKS, _doubts.run_labels, _doubts.report_labels),
         "counts": (corpora.TASKS, run_task, partial(report, figures=args.figures)),
         "hard": (_stress.TASKS, _stress.run_task, _stress.report),
     }

@@ -138,7 +138,7 @@ class BaseTraitClassifier(ClassifierMixin, VersionedEstimator, ABC):
         """Return a function of a batch and `n_jobs` whose results add up to the fit's input."""
 
     @abstractmethod
-    def _fit_counted(self, counted: Any) -> None:
+    def _fit_counted(self, counted: Any) -> Any:
         """Set `_state` and the public attributes."""
 
     def _check_parameters(self) -> None:

@@ -1,17 +1,48 @@
 """What the classifiers that learn by leave-one-out share."""
 
-from typing import Any
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from sklearn_tsp._classifiers.base import BaseTraitClassifier
-from sklearn_tsp._counts.subsample import Sampling
+from sklearn_tsp._counts.statistics import Batch
+from sklearn_tsp._counts.subsample import DistinctRows, Sampling, row_hashes
 from sklearn_tsp._learning.copies import Copies
+from sklearn_tsp._learning.counting import Counted
 from sklearn_tsp._learning.fitting import Fitted
-from sklearn_tsp._learning.held_out import accuracy_and_log_loss
+from sklearn_tsp._learning.held_out import HeldOut, accuracy_and_log_loss
 from sklearn_tsp._model.sampling import as_generator
-from sklearn_tsp._utils.arrays import Array, Matrix
+from sklearn_tsp._utils.arrays import Array, Matrix, with_columns
 from sklearn_tsp._utils.parameters import check_integer
+
+NOTHING_TO_LEAVE_OUT = (
+    "No class has two different documents in the sample, so none can be left out. Fit on more "
+    "documents, or raise max_samples."
+)
+
+
+class LeftOutScores(NamedTuple):
+    """What a fit knows of its documents' left-out scores. The fitted model keeps none of it."""
+
+    held_out: HeldOut | None
+    # From other rows of the sample, and the rows outside it, to outputs × those rows.
+    score_other_rows: Callable[[Array, DistinctRows], Array]
+
+    def of_every_row(self, rows: DistinctRows, in_sample: Array) -> Array:
+        """Return rows × outputs, for all the distinct documents of the fit."""
+        if self.held_out is None:
+            raise ValueError(NOTHING_TO_LEAVE_OUT)
+        sample_rows = np.flatnonzero(in_sample)
+        scores = np.empty((in_sample.size, len(self.held_out.scores)))
+        scores[sample_rows[self.held_out.rows]] = self.held_out.scores.T
+        if self.held_out.rows.size < in_sample.size:
+            sampled = np.delete(np.arange(sample_rows.size), self.held_out.rows)
+            others = np.append(sample_rows[sampled], np.flatnonzero(~in_sample))
+            scores[others] = self.score_other_rows(sampled, rows.select(~in_sample)).T
+        return scores
 
 
 class BaseLearnedClassifier(BaseTraitClassifier):
@@ -39,6 +70,30 @@ class BaseLearnedClassifier(BaseTraitClassifier):
             # Calibrators turn -inf into NaN. This far down, the softmax is still exactly 0.
             scores[:, ~possible] = scores[:, possible].min(axis=1, keepdims=True) - 800
         return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
+
+    def _fit_and_leave_out(self, X: Any, y: Any, sample_weight: Any) -> Array:
+        """Fit, and return each row's left-out probabilities."""
+        with self._fitting():
+            self._check_parameters()
+            checked = self._check_batch(X, y, sample_weight, reset=True)
+            fit_input, counted, counts = self._count_keeping_rows(checked)
+            left_out = self._fit_counted(fit_input)
+        rows, place = DistinctRows.of(counts, row_hashes(counts.X))
+        scores = left_out.of_every_row(rows, counted.sample.would_hold(rows.hashes))
+        scores = with_columns(scores, self.class_count_ > 0) + self.class_log_prior_
+        proba = softmax(scores, axis=1)[place]
+        unweighted = np.flatnonzero(place < 0)
+        if unweighted.size:
+            proba[unweighted] = self._predict_proba_of_rows(checked, unweighted)
+        return proba
+
+    @abstractmethod
+    def _count_keeping_rows(self, checked: Any) -> tuple[Any, Counted, Batch]:
+        """Return what `_fit_counted` takes, the `Counted` in that, and every row's counts."""
+
+    @abstractmethod
+    def _predict_proba_of_rows(self, checked: Any, rows: Array) -> Array:
+        """Predict some rows of what `_check_batch` returned."""
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

@@ -5,9 +5,10 @@ from scipy.sparse import csr_array
 
 from sklearn_tsp._classifiers.count_scorer import CountScorer
 from sklearn_tsp._learning.linear_model import LinearModel, LinearPredictor
+from sklearn_tsp._learning.norms import KnownWordsNorm
 from sklearn_tsp._learning.rates import damp
 from sklearn_tsp._model.predictive import Terms
-from sklearn_tsp._utils.arrays import Array, blocks, segment_sums, with_columns
+from sklearn_tsp._utils.arrays import Array, blocks, with_columns
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.sparse import indicator, take_rows, with_data
 
@@ -51,5 +52,4 @@ class LinearScorer(CountScorer):
 
 
 def _unit_rows(X: csr_array) -> csr_array:
-    norms = np.sqrt(segment_sums(X.data**2, X.indptr))
-    return with_data(X, X.data / np.repeat(norms, np.diff(X.indptr)))
+    return with_data(X, KnownWordsNorm().scale(X.data, X.indices, X.indptr))

@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import softmax
 
-from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
+from sklearn_tsp._classifiers.learned import BaseLearnedClassifier, LeftOutScores
 from sklearn_tsp._classifiers.linear_scorer import LinearScorer
 from sklearn_tsp._counts.statistics import Batch, sparse_from_arrays, sparse_to_arrays
+from sklearn_tsp._counts.subsample import DistinctRows
 from sklearn_tsp._learning.blends import check_blends
 from sklearn_tsp._learning.copies import Copies
 from sklearn_tsp._learning.counting import Counted, sum_rates
 from sklearn_tsp._learning.fitting import fit_table
 from sklearn_tsp._learning.linear_model import LinearModel
 from sklearn_tsp._model.priors import PRIORS, GammaPrior, StablePrior
+from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parameters import check_hyperparameters, check_option
 from sklearn_tsp._utils.sparse import renumber_columns, with_rows
 
@@ -119,12 +122,20 @@ class TraitNaiveBayesCV(BaseLearnedClassifier):
         sampling = self._sampling(_MAX_SAMPLED_ENTRIES)
         return partial(Counted.of, sampling=sampling, sum_rows=sum_rates)
 
-    def _fit_counted(self, counted: Counted) -> None:
+    def _count_keeping_rows(self, batch: Batch) -> tuple[Counted, Counted, Batch]:
+        counted = self._counter()(batch, self.n_jobs)
+        return counted, counted, batch
+
+    def _predict_proba_of_rows(self, batch: Batch, rows: Array) -> Array:
+        scores = self._scorer.scores(batch.X[rows], self.n_jobs)
+        return softmax(scores + self.class_log_prior_, axis=1)
+
+    def _fit_counted(self, counted: Counted) -> LeftOutScores:
         self._fit_classes(counted.sums)
         discount = check_hyperparameters(vars(self))["discount"]
         prior = StablePrior(discount) if self.process == "stable" else GammaPrior()
         has_data, table = self.class_count_ > 0, counted.table()
-        copies = Copies.find(table.sample, counted.sample.sampling_rate)
+        copies = Copies.find(table, counted.sample.sampling_rate)
         check_blends(copies.grouped, self.class_count_[has_data])
         fitted = fit_table(table, copies, prior, self.n_jobs)
         self._fit_estimates(fitted, copies)
@@ -141,6 +152,11 @@ class TraitNaiveBayesCV(BaseLearnedClassifier):
             self.mass_[has_data] = rates.prior.mass
         else:
             self.discount_ = np.full(has_data.size, rates.discount)
+
+        def score_other_rows(sampled: Array, unsampled: DistinctRows) -> Array:
+            return fitted.score_other_rows(table, copies, sampled, unsampled.batch, table.norm)
+
+        return LeftOutScores(fitted.held_out, score_other_rows)
 
     def _derive(self) -> None:
         state = dict(self._state)

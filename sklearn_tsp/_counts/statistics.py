@@ -44,6 +44,8 @@ class Batch(NamedTuple):
     @classmethod
     def stack(cls, parts: list["Batch"]) -> "Batch":
         """Return the documents of several batches of counts, whose classes may differ."""
+        if len(parts) == 1:
+            return parts[0]
         classes = reduce(unite_classes, (part.classes for part in parts))
         return cls(
             csr_array(vstack([part.X for part in parts], format="csr")),

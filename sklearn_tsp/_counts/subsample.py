@@ -88,6 +88,10 @@ class Subsample:
         """The chance that a document is in the sample."""
         return self.cutoff / _N_HASHES
 
+    def would_hold(self, hashes: Array) -> Array:
+        """Tell which documents are in the sample, by the hashes of their content."""
+        return self._seeded(hashes) < np.uint64(self.cutoff)
+
     def n_distinct_documents(self) -> float:
         """Return the number of different documents, whatever their labels, or an estimate."""
         n_sampled = np.unique(self.rows.hashes).size

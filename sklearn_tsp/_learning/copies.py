@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._learning.documents import GroupedSample
 from sklearn_tsp._learning.merged_classes import count_pieces
+from sklearn_tsp._learning.table import CountTable
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.warnings import warn
 
@@ -21,10 +21,10 @@ class Copies(NamedTuple):
     many_unsampled: bool  # Whether many documents have near copies outside the sample.
 
     @classmethod
-    def find(cls, sample: Batch, sampling_rate: float) -> "Copies":
+    def find(cls, table: CountTable, sampling_rate: float) -> "Copies":
         """Examine the word counts of a sample that holds this fraction of the documents."""
-        grouped = GroupedSample(sample)
-        n_pieces = count_pieces(sample, grouped.n_groups)
+        grouped = GroupedSample(table)
+        n_pieces = count_pieces(table.sample, grouped.n_groups)
         return cls(grouped, n_pieces, has_unsampled_copies(grouped, sampling_rate))
 
     @property
@@ -32,11 +32,11 @@ class Copies(NamedTuple):
         """Whether some document holds a whole class's text."""
         return bool(self.n_pieces.max(initial=1) > 1)
 
-    def group(self, sample: Batch) -> GroupedSample:
+    def group(self, table: CountTable) -> GroupedSample:
         """Put another view of the same documents into the same groups."""
-        if sample is self.grouped.source:
+        if table.sample is self.grouped.source:
             return self.grouped
-        return GroupedSample(sample, self.grouped.groups)
+        return GroupedSample(table, self.grouped.groups)
 
 
 def has_unsampled_copies(grouped: GroupedSample, sampling_rate: float) -> bool:

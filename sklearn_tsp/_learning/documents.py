@@ -8,7 +8,9 @@ from scipy.sparse import csr_array
 
 from sklearn_tsp._counts.groups import Groups, group_near_copies
 from sklearn_tsp._counts.statistics import Batch, row_sums
+from sklearn_tsp._learning.norms import Norm
 from sklearn_tsp._learning.rates import RateStatistics, damp, length_weight
+from sklearn_tsp._learning.table import CountTable
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.sparse import entries_of_rows, with_data
 
@@ -21,6 +23,7 @@ class Documents(NamedTuple):
     group_size: Array  # For each row, the number of rows in its group.
     group_length: Array  # For each row, what its group adds to its class's weighted length.
     group_totals: Array  # For each entry, what its group adds to its class's total of the word.
+    norm: Norm
 
     def take(self, rows: Array) -> "Documents":
         """Return the documents at some sorted positions."""
@@ -32,6 +35,7 @@ class Documents(NamedTuple):
             self.group_size[rows],
             self.group_length[rows],
             self.group_totals[entries_of_rows(self.batch.X, rows)],
+            self.norm.take(rows),
         )
 
 
@@ -48,8 +52,9 @@ class GroupedSample:
     statistics : the sums behind the rates, where a presence is a group with the word.
     """
 
-    def __init__(self, sample: Batch, groups: Groups | None = None) -> None:
-        """Take distinct documents with no unused column, and their groups if those are known."""
+    def __init__(self, table: CountTable, groups: Groups | None = None) -> None:
+        """Take a table's sample, and its groups if those are known."""
+        sample = table.sample
         X, codes = damp(sample.X), sample.codes
         self.source = sample
         self.groups = group_near_copies(X, codes) if groups is None else groups
@@ -64,7 +69,7 @@ class GroupedSample:
         own_totals = with_data(X, X.data * np.repeat(weight_in_rates, np.diff(X.indptr)))
         group_totals, is_first_use = _sum_within_groups(own_totals, group, group_size)
         self.documents = Documents(
-            batch, self.groups.draw_order, group_size, group_length, group_totals
+            batch, self.groups.draw_order, group_size, group_length, group_totals, table.norm
         )
 
         unweighted = batch._replace(weight=np.ones(codes.size))

@@ -1,24 +1,28 @@
 """From a table of counts to a fitted model, in one of four ways. Start reading at `fit_table`."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_tsp._counts.statistics import Batch, row_sums
 from sklearn_tsp._learning.copies import Copies
 from sklearn_tsp._learning.documents import GroupedSample
 from sklearn_tsp._learning.held_out import HeldOut
 from sklearn_tsp._learning.leave_one_out import LeaveOneOut
+from sklearn_tsp._learning.left_out import MAX_SCORES
 from sklearn_tsp._learning.linear_model import LinearModel, LinearPredictor
 from sklearn_tsp._learning.merged_classes import piece_statistics
+from sklearn_tsp._learning.norms import Norm
+from sklearn_tsp._learning.other_rows import score_left_out, unsampled_documents
 from sklearn_tsp._learning.rates import Rates, RateStatistics, damp
 from sklearn_tsp._learning.stages.sequence import Stages, learn_stages
 from sklearn_tsp._learning.table import CountTable
 from sklearn_tsp._learning.two_classes import LeftOutLogOdds, learn_two_classes
 from sklearn_tsp._model.priors import Prior, StablePrior
-from sklearn_tsp._utils.arrays import Array, positions_in
-from sklearn_tsp._utils.sparse import select_columns
+from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.sparse import with_data
 
-MAX_SCORES = 2**22  # Documents × classes; learning holds about a dozen such tables.
 _MAX_TINY_CLASS = 12
 _MAX_FOLDS = 4
 
@@ -27,6 +31,7 @@ class Fitted(NamedTuple):
     """The word rates, and the stages that weigh them."""
 
     rates: Rates
+    sample_rates: Rates  # Those from which the sample's groups can be subtracted.
     stages: Stages
     held_out: HeldOut | None  # None if no class has two groups.
     n_pieces: Array | float = 1.0  # The mean number in a document of each class.
@@ -34,6 +39,25 @@ class Fitted(NamedTuple):
     def linear_model(self) -> LinearModel:
         """Return the arrays that predict."""
         return LinearModel.of(self.rates, self.stages)
+
+    def score_other_rows(
+        self, table: CountTable, copies: Copies, sampled: Array, unsampled: Batch, norm: Norm
+    ) -> Array:
+        """Return the left-out scores of some rows of the sample, then of some outside it.
+
+        `unsampled` has the columns in which the documents were counted, and `norm` is its own.
+        """
+        grouped = copies.group(table)
+        leave_out = partial(LeaveOneOut, self.sample_rates, n_jobs=None)
+        scores = score_left_out(grouped.documents.take(sampled), self.stages, leave_out)
+        if table.unsampled is None:
+            return scores
+        batch = table.in_own_terms(unsampled)
+        weight = batch.weight / _weight_of_a_group(grouped, table.unsampled)[batch.codes]
+        length = row_sums(damp(unsampled.X))
+        documents = unsampled_documents(batch._replace(weight=weight), length, norm)
+        leave_out = partial(LeaveOneOut, self.rates, n_jobs=None)
+        return np.hstack([scores, score_left_out(documents, self.stages, leave_out)])
 
     def with_rates(self, rates: Rates) -> "Fitted":
         """Return the same stages on other rates, whose classes' sizes then make the prior."""
@@ -45,7 +69,7 @@ class Fitted(NamedTuple):
 
 def fit_table(table: CountTable, copies: Copies, prior: Prior, n_jobs: int | None) -> Fitted:
     """Choose the way of fitting that suits the documents, and fit."""
-    grouped = copies.group(table.sample)
+    grouped = copies.group(table)
     if table.unsampled is not None:
         return _fit_with_unsampled(grouped, table.unsampled, copies, prior, n_jobs)
     fit_sample = _fit_tiny_classes if _has_tiny_classes(grouped) else _fit_whole_sample
@@ -127,14 +151,15 @@ def _learn_from_sample(rates: Rates, grouped: GroupedSample, n_jobs: int | None)
     """Learn the stages, by leaving the sample's groups out of rates that hold them."""
     n_classes = rates.class_count.size
     if not grouped.source.codes.size or rates.class_count.max() < 2:
-        return Fitted(rates, Stages.default(n_classes), None)
+        return Fitted(rates, rates, Stages.default(n_classes), None)
     rows = rows_to_learn_from(grouped.groups.draw_order, n_classes)
     documents = grouped.documents.take(rows)
     if n_classes == 2:
         stages, scores = learn_two_classes(LeftOutLogOdds(rates, documents, n_jobs))
     else:
         stages, scores = learn_stages(LeaveOneOut(rates, documents, n_jobs))
-    return Fitted(rates, stages, HeldOut.of_classes(grouped, rows, scores, rates.class_count))
+    held_out = HeldOut.of_classes(grouped, rows, scores, rates.class_count)
+    return Fitted(rates, rates, stages, held_out)
 
 
 def _has_tiny_classes(grouped: GroupedSample) -> bool:
@@ -148,11 +173,13 @@ def _score_fold(grouped: GroupedSample, is_tested: Array, prior: Prior) -> Array
     """Return classes × tested documents: their scores from a fit on the others."""
     sample, training_rows = grouped.source, np.flatnonzero(~is_tested)
     table = CountTable.compact(sample.select(training_rows), None, sample.classes)
-    training = GroupedSample(table.sample, grouped.groups.take(training_rows))
-    model = _fit_whole_sample(training, prior, None).linear_model()
-    tested = sample.X[is_tested]
-    known = select_columns(tested, positions_in(table.columns, tested.indices), table.columns.size)
-    return LinearPredictor(model).scores(damp(known)).T
+    norm = grouped.documents.norm.select(table.columns)
+    table = table._replace(norm=norm.take(training_rows))
+    training = GroupedSample(table, grouped.groups.take(training_rows))
+    predictor = LinearPredictor(_fit_whole_sample(training, prior, None).linear_model())
+    X = damp(table.in_own_terms(sample.select(is_tested)).X)
+    unit_rows = with_data(X, norm.take(is_tested).scale(X.data, X.indices, X.indptr))
+    return (predictor.product(unit_rows) + predictor.bias).T
 
 
 def _weight_of_a_group(grouped: GroupedSample, unsampled: RateStatistics) -> Array:

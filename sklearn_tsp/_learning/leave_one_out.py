@@ -108,8 +108,7 @@ class LeaveOneOut(LeftOut):
         entries, sizes = slice(indptr[0], indptr[-1]), np.diff(indptr)
         words = self.X.indices[entries].astype(np.intp)
         x = self._documents.batch.X.data[entries] * self._in_other_groups.take(words)
-        norms = np.sqrt(np.maximum(segment_sums(x**2, indptr - indptr[0]), 1))
-        np.multiply(x, np.repeat(1 / norms, sizes), out=self.X.data[entries])
+        self.X.data[entries] = self._documents.norm.take(rows).scale(x, words, indptr - indptr[0])
 
         pair = pair_of_word.take(words)
         total, seen = rates.totals.data.take(pair), rates.seen.data.take(pair)

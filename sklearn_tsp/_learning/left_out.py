@@ -8,6 +8,8 @@ from scipy.sparse import csr_array
 from sklearn_tsp._learning.links import Link
 from sklearn_tsp._utils.arrays import Array
 
+MAX_SCORES = 2**22  # Documents × outputs; learning holds about a dozen such tables.
+
 
 class WordFeatures(NamedTuple):
     """Some left-out documents, in some of their words."""

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, issparse
 
+from sklearn_tsp._learning.norms import row_norms
 from sklearn_tsp._learning.rates import Rates, exclusiveness, inverse_frequency, word_weights
 from sklearn_tsp._learning.stages.corrections import correction_table
 from sklearn_tsp._learning.stages.sequence import Stages
@@ -48,7 +49,7 @@ class LinearPredictor:
     """Multiplies documents by one dense table where that is small, or else by its sparse parts."""
 
     def __init__(self, model: LinearModel, max_cells: int | None = None) -> None:
-        self.model = model
+        self._model, self.bias = model, model.bias
         self._lift: Any = model.lift.T.tocsr()
         self.n_words: int = self._lift.shape[0]
         self._correction_of_word = np.full(self.n_words, -1)
@@ -62,8 +63,7 @@ class LinearPredictor:
 
     def scores(self, damped: csr_array) -> Array:
         """Return documents × classes, for a small matrix of damped counts."""
-        norms = np.sqrt(segment_sums(damped.data**2, damped.indptr))
-        return self.product(damped) / np.maximum(norms, 1)[:, None] + self.model.bias
+        return self.product(damped) / row_norms(damped.data, damped.indptr)[:, None] + self.bias
 
     def product_of_one(self, words: Array, values: Array) -> Array:
         """Return the `product` of one document. Making a matrix would be most of the work."""
@@ -75,7 +75,7 @@ class LinearPredictor:
         """Return `X` times the words × classes table of coefficients."""
         if self.table is not None:
             return X @ self.table
-        model = self.model
+        model = self._model
         weighted = with_data(X, X.data * model.word_weights[X.indices])
         total_weights = segment_sums(weighted.data, X.indptr)[:, None]
         scores = self._mix(as_dense(weighted @ self._lift), total_weights)
@@ -95,6 +95,6 @@ class LinearPredictor:
 
     def _mix(self, lifts: Array, total_weights: Array) -> Array:
         """Finish weighted sums of lifts, in place, given the sums of their weights."""
-        lifts += total_weights * self.model.log_new_rate
+        lifts += total_weights * self._model.log_new_rate
         lifts -= lifts.mean(axis=1, keepdims=True)
-        return lifts if self.model.mixing is None else lifts @ self.model.mixing
+        return lifts if self._model.mixing is None else lifts @ self._model.mixing

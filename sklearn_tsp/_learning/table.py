@@ -7,8 +7,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._counts.statistics import Batch
+from sklearn_tsp._learning.norms import KnownWordsNorm, Norm
 from sklearn_tsp._learning.rates import RateStatistics
-from sklearn_tsp._utils.arrays import Array, distinct
+from sklearn_tsp._utils.arrays import Array, distinct, positions_in
 from sklearn_tsp._utils.sparse import renumber_columns, select_columns
 
 
@@ -18,6 +19,7 @@ class CountTable(NamedTuple):
     columns: Array  # Each column's number in the user's matrix, or its n-gram's key.
     sample: Batch
     unsampled: RateStatistics | None
+    norm: Norm = KnownWordsNorm()  # Of the sample.
 
     @classmethod
     def compact(
@@ -54,4 +56,12 @@ class CountTable(NamedTuple):
         if unsampled is not None:
             totals, presences = select(unsampled.totals), select(unsampled.presences)
             unsampled = replace(unsampled, totals=totals, presences=presences)
-        return CountTable(columns, self.sample._replace(X=select(self.sample.X)), unsampled)
+        sample = self.sample._replace(X=select(self.sample.X))
+        return CountTable(columns, sample, unsampled, self.norm.select(keep))
+
+    def in_own_terms(self, batch: Batch) -> Batch:
+        """Renumber the classes and columns of other documents, and drop their other columns."""
+        classes, X = self.sample.classes, batch.X
+        known = select_columns(X, positions_in(self.columns, X.indices), self.columns.size)
+        codes = np.searchsorted(classes, batch.classes)[batch.codes]
+        return batch._replace(X=known, classes=classes, codes=codes)

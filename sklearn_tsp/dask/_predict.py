@@ -9,7 +9,7 @@ from dask import delayed
 from dask.array.core import concatenate, from_delayed  # `dask.array`'s refuse query planning.
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._classifiers.pipelines import split_pipeline
+from sklearn_tsp._classifiers.pipelines import apply_transformers, split_pipeline
 from sklearn_tsp.dask._blocks import RowBlocks, n_rows
 from sklearn_tsp.dask._frames import as_declared, is_frame
 from sklearn_tsp.dask._order import unstable_predictions
@@ -51,6 +51,31 @@ def predict_proba(estimator: Any, X: Any) -> da.Array:
     return _map_method(estimator, X, "predict_proba", np.empty((0, _classes(estimator).size)))
 
 
+def predict_novelty(estimator: Any, X: Any) -> da.Array:
+    """Predict how unlike the training texts each text is, lazily.
+
+    Parameters
+    ----------
+    estimator : classifier of raw text, or Pipeline
+        A fitted classifier that has ``predict_novelty``.
+    X : Dask array, Series or DataFrame
+        Raw text.
+
+    Returns
+    -------
+    Dask array of shape (n_samples,)
+        Numbers from 0 to 1, in the blocks of `X`.
+    """
+    classifier: Any = split_pipeline(estimator)[1]
+    if not hasattr(classifier, "predict_novelty"):
+        raise ValueError(
+            f"{type(classifier).__name__} never sees unknown words, so it cannot judge novelty. "
+            "Fit a TraitTextClassifier on the raw texts."
+        )
+    classifier._novelty_scale()  # Fails now if it would fail on the workers.
+    return _map_method(estimator, X, "predict_novelty", np.empty(0))
+
+
 def _classes(estimator: Any) -> Any:
     classifier = split_pipeline(estimator)[1]
     check_is_fitted(classifier)
@@ -79,4 +104,9 @@ def _map_method(estimator: Any, X: Any, method: str, empty: Any) -> da.Array:
 def _call(estimator: Any, method: str, X: Any, empty: Any, was_sorted: bool) -> Any:
     if was_sorted and not X.index.is_unique:  # Only ties can change places in a sorted index.
         raise unstable_predictions()
-    return getattr(estimator, method)(X) if n_rows(X) else empty
+    if not n_rows(X):
+        return empty
+    if hasattr(estimator, method):
+        return getattr(estimator, method)(X)
+    transformers, classifier = split_pipeline(estimator)  # A Pipeline has only the usual methods.
+    return getattr(classifier, method)(apply_transformers(transformers, X))

@@ -2,6 +2,7 @@
 
 from sklearn_tsp.inspection._explain import Explanation, explain
 from sklearn_tsp.inspection._explanation_display import ExplanationDisplay
+from sklearn_tsp.inspection._left_out import loo_predict_proba
 from sklearn_tsp.inspection._new_traits_display import NewTraitsDisplay
 from sklearn_tsp.inspection._probability_display import ClassProbabilityDisplay
 from sklearn_tsp.inspection._top_words import top_words
@@ -12,5 +13,6 @@ __all__ = [
     "ExplanationDisplay",
     "NewTraitsDisplay",
     "explain",
+    "loo_predict_proba",
     "top_words",
 ]

@@ -19,7 +19,7 @@ from support import corpus, each, texts
 
 import sklearn_tsp
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV, TraitTextClassifier
-from sklearn_tsp._classifiers.text import fitting
+from sklearn_tsp._classifiers.text import tables
 from sklearn_tsp.inspection import top_words
 
 distributed = pytest.importorskip("distributed")
@@ -359,7 +359,7 @@ def test_predictions_become_a_column_or_fail(parquet):
 
 @pytest.mark.usefixtures("_one_thread")
 def test_pruning_counts_distinct_texts_across_blocks(monkeypatch):
-    monkeypatch.setattr(fitting, "_MAX_UNPRUNED_COLUMNS", 0)
+    monkeypatch.setattr(tables, "_MAX_UNPRUNED_COLUMNS", 0)
     documents, y = texts(90, 3)
     documents[5] += " secret phrase"
     table = pd.DataFrame({"text": documents + documents[:30] * 2, "label": [*y, *y[:30], *y[1:31]]})

@@ -9,9 +9,14 @@ from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._learning.documents import GroupedSample
 from sklearn_tsp._learning.leave_one_out import LeaveOneOut
 from sklearn_tsp._learning.rates import Rates
+from sklearn_tsp._learning.table import CountTable
 from sklearn_tsp._learning.two_classes import LeftOutLogOdds
 from sklearn_tsp._model.priors import GammaPrior, StablePrior
 from sklearn_tsp._utils import sparse
+
+
+def table_of(counts, y, weight):
+    return CountTable(np.arange(counts.shape[1]), Batch(counts, np.unique(y), y, weight), None)
 
 
 def refitted_features(counts, y, weight, group, document, fixed):
@@ -42,7 +47,7 @@ def test_leave_one_out_equals_refitting(prior, dense_cells, monkeypatch):
     counts, y, group = counts[order][:, counts.any(axis=0)], y[order], (np.arange(29) % 24)[order]
     given = 1.0 + (np.arange(29) % 5 == 0)
     grouped = GroupedSample(
-        Batch(csr_array(counts), np.arange(3), y, given), Groups(group, np.arange(group.size))
+        table_of(csr_array(counts), y, given), Groups(group, np.arange(group.size))
     )
     rates, weight = Rates(grouped.statistics, prior), grouped.documents.batch.weight
     assert_allclose(np.bincount(y, weight), 8)
@@ -57,7 +62,7 @@ def test_a_log_odds_is_the_difference_of_two_scores():
     counts, y = corpus(40, n_classes=2)
     order = np.argsort(y)
     counts = csr_array(counts[order][:, np.unique(counts.indices)], dtype=float)
-    grouped = GroupedSample(Batch(counts, np.arange(2), y[order], np.ones(40)))
+    grouped = GroupedSample(table_of(counts, y[order], np.ones(40)))
     parts = Rates(grouped.statistics, StablePrior()), grouped.documents, None
     table, log_odds = LeaveOneOut(*parts), LeftOutLogOdds(*parts)
     for rows in None, np.array([3, 4, 30]):

@@ -1,6 +1,7 @@
 """Count labelled texts, a bounded number of characters at a time."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
 from typing import NamedTuple
@@ -66,17 +67,29 @@ class TextCounter:
     sum_rates: SumRows  # For one view's counts.
 
     def __call__(self, texts: TextBatch, n_jobs: int | None) -> CountedTexts:
-        spellings: list[Spellings] = []
+        """Count a batch, in bounded memory."""
+        return self._sum(self._read_parts(texts.batch, n_jobs), texts.profile, n_jobs)
 
-        def count_part(rows: slice) -> Counted:
-            part = texts.batch.select(rows)
-            X, part_spellings = self._read(part.X, n_jobs)
-            spellings[:] = [Spellings.unite([*spellings, part_spellings])]
-            sum_rows = partial(_sum_unsampled, views=self.reader.views, sum_rates=self.sum_rates)
-            return Counted.of(part._replace(X=X), n_jobs, sampling=self.sampling, sum_rows=sum_rows)
+    def count_keeping_rows(
+        self, texts: TextBatch, n_jobs: int | None
+    ) -> tuple[CountedTexts, Batch]:
+        """Count a batch, and also return every text's counts."""
+        parts = list(self._read_parts(texts.batch, n_jobs))
+        return self._sum(parts, texts.profile, n_jobs), Batch.stack([rows for rows, _ in parts])
 
-        counted = reduce(add, map(count_part, text_blocks(texts.batch.X, _CHARACTERS_AT_A_TIME)))
-        return CountedTexts(counted, spellings[0], texts.profile)
+    def _read_parts(self, batch: Batch, n_jobs: int | None) -> Iterator[tuple[Batch, Spellings]]:
+        for rows in text_blocks(batch.X, _CHARACTERS_AT_A_TIME):
+            part = batch.select(rows)
+            X, spellings = self._read(part.X, n_jobs)
+            yield part._replace(X=X), spellings
+
+    def _sum(
+        self, parts: Iterable[tuple[Batch, Spellings]], profile: TextProfile, n_jobs: int | None
+    ) -> CountedTexts:
+        sum_rows = partial(_sum_unsampled, views=self.reader.views, sum_rates=self.sum_rates)
+        count = partial(Counted.of, n_jobs=n_jobs, sampling=self.sampling, sum_rows=sum_rows)
+        total = reduce(add, (CountedTexts(count(rows), names, profile) for rows, names in parts))
+        return replace(total, profile=profile)  # It is that of all the parts already.
 
     def _read(self, texts: Array, n_jobs: int | None) -> tuple[csr_array, Spellings]:
         """Return texts × keys of all the views' counts, and the spellings of the words."""

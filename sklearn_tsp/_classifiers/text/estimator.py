@@ -4,14 +4,21 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
+from sklearn_tsp._classifiers.learned import (
+    NOTHING_TO_LEAVE_OUT,
+    BaseLearnedClassifier,
+    LeftOutScores,
+)
 from sklearn_tsp._classifiers.text.columns import check_columns, record_columns
 from sklearn_tsp._classifiers.text.counting import CountedTexts, TextBatch, TextCounter
 from sklearn_tsp._classifiers.text.fitting import fit_views
 from sklearn_tsp._classifiers.text.scorer import TextScorer
 from sklearn_tsp._classifiers.text.storage import pack, upgrade_from_format_1
-from sklearn_tsp._learning.counting import sum_rates
+from sklearn_tsp._counts.statistics import Batch
+from sklearn_tsp._learning.counting import Counted, sum_rates
+from sklearn_tsp._learning.novelty import NoveltyScale
 from sklearn_tsp._text.profile import TextProfile
 from sklearn_tsp._text.reading import NEWEST_RULES, Reader
 from sklearn_tsp._text.validation import join_columns, read_columns
@@ -81,6 +88,8 @@ class TraitTextClassifier(BaseLearnedClassifier):
     ['cats', 'cars']
     """
 
+    _scorer: TextScorer
+
     def __init__(
         self,
         *,
@@ -123,6 +132,25 @@ class TraitTextClassifier(BaseLearnedClassifier):
         """
         return super().fit(X, y, sample_weight)
 
+    def predict_novelty(self, X: Any) -> Array:
+        """Return how unlike the training texts each text is, from 0 to 1.
+
+        It is the fraction of the training texts that looked more familiar when left out. So
+        ``> 0.95`` flags about 5% of usual texts, and most of those that belong to no class.
+
+        Parameters
+        ----------
+        X : iterable of str, or table
+            The texts, in the form that `fit` takes.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The novelty of each text.
+        """
+        scale = self._novelty_scale()
+        return self._scorer.novelty(self._check_documents(X, reset=False), scale, self.n_jobs)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         inputs = tags.input_tags
@@ -163,22 +191,41 @@ class TraitTextClassifier(BaseLearnedClassifier):
     def _counter(self) -> TextCounter:
         return TextCounter(self._reader(), self._sampling(_MAX_SAMPLED_ENTRIES), sum_rates)
 
-    def _fit_counted(self, texts: CountedTexts) -> None:
+    def _count_keeping_rows(self, texts: TextBatch) -> tuple[Any, Counted, Batch]:
+        counted_texts, rows = self._counter().count_keeping_rows(texts, self.n_jobs)
+        return counted_texts, counted_texts.counted, rows
+
+    def _predict_proba_of_rows(self, texts: TextBatch, rows: Array) -> Array:
+        return self.predict_proba(texts.batch.X[rows])
+
+    def _fit_counted(self, texts: CountedTexts) -> LeftOutScores:
         self._fit_classes(texts.counted.sums)
-        sample = texts.counted.sample
+        sample, reader = texts.counted.sample, self._reader()
         texts.profile.check_columns(getattr(self, "feature_names_in_", None))
         texts.profile.check_blanks()
         texts.profile.check_not_swapped(self.classes_, sample.n_distinct_documents())
-        reader = self._reader()
-        views, weights, held_out, copies = fit_views(texts.counted, reader, self.n_jobs)
-        keys, words = views[reader.words]
-        self._fit_estimates(words._replace(held_out=held_out), copies)
-        saved_views = {
-            view.name: pack(*views[view]) | {"weight": float(weight)}
-            for view, weight in zip(views, weights, strict=True)
+
+        fitted = fit_views(texts.counted, reader, self.n_jobs)
+        words = fitted.views[reader.words]
+        self._fit_estimates(words.fitted._replace(held_out=fitted.held_out), fitted.copies)
+        scale = fitted.novelty_scale()
+        weighted_views = zip(fitted.views.items(), fitted.weights, strict=True)
+        self._state = self._reading_settings() | {
+            "views": {view.name: pack(model, weight) for (view, model), weight in weighted_views},
+            "spellings": texts.spellings.select(words.counts.table.columns),
+            "novelty": None if scale is None else scale._asdict(),
         }
-        spellings = texts.spellings.select(keys)
-        self._state = self._reading_settings() | {"views": saved_views, "spellings": spellings}
+        return LeftOutScores(fitted.held_out, fitted.score_other_rows)
+
+    def _novelty_scale(self) -> NoveltyScale:
+        check_is_fitted(self)
+        if self._state["rules"] == 1:
+            raise ValueError(
+                "This model was saved in format 1, which lacks what novelty needs. Fit it again."
+            )
+        if self._state["novelty"] is None:
+            raise ValueError(f"Novelty is judged against left-out texts. {NOTHING_TO_LEAVE_OUT}")
+        return NoveltyScale(**self._state["novelty"])
 
     def _upgrade_from_format_1(self) -> None:
         if self.__sklearn_is_fitted__():

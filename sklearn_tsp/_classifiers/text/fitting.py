@@ -1,32 +1,50 @@
 """Fit a model to each view of the texts, and learn how far to trust each."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sklearn_tsp._classifiers.text.counting import in_view
-from sklearn_tsp._counts.owners import ColumnOwners
+from sklearn_tsp._classifiers.text.tables import ViewTable, whole_table
+from sklearn_tsp._counts.subsample import DistinctRows
 from sklearn_tsp._learning.copies import Copies
 from sklearn_tsp._learning.counting import Counted
 from sklearn_tsp._learning.fitting import Fitted, fit_table
 from sklearn_tsp._learning.held_out import HeldOut
+from sklearn_tsp._learning.novelty import (
+    NgramUse,
+    NoveltyScale,
+    count_in_class,
+    familiarity,
+    lead_of_best,
+)
 from sklearn_tsp._learning.stages.view_weights import fit_view_weights
-from sklearn_tsp._learning.table import CountTable
 from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.views.base import View
-from sklearn_tsp._utils.arrays import Array, positions_in
+from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parallel import map_in_threads
-
-_MAX_UNPRUNED_COLUMNS = 2**19  # On less, the pairs seen once are worth their room.
 
 
 class FittedView(NamedTuple):
-    """A view's model, and the key of each of its columns."""
+    """A view's counts, and its model."""
 
-    keys: Array
+    counts: ViewTable
     fitted: Fitted
+
+    def left_out_familiarity(self, rows: Array, best: Array, is_own: Array) -> Array:
+        """Return the `familiarity` of left-out texts of the sample to their best classes."""
+        table, rates = self.counts.table, self.fitted.rates
+        X = table.sample.X if rows.size == table.sample.codes.size else table.sample.X[rows]
+        frequency = np.maximum(rates.frequency - 1, 0)
+        frequency[self.counts.was_pruned & (frequency < 1.5)] = 0
+        in_any_class = frequency.take(X.indices)
+        in_best_class = count_in_class(rates.presences.T.tocsr(), X, best)
+        in_best_class -= np.repeat(is_own, np.diff(X.indptr))
+        in_best_class = np.clip(in_best_class, 0, in_any_class)
+        emphasis = self.counts.boilerplate.emphasis_of(table.columns).take(X.indices)
+        use = NgramUse(X.indptr, in_best_class, in_any_class, emphasis, self.counts.n_pruned[rows])
+        return familiarity(use, rates.n_documents - 1)
 
 
 class FittedViews(NamedTuple):
@@ -37,23 +55,49 @@ class FittedViews(NamedTuple):
     held_out: HeldOut | None  # Of the weighted sum.
     copies: Copies
 
+    def novelty_scale(self) -> NoveltyScale | None:
+        """Return how usual the held-out texts looked, if there are any."""
+        if self.held_out is None:
+            return None
+        rows = self.held_out.rows
+        best, lead = lead_of_best(self.held_out.scores)
+        is_own = best == self.copies.grouped.source.codes[rows]
+        familiarity = [
+            fitted.left_out_familiarity(rows, best, is_own)
+            for view, fitted in self.views.items()
+            if view.shows_novelty
+        ]
+        signs = np.array([np.mean(familiarity, axis=0), lead])
+        return NoveltyScale.fit(signs, self.held_out.weight)
+
+    def score_other_rows(self, sampled: Array, unsampled: DistinctRows) -> Array:
+        """Return the weighted sum of the views' `Fitted.score_other_rows`."""
+        parts = []
+        for view, (counts, fitted) in self.views.items():
+            others = in_view(unsampled, view).batch
+            norm = counts.norm_of(others.X)
+            parts.append(fitted.score_other_rows(counts.table, self.copies, sampled, others, norm))
+        return np.tensordot(self.weights, parts, 1)
+
 
 def fit_views(counted: Counted, reader: Reader, n_jobs: int | None) -> FittedViews:
     """Fit the views, and weigh them."""
-    tables = {view: view_table(counted, view, counted.classes_with_data) for view in reader.views}
+    tables = {
+        view: ViewTable.of(view, counted, whole_table(view, counted)) for view in reader.views
+    }
     # Pairs would hide a near copy, and characters would see one in any two texts on a topic.
-    words = tables[reader.words]._replace(unsampled=None)
-    single_words = words.select(reader.words.is_single_word(words.columns)).sample
+    words = tables[reader.words].table._replace(unsampled=None)
+    single_words = words.select(reader.words.is_single_word(words.columns))
     copies = Copies.find(single_words, counted.sample.sampling_rate)
+    n_word_entries = single_words.sample.X.nnz
     useful = [
         view
-        for view, table in tables.items()
-        if view.is_worth_fitting(table.sample.X.nnz, single_words.X.nnz, copies.has_merged_classes)
+        for view, (table, *_) in tables.items()
+        if view.is_worth_fitting(table.sample.X.nnz, n_word_entries, copies.has_merged_classes)
     ]
 
     def fit_view(view: View) -> FittedView:
-        table = tables[view]
-        return FittedView(table.columns, fit_table(table, copies, StablePrior(), None))
+        return FittedView(tables[view], fit_table(tables[view].table, copies, StablePrior(), None))
 
     views = dict(zip(useful, map_in_threads(fit_view, useful, n_jobs), strict=True))
     return FittedViews(views, *_weigh(views), copies)
@@ -66,17 +110,3 @@ def _weigh(views: dict[View, FittedView]) -> tuple[Array, HeldOut | None]:
     if len(held_out) > 1:
         return fit_view_weights(held_out, weights)
     return weights, held_out[0] if held_out else None
-
-
-def view_table(counted: Counted, view: View, classes: Array) -> CountTable:
-    """Return a view's counts. If they are many, drop what the view can if one text alone has it."""
-    rows, unsampled = in_view(counted.sample.rows, view), counted.unsampled
-    table = CountTable.compact(rows.batch, unsampled and unsampled.rates[view], classes)
-    can_prune = view.can_prune(table.columns)
-    if table.columns.size <= _MAX_UNPRUNED_COLUMNS or not can_prune.any():
-        return table
-    owners = ColumnOwners.of(table.sample.X, rows.hashes)
-    owners = replace(owners, columns=table.columns[owners.columns])
-    if unsampled is not None:
-        owners += unsampled.owners[view]
-    return table.select(~can_prune | (positions_in(owners.shared_columns(), table.columns) >= 0))

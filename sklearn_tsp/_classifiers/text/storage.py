@@ -3,53 +3,70 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csc_array
+from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.fitting import Fitted
+from sklearn_tsp._classifiers.text.fitting import FittedView
 from sklearn_tsp._learning.linear_model import LinearModel
-from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.arrays import Array, segment_sums
+
+_MAX_PRESENCES = 255  # One byte. Of a pair that is commoner still, only the word's total matters.
 
 
-def pack(keys: Array, fitted: Fitted) -> dict[str, Any]:
+def pack(view: FittedView, weight: float) -> dict[str, Any]:
     """Return a view's state, with its large tables in single precision."""
-    model = fitted.linear_model()
-    lift, presences = model.lift.tocsc(), fitted.rates.presences.tocsc()
+    model, rates = view.fitted.linear_model(), view.fitted.rates
+    lift, presences = model.lift.tocsc(), rates.presences.tocsc()
     small = np.min_scalar_type(lift.shape[0])
+    common_words = np.flatnonzero(rates.frequency > _MAX_PRESENCES)
     return model._asdict() | {
-        "keys": keys.astype(np.int64),
+        "weight": float(weight),
+        "keys": view.counts.table.columns.astype(np.int64),
+        "boilerplate": list(view.counts.boilerplate),
         "n_classes_of_key": np.diff(lift.indptr).astype(small),
         "classes": lift.indices.astype(small),
         "lift": lift.data.astype(np.float32),
-        # Only `top_words` reads these, to distrust what few texts have.
-        "presences": np.clip(presences.data.round(), 1, 255).astype(np.uint8),
         "word_weights": model.word_weights.astype(np.float32),
         "corrections": model.corrections.astype(np.float32),
+        "n_texts": float(rates.n_documents),
+        "presences": np.clip(presences.data.round(), 1, _MAX_PRESENCES).astype(np.uint8),
+        "common_words": [common_words, rates.frequency[common_words]],
     }
 
 
-def unpack(state: dict[str, Any]) -> tuple[csc_array, LinearModel]:
-    """Return the presences and the model that `pack` was given."""
-    indptr = np.append(0, np.cumsum(state["n_classes_of_key"], dtype=np.int64))
-    dtype = np.int32 if indptr[-1] < 2**31 else np.int64
-    structure = state["classes"].astype(dtype), indptr.astype(dtype)
-    shape = (state["bias"].size, indptr.size - 1)
-    presences, lift = (
-        csc_array((state[name].astype(float), *structure), shape=shape)
-        for name in ("presences", "lift")
-    )
+def unpack_model(state: dict[str, Any]) -> LinearModel:
+    """Return the model that `pack` was given."""
     fields = {name: state[name] for name in LinearModel._fields}
     fields |= {name: state[name].astype(float) for name in ("word_weights", "corrections")}
-    return presences, LinearModel(**fields | {"lift": lift})
+    return LinearModel(**fields | {"lift": _by_word(state, state["lift"].astype(float)).T})
+
+
+def unpack_presences(state: dict[str, Any]) -> tuple[csr_array, Array]:
+    """Return words × classes of the number of texts with each word, and each word's total."""
+    presences = _by_word(state, np.array(state["presences"]))
+    frequency = segment_sums(presences.data.astype(float), presences.indptr)
+    common_words, their_frequency = state["common_words"]
+    frequency[common_words] = their_frequency
+    return presences, frequency
 
 
 def upgrade_from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     """Return a text classifier's state in today's form. Format 1 knew its views by position."""
-    state = state | {"rules": 1}
+    state = state | {"rules": 1, "novelty": None}
     names = ["words"]
     if state["char_ngrams"]:
         names.append("characters")
     if state.pop("opening"):
         names.append("opening")
+    nothing = [np.zeros(0, dtype=np.int64), np.zeros(0)]
+    lacking = {"boilerplate": nothing, "common_words": nothing, "n_texts": 0.0}
     views = zip(names, state["views"], state.pop("view_weights"), strict=True)
-    state["views"] = {name: view | {"weight": float(weight)} for name, view, weight in views}
+    state["views"] = {name: view | lacking | {"weight": float(w)} for name, view, w in views}
     return state
+
+
+def _by_word(state: dict[str, Any], values: Array) -> csr_array:
+    """Return words × classes, given a value for each pair that training saw."""
+    indptr = np.append(0, np.cumsum(state["n_classes_of_key"], dtype=np.int64))
+    dtype = np.int32 if indptr[-1] < 2**31 else np.int64
+    parts = values, state["classes"].astype(dtype), indptr.astype(dtype)
+    return csr_array(parts, shape=(indptr.size - 1, state["bias"].size))

@@ -34,6 +34,7 @@ class View(ABC):
     name: ClassVar[str]  # Saved models list their views by it.
     kinds: ClassVar[range]  # Of its keys. No other view may have these.
     starting_weight: ClassVar[float]  # Of its scores before any learning, up to a constant.
+    shows_novelty: ClassVar[bool] = True  # Whether its unfamiliar n-grams mark a strange text.
 
     @classmethod
     @abstractmethod

@@ -21,6 +21,7 @@ class OpeningView(View):
     name = "opening"
     kinds = range(_KIND, _KIND + 1)
     starting_weight = 0.1
+    shows_novelty = False  # The view of words has the same ones.
 
     @classmethod
     def from_parameters(cls, word_ngrams: int, char_ngrams: int | None) -> "OpeningView | None":

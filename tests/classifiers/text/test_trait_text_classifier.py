@@ -18,8 +18,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 from support import assert_probabilities, texts
 
 from sklearn_tsp import TraitNaiveBayesCV, TraitTextClassifier
-from sklearn_tsp._classifiers.text import counting
-from sklearn_tsp._classifiers.text import fitting as views
+from sklearn_tsp._classifiers.text import counting, tables
 from sklearn_tsp._text import validation
 from sklearn_tsp.inspection import explain, top_words
 
@@ -121,7 +120,7 @@ def test_empty_texts_and_one_class():
 
 @pytest.mark.parametrize("max_samples", [None, 60, 1])
 def test_weights_copies_batches_and_threads(max_samples, monkeypatch):
-    monkeypatch.setattr(views, "_MAX_UNPRUNED_COLUMNS", 100)
+    monkeypatch.setattr(tables, "_MAX_UNPRUNED_COLUMNS", 100)
     model = TraitTextClassifier(max_samples=max_samples)
     expected = model.fit(TEXTS, Y).predict_proba(NEW)
     assert model.score(NEW, Y_NEW) > 0.7

@@ -1,0 +1,97 @@
+"""One view's fitted model, which finds its columns by their keys."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sklearn_tsp._classifiers.text.storage import unpack_model, unpack_presences
+from sklearn_tsp._learning.boilerplate import Boilerplate
+from sklearn_tsp._learning.linear_model import LinearPredictor
+from sklearn_tsp._learning.norms import row_norms
+from sklearn_tsp._learning.novelty import NgramUse, count_in_class, familiarity
+from sklearn_tsp._learning.rates import damp_counts
+from sklearn_tsp._text.tally import Counts
+from sklearn_tsp._utils.arrays import Array, count_values, positions_in, segment_sums
+from sklearn_tsp._utils.sparse import select_columns, with_data
+
+_MAX_DENSE_CELLS = 2**24
+
+
+class Matched(NamedTuple):
+    """Some texts' n-grams, as the model knows them."""
+
+    known: csr_array  # texts × the model's columns: damped counts, times their emphasis.
+    lengths: Array  # The norm by which to divide each row.
+    n_unknown: Array  # The distinct n-grams of each text that are neither known nor boilerplate.
+
+
+class ViewScorer:
+    """Scores texts in one view. Unknown n-grams count in a text's length."""
+
+    def __init__(self, state: dict[str, Any]) -> None:
+        self.weight: float = state["weight"]
+        self.keys = np.asarray(state["keys"])
+        self.predictor = LinearPredictor(unpack_model(state), _MAX_DENSE_CELLS)
+        self.presences, self._frequency = unpack_presences(state)
+        self._n_texts = state["n_texts"]
+        self._boilerplate = Boilerplate(*map(np.asarray, state["boilerplate"]))
+        self._emphasis = self._boilerplate.emphasis_of(self.keys)
+
+    def match(self, counts: Counts) -> Matched:
+        """Look up the n-grams of a block of texts."""
+        X = counts.X
+        columns = positions_in(self.keys, counts.keys).take(X.indices)
+        values = damp_counts(X.data)
+        values *= self._boilerplate.emphasis_of(counts.keys).take(X.indices)
+        known = select_columns(with_data(X, values), columns, self.keys.size)
+        lengths = row_norms(self._in_length(values, columns), X.indptr)
+        n_unknown = segment_sums(1.0 * (values > 0), X.indptr) - np.diff(known.indptr)
+        return Matched(known, lengths, n_unknown)
+
+    def scores(self, texts: Matched) -> Array:
+        """Return texts × classes."""
+        return self.predictor.product(texts.known) / texts.lengths[:, None] + self.predictor.bias
+
+    def scores_of_one(self, ngram_keys: Array) -> Array:
+        """Return the scores of one text, given the key of each occurrence of an n-gram."""
+        keys, counts = count_values(ngram_keys)
+        columns = positions_in(self.keys, keys)
+        values = damp_counts(counts) * self._boilerplate.emphasis_of(keys)
+        is_known = columns >= 0
+        product = self.predictor.product_of_one(columns[is_known], values[is_known])
+        in_length = self._in_length(values, columns)
+        return product / max(float(in_length @ in_length), 1.0) ** 0.5 + self.predictor.bias
+
+    def familiarity(self, texts: Matched, best: Array) -> Array:
+        """Return how well each text's best class knows its n-grams."""
+        words = texts.known.indices
+        use = NgramUse(
+            texts.known.indptr,
+            count_in_class(self.presences, texts.known, best),
+            self._frequency.take(words),
+            self._emphasis.take(words),
+            texts.n_unknown,
+        )
+        return familiarity(use, self._n_texts)
+
+    def value_of_a_use(self, counts: Counts, direction: Array) -> Callable[[Array], Array]:
+        """Return a function from keys to what each use adds to one text's scores @ `direction`."""
+        known, lengths, _ = self.match(counts)
+        by_key = np.zeros(counts.keys.size + 1)  # The last is for any other key.
+        places = positions_in(counts.keys, self.keys[known.indices])
+        by_key[places] = known.data * self.predictor.word_values(known.indices, direction) / lengths
+        by_key[counts.X.indices] /= counts.X.data
+        return lambda keys: by_key[positions_in(counts.keys, keys)]
+
+    def _in_length(self, values: Array, columns: Array) -> Array:
+        """Return the values as far as they count in the norm; an unknown one's column is -1."""
+        return values
+
+
+class Format1ViewScorer(ViewScorer):
+    """Models of format 1 were fitted on texts whose length was that of their known n-grams."""
+
+    def _in_length(self, values: Array, columns: Array) -> Array:
+        return values * (columns >= 0)

@@ -1,0 +1,49 @@
+"""Left-out scores of the documents from which the stages were not learned."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sklearn_tsp._counts.statistics import Batch
+from sklearn_tsp._learning.documents import Documents
+from sklearn_tsp._learning.left_out import MAX_SCORES, LeftOut
+from sklearn_tsp._learning.norms import Norm
+from sklearn_tsp._learning.rates import damp, length_weight
+from sklearn_tsp._learning.stages.corrections import correction_logits
+from sklearn_tsp._learning.stages.sequence import Stages
+from sklearn_tsp._utils.arrays import Array, blocks
+
+
+def unsampled_documents(batch: Batch, length: Array, norm: Norm) -> Documents:
+    """Return rows outside the sample, each a group of its own.
+
+    Their weights must count groups, and `length` must be that with which they entered the sums.
+    """
+    X = damp(batch.X)
+    weight_in_rates = batch.weight * length_weight(length)
+    group_totals = X.data * np.repeat(weight_in_rates, np.diff(X.indptr))
+    order, ones = np.arange(length.size), np.ones(length.size)
+    return Documents(batch._replace(X=X), order, ones, weight_in_rates * length, group_totals, norm)
+
+
+def score_left_out(
+    documents: Documents, stages: Stages, leave_out: Callable[[Documents], LeftOut]
+) -> Array:
+    """Return outputs × documents. They taught the stages nothing, so no influence is taken back."""
+    n_outputs, n_rows = stages.bias.size, documents.draw_order.size
+    scores = np.empty((n_outputs, n_rows))
+    for part in blocks(np.full(n_rows, n_outputs), MAX_SCORES):
+        left_out = leave_out(documents.take(np.arange(part.start, part.stop)))
+        scores[:, part] = _apply(stages, left_out)
+    return scores
+
+
+def _apply(stages: Stages, left_out: LeftOut) -> Array:
+    scores = left_out.scores(stages.basis_weights[None])[0]
+    if stages.mixing is not None:
+        scores = stages.mixing.T @ scores
+    if stages.corrected_words.size:
+        rows = np.arange(scores.shape[1])
+        features = left_out.word_features(rows, stages.corrected_words, np.float64)
+        scores += correction_logits(features, stages.corrections)
+    return scores + stages.bias[:, None]
