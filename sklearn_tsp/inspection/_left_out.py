@@ -64,7 +64,8 @@ def _check_step(step: Any) -> None:
             f"The Pipeline's {name} changes the rows. Drop it and pass fit_prior=False, or use "
             "scikit-learn's cross_val_predict."
         )
-    if hasattr(step, "__sklearn_tags__") and get_tags(step).target_tags.required:
+    needs_labels = hasattr(step, "__sklearn_tags__") and get_tags(step).target_tags.required
+    if needs_labels or hasattr(step, "score_func"):
         warn(
             f"The Pipeline's {name} learns from every row's label, so these probabilities flatter "
             "the model. Drop it, or use scikit-learn's cross_val_predict."

@@ -107,6 +107,10 @@ def test_the_text_classifier(client, max_samples):
     model = sklearn_tsp.dask.fit(clone(expected), lazy.text, lazy.label)
     proba = sklearn_tsp.dask.predict_proba(model, lazy.text).compute()
     assert_allclose(proba, expected.predict_proba(frame.text), atol=1e-5)
+    novelty = sklearn_tsp.dask.predict_novelty(
+        make_pipeline("passthrough", model), lazy.text
+    ).compute()
+    assert_allclose(novelty, expected.predict_novelty(frame.text), atol=0.03)
     assert top_words(model, 1)[0].keys() == top_words(expected, 1)[0].keys()
 
 
