@@ -2,12 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import logsumexp
 
-from sklearn_tsp._classifiers.scorer import ColumnNamer, Contrast, Scorer, WordEvidence
+from sklearn_tsp._classifiers.scorer import ColumnNamer, Contrast, Scorer, Splitter, WordEvidence
 from sklearn_tsp._counts.vocabulary import Vocabulary
 from sklearn_tsp._model.predictive import Terms
 from sklearn_tsp._utils.arrays import Array, blocks
@@ -37,7 +38,10 @@ class CountScorer(Scorer):
     def scores(self, X: csr_array, n_jobs: int | None) -> Array:
         return self._scores_by_terms(self.vocabulary.restrict(X), n_jobs)
 
-    def contrast(self, X: csr_array, direction: Array, name_of_column: ColumnNamer) -> Contrast:
+    def scores_and_contrast(self, X: csr_array) -> tuple[Array, Splitter]:
+        return self.scores(X, None)[0], partial(self._contrast, X)
+
+    def _contrast(self, X: csr_array, direction: Array, name_of_column: ColumnNamer) -> Contrast:
         known = self.vocabulary.restrict(X).sorted_indices()
         words = [name_of_column(int(column)) for column in self.vocabulary.columns[known.indices]]
         contributions, remainder = self._weighted_terms(known, direction)

@@ -29,7 +29,7 @@ class LeftOutScores(NamedTuple):
 
     held_out: HeldOut | None
     # From other rows of the sample, and the rows outside it, to outputs × those rows.
-    score_other_rows: Callable[[Array, DistinctRows], Array]
+    score_other_rows: Callable[[Array, Batch], Array]
 
     def of_every_row(self, rows: DistinctRows, in_sample: Array) -> Array:
         """Return rows × outputs, for all the distinct documents of the fit."""
@@ -41,7 +41,7 @@ class LeftOutScores(NamedTuple):
         if self.held_out.rows.size < in_sample.size:
             sampled = np.delete(np.arange(sample_rows.size), self.held_out.rows)
             others = np.append(sample_rows[sampled], np.flatnonzero(~in_sample))
-            scores[others] = self.score_other_rows(sampled, rows.select(~in_sample)).T
+            scores[others] = self.score_other_rows(sampled, rows.select(~in_sample).batch).T
         return scores
 
 

@@ -11,7 +11,6 @@ from scipy.special import softmax
 from sklearn_tsp._classifiers.learned import BaseLearnedClassifier, LeftOutScores
 from sklearn_tsp._classifiers.linear_scorer import LinearScorer
 from sklearn_tsp._counts.statistics import Batch, sparse_from_arrays, sparse_to_arrays
-from sklearn_tsp._counts.subsample import DistinctRows
 from sklearn_tsp._learning.blends import check_blends
 from sklearn_tsp._learning.copies import Copies
 from sklearn_tsp._learning.counting import Counted, sum_rates
@@ -153,8 +152,8 @@ class TraitNaiveBayesCV(BaseLearnedClassifier):
         else:
             self.discount_ = np.full(has_data.size, rates.discount)
 
-        def score_other_rows(sampled: Array, unsampled: DistinctRows) -> Array:
-            return fitted.score_other_rows(table, copies, sampled, unsampled.batch, table.norm)
+        def score_other_rows(sampled: Array, unsampled: Batch) -> Array:
+            return fitted.score_other_rows(table, copies, sampled, unsampled, table.norm)
 
         return LeftOutScores(fitted.held_out, score_other_rows)
 

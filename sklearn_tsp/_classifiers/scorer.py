@@ -19,6 +19,10 @@ class Contrast(NamedTuple):
     remainder: dict[str, float]  # The parts that belong to no word.
 
 
+# From a weight for each class, and the columns' names.
+Splitter = Callable[[Array, ColumnNamer], Contrast]
+
+
 class WordEvidence(NamedTuple):
     """What one use of a word says for each class that has used it."""
 
@@ -37,8 +41,8 @@ class Scorer(ABC):
         """Return documents × classes."""
 
     @abstractmethod
-    def contrast(self, document: Any, direction: Array, name_of_column: ColumnNamer) -> Contrast:
-        """Split the product of one document's scores and `direction`, which weighs the classes."""
+    def scores_and_contrast(self, document: Any) -> tuple[Array, Splitter]:
+        """Return one document's scores, and a function that splits any weighted sum of them."""
 
     @abstractmethod
     def word_evidence(self, name_of_column: ColumnNamer) -> WordEvidence:

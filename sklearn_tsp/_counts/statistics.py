@@ -40,6 +40,7 @@ class Batch(NamedTuple):
     classes: Array
     codes: Array
     weight: Array
+    vectors: Any = None  # A row for each document, if an encoder has read them.
 
     @classmethod
     def stack(cls, parts: list["Batch"]) -> "Batch":
@@ -52,15 +53,21 @@ class Batch(NamedTuple):
             classes,
             np.concatenate([np.searchsorted(classes, part.classes)[part.codes] for part in parts]),
             np.concatenate([part.weight for part in parts]),
+            None if parts[0].vectors is None else np.vstack([part.vectors for part in parts]),
         )
 
     def take(self, rows: slice) -> "Batch":
-        """Return consecutive documents."""
+        """Return consecutive documents' counts, without copying them."""
         return Batch(take_rows(self.X, rows), self.classes, self.codes[rows], self.weight[rows])
 
     def select(self, rows: Array | slice) -> "Batch":
         """Return the documents at some positions."""
-        return Batch(self.X[rows], self.classes, self.codes[rows], self.weight[rows])
+        X, vectors = (None if part is None else part[rows] for part in (self.X, self.vectors))
+        return Batch(X, self.classes, self.codes[rows], self.weight[rows], vectors)
+
+    def membership(self) -> csr_array:
+        """Return classes × documents, with each document's weight in the row of its class."""
+        return indicator(self.codes, self.classes.size, self.weight).T.tocsr()
 
     def sum_by_class(self, values: Array | float) -> Array:
         """Return each class's weighted sum of a value for each document."""
@@ -74,7 +81,7 @@ class Batch(NamedTuple):
 
     def sum_rows_by_class(self, X: csr_array) -> csr_array:
         """Return each class's weighted sum of the rows of `X`."""
-        membership = indicator(self.codes, self.classes.size, self.weight).T.tocsr()
+        membership = self.membership()
         if X.shape[1] <= max(X.nnz, 2**17):
             return _sorted(membership @ X)
         # SciPy's product has a cost per column, so leave out the unused ones.

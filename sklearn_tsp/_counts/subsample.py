@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._utils.arrays import Array, blocks, segment_sums
 from sklearn_tsp._utils.hashing import GOLDEN, scramble, top_bits
-from sklearn_tsp._utils.sparse import take_rows
+from sklearn_tsp._utils.sparse import take_rows, weighted_means
 
 _HASH_BITS = 63
 _N_HASHES = 2**_HASH_BITS
@@ -45,7 +45,12 @@ class DistinctRows(NamedTuple):
         place[order] = np.cumsum(is_first) - 1
         weight = np.bincount(place[order], batch.weight[order])
         rows = order[is_first]
-        return cls(batch.select(rows)._replace(weight=weight), hashes[rows]), place
+        merged = batch.select(rows)._replace(weight=weight)
+        if batch.vectors is not None and rows.size < order.size:
+            # Texts can have equal counts and other vectors, as when they differ in case.
+            means = weighted_means(batch.vectors[order], place[order], batch.weight[order])
+            merged = merged._replace(vectors=means)
+        return cls(merged, hashes[rows]), place
 
     def select(self, keep: Array) -> "DistinctRows":
         """Return the rows where `keep` is true."""

@@ -7,13 +7,13 @@ from operator import add
 from typing import Any
 
 from sklearn_tsp._counts.statistics import Batch, ClassSums
-from sklearn_tsp._counts.subsample import DistinctRows, Sampling, Subsample
+from sklearn_tsp._counts.subsample import Sampling, Subsample
 from sklearn_tsp._learning.rates import RateStatistics, damp
 from sklearn_tsp._learning.table import CountTable
 from sklearn_tsp._utils.arrays import Array
 
 # From some rows and `n_jobs` to sums that can be added.
-SumRows = Callable[[DistinctRows, int | None], Any]
+SumRows = Callable[[Batch, int | None], Any]
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,14 @@ class Counted:
     ) -> "Counted":
         """Count a batch. The keywords must be the same for all the batches of a fit."""
         sample, others = Subsample.draw(batch, sampling)
-        unsampled = sum_rows(others, n_jobs) if others.hashes.size else None
+        unsampled = sum_rows(others.batch, n_jobs) if others.hashes.size else None
         return cls(ClassSums(*batch.class_sums()), sample, unsampled, sum_rows)
 
     def __add__(self, other: "Counted") -> "Counted":
         sample, dropped = self.sample.joined(other.sample)
         parts = [part for part in (self.unsampled, other.unsampled) if part is not None]
         if dropped.hashes.size:
-            parts.append(self.sum_rows(dropped, None))
+            parts.append(self.sum_rows(dropped.batch, None))
         unsampled = reduce(add, parts) if parts else None
         return Counted(self.sums + other.sums, sample, unsampled, self.sum_rows)
 
@@ -52,10 +52,10 @@ class Counted:
         return CountTable.compact(self.sample.batch, self.unsampled, self.classes_with_data)
 
 
-def sum_rates(rows: DistinctRows, n_jobs: int | None) -> RateStatistics:
+def sum_rates(batch: Batch, n_jobs: int | None) -> RateStatistics:
     """Return what some rows of counts add to the word rates."""
 
     def sum_part(part: Batch) -> RateStatistics:
         return RateStatistics.count(part._replace(X=damp(part.X)))
 
-    return rows.batch.summed(sum_part, n_jobs)
+    return batch.summed(sum_part, n_jobs)

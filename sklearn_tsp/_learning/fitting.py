@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._counts.statistics import Batch, row_sums
+from sklearn_tsp._counts.statistics import Batch, ClassSums, row_sums
 from sklearn_tsp._learning.copies import Copies
 from sklearn_tsp._learning.documents import GroupedSample
 from sklearn_tsp._learning.held_out import HeldOut
@@ -53,7 +53,7 @@ class Fitted(NamedTuple):
         if table.unsampled is None:
             return scores
         batch = table.in_own_terms(unsampled)
-        weight = batch.weight / _weight_of_a_group(grouped, table.unsampled)[batch.codes]
+        weight = batch.weight / weight_of_a_group(grouped, table.unsampled)[batch.codes]
         length = row_sums(damp(unsampled.X))
         documents = unsampled_documents(batch._replace(weight=weight), length, norm)
         leave_out = partial(LeaveOneOut, self.rates, n_jobs=None)
@@ -91,7 +91,7 @@ def _fit_with_unsampled(
     n_jobs: int | None,
 ) -> Fitted:
     """Take the rates from every document, and learn the stages from the sample."""
-    unsampled = unsampled.scaled(1 / _weight_of_a_group(grouped, unsampled))
+    unsampled = unsampled.scaled(1 / weight_of_a_group(grouped, unsampled))
     rates = Rates(grouped.statistics + unsampled, prior)
     if copies.many_unsampled:
         # Leave-one-out cannot subtract a document's copies outside the sample, so the stages are
@@ -182,7 +182,7 @@ def _score_fold(grouped: GroupedSample, is_tested: Array, prior: Prior) -> Array
     return (predictor.product(unit_rows) + predictor.bias).T
 
 
-def _weight_of_a_group(grouped: GroupedSample, unsampled: RateStatistics) -> Array:
+def weight_of_a_group(grouped: GroupedSample, unsampled: ClassSums) -> Array:
     """Return the weight that each class's groups were given, by which its weights count groups."""
     n_groups, given_weight = grouped.n_groups, grouped.source.sum_by_class(1.0)
     usual = given_weight.sum() / n_groups.sum() if n_groups.any() else unsampled.typical_weight

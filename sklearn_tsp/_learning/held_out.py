@@ -27,6 +27,11 @@ class HeldOut(NamedTuple):
         batch, log_prior = grouped.documents.batch, np.log(class_count)[:, None]
         return cls(rows, scores, Softmax(batch.codes[rows]), batch.weight[rows], log_prior)
 
+    def take(self, positions: Array) -> "HeldOut":
+        """Return some of the documents."""
+        scores, link = self.scores.take(positions, axis=1), self.link.take(positions)
+        return HeldOut(self.rows[positions], scores, link, self.weight[positions], self.log_prior)
+
     def loss(self) -> LogLoss:
         """Return the log loss at these scores."""
         return LogLoss(self.link, self.weight, self.scores + self.log_prior)

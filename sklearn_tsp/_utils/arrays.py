@@ -75,6 +75,13 @@ def count_values(values: Array) -> tuple[Array, Array]:
     return ordered[edges[:-1]], edges[1:] - edges[:-1]
 
 
+def distinct_items(items: list) -> tuple[list, Array]:
+    """Return the distinct items in the order that they come, and each one's place among them."""
+    number_of_item: dict[Any, int] = {}
+    positions = [number_of_item.setdefault(item, len(number_of_item)) for item in items]
+    return list(number_of_item), np.array(positions, dtype=np.intp)
+
+
 def distinct_pairs(index: Array, values: Array) -> tuple[Array, Array, Array]:
     """Return the sorted distinct (index, value) pairs, and each pair's position among them."""
     levels, level = distinct(values)

@@ -21,6 +21,12 @@ def check_flag(name: str, value: object) -> None:
         raise ValueError(f"{name} must be True or False; got {value!r}.")
 
 
+def check_verbose(value: object) -> None:
+    """Require a boolean or, as scikit-learn's own estimators allow, a whole number."""
+    if not isinstance(value, Integral):
+        check_flag("verbose", value)
+
+
 def check_integer(name: str, value: object, minimum: int, maximum: float = np.inf) -> None:
     """Require a whole number."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:

@@ -93,6 +93,13 @@ def indicator(columns: Array, n_columns: int, weight: Array | None = None) -> cs
     return csr_array((data, columns.astype(np.int32), indptr), shape=(columns.size, n_columns))
 
 
+def weighted_means(table: Array, group: Array, weight: Array) -> Array:
+    """Return the weighted mean of each group's rows of a dense table, in its precision."""
+    total_weight = np.bincount(group, weight)
+    fractions = indicator(group, total_weight.size, weight / total_weight[group])
+    return fractions.T.tocsr().astype(table.dtype) @ table
+
+
 def take_rows(X: csr_array, rows: slice) -> csr_array:
     """Return consecutive rows of `X`, without copying their entries."""
     if rows.stop - rows.start == X.shape[0]:

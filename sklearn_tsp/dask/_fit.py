@@ -1,6 +1,7 @@
 """Fit from statistics that are counted by block."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import reduce
 from operator import add
 from typing import Any
@@ -21,6 +22,7 @@ from sklearn_tsp._counts.owners import ColumnOwners
 from sklearn_tsp._counts.statistics import ClassSums
 from sklearn_tsp._counts.subsample import Subsample
 from sklearn_tsp._learning.counting import Counted
+from sklearn_tsp._learning.vectors import VectorSums
 from sklearn_tsp.dask._blocks import aligned_blocks, n_rows
 from sklearn_tsp.dask._order import check_same_index
 
@@ -69,7 +71,9 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
     return estimator
 
 
-@sizeof.register((ClassSums, ColumnOwners, Counted, CountedTexts, Subsample, UnsampledTexts))
+@sizeof.register(
+    (ClassSums, ColumnOwners, Counted, CountedTexts, Subsample, UnsampledTexts, VectorSums)
+)
 def _size_of_fields(counted: Any) -> int:
     """Tell the workers how much memory the statistics hold, so that they can spill them."""
     return sum(map(_size, vars(counted).values()))
@@ -108,7 +112,7 @@ def _count(job: tuple[list, BaseTraitClassifier, Callable], X: Any, y: Any, weig
     check_same_index("y", X, y)
     check_same_index("sample_weight", X, weight)
     transformers, template, counter = job
-    checker = clone(template)
+    checker = copy(template)
     batch = checker._check_batch(apply_transformers(transformers, X), y, weight, reset=True)
     features = {name: value for name, value in vars(checker).items() if name.endswith("_in_")}
     return features, counter(batch, 1)

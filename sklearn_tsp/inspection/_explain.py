@@ -30,7 +30,7 @@ class Explanation:
         What each word adds to the log odds.
     remainder : dict of str to float
         The other parts: ``"prior"``, and ``"absent words"`` for `TraitNaiveBayes` or ``"bias"``
-        for the others.
+        for the others, and ``"encoder"`` if there is one.
     log_odds : float
         The model's log odds, which is the sum of all the parts.
     """
@@ -102,14 +102,15 @@ def explain(
     if checked.shape[0] != 1:
         raise ValueError(f"explain takes one document; got {checked.shape[0]}. Call it on each.")
     scorer, log_prior = classifier._scorer, classifier.class_log_prior_
-    joint = scorer.scores(checked, None)[0] + log_prior
+    scores, contrast = scorer.scores_and_contrast(checked)
+    joint = scores + log_prior
     labels = classifier.classes_.tolist()
     first, second = _choose_classes(labels, joint, label, against)
 
     direction = np.zeros(len(labels))
     direction[[first, second]] = 1, -1
     name_of_column = column_namer(transformers, classifier, feature_names, batch)
-    words, contributions, remainder = scorer.contrast(checked, direction, name_of_column)
+    words, contributions, remainder = contrast(direction, name_of_column)
     order = np.argsort(-np.abs(contributions), kind="stable")
     remainder = {"prior": float(log_prior[first] - log_prior[second]), **remainder}
     log_odds = float(joint[first] - joint[second])

@@ -6,20 +6,24 @@ from functools import partial, reduce
 from operator import add
 from typing import NamedTuple
 
+import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from sklearn_tsp._counts.owners import ColumnOwners
 from sklearn_tsp._counts.statistics import Batch
-from sklearn_tsp._counts.subsample import DistinctRows, Sampling
-from sklearn_tsp._learning.counting import Counted, SumRows
+from sklearn_tsp._counts.subsample import Sampling, row_hashes
+from sklearn_tsp._learning.counting import Counted, sum_rates
 from sklearn_tsp._learning.rates import RateStatistics
+from sklearn_tsp._learning.vectors import VectorSums, sum_vectors
 from sklearn_tsp._text.blocks import text_blocks
+from sklearn_tsp._text.encoders import Encoder, check_same_encoder
 from sklearn_tsp._text.profile import TextProfile
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.spellings import Spellings
 from sklearn_tsp._text.views.base import View
-from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.arrays import Array, blocks, distinct_items
 from sklearn_tsp._utils.parallel import map_in_threads
+from sklearn_tsp._utils.progress import Progress
 from sklearn_tsp._utils.sparse import join_rows, keep_entries, keep_span
 
 _CHARACTERS_AT_A_TIME = 2**26
@@ -38,11 +42,13 @@ class UnsampledTexts:
 
     rates: dict[View, RateStatistics]
     owners: dict[View, ColumnOwners]  # Of the n-grams that the view can prune.
+    vectors: VectorSums | None
 
     def __add__(self, other: "UnsampledTexts") -> "UnsampledTexts":
         rates = {view: sums + other.rates[view] for view, sums in self.rates.items()}
         owners = {view: found + other.owners[view] for view, found in self.owners.items()}
-        return UnsampledTexts(rates, owners)
+        vectors = self.vectors + other.vectors if self.vectors and other.vectors else None
+        return UnsampledTexts(rates, owners, vectors)
 
 
 @dataclass(frozen=True)
@@ -52,10 +58,22 @@ class CountedTexts:
     counted: Counted
     spellings: Spellings
     profile: TextProfile
+    probe: Array | None  # See `Encoder.probe`.
 
     def __add__(self, other: "CountedTexts") -> "CountedTexts":
+        if self.probe is not None and other.probe is not None:
+            check_same_encoder(other.probe, self.probe)
         spellings = Spellings.unite([self.spellings, other.spellings])
-        return CountedTexts(self.counted + other.counted, spellings, self.profile + other.profile)
+        profile = self.profile + other.profile
+        return CountedTexts(self.counted + other.counted, spellings, profile, self.probe)
+
+
+class _Part(NamedTuple):
+    """Some of a batch's texts, as counts by key."""
+
+    rows: Array
+    batch: Batch
+    spellings: Spellings
 
 
 @dataclass(frozen=True)
@@ -64,34 +82,40 @@ class TextCounter:
 
     reader: Reader
     sampling: Sampling
-    sum_rates: SumRows  # For one view's counts.
+    encoder: Encoder | None
+    verbose: bool
 
     def __call__(self, texts: TextBatch, n_jobs: int | None) -> CountedTexts:
         """Count a batch, in bounded memory."""
-        return self._sum(self._read_parts(texts.batch, n_jobs), texts.profile, n_jobs)
+        probe = self.encoder.probe() if self.encoder else None
+        return self._sum(self._read_parts(texts, probe, n_jobs), texts, probe, n_jobs)
 
     def count_keeping_rows(
         self, texts: TextBatch, n_jobs: int | None
     ) -> tuple[CountedTexts, Batch]:
         """Count a batch, and also return every text's counts."""
-        parts = list(self._read_parts(texts.batch, n_jobs))
-        return self._sum(parts, texts.profile, n_jobs), Batch.stack([rows for rows, _ in parts])
+        probe = self.encoder.probe() if self.encoder else None
+        parts = list(self._read_parts(texts, probe, n_jobs))
+        rows = Batch.stack([part.batch for part in parts])
+        if len(parts) > 1:
+            rows = rows.select(np.argsort(np.concatenate([part.rows for part in parts])))
+        return self._sum(parts, texts, probe, n_jobs), rows
 
-    def _read_parts(self, batch: Batch, n_jobs: int | None) -> Iterator[tuple[Batch, Spellings]]:
-        for rows in text_blocks(batch.X, _CHARACTERS_AT_A_TIME):
+    def _read_parts(
+        self, texts: TextBatch, probe: Array | None, n_jobs: int | None
+    ) -> Iterator[_Part]:
+        batch = texts.batch
+        reading = Progress("Reading texts", batch.codes.size, shown=self.verbose)
+        n_dimensions = 0 if probe is None else probe.shape[1]
+        for rows in _rows_of_parts(batch.X, n_dimensions):
             part = batch.select(rows)
-            X, spellings = self._read(part.X, n_jobs)
-            yield part._replace(X=X), spellings
+            X, spellings = self._read(part.X, reading, n_jobs)
+            vectors = self._encode(self.encoder, part, n_dimensions) if self.encoder else None
+            yield _Part(rows, part._replace(X=X, vectors=vectors), spellings)
 
-    def _sum(
-        self, parts: Iterable[tuple[Batch, Spellings]], profile: TextProfile, n_jobs: int | None
-    ) -> CountedTexts:
-        sum_rows = partial(_sum_unsampled, views=self.reader.views, sum_rates=self.sum_rates)
-        count = partial(Counted.of, n_jobs=n_jobs, sampling=self.sampling, sum_rows=sum_rows)
-        total = reduce(add, (CountedTexts(count(rows), names, profile) for rows, names in parts))
-        return replace(total, profile=profile)  # It is that of all the parts already.
-
-    def _read(self, texts: Array, n_jobs: int | None) -> tuple[csr_array, Spellings]:
+    def _read(
+        self, texts: Array, progress: Progress, n_jobs: int | None
+    ) -> tuple[csr_array, Spellings]:
         """Return texts × keys of all the views' counts, and the spellings of the words."""
 
         def read_block(rows: slice) -> tuple[csr_array, Spellings]:
@@ -99,23 +123,61 @@ class TextCounter:
             views = [view.by_key() for view in self.reader.read(texts[rows], spellings)]
             return reduce(join_rows, views), Spellings.unite(spellings)
 
-        parts = map_in_threads(read_block, text_blocks(texts), n_jobs)
-        matrices, spellings = zip(*parts, strict=True)
+        matrices, spellings = [], []
+        for X, block_spellings in map_in_threads(read_block, text_blocks(texts), n_jobs):
+            matrices.append(X)
+            spellings.append(block_spellings)
+            progress.advance(X.shape[0])
         return csr_array(vstack(matrices, format="csr")), Spellings.unite(spellings)
 
+    def _encode(self, encoder: Encoder, batch: Batch, n_dimensions: int) -> Array:
+        """Return a vector for each text, which is 0 for one that has no weight."""
+        used = np.flatnonzero(batch.weight > 0)
+        texts, position = distinct_items(batch.X[used].tolist())
+        progress = Progress("Encoding texts", len(texts), shown=self.verbose)
+        distinct_vectors = np.empty((len(texts), n_dimensions), dtype=np.float32)
+        for rows, encoded in encoder.batches(texts, n_dimensions):
+            distinct_vectors[rows] = encoded
+            progress.advance(len(encoded))
+        vectors = np.zeros((batch.weight.size, n_dimensions), dtype=np.float32)
+        vectors[used] = distinct_vectors[position]
+        return vectors
 
-def in_view(rows: DistinctRows, view: View) -> DistinctRows:
+    def _sum(
+        self, parts: Iterable[_Part], texts: TextBatch, probe: Array | None, n_jobs: int | None
+    ) -> CountedTexts:
+        def count(part: _Part) -> CountedTexts:
+            counted = Counted.of(part.batch, n_jobs, sampling=self.sampling, sum_rows=sum_rows)
+            return CountedTexts(counted, part.spellings, texts.profile, probe)
+
+        # Not a method, which would carry the encoder wherever the sums travel.
+        sum_rows = partial(_sum_unsampled, views=self.reader.views)
+        return replace(reduce(add, map(count, parts)), profile=texts.profile)
+
+
+def in_view(batch: Batch, view: View) -> Batch:
     """Return rows of all the views' counts with only those of one."""
-    return rows._replace(batch=rows.batch._replace(X=keep_span(rows.batch.X, view.span)))
+    return batch._replace(X=keep_span(batch.X, view.span), vectors=None)
 
 
-def _sum_unsampled(
-    rows: DistinctRows, n_jobs: int | None, *, views: tuple[View, ...], sum_rates: SumRows
-) -> UnsampledTexts:
-    sums = UnsampledTexts({}, {})
+def _rows_of_parts(texts: Array, n_dimensions: int) -> list[Array]:
+    """Deal texts into parts of bounded memory. Copies go together, so that each is encoded once."""
+    costs = np.fromiter(map(len, texts), np.int64, texts.size) + 8 + n_dimensions
+    sets_of_rows = [np.arange(texts.size)]
+    if n_dimensions and costs.sum() > _CHARACTERS_AT_A_TIME:
+        number = distinct_items(texts.tolist())[1]
+        numbers = blocks(np.bincount(number, costs), _CHARACTERS_AT_A_TIME)
+        sets_of_rows = [np.flatnonzero((number >= n.start) & (number < n.stop)) for n in numbers]
+    return [
+        rows[part] for rows in sets_of_rows for part in blocks(costs[rows], _CHARACTERS_AT_A_TIME)
+    ]
+
+
+def _sum_unsampled(batch: Batch, n_jobs: int | None, *, views: tuple[View, ...]) -> UnsampledTexts:
+    sums = UnsampledTexts({}, {}, None if batch.vectors is None else sum_vectors(batch))
     for view in views:
-        own_rows = in_view(rows, view)
-        sums.rates[view] = sum_rates(own_rows, n_jobs)
-        X = own_rows.batch.X
-        sums.owners[view] = ColumnOwners.of(keep_entries(X, view.can_prune(X.indices)), rows.hashes)
+        rows = in_view(batch, view)
+        sums.rates[view] = sum_rates(rows, n_jobs)
+        prunable = keep_entries(rows.X, view.can_prune(rows.X.indices))
+        sums.owners[view] = ColumnOwners.of(prunable, row_hashes(rows.X))
     return sums

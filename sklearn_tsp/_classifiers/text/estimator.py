@@ -15,17 +15,18 @@ from sklearn_tsp._classifiers.text.columns import check_columns, record_columns
 from sklearn_tsp._classifiers.text.counting import CountedTexts, TextBatch, TextCounter
 from sklearn_tsp._classifiers.text.fitting import fit_views
 from sklearn_tsp._classifiers.text.scorer import TextScorer
-from sklearn_tsp._classifiers.text.storage import pack, upgrade_from_format_1
+from sklearn_tsp._classifiers.text.storage import pack, pack_encoder, upgrade_from_format_1
 from sklearn_tsp._counts.statistics import Batch
-from sklearn_tsp._learning.counting import Counted, sum_rates
+from sklearn_tsp._learning.counting import Counted
 from sklearn_tsp._learning.novelty import NoveltyScale
+from sklearn_tsp._text.encoders import as_encoder
 from sklearn_tsp._text.profile import TextProfile
 from sklearn_tsp._text.reading import NEWEST_RULES, Reader
 from sklearn_tsp._text.validation import join_columns, read_columns
 from sklearn_tsp._text.views.characters import MAX_CHARACTERS
 from sklearn_tsp._text.views.words import MAX_WORDS
 from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._utils.parameters import check_integer
+from sklearn_tsp._utils.parameters import check_integer, check_verbose
 
 _MAX_SAMPLED_ENTRIES = 2**25
 
@@ -44,6 +45,11 @@ class TraitTextClassifier(BaseLearnedClassifier):
         ignored, so the opening is no view of its own.
     char_ngrams : int or None, default=4
         The length of the runs of characters, from 1 to 14. None leaves that view out.
+    encoder : str, path, object or callable, default=None
+        A pretrained model of meaning, as one more view: the name or folder of a
+        sentence-transformers model, which needs the ``encoder`` extra; an object with
+        ``encode(texts)``; or a function from a list of texts to an array. It helps most where
+        classes have few examples. A saved classifier holds a model's name, not its weights.
     fit_prior : bool, default=True
         Whether the class prior is the classes' frequencies. Otherwise it is uniform.
     class_prior : array-like of shape (n_classes,), default=None
@@ -59,6 +65,8 @@ class TraitTextClassifier(BaseLearnedClassifier):
         2**25 non-zero counts. It has no other effect.
     n_jobs : int, default=None
         The number of joblib threads for fitting and predicting; -1 means every core.
+    verbose : bool, default=False
+        Whether a fit shows its progress, on standard error.
 
     Attributes
     ----------
@@ -95,19 +103,23 @@ class TraitTextClassifier(BaseLearnedClassifier):
         *,
         word_ngrams: int = 2,
         char_ngrams: int | None = 4,
+        encoder: Any = None,
         fit_prior: bool = True,
         class_prior: ArrayLike | None = None,
         max_samples: int | None = 200_000,
         random_state: Any = 0,
         n_jobs: int | None = None,
+        verbose: bool = False,
     ) -> None:
         self.word_ngrams = word_ngrams
         self.char_ngrams = char_ngrams
+        self.encoder = encoder
         self.fit_prior = fit_prior
         self.class_prior = class_prior
         self.max_samples = max_samples
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.verbose = verbose
 
     def fit(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
@@ -151,6 +163,24 @@ class TraitTextClassifier(BaseLearnedClassifier):
         scale = self._novelty_scale()
         return self._scorer.novelty(self._check_documents(X, reset=False), scale, self.n_jobs)
 
+    def set_params(self, **params: Any) -> Any:
+        """Set parameters. A fitted model takes up a new `encoder`, if it gives the same vectors.
+
+        Parameters
+        ----------
+        **params : dict
+            The parameters, by name.
+
+        Returns
+        -------
+        self : object
+            The classifier.
+        """
+        super().set_params(**params)
+        if "encoder" in params and self.__sklearn_is_fitted__():
+            self._derive()
+        return self
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         inputs = tags.input_tags
@@ -161,6 +191,7 @@ class TraitTextClassifier(BaseLearnedClassifier):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
+        check_verbose(self.verbose)
         check_integer("word_ngrams", self.word_ngrams, 1, MAX_WORDS)
         if self.char_ngrams is not None:
             check_integer("char_ngrams", self.char_ngrams, 1, MAX_CHARACTERS)
@@ -189,7 +220,9 @@ class TraitTextClassifier(BaseLearnedClassifier):
         return Reader.from_parameters(**self._reading_settings())
 
     def _counter(self) -> TextCounter:
-        return TextCounter(self._reader(), self._sampling(_MAX_SAMPLED_ENTRIES), sum_rates)
+        encoder = None if self.encoder is None else as_encoder(self.encoder)
+        sampling = self._sampling(_MAX_SAMPLED_ENTRIES)
+        return TextCounter(self._reader(), sampling, encoder, bool(self.verbose))
 
     def _count_keeping_rows(self, texts: TextBatch) -> tuple[Any, Counted, Batch]:
         counted_texts, rows = self._counter().count_keeping_rows(texts, self.n_jobs)
@@ -205,7 +238,7 @@ class TraitTextClassifier(BaseLearnedClassifier):
         texts.profile.check_blanks()
         texts.profile.check_not_swapped(self.classes_, sample.n_distinct_documents())
 
-        fitted = fit_views(texts.counted, reader, self.n_jobs)
+        fitted = fit_views(texts.counted, reader, self.n_jobs, verbose=bool(self.verbose))
         words = fitted.views[reader.words]
         self._fit_estimates(words.fitted._replace(held_out=fitted.held_out), fitted.copies)
         scale = fitted.novelty_scale()
@@ -214,6 +247,8 @@ class TraitTextClassifier(BaseLearnedClassifier):
             "views": {view.name: pack(model, weight) for (view, model), weight in weighted_views},
             "spellings": texts.spellings.select(words.counts.table.columns),
             "novelty": None if scale is None else scale._asdict(),
+            "encoder": fitted.encoder
+            and pack_encoder(fitted.encoder, fitted.encoder_weight, texts.probe),
         }
         return LeftOutScores(fitted.held_out, fitted.score_other_rows)
 
@@ -228,8 +263,9 @@ class TraitTextClassifier(BaseLearnedClassifier):
         return NoveltyScale(**self._state["novelty"])
 
     def _upgrade_from_format_1(self) -> None:
+        self.encoder, self.verbose = None, False
         if self.__sklearn_is_fitted__():
             self._state = upgrade_from_format_1(self._state)
 
     def _derive(self) -> None:
-        self._scorer = TextScorer(self._state, self.class_count_ > 0)
+        self._scorer = TextScorer(self._state, self.class_count_ > 0, self.encoder)

@@ -6,10 +6,11 @@ import numpy as np
 
 from sklearn_tsp._classifiers.text.counting import in_view
 from sklearn_tsp._classifiers.text.tables import ViewTable, whole_table
-from sklearn_tsp._counts.subsample import DistinctRows
+from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._learning.copies import Copies
 from sklearn_tsp._learning.counting import Counted
 from sklearn_tsp._learning.fitting import Fitted, fit_table
+from sklearn_tsp._learning.gaussians import GaussianClasses
 from sklearn_tsp._learning.held_out import HeldOut
 from sklearn_tsp._learning.novelty import (
     NgramUse,
@@ -18,12 +19,15 @@ from sklearn_tsp._learning.novelty import (
     familiarity,
     lead_of_best,
 )
+from sklearn_tsp._learning.stages.encoder_weight import DEFAULT_WEIGHTS, fit_encoder_weight
 from sklearn_tsp._learning.stages.view_weights import fit_view_weights
+from sklearn_tsp._learning.vectors import VectorModel
 from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.views.base import View
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parallel import map_in_threads
+from sklearn_tsp._utils.progress import Progress
 
 
 class FittedView(NamedTuple):
@@ -54,6 +58,18 @@ class FittedViews(NamedTuple):
     weights: Array
     held_out: HeldOut | None  # Of the weighted sum.
     copies: Copies
+    encoder: VectorModel | None = None
+    encoder_weight: float = 0.0
+
+    def with_encoder(self, encoder: VectorModel) -> "FittedViews":
+        """Add a model of the texts' vectors, and weigh it against the views."""
+        weights, held_out = DEFAULT_WEIGHTS, self.held_out
+        if held_out is not None:
+            weights, held_out = fit_encoder_weight(held_out, encoder.score_sampled(held_out.rows))
+        views_weight, encoder_weight = weights.tolist()
+        return FittedViews(
+            self.views, views_weight * self.weights, held_out, self.copies, encoder, encoder_weight
+        )
 
     def novelty_scale(self) -> NoveltyScale | None:
         """Return how usual the held-out texts looked, if there are any."""
@@ -67,20 +83,28 @@ class FittedViews(NamedTuple):
             for view, fitted in self.views.items()
             if view.shows_novelty
         ]
-        signs = np.array([np.mean(familiarity, axis=0), lead])
-        return NoveltyScale.fit(signs, self.held_out.weight)
+        signs = [np.mean(familiarity, axis=0), lead]
+        if self.encoder is not None:
+            signs.append(self.encoder.closeness(rows, best))
+        return NoveltyScale.fit(np.array(signs), self.held_out.weight)
 
-    def score_other_rows(self, sampled: Array, unsampled: DistinctRows) -> Array:
+    def score_other_rows(self, sampled: Array, unsampled: Batch) -> Array:
         """Return the weighted sum of the views' `Fitted.score_other_rows`."""
         parts = []
         for view, (counts, fitted) in self.views.items():
-            others = in_view(unsampled, view).batch
+            others = in_view(unsampled, view)
             norm = counts.norm_of(others.X)
             parts.append(fitted.score_other_rows(counts.table, self.copies, sampled, others, norm))
-        return np.tensordot(self.weights, parts, 1)
+        scores = np.tensordot(self.weights, parts, 1)
+        if self.encoder is not None:
+            parts = [self.encoder.score_sampled(sampled), self.encoder.score_unsampled(unsampled)]
+            scores += self.encoder_weight * np.hstack(parts)
+        return scores
 
 
-def fit_views(counted: Counted, reader: Reader, n_jobs: int | None) -> FittedViews:
+def fit_views(
+    counted: Counted, reader: Reader, n_jobs: int | None, *, verbose: bool
+) -> FittedViews:
     """Fit the views, and weigh them."""
     tables = {
         view: ViewTable.of(view, counted, whole_table(view, counted)) for view in reader.views
@@ -99,8 +123,15 @@ def fit_views(counted: Counted, reader: Reader, n_jobs: int | None) -> FittedVie
     def fit_view(view: View) -> FittedView:
         return FittedView(tables[view], fit_table(tables[view].table, copies, StablePrior(), None))
 
-    views = dict(zip(useful, map_in_threads(fit_view, useful, n_jobs), strict=True))
-    return FittedViews(views, *_weigh(views), copies)
+    views, progress = {}, Progress("Fitting views", len(useful), shown=verbose)
+    for view, model in zip(useful, map_in_threads(fit_view, useful, n_jobs), strict=True):
+        views[view] = model
+        progress.advance()
+    fitted, vectors = FittedViews(views, *_weigh(views), copies), counted.sample.batch.vectors
+    if vectors is None:
+        return fitted
+    unsampled = counted.unsampled and counted.unsampled.vectors
+    return fitted.with_encoder(GaussianClasses(copies.grouped, vectors, unsampled))
 
 
 def _weigh(views: dict[View, FittedView]) -> tuple[Array, HeldOut | None]:

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._classifiers.count_scorer import log_odds_against_others
-from sklearn_tsp._classifiers.scorer import ColumnNamer, Contrast, Scorer, WordEvidence
+from sklearn_tsp._classifiers.scorer import ColumnNamer, Contrast, Scorer, Splitter, WordEvidence
+from sklearn_tsp._classifiers.text.encoder_scorer import EncoderScorer
 from sklearn_tsp._classifiers.text.view_scorer import Format1ViewScorer, Matched, ViewScorer
 from sklearn_tsp._learning.novelty import NoveltyScale, lead_of_best
 from sklearn_tsp._text.blocks import text_blocks
@@ -27,35 +28,55 @@ class TextScorer(Scorer):
 
     knows_its_words = True
 
-    def __init__(self, state: dict[str, Any], has_data: Array) -> None:
+    def __init__(self, state: dict[str, Any], has_data: Array, encoder: Any) -> None:
         reader = Reader.from_parameters(state["word_ngrams"], state["char_ngrams"], state["rules"])
         self._reader = reader.keeping(state["views"])
         scorer_type = Format1ViewScorer if state["rules"] == 1 else ViewScorer
         self._views = {view: scorer_type(state["views"][view.name]) for view in self._reader.views}
         self._spellings, self._has_data = state["spellings"], has_data
+        self._encoder = state["encoder"] and EncoderScorer(state["encoder"], encoder)
 
     def scores(self, texts: Array, n_jobs: int | None) -> Array:
-        if texts.size == 1 and len(texts[0]) <= _MAX_SHORT_TEXT:
-            scores = self._scores_of_short_text(texts)[None]
-        else:
-            scores = self._map_blocks(self._sum_views, texts, n_jobs)
+        scores = self._scores_of_views(texts, n_jobs)
+        if self._encoder:
+            scores += self._encoder.scores(texts)
         return with_columns(scores, self._has_data)
 
     def novelty(self, texts: Array, scale: NoveltyScale, n_jobs: int | None) -> Array:
         """Return the novelty of each text."""
+        if self._encoder:
+            encoder_scores, closeness = self._encoder.scores_and_closeness(texts)
 
-        def of_block(matched: dict[View, Matched]) -> Array:
-            best, lead = lead_of_best(self._sum_views(matched).T)
+        def of_block(matched: dict[View, Matched], rows: slice) -> Array:
+            scores = self._sum_views(matched)
+            if self._encoder:
+                scores += encoder_scores[rows]
+            best, lead = lead_of_best(scores.T)
             familiarity = [
                 scorer.familiarity(matched[view], best)
                 for view, scorer in self._views.items()
                 if view.shows_novelty
             ]
-            return scale.novelty(np.array([np.mean(familiarity, axis=0), lead]))
+            signs = [np.mean(familiarity, axis=0), lead]
+            if self._encoder:
+                signs.append(closeness[rows][np.arange(best.size), best])
+            return scale.novelty(np.array(signs))
 
         return self._map_blocks(of_block, texts, n_jobs)
 
-    def contrast(self, text: Array, direction: Array, name_of_column: ColumnNamer) -> Contrast:
+    def scores_and_contrast(self, text: Array) -> tuple[Array, Splitter]:
+        of_encoder = self._encoder.scores(text) if self._encoder else 0
+
+        def contrast(direction: Array, name_of_column: ColumnNamer) -> Contrast:
+            parts = self._contrast_of_views(text, direction)
+            if self._encoder:
+                parts.remainder["encoder"] = float(np.sum(of_encoder * direction[self._has_data]))
+            return parts
+
+        scores = self._scores_of_views(text, None) + of_encoder
+        return with_columns(scores, self._has_data)[0], contrast
+
+    def _contrast_of_views(self, text: Array, direction: Array) -> Contrast:
         values, bias = {}, 0.0
         for (view, scorer), counts in zip(
             self._views.items(), self._reader.read(text), strict=True
@@ -83,12 +104,20 @@ class TextScorer(Scorer):
         log_odds = log_odds_against_others(pairs, terms_of, self._has_data)
         return WordEvidence(pairs, log_odds, spellings.__getitem__)
 
+    def _scores_of_views(self, texts: Array, n_jobs: int | None) -> Array:
+        if texts.size == 1 and len(texts[0]) <= _MAX_SHORT_TEXT:
+            return self._scores_of_short_text(texts)[None]
+        return self._map_blocks(lambda matched, _: self._sum_views(matched), texts, n_jobs)
+
     def _map_blocks(
-        self, function: Callable[[dict[View, Matched]], Array], texts: Array, n_jobs: int | None
+        self,
+        function: Callable[[dict[View, Matched], slice], Array],
+        texts: Array,
+        n_jobs: int | None,
     ) -> Array:
         def apply(rows: slice) -> Array:
             parts = zip(self._views.items(), self._reader.read(texts[rows]), strict=True)
-            return function({view: scorer.match(counts) for (view, scorer), counts in parts})
+            return function({view: scorer.match(counts) for (view, scorer), counts in parts}, rows)
 
         return np.concatenate(list(map_in_threads(apply, text_blocks(texts), n_jobs)))
 

@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 
 from sklearn_tsp._classifiers.text.fitting import FittedView
 from sklearn_tsp._learning.linear_model import LinearModel
+from sklearn_tsp._learning.vectors import VectorModel
 from sklearn_tsp._utils.arrays import Array, segment_sums
 
 _MAX_PRESENCES = 255  # One byte. Of a pair that is commoner still, only the word's total matters.
@@ -33,6 +34,16 @@ def pack(view: FittedView, weight: float) -> dict[str, Any]:
     }
 
 
+def pack_encoder(model: VectorModel, weight: float, probe: Array | None) -> dict[str, Any]:
+    """Return the state of the model of the encoder's vectors."""
+    return {
+        "coefficients": weight * model.coefficients,
+        "intercept": weight * model.intercept,
+        "centres": model.centres.astype(np.float32),
+        "probe": np.array(probe),
+    }
+
+
 def unpack_model(state: dict[str, Any]) -> LinearModel:
     """Return the model that `pack` was given."""
     fields = {name: state[name] for name in LinearModel._fields}
@@ -51,7 +62,7 @@ def unpack_presences(state: dict[str, Any]) -> tuple[csr_array, Array]:
 
 def upgrade_from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     """Return a text classifier's state in today's form. Format 1 knew its views by position."""
-    state = state | {"rules": 1, "novelty": None}
+    state = state | {"rules": 1, "novelty": None, "encoder": None}
     names = ["words"]
     if state["char_ngrams"]:
         names.append("characters")

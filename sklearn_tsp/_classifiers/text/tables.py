@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from sklearn_tsp._classifiers.text.counting import in_view
 from sklearn_tsp._counts.owners import ColumnOwners
+from sklearn_tsp._counts.subsample import row_hashes
 from sklearn_tsp._learning.boilerplate import Boilerplate
 from sklearn_tsp._learning.counting import Counted
 from sklearn_tsp._learning.norms import WholeTextNorm, row_norms
@@ -49,7 +50,7 @@ class ViewTable(NamedTuple):
 
 def whole_table(view: View, counted: Counted) -> CountTable:
     """Return all of a view's counts."""
-    sample = in_view(counted.sample.rows, view).batch
+    sample = in_view(counted.sample.batch, view)
     unsampled = counted.unsampled and counted.unsampled.rates[view]
     return CountTable.compact(sample, unsampled, counted.classes_with_data)
 
@@ -60,7 +61,8 @@ def text_lengths(X: csr_array, emphasis_of_entries: Array) -> Array:
 
 
 def _in_several_texts(view: View, counted: Counted, table: CountTable) -> Array:
-    owners = ColumnOwners.of(table.sample.X, counted.sample.rows.hashes)
+    by_key = in_view(counted.sample.batch, view).X
+    owners = ColumnOwners.of(table.sample.X, row_hashes(by_key))
     owners = replace(owners, columns=table.columns[owners.columns])
     if counted.unsampled is not None:
         owners += counted.unsampled.owners[view]

@@ -1,0 +1,164 @@
+"""Classes of vectors as Gaussians with one covariance.
+
+Vectors are whitened by that covariance, about the mean of the classes' means. A class's score is
+then a vector's projection on the direction of the class's mean. The mean's own length is left out,
+since with few documents it is mostly noise, and would handicap the smallest classes.
+
+Leaving a group out moves its class's mean, and changes the covariance by rank one, so Sherman and
+Morrison's formula gives all its scores. The centre and the scale are held fixed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from sklearn_tsp._counts.statistics import Batch
+from sklearn_tsp._learning.documents import GroupedSample
+from sklearn_tsp._learning.fitting import weight_of_a_group
+from sklearn_tsp._learning.vectors import (
+    VectorModel,
+    VectorSums,
+    as_one_row_a_group,
+    cosine_without,
+    row_blocks,
+    second_moment,
+    unit_columns,
+)
+from sklearn_tsp._utils.arrays import Array
+
+# The pseudo-documents for each dimension that draw the covariance toward a sphere. Fewer suit
+# large corpora, and more suit small ones.
+_SHRINKAGE = 3.0
+_TINY = 1e-12
+
+
+class Moments(NamedTuple):
+    """Each class's weight and mean vector, and the scatter of the vectors about those means."""
+
+    weight: Array
+    means: Array
+    scatter: Array
+
+    @classmethod
+    def of(cls, weight: Array, totals: Array, second_moment: Array) -> "Moments":
+        """Take each class's weighted sums."""
+        means = totals / np.maximum(weight, 1e-300)[:, None]
+        return cls(weight, means, second_moment - totals.T @ means)
+
+    def united(self, other: "Moments") -> "Moments":
+        """Return the moments of both sets of documents."""
+        weight, gaps = self.weight + other.weight, other.means - self.means
+        means = self.means + gaps * (other.weight / weight)[:, None]
+        between = second_moment(gaps, self.weight * other.weight / weight)
+        return Moments(weight, means, self.scatter + other.scatter + between)
+
+
+class GaussianClasses(VectorModel):
+    """The model of a sample's vectors, and of the sums outside it."""
+
+    def __init__(
+        self, grouped: GroupedSample, vectors: Array, unsampled: VectorSums | None
+    ) -> None:
+        self._vectors, self._group_of_row = vectors, grouped.groups.ids
+        self._groups = as_one_row_a_group(grouped, vectors)
+        groups = self._groups
+        totals = groups.membership() @ groups.vectors
+        moments = Moments.of(grouped.n_groups, totals, second_moment(groups.vectors, groups.weight))
+        if unsampled is not None:
+            by_class = unsampled.by_class.with_classes(groups.classes)
+            self._weight_of_a_group = weight_of_a_group(grouped, by_class)
+            others = Moments.of(
+                by_class.class_count, by_class.totals.toarray(), unsampled.second_moment
+            )
+            n_groups = others.weight / np.where(others.weight > 0, self._weight_of_a_group, 1)
+            scatter = others.scatter * (n_groups.sum() / others.weight.sum())
+            moments = moments.united(Moments(n_groups, others.means, scatter))
+        self._moments, self._centre = moments, moments.means.mean(axis=0)
+        self._whitening, self._n_in_covariance = _whitening(moments, self._centre)
+        self._white_means = (moments.means - self._centre) @ self._whitening
+        self._scale = np.sqrt((self._white_means**2).sum(axis=1).mean())
+
+        self.coefficients = self._scale * self._whitening @ unit_columns(self._white_means.T)
+        self.intercept = -self._centre @ self.coefficients
+        self.centres = unit_columns(moments.means.T)
+
+    def score_sampled(self, rows: Array) -> Array:
+        vectors, group = self._vectors, self._group_of_row
+        scores = np.empty((self.intercept.size, rows.size))
+        for part in row_blocks(rows.size, sum(self.coefficients.shape)):
+            own = self._groups.select(group[rows[part]])
+            scores[:, part] = self._score_without(vectors[rows[part]], own).T
+        return scores
+
+    def score_unsampled(self, batch: Batch) -> Array:
+        scores = np.empty((self.intercept.size, batch.codes.size))
+        codes = np.searchsorted(self._groups.classes, batch.classes)[batch.codes]
+        batch = batch._replace(X=None, codes=codes)
+        for rows in row_blocks(codes.size, sum(self.coefficients.shape)):
+            own = batch.select(rows)
+            own = own._replace(weight=own.weight / self._weight_of_a_group[own.codes])
+            scores[:, rows] = self._score_without(own.vectors, own).T
+        return scores
+
+    def closeness(self, rows: Array, best: Array) -> Array:
+        vectors, group = self._vectors, self._group_of_row
+        totals = (self._moments.means * self._moments.weight[:, None]).astype(vectors.dtype)
+        cosines = np.empty(rows.size)
+        for part in row_blocks(rows.size, totals.shape[1]):
+            own = self._groups.select(group[rows[part]])
+            own_weight = (own.weight * (own.codes == best[part])).astype(vectors.dtype)
+            own_sums = own.vectors * own_weight[:, None]
+            cosines[part] = cosine_without(vectors[rows[part]], totals[best[part]], own_sums)
+        return cosines
+
+    def _score_without(self, vectors: Array, own: Batch) -> Array:
+        """Return rows × classes, where each row's `own` group is left out."""
+        # The vectors' single precision halves the time of the large products.
+        centre, whitening, means = (
+            table.astype(vectors.dtype)
+            for table in (self._centre, self._whitening, self._white_means)
+        )
+        own_cells = np.arange(own.codes.size), own.codes
+        x = (vectors - centre) @ whitening
+        residual = x - means[own.codes]
+        differs = np.flatnonzero((own.vectors != vectors).any(axis=1))  # Where there are copies.
+        residual[differs] += (own.vectors[differs] - vectors[differs]) @ whitening
+
+        class_weight = self._moments.weight[own.codes]
+        remaining = class_weight - own.weight
+        is_alone = remaining < 1e-6
+        shift = np.where(is_alone, 0, own.weight / np.maximum(remaining, 1e-6))
+        residual_squares = np.einsum("nd,nd->n", residual, residual)
+        x_on_residual = np.einsum("nd,nd->n", x, residual)
+
+        # The own class's mean moves by -shift · residual.
+        x_on_means, residual_on_means = x @ means.T, residual @ means.T
+        mean_squares = np.tile((means**2).sum(axis=1), (len(x), 1))
+        mean_squares[own_cells] += shift * (
+            shift * residual_squares - 2 * residual_on_means[own_cells]
+        )
+        x_on_means[own_cells] -= shift * x_on_residual
+        residual_on_means[own_cells] -= shift * residual_squares
+
+        # The whitened precision becomes I + gain · residual residualᵀ.
+        lost = shift * class_weight / self._n_in_covariance
+        gain = (lost / np.maximum(1 - lost * residual_squares, 0.01))[:, None]
+        x_on_means += gain * x_on_residual[:, None] * residual_on_means
+        mean_squares += gain * residual_on_means**2
+        scores = self._scale * x_on_means / np.sqrt(np.maximum(mean_squares, _TINY))
+        scores[own_cells] *= ~is_alone  # Nothing is left of its class.
+        return scores
+
+
+def _whitening(moments: Moments, centre: Array) -> tuple[Array, float]:
+    """Return a root of the shrunken covariance's inverse, and the documents that it rests on."""
+    n_classes, n_dimensions = moments.means.shape
+    degrees_of_freedom = max(moments.weight.sum() - n_classes, 0)
+    # One pseudo-document, as far out as a class's mean, serves if no class has two.
+    spread_of_means = ((moments.means - centre) ** 2).sum() / n_classes
+    total_variance = (np.trace(moments.scatter) + spread_of_means) / (degrees_of_freedom + 1)
+    n_in_covariance = degrees_of_freedom + _SHRINKAGE * n_dimensions
+    sphere = _SHRINKAGE * max(total_variance, 1e-6) * np.eye(n_dimensions)
+    root = linalg.cholesky((moments.scatter + sphere) / n_in_covariance)
+    return linalg.solve_triangular(root, np.eye(n_dimensions)), n_in_covariance

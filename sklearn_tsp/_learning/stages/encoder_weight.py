@@ -1,0 +1,45 @@
+"""The stage for an encoder: how far to trust its scores beside those of the n-grams."""
+
+import numpy as np
+
+from sklearn_tsp._learning.held_out import HeldOut
+from sklearn_tsp._learning.solvers import newton
+from sklearn_tsp._utils.arrays import Array
+
+# An encoder's dimensions are far from independent, so its raw scores are much too sure. This suits
+# classes of one example, from which no better one can be learned.
+_STARTING_TEMPERATURE = 0.05
+_TEMPERATURE_RIDGE = 1.0
+_STARTING_WEIGHT = 0.5
+_RIDGE = 10.0
+_MAX_ROWS = 4000  # Plenty for three numbers.
+
+DEFAULT_WEIGHTS = _STARTING_WEIGHT * np.array([1, _STARTING_TEMPERATURE])
+
+
+def fit_encoder_weight(ngrams: HeldOut, encoder_scores: Array) -> tuple[Array, HeldOut]:
+    """Return the weights of the n-grams and the encoder, and the held-out scores of their sum."""
+    scores = np.stack([ngrams.scores, encoder_scores])
+    columns = _evenly_spaced(ngrams.rows.size, _MAX_ROWS)
+    documents, tempered = ngrams.take(columns), scores.take(columns, axis=2)
+    temperature = _fit_weights(documents, tempered[1:], _STARTING_TEMPERATURE, _TEMPERATURE_RIDGE)
+    tempered[1] *= temperature
+    weights = _fit_weights(documents, tempered, _STARTING_WEIGHT, _RIDGE)
+    weights[1:] *= temperature
+    return weights, ngrams._replace(scores=np.tensordot(weights, scores, 1))
+
+
+def _evenly_spaced(n_rows: int, limit: int) -> Array:
+    """Choose rows of a sample, whose order within each class is as good as random."""
+    n_chosen = min(n_rows, limit)
+    return np.arange(n_chosen) * n_rows // n_chosen
+
+
+def _fit_weights(documents: HeldOut, scores: Array, start: float, ridge: float) -> Array:
+    """Fit weights that are not negative, so that a useless view can only be ignored."""
+    loss = documents._replace(scores=start * scores.sum(axis=0)).loss()
+    weights = start + newton(loss, scores, ridge).coefficients
+    is_positive = weights > 0
+    if is_positive.any() and not is_positive.all():
+        weights[is_positive] = _fit_weights(documents, scores[is_positive], start, ridge)
+    return np.maximum(weights, 0)

@@ -1,0 +1,28 @@
+"""Show how far a long job has got, on standard error."""
+
+import sys
+
+_N_LINES_IN_A_LOG = 10
+
+
+class Progress:
+    """Rewrites one line on a terminal, and writes a few lines anywhere else."""
+
+    def __init__(self, task: str, total: int, *, shown: bool) -> None:
+        self._task, self._total, self._shown = task, total, shown
+        self._done = 0
+
+    def advance(self, n: int = 1) -> None:
+        """Report that `n` more items are done."""
+        before, self._done = self._done, self._done + n
+        if not self._shown:
+            return
+        line = f"{self._task}: {self._done:,} of {self._total:,}"
+        if sys.stderr.isatty():
+            end = "\n" if self._done >= self._total else ""
+            print(f"\r{line}", end=end, file=sys.stderr, flush=True)
+        elif self._step_of(self._done) > self._step_of(before):
+            print(line, file=sys.stderr, flush=True)
+
+    def _step_of(self, done: int) -> int:
+        return _N_LINES_IN_A_LOG * done // self._total
