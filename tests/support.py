@@ -1,6 +1,7 @@
 """Data and independent formulas that several test modules share."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +49,13 @@ def texts(n, n_classes, seed=0, contrast=2):
     (X, y), rng = corpus(n, 150, n_classes, seed, contrast=contrast), np.random.default_rng(seed)
     documents = (rng.permutation(np.repeat(row.indices, row.data)) for row in X)
     return [" ".join(f"w{word}" for word in document) for document in documents], y
+
+
+def meaning(documents):
+    """Stand in for an encoder. It knows that the word "v7" means the same as "w7"."""
+    table = np.random.default_rng(5).normal(size=(150, 24))
+    numbers = ([int(n) % 150 for n in re.findall(r"\d+", text)] for text in documents)
+    return np.array([table[row].T @ np.sqrt(row) + 1 for row in numbers])
 
 
 def count_matrices(n_rows, n_columns=6):

@@ -15,7 +15,7 @@ from sklearn.base import clone
 from sklearn.feature_extraction.text import CountVectorizer, HashingVectorizer, TfidfTransformer
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline, make_union
-from support import corpus, each, texts
+from support import corpus, each, meaning, texts
 
 import sklearn_tsp
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV, TraitTextClassifier
@@ -400,3 +400,13 @@ def test_a_dask_whose_shuffles_cannot_be_seen_is_refused(monkeypatch):
     monkeypatch.setattr(sklearn_tsp.dask._order, "key_split", lambda key: "task")
     with pytest.raises(RuntimeError, match="cannot be recognised"):
         sklearn_tsp.dask._order._shuffle_steps.__wrapped__()
+
+
+@pytest.mark.parametrize("max_samples", [None, 60])
+def test_the_workers_encode(client, max_samples):
+    documents, y = texts(150, 3)
+    frame = dd.from_pandas(pd.DataFrame({"text": documents, "y": y}), npartitions=4)
+    estimator = TraitTextClassifier(encoder=meaning, max_samples=max_samples)
+    model = sklearn_tsp.dask.fit(clone(estimator), frame["text"], frame["y"])
+    proba = sklearn_tsp.dask.predict_proba(model, frame["text"]).compute()
+    assert_allclose(proba, estimator.fit(documents, y).predict_proba(documents), atol=1e-4)

@@ -1,0 +1,150 @@
+"""An encoder as one more view. A small function stands in for it; see also real_encoder.py."""
+
+import pickle
+import sys
+from collections import Counter
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.metrics import log_loss
+from support import assert_probabilities, meaning, texts
+
+from sklearn_tsp import TraitTextClassifier
+from sklearn_tsp._classifiers.text import counting
+from sklearn_tsp._text import encoders
+from sklearn_tsp.inspection import explain, loo_predict_proba
+
+TEXTS, Y = texts(240, 3, contrast=1)
+NEW, Y_NEW = texts(900, 3, seed=1, contrast=1)
+MODEL = TraitTextClassifier(encoder=meaning).fit(TEXTS, Y)
+WORDS = TraitTextClassifier().fit(TEXTS, Y)
+
+
+def other_meaning(documents):
+    return meaning(documents)[:, ::-1]
+
+
+def noise(documents):
+    seeds = (list(text.encode()) for text in documents)
+    return np.array([np.random.default_rng(seed).normal(size=24) for seed in seeds])
+
+
+class Recorder:
+    def __init__(self):
+        self.batches = []
+
+    def encode(self, documents):
+        self.batches.append(documents)
+        return meaning(documents)
+
+
+def test_the_encoder_knows_words_that_training_never_saw():
+    synonyms = [text.replace("w", "v") for text in NEW]
+    words = TraitTextClassifier(char_ngrams=None)
+    assert words.fit(TEXTS, Y).score(synonyms, Y_NEW) < 0.4
+    assert words.set_params(encoder=meaning).fit(TEXTS, Y).score(synonyms, Y_NEW) > 0.6
+
+
+def test_a_useless_encoder_does_no_harm():
+    proba = TraitTextClassifier(encoder=noise).fit(TEXTS, Y).predict_proba(NEW)
+    assert log_loss(Y_NEW, proba) < log_loss(Y_NEW, WORDS.predict_proba(NEW)) + 0.02
+
+
+@pytest.mark.parametrize("max_samples", [None, 100])
+def test_left_out_figures_hold_on_new_texts(max_samples):
+    model = TraitTextClassifier(encoder=meaning, max_samples=max_samples)
+    documents, y = texts(600, 3, seed=2, contrast=1)
+    left_out = loo_predict_proba(model, documents, y)
+    new = model.fit(documents, y).predict_proba(NEW)
+    assert abs(log_loss(y, left_out) - log_loss(Y_NEW, new)) < 0.06
+    assert abs(model.loo_accuracy_ - model.score(NEW, Y_NEW)) < 0.06
+    assert 0.01 < np.mean(model.predict_novelty(NEW) > 0.95) < 0.12
+
+
+def test_a_weight_is_a_repeat():
+    weight = np.arange(Y.size) % 3
+    weighted = clone(MODEL).fit(TEXTS, Y, sample_weight=weight)
+    repeated = clone(MODEL).fit(np.repeat(TEXTS, weight), np.repeat(Y, weight))
+    assert_allclose(weighted.predict_proba(NEW), repeated.predict_proba(NEW), atol=1e-4)
+
+
+def test_copies_are_not_more_evidence():
+    model = clone(MODEL).fit(TEXTS * 3, np.tile(Y, 3))
+    assert_allclose(model.predict_proba(NEW), MODEL.predict_proba(NEW), atol=1e-4)
+    assert_allclose(model.loo_accuracy_, MODEL.loo_accuracy_)
+
+
+@pytest.mark.parametrize("y", [[0], [0, 1, 2], [0, 0, 0, 1, 2]])
+def test_classes_of_one_example(y):
+    model = clone(MODEL).fit(TEXTS[: len(y)], y)
+    assert_probabilities(model, [*NEW[:9], ""])
+    assert_array_equal(model.predict(TEXTS[: len(y)]), y)
+
+
+def test_the_explanation_adds_up():
+    why = explain(MODEL, NEW[0], 0, 1)
+    scores = MODEL.decision_function(NEW[:1])[0]
+    assert why.remainder["encoder"] != 0
+    assert_allclose(why.contributions.sum() + sum(why.remainder.values()), scores[0] - scores[1])
+
+
+def test_each_distinct_text_is_encoded_once_as_it_was_given(monkeypatch):
+    monkeypatch.setattr(counting, "_CHARACTERS_AT_A_TIME", 20_000)
+    documents = [f"  É {text}" for text in NEW] * 2
+    model = TraitTextClassifier(encoder=Recorder())
+    calls = lambda: model.fit(documents, np.tile(Y_NEW, 2)), lambda: model.predict(documents)
+    for call in calls:
+        model.encoder.batches.clear()
+        call()
+        seen = Counter(text for batch in model.encoder.batches for text in batch)
+        assert {seen[text] for text in documents} == {1}
+        assert max(map(len, model.encoder.batches)) <= 512
+
+
+@pytest.mark.parametrize(
+    ("encoder", "message"),
+    [
+        (lambda documents: meaning(documents)[1:], "one row of numbers for each text"),
+        (lambda documents: meaning(documents)[:, 0], "one row of numbers for each text"),
+        (lambda documents: meaning(documents) * np.nan, "NaN or infinity"),
+        (lambda documents: np.ones((len(documents), len(documents))), "equally many"),
+        (lambda documents: documents, "array of numbers"),
+        (Recorder, "must be the name or folder"),
+        ("", "must be the name or folder"),
+    ],
+)
+def test_a_bad_encoder_leaves_the_model_as_it_was(encoder, message):
+    model = clone(WORDS).fit(TEXTS, Y).set_params(encoder=encoder)
+    with pytest.raises(ValueError, match=message):
+        model.fit(NEW, Y_NEW)
+    assert_array_equal(model.predict_proba(NEW), WORDS.predict_proba(NEW))
+
+
+@pytest.mark.parametrize("changed", [other_meaning, None])
+def test_a_changed_encoder_is_refused_until_it_is_given_back(changed):
+    model = pickle.loads(pickle.dumps(MODEL)).set_params(encoder=changed)
+    for method in model.predict, model.predict_novelty:
+        with pytest.raises(ValueError, match=r"set_params\(encoder="):
+            method(NEW)
+    model.set_params(encoder=meaning)
+    assert_array_equal(model.predict_proba(NEW), MODEL.predict_proba(NEW))
+
+
+def test_a_named_model_is_not_loaded_with_the_classifier(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sentence_transformers", None)
+    named = pickle.loads(pickle.dumps(MODEL)).set_params(encoder="some/model")
+    loaded = pickle.loads(pickle.dumps(named))
+    with pytest.raises(ImportError, match=r"sklearn-tsp\[encoder\]"):
+        loaded.predict(NEW)
+    assert encoders._load_model.cache_info().currsize == 0
+
+
+def test_progress_is_shown_only_if_asked_for(capsys):
+    clone(MODEL).fit(TEXTS, Y)
+    assert capsys.readouterr() == ("", "")
+    clone(MODEL).set_params(verbose=True).fit(TEXTS, Y)
+    output = capsys.readouterr()
+    assert not output.out
+    assert "Encoding texts: 240 of 240" in output.err

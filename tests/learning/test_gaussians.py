@@ -1,0 +1,43 @@
+"""The Gaussian model's left-out scores, against the formula worked out afresh without each row."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.sparse import csr_array
+
+from sklearn_tsp._counts.statistics import Batch
+from sklearn_tsp._learning.documents import GroupedSample
+from sklearn_tsp._learning.gaussians import GaussianClasses
+from sklearn_tsp._learning.table import CountTable
+
+
+@given(st.integers(0, 99), st.integers(2, 9))
+def test_left_out_scores(seed, class_size):
+    codes, n_dimensions = np.repeat(np.arange(3), class_size), 5
+    vectors = np.random.default_rng(seed).normal(size=(codes.size, n_dimensions)) + codes[:, None]
+    batch = Batch(csr_array(np.eye(codes.size)), np.arange(3), codes, np.ones(codes.size))
+    grouped = GroupedSample(CountTable.compact(batch, None, batch.classes))
+    scores = GaussianClasses(grouped, vectors, None).score_sampled(np.arange(codes.size))
+
+    def moments(rows):
+        means = np.array([vectors[rows & (codes == k)].mean(axis=0) for k in range(3)])
+        residuals = (vectors - means[codes])[rows]
+        return means, residuals.T @ residuals
+
+    # The centre, the sphere and the scale are those of all the rows.
+    means, scatter = moments(codes >= 0)
+    centre, freedom = means.mean(axis=0), codes.size - 3
+    variance = (np.trace(scatter) + ((means - centre) ** 2).sum() / 3) / (freedom + 1)
+
+    def lengths_and_precision(means, scatter):
+        covariance = (scatter + 3 * variance * np.eye(n_dimensions)) / (freedom + 3 * n_dimensions)
+        precision = np.linalg.inv(covariance)
+        return np.sqrt(np.diag((means - centre) @ precision @ (means - centre).T)), precision
+
+    scale = np.sqrt(np.mean(lengths_and_precision(means, scatter)[0] ** 2))
+    for row, vector in enumerate(vectors):
+        means, scatter = moments(np.arange(codes.size) != row)
+        lengths, precision = lengths_and_precision(means, scatter)
+        expected = scale * (means - centre) @ precision @ (vector - centre) / lengths
+        assert_allclose(scores[:, row], expected, atol=1e-8)
