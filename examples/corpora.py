@@ -85,12 +85,13 @@ def load(path: Path) -> Split:
     return load_jsonl(path) if is_jsonl else load_newsgroups("20ng", path)
 
 
-def load_jsonl(path: Path) -> Split:
-    """Read a file with one ``{"text", "label", "split"}`` object a line."""
+def load_jsonl(path: Path, train: str = "train") -> Split:
+    """Read a file with one ``{"text", "label", "split"}`` object a line, and a training split."""
     opener = gzip.open if path.suffix == ".gz" else open
     with opener(path, "rt", encoding="utf-8-sig") as lines:
         rows = [json.loads(line) for line in lines if line.strip()]
-    return _split([(row["split"], row["label"], row["text"]) for row in rows])
+    names = {train: "train", "test": "test"}
+    return _split([(names.get(row["split"], ""), row["label"], row["text"]) for row in rows])
 
 
 def load_newsgroups(task: str, path: Path | None) -> Split:
