@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from sklearn_tsp._classifiers.learned import BaseLearnedClassifier, LeftOutScores
+from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
+from sklearn_tsp._classifiers.leaving_out import LeftOutScores
 from sklearn_tsp._classifiers.linear_scorer import LinearScorer
 from sklearn_tsp._counts.statistics import Batch, sparse_from_arrays, sparse_to_arrays
 from sklearn_tsp._learning.blends import check_blends

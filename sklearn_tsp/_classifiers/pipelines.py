@@ -5,21 +5,19 @@ from typing import Any
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from sklearn_tsp._classifiers.base import BaseTraitClassifier
+from sklearn_tsp._classifiers.base import BaseClassifier
 
 
-def split_pipeline(
-    estimator: Any, *, fitting: bool = False
-) -> tuple[list[Any], BaseTraitClassifier]:
+def split_pipeline(estimator: Any, *, fitting: bool = False) -> tuple[list[Any], BaseClassifier]:
     """Return the transformers, in order, and the classifier that follows them.
 
     Unless `fitting`, frozen steps are unwrapped, and samplers, which act only in a fit, left out.
     """
     *transformers, classifier = (flatten_steps if fitting else fitted_steps)(estimator) or [None]
-    if not isinstance(classifier, BaseTraitClassifier):
+    if not isinstance(classifier, BaseClassifier):
         raise ValueError(
-            "Expected a TraitNaiveBayes, a TraitNaiveBayesCV or a TraitTextClassifier, or a "
-            "Pipeline that ends in one; "
+            "Expected a TraitNaiveBayes, a TraitNaiveBayesCV, a TraitTextClassifier or a "
+            "TraitMultiLabelClassifier, or a Pipeline that ends in one; "
             f"got {type(classifier).__name__}. For a search, pass its best_estimator_."
         )
     return transformers, classifier

@@ -1,5 +1,7 @@
 """Check class labels, and combine the classes of several batches."""
 
+from collections.abc import Set
+from itertools import islice
 from numbers import Number, Real
 from typing import Any
 
@@ -11,6 +13,7 @@ from sklearn.utils.validation import column_or_1d
 from sklearn_tsp._utils.arrays import Array
 
 MAX_CLASSES = 100_000
+_ROWS_TO_INSPECT = 100  # A list further down is still refused, but with no advice.
 _MIXED_TYPES = (
     "{name} mixes label types, so 1 and '1' could be one class or two. Use only strings or only "
     "numbers, as with [str(label) for label in {name}]."
@@ -72,6 +75,28 @@ def check_labels(y: Any, name: str = "y") -> None:
         types = set(map(type, np.asarray(y, dtype=object).ravel()))
         if len({issubclass(kind, str) for kind in types}) > 1:
             raise ValueError(_MIXED_TYPES.format(name=name))
+
+
+def check_one_label_each(y: Any) -> None:
+    """Refuse several labels a document. One column is a list of labels, to scikit-learn."""
+    shape: tuple[int, ...] = getattr(y, "shape", ())
+    if len(shape) == 2:
+        has_several = shape[1] > 1
+    elif isinstance(y, list | tuple):
+        rows = filter(is_collection, y)
+        has_several = any(isinstance(row, Set) or len(row) != 1 for row in rows)
+    else:
+        has_several = len(shape) == 1 and any(map(is_collection, islice(y, _ROWS_TO_INSPECT)))
+    if has_several:
+        raise ValueError(
+            "y should be a 1d array, of one label for each document. For several labels a text, "
+            "as lists or as a table of 0 and 1, use TraitMultiLabelClassifier."
+        )
+
+
+def is_collection(value: Any) -> bool:
+    """Tell whether a value holds several others. A string does not."""
+    return isinstance(value, list | tuple | Set) or getattr(value, "ndim", 0) > 0
 
 
 def check_not_missing(y: Any, name: str = "y") -> None:

@@ -41,6 +41,7 @@ class Batch(NamedTuple):
     codes: Array
     weight: Array
     vectors: Any = None  # A row for each document, if an encoder has read them.
+    labels: Any = None  # Documents × `label_keys`, if each has several. They are then of one class.
 
     @classmethod
     def stack(cls, parts: list["Batch"]) -> "Batch":
@@ -49,11 +50,12 @@ class Batch(NamedTuple):
             return parts[0]
         classes = reduce(unite_classes, (part.classes for part in parts))
         return cls(
-            csr_array(vstack([part.X for part in parts], format="csr")),
+            _stack([part.X for part in parts]),
             classes,
             np.concatenate([np.searchsorted(classes, part.classes)[part.codes] for part in parts]),
             np.concatenate([part.weight for part in parts]),
             None if parts[0].vectors is None else np.vstack([part.vectors for part in parts]),
+            None if parts[0].labels is None else _stack([part.labels for part in parts]),
         )
 
     def take(self, rows: slice) -> "Batch":
@@ -62,8 +64,9 @@ class Batch(NamedTuple):
 
     def select(self, rows: Array | slice) -> "Batch":
         """Return the documents at some positions."""
-        X, vectors = (None if part is None else part[rows] for part in (self.X, self.vectors))
-        return Batch(X, self.classes, self.codes[rows], self.weight[rows], vectors)
+        tables = self.X, self.vectors, self.labels
+        X, vectors, labels = (None if table is None else table[rows] for table in tables)
+        return Batch(X, self.classes, self.codes[rows], self.weight[rows], vectors, labels)
 
     def membership(self) -> csr_array:
         """Return classes × documents, with each document's weight in the row of its class."""
@@ -81,14 +84,7 @@ class Batch(NamedTuple):
 
     def sum_rows_by_class(self, X: csr_array) -> csr_array:
         """Return each class's weighted sum of the rows of `X`."""
-        membership = self.membership()
-        if X.shape[1] <= max(X.nnz, 2**17):
-            return _sorted(membership @ X)
-        # SciPy's product has a cost per column, so leave out the unused ones.
-        columns, words = distinct(X.indices)
-        sums = _sorted(membership @ renumber_columns(X, words, columns.size))
-        parts = sums.data, columns[sums.indices], sums.indptr
-        return csr_array(parts, shape=(self.classes.size, X.shape[1]))
+        return sum_rows(self.membership(), X)
 
     def summed(self, count: "Callable[[Batch], Any]", n_jobs: int | None) -> Any:
         """Add up `count` over blocks of bounded size."""
@@ -213,6 +209,17 @@ class TraitStatistics(ClassSums):
         return Summary(self.length / unit, TotalsHistogram.of(self.totals), scores)
 
 
+def sum_rows(membership: csr_array, X: csr_array) -> csr_array:
+    """Return `membership` @ `X`, with each row sorted."""
+    if X.shape[1] <= max(X.nnz, 2**17):
+        return _sorted(membership @ X)
+    # SciPy's product has a cost per column, so leave out the unused ones.
+    columns, words = distinct(X.indices)
+    sums = _sorted(membership @ renumber_columns(X, words, columns.size))
+    parts = sums.data, columns[sums.indices], sums.indptr
+    return csr_array(parts, shape=(membership.shape[0], X.shape[1]))
+
+
 def row_sums(X: csr_array) -> Array:
     """Return the length of each document."""
     return segment_sums(X.data, X.indptr)
@@ -263,6 +270,10 @@ def _count_nodes(X: csr_array) -> csr_array:
     counts, level = distinct(repeated.data)
     parts = np.ones(level.size), level.astype(X.indptr.dtype), repeated.indptr
     return nodes + csr_array(parts, shape=(X.shape[0], counts.size)) @ spread_on_log_grid(counts)
+
+
+def _stack(matrices: list[csr_array]) -> csr_array:
+    return csr_array(vstack(matrices, format="csr"))
 
 
 def _sorted(X: csr_array) -> csr_array:

@@ -74,7 +74,7 @@ class Subsample:
     @classmethod
     def draw(cls, batch: Batch, sampling: Sampling) -> tuple["Subsample", DistinctRows]:
         """Split a batch into a sample and the other rows."""
-        rows = DistinctRows.of(batch, row_hashes(batch.X))[0]
+        rows = DistinctRows.of(batch, document_hashes(batch))[0]
         return cls(rows, _N_HASHES, sampling)._trimmed()
 
     def joined(self, other: "Subsample") -> tuple["Subsample", DistinctRows]:
@@ -114,6 +114,12 @@ class Subsample:
             cutoff = min(cutoff, int(seeded[order[int(min(int(n_that_fit), max_rows))]]))
         kept = seeded < np.uint64(cutoff)
         return Subsample(self.rows.select(kept), cutoff, self.sampling), self.rows.select(~kept)
+
+
+def document_hashes(batch: Batch) -> Array:
+    """Hash each document's counts, and its set of labels if it has one."""
+    hashes = row_hashes(batch.X)
+    return hashes if batch.labels is None else hashes ^ row_hashes(batch.labels)
 
 
 def row_hashes(X: csr_array) -> Array:

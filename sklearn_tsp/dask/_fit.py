@@ -15,7 +15,7 @@ from sklearn.pipeline import FeatureUnion
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._classifiers.base import BaseTraitClassifier
+from sklearn_tsp._classifiers.base import BaseClassifier
 from sklearn_tsp._classifiers.pipelines import apply_transformers, flatten_steps, split_pipeline
 from sklearn_tsp._classifiers.text.counting import CountedTexts, UnsampledTexts
 from sklearn_tsp._counts.owners import ColumnOwners
@@ -106,7 +106,7 @@ def _check_stateless(step: Any) -> None:
         )
 
 
-def _count(job: tuple[list, BaseTraitClassifier, Callable], X: Any, y: Any, weight: Any) -> _Part:
+def _count(job: tuple[list, BaseClassifier, Callable], X: Any, y: Any, weight: Any) -> _Part:
     if n_rows(X) == 0 and (y is None or len(y) == 0):
         return None
     check_same_index("y", X, y)

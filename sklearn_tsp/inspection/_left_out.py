@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils import get_tags
 
-from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
+from sklearn_tsp._classifiers.leaving_out import BaseLeavingOutClassifier
 from sklearn_tsp._classifiers.pipelines import split_pipeline
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.warnings import warn
@@ -46,7 +46,7 @@ def loo_predict_proba(
     [1, 1, 1, 0, 0, 0]
     """
     transformers, classifier = split_pipeline(clone(estimator), fitting=True)
-    if not isinstance(classifier, BaseLearnedClassifier):
+    if not isinstance(classifier, BaseLeavingOutClassifier):
         raise ValueError(
             f"{type(classifier).__name__} does not leave documents out. Use TraitNaiveBayesCV, or "
             "scikit-learn's cross_val_predict."

@@ -8,11 +8,11 @@ from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._classifiers.base import BaseTraitClassifier
 from sklearn_tsp._classifiers.exact.evidence import with_positive_evidence, with_tempered_discount
 from sklearn_tsp._classifiers.exact.hierarchical_scorer import HierarchicalScorer
 from sklearn_tsp._classifiers.exact.repeats import check_repeats
 from sklearn_tsp._classifiers.exact.trait_scorer import Reading, TraitScorer, base_weights
+from sklearn_tsp._classifiers.single_label import BaseTraitClassifier
 from sklearn_tsp._counts.labels import encode_labels, unite_classes
 from sklearn_tsp._counts.statistics import Batch, TraitStatistics
 from sklearn_tsp._model.empirical_bayes import fit_hyperparameters

@@ -1,6 +1,6 @@
 """Count labelled texts, a bounded number of characters at a time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
@@ -51,6 +51,9 @@ class UnsampledTexts:
         return UnsampledTexts(rates, owners, vectors)
 
 
+SumUnsampled = Callable[..., UnsampledTexts]  # Called as `sum_unsampled` is.
+
+
 @dataclass(frozen=True)
 class CountedTexts:
     """All that a fit needs. Parts add up to the same whole, however the texts were batched."""
@@ -82,6 +85,7 @@ class TextCounter:
 
     reader: Reader
     sampling: Sampling
+    sum_unsampled: SumUnsampled
     encoder: Encoder | None
     verbose: bool
 
@@ -150,8 +154,7 @@ class TextCounter:
             counted = Counted.of(part.batch, n_jobs, sampling=self.sampling, sum_rows=sum_rows)
             return CountedTexts(counted, part.spellings, texts.profile, probe)
 
-        # Not a method, which would carry the encoder wherever the sums travel.
-        sum_rows = partial(_sum_unsampled, views=self.reader.views)
+        sum_rows = partial(self.sum_unsampled, views=self.reader.views)
         return replace(reduce(add, map(count, parts)), profile=texts.profile)
 
 
@@ -173,7 +176,8 @@ def _rows_of_parts(texts: Array, n_dimensions: int) -> list[Array]:
     ]
 
 
-def _sum_unsampled(batch: Batch, n_jobs: int | None, *, views: tuple[View, ...]) -> UnsampledTexts:
+def sum_unsampled(batch: Batch, n_jobs: int | None, *, views: tuple[View, ...]) -> UnsampledTexts:
+    """Sum texts that do not fit in the sample."""
     sums = UnsampledTexts({}, {}, None if batch.vectors is None else sum_vectors(batch))
     for view in views:
         rows = in_view(batch, view)

@@ -3,35 +3,30 @@
 from typing import Any
 
 from numpy.typing import ArrayLike
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._classifiers.learned import (
-    NOTHING_TO_LEAVE_OUT,
-    BaseLearnedClassifier,
+from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
+from sklearn_tsp._classifiers.leaving_out import (
     LeftOutScores,
 )
-from sklearn_tsp._classifiers.text.columns import check_columns, record_columns
-from sklearn_tsp._classifiers.text.counting import CountedTexts, TextBatch, TextCounter
+from sklearn_tsp._classifiers.text.base import BaseTextClassifier
+from sklearn_tsp._classifiers.text.columns import record_columns
+from sklearn_tsp._classifiers.text.counting import (
+    CountedTexts,
+    TextBatch,
+    TextCounter,
+    sum_unsampled,
+)
 from sklearn_tsp._classifiers.text.fitting import fit_views
 from sklearn_tsp._classifiers.text.scorer import TextScorer
-from sklearn_tsp._classifiers.text.storage import pack, pack_encoder, upgrade_from_format_1
+from sklearn_tsp._classifiers.text.storage import upgrade_from_format_1
 from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._learning.counting import Counted
-from sklearn_tsp._learning.novelty import NoveltyScale
-from sklearn_tsp._text.encoders import as_encoder
 from sklearn_tsp._text.profile import TextProfile
-from sklearn_tsp._text.reading import NEWEST_RULES, Reader
 from sklearn_tsp._text.validation import join_columns, read_columns
-from sklearn_tsp._text.views.characters import MAX_CHARACTERS
-from sklearn_tsp._text.views.words import MAX_WORDS
 from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._utils.parameters import check_integer, check_verbose
-
-_MAX_SAMPLED_ENTRIES = 2**25
 
 
-class TraitTextClassifier(BaseLearnedClassifier):
+class TraitTextClassifier(BaseTextClassifier, BaseLearnedClassifier):
     """Classify raw text, in any language, with nothing to tune.
 
     It reads each text in up to three views: its words and pairs of words, the short runs of
@@ -96,8 +91,6 @@ class TraitTextClassifier(BaseLearnedClassifier):
     ['cats', 'cars']
     """
 
-    _scorer: TextScorer
-
     def __init__(
         self,
         *,
@@ -144,63 +137,6 @@ class TraitTextClassifier(BaseLearnedClassifier):
         """
         return super().fit(X, y, sample_weight)
 
-    def predict_novelty(self, X: Any) -> Array:
-        """Return how unlike the training texts each text is, from 0 to 1.
-
-        It is the fraction of the training texts that looked more familiar when left out. So
-        ``> 0.95`` flags about 5% of usual texts, and most of those that belong to no class.
-
-        Parameters
-        ----------
-        X : iterable of str, or table
-            The texts, in the form that `fit` takes.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            The novelty of each text.
-        """
-        scale = self._novelty_scale()
-        return self._scorer.novelty(self._check_documents(X, reset=False), scale, self.n_jobs)
-
-    def set_params(self, **params: Any) -> Any:
-        """Set parameters. A fitted model takes up a new `encoder`, if it gives the same vectors.
-
-        Parameters
-        ----------
-        **params : dict
-            The parameters, by name.
-
-        Returns
-        -------
-        self : object
-            The classifier.
-        """
-        super().set_params(**params)
-        if "encoder" in params and self.__sklearn_is_fitted__():
-            self._derive()
-        return self
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        inputs = tags.input_tags
-        inputs.string = inputs.one_d_array = inputs.allow_nan = True
-        inputs.two_d_array = inputs.sparse = inputs.positive_only = False
-        tags.classifier_tags.poor_score = False
-        return tags
-
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
-        check_verbose(self.verbose)
-        check_integer("word_ngrams", self.word_ngrams, 1, MAX_WORDS)
-        if self.char_ngrams is not None:
-            check_integer("char_ngrams", self.char_ngrams, 1, MAX_CHARACTERS)
-
-    def _check_documents(self, X: Any, *, reset: bool) -> Array:
-        columns = read_columns(X)
-        check_columns(self, X, len(columns))
-        return join_columns([column.texts for column in columns])
-
     def _check_batch(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> TextBatch:
         columns = read_columns(X)
         record_columns(self, X)
@@ -208,21 +144,8 @@ class TraitTextClassifier(BaseLearnedClassifier):
         batch = self._label(texts, y, sample_weight)
         return TextBatch(batch, TextProfile.of(columns, batch))
 
-    def _reading_settings(self) -> dict[str, Any]:
-        char_ngrams = None if self.char_ngrams is None else int(self.char_ngrams)
-        return {
-            "word_ngrams": int(self.word_ngrams),
-            "char_ngrams": char_ngrams,
-            "rules": NEWEST_RULES,
-        }
-
-    def _reader(self) -> Reader:
-        return Reader.from_parameters(**self._reading_settings())
-
     def _counter(self) -> TextCounter:
-        encoder = None if self.encoder is None else as_encoder(self.encoder)
-        sampling = self._sampling(_MAX_SAMPLED_ENTRIES)
-        return TextCounter(self._reader(), sampling, encoder, bool(self.verbose))
+        return self._text_counter(sum_unsampled)
 
     def _count_keeping_rows(self, texts: TextBatch) -> tuple[Any, Counted, Batch]:
         counted_texts, rows = self._counter().count_keeping_rows(texts, self.n_jobs)
@@ -234,33 +157,14 @@ class TraitTextClassifier(BaseLearnedClassifier):
     def _fit_counted(self, texts: CountedTexts) -> LeftOutScores:
         self._fit_classes(texts.counted.sums)
         sample, reader = texts.counted.sample, self._reader()
-        texts.profile.check_columns(getattr(self, "feature_names_in_", None))
-        texts.profile.check_blanks()
+        self._check_profile(texts.profile)
         texts.profile.check_not_swapped(self.classes_, sample.n_distinct_documents())
 
         fitted = fit_views(texts.counted, reader, self.n_jobs, verbose=bool(self.verbose))
         words = fitted.views[reader.words]
         self._fit_estimates(words.fitted._replace(held_out=fitted.held_out), fitted.copies)
-        scale = fitted.novelty_scale()
-        weighted_views = zip(fitted.views.items(), fitted.weights, strict=True)
-        self._state = self._reading_settings() | {
-            "views": {view.name: pack(model, weight) for (view, model), weight in weighted_views},
-            "spellings": texts.spellings.select(words.counts.table.columns),
-            "novelty": None if scale is None else scale._asdict(),
-            "encoder": fitted.encoder
-            and pack_encoder(fitted.encoder, fitted.encoder_weight, texts.probe),
-        }
+        self._state = self._pack(fitted, texts)
         return LeftOutScores(fitted.held_out, fitted.score_other_rows)
-
-    def _novelty_scale(self) -> NoveltyScale:
-        check_is_fitted(self)
-        if self._state["rules"] == 1:
-            raise ValueError(
-                "This model was saved in format 1, which lacks what novelty needs. Fit it again."
-            )
-        if self._state["novelty"] is None:
-            raise ValueError(f"Novelty is judged against left-out texts. {NOTHING_TO_LEAVE_OUT}")
-        return NoveltyScale(**self._state["novelty"])
 
     def _upgrade_from_format_1(self) -> None:
         self.encoder, self.verbose = None, False

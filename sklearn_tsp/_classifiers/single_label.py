@@ -1,0 +1,161 @@
+"""What the classifiers of one class a document share: the prior, and the softmax."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_softmax, softmax
+from sklearn.utils import Tags
+
+from sklearn_tsp._classifiers.base import BaseClassifier
+from sklearn_tsp._counts.fractions import check_not_dense_fractions
+from sklearn_tsp._counts.indexed import by_label
+from sklearn_tsp._counts.labels import check_labels, check_one_label_each, encode_labels
+from sklearn_tsp._counts.statistics import Batch, ClassSums
+from sklearn_tsp._counts.validation import check_counts, check_row_values
+from sklearn_tsp._utils.arrays import Array, Matrix
+from sklearn_tsp._utils.parameters import check_flag, check_hyperparameters
+
+
+class BaseTraitClassifier(BaseClassifier):
+    """A classifier that gives each document one class."""
+
+    fit_prior: bool
+    class_prior: ArrayLike | None
+
+    def predict(self, X: Matrix) -> Array:
+        """Return the most probable class of each document.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix}
+            The documents, in the form that `fit` takes.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Class labels.
+        """
+        best = self._map_scores(X, lambda scores: scores.argmax(axis=1))
+        return np.asarray(self.classes_)[best]
+
+    def predict_proba(self, X: Matrix) -> Array:
+        """Return the probability of each class.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix}
+            The documents, in the form that `fit` takes.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            Probabilities, in the order of ``classes_``.
+        """
+        return self._map_scores(X, self._probabilities)
+
+    def predict_log_proba(self, X: Matrix) -> Array:
+        """Return the log probability of each class.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix}
+            The documents, in the form that `fit` takes.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            Log probabilities, finite unless the class's prior is 0.
+        """
+        return self._map_scores(X, partial(log_softmax, axis=1))
+
+    def score(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return the accuracy.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix}
+            The documents, in the form that `fit` takes.
+        y : array-like of shape (n_samples,)
+            Their true labels.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each document.
+
+        Returns
+        -------
+        float
+            The share of the documents that `predict` gets right.
+        """
+        check_one_label_each(y)
+        check_labels(y)
+        return super().score(X, y, sample_weight)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.positive_only = True
+        tags.classifier_tags.poor_score = True  # On the common checks' blobs, which are not counts.
+        return tags
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_hyperparameters(vars(self))
+        check_flag("fit_prior", self.fit_prior)
+
+    def _check_documents(self, X: Matrix, *, reset: bool) -> Any:
+        return check_counts(self, X, reset=reset, check=check_not_dense_fractions)
+
+    def _check_batch(self, X: Matrix, y: Any, sample_weight: Any, *, reset: bool) -> Any:
+        return self._label(self._check_documents(X, reset=reset), y, sample_weight)
+
+    def _label(self, documents: Any, y: Any, sample_weight: Any) -> Batch:
+        check_one_label_each(y)
+        classes, codes = encode_labels(y, documents.shape[0])
+        weight = check_row_values("sample_weight", sample_weight, documents.shape[0])
+        return Batch(documents, classes, codes, weight)
+
+    def _fit_classes(self, sums: ClassSums) -> None:
+        """Set the classes and their prior, which is 0 for a class with no data."""
+        sums.check()
+        self.classes_ = sums.classes.copy()
+        self.class_count_ = sums.class_count.copy()
+        self._fit_prior(sums.class_count)
+
+    def _fit_prior(self, frequencies: Array) -> None:
+        has_data = frequencies > 0
+        if self.class_prior is not None:
+            prior = _check_class_prior(self.class_prior, self.classes_.tolist(), has_data)
+        else:
+            prior = frequencies if self.fit_prior else has_data.astype(float)
+        with np.errstate(divide="ignore"):
+            self.class_log_prior_ = log_softmax(np.log(prior))
+
+    def _prior_scores(self) -> Array:
+        return self.class_log_prior_
+
+    def _probabilities(self, scores: Array) -> Array:
+        return softmax(scores, axis=1)
+
+
+def _check_class_prior(class_prior: ArrayLike, classes: list, has_data: Array) -> Array:
+    labelled = by_label("class_prior", class_prior, classes)
+    if labelled is not None:
+        if set(labelled) != set(classes):
+            raise ValueError(f"class_prior must name every class, and no other: {classes[:10]}.")
+        class_prior = [labelled[label] for label in classes]
+    try:
+        prior = np.asarray(class_prior, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"class_prior must be a list of numbers; got {class_prior!r}.") from error
+    if prior.shape != has_data.shape:
+        raise ValueError(
+            f"class_prior must have one value for each of the {has_data.size} classes; got shape "
+            f"{prior.shape}. If you fit in batches, declare every class with classes=."
+        )
+    if not np.isfinite(prior).all() or (prior < 0).any() or not prior[has_data].any():
+        raise ValueError(
+            "class_prior must be finite and not negative, and positive for some class that has "
+            f"data; got {class_prior!r}."
+        )
+    return prior * has_data
