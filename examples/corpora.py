@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.datasets import fetch_20newsgroups
 from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.preprocessing import MultiLabelBinarizer
 
 NEWSGROUPS_ARCHIVE = "20news-bydate.tar.gz"
 PAPER_GROUPS = (
@@ -92,6 +93,18 @@ def load_jsonl(path: Path, train: str = "train") -> Split:
         rows = [json.loads(line) for line in lines if line.strip()]
     names = {train: "train", "test": "test"}
     return _split([(names.get(row["split"], ""), row["label"], row["text"]) for row in rows])
+
+
+def load_label_sets(task: str, folder: Path) -> Split:
+    """Return a task whose texts have a list of labels each, with those as tables of 0 and 1."""
+    with gzip.open(folder / f"{task}.jsonl.gz", "rt", encoding="utf-8") as lines:
+        rows = [json.loads(line) for line in lines]
+    has_label = MultiLabelBinarizer().fit_transform([row["label"] for row in rows])
+    parts: list[Any] = []
+    for name in ("train", "test"):
+        chosen = [number for number, row in enumerate(rows) if row["split"] == name]
+        parts += [[rows[number]["text"] for number in chosen], has_label[chosen]]
+    return Split(*parts)
 
 
 def load_newsgroups(task: str, path: Path | None) -> Split:

@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
 from sklearn_tsp._classifiers.exact.estimator import TraitNaiveBayes
+from sklearn_tsp._classifiers.multi_label.estimator import TraitMultiLabelClassifier
 from sklearn_tsp._classifiers.naive_bayes_cv import TraitNaiveBayesCV
 from sklearn_tsp._classifiers.text.estimator import TraitTextClassifier
 from sklearn_tsp._processes.forecaster import TraitForecaster
@@ -18,6 +19,7 @@ __all__ = [
     "HierarchicalStableProcess",
     "StableProcess",
     "TraitForecaster",
+    "TraitMultiLabelClassifier",
     "TraitNaiveBayes",
     "TraitNaiveBayesCV",
     "TraitTextClassifier",

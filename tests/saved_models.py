@@ -6,7 +6,7 @@ Never overwrite the models of a format that has been released: users have files 
 import joblib
 import numpy as np
 from scipy.special import gammaln
-from support import ROOT, corpus
+from support import ROOT, corpus, meaning, tagged_texts
 
 import custom_prior
 import sklearn_tsp
@@ -48,15 +48,23 @@ def make_models():
     }
     models = {name: model.fit(X, np.array(["a", "b", "c"])[y]) for name, model in models.items()}
     texts = [" ".join(TEXTS[row : row + 9 : 3]) * (1 + row % 4) for row in range(len(TEXTS))]
-    return models | {"text": sklearn_tsp.TraitTextClassifier().fit(texts, [0, 1, 2] * 4)}
+    models["text"] = sklearn_tsp.TraitTextClassifier().fit(texts, [0, 1, 2] * 4)
+    texts, labels = tagged_texts(100, 3)
+    models["text_encoder"] = sklearn_tsp.TraitTextClassifier(encoder=meaning, char_ngrams=None)
+    models["text_encoder"].fit(texts, list(map(len, labels)))
+    models["multi_label"] = sklearn_tsp.TraitMultiLabelClassifier().fit(texts, labels)
+    return models
 
 
 def outputs(model):
     """Exercise everything that a saved model must still do."""
     X = np.array([[2, 0, 1, 0, 0] * 3, [0, 1, 0, 0, 5] * 3])
-    if isinstance(model, sklearn_tsp.TraitTextClassifier):
+    if hasattr(model, "predict_novelty"):
+        texts = TEXTS if model._state["rules"] == 1 else [*TEXTS, *tagged_texts(3, 3, seed=1)[0]]
         scores = [score for words in top_words(model, 3).values() for score in words.values()]
-        return np.append(model.predict_log_proba(TEXTS), scores)
+        if model._state["rules"] > 1:
+            scores += model.predict_novelty(texts).tolist()
+        return np.append(model.predict_log_proba(texts), scores)
     if isinstance(model, sklearn_tsp.TraitForecaster):
         return np.array([model.predict_coverage(9), model.predict_new_traits(9).std()])
     if not hasattr(model, "classes_"):

@@ -51,6 +51,19 @@ def texts(n, n_classes, seed=0, contrast=2):
     return [" ".join(f"w{word}" for word in document) for document in documents], y
 
 
+def tagged_texts(n, n_labels, seed=0, rate=0.3):
+    """Draw texts of noise and some words of each of their labels, and lists of those labels."""
+    rng = np.random.default_rng(seed)
+    documents, labels = [], []
+    for _ in range(n):
+        own = np.flatnonzero(rng.random(n_labels) < rate)
+        hinted = np.append(np.repeat(own, 3), rng.integers(n_labels, size=2))
+        words = np.append(8 * hinted + rng.integers(8, size=hinted.size), -rng.zipf(1.5, 8) % 10**6)
+        documents.append(" ".join(f"w{word}" for word in rng.permutation(words)))
+        labels.append([f"tag{label:04}" for label in own])
+    return documents, labels
+
+
 def meaning(documents):
     """Stand in for an encoder. It knows that the word "v7" means the same as "w7"."""
     table = np.random.default_rng(5).normal(size=(150, 24))

@@ -22,6 +22,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
 import _doubts
+import _labels
 import _stress
 import _texts
 from _report import corpora, logistic_regression, machine, progress, table
@@ -217,7 +218,7 @@ def main() -> None:
     parser.add_argument(
         "--parts",
         nargs="+",
-        choices=["texts", "novelty", "labels", "counts", "hard"],
+        choices=["texts", "several", "novelty", "labels", "counts", "hard"],
         help="of the page",
     )
     parser.add_argument("--figures", type=Path, default=Path(), help="where to save the figures")
@@ -225,6 +226,7 @@ def main() -> None:
     args = parser.parse_args()
     parts = {
         "texts": (corpora.TEXT_TASKS, _texts.run_task, _texts.report),
+        "several": (_labels.TASKS, _labels.run_task, _labels.report),
         "novelty": (_doubts.NOVELTY_TASKS, _doubts.run_novelty, _doubts.report_novelty),
         "labels": (_doubts.LABEL_TASKS, _doubts.run_labels, _doubts.report_labels),
         "counts": (corpora.TASKS, run_task, partial(report, figures=args.figures)),

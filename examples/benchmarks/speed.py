@@ -21,6 +21,7 @@ from sklearn.naive_bayes import MultinomialNB
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
+import _labels
 from _report import corpora, machine, median_times, progress, saved_size, table
 from _text_speed import fits_on_counts, from_raw_text, one_short_text, text_growth
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
@@ -197,6 +198,8 @@ def main() -> None:
     if args.corpora:
         print(from_raw_text(args.corpora, args.repeats), flush=True)
         print(one_short_text(args.corpora, args.repeats), flush=True)
+        if corpora.available(["reuters90"], args.corpora):
+            print(_labels.times(args.corpora), flush=True)
         print(text_growth(), flush=True)
         print(against_peers(args.corpora, args.repeats), flush=True)
         print(fits_on_counts(args.corpora, min(args.repeats, 5)), flush=True)

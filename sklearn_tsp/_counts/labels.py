@@ -77,17 +77,20 @@ def check_labels(y: Any, name: str = "y") -> None:
             raise ValueError(_MIXED_TYPES.format(name=name))
 
 
-def check_one_label_each(y: Any) -> None:
-    """Refuse several labels a document. One column is a list of labels, to scikit-learn."""
+def has_several_labels(y: Any) -> bool:
+    """Tell whether documents have several labels. One column is a list of them, to scikit-learn."""
     shape: tuple[int, ...] = getattr(y, "shape", ())
     if len(shape) == 2:
-        has_several = shape[1] > 1
-    elif isinstance(y, list | tuple):
+        return shape[1] > 1
+    if isinstance(y, list | tuple):
         rows = filter(is_collection, y)
-        has_several = any(isinstance(row, Set) or len(row) != 1 for row in rows)
-    else:
-        has_several = len(shape) == 1 and any(map(is_collection, islice(y, _ROWS_TO_INSPECT)))
-    if has_several:
+        return any(isinstance(row, Set) or len(row) != 1 for row in rows)
+    return len(shape) == 1 and any(map(is_collection, islice(y, _ROWS_TO_INSPECT)))
+
+
+def check_one_label_each(y: Any) -> None:
+    """Refuse several labels a document."""
+    if has_several_labels(y):
         raise ValueError(
             "y should be a 1d array, of one label for each document. For several labels a text, "
             "as lists or as a table of 0 and 1, use TraitMultiLabelClassifier."

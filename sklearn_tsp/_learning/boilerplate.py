@@ -26,12 +26,26 @@ class Boilerplate(NamedTuple):
         common words, and differ in how often they use them.
         """
         columns, fractions = _common_columns(table)
-        by_presence = 2 - 2 * fractions.min(axis=0)
         by_variation = 2 * _variance_over_mean(table.sample.X[:, columns]) - 1
-        emphasis = np.maximum(by_presence, by_variation)
+        return cls._of(table.columns[columns], np.maximum(_by_presence(fractions), by_variation))
+
+    def sparing_labels(self, table: CountTable, has_label: csr_array) -> "Boilerplate":
+        """Spare the n-grams that some label's sampled texts lack, or that its rest lacks."""
+        if not self.keys.size or not has_label.shape[0]:
+            return self
+        X = table.sample.X[:, np.searchsorted(table.columns, self.keys)]
+        present = with_data(X, np.ones(X.nnz))
+        with_ngram, n_texts = (has_label.T @ present).toarray(), has_label.sum(axis=0)
+        with_ngram = np.vstack([with_ngram, present.sum(axis=0) - with_ngram])
+        n_texts = np.append(n_texts, X.shape[0] - n_texts)
+        fractions = with_ngram[n_texts > 0] / n_texts[n_texts > 0, None]
+        return self._of(self.keys, np.maximum(self.emphasis, _by_presence(fractions)))
+
+    @classmethod
+    def _of(cls, keys: Array, emphasis: Array) -> "Boilerplate":
         emphasis[emphasis < _ROUNDING] = 0
         is_dimmed = emphasis < 1 - _ROUNDING
-        return cls(table.columns[columns[is_dimmed]].astype(np.int64), emphasis[is_dimmed])
+        return cls(keys[is_dimmed].astype(np.int64), emphasis[is_dimmed])
 
     def emphasis_of(self, keys: Array) -> Array:
         """Return the factor on the damped count of each of these n-grams."""
@@ -39,6 +53,11 @@ class Boilerplate(NamedTuple):
             return np.ones(keys.size)
         position = positions_in(self.keys, keys)
         return np.where(position >= 0, self.emphasis[position], 1.0)
+
+
+def _by_presence(fractions: Array) -> Array:
+    """Return the emphasis of n-grams, given the fraction of each class's texts with each."""
+    return 2 - 2 * fractions.min(axis=0)
 
 
 def _common_columns(table: CountTable) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._counts.groups import Groups, group_near_copies
-from sklearn_tsp._counts.statistics import Batch, row_sums
+from sklearn_tsp._counts.statistics import Batch, ClassSums, row_sums
 from sklearn_tsp._learning.norms import Norm
 from sklearn_tsp._learning.rates import RateStatistics, damp, length_weight
 from sklearn_tsp._learning.table import CountTable
@@ -73,9 +73,23 @@ class GroupedSample:
         )
 
         unweighted = batch._replace(weight=np.ones(codes.size))
-        presences = unweighted.sum_rows_by_class(with_data(X, is_first_use))
+        self._is_first_use = is_first_use
+        presences = unweighted.sum_rows_by_class(self.first_uses())
         statistics = RateStatistics.count(batch, presences)
         self.statistics = replace(statistics, class_count=self.n_groups)
+
+    def first_uses(self) -> csr_array:
+        """Return the documents with a 1 for each word, in the first row of a group that has it."""
+        return with_data(self.source.X, self._is_first_use.astype(float))
+
+
+def weight_of_a_group(grouped: GroupedSample, unsampled: ClassSums) -> Array:
+    """Return the weight that each class's groups were given, by which its weights count groups."""
+    n_groups, given_weight = grouped.n_groups, grouped.source.sum_by_class(1.0)
+    usual = given_weight.sum() / n_groups.sum() if n_groups.any() else unsampled.typical_weight
+    # A class that the sample missed has few groups, and at least one.
+    if_missed = np.minimum(usual, unsampled.class_count)
+    return np.where(n_groups > 0, given_weight / np.maximum(n_groups, 1), if_missed)
 
 
 def _group_weights(sample: Batch, group: Array, n_groups: Array) -> Array:
@@ -85,8 +99,8 @@ def _group_weights(sample: Batch, group: Array, n_groups: Array) -> Array:
 
 
 def _sum_within_groups(X: csr_array, group: Array, group_size: Array) -> tuple[Array, Array]:
-    """Return, for each entry, its group's sum in its column, and 1 if it is the first of those."""
-    sums, is_first_use = X.data.copy(), np.ones(X.nnz)
+    """Return, for each entry, its group's sum in its column, and whether it is the first there."""
+    sums, is_first_use = X.data.copy(), np.ones(X.nnz, dtype=bool)
     rows = np.flatnonzero(group_size > 1)
     entries = entries_of_rows(X, rows)
     if not entries.size:

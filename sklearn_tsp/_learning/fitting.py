@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._counts.statistics import Batch, ClassSums, row_sums
+from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._learning.copies import Copies
-from sklearn_tsp._learning.documents import GroupedSample
+from sklearn_tsp._learning.documents import GroupedSample, weight_of_a_group
 from sklearn_tsp._learning.held_out import HeldOut
 from sklearn_tsp._learning.leave_one_out import LeaveOneOut
 from sklearn_tsp._learning.left_out import MAX_SCORES
@@ -52,10 +52,7 @@ class Fitted(NamedTuple):
         scores = score_left_out(grouped.documents.take(sampled), self.stages, leave_out)
         if table.unsampled is None:
             return scores
-        batch = table.in_own_terms(unsampled)
-        weight = batch.weight / weight_of_a_group(grouped, table.unsampled)[batch.codes]
-        length = row_sums(damp(unsampled.X))
-        documents = unsampled_documents(batch._replace(weight=weight), length, norm)
+        documents = unsampled_documents(table, grouped, unsampled, norm)
         leave_out = partial(LeaveOneOut, self.rates, n_jobs=None)
         return np.hstack([scores, score_left_out(documents, self.stages, leave_out)])
 
@@ -180,12 +177,3 @@ def _score_fold(grouped: GroupedSample, is_tested: Array, prior: Prior) -> Array
     X = damp(table.in_own_terms(sample.select(is_tested)).X)
     unit_rows = with_data(X, norm.take(is_tested).scale(X.data, X.indices, X.indptr))
     return (predictor.product(unit_rows) + predictor.bias).T
-
-
-def weight_of_a_group(grouped: GroupedSample, unsampled: ClassSums) -> Array:
-    """Return the weight that each class's groups were given, by which its weights count groups."""
-    n_groups, given_weight = grouped.n_groups, grouped.source.sum_by_class(1.0)
-    usual = given_weight.sum() / n_groups.sum() if n_groups.any() else unsampled.typical_weight
-    # A class that the sample missed has few groups, and at least one.
-    if_missed = np.minimum(usual, unsampled.class_count)
-    return np.where(n_groups > 0, given_weight / np.maximum(n_groups, 1), if_missed)

@@ -14,22 +14,16 @@ import numpy as np
 from scipy import linalg
 
 from sklearn_tsp._counts.statistics import Batch
-from sklearn_tsp._learning.documents import GroupedSample
-from sklearn_tsp._learning.fitting import weight_of_a_group
+from sklearn_tsp._learning.documents import GroupedSample, weight_of_a_group
 from sklearn_tsp._learning.vectors import (
+    SHRINKAGE,
     VectorModel,
     VectorSums,
-    as_one_row_a_group,
-    cosine_without,
-    row_blocks,
     second_moment,
     unit_columns,
 )
 from sklearn_tsp._utils.arrays import Array
 
-# The pseudo-documents for each dimension that draw the covariance toward a sphere. Fewer suit
-# large corpora, and more suit small ones.
-_SHRINKAGE = 3.0
 _TINY = 1e-12
 
 
@@ -57,11 +51,14 @@ class Moments(NamedTuple):
 class GaussianClasses(VectorModel):
     """The model of a sample's vectors, and of the sums outside it."""
 
+    # An encoder's dimensions are far from independent, so the raw scores are much too sure. This
+    # suits classes of one example, from which no better one can be learned.
+    starting_temperature = 0.05
+
     def __init__(
         self, grouped: GroupedSample, vectors: Array, unsampled: VectorSums | None
     ) -> None:
-        self._vectors, self._group_of_row = vectors, grouped.groups.ids
-        self._groups = as_one_row_a_group(grouped, vectors)
+        super().__init__(grouped, vectors)
         groups = self._groups
         totals = groups.membership() @ groups.vectors
         moments = Moments.of(grouped.n_groups, totals, second_moment(groups.vectors, groups.weight))
@@ -75,6 +72,7 @@ class GaussianClasses(VectorModel):
             scatter = others.scatter * (n_groups.sum() / others.weight.sum())
             moments = moments.united(Moments(n_groups, others.means, scatter))
         self._moments, self._centre = moments, moments.means.mean(axis=0)
+        self._totals = moments.means * moments.weight[:, None]
         self._whitening, self._n_in_covariance = _whitening(moments, self._centre)
         self._white_means = (moments.means - self._centre) @ self._whitening
         self._scale = np.sqrt((self._white_means**2).sum(axis=1).mean())
@@ -83,37 +81,10 @@ class GaussianClasses(VectorModel):
         self.intercept = -self._centre @ self.coefficients
         self.centres = unit_columns(moments.means.T)
 
-    def score_sampled(self, rows: Array) -> Array:
-        vectors, group = self._vectors, self._group_of_row
-        scores = np.empty((self.intercept.size, rows.size))
-        for part in row_blocks(rows.size, sum(self.coefficients.shape)):
-            own = self._groups.select(group[rows[part]])
-            scores[:, part] = self._score_without(vectors[rows[part]], own).T
-        return scores
-
-    def score_unsampled(self, batch: Batch) -> Array:
-        scores = np.empty((self.intercept.size, batch.codes.size))
-        codes = np.searchsorted(self._groups.classes, batch.classes)[batch.codes]
-        batch = batch._replace(X=None, codes=codes)
-        for rows in row_blocks(codes.size, sum(self.coefficients.shape)):
-            own = batch.select(rows)
-            own = own._replace(weight=own.weight / self._weight_of_a_group[own.codes])
-            scores[:, rows] = self._score_without(own.vectors, own).T
-        return scores
-
-    def closeness(self, rows: Array, best: Array) -> Array:
-        vectors, group = self._vectors, self._group_of_row
-        totals = (self._moments.means * self._moments.weight[:, None]).astype(vectors.dtype)
-        cosines = np.empty(rows.size)
-        for part in row_blocks(rows.size, totals.shape[1]):
-            own = self._groups.select(group[rows[part]])
-            own_weight = (own.weight * (own.codes == best[part])).astype(vectors.dtype)
-            own_sums = own.vectors * own_weight[:, None]
-            cosines[part] = cosine_without(vectors[rows[part]], totals[best[part]], own_sums)
-        return cosines
+    def _is_in(self, own: Batch, outputs: Array) -> Array:
+        return own.codes == outputs
 
     def _score_without(self, vectors: Array, own: Batch) -> Array:
-        """Return rows × classes, where each row's `own` group is left out."""
         # The vectors' single precision halves the time of the large products.
         centre, whitening, means = (
             table.astype(vectors.dtype)
@@ -158,7 +129,7 @@ def _whitening(moments: Moments, centre: Array) -> tuple[Array, float]:
     # One pseudo-document, as far out as a class's mean, serves if no class has two.
     spread_of_means = ((moments.means - centre) ** 2).sum() / n_classes
     total_variance = (np.trace(moments.scatter) + spread_of_means) / (degrees_of_freedom + 1)
-    n_in_covariance = degrees_of_freedom + _SHRINKAGE * n_dimensions
-    sphere = _SHRINKAGE * max(total_variance, 1e-6) * np.eye(n_dimensions)
+    n_in_covariance = degrees_of_freedom + SHRINKAGE * n_dimensions
+    sphere = SHRINKAGE * max(total_variance, 1e-6) * np.eye(n_dimensions)
     root = linalg.cholesky((moments.scatter + sphere) / n_in_covariance)
     return linalg.solve_triangular(root, np.eye(n_dimensions)), n_in_covariance

@@ -49,8 +49,7 @@ class LeaveOneOut(LeftOut):
         self.class_size = float(np.average(class_count, weights=class_count))
         self.n_documents, self.frequency = rates.n_documents, rates.frequency
 
-        own_exposure = documents.group_length * rates.scale / rates.mean_length
-        self._exposure = np.maximum(rates.exposure[batch.codes] - own_exposure, 0)
+        self._exposure = rates.exposure_without(batch.codes, documents.group_length)
         lowered_frequency = np.maximum(rates.frequency - 1, _ROUNDING)
         self._in_other_groups = lowered_frequency > _ROUNDING
         self._idf = inverse_frequency(lowered_frequency, rates.n_documents)
@@ -111,9 +110,8 @@ class LeaveOneOut(LeftOut):
         self.X.data[entries] = self._documents.norm.take(rows).scale(x, words, indptr - indptr[0])
 
         pair = pair_of_word.take(words)
-        total, seen = rates.totals.data.take(pair), rates.seen.data.take(pair)
-        remaining = total - self._documents.group_totals[entries] * rates.scale
-        remaining *= remaining > _ROUNDING * total
+        seen = rates.seen.data.take(pair)
+        remaining = rates.totals_without(pair, self._documents.group_totals[entries])
         left_out = rates.seen_rate(remaining, np.repeat(self._exposure[rows], sizes))
         own_lift = log_lift(left_out, self._floor.take(pair))
         self.own_change[entries] = own_lift - self._lift_of_pair.take(pair)

@@ -20,12 +20,22 @@ class WordFeatures(NamedTuple):
     own_change: csr_array  # own cells × words: `X` times what leaving out adds to the log rate.
 
 
+class StageSettings(NamedTuple):
+    """What the stages may cost, and how freely a word's weight is corrected."""
+
+    mixing_steps: int = 10
+    correction_steps: int = 5  # More gain under 0.1 points.
+    max_terms: int = 2**19  # Trades accuracy on many outputs for time and the saved model's size.
+    weight_ridge: float = 0.6
+
+
 class LeftOut(ABC):
     """Training documents, which can be scored as if each one's group had been left out.
 
     An output is a row of the logits: a class, or the log odds of a label.
     """
 
+    settings = StageSettings()
     link: Link  # Holds the documents' labels.
     weight: Array  # Of each document in the loss; 0 if it can teach nothing.
     draw_order: Array  # See `Groups`.

@@ -1,16 +1,17 @@
 """The fitted model as arrays alone, and its scores."""
 
+from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, issparse
+from scipy.sparse import csr_array
 
 from sklearn_tsp._learning.norms import row_norms
 from sklearn_tsp._learning.rates import Rates, exclusiveness, inverse_frequency, word_weights
 from sklearn_tsp._learning.stages.corrections import correction_table
 from sklearn_tsp._learning.stages.sequence import Stages
 from sklearn_tsp._utils.arrays import Array, blocks, segment_sums
-from sklearn_tsp._utils.sparse import as_dense, dense_if_small, indicator, with_data
+from sklearn_tsp._utils.sparse import as_dense, indicator, is_small, with_data
 
 
 class LinearModel(NamedTuple):
@@ -45,20 +46,19 @@ class LinearModel(NamedTuple):
         )
 
 
-class LinearPredictor:
+class Predictor(ABC):
     """Multiplies documents by one dense table where that is small, or else by its sparse parts."""
 
-    def __init__(self, model: LinearModel, max_cells: int | None = None) -> None:
+    def __init__(self, model: Any, max_cells: int | None = None) -> None:
+        """Take a model that has the `lift` and the last four fields of a `LinearModel`."""
         self._model, self.bias = model, model.bias
         self._lift: Any = model.lift.T.tocsr()
         self.n_words: int = self._lift.shape[0]
         self._correction_of_word = np.full(self.n_words, -1)
         self._correction_of_word[model.corrected_words] = np.arange(model.corrected_words.size)
-        self.table: Array | None = None  # words × classes
-        lift = dense_if_small(self._lift, max_cells)
-        if not issparse(lift):
-            self.table = self._mix(lift, np.ones((self.n_words, 1)))
-            self.table *= model.word_weights[:, None]
+        self.table: Array | None = None  # words × outputs
+        if is_small(self._lift, max_cells):
+            self.table = self._mix(self._unmixed_table())
             self.table[model.corrected_words] += model.corrections
 
     def scores(self, damped: csr_array) -> Array:
@@ -76,9 +76,7 @@ class LinearPredictor:
         if self.table is not None:
             return X @ self.table
         model = self._model
-        weighted = with_data(X, X.data * model.word_weights[X.indices])
-        total_weights = segment_sums(weighted.data, X.indptr)[:, None]
-        scores = self._mix(as_dense(weighted @ self._lift), total_weights)
+        scores = self._mix(self._unmixed(X))
         if model.corrected_words.size:
             position = self._correction_of_word[X.indices]
             parts = X.data * (position >= 0), np.maximum(position, 0), X.indptr
@@ -93,8 +91,34 @@ class LinearPredictor:
             values[part] = self.product(indicator(words[part], self.n_words)) @ direction
         return values
 
-    def _mix(self, lifts: Array, total_weights: Array) -> Array:
+    @abstractmethod
+    def _unmixed(self, X: csr_array) -> Array:
+        """Return documents × outputs of weighted evidence."""
+
+    def _unmixed_table(self) -> Array:
+        return self._unmixed(indicator(np.arange(self.n_words), self.n_words))
+
+    def _mix(self, scores: Array) -> Array:
+        return scores if self._model.mixing is None else scores @ self._model.mixing
+
+
+class LinearPredictor(Predictor):
+    """Scores documents by a `LinearModel`."""
+
+    _model: LinearModel
+
+    def _unmixed(self, X: csr_array) -> Array:
+        weighted = with_data(X, X.data * self._model.word_weights[X.indices])
+        total_weights = segment_sums(weighted.data, X.indptr)[:, None]
+        return self._centred(as_dense(weighted @ self._lift), total_weights)
+
+    def _unmixed_table(self) -> Array:
+        table = self._centred(as_dense(self._lift), np.ones((1, 1)))
+        table *= self._model.word_weights[:, None]
+        return table
+
+    def _centred(self, lifts: Array, total_weights: Array) -> Array:
         """Finish weighted sums of lifts, in place, given the sums of their weights."""
         lifts += total_weights * self._model.log_new_rate
         lifts -= lifts.mean(axis=1, keepdims=True)
-        return lifts if self._model.mixing is None else lifts @ self._model.mixing
+        return lifts

@@ -22,6 +22,10 @@ class Link(ABC):
         """Return the link of some of the documents."""
 
     @abstractmethod
+    def is_true(self, outputs: Array) -> Array:
+        """Tell whether each document has the class or label at its place in `outputs`."""
+
+    @abstractmethod
     def evaluate(self, logits: Array) -> tuple[Array, Array]:
         """Return the probabilities, and each document's log loss."""
 
@@ -47,6 +51,9 @@ class Softmax(Link):
 
     def take(self, rows: Array) -> "Softmax":
         return Softmax(self.codes[rows])
+
+    def is_true(self, outputs: Array) -> Array:
+        return self.codes == outputs
 
     def evaluate(self, logits: Array) -> tuple[Array, Array]:
         proba = logits - logits.max(axis=0)
@@ -82,6 +89,9 @@ class Sigmoid(Link):
 
     def take(self, rows: Array) -> "Sigmoid":
         return Sigmoid(self.has_label.take(rows, axis=1))
+
+    def is_true(self, outputs: Array) -> Array:
+        return self.has_label[outputs, np.arange(outputs.size)]
 
     def evaluate(self, logits: Array) -> tuple[Array, Array]:
         clipped = np.clip(logits, _LOWEST_LOG, -_LOWEST_LOG)

@@ -4,22 +4,28 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sklearn_tsp._counts.statistics import Batch
-from sklearn_tsp._learning.documents import Documents
+from sklearn_tsp._counts.statistics import Batch, row_sums
+from sklearn_tsp._learning.documents import Documents, GroupedSample, weight_of_a_group
 from sklearn_tsp._learning.left_out import MAX_SCORES, LeftOut
 from sklearn_tsp._learning.norms import Norm
 from sklearn_tsp._learning.rates import damp, length_weight
 from sklearn_tsp._learning.stages.corrections import correction_logits
 from sklearn_tsp._learning.stages.sequence import Stages
+from sklearn_tsp._learning.table import CountTable
 from sklearn_tsp._utils.arrays import Array, blocks
 
 
-def unsampled_documents(batch: Batch, length: Array, norm: Norm) -> Documents:
-    """Return rows outside the sample, each a group of its own.
+def unsampled_documents(
+    table: CountTable, grouped: GroupedSample, rows: Batch, norm: Norm
+) -> Documents:
+    """Return rows outside a table's sample, given in the columns in which they were counted.
 
-    Their weights must count groups, and `length` must be that with which they entered the sums.
+    Each is a group of its own.
     """
-    X = damp(batch.X)
+    assert table.unsampled is not None
+    batch, length = table.in_own_terms(rows), row_sums(damp(rows.X))
+    weight = batch.weight / weight_of_a_group(grouped, table.unsampled)[batch.codes]
+    X, batch = damp(batch.X), batch._replace(weight=weight)
     weight_in_rates = batch.weight * length_weight(length)
     group_totals = X.data * np.repeat(weight_in_rates, np.diff(X.indptr))
     order, ones = np.arange(length.size), np.ones(length.size)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
+from sklearn_tsp._counts.by_label import BatchByLabel
 from sklearn_tsp._counts.statistics import Batch, ClassSums, row_sums
 from sklearn_tsp._model.empirical_bayes import fit_discount
 from sklearn_tsp._model.likelihoods import Bernoulli
@@ -18,6 +19,7 @@ MIN_CLASS_SIZE = 3  # Leaving one out of a smaller class tells little about the 
 
 _NEW_WORD_BOOST = 2.0  # New words are worth more than the process expects, as text is bursty.
 _POOLED_EXPOSURE = 20.0  # The pseudo-documents that draw a class's new-word rate to the mean.
+_ROUNDING = 1e-9
 _TINY = np.finfo(float).tiny
 
 
@@ -48,7 +50,9 @@ class RateStatistics(ClassSums):
     presences: csr_array
 
     @classmethod
-    def count(cls, batch: Batch, presences: csr_array | None = None) -> "RateStatistics":
+    def count(
+        cls, batch: Batch | BatchByLabel, presences: csr_array | None = None
+    ) -> "RateStatistics":
         """Sum a batch of damped counts; `presences` stands in for its own."""
         if presences is None:
             presences = batch.sum_rows_by_class(with_data(batch.X, np.ones(batch.X.nnz)))
@@ -66,18 +70,23 @@ class RateStatistics(ClassSums):
 class Rates:
     """rate[word, class] = seen[word, class] + new_rate[class] · base[word]."""
 
-    def __init__(self, statistics: RateStatistics, prior: Prior) -> None:
+    def __init__(
+        self, statistics: RateStatistics, prior: Prior, whole: RateStatistics | None = None
+    ) -> None:
+        """Take the classes' sums and, if classes overlap, sums that hold each document once."""
+        whole = whole or statistics
         self.class_count = statistics.class_count
-        self.n_documents = statistics.class_count.sum()
+        self.n_documents = whole.class_count.sum()
         # Exposures are lengths over their mean, and their weighted sum is the number of documents.
-        weighted_length = max(statistics.weighted_length.sum(), _TINY)
+        weighted_length = max(whole.weighted_length.sum(), _TINY)
         self.exposure = statistics.weighted_length / weighted_length * self.n_documents
-        self.mean_length = statistics.length.sum() / self.n_documents or 1.0
-        self.scale = statistics.length.sum() / weighted_length
+        self.mean_length = whole.length.sum() / self.n_documents or 1.0
+        self.scale = whole.length.sum() / weighted_length
 
         self.totals = with_data(statistics.totals, statistics.totals.data * self.scale)
         self.presences = presences = statistics.presences
-        self.frequency = np.bincount(presences.indices, presences.data, presences.shape[1])
+        n_words = presences.shape[1]
+        self.frequency = np.bincount(whole.presences.indices, whole.presences.data, n_words)
         self._base_total = max(np.sqrt(self.frequency).sum(), _TINY)
 
         # Presences alone identify how fast new words arrive, and their histogram is small.
@@ -92,7 +101,7 @@ class Rates:
             novelty = self.discount * (self.prior.concentration + self.n_traits)
         else:
             self.discount, novelty = 0.0, vars(self.prior)["mass"]
-        pooled = _POOLED_EXPOSURE * novelty.sum() / self.n_documents
+        pooled = _POOLED_EXPOSURE * novelty.sum() / max(self.class_count.sum(), _TINY)
         new_rate = _NEW_WORD_BOOST * (novelty + pooled) / (self.exposure + _POOLED_EXPOSURE)
         self.new_rate = np.maximum(new_rate, 1e-30)
 
@@ -105,6 +114,14 @@ class Rates:
     def seen_rate(self, total: Array, exposure: Real) -> Array:
         """Return the rate that a class's own use of a word predicts."""
         return (total - self.discount * np.minimum(total, 1)) / np.maximum(exposure, _TINY)
+
+    def totals_without(self, pairs: Array, group_totals: Array) -> Array:
+        """Return some entries of `totals`, each less what one group has added to it."""
+        return remainder(self.totals.data.take(pairs), group_totals * self.scale)
+
+    def exposure_without(self, codes: Array | int, group_length: Array) -> Array:
+        """Return some classes' exposures, each less what one group has added to it."""
+        return np.maximum(self.exposure[codes] - group_length * self.scale / self.mean_length, 0)
 
     def base(self, frequency: Array) -> Array:
         """Return the base measure of words in this many documents."""
@@ -122,6 +139,13 @@ class Rates:
         """Turn words × classes of lifts into log rates, less each word's mean."""
         log_rates = as_dense(lift) + np.log(self.new_rate)
         return log_rates - log_rates.mean(axis=1, keepdims=True)
+
+
+def remainder(whole: Array, part: Array) -> Array:
+    """Return whole − part, and exactly 0 where they differ only by rounding."""
+    difference = whole - part
+    difference *= difference > _ROUNDING * whole
+    return difference
 
 
 def inverse_frequency(frequency: Array, n_documents: float) -> Array:

@@ -2,15 +2,20 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from sklearn_tsp._counts.by_label import BatchByLabel
 from sklearn_tsp._counts.statistics import Batch, ClassSums
 from sklearn_tsp._learning.documents import GroupedSample
 from sklearn_tsp._utils.arrays import Array, blocks
 from sklearn_tsp._utils.sparse import weighted_means
 
+# The pseudo-documents for each dimension that draw a covariance toward a sphere. Fewer suit large
+# corpora, and more suit small ones.
+SHRINKAGE = 3.0
 _BLOCK_CELLS = 2**21
 
 
@@ -21,7 +26,7 @@ class ClassVectors(ClassSums):
     totals: csr_array
 
     @classmethod
-    def of(cls, batch: Batch) -> "ClassVectors":
+    def of(cls, batch: Batch | BatchByLabel) -> "ClassVectors":
         """Sum a batch."""
         return cls(*batch.class_sums(), csr_array(batch.membership() @ batch.vectors))
 
@@ -56,7 +61,7 @@ def row_blocks(n_rows: int, width: int) -> list[slice]:
     return list(blocks(np.full(n_rows, width), _BLOCK_CELLS))
 
 
-def as_one_row_a_group(grouped: GroupedSample, vectors: Array) -> Batch:
+def _as_one_row_a_group(grouped: GroupedSample, vectors: Array) -> Batch:
     """Return each group's mean vector, class and total weight, in the order of the groups' ids."""
     batch, group = grouped.documents.batch._replace(X=None, vectors=vectors), grouped.groups.ids
     if group.size == grouped.n_groups.sum():  # Each row is a group, numbered in order.
@@ -64,7 +69,7 @@ def as_one_row_a_group(grouped: GroupedSample, vectors: Array) -> Batch:
     first_rows = np.unique(group, return_index=True)[1]
     means = weighted_means(batch.vectors, group, batch.weight)
     weight = np.bincount(group, batch.weight)
-    return Batch(None, batch.classes, batch.codes[first_rows], weight, means)
+    return batch.select(first_rows)._replace(weight=weight, vectors=means)
 
 
 class VectorModel(ABC):
@@ -77,21 +82,56 @@ class VectorModel(ABC):
     centres : dimensions × classes, each class's mean vector at unit length.
     """
 
+    starting_temperature: ClassVar[float]  # The factor on the scores before any learning.
     coefficients: Array
     intercept: Array
     centres: Array
+    _totals: Array  # outputs × dimensions: each one's weighted sum of vectors.
+    _weight_of_a_group: Array  # Set if there are documents outside the sample.
 
-    @abstractmethod
+    def __init__(self, grouped: GroupedSample, vectors: Array) -> None:
+        self._vectors, self._group_of_row = vectors, grouped.groups.ids
+        self._groups = _as_one_row_a_group(grouped, vectors)
+
     def score_sampled(self, rows: Array) -> Array:
         """Return outputs × rows of the sample: their scores without their groups."""
+        vectors, group = self._vectors, self._group_of_row
+        scores = np.empty((self.intercept.size, rows.size))
+        for part in row_blocks(rows.size, sum(self.coefficients.shape)):
+            own = self._groups.select(group[rows[part]])
+            scores[:, part] = self._score_without(vectors[rows[part]], own).T
+        return scores
 
-    @abstractmethod
     def score_unsampled(self, batch: Batch) -> Array:
         """Return outputs × rows outside the sample: the scores of each without itself."""
+        scores = np.empty((self.intercept.size, batch.codes.size))
+        codes = np.searchsorted(self._groups.classes, batch.classes)[batch.codes]
+        batch = batch._replace(X=None, codes=codes)
+        for rows in row_blocks(codes.size, sum(self.coefficients.shape)):
+            own = batch.select(rows)
+            own = own._replace(weight=own.weight / self._weight_of_a_group[own.codes])
+            scores[:, rows] = self._score_without(own.vectors, own).T
+        return scores
+
+    def closeness(self, rows: Array, best: Array) -> Array:
+        """Return sampled rows' cosines with their best outputs' centres, without their groups."""
+        vectors, group = self._vectors, self._group_of_row
+        totals = self._totals.astype(vectors.dtype)
+        cosines = np.empty(rows.size)
+        for part in row_blocks(rows.size, totals.shape[1]):
+            own = self._groups.select(group[rows[part]])
+            own_weight = (own.weight * self._is_in(own, best[part])).astype(vectors.dtype)
+            own_sums = own.vectors * own_weight[:, None]
+            cosines[part] = _cosine_without(vectors[rows[part]], totals[best[part]], own_sums)
+        return cosines
 
     @abstractmethod
-    def closeness(self, rows: Array, best: Array) -> Array:
-        """Return sampled rows' cosines with their best classes' centres, without their groups."""
+    def _score_without(self, vectors: Array, own: Batch) -> Array:
+        """Return rows × outputs, where each row's `own` group is left out."""
+
+    @abstractmethod
+    def _is_in(self, own: Batch, outputs: Array) -> Array:
+        """Tell whether each group has the class or label at its place in `outputs`."""
 
 
 def unit_columns(table: Array) -> Array:
@@ -99,7 +139,7 @@ def unit_columns(table: Array) -> Array:
     return table / np.maximum(np.linalg.norm(table, axis=0), 1e-12)
 
 
-def cosine_without(vectors: Array, class_sums: Array, own_sums: Array) -> Array:
+def _cosine_without(vectors: Array, class_sums: Array, own_sums: Array) -> Array:
     """Return each vector's cosine with its class's sum of vectors, less its own group's."""
     others = class_sums - own_sums
     lengths = np.sqrt(np.einsum("nd,nd->n", others, others))

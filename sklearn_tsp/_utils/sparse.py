@@ -49,11 +49,14 @@ def as_dense(X: Matrix) -> Array:
     return X.toarray(order="C") if issparse(X) else X
 
 
-def dense_if_small(table: Matrix, max_cells: int | None = None) -> Matrix:
+def is_small(table: Matrix, max_cells: int | None = None) -> bool:
+    """Tell whether a sparse table would take little memory as an array."""
+    return bool(table.shape[0] * table.shape[1] <= (max_cells or _MAX_DENSE_CELLS))
+
+
+def dense_if_small(table: Matrix) -> Matrix:
     """Return a sparse table as an array, unless that would take much memory."""
-    if table.shape[0] * table.shape[1] <= (max_cells or _MAX_DENSE_CELLS):
-        return as_dense(table)
-    return table.tocsr()
+    return as_dense(table) if is_small(table) else table.tocsr()
 
 
 def keep_entries(X: csr_array, keep: Array) -> csr_array:

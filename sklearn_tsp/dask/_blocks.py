@@ -8,7 +8,7 @@ import numpy as np
 from dask import compute, delayed, is_dask_collection
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
-from scipy.sparse import hstack, issparse
+from scipy.sparse import hstack, issparse, vstack
 
 from sklearn_tsp._counts.validation import as_scipy
 from sklearn_tsp.dask._frames import have_one_source, is_frame, joint_partitions, partitions
@@ -52,7 +52,8 @@ class RowBlocks:
                 return source.parts
             parts, sizes = source.parts, source.known_sizes()
         else:
-            parts, sizes = [values], [len(values)]
+            values = values.tocsr() if issparse(values) else values
+            parts, sizes = [values], [n_rows(values)]
         edges, own_edges = np.cumsum([0, *sizes]), np.cumsum([0, *self.known_sizes()])
         if edges[-1] != own_edges[-1]:
             raise ValueError(
@@ -91,7 +92,7 @@ def aligned_blocks(X: Any, columns: dict[str, Any]) -> list[tuple]:
 
 def n_rows(block: Any) -> int:
     """Return the number of rows in a computed block."""
-    return int(block.shape[0])
+    return int(block.shape[0]) if hasattr(block, "shape") else len(block)
 
 
 def _array_blocks(array: Any) -> list[list[Delayed]]:
@@ -118,6 +119,8 @@ def _concatenate(*pieces: Any) -> Any:
         from pandas import concat
 
         return concat(pieces)
+    if issparse(pieces[0]):
+        return vstack(pieces, format="csr")
     return np.concatenate(pieces)
 
 

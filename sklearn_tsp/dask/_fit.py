@@ -16,6 +16,7 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.base import BaseClassifier
+from sklearn_tsp._classifiers.multi_label.counting import CountedLabels
 from sklearn_tsp._classifiers.pipelines import apply_transformers, flatten_steps, split_pipeline
 from sklearn_tsp._classifiers.text.counting import CountedTexts, UnsampledTexts
 from sklearn_tsp._counts.owners import ColumnOwners
@@ -42,7 +43,8 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
         Sparse or dense blocks of counts, or raw text for `TraitTextClassifier` or a Pipeline.
     y : Dask array, Dask Series or array-like of shape (n_samples,)
         Class labels. Where the sizes of blocks are unknown, equally many must hold the same rows.
-        After a shuffle, they must be a column of the same frame as `X`.
+        After a shuffle, they must be a column of the same frame as `X`. For
+        `TraitMultiLabelClassifier`, a list of labels for each text, or a table of 0 and 1.
     sample_weight : Dask array, Dask Series or array-like of shape (n_samples,), default=None
         How many times each document counts.
 
@@ -72,7 +74,16 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
 
 
 @sizeof.register(
-    (ClassSums, ColumnOwners, Counted, CountedTexts, Subsample, UnsampledTexts, VectorSums)
+    (
+        ClassSums,
+        ColumnOwners,
+        Counted,
+        CountedLabels,
+        CountedTexts,
+        Subsample,
+        UnsampledTexts,
+        VectorSums,
+    )
 )
 def _size_of_fields(counted: Any) -> int:
     """Tell the workers how much memory the statistics hold, so that they can spill them."""
@@ -107,7 +118,7 @@ def _check_stateless(step: Any) -> None:
 
 
 def _count(job: tuple[list, BaseClassifier, Callable], X: Any, y: Any, weight: Any) -> _Part:
-    if n_rows(X) == 0 and (y is None or len(y) == 0):
+    if n_rows(X) == 0 and (y is None or n_rows(y) == 0):
         return None
     check_same_index("y", X, y)
     check_same_index("sample_weight", X, weight)

@@ -9,7 +9,10 @@ from dask import delayed
 from dask.array.core import concatenate, from_delayed  # `dask.array`'s refuse query planning.
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_tsp._classifiers.multi_label.estimator import TraitMultiLabelClassifier
 from sklearn_tsp._classifiers.pipelines import apply_transformers, split_pipeline
+from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.sparse import as_dense
 from sklearn_tsp.dask._blocks import RowBlocks, n_rows
 from sklearn_tsp.dask._frames import as_declared, is_frame
 from sklearn_tsp.dask._order import unstable_predictions
@@ -28,9 +31,17 @@ def predict(estimator: Any, X: Any) -> da.Array:
     Returns
     -------
     Dask array of shape (n_samples,)
-        Class labels, in the blocks of `X`.
+        Class labels, in the blocks of `X`. `TraitMultiLabelClassifier` gives a collection for each
+        text if it was fitted on those, and otherwise a column of 0 and 1 for each label.
     """
-    return _map_method(estimator, X, "predict", np.empty(0, _classes(estimator).dtype))
+    classes, classifier = _classes(estimator), split_pipeline(estimator)[1]
+    if not isinstance(classifier, TraitMultiLabelClassifier):
+        empty = np.empty(0, classes.dtype)
+    elif classifier._labels().are_collections:
+        empty = np.empty(0, object)
+    else:
+        empty = np.empty((0, classes.size), int)
+    return _map_method(estimator, X, "predict", empty)
 
 
 def predict_proba(estimator: Any, X: Any) -> da.Array:
@@ -107,6 +118,13 @@ def _call(estimator: Any, method: str, X: Any, empty: Any, was_sorted: bool) -> 
     if not n_rows(X):
         return empty
     if hasattr(estimator, method):
-        return getattr(estimator, method)(X)
+        return _as_array(getattr(estimator, method)(X))
     transformers, classifier = split_pipeline(estimator)  # A Pipeline has only the usual methods.
     return getattr(classifier, method)(apply_transformers(transformers, X))
+
+
+def _as_array(predicted: Any) -> Array:
+    """Turn any form of several labels a text into one that a Dask array can hold."""
+    if isinstance(predicted, list):
+        return np.fromiter(predicted, object, len(predicted))
+    return np.asarray(as_dense(predicted))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.pipelines import apply_transformers, split_pipeline
@@ -13,6 +14,8 @@ from sklearn_tsp.inspection._documents import as_batch, as_text_batch
 from sklearn_tsp.inspection._names import column_namer
 
 _PRINTED_WORDS = 15
+
+_Comparison = tuple[Any, Any, Array]  # What is for, what is against, and the weight of each score.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,7 +33,7 @@ class Explanation:
         What each word adds to the log odds.
     remainder : dict of str to float
         The other parts: ``"prior"``, and ``"absent words"`` for `TraitNaiveBayes` or ``"bias"``
-        for the others, and ``"encoder"`` if there is one.
+        for the others, ``"encoder"`` if there is one, and ``"other labels"`` if texts have several.
     log_odds : float
         The model's log odds, which is the sum of all the parts.
     """
@@ -73,7 +76,8 @@ def explain(
     document : object
         One document, as `estimator` takes it: a text, a list of tokens, or a row of a table.
     label, against : object, default=None
-        The two classes. Each defaults to the most probable class that is not the other.
+        The two classes. Each defaults to the most probable class that is not the other. With
+        several labels a text, `label` is weighed against its absence, and `against` must be None.
     feature_names : array-like of shape (n_features,), default=None
         The columns' names. Without names from anywhere, column 7 is ``x7``.
 
@@ -101,26 +105,34 @@ def explain(
     checked = classifier._check_documents(X, reset=False)
     if checked.shape[0] != 1:
         raise ValueError(f"explain takes one document; got {checked.shape[0]}. Call it on each.")
-    scorer, log_prior = classifier._scorer, classifier.class_log_prior_
-    scores, contrast = scorer.scores_and_contrast(checked)
-    joint = scores + log_prior
-    labels = classifier.classes_.tolist()
-    first, second = _choose_classes(labels, joint, label, against)
+    scores, contrast = classifier._scorer.scores_and_contrast(checked)
+    prior = classifier._prior_scores()
+    joint = scores + prior
+    compare = _against_absence if get_tags(classifier).classifier_tags.multi_label else _two_classes
+    label, against, direction = compare(classifier.classes_.tolist(), joint, label, against)
 
-    direction = np.zeros(len(labels))
-    direction[[first, second]] = 1, -1
     name_of_column = column_namer(transformers, classifier, feature_names, batch)
     words, contributions, remainder = contrast(direction, name_of_column)
     order = np.argsort(-np.abs(contributions), kind="stable")
-    remainder = {"prior": float(log_prior[first] - log_prior[second]), **remainder}
-    log_odds = float(joint[first] - joint[second])
+    used = np.flatnonzero(direction)  # Another class's prior may be -inf.
+    remainder = {"prior": float(prior[used] @ direction[used]), **remainder}
+    log_odds = float(joint[used] @ direction[used])
     words = [words[index] for index in order]
-    return Explanation(
-        labels[first], labels[second], words, contributions[order], remainder, log_odds
-    )
+    return Explanation(label, against, words, contributions[order], remainder, log_odds)
 
 
-def _choose_classes(labels: list, joint: Array, label: Any, against: Any) -> tuple[int, int]:
+def _against_absence(labels: list, joint: Array, label: Any, against: Any) -> _Comparison:
+    if against is not None:
+        raise ValueError("Each of several labels is weighed against its absence. Drop `against`.")
+    if label is not None and label not in labels:
+        raise ValueError(f"{label!r} is not one of the model's labels. Choose from classes_.")
+    position = int(joint.argmax()) if label is None else labels.index(label)
+    direction = np.zeros(len(labels))
+    direction[position] = 1
+    return labels[position], f"not {labels[position]}", direction
+
+
+def _two_classes(labels: list, joint: Array, label: Any, against: Any) -> _Comparison:
     possible = [int(i) for i in np.argsort(-joint, kind="stable") if np.isfinite(joint[i])]
     if len(possible) < 2:
         raise ValueError("Odds need two classes, but the model can predict only one. Fit on more.")
@@ -135,4 +147,6 @@ def _choose_classes(labels: list, joint: Array, label: Any, against: Any) -> tup
     first, second = (next(others) if index is None else index for index in given)
     if first == second:
         raise ValueError(f"label and against are both {label!r}. Choose two different classes.")
-    return first, second
+    direction = np.zeros(len(labels))
+    direction[[first, second]] = 1, -1
+    return labels[first], labels[second], direction

@@ -34,7 +34,8 @@ def loo_predict_proba(
     Returns
     -------
     ndarray of shape (n_samples, n_classes)
-        Probabilities, in the order of the rows and of the fitted model's ``classes_``.
+        Probabilities, in the order of the rows and of the fitted model's ``classes_``. With
+        several labels a text, a row need not sum to 1.
 
     Examples
     --------

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklearn_tsp._counts.labels import check_not_missing
+from sklearn_tsp._counts.labels import check_not_missing, has_several_labels
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp.inspection._fonts import plain_text
 from sklearn_tsp.inspection._plotting import get_axes, shorten, text_width
@@ -40,6 +40,8 @@ class ClassProbabilityDisplay:
     ) -> None:
         self.probabilities = np.asarray(probabilities)
         self.classes = np.asarray(classes)
+        if y is not None and has_several_labels(y):
+            raise ValueError("Rows can be grouped by one label each, not by several. Leave y out.")
         check_not_missing([] if y is None else y)
         self.y = None if y is None else np.asarray(y)
 

@@ -36,7 +36,8 @@ def top_words(
     mean of the others. It is shrunk by t / (t + 3), where t is the class's count of the word (of
     its documents with the word, except in `TraitNaiveBayes`), so that words seen once do not fill
     the list. With one class, the score is t itself. `TraitTextClassifier` lists words and pairs of
-    words, by its view of words alone.
+    words, by its view of words alone. With several labels a text, a label stands against its
+    absence.
 
     Parameters
     ----------

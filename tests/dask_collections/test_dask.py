@@ -15,10 +15,16 @@ from sklearn.base import clone
 from sklearn.feature_extraction.text import CountVectorizer, HashingVectorizer, TfidfTransformer
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline, make_union
-from support import corpus, each, meaning, texts
+from sklearn.preprocessing import MultiLabelBinarizer
+from support import corpus, each, meaning, tagged_texts, texts
 
 import sklearn_tsp
-from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV, TraitTextClassifier
+from sklearn_tsp import (
+    TraitMultiLabelClassifier,
+    TraitNaiveBayes,
+    TraitNaiveBayesCV,
+    TraitTextClassifier,
+)
 from sklearn_tsp._classifiers.text import tables
 from sklearn_tsp.inspection import top_words
 
@@ -410,3 +416,37 @@ def test_the_workers_encode(client, max_samples):
     model = sklearn_tsp.dask.fit(clone(estimator), frame["text"], frame["y"])
     proba = sklearn_tsp.dask.predict_proba(model, frame["text"]).compute()
     assert_allclose(proba, estimator.fit(documents, y).predict_proba(documents), atol=1e-4)
+
+
+@pytest.mark.parametrize("form", ["lists", "series", "dense", "sparse", "frame", "blocks"])
+def test_several_labels_a_text(form):
+    documents, labels = tagged_texts(90, 4)
+    labels[-1] = ["rare"]  # Most blocks lack it.
+    table = MultiLabelBinarizer().fit_transform(labels)
+    with dask.config.set({"dataframe.convert-string": False}):
+        frame = dd.from_pandas(pd.DataFrame({"text": documents, "tags": labels}), npartitions=4)
+        y = {
+            "lists": labels,
+            "series": frame.tags,
+            "dense": table,
+            "sparse": sparse.coo_matrix(table),
+            "frame": dd.from_pandas(pd.DataFrame(table), npartitions=3),
+            "blocks": da.from_array(table, chunks=(7, 2)),
+        }[form]
+        estimator = TraitMultiLabelClassifier(max_samples=60)
+        model = sklearn_tsp.dask.fit(clone(estimator), frame.text, y)
+        proba = sklearn_tsp.dask.predict_proba(model, frame.text).compute()
+        predicted = sklearn_tsp.dask.predict(model, frame.text).compute()
+    is_listed = form in ("lists", "series")
+    estimator.fit(documents, labels if is_listed else table)
+    assert_allclose(proba, estimator.predict_proba(documents), atol=1e-4)
+    assert predicted.tolist() == list(map(list, estimator.predict(documents)))
+
+
+def test_lists_that_dask_has_printed_are_refused():
+    documents, labels = tagged_texts(20, 4)
+    frame = dd.from_pandas(
+        pd.DataFrame({"text": documents, "tags": map(str, labels)}), npartitions=2
+    )
+    with pytest.raises(ValueError, match="convert-string"):
+        sklearn_tsp.dask.fit(TraitMultiLabelClassifier(), frame.text, frame.tags)

@@ -83,7 +83,7 @@ def test_parameters_set_after_the_fit_do_not_change_a_saved_model():
 def test_skops_saves_without_pickle():
     skops = pytest.importorskip("skops.io")
     for name, model in make_models().items():
-        if name != "transform_scaled":
+        if name not in ("transform_scaled", "text_encoder"):  # These hold the user's functions.
             content = skops.dumps(model)
             trusted = [f"sklearn_tsp.{type(model).__name__}"]
             assert_array_equal(outputs(skops.loads(content, trusted=trusted)), outputs(model))

@@ -16,11 +16,12 @@ from sklearn_tsp._classifiers.text.counting import (
     TextCounter,
     sum_unsampled,
 )
-from sklearn_tsp._classifiers.text.fitting import fit_views
+from sklearn_tsp._classifiers.text.fitting import ViewFitter
 from sklearn_tsp._classifiers.text.scorer import TextScorer
 from sklearn_tsp._classifiers.text.storage import upgrade_from_format_1
 from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._learning.counting import Counted
+from sklearn_tsp._learning.fitting import Fitted
 from sklearn_tsp._text.profile import TextProfile
 from sklearn_tsp._text.validation import join_columns, read_columns
 from sklearn_tsp._utils.arrays import Array
@@ -160,9 +161,10 @@ class TraitTextClassifier(BaseTextClassifier, BaseLearnedClassifier):
         self._check_profile(texts.profile)
         texts.profile.check_not_swapped(self.classes_, sample.n_distinct_documents())
 
-        fitted = fit_views(texts.counted, reader, self.n_jobs, verbose=bool(self.verbose))
-        words = fitted.views[reader.words]
-        self._fit_estimates(words.fitted._replace(held_out=fitted.held_out), fitted.copies)
+        fitted = ViewFitter(texts.counted, reader).fit(self.n_jobs, verbose=bool(self.verbose))
+        words = fitted.views[reader.words].fitted
+        assert isinstance(words, Fitted)
+        self._fit_estimates(words._replace(held_out=fitted.held_out), fitted.copies)
         self._state = self._pack(fitted, texts)
         return LeftOutScores(fitted.held_out, fitted.score_other_rows)
 

@@ -1,5 +1,6 @@
 """Fit a model to each view of the texts, and learn how far to trust each."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -7,11 +8,13 @@ import numpy as np
 from sklearn_tsp._classifiers.text.counting import in_view
 from sklearn_tsp._classifiers.text.tables import ViewTable, whole_table
 from sklearn_tsp._counts.statistics import Batch
+from sklearn_tsp._learning.boilerplate import Boilerplate
 from sklearn_tsp._learning.copies import Copies
 from sklearn_tsp._learning.counting import Counted
 from sklearn_tsp._learning.fitting import Fitted, fit_table
 from sklearn_tsp._learning.gaussians import GaussianClasses
 from sklearn_tsp._learning.held_out import HeldOut
+from sklearn_tsp._learning.labels.fitting import FittedLabels
 from sklearn_tsp._learning.novelty import (
     NgramUse,
     NoveltyScale,
@@ -19,8 +22,9 @@ from sklearn_tsp._learning.novelty import (
     familiarity,
     lead_of_best,
 )
-from sklearn_tsp._learning.stages.encoder_weight import DEFAULT_WEIGHTS, fit_encoder_weight
+from sklearn_tsp._learning.stages.encoder_weight import fit_encoder_weight
 from sklearn_tsp._learning.stages.view_weights import fit_view_weights
+from sklearn_tsp._learning.table import CountTable
 from sklearn_tsp._learning.vectors import VectorModel
 from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._text.reading import Reader
@@ -34,7 +38,7 @@ class FittedView(NamedTuple):
     """A view's counts, and its model."""
 
     counts: ViewTable
-    fitted: Fitted
+    fitted: Fitted | FittedLabels
 
     def left_out_familiarity(self, rows: Array, best: Array, is_own: Array) -> Array:
         """Return the `familiarity` of left-out texts of the sample to their best classes."""
@@ -63,9 +67,7 @@ class FittedViews(NamedTuple):
 
     def with_encoder(self, encoder: VectorModel) -> "FittedViews":
         """Add a model of the texts' vectors, and weigh it against the views."""
-        weights, held_out = DEFAULT_WEIGHTS, self.held_out
-        if held_out is not None:
-            weights, held_out = fit_encoder_weight(held_out, encoder.score_sampled(held_out.rows))
+        weights, held_out = fit_encoder_weight(self.held_out, encoder)
         views_weight, encoder_weight = weights.tolist()
         return FittedViews(
             self.views, views_weight * self.weights, held_out, self.copies, encoder, encoder_weight
@@ -77,7 +79,7 @@ class FittedViews(NamedTuple):
             return None
         rows = self.held_out.rows
         best, lead = lead_of_best(self.held_out.scores)
-        is_own = best == self.copies.grouped.source.codes[rows]
+        is_own = self.held_out.link.is_true(best)
         familiarity = [
             fitted.left_out_familiarity(rows, best, is_own)
             for view, fitted in self.views.items()
@@ -102,36 +104,59 @@ class FittedViews(NamedTuple):
         return scores
 
 
-def fit_views(
-    counted: Counted, reader: Reader, n_jobs: int | None, *, verbose: bool
-) -> FittedViews:
-    """Fit the views, and weigh them."""
-    tables = {
-        view: ViewTable.of(view, counted, whole_table(view, counted)) for view in reader.views
-    }
-    # Pairs would hide a near copy, and characters would see one in any two texts on a topic.
-    words = tables[reader.words].table._replace(unsampled=None)
-    single_words = words.select(reader.words.is_single_word(words.columns))
-    copies = Copies.find(single_words, counted.sample.sampling_rate)
-    n_word_entries = single_words.sample.X.nnz
-    useful = [
-        view
-        for view, (table, *_) in tables.items()
-        if view.is_worth_fitting(table.sample.X.nnz, n_word_entries, copies.has_merged_classes)
-    ]
+@dataclass(frozen=True)
+class ViewFitter:
+    """Fits texts of one class each. The fit of several labels replaces all but `fit`."""
 
-    def fit_view(view: View) -> FittedView:
-        return FittedView(tables[view], fit_table(tables[view].table, copies, StablePrior(), None))
+    counted: Counted
+    reader: Reader
 
-    views, progress = {}, Progress("Fitting views", len(useful), shown=verbose)
-    for view, model in zip(useful, map_in_threads(fit_view, useful, n_jobs), strict=True):
-        views[view] = model
-        progress.advance()
-    fitted, vectors = FittedViews(views, *_weigh(views), copies), counted.sample.batch.vectors
-    if vectors is None:
-        return fitted
-    unsampled = counted.unsampled and counted.unsampled.vectors
-    return fitted.with_encoder(GaussianClasses(copies.grouped, vectors, unsampled))
+    def fit(self, n_jobs: int | None, *, verbose: bool) -> FittedViews:
+        """Fit the views, and weigh them."""
+        reader = self.reader
+        tables = {view: self._view_table(view) for view in reader.views}
+        # Pairs would hide a near copy, and characters would see one in any two texts on a topic.
+        words = tables[reader.words].table._replace(unsampled=None)
+        single_words = words.select(reader.words.is_single_word(words.columns))
+        copies = self.find_copies(single_words)
+        n_word_entries = single_words.sample.X.nnz
+        useful = [
+            view
+            for view, (table, *_) in tables.items()
+            if view.is_worth_fitting(table.sample.X.nnz, n_word_entries, copies.has_merged_classes)
+        ]
+
+        def fit_view(view: View) -> FittedView:
+            return FittedView(tables[view], self.fit_table(view, tables[view].table, copies))
+
+        views, progress = {}, Progress("Fitting views", len(useful), shown=verbose)
+        for view, model in zip(useful, map_in_threads(fit_view, useful, n_jobs), strict=True):
+            views[view] = model
+            progress.advance()
+        fitted = FittedViews(views, *_weigh(views), copies)
+        vectors = self.counted.sample.batch.vectors
+        return fitted if vectors is None else fitted.with_encoder(self.fit_vectors(vectors, copies))
+
+    def find_boilerplate(self, table: CountTable) -> Boilerplate:
+        """Return the n-grams that tell no class from another."""
+        return Boilerplate.find(table)
+
+    def find_copies(self, single_words: CountTable) -> Copies:
+        """Return the groups that are left out together."""
+        return Copies.find(single_words, self.counted.sample.sampling_rate)
+
+    def fit_table(self, view: View, table: CountTable, copies: Copies) -> Fitted | FittedLabels:
+        """Return the model of one view."""
+        return fit_table(table, copies, StablePrior(), None)
+
+    def fit_vectors(self, vectors: Array, copies: Copies) -> VectorModel:
+        """Return the model of the sample's vectors, and of those outside it."""
+        unsampled = self.counted.unsampled and self.counted.unsampled.vectors
+        return GaussianClasses(copies.grouped, vectors, unsampled)
+
+    def _view_table(self, view: View) -> ViewTable:
+        table = whole_table(view, self.counted)
+        return ViewTable.of(view, self.counted, table, self.find_boilerplate(table))
 
 
 def _weigh(views: dict[View, FittedView]) -> tuple[Array, HeldOut | None]:

@@ -31,8 +31,10 @@ class TextScorer(Scorer):
     def __init__(self, state: dict[str, Any], has_data: Array, encoder: Any) -> None:
         reader = Reader.from_parameters(state["word_ngrams"], state["char_ngrams"], state["rules"])
         self._reader = reader.keeping(state["views"])
-        scorer_type = Format1ViewScorer if state["rules"] == 1 else ViewScorer
-        self._views = {view: scorer_type(state["views"][view.name]) for view in self._reader.views}
+        self._views = {
+            view: self._view_scorer(state["views"][view.name], state["rules"])
+            for view in self._reader.views
+        }
         self._spellings, self._has_data = state["spellings"], has_data
         self._encoder = state["encoder"] and EncoderScorer(state["encoder"], encoder)
 
@@ -101,8 +103,13 @@ class TextScorer(Scorer):
         spellings = split_lines(self._spellings.tobytes().decode())
         pairs = with_rows(words.presences.T.tocsr().astype(float), self._has_data).T.tocsr()
         pairs = keep_entries(pairs, lacks_punctuation(spellings)[entry_rows(pairs)])
-        log_odds = log_odds_against_others(pairs, terms_of, self._has_data)
-        return WordEvidence(pairs, log_odds, spellings.__getitem__)
+        return WordEvidence(pairs, self._log_odds(pairs, terms_of), spellings.__getitem__)
+
+    def _view_scorer(self, state: dict[str, Any], rules: int) -> ViewScorer:
+        return Format1ViewScorer(state) if rules == 1 else ViewScorer(state)
+
+    def _log_odds(self, pairs: csr_array, terms_of: Callable[[csr_array], Array]) -> Array | None:
+        return log_odds_against_others(pairs, terms_of, self._has_data)
 
     def _scores_of_views(self, texts: Array, n_jobs: int | None) -> Array:
         if texts.size == 1 and len(texts[0]) <= _MAX_SHORT_TEXT:

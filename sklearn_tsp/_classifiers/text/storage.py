@@ -6,10 +6,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._classifiers.text.fitting import FittedView
-from sklearn_tsp._learning.linear_model import LinearModel
 from sklearn_tsp._learning.vectors import VectorModel
 from sklearn_tsp._utils.arrays import Array, segment_sums
 
+_BY_WORD = ("word_weights", "word_terms", "corrections")
 _MAX_PRESENCES = 255  # One byte. Of a pair that is commoner still, only the word's total matters.
 
 
@@ -19,19 +19,23 @@ def pack(view: FittedView, weight: float) -> dict[str, Any]:
     lift, presences = model.lift.tocsc(), rates.presences.tocsc()
     small = np.min_scalar_type(lift.shape[0])
     common_words = np.flatnonzero(rates.frequency > _MAX_PRESENCES)
-    return model._asdict() | {
-        "weight": float(weight),
-        "keys": view.counts.table.columns.astype(np.int64),
-        "boilerplate": list(view.counts.boilerplate),
-        "n_classes_of_key": np.diff(lift.indptr).astype(small),
-        "classes": lift.indices.astype(small),
-        "lift": lift.data.astype(np.float32),
-        "word_weights": model.word_weights.astype(np.float32),
-        "corrections": model.corrections.astype(np.float32),
-        "n_texts": float(rates.n_documents),
-        "presences": np.clip(presences.data.round(), 1, _MAX_PRESENCES).astype(np.uint8),
-        "common_words": [common_words, rates.frequency[common_words]],
-    }
+    by_word = {name: getattr(model, name) for name in _BY_WORD if name in model._fields}
+    single_precision = {name: table.astype(np.float32) for name, table in by_word.items()}
+    return (
+        model._asdict()
+        | single_precision
+        | {
+            "weight": float(weight),
+            "keys": view.counts.table.columns.astype(np.int64),
+            "boilerplate": list(view.counts.boilerplate),
+            "n_classes_of_key": np.diff(lift.indptr).astype(small),
+            "classes": lift.indices.astype(small),
+            "lift": lift.data.astype(np.float32),
+            "n_texts": float(rates.n_documents),
+            "presences": np.clip(presences.data.round(), 1, _MAX_PRESENCES).astype(np.uint8),
+            "common_words": [common_words, rates.frequency[common_words]],
+        }
+    )
 
 
 def pack_encoder(model: VectorModel, weight: float, probe: Array | None) -> dict[str, Any]:
@@ -44,11 +48,11 @@ def pack_encoder(model: VectorModel, weight: float, probe: Array | None) -> dict
     }
 
 
-def unpack_model(state: dict[str, Any]) -> LinearModel:
+def unpack_model(state: dict[str, Any], model_type: Any) -> Any:
     """Return the model that `pack` was given."""
-    fields = {name: state[name] for name in LinearModel._fields}
-    fields |= {name: state[name].astype(float) for name in ("word_weights", "corrections")}
-    return LinearModel(**fields | {"lift": _by_word(state, state["lift"].astype(float)).T})
+    fields = {name: state[name] for name in model_type._fields}
+    fields |= {name: state[name].astype(float) for name in _BY_WORD if name in fields}
+    return model_type(**fields | {"lift": _by_word(state, state["lift"].astype(float)).T})
 
 
 def unpack_presences(state: dict[str, Any]) -> tuple[csr_array, Array]:

@@ -29,9 +29,11 @@ class ViewTable(NamedTuple):
     n_pruned: Array  # For each sampled text, its number of n-grams that are gone for that reason.
 
     @classmethod
-    def of(cls, view: View, counted: Counted, table: CountTable) -> "ViewTable":
+    def of(
+        cls, view: View, counted: Counted, table: CountTable, boilerplate: Boilerplate
+    ) -> "ViewTable":
         """Take the `whole_table` of a view."""
-        boilerplate, X = Boilerplate.find(table), table.sample.X
+        X = table.sample.X
         emphasis = boilerplate.emphasis_of(table.columns)
         table = table._replace(norm=WholeTextNorm(emphasis, text_lengths(X, emphasis[X.indices])))
         can_prune = view.can_prune(table.columns) & (table.columns.size > _MAX_UNPRUNED_COLUMNS)

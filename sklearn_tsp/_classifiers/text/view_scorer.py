@@ -1,14 +1,14 @@
 """One view's fitted model, which finds its columns by their keys."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._classifiers.text.storage import unpack_model, unpack_presences
 from sklearn_tsp._learning.boilerplate import Boilerplate
-from sklearn_tsp._learning.linear_model import LinearPredictor
+from sklearn_tsp._learning.linear_model import LinearModel, LinearPredictor, Predictor
 from sklearn_tsp._learning.norms import row_norms
 from sklearn_tsp._learning.novelty import NgramUse, count_in_class, familiarity
 from sklearn_tsp._learning.rates import damp_counts
@@ -30,10 +30,13 @@ class Matched(NamedTuple):
 class ViewScorer:
     """Scores texts in one view. Unknown n-grams count in a text's length."""
 
+    model_type: ClassVar[type] = LinearModel
+    predictor_type: ClassVar[type[Predictor]] = LinearPredictor
+
     def __init__(self, state: dict[str, Any]) -> None:
         self.weight: float = state["weight"]
         self.keys = np.asarray(state["keys"])
-        self.predictor = LinearPredictor(unpack_model(state), _MAX_DENSE_CELLS)
+        self.predictor = self.predictor_type(unpack_model(state, self.model_type), _MAX_DENSE_CELLS)
         self.presences, self._frequency = unpack_presences(state)
         self._n_texts = state["n_texts"]
         self._boilerplate = Boilerplate(*map(np.asarray, state["boilerplate"]))

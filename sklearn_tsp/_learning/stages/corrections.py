@@ -14,11 +14,8 @@ from sklearn_tsp._learning.solvers import conjugate_gradient
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.sparse import with_data
 
-_WEIGHT_RIDGE = 0.6
 _TERM_RIDGE = 0.35
-_N_STEPS = 5  # More cost time, and gain under 0.1 points.
 _MIN_FREQUENCY = 3
-_MAX_TERMS = 2**19  # Trades accuracy on many classes for time and the saved model's size.
 _MIN_LOSS = 1e-2  # Documents that are classified more surely barely move the corrections.
 # A leverage taken from the Hessian's diagonal is too large. This fraction of it matches the
 # accuracy on unused documents; see docs/leave_one_out.md.
@@ -36,9 +33,9 @@ class Corrections(NamedTuple):
 
 def fit_corrections(left_out: LeftOut, loss: LogLoss, explained_entropy: float) -> Corrections:
     """Fit corrections to the logits of `loss`."""
-    n_outputs = len(loss.logits)
+    n_outputs, settings = len(loss.logits), left_out.settings
     rows = np.flatnonzero((loss.losses > _MIN_LOSS) & (left_out.weight > 0))
-    words = _frequent_words(left_out.frequency, _MAX_TERMS // n_outputs)
+    words = _frequent_words(left_out.frequency, settings.max_terms // n_outputs)
     features = left_out.word_features(rows, words, loss.logits.dtype.type)
     if not features.X.data.any():
         no_change = np.zeros((n_outputs, rows.size))
@@ -65,10 +62,12 @@ def fit_corrections(left_out: LeftOut, loss: LogLoss, explained_entropy: float) 
     idf = 1 + inverse_frequency(left_out.frequency[words], n_documents) * np.log(n_documents)
     idf /= np.sqrt(np.average(squares @ idf**2, weights=before.weight))
     ridge = np.empty_like(curvature)
-    ridge[:, 0] = _WEIGHT_RIDGE / explained_entropy
+    ridge[:, 0] = settings.weight_ridge / explained_entropy
     ridge[:, 1:] = _TERM_RIDGE * loss.link.ridge_factor / explained_entropy / idf[:, None] ** 2
 
-    coefficients, after = conjugate_gradient(before, forward, backward, ridge, curvature, _N_STEPS)
+    coefficients, after = conjugate_gradient(
+        before, forward, backward, ridge, curvature, settings.correction_steps
+    )
     variances = correction_table(_LEVERAGE_FRACTION / (curvature + ridge), log_rates**2)
     self_influence = after.self_influence((squares @ variances).T) * left_out.group_size[rows]
     return Corrections(words, coefficients, rows, after.logits - before.logits - self_influence)

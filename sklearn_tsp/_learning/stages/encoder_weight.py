@@ -4,25 +4,26 @@ import numpy as np
 
 from sklearn_tsp._learning.held_out import HeldOut
 from sklearn_tsp._learning.solvers import newton
+from sklearn_tsp._learning.vectors import VectorModel
 from sklearn_tsp._utils.arrays import Array
 
-# An encoder's dimensions are far from independent, so its raw scores are much too sure. This suits
-# classes of one example, from which no better one can be learned.
-_STARTING_TEMPERATURE = 0.05
 _TEMPERATURE_RIDGE = 1.0
 _STARTING_WEIGHT = 0.5
 _RIDGE = 10.0
 _MAX_ROWS = 4000  # Plenty for three numbers.
 
-DEFAULT_WEIGHTS = _STARTING_WEIGHT * np.array([1, _STARTING_TEMPERATURE])
 
-
-def fit_encoder_weight(ngrams: HeldOut, encoder_scores: Array) -> tuple[Array, HeldOut]:
+def fit_encoder_weight(
+    ngrams: HeldOut | None, encoder: VectorModel
+) -> tuple[Array, HeldOut | None]:
     """Return the weights of the n-grams and the encoder, and the held-out scores of their sum."""
-    scores = np.stack([ngrams.scores, encoder_scores])
+    start = encoder.starting_temperature
+    if ngrams is None:
+        return _STARTING_WEIGHT * np.array([1, start]), None
+    scores = np.stack([ngrams.scores, encoder.score_sampled(ngrams.rows)])
     columns = _evenly_spaced(ngrams.rows.size, _MAX_ROWS)
     documents, tempered = ngrams.take(columns), scores.take(columns, axis=2)
-    temperature = _fit_weights(documents, tempered[1:], _STARTING_TEMPERATURE, _TEMPERATURE_RIDGE)
+    temperature = _fit_weights(documents, tempered[1:], start, _TEMPERATURE_RIDGE)
     tempered[1] *= temperature
     weights = _fit_weights(documents, tempered, _STARTING_WEIGHT, _RIDGE)
     weights[1:] *= temperature

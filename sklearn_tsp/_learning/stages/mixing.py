@@ -10,7 +10,6 @@ from sklearn_tsp._utils.arrays import Array
 
 _BIAS_RIDGE = 3.0
 _MIXING_RIDGE = 7.0
-_N_STEPS = 10
 _MAX_MIXED_OUTPUTS = 300  # The matrix costs their square for each document.
 # A leverage taken from the Hessian's diagonal is too large among correlated inputs. This fraction
 # of it matches the accuracy on unused documents; see docs/leave_one_out.md.
@@ -26,7 +25,7 @@ class Mixing(NamedTuple):
     self_influence: Array  # How far each document has moved its own.
 
 
-def fit_mixing(loss: LogLoss, scores: Array, explained_entropy: float) -> Mixing:
+def fit_mixing(loss: LogLoss, scores: Array, explained_entropy: float, n_steps: int) -> Mixing:
     """Fit the mixing of `scores`, which with the log prior make the logits of `loss`."""
     n_outputs, n_documents = scores.shape
     inputs = np.ones((1, n_documents), scores.dtype)
@@ -48,7 +47,7 @@ def fit_mixing(loss: LogLoss, scores: Array, explained_entropy: float) -> Mixing
         return inputs @ gradient.T
 
     curvature = squares @ loss.curvature().T
-    coefficients, loss = conjugate_gradient(loss, forward, backward, ridge, curvature, _N_STEPS)
+    coefficients, loss = conjugate_gradient(loss, forward, backward, ridge, curvature, n_steps)
     variances = _LEVERAGE_FRACTION / (squares @ loss.curvature().T + ridge)
     matrix = np.eye(n_outputs) + coefficients[1:] / spread if is_mixed else None
     bias = coefficients[0].astype(float)

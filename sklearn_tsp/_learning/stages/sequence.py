@@ -43,7 +43,7 @@ def learn_stages(left_out: LeftOut) -> tuple[Stages, Array]:
     loss = LogLoss(left_out.link, left_out.weight, scores + log_prior)
     explained_entropy = _explained_entropy(loss, left_out)
 
-    mixing = fit_mixing(loss, scores, explained_entropy)
+    mixing = fit_mixing(loss, scores, explained_entropy, left_out.settings.mixing_steps)
     # Near copies move their logits together.
     held_out = mixing.loss.logits - log_prior - mixing.self_influence * left_out.group_size
 

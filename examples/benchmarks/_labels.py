@@ -1,0 +1,99 @@
+"""The benchmark of several labels a text."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.metrics import f1_score
+from sklearn.model_selection import train_test_split
+from sklearn.multiclass import OneVsRestClassifier
+from sklearn.pipeline import make_pipeline, make_union
+from sklearn.svm import LinearSVC
+
+from _report import corpora, mean_table, progress, saved_size, table
+from _texts import same_ngrams
+from sklearn_tsp import TraitMultiLabelClassifier
+
+TASKS = ("reuters90", "goemotions", "nlupp_banking")
+SECTION = """\
+## Several labels a text
+
+Test F1 in %. Micro F1 pools all the labels' decisions; macro F1 is the mean of each label's own.
+The peer is one `LinearSVC` for each label, on TF-IDF of our tokeniser's words, pairs and 4-grams.
+"Tuned" chooses its threshold on a fifth of the training rows, and then refits on them all.
+
+{table}"""
+
+
+def f1_scores(name: str, y: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
+    """Return two cells of the table."""
+    return {
+        f"{name}, {average}": 100 * f1_score(y, predicted, average=average, zero_division=0)
+        for average in ("micro", "macro")
+    }
+
+
+def svm_margins(X: Any, y: np.ndarray, X_new: Any) -> np.ndarray:
+    """Return the peer's margins. A label with no example is never predicted."""
+    is_seen, margins = y.any(axis=0), np.full((X_new.shape[0], y.shape[1]), -np.inf)
+    model = OneVsRestClassifier(LinearSVC(random_state=0)).fit(X, y[:, is_seen])
+    margins[:, is_seen] = model.decision_function(X_new)
+    return margins
+
+
+def run_task(task: str, folder: Path) -> dict[str, float]:
+    """Return a row of the table."""
+    data = corpora.load_label_sets(task, folder)
+    model = TraitMultiLabelClassifier().fit(data.X_train, data.y_train)
+    row = f1_scores("ours", data.y_test, model.predict(data.X_test))
+    row["`loo_f1_`"] = 100 * model.loo_f1_
+
+    data = same_ngrams(data)
+    X, X_held, y, y_held = train_test_split(
+        data.X_train, data.y_train, test_size=0.2, random_state=0
+    )
+    held = svm_margins(X, y, X_held)
+    cuts = np.linspace(-0.8, 0.2, 21)
+    best = max(cuts, key=lambda cut: f1_score(y_held, held > cut, average="micro"))
+    margins = svm_margins(data.X_train, data.y_train, data.X_test)
+    progress(f"{task}: several labels")
+    row |= f1_scores("tuned peer", data.y_test, margins > best)
+    return row | f1_scores("peer", data.y_test, margins > 0)
+
+
+def report(runs: dict[str, dict[str, float]]) -> str:
+    """Return the section of the page."""
+    return SECTION.format(table=mean_table(runs))
+
+
+def times(folder: Path) -> str:
+    """Time one fit and one prediction on `reuters90`, beside an untuned peer."""
+    data = corpora.load_label_sets("reuters90", folder)
+    features = make_union(
+        TfidfVectorizer(ngram_range=(1, 2), sublinear_tf=True),
+        TfidfVectorizer(analyzer="char_wb", ngram_range=(4, 4), sublinear_tf=True),
+    )
+    peer = make_pipeline(features, OneVsRestClassifier(LinearSVC(random_state=0)))
+    models = {"TF-IDF + one-vs-rest `LinearSVC`": peer, "ours": TraitMultiLabelClassifier()}
+    progress("several labels")
+    seconds = []
+    for model in models.values():
+        start = time.perf_counter()
+        model.fit(data.X_train, data.y_train)
+        fitted = time.perf_counter()
+        model.predict(data.X_test)
+        seconds.append(np.array([fitted - start, time.perf_counter() - fitted]))
+    rows = [
+        [
+            name,
+            *(
+                f"{value:.1f} s ({ratio:.2f}×)"
+                for value, ratio in zip(own, own / seconds[0], strict=True)
+            ),
+            f"{saved_size(model) / 1e6:.0f} MB",
+        ]
+        for (name, model), own in zip(models.items(), seconds, strict=True)
+    ]
+    return table(["", "fit", "test set", "saved size"], rows)

@@ -1,0 +1,1 @@
+"""The classifier of texts that have several labels."""

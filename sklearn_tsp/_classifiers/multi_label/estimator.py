@@ -1,0 +1,314 @@
+"""The classifier of texts that have several labels."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+from scipy.special import expit, log_expit
+from sklearn.utils import Tags
+
+from sklearn_tsp._classifiers.leaving_out import LeftOutScores
+from sklearn_tsp._classifiers.multi_label.counting import (
+    CountedLabels,
+    LabelledTexts,
+    count_labelled,
+    sum_unsampled_by_label,
+)
+from sklearn_tsp._classifiers.multi_label.fitting import LabelFitter, add_rivalry
+from sklearn_tsp._classifiers.multi_label.scorer import LabelScorer
+from sklearn_tsp._classifiers.text.base import BaseTextClassifier
+from sklearn_tsp._classifiers.text.columns import record_columns
+from sklearn_tsp._classifiers.text.counting import TextBatch
+from sklearn_tsp._counts.by_label import by_key, label_keys
+from sklearn_tsp._counts.label_sets import LabelNames, positions_among, read_label_sets
+from sklearn_tsp._counts.statistics import Batch, row_sums
+from sklearn_tsp._counts.validation import check_row_values
+from sklearn_tsp._learning.counting import Counted
+from sklearn_tsp._learning.documents import GroupedSample
+from sklearn_tsp._learning.held_out import HeldOut
+from sklearn_tsp._learning.labels.fitting import weights_as_given
+from sklearn_tsp._learning.labels.model import log_odds_of_counts
+from sklearn_tsp._learning.labels.threshold import best_threshold, f1_at, micro_f1
+from sklearn_tsp._learning.links import Sigmoid
+from sklearn_tsp._text.profile import TextProfile
+from sklearn_tsp._text.validation import join_columns, read_columns
+from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.parameters import check_number
+from sklearn_tsp._utils.sparse import select_columns
+
+_DEFAULT_THRESHOLD = 0.5
+
+
+class TraitMultiLabelClassifier(BaseTextClassifier):
+    """Give raw texts any number of labels each, in any language, with nothing to tune.
+
+    Each label is weighed against the texts that lack it, in the views of `TraitTextClassifier`.
+    All the labels share one reading of the texts, and learn which of them go together.
+
+    Parameters
+    ----------
+    word_ngrams : int, default=2
+        The longest sequence of words that is counted, from 1 to 14.
+    char_ngrams : int or None, default=4
+        The length of the runs of characters, from 1 to 14. None leaves that view out.
+    encoder : str, path, object or callable, default=None
+        A pretrained model of meaning, as in `TraitTextClassifier`.
+    threshold : float, default=None
+        The probability from which a label is predicted. None learns the one with the best micro
+        F1 from the left-out scores.
+    max_samples : int or None, default=200_000
+        The most distinct texts that are kept to learn the weights, as in `TraitTextClassifier`.
+    random_state : int, RandomState or Generator, default=0
+        Chooses the texts that are kept, if some cannot be.
+    n_jobs : int, default=None
+        The number of joblib threads for fitting and predicting; -1 means every core.
+    verbose : bool, default=False
+        Whether a fit shows its progress, on standard error.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_labels,)
+        The labels: sorted if `y` listed them, and otherwise the columns' names or numbers.
+    class_count_ : ndarray of shape (n_labels,)
+        The weighted number of texts with each label.
+    threshold_ : float
+        The probability from which `predict` gives a label.
+    loo_f1_ : float
+        An estimate of the micro F1 on new texts, from leaving each training text out. It is NaN
+        if there are not two different texts.
+    n_features_in_ : int
+        The number of columns, if `X` was a table.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if those were all strings.
+
+    See Also
+    --------
+    TraitTextClassifier : The same model, for exactly one label a text.
+
+    Examples
+    --------
+    >>> from sklearn_tsp import TraitMultiLabelClassifier
+    >>> texts = ["cat purrs", "cat naps", "car honks", "car skids", "cat in car", "rain falls"]
+    >>> labels = [["pets"], ["pets"], ["cars"], ["cars"], ["cars", "pets"], []]
+    >>> model = TraitMultiLabelClassifier(threshold=0.6).fit(texts, labels)
+    >>> model.predict(["the cat", "car and cat", "rain"])
+    [['pets'], ['cars', 'pets'], []]
+    """
+
+    def __init__(
+        self,
+        *,
+        word_ngrams: int = 2,
+        char_ngrams: int | None = 4,
+        encoder: Any = None,
+        threshold: float | None = None,
+        max_samples: int | None = 200_000,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.word_ngrams = word_ngrams
+        self.char_ngrams = char_ngrams
+        self.encoder = encoder
+        self.threshold = threshold
+        self.max_samples = max_samples
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: ArrayLike | None = None
+    ) -> "TraitMultiLabelClassifier":
+        """Fit the classifier.
+
+        Parameters
+        ----------
+        X : iterable of str, or table of shape (n_samples, n_columns)
+            The texts. Several columns are read as one text, and a missing value is empty.
+        y : iterable of collections, or table of shape (n_samples, n_labels)
+            A list or set of labels for each text, which may be empty. Or a table of 0 and 1:
+            dense, sparse, or a frame whose columns name the labels. Lists that are all equally
+            long and hold only 0 and 1 are such a table.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A weight of 0 removes the text, and 2 repeats it.
+
+        Returns
+        -------
+        self : object
+            The fitted classifier.
+        """
+        return super().fit(X, y, sample_weight)
+
+    def predict(self, X: Any) -> Any:
+        """Return the labels whose probability is at least ``threshold_``.
+
+        Parameters
+        ----------
+        X : iterable of str, or table
+            The texts, in the form that `fit` takes.
+
+        Returns
+        -------
+        list of collections, or table of shape (n_samples, n_labels)
+            The labels, in the form that `fit` was given them.
+        """
+        has_label = self._decide(X)
+        return self._labels().answer(has_label, X.index if hasattr(X, "iloc") else None)
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return the probability that each text has each label.
+
+        Parameters
+        ----------
+        X : iterable of str, or table
+            The texts, in the form that `fit` takes.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_labels)
+            Probabilities, in the order of ``classes_``. A row need not sum to 1.
+        """
+        return self._map_scores(X, self._probabilities)
+
+    def predict_log_proba(self, X: Any) -> Array:
+        """Return the log of `predict_proba`.
+
+        Parameters
+        ----------
+        X : iterable of str, or table
+            The texts, in the form that `fit` takes.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_labels)
+            Log probabilities, which are finite.
+        """
+        return self._map_scores(X, log_expit)
+
+    def decision_function(self, X: Any) -> Array:
+        """Return the log odds that each text has each label.
+
+        Parameters
+        ----------
+        X : iterable of str, or table
+            The texts, in the form that `fit` takes.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_labels)
+            Log odds. `predict` cuts them at those of ``threshold_``, not at 0.
+        """
+        return self._joint_scores(X)
+
+    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
+        """Return the micro F1, which pools every label's hits, misses and false alarms.
+
+        Parameters
+        ----------
+        X : iterable of str, or table
+            The texts, in the form that `fit` takes.
+        y : iterable of collections, or table
+            Their true labels, in any form that `fit` takes. One that the model lacks is a miss.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each text.
+
+        Returns
+        -------
+        float
+            Twice the labels that are rightly predicted, over the predicted and the true ones.
+        """
+        predicted = self._decide(X)
+        n_texts, n_labels = predicted.shape
+        labels, true = read_label_sets(y, n_texts)
+        weight = check_row_values("sample_weight", sample_weight, n_texts)
+        columns = positions_among(labels, self._labels())[true.indices]
+        right = predicted.multiply(select_columns(true, columns, n_labels))
+        totals = [weight @ row_sums(cells) for cells in (right, predicted, true)]
+        return float(micro_f1(*totals))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_label = True
+        tags.classifier_tags.multi_class = False
+        tags.target_tags.multi_output, tags.target_tags.single_output = True, False
+        return tags
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if self.threshold is not None:
+            check_number("threshold", self.threshold, (0, 1))
+
+    def _check_batch(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> LabelledTexts:
+        columns = read_columns(X)
+        record_columns(self, X)
+        texts = join_columns([column.texts for column in columns])
+        labels, has_label = read_label_sets(y, texts.size)
+        weight = check_row_values("sample_weight", sample_weight, texts.size)
+        one_class = np.zeros(1, dtype=int), np.zeros(texts.size, dtype=int)
+        batch = Batch(texts, *one_class, weight, labels=by_key(has_label, labels.names))
+        return LabelledTexts(TextBatch(batch, TextProfile.of(columns, batch)), labels)
+
+    def _counter(self) -> Callable[[LabelledTexts, int | None], CountedLabels]:
+        return partial(count_labelled, self._text_counter(sum_unsampled_by_label))
+
+    def _count_keeping_rows(self, checked: LabelledTexts) -> tuple[Any, Counted, Batch]:
+        counter = self._text_counter(sum_unsampled_by_label)
+        texts, rows = counter.count_keeping_rows(checked.texts, self.n_jobs)
+        return CountedLabels.of(texts, checked), texts.counted, rows
+
+    def _predict_proba_of_rows(self, checked: LabelledTexts, rows: Array) -> Array:
+        return self.predict_proba(checked.texts.batch.X[rows])
+
+    def _fit_counted(self, counted: CountedLabels) -> LeftOutScores:
+        texts, keys = counted.texts, label_keys(counted.labels.names)
+        texts.counted.sums.check()
+        self._check_profile(texts.profile)
+        self.classes_ = counted.labels.names.copy()
+        self.class_count_ = counted.sums.with_classes(keys).class_count.copy()
+        if not self.class_count_.any():
+            raise ValueError("No text has a label. Give some texts at least one.")
+        prior = log_odds_of_counts(self.class_count_, texts.counted.sums.class_count.item())
+
+        has_data = self.class_count_ > 0
+        fitter = LabelFitter(texts.counted, self._reader(), keys[has_data])
+        fitted = fitter.fit(self.n_jobs, verbose=bool(self.verbose))
+        rivalry, left_out = add_rivalry(fitted, prior[has_data])
+        self._fit_threshold(left_out.held_out, fitted.copies.grouped, prior[has_data])
+        of_labels = {"prior": prior, "rivalry": rivalry, "form": counted.labels.form}
+        self._state = self._pack(fitted, texts) | of_labels
+        return left_out
+
+    def _fit_threshold(
+        self, held_out: HeldOut | None, grouped: GroupedSample, prior: Array
+    ) -> None:
+        self.threshold_ = _DEFAULT_THRESHOLD if self.threshold is None else float(self.threshold)
+        self.loo_f1_ = np.nan
+        if held_out is None:
+            return
+        assert isinstance(held_out.link, Sigmoid)
+        proba = expit(held_out.scores + prior[:, None])
+        weight = weights_as_given(grouped)[held_out.rows]
+        has_label = held_out.link.has_label
+        if self.threshold is None:
+            self.threshold_ = best_threshold(proba, has_label, weight)
+        self.loo_f1_ = f1_at(self.threshold_, proba, has_label, weight)
+
+    def _labels(self) -> LabelNames:
+        return LabelNames(np.asarray(self.classes_), self._state["form"])
+
+    def _decide(self, X: Any) -> csr_array:
+        """Return texts × labels, with a 1 for each label that is predicted."""
+        decisions = self._map_scores(X, lambda scores: expit(scores) >= self.threshold_)
+        return csr_array(decisions).astype(float)
+
+    def _prior_scores(self) -> Array:
+        return self._state["prior"]
+
+    def _probabilities(self, scores: Array) -> Array:
+        return expit(scores)
+
+    def _derive(self) -> None:
+        self._scorer = LabelScorer(self._state, self.class_count_ > 0, self.encoder)

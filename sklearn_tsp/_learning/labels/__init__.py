@@ -1,0 +1,1 @@
+"""Several labels a document: each label against the rest, on one table of counts."""

@@ -1,0 +1,100 @@
+"""Labels' log odds from documents' vectors, by ridge regression on the table of 0 and 1.
+
+Each label's fitted value is standardised. If the documents with a label lie d deviations out, a
+document at z has the log odds d · (z − d/2). One d serves all labels, since most are too rare to
+measure their own. A group is left out by the hat matrix, with the centre and the scales fixed.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from sklearn_tsp._counts.by_label import BatchByLabel
+from sklearn_tsp._counts.statistics import Batch
+from sklearn_tsp._learning.documents import GroupedSample, weight_of_a_group
+from sklearn_tsp._learning.vectors import (
+    SHRINKAGE,
+    ClassVectors,
+    VectorModel,
+    VectorSums,
+    row_blocks,
+    second_moment,
+    unit_columns,
+)
+from sklearn_tsp._utils.arrays import Array
+
+_MAX_ROWS_FOR_SEPARATION = 2000
+
+
+class RidgeLabels(VectorModel):
+    """The model of a sample's vectors, and of the sums outside it: in all, and by label."""
+
+    starting_temperature = 1.0
+
+    def __init__(
+        self,
+        grouped: GroupedSample,
+        vectors: Array,
+        keys: Array,
+        unsampled: tuple[VectorSums, ClassVectors] | None,
+    ) -> None:
+        super().__init__(grouped, vectors)
+        self._keys, groups = keys, self._groups
+        by_label = BatchByLabel.of(groups, keys)
+        n, total = groups.weight.sum(), groups.weight @ groups.vectors
+        counts, totals = by_label.sum_by_class(1.0), by_label.membership() @ groups.vectors
+        moment = second_moment(groups.vectors, groups.weight)
+        if unsampled is not None:
+            whole, others = unsampled[0], unsampled[1].with_classes(keys)
+            self._weight_of_a_group = weight_of_a_group(grouped, whole.by_class)
+            factor = 1 / self._weight_of_a_group.item()
+            n += factor * whole.by_class.class_count.item()
+            total += factor * whole.by_class.totals.toarray()[0]
+            counts += factor * others.class_count
+            totals += factor * others.totals.toarray()
+            moment += factor * whole.second_moment
+
+        self._n, self._centre, self._frequency, self._totals = n, total / n, counts / n, totals
+        scatter = moment - np.outer(total, self._centre)
+        sphere = SHRINKAGE * max(np.trace(scatter) / n, 1e-6) * np.eye(total.size)
+        self._inverse = linalg.inv(scatter + sphere)
+        self._slopes = self._inverse @ (totals.T - np.outer(self._centre, counts))
+        variances = np.einsum("dk,dk->k", scatter @ self._slopes, self._slopes) / n
+        self._scales = np.where(variances > 1e-12, np.maximum(variances, 1e-12) ** -0.5, 0)
+        self._separation = self._measure_separation()
+
+        self.coefficients = self._separation * self._scales * self._slopes
+        self.intercept = -self._centre @ self.coefficients - self._offsets()
+        self.centres = unit_columns(totals.T)
+
+    def _score_without(self, vectors: Array, own: Batch) -> Array:
+        return self._separation * self._standardised(vectors, own) - self._offsets()
+
+    def _is_in(self, own: Batch, outputs: Array) -> Array:
+        return self._has_label(own)[np.arange(outputs.size), outputs]
+
+    def _has_label(self, batch: Batch) -> Array:
+        return BatchByLabel.of(batch, self._keys).has_label.toarray()
+
+    def _offsets(self) -> Array:
+        return self._separation**2 / 2 * (self._scales > 0)
+
+    def _standardised(self, vectors: Array, own: Batch) -> Array:
+        """Return rows × labels of z, where each row's `own` group is left out."""
+        x, group = vectors - self._centre, own.vectors - self._centre
+        pull = own.weight[:, None] * group @ self._inverse
+        leverage = np.einsum("nd,nd->n", pull, group)
+        residuals = self._has_label(own) - self._frequency - group @ self._slopes
+        influence = np.einsum("nd,nd->n", pull, x) / np.maximum(1 - leverage, 0.01)
+        return self._scales * (x @ self._slopes - influence[:, None] * residuals)
+
+    def _measure_separation(self) -> float:
+        """Return the mean left-out z of some groups' own labels, and at least 1."""
+        step = 1 + self._groups.weight.size // _MAX_ROWS_FOR_SEPARATION
+        groups = self._groups.select(slice(None, None, step))
+        total = n_cells = 0.0
+        for rows in row_blocks(groups.weight.size, sum(self._slopes.shape)):
+            own = groups.select(rows)
+            has_label = self._has_label(own) * (self._scales > 0)
+            total += (self._standardised(own.vectors, own) * has_label).sum()
+            n_cells += has_label.sum()
+        return max(total / max(n_cells, 1), 1.0)
