@@ -36,10 +36,11 @@ class Groups(NamedTuple):
         return Groups(self.ids[rows], self.draw_order[rows])
 
 
-def group_near_copies(X: csr_array, codes: Array) -> Groups:
+def group_near_copies(X: csr_array, codes: Array, class_size: Array | None = None) -> Groups:
     """Return the groups of near copies within each class.
 
-    `X` holds damped counts, and should have no unused columns.
+    `X` holds damped counts, and should have no unused columns. `class_size` is that of each row's
+    class, by default the number of rows with its code.
     """
     n_rows = X.shape[0]
     if n_rows < 2 or not X.nnz:
@@ -52,8 +53,9 @@ def group_near_copies(X: csr_array, codes: Array) -> Groups:
     first, second = _neighbours(draws, codes, identity)
     cosines, rarest = _compare(X, idf, frequency, first, second)
     # Rows of a few common columns are all alike, and would chain into one group for each class.
-    rare = np.minimum(np.maximum(np.bincount(codes) / 2, _ALWAYS_RARE), n_rows / 2)
-    near = (cosines > _MIN_COSINE) & (rarest <= rare[codes[first]])
+    class_size = np.bincount(codes)[codes] if class_size is None else class_size
+    rare = np.minimum(np.maximum(class_size / 2, _ALWAYS_RARE), n_rows / 2)
+    near = (cosines > _MIN_COSINE) & (rarest <= rare[first])
     if not near.any():
         return Groups(np.arange(n_rows), identity)
     pairs = first[near].astype(np.int32), second[near].astype(np.int32)

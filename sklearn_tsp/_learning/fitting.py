@@ -10,7 +10,7 @@ from sklearn_tsp._learning.copies import Copies
 from sklearn_tsp._learning.documents import GroupedSample, weight_of_a_group
 from sklearn_tsp._learning.held_out import HeldOut
 from sklearn_tsp._learning.leave_one_out import LeaveOneOut
-from sklearn_tsp._learning.left_out import MAX_SCORES
+from sklearn_tsp._learning.left_out import MAX_SCORES, StageSettings
 from sklearn_tsp._learning.linear_model import LinearModel, LinearPredictor
 from sklearn_tsp._learning.merged_classes import piece_statistics
 from sklearn_tsp._learning.norms import Norm
@@ -148,7 +148,7 @@ def _learn_from_sample(rates: Rates, grouped: GroupedSample, n_jobs: int | None)
     """Learn the stages, by leaving the sample's groups out of rates that hold them."""
     n_classes = rates.class_count.size
     if not grouped.source.codes.size or rates.class_count.max() < 2:
-        return Fitted(rates, rates, Stages.default(n_classes), None)
+        return Fitted(rates, rates, Stages.default(n_classes, StageSettings()), None)
     rows = rows_to_learn_from(grouped.groups.draw_order, n_classes)
     documents = grouped.documents.take(rows)
     if n_classes == 2:

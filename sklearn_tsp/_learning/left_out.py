@@ -21,8 +21,10 @@ class WordFeatures(NamedTuple):
 
 
 class StageSettings(NamedTuple):
-    """What the stages may cost, and how freely a word's weight is corrected."""
+    """What the stages may cost, and where they start."""
 
+    # The coefficients of `word_weights` before any learning, toward which the ridge draws them.
+    basis_weights: tuple[float, ...] = (0.0, 0.0, 2.5, 0.0)
     mixing_steps: int = 10
     correction_steps: int = 5  # More gain under 0.1 points.
     max_terms: int = 2**19  # Trades accuracy on many outputs for time and the saved model's size.

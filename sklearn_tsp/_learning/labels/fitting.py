@@ -23,7 +23,7 @@ from sklearn_tsp._learning.other_rows import score_left_out, unsampled_documents
 from sklearn_tsp._learning.rates import RateStatistics, damp
 from sklearn_tsp._learning.stages.sequence import Stages, learn_stages
 from sklearn_tsp._learning.table import CountTable
-from sklearn_tsp._utils.arrays import Array, positions_in
+from sklearn_tsp._utils.arrays import Array, distinct, positions_in
 from sklearn_tsp._utils.sparse import select_columns
 
 _ENTRIES_A_SCORE = 4
@@ -58,9 +58,23 @@ class FittedLabels(NamedTuple):
 
 def find_copies(table: CountTable, sampling_rate: float) -> Copies:
     """Group the near copies that have the same labels."""
-    groups = group_near_copies(damp(table.sample.X), _number_label_sets(table.sample))
+    sample = table.sample
+    groups = group_near_copies(
+        damp(sample.X), _number_label_sets(sample), _rarest_label_size(sample)
+    )
     grouped = GroupedSample(table, groups)
     return Copies(grouped, np.ones(groups.ids.size), has_unsampled_copies(grouped, sampling_rate))
+
+
+def _rarest_label_size(batch: Batch) -> Array:
+    """Return the number of documents with each document's rarest label, or with no label."""
+    label = distinct(batch.labels.indices)[1]
+    has_labels = np.diff(batch.labels.indptr) > 0
+    sizes = np.full(has_labels.size, np.count_nonzero(~has_labels))
+    if label.size:
+        starts = batch.labels.indptr[:-1][has_labels]
+        sizes[has_labels] = np.minimum.reduceat(np.bincount(label)[label], starts)
+    return sizes
 
 
 def weights_as_given(grouped: GroupedSample) -> Array:
@@ -113,7 +127,9 @@ def _learn_from_sample(
     rates: LabelRates, grouped: GroupedSample, keys: Array, room: int
 ) -> FittedLabels:
     if not grouped.source.codes.size or rates.n_documents < 2:
-        return FittedLabels(keys, rates, rates, Stages.default(keys.size), None)
+        return FittedLabels(
+            keys, rates, rates, Stages.default(keys.size, LeftOutLabels.settings), None
+        )
     rows = rows_to_learn_from(grouped.groups.draw_order, room)
     left_out = LeftOutLabels(Evidence(rates, 1), keys, grouped.documents.take(rows))
     stages, scores = learn_stages(left_out)

@@ -29,7 +29,11 @@ class LeftOutLabels(LeftOut):
 
     # Each label is a problem of its own, with much to gain from terms of its own.
     settings = StageSettings(
-        mixing_steps=20, correction_steps=10, max_terms=2**21, weight_ridge=0.25
+        basis_weights=(0.4, 0.0, 2.5, 0.0),  # The first lets a word count against a label.
+        mixing_steps=20,
+        correction_steps=10,
+        max_terms=2**21,
+        weight_ridge=0.25,
     )
 
     def __init__(self, evidence: Evidence, keys: Array, documents: Documents) -> None:

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.left_out import LeftOut
+from sklearn_tsp._learning.left_out import LeftOut, StageSettings
 from sklearn_tsp._learning.loss import LogLoss
 from sklearn_tsp._learning.stages.corrections import Corrections, fit_corrections
 from sklearn_tsp._learning.stages.mixing import fit_mixing
-from sklearn_tsp._learning.stages.word_weights import DEFAULT_BASIS_WEIGHTS, fit_basis_weights
+from sklearn_tsp._learning.stages.word_weights import fit_basis_weights
 from sklearn_tsp._utils.arrays import Array
 
 _MIN_SINGLE_PRECISION_SCORES = 2**15  # From here on, halving the tables' size saves real time.
@@ -24,17 +24,19 @@ class Stages(NamedTuple):
     corrections: Array
 
     @classmethod
-    def default(cls, n_outputs: int) -> "Stages":
+    def default(cls, n_outputs: int, settings: StageSettings) -> "Stages":
         """Return the stages that stand where there is nothing to learn from."""
         no_words, no_corrections = np.zeros(0, dtype=np.intp), np.zeros((0, n_outputs + 1))
-        return cls(DEFAULT_BASIS_WEIGHTS, None, np.zeros(n_outputs), no_words, no_corrections)
+        basis_weights = np.array(settings.basis_weights)
+        return cls(basis_weights, None, np.zeros(n_outputs), no_words, no_corrections)
 
 
 def learn_stages(left_out: LeftOut) -> tuple[Stages, Array]:
     """Return the stages, and the documents' held-out scores, which lack the prior."""
     log_prior = left_out.log_prior
     if not left_out.weight.any():
-        return Stages.default(len(log_prior)), left_out.scores(DEFAULT_BASIS_WEIGHTS[None])[0]
+        stages = Stages.default(len(log_prior), left_out.settings)
+        return stages, left_out.scores(stages.basis_weights[None])[0]
 
     basis_weights = fit_basis_weights(left_out)
     scores = left_out.scores(basis_weights[None])[0]

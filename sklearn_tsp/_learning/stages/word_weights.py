@@ -7,9 +7,6 @@ from sklearn_tsp._learning.loss import LogLoss
 from sklearn_tsp._learning.solvers import newton
 from sklearn_tsp._utils.arrays import Array
 
-# The coefficients of `word_weights` before any learning, toward which the ridge draws them.
-DEFAULT_BASIS_WEIGHTS = np.array([0.0, 0.0, 2.5, 0.0])
-
 _RIDGE = 1.0
 # Leaving one out of a few handicaps its class, and a free fit would learn to prefer the class that
 # scores worst. So the ridge grows where classes are smaller than this.
@@ -19,13 +16,14 @@ _MAX_ROWS = 1500  # Plenty for four coefficients.
 
 def fit_basis_weights(left_out: LeftOut) -> Array:
     """Return the four coefficients of `word_weights`."""
+    start = np.array(left_out.settings.basis_weights)
     rows = np.flatnonzero(left_out.weight)
     n_available = rows.size
     if n_available > _MAX_ROWS:
         draw_order = left_out.draw_order[rows]
         rows = rows[draw_order <= np.partition(draw_order, _MAX_ROWS)[_MAX_ROWS]]
-    features = left_out.scores(np.eye(DEFAULT_BASIS_WEIGHTS.size), rows)
-    logits = np.einsum("f,fkn->kn", DEFAULT_BASIS_WEIGHTS, features) + left_out.log_prior
+    features = left_out.scores(np.eye(start.size), rows)
+    logits = np.einsum("f,fkn->kn", start, features) + left_out.log_prior
     loss = LogLoss(left_out.link.take(rows), left_out.weight[rows], logits)
     ridge = _RIDGE * (rows.size / n_available + (_SMALL_CLASS / left_out.class_size) ** 2)
-    return DEFAULT_BASIS_WEIGHTS + newton(loss, features, ridge).coefficients
+    return start + newton(loss, features, ridge).coefficients
