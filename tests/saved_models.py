@@ -66,7 +66,10 @@ def outputs(model):
             scores += model.predict_novelty(texts).tolist()
         return np.append(model.predict_log_proba(texts), scores)
     if isinstance(model, sklearn_tsp.TraitForecaster):
-        return np.array([model.predict_coverage(9), model.predict_new_traits(9).std()])
+        result = [model.predict_coverage(9), model.predict_new_traits(9).std()]
+        if hasattr(model, "min_total_traits_"):  # Format 1 lacks it.
+            result += [model.min_total_traits_, model.predict_total_traits(9)]
+        return np.array(result)
     if not hasattr(model, "classes_"):
         return np.append(model.score_samples(X), model.predict_new_traits(9).std())
     result = model.predict_log_proba(X).ravel()

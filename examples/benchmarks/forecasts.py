@@ -3,6 +3,7 @@
 import argparse
 import sys
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -39,7 +40,7 @@ def matrices(folder: Path) -> Iterator[tuple[str, csr_array]]:
 
 
 def trial(X: csr_array, times: int, seed: int) -> Iterator[tuple[str, list[float]]]:
-    """Yield the error of each method, whether its band covers, top over foot, and seconds."""
+    """Yield the error of each method, whether its band covers, its ends' ratio, and seconds."""
     X, n = X[np.random.default_rng(seed).permutation(X.shape[0])], X.shape[0] // (1 + times)
     curve = accumulation(X)
     truth = curve[n * (1 + times) - 1] - curve[n - 1]
@@ -54,6 +55,25 @@ def trial(X: csr_array, times: int, seed: int) -> Iterator[tuple[str, list[float
         yield name, [abs(method(X[:n], times * n) - truth) / max(truth, 1), np.nan, np.nan, np.nan]
 
 
+def in_own_order(name: str, X: csr_array) -> list[object]:
+    """Fit the first half of a survey as it stands, and forecast the second."""
+    n, curve = X.shape[0] // 2, accumulation(X)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        forecast = TraitForecaster().fit(X[:n]).predict_new_traits(n)
+    found, (low, high) = curve[2 * n - 1] - curve[n - 1], forecast.interval(0.95)
+    is_flagged = any("drift" in str(warning.message) for warning in caught)
+    band, verdict = f"{low:.0f} to {high:.0f}", "holds" if low <= found <= high else "**misses**"
+    return [
+        f"`{name}`",
+        f"{forecast.mean():.0f}",
+        band,
+        found,
+        verdict,
+        "yes" if is_flagged else "no",
+    ]
+
+
 def main() -> None:
     """Run the benchmark."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -62,8 +82,11 @@ def main() -> None:
     parser.add_argument("--shuffles", type=int, default=5, help="of each matrix")
     args = parser.parse_args()
     results: dict[str, dict[int, list]] = defaultdict(lambda: defaultdict(list))
+    own_order = []
     for task, X in matrices(args.corpora):
         progress(task)
+        if task not in WORD_TASKS:
+            own_order.append(in_own_order(task, X))
         for times in (t for t in args.times if X.shape[0] // (1 + t) >= MIN_SAMPLES):
             for seed in range(args.shuffles):
                 for name, result in trial(X, times, seed):
@@ -80,7 +103,9 @@ def main() -> None:
         band = [f"{covers.mean():.0%}", f"{np.median(ratios):.2f}", f"{seconds.max():.2f} s"]
         rows.append([name, *errors, *(band if name in MODELS else [""] * 3)])
     header = [f"error at {times}×" for times in args.times]
-    print(table(["", *header, "95% band covers", "its top / foot", "slowest fit"], rows), end="")
+    print(table(["", *header, "95% band covers", "upper end / lower", "slowest fit"], rows))
+    header = ["", "forecast", "95% band", "found", "the band", "warned of drift"]
+    print(table(header, own_order), end="")
 
 
 if __name__ == "__main__":

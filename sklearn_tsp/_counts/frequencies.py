@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 from scipy.sparse import csr_array, issparse
 
-from sklearn_tsp._model.abundance import Spectrum
 from sklearn_tsp._model.likelihoods import MAX_COUNT
+from sklearn_tsp._model.spectrum import Spectrum
 from sklearn_tsp._utils.arrays import Array, distinct, segment_sums
 from sklearn_tsp._utils.warnings import warn
 
@@ -16,12 +16,13 @@ _LEVEL = 1e-4  # The chance of a false alarm, for each frequency that is tested.
 _MIN_AT_CLIFF = 25  # About a third as many would have spilled over.
 
 
-def spectrum_of_table(X: csr_array) -> tuple[Spectrum, float]:
-    """Return the spectrum of presences, and how much more the samples differ than by chance."""
-    trait = distinct(X.indices)[1]
-    frequency = np.bincount(trait)
+def spectrum_of_table(X: csr_array, frequency: Array) -> tuple[Spectrum, float]:
+    """Return the spectrum of presences, and how much more the samples differ than by chance.
+
+    `frequency` is the number of rows with each column, and never 0.
+    """
     frequencies, n_traits = np.unique(frequency, return_counts=True)
-    own = segment_sums(1.0 * (frequency == 1)[trait], X.indptr)
+    own = segment_sums(1.0 * (frequency == 1)[X.indices], X.indptr)
     overdispersion = own.var(ddof=1) / own.mean() if own.any() and own.size > 1 else 1
     spectrum = Spectrum(1.0 * frequencies, 1.0 * n_traits, float(X.shape[0]))
     return spectrum, max(float(overdispersion), 1.0)
@@ -127,7 +128,7 @@ def _check_whole(name: str, values: Any) -> Array:
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"{name} must hold numbers, not names, text or missing values ({error}). Pass the "
-            "counts alone."
+            "counts alone; collections.Counter(names) counts a list of finds."
         ) from error
     if not np.isfinite(numbers).all():
         raise ValueError(f"{name} contains NaN or infinity. Put 0 for a trait that was not found.")

@@ -102,14 +102,14 @@ def check_row_values(name: str, values: Any, n_samples: int) -> Array:
 
 
 def _check_no_text(estimator: BaseEstimator, X: Matrix) -> None:
-    columns = _text_columns(X)
+    columns = text_columns(X)
     if columns and len(columns) < len(X.columns):
         raise ValueError(
             f"X must hold numbers, but its columns {columns[:5]} hold text. If they name the rows, "
             "as sites do, drop them or make them the index: frame.set_index(column). A column of "
             "raw strings needs TraitTextClassifier or a CountVectorizer first."
         )
-    if columns or _starts_with_text(X):
+    if columns or starts_with_text(X):
         raise ValueError(
             f"{type(estimator).__name__} takes a matrix of counts, but X holds raw strings. Use "
             "TraitTextClassifier, or put a CountVectorizer first, as in "
@@ -117,7 +117,7 @@ def _check_no_text(estimator: BaseEstimator, X: Matrix) -> None:
         )
 
 
-def _text_columns(X: Matrix) -> list:
+def text_columns(X: Matrix) -> list:
     """Return the names of a frame's columns that hold strings."""
     if not hasattr(X, "columns") or not hasattr(X, "dtypes"):
         return []
@@ -129,7 +129,7 @@ def _text_columns(X: Matrix) -> list:
     return [name for name, cells in columns if any(isinstance(v, str | bytes) for v in cells)]
 
 
-def _starts_with_text(X: Matrix) -> bool:
+def starts_with_text(X: Matrix) -> bool:
     """Tell whether X starts with a string, before NumPy pads every string to the longest."""
     if hasattr(X, "iloc") and X.ndim == 1:
         X = X.iloc[:1].tolist()

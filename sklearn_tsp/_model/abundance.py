@@ -11,6 +11,7 @@ import numpy as np
 from scipy import linalg, stats
 from scipy.special import expit, kl_div, log_expit, softmax
 
+from sklearn_tsp._model.spectrum import Spectrum
 from sklearn_tsp._utils.arrays import Array
 
 _STEP = 0.4  # In log odds; a binomial count cannot resolve less among rare traits.
@@ -22,25 +23,11 @@ _MEAN_CURVATURE = -0.06  # Real populations run out of traits sooner than a powe
 _PERSISTENCE = 0.9  # The curvature's correlation from step to step: a bend goes on for a while.
 _CURVATURE_SCALES = (0.03, 0.06, 0.12, 0.25, 0.5)  # From almost straight to a sharp bend.
 _DRIFT = 0.025  # The error for each factor e of growth that no amount of data removes.
-_MAX_SPREAD = (
-    1.2  # Where no trait is rare, the log's variance is huge only because of its low tail.
-)
+# Where no trait is rare, the log's variance is huge only because of its low tail.
+_MAX_SPREAD = 1.2
 
 # The log of the further effort, over the effort so far, at which forecasts are tabulated.
 LOG_EFFORTS = np.arange(-140, 351) / 10
-
-
-class Spectrum(NamedTuple):
-    """`n_traits[i]` traits were each found `frequencies[i]` times in `n` trials."""
-
-    frequencies: Array
-    n_traits: Array
-    n: float
-
-    def between(self, edges: Array) -> Array:
-        """Return the number of traits with a frequency over each edge, and up to the next."""
-        bins = np.searchsorted(edges, self.frequencies)
-        return np.bincount(bins, self.n_traits, edges.size + 1)[1:-1]
 
 
 class Curves(NamedTuple):
@@ -79,9 +66,20 @@ def forecast_curves(spectrum: Spectrum, overdispersion: float) -> Curves:
     variance = weights @ (variance + (log_new - mean) ** 2)
     variance += (overdispersion - 1) / max(counts[0], 1)
     variance += (_DRIFT * np.log1p(np.exp(LOG_EFFORTS))) ** 2
-    finds = spectrum.frequencies @ spectrum.n_traits / n
     spread = np.minimum(np.sqrt(variance), _MAX_SPREAD)
-    return Curves(mean, spread, np.minimum(weights @ missing / finds, 1))
+    return Curves(mean, spread, _missing_share(weights @ missing, spectrum))
+
+
+def _missing_share(new_finds: Array, spectrum: Spectrum) -> Array:
+    """Turn the expected new finds of a trial into a share of its finds.
+
+    Where most finds are of traits seen once, the fit's small error is large beside the share that
+    is covered. Good and Turing's estimate is precise there, so the curve starts nearer to it.
+    """
+    missing, turing = new_finds * spectrum.n / spectrum.n_finds, spectrum.turing_missing()
+    fitted = min(missing[0], 1)
+    start = turing + (1 - turing) * (fitted - turing)
+    return missing * (start / max(missing[0], 1e-300))
 
 
 def _bin_edges(spectrum: Spectrum) -> Array:

@@ -67,9 +67,11 @@ class NewTraitsDistribution:
             middle = np.ceil((low + high) / 2)
             enough = self.cdf(middle) >= level
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-        return np.where(
-            (level == 1) & (self.mean() > 0), np.inf, np.where(level > 0, np.abs(high), 0)
-        )[()]
+        largest = np.max(self._components.support()[1], axis=-1)
+        quantile = np.where(level > 0, np.abs(high), 0)
+        return np.where((level == 1) & (self.mean() > 0), largest, np.minimum(quantile, largest))[
+            ()
+        ]
 
     def median(self) -> Real:
         """Return the median."""

@@ -5,11 +5,11 @@ from scipy import stats
 from scipy.sparse import csr_array
 from scipy.special import kl_div
 
-from sklearn_tsp._model.abundance import Spectrum
 from sklearn_tsp._model.hierarchy import Hierarchy, Patterns
 from sklearn_tsp._model.likelihoods import Bernoulli, NegativeBinomial
 from sklearn_tsp._model.marginal import TraitModel
 from sklearn_tsp._model.special import log_beta
+from sklearn_tsp._model.spectrum import Spectrum
 from sklearn_tsp._utils.arrays import Array
 
 _EDGES = np.array([0, 1, 2, 4, 8, 16, 32, 64, 128, 256])

@@ -74,12 +74,12 @@ def check_law(process: BaseProcess, law: Array, totals: Array) -> None:
         )
 
 
-def check_horizon(n_more: ArrayLike) -> Array:
+def check_horizon(n_more: ArrayLike, name: str = "n_more") -> Array:
     """Return numbers of further samples as floats."""
     try:
         horizon = np.asarray(n_more, dtype=float)
     except (TypeError, ValueError):
         horizon = np.array(np.nan)
     if not np.all((horizon >= 0) & (horizon <= 1e15)):
-        raise ValueError(f"n_more must hold numbers of samples from 0 to 1e15; got {n_more!r}.")
+        raise ValueError(f"{name} must hold numbers of samples from 0 to 1e15; got {n_more!r}.")
     return horizon

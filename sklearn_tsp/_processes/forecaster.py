@@ -5,13 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_tsp._counts.drift import check_drift
 from sklearn_tsp._counts.frequencies import check_spectrum, spectrum_of_table, spectrum_of_totals
-from sklearn_tsp._counts.validation import check_scores
-from sklearn_tsp._model.abundance import LOG_EFFORTS, Spectrum, forecast_curves
+from sklearn_tsp._counts.surveys import check_survey
+from sklearn_tsp._model.abundance import LOG_EFFORTS, forecast_curves
 from sklearn_tsp._model.forecast import NewTraitsDistribution
+from sklearn_tsp._model.spectrum import Spectrum
 from sklearn_tsp._processes.base import check_horizon
 from sklearn_tsp._utils.arrays import Array, Matrix, Real
 from sklearn_tsp._utils.estimator import VersionedEstimator
@@ -37,6 +40,8 @@ class TraitForecaster(VersionedEstimator):
         The sampling done so far, in the unit of ``n_more``: samples, or individuals.
     coverage_ : float
         The share of the next sample's finds that are expected to be traits already seen.
+    min_total_traits_ : float
+        Chao's lower bound on the number of traits that exist. No method can give an upper bound.
     n_features_in_ : int
         The number of columns, after `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -55,12 +60,19 @@ class TraitForecaster(VersionedEstimator):
     >>> forecaster = TraitForecaster().fit_frequencies(totals, n_species)
     >>> print(forecaster.predict_new_traits(168).mean().round(1))
     8.5
+
+    Half as many spiders would have shown 19 species, and the place has at least 44:
+
+    >>> print(forecaster.predict_total_traits(84).round(1), round(forecaster.min_total_traits_, 1))
+    18.9 43.9
     """
 
     _derived = ("_paths",)
 
     def fit(self, X: Matrix, y: Any = None) -> "TraitForecaster":
         """Fit to a table of samples and traits; ``n_more`` will count samples.
+
+        Keep the rows in their order of time or place. If they drift along it, the fit warns.
 
         Parameters
         ----------
@@ -75,7 +87,10 @@ class TraitForecaster(VersionedEstimator):
             The fitted forecaster.
         """
         with self._fitting():
-            self._fit_spectrum(*spectrum_of_table(check_scores(self, X, reset=True, signed=False)))
+            table, frequency = check_survey(self, X)
+            one_find_each = bool((np.diff(table.indptr) == 1).all())
+            self._fit_spectrum(*spectrum_of_table(table, frequency), one_find_each=one_find_each)
+            check_drift(table, frequency)
         return self
 
     def fit_frequencies(
@@ -105,8 +120,39 @@ class TraitForecaster(VersionedEstimator):
         with self._fitting():
             if n_samples is not None:
                 check_integer("n_samples", n_samples, 1)
-            self._fit_spectrum(spectrum_of_totals(frequencies, repeats, n_samples), 1.0)
+            spectrum = spectrum_of_totals(frequencies, repeats, n_samples)
+            self._fit_spectrum(spectrum, 1.0, one_find_each=n_samples is None)
         return self
+
+    @property
+    def min_total_traits_(self) -> float:
+        """Chao's lower bound on the number of traits that exist, seen or not."""
+        return self._spectrum("Chao's bound").chao_bound()
+
+    def predict_total_traits(self, n_samples: ArrayLike) -> Real:
+        """Return the expected number of distinct traits at any total effort.
+
+        Up to the sampling so far, it is the exact mean over all subsets of the samples, which is
+        called rarefaction. Beyond, it is the traits seen plus the forecast. Use it to compare sites
+        at equal effort.
+
+        Parameters
+        ----------
+        n_samples : float or array-like
+            The total sampling, in the unit of ``n_samples_``.
+
+        Returns
+        -------
+        float or ndarray
+            The expected number of traits, in the shape of `n_samples`.
+        """
+        check_is_fitted(self)
+        effort = check_horizon(n_samples, "n_samples")
+        new = self.predict_new_traits(np.maximum(effort - self.n_samples_, 0)).mean()
+        total, is_below = np.array(self.n_traits_ + new), effort < self.n_samples_
+        if is_below.any():
+            total[is_below] = self._spectrum("rarefaction").rarefied(effort[is_below])
+        return total[()]
 
     def predict_new_traits(self, n_more: ArrayLike) -> NewTraitsDistribution:
         """Return the law of the number of traits that more sampling finds for the first time.
@@ -126,6 +172,10 @@ class TraitForecaster(VersionedEstimator):
         log_means = np.stack([np.interp(effort, grid, path) for path in self._paths], axis=-1)
         means = np.exp(log_means + np.minimum(effort - grid[0], 0)[..., None])
         excess, weights = self._state["overdispersion"] - 1, stats.norm.pdf(_DEVIATIONS)
+        if self._state["one_find_each"]:
+            n_finds = check_horizon(n_more).astype(np.int64)[..., None]
+            chance = np.minimum(means / np.maximum(n_finds, 1), 1)
+            return NewTraitsDistribution(stats.binom(n_finds, chance), weights)
         if excess < 1e-3:
             return NewTraitsDistribution(stats.poisson(means), weights)
         chance = np.where(means > 0, 1 / (1 + excess), 1)
@@ -155,15 +205,33 @@ class TraitForecaster(VersionedEstimator):
         tags.input_tags.positive_only = True
         return tags
 
-    def _fit_spectrum(self, spectrum: Spectrum, overdispersion: float) -> None:
+    def _fit_spectrum(
+        self, spectrum: Spectrum, overdispersion: float, *, one_find_each: bool
+    ) -> None:
+        """Fit. If each sample is one find, as an individual is, it adds at most one trait."""
         check_spectrum(spectrum)
         curves = forecast_curves(spectrum, overdispersion)
         self._state = curves._asdict() | {
             "log_efforts": LOG_EFFORTS.copy(),
             "overdispersion": overdispersion,
+            "one_find_each": one_find_each,
+            "spectrum": spectrum._asdict(),
         }
         self.n_traits_, self.n_samples_ = int(spectrum.n_traits.sum()), int(spectrum.n)
         self.coverage_ = float(1 - curves.missing[0])
+
+    def _spectrum(self, purpose: str) -> Spectrum:
+        check_is_fitted(self)
+        if self._state["spectrum"] is None:
+            raise NotFittedError(
+                f"This forecaster was saved in format 1, which lacks what {purpose} needs. Refit "
+                "it on the same data."
+            )
+        return Spectrum(**self._state["spectrum"])
+
+    def _upgrade_from_format_1(self) -> None:
+        if self.__sklearn_is_fitted__():
+            self._state = self._state | {"one_find_each": False, "spectrum": None}
 
     def _derive(self) -> None:
         """Spread the curve into rising paths, so that no end of any band falls as it goes on."""

@@ -1,5 +1,6 @@
 """Explanations and plots. The plots need the ``plot`` extra."""
 
+from sklearn_tsp.inspection._accumulation_display import AccumulationDisplay
 from sklearn_tsp.inspection._explain import Explanation, explain
 from sklearn_tsp.inspection._explanation_display import ExplanationDisplay
 from sklearn_tsp.inspection._left_out import loo_predict_proba
@@ -8,6 +9,7 @@ from sklearn_tsp.inspection._probability_display import ClassProbabilityDisplay
 from sklearn_tsp.inspection._top_words import top_words
 
 __all__ = [
+    "AccumulationDisplay",
     "ClassProbabilityDisplay",
     "Explanation",
     "ExplanationDisplay",

@@ -1,6 +1,5 @@
 """The forecast of new traits, with its band."""
 
-from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -8,8 +7,7 @@ from numpy.typing import ArrayLike
 
 from sklearn_tsp._processes.base import check_horizon
 from sklearn_tsp._processes.hierarchical import HierarchicalStableProcess
-from sklearn_tsp.inspection._fonts import plain_text
-from sklearn_tsp.inspection._plotting import get_axes
+from sklearn_tsp.inspection._plotting import add_legend, get_axes
 
 
 class NewTraitsDisplay:
@@ -123,8 +121,6 @@ class NewTraitsDisplay:
         style = {"color": self.line_.get_color(), "alpha": 0.2, "linewidth": 0}
         self.band_ = ax.fill_between(self.n_more, self.lower, self.upper, **style)
         ax.set(xlabel="Further samples", ylabel="New traits")
-        if ax.get_legend_handles_labels()[0]:
-            for text in ax.legend().get_texts():
-                text.set(text=fill(text.get_text(), 60), **plain_text([text.get_text()]))
+        add_legend(ax)
         self.ax_, self.figure_ = ax, ax.figure
         return self

@@ -1,8 +1,13 @@
 """What the displays share."""
 
+import re
+from textwrap import fill
 from typing import Any
 from unicodedata import east_asian_width
 
+from sklearn_tsp.inspection._fonts import plain_text
+
+_HIDDEN_NAME = re.compile(r"_(?!child\d+$|nolegend_$)")  # Those two are Matplotlib's own.
 _MAX_WIDTH = 50  # In narrow characters.
 
 
@@ -34,3 +39,13 @@ def get_axes(ax: Any, size: tuple[float, float] = (0, 0)) -> Any:
         ) from error
     figsize = tuple(map(max, size, plt.rcParams["figure.figsize"]))
     return plt.subplots(figsize=figsize, layout="constrained")[1]
+
+
+def add_legend(ax: Any) -> None:
+    """Name the labelled curves in plain text, even those whose names start with an underscore."""
+    handles = ax.get_legend_handles_labels()[0]
+    handles += [line for line in ax.lines if _HIDDEN_NAME.match(line.get_label())]
+    if handles:
+        legend = ax.legend(handles, ["?"] * len(handles))
+        for text, handle in zip(legend.get_texts(), handles, strict=True):
+            text.set(text=fill(handle.get_label(), 60), **plain_text([handle.get_label()]))
