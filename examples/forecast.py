@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from readers import traits
-from readers.files import refusals, require
 from sklearn_tsp import TraitForecaster
+from sklearn_tsp._files.files import refusals, require
+from sklearn_tsp._files.surveys import reading as traits
 from sklearn_tsp.inspection import NewTraitsDisplay
 
 TRUSTED = 10  # Times the sampling so far.

@@ -12,11 +12,11 @@ from sklearn.feature_extraction.text import CountVectorizer
 
 import corpora
 from baselines import accumulation, good_toulmin, heaps_law, misfits_expected
-from readers import traits
-from readers.files import refusals
-from readers.tables import parse_delimited
 from simulations import DISPERSION, N_MORE, N_SEEN, SIMULATIONS, simulation_one, simulation_two
 from sklearn_tsp import GammaProcess, StableProcess
+from sklearn_tsp._files.files import refusals
+from sklearn_tsp._files.surveys import reading as traits
+from sklearn_tsp._files.tables import parse_delimited
 from sklearn_tsp.inspection import NewTraitsDisplay
 
 __all__ = ["good_toulmin", "heaps_law", "read_csv", "simulation_one", "simulation_two"]

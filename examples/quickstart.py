@@ -21,10 +21,10 @@ from sklearn.model_selection import train_test_split
 from sklearn.naive_bayes import MultinomialNB
 from sklearn.pipeline import make_pipeline
 
-from readers import texts
-from readers.files import decode, note, refusals, require
-from readers.texts import read_folder
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV, TraitTextClassifier
+from sklearn_tsp._files import texts
+from sklearn_tsp._files.files import decode, note, refusals, require
+from sklearn_tsp._files.texts import read_folder
 from sklearn_tsp.inspection import ExplanationDisplay, explain, top_words
 
 __all__ = ["decode", "hold_out", "read_folder", "scipy_docstrings"]

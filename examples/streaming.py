@@ -7,9 +7,9 @@ from pathlib import Path
 from sklearn.feature_extraction.text import HashingVectorizer
 
 from quickstart import scipy_docstrings
-from readers import texts
-from readers.files import refusals
 from sklearn_tsp import TraitNaiveBayes
+from sklearn_tsp._files import texts
+from sklearn_tsp._files.files import refusals
 
 
 def main() -> None:

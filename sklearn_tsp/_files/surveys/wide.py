@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from readers.files import note
-from readers.survey_table import SAMPLE, TOTAL, TRAIT, SurveyTable
-from readers.tables import number_names
+from sklearn_tsp._files.files import note
+from sklearn_tsp._files.surveys.table import SAMPLE, TOTAL, TRAIT, SurveyTable
+from sklearn_tsp._files.tables import number_names
 
 _COVARIATE = re.compile(
     r"(year|month|day|date|time|elevation|elev|altitude|lat|latitude|lon|long|longitude|easting|"

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from readers.tables import MISSING
+from sklearn_tsp._files.tables import MISSING
 
 _WORDS = dict.fromkeys(["", "false", "no", "n", "f", "absent", "-", "–", "—", "."], 0.0)
 _WORDS |= dict.fromkeys(["true", "yes", "y", "t", "present", "x", "+", "✓"], 1.0)

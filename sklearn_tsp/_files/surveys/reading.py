@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from readers import tables
-from readers.survey_table import COUNT, SAMPLE, TRAIT, SurveyTable
-from readers.tables import Grid, find_column, number_names, read_grid
-from readers.wide import read_wide
+from sklearn_tsp._files import tables
+from sklearn_tsp._files.surveys.table import COUNT, SAMPLE, TRAIT, SurveyTable
+from sklearn_tsp._files.surveys.wide import read_wide
+from sklearn_tsp._files.tables import Grid, find_column, number_names, read_grid
 
 _FREQUENCY = re.compile(r"(frequency|freq|times( seen)?|k|abundance|count|size)")
 _INCIDENCE = re.compile(r".*(sites|plots|samples|quadrats|incidence|occupancy).*")

@@ -16,7 +16,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from readers.files import MAX_BYTES, check_size, decode, is_binary, note, read_bytes, require
+from sklearn_tsp._files.files import (
+    MAX_BYTES,
+    check_size,
+    decode,
+    is_binary,
+    note,
+    read_bytes,
+    require,
+)
 
 MISSING = {"NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "<NA>", "?"}
 

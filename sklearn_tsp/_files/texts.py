@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from readers import tables
-from readers.files import check_size, decode, is_binary, note, read_bytes
-from readers.tables import MISSING, Grid, find_column, merge_spellings, read_grid, tidy
+from sklearn_tsp._files import tables
+from sklearn_tsp._files.files import check_size, decode, is_binary, note, read_bytes
+from sklearn_tsp._files.tables import MISSING, Grid, find_column, merge_spellings, read_grid, tidy
 
 _TEXT_NAMES = {
     "text",

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from readers.cells import to_numbers
-from readers.files import note
-from readers.tables import Grid, find_column
+from sklearn_tsp._files.files import note
+from sklearn_tsp._files.surveys.cells import to_numbers
+from sklearn_tsp._files.tables import Grid, find_column
 
 _SUFFIX = r"s?( ?(id|name|code|no|nr|number))?"
 SAMPLE = re.compile(

@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from readers import files, texts, traits
+from sklearn_tsp._files import files, texts
+from sklearn_tsp._files.surveys import reading as traits
 
 COUNTS = np.random.default_rng(0).poisson(30 / np.arange(1, 16) ** 2.5, (9, 15)) + np.eye(
     9, 15, 6, int

@@ -1,0 +1,1 @@
+"""Surveys: tables of samples and traits, lists of finds, and totals."""
