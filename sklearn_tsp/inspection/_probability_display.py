@@ -13,10 +13,13 @@ from sklearn_tsp.inspection._plotting import get_axes, shorten, text_width
 _MAX_INCHES = 14.0
 _SMALLEST_FONT = 7  # In points, of which an inch has 72.
 _LINE_SPACING = 1.25
+_PIXELS_A_BAND = 1.5  # Over 1, as the layout may shrink the axes, or the figure be saved smaller.
 
 
 class ClassProbabilityDisplay:
     """A heat map with a row for each document and a column for each class.
+
+    Where there are more documents than pixels, a row shows the mean of a few neighbours.
 
     Parameters
     ----------
@@ -118,9 +121,7 @@ class ClassProbabilityDisplay:
             shown = _spaced(centres, len(rows) * line / height)
             ax.set_yticks(centres[shown], list(map(shorten, labels[shown])), **style)
             ax.set_ylabel("Documents, by true class")
-        self.im_ = ax.imshow(
-            rows, aspect="auto", interpolation="nearest", cmap="Blues", vmin=0, vmax=1
-        )
+        self.im_ = _draw_cells(ax, rows, np.array([height, width]) * ax.figure.dpi)
         ticks = _spaced(np.arange(n_classes), n_classes * line / width)
         angle, edge = (45, "top") if len(ticks) <= 10 and margin < 1.5 else (90, "center")
         slant = {"rotation": angle, "ha": "right", "va": edge, "rotation_mode": "anchor"}
@@ -129,6 +130,19 @@ class ClassProbabilityDisplay:
             ax.figure.colorbar(self.im_, ax=ax, label="Probability", aspect=max(20, 4 * height))
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+def _draw_cells(ax: Any, values: Array, n_pixels: Array) -> Any:
+    """Draw a matrix. Rows or columns that would share a pixel are averaged, and none is dropped."""
+    extent = -0.5, values.shape[1] - 0.5, len(values) - 0.5, -0.5
+    for axis, length in enumerate(values.shape):
+        n_bands = max(int(n_pixels[axis] / _PIXELS_A_BAND), 1)
+        if length > n_bands:
+            edges = np.arange(n_bands + 1) * length // n_bands
+            sizes = np.expand_dims(np.diff(edges), 1 - axis)
+            values = np.add.reduceat(values, edges[:-1], axis) / sizes
+    style = {"aspect": "auto", "interpolation": "nearest", "cmap": "Blues"}
+    return ax.imshow(values, extent=extent, vmin=0, vmax=1, **style)
 
 
 def _spaced(positions: Array, gap: float) -> list[int]:

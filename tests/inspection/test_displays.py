@@ -87,3 +87,14 @@ def test_a_font_with_the_characters_is_used(monkeypatch):
     display = ClassProbabilityDisplay(np.eye(2), ["\U0001d49c", "b"]).plot()
     display.figure_.canvas.draw()
     assert "STIXGeneral" in display.ax_.get_xticklabels()[0].get_fontfamily()
+
+
+def test_the_heat_map_drops_no_row():
+    """Every other document goes to each class, so each pixel that shows them all is half blue."""
+    display = ClassProbabilityDisplay(np.tile(np.eye(2), (5000, 1)), ["a", "b"]).plot()
+    display.figure_.canvas.draw()
+    drawn = display.im_.get_array()
+    assert len(drawn) <= display.ax_.get_window_extent().height
+    assert_allclose(drawn, 0.5, atol=0.02)
+    assert display.ax_.get_ylim() == (9999.5, -0.5)
+    assert display.probabilities.shape == (10_000, 2)
