@@ -1,1 +1,1 @@
-"""Read users' files for the examples; docs/files.md lists the forms. A refusal is a ValueError."""
+"""From users' files to texts, labels and surveys, and from predictions to files."""

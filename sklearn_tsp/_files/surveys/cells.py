@@ -1,39 +1,48 @@
 """Read the cells of a table of traits as numbers."""
 
 import re
-from collections.abc import Iterable
 
 import numpy as np
 
-from sklearn_tsp._files.tables import MISSING
+from sklearn_tsp._files.names import MISSING
+from sklearn_tsp._files.notes import note
 
 _WORDS = dict.fromkeys(["", "false", "no", "n", "f", "absent", "-", "–", "—", "."], 0.0)
 _WORDS |= dict.fromkeys(["true", "yes", "y", "t", "present", "x", "+", "✓"], 1.0)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ’])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
-_DOUBTFUL = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_DOUBTFUL = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+_DECIMAL = re.compile(r"[-+]?\d*([.,])\d+([eE][-+]?\d+)?")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 
 
 def to_numbers(cells: np.ndarray) -> np.ndarray:
     """Return the cells' values: 0 for a blank, NaN for a missing value, and infinity for text."""
-    distinct = set(cells.ravel().tolist())
-    has_decimals = _has_decimals(distinct)
-    values = {cell: _value(cell, has_decimals) for cell in distinct}
+    bare = {cell: _without_ornament(cell) for cell in set(cells.ravel().tolist())}
+    marks = _decimal_marks(set(bare.values()))
+    values = {cell: _value(text, marks) for cell, text in bare.items()}
+    doubtful = [cell for cell, text in bare.items() if _DOUBTFUL.fullmatch(text)]
+    if doubtful and not marks:
+        example = min(doubtful)
+        note(f"Read {example} as {values[example]:.0f}, since no other cell has decimals.")
     return np.fromiter(map(values.get, cells.ravel()), float, cells.size).reshape(cells.shape)
 
 
-def _has_decimals(cells: Iterable[str]) -> bool:
-    """Tell whether the table writes three decimals. If not, 1.200 and 1,200 are 1200."""
-    return any(re.fullmatch(r"0[.,]\d{3}", cell) for cell in cells)
+def _without_ornament(cell: str) -> str:
+    return cell.replace("−", "-").removeprefix("'").removesuffix("%").strip()
 
 
-def _value(cell: str, has_decimals: bool) -> float:
+def _decimal_marks(cells: set[str]) -> set[str]:
+    """Return the marks that some cell uses for decimals, beyond doubt."""
+    decimals = (_DECIMAL.fullmatch(cell) for cell in cells if not _DOUBTFUL.fullmatch(cell))
+    return {decimal[1] for decimal in decimals if decimal}
+
+
+def _value(cell: str, decimal_marks: set[str]) -> float:
     if cell in MISSING:
         return np.nan
     if cell.casefold() in _WORDS:
         return _WORDS[cell.casefold()]
-    cell = cell.replace("−", "-").removeprefix("'").removesuffix("%").strip()
     grouped = _GROUPED.fullmatch(cell)
-    if grouped and not (has_decimals and _DOUBTFUL.fullmatch(cell)):
+    if grouped and not (_DOUBTFUL.fullmatch(cell) and grouped[1] in decimal_marks):
         cell = cell.replace(grouped[1], "")
     return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else np.inf

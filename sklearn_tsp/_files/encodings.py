@@ -1,0 +1,146 @@
+"""From bytes to text: Unicode and Western European are recognised, and the rest is asked for."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+from sklearn_tsp._files.notes import note, require
+from sklearn_tsp._files.source import first_bytes
+
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
+_BINARY_MARKS = (b"%PDF", b"PK\3\4", b"{\\rtf", b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"BZh9")
+_WESTERN_LETTERS = "àáâãäåæçèéêëìíîïñòóôõöøùúûüÿœßÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜŸŒ"
+_WESTERN_SIGNS = "\xa0\xad‘’‚“”„«»–—…•·€£¥¢©®™°±×÷§¿¡ºªµ²³¼½¾´"
+# What Western European text never has, and other code pages read as Windows-1252 soon do.
+_NOT_WESTERN = re.compile(
+    rf"[^\0-\x7f{_WESTERN_LETTERS}{_WESTERN_SIGNS}]"
+    rf"|[a-z][‚„£¥¢©®±×÷§¿¡º²³¼½¾][a-z]"
+    rf"|[{_WESTERN_LETTERS}]{{4}}"
+)
+_VALID_FOR_A_STRAY = 4  # With so many good characters for each bad byte, a file is UTF-8.
+_SAMPLE_BYTES = 2**20
+_STRAY = "sklearn_tsp_stray"
+
+
+def _read_stray_bytes(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "ignore"), error.end
+
+
+codecs.register_error(_STRAY, _read_stray_bytes)
+
+
+class TextFile(NamedTuple):
+    """A file whose encoding is settled."""
+
+    file: IO[bytes]
+    encoding: str
+    errors: str = "strict"
+
+    def lines(self) -> Iterator[str]:
+        """Read from the start. Each line keeps its ending."""
+        self.file.seek(0)
+        text = io.TextIOWrapper(self.file, self.encoding, self.errors, newline="")
+        try:
+            for line in iter(text.readline, ""):
+                yield line.replace("\0", "").removeprefix("\ufeff").rstrip("\x1a")
+        finally:
+            if not self.file.closed:
+                text.detach()  # Otherwise the wrapper would close the file.
+
+
+class _Damage(NamedTuple):
+    """How far a file is from being UTF-8."""
+
+    first_line: int
+    n_invalid: int
+    n_valid: int  # Characters outside ASCII.
+    sample: bytes  # Of the lines that are not UTF-8.
+
+
+def is_binary(head: bytes) -> bool:
+    """Tell from its start whether a file is something other than plain text."""
+    if head.startswith(_BINARY_MARKS):
+        return True
+    n_controls = len(head) - len(head.translate(None, bytes(range(8))))
+    return _wide_encoding(head) is None and n_controls > 1 + len(head) / 200
+
+
+def decode(content: bytes, encoding: str | None = None, name: object = "the text") -> str:
+    """Decode Unicode or Western European text, and anything else by `encoding`."""
+    return "".join(as_text_file(io.BytesIO(content), encoding, name).lines())
+
+
+def as_text_file(
+    file: IO[bytes], encoding: str | None, name: object, fallback: str | None = None
+) -> TextFile:
+    """Settle a file's encoding. With no `fallback`, an unknown code page is refused."""
+    if wide := _wide_encoding(first_bytes(file)):
+        return TextFile(file, wide, "replace")
+    damage = _measure_damage(file)
+    if not damage.n_invalid:
+        return TextFile(file, "utf-8")
+    if damage.n_valid >= _VALID_FOR_A_STRAY * damage.n_invalid:
+        note(f"{name} is UTF-8 but for {damage.n_invalid} byte(s), from line {damage.first_line}.")
+        return TextFile(file, "utf-8", _STRAY)
+    if encoding:
+        return _checked(TextFile(file, encoding), name)
+    if not _NOT_WESTERN.search(damage.sample.decode("cp1252", "replace")):
+        note(f"Read {name} as Windows-1252. If it is not, pass --encoding.")
+        return TextFile(file, "cp1252", "replace")
+    if fallback:
+        note(f"{name} is in an unknown code page, so names may look wrong. If so, pass --encoding.")
+        return TextFile(file, fallback)
+    raise ValueError(
+        f"line {damage.first_line} of {name} is not UTF-8. Pass --encoding: cp1251 for Russian, "
+        f"gbk for Chinese, and so on.{_guesses(damage.sample)}"
+    )
+
+
+def _measure_damage(file: IO[bytes]) -> _Damage:
+    first_line, n_invalid, n_valid, sample = 0, 0, 0, bytearray()
+    for number, line in enumerate(file, 1):
+        if line.isascii():
+            continue
+        valid = line.decode(errors="ignore")
+        n_valid += len(valid) - len(valid.encode("ascii", "ignore"))
+        if n_lost := len(line) - len(valid.encode()):
+            first_line, n_invalid = first_line or number, n_invalid + n_lost
+            sample += line if len(sample) < _SAMPLE_BYTES else b""
+    return _Damage(first_line, n_invalid, n_valid, bytes(sample))
+
+
+def _checked(text: TextFile, name: object) -> TextFile:
+    try:
+        for _ in text.lines():
+            pass
+    except (LookupError, UnicodeError) as error:
+        raise ValueError(
+            f"cannot read {name} as {text.encoding} ({error}). Try another --encoding."
+        ) from error
+    return text
+
+
+def _guesses(sample: bytes) -> str:
+    try:
+        matches = require("charset_normalizer").from_bytes(sample)
+    except ValueError:
+        return ""
+    names = [match.encoding for match in matches][:3]
+    return f" It may be {' or '.join(names)}; check the first example." if names else ""
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    for encoding, marks in _MARKS.items():
+        if head.startswith(marks):
+            return encoding
+    # With no mark, UTF-16 shows in its spaces and Latin letters, whose high byte is NUL.
+    even, odd = (head[start::2].count(0) for start in (0, 1))
+    if max(even, odd) > max(len(head) / 40, 10 * min(even, odd), 1):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None

@@ -1,0 +1,1 @@
+"""One format a file. Each turns a file into rows of cells, and some write rows too."""

@@ -1,0 +1,128 @@
+"""JSON: a list of objects, an object a line, or one object that holds a table."""
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+from typing import IO, Any
+
+from sklearn_tsp._files.encodings import TextFile
+from sklearn_tsp._files.rows import Output, Row, Table, as_text
+
+_START = re.compile(r'(\[\s*)?\{\s*("|$)')
+_COMMENT = re.compile(r"\s*(#|//|```)")
+_BETWEEN_OBJECTS = re.compile(r"[\s,\[\]]*")
+_CHUNK = 2**20
+_MAX_OBJECT = 2**29
+
+_Record = tuple[int, dict[str, Any]]  # With the line on which it starts.
+
+
+def is_json(start: str) -> bool:
+    """Tell whether a text starts as JSON does."""
+    return bool(_START.match(start))
+
+
+def read(text: TextFile) -> Table:
+    """Read a column for each key that any object has."""
+    first = list(islice(_objects(text), 2))
+    inner = _records_inside(first[0][1]) if len(first) == 1 else None
+
+    def records() -> Iterator[_Record]:
+        return _objects(text) if inner is None else enumerate(inner, 1)
+
+    def rows(names: list[str]) -> Iterator[Row]:
+        yield Row(0, names)
+        for line, record in records():
+            yield Row(line, [record.get(name) for name in names])
+
+    names = dict.fromkeys(name for _, record in records() for name in record)
+    return Table(rows(list(names)), is_named=True)
+
+
+def write_lines(output: Output, file: IO[bytes]) -> None:
+    """Write an object a line."""
+    for line in _encoded_rows(output):
+        file.write(line + b"\n")
+
+
+def write_list(output: Output, file: IO[bytes]) -> None:
+    """Write a list of objects."""
+    file.write(b"[")
+    for number, line in enumerate(_encoded_rows(output)):
+        file.write(b",\n" * bool(number) + line)
+    file.write(b"]\n")
+
+
+def _encoded_rows(output: Output) -> Iterator[bytes]:
+    if len(set(output.names)) < len(output.names):
+        raise ValueError("JSON cannot hold two columns of one name. End --output in .csv.")
+    for batch in output.batches:
+        for row in batch:
+            cells = [None if isinstance(c, float) and not math.isfinite(c) else c for c in row]
+            record = dict(zip(output.names, cells, strict=True))
+            text = json.dumps(record, ensure_ascii=False, default=as_text)
+            yield text.encode(errors="backslashreplace")
+
+
+def _objects(text: TextFile) -> Iterator[_Record]:
+    """Yield the outermost objects, and hold little more than one at a time."""
+    lines = ("\n" if _COMMENT.match(line) else line for line in text.lines())
+    read_more, decoder = partial(_take, lines), json.JSONDecoder(strict=False)
+    buffer, place, line, n_open_lists = "", 0, 1, 0
+    while True:
+        gap = _BETWEEN_OBJECTS.match(buffer, place)
+        assert gap is not None
+        n_open_lists += gap[0].count("[") - gap[0].count("]")
+        line, place = line + gap[0].count("\n"), gap.end()
+        try:
+            value, end = decoder.raw_decode(buffer, place)
+        except json.JSONDecodeError as error:
+            # No token spans lines, so only an error at the very end can mean that more is needed.
+            is_cut = not buffer[error.pos :].strip()
+            more = read_more(max(_CHUNK, len(buffer) - place)) if is_cut else ""
+            if more and len(buffer) < _MAX_OBJECT:
+                buffer, place = buffer[place:] + more, 0
+                continue
+            if place == len(buffer) and not n_open_lists:
+                return
+            line += buffer.count("\n", place, error.pos)
+            raise ValueError(
+                f"the JSON is broken or cut short near line {line}. Mend it."
+            ) from error
+        if not isinstance(value, dict):
+            raise ValueError(f"line {line} is not a JSON object. Give each row as an object.")
+        yield line, value
+        line, place = line + buffer.count("\n", place, end), end
+
+
+def _take(lines: Iterator[str], n_characters: int) -> str:
+    """Return whole lines, until there are this many characters."""
+    taken = []
+    for line in lines:
+        taken.append(line)
+        n_characters -= len(line)
+        if n_characters <= 0:
+            break
+    return "".join(taken)
+
+
+def _records_inside(outer: dict[str, Any]) -> list[dict[str, Any]] | None:
+    """Return the rows of a table that one object holds, by rows or by columns."""
+    values = list(outer.values())
+    if isinstance(outer.get("columns"), list) and isinstance(outer.get("data"), list):
+        return [dict(zip(map(str, outer["columns"]), row, strict=True)) for row in outer["data"]]
+    tables = [v for v in values if isinstance(v, list) and v and isinstance(v[0], dict)]
+    if len(tables) > 1:
+        raise ValueError("the JSON holds several lists of objects. Save the one to use on its own.")
+    if tables:
+        return tables[0]
+    if values and all(isinstance(value, dict) for value in values):
+        if len(values) > len(values[0]):  # More rows than columns: each object is a row.
+            return values
+        return [{name: cells.get(key) for name, cells in outer.items()} for key in values[0]]
+    if values and all(isinstance(v, list) and len(v) == len(values[0]) for v in values):
+        return [dict(zip(outer, row, strict=True)) for row in zip(*values, strict=True)]
+    return None

@@ -1,0 +1,51 @@
+"""Tell the user what was read, skipped or assumed, apart from the results."""
+
+import importlib
+import sys
+from collections.abc import Iterable, Iterator
+from types import ModuleType
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+_ITEMS_A_REPORT = 5000
+
+
+def note(message: str) -> None:
+    """Write a line to standard error."""
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def printable(text: object) -> str:
+    """Return text on one line, with nothing in it that a terminal would obey."""
+    line = " ".join(str(text).split())
+    return "".join(c if c.isprintable() or c in "\u200c\u200d" else ascii(c)[1:-1] for c in line)
+
+
+def excerpt(text: str, length: int = 70) -> str:
+    """Return the start of a text."""
+    return printable(text if len(text) <= length else f"{text[: length - 1]}…")
+
+
+def counting(items: Iterable[Item], what: str) -> Iterator[Item]:
+    """Pass items on, and keep a count of them on a terminal."""
+    is_shown, number = sys.stderr.isatty(), 0
+    try:
+        for number, item in enumerate(items, 1):
+            if is_shown and number % _ITEMS_A_REPORT == 0:
+                print(f"\r{what}: {number:,}", end="", file=sys.stderr, flush=True)
+            yield item
+    finally:
+        if is_shown and number >= _ITEMS_A_REPORT:
+            print(f"\r{what}: {number:,}", file=sys.stderr, flush=True)
+
+
+def require(module: str, extra: str = "files") -> ModuleType:
+    """Import a package of an extra."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0].replace("_", "-")
+        raise ValueError(
+            f"this needs {package}, from the extra '{extra}': pip install 'sklearn-tsp[{extra}]'"
+        ) from error

@@ -1,0 +1,80 @@
+"""The options for reading, which the command and the examples share."""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
+from typing import Any
+
+LAYOUTS = ("samples-in-rows", "traits-in-rows", "long", "totals", "frequencies")
+
+
+def add_text_options(parser: ArgumentParser) -> Any:
+    """Add the options for a file of texts, and return their group."""
+    group = _add_table_options(parser)
+    columns: dict[str, Any] = {"nargs": "+", "metavar": "COLUMN"}
+    group.add_argument("--text-column", **columns, help="by name or number; several are joined")
+    return group
+
+
+def add_labelled_text_options(parser: ArgumentParser) -> None:
+    """Add the options for a file of texts and their labels."""
+    group = add_text_options(parser)
+    group.add_argument(
+        "--label-column",
+        "--label",
+        nargs="+",
+        metavar="COLUMN",
+        help="by name or number; several hold a label each, or 0 and 1",
+    )
+    group.add_argument(
+        "--label-separator", metavar="SEP", help="between a cell's labels, such as ',', or none"
+    )
+
+
+def add_survey_options(parser: ArgumentParser) -> None:
+    """Add the options for a survey."""
+    group = _add_table_options(parser)
+    group.add_argument("--layout", choices=LAYOUTS, help="how the table is arranged")
+    group.add_argument("--drop", nargs="+", default=[], metavar="COLUMN", help="not traits")
+    group.add_argument("--keep", nargs="+", default=[], metavar="COLUMN", help="traits after all")
+    group.add_argument("--missing-as-zero", action="store_true", help="read NA as an absence")
+    group.add_argument("--sample-column", nargs="+", metavar="COLUMN", help="of a long table")
+    group.add_argument("--trait-column", metavar="COLUMN", help="of a long table")
+    group.add_argument("--count-column", metavar="COLUMN", help="of a long table, or of totals")
+    group.add_argument(
+        "--samples",
+        type=_number_or_first,
+        metavar="N|first",
+        help="if totals count samples: how many there were, or that the first number says so",
+    )
+
+
+def default_survey_options() -> Namespace:
+    """Return the options of a user who gave none."""
+    parser = ArgumentParser()
+    add_survey_options(parser)
+    return parser.parse_args([])
+
+
+def parse_with_path(parser: ArgumentParser) -> Namespace:
+    """Parse arguments whose optional `path` may follow a list of columns."""
+    options = parser.parse_args()
+    for columns in options.text_column, options.label_column:
+        if options.path is None and len(columns or []) > 1:
+            options.path = Path(columns.pop())
+    return options
+
+
+def _add_table_options(parser: ArgumentParser) -> Any:
+    group = parser.add_argument_group("for a file that is ambiguous")
+    group.add_argument("--encoding", help="of the files that are not Unicode, such as cp1251")
+    group.add_argument("--separator", help="between cells, such as ';', tab, space or none")
+    group.add_argument("--sheet", help="the name of a workbook's sheet")
+    return group
+
+
+def _number_or_first(text: str) -> int | str:
+    if text == "first":
+        return text
+    if not text.isdecimal() or not int(text):
+        raise ArgumentTypeError(f"must be a positive whole number or 'first'; got {text!r}")
+    return int(text)

@@ -1,0 +1,63 @@
+"""Write a file whole or not at all, in the format that its suffix names."""
+
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import IO
+
+from sklearn_tsp._files.formats import delimited, excel, json, parquet
+from sklearn_tsp._files.rows import Output
+
+Writer = Callable[[Output, IO[bytes]], None]
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[IO[bytes]]:
+    """Open a file that takes the place of `path` only if the block ends well."""
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder. Give the output a file's name.")
+    if path.exists() and not path.is_file():  # A device or a pipe cannot be replaced.
+        with path.open("wb") as file:
+            yield file
+        return
+    target = path.resolve()
+    draft = target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
+    try:
+        opened = draft.open("wb")
+    except OSError as error:
+        raise ValueError(
+            f"cannot write {path} ({error.strerror}). Choose another place."
+        ) from error
+    try:
+        with opened as file:
+            if target.exists():
+                shutil.copymode(target, draft)
+            yield file
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def check_not_input(output: Path, source: Path) -> None:
+    """Refuse to write over a file that the result could not replace."""
+    if output.exists() and source.exists() and output.samefile(source):
+        raise ValueError(f"the output would replace {source}. Give it another name.")
+
+
+def writer_for(suffix: str, *, verbatim: bool) -> Writer:
+    """Return the function that writes a format. No suffix means CSV."""
+    as_csv = partial(delimited.write, separator=",", verbatim=verbatim)
+    writers: dict[str, Writer] = {
+        ".csv": as_csv,
+        ".tsv": partial(delimited.write, separator="\t", verbatim=verbatim),
+        ".json": json.write_list,
+        ".jsonl": json.write_lines,
+        ".parquet": parquet.write,
+        ".xlsx": excel.write,
+    }
+    if suffix.lower() not in ("", ".txt", *writers):
+        raise ValueError(f"cannot write {suffix} files. End --output in {', '.join(writers)}.")
+    return writers.get(suffix.lower(), as_csv)

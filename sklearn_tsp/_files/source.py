@@ -1,0 +1,48 @@
+"""A file's bytes, unpacked, which can be read as often as needed in bounded memory."""
+
+import gzip
+import shutil
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+MAX_BYTES = 500_000_000  # Of what is held in memory.
+
+_GZIP_MARK = b"\x1f\x8b"
+
+
+@contextmanager
+def open_source(path: Path) -> Iterator[IO[bytes]]:
+    """Open a file so that it can seek. A pipe or a gzip file is first copied to the disk."""
+    with path.open("rb") as file:
+        is_packed = file.peek(2).startswith(_GZIP_MARK)
+        if file.seekable() and not is_packed:
+            yield file
+            return
+        with tempfile.TemporaryFile() as copy:
+            try:
+                shutil.copyfileobj(gzip.GzipFile(fileobj=file) if is_packed else file, copy)
+            except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+                raise ValueError(f"{path} is a damaged gzip file. Copy it again.") from error
+            copy.seek(0)
+            yield copy
+
+
+def first_bytes(file: IO[bytes]) -> bytes:
+    """Return enough of a file's start to tell its format."""
+    file.seek(0)
+    head = file.read(4096)
+    file.seek(0)
+    return head
+
+
+def check_size(n_bytes: int, what: object) -> None:
+    """Refuse more than can be held in memory."""
+    if n_bytes > MAX_BYTES:
+        raise ValueError(
+            f"{what} holds over {MAX_BYTES / 1e6:,.0f} MB, which is the limit. Take a sample of "
+            "it, or fit in Python with sklearn_tsp.dask."
+        )

@@ -1,0 +1,1 @@
+"""Labelled texts: which row is the header, which columns matter, and what the labels are."""

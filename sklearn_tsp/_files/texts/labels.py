@@ -1,0 +1,113 @@
+"""Read each row's labels from its cells: one label, a list, or a mark in each label's column."""
+
+import ast
+import json
+import re
+import shlex
+from collections import Counter
+
+from sklearn_tsp._files.grid import tidy_cell
+from sklearn_tsp._files.names import MISSING, tidy
+from sklearn_tsp._files.notes import note
+
+Labels = list[str] | None  # None if nobody has labelled the row.
+
+_YES = {"1", "1.0", "true", "yes", "y", "x"}
+_NO = {"0", "0.0", "false", "no", "n", ""}
+_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_ITEM = re.compile(rf"{_QUOTED}|-?\d+(?:\.\d+)?")
+# As Python, NumPy or JSON prints a list, a set or a tuple.
+_PRINTED_LIST = re.compile(rf"[\[{{(] ?(?:(?:{_ITEM.pattern})(?:, ?| |(?=[\]}})])))*[\]}})]")
+_SEPARATORS, _WEAK_SEPARATORS = ",;|", " /+"
+
+
+def holds_marks(cells: list[str]) -> bool:
+    """Tell whether a column says only yes and no."""
+    return {cell.casefold() for cell in set(cells) - MISSING} <= _YES | _NO
+
+
+def read_labels(columns: dict[str, list[str]], separator: str | None) -> list[Labels]:
+    """Return each row's labels, given the cells under each chosen name."""
+    if len(columns) == 1:
+        (cells,) = columns.values()
+        return _read_column(cells, separator)
+    are_marks = list(map(holds_marks, columns.values()))
+    rows = zip(*columns.values(), strict=True)
+    if all(are_marks):
+        return [_read_marks(list(columns), row) for row in rows]
+    for name, cells in columns.items():
+        if all(re.fullmatch(r"[-+.,\d]*", cell) for cell in cells) and not holds_marks(cells):
+            raise ValueError(
+                f"the column {name!r} holds other numbers than 0 and 1. Mend them, or leave it out "
+                "of --label-column."
+            )
+    if any(holds_marks(cells) and any(cells) for cells in columns.values()):
+        raise ValueError("--label-column mixes columns of 0 and 1 with others. Name one kind.")
+    parts = zip(*(_read_column(cells, separator) for cells in columns.values()), strict=True)
+    return [[label for labels in row for label in labels or []] for row in parts]
+
+
+def _read_marks(names: list[str], row: tuple[str, ...]) -> Labels:
+    if not MISSING.isdisjoint(row):
+        return None
+    return [name for name, cell in zip(names, row, strict=True) if cell.casefold() in _YES]
+
+
+def _read_column(cells: list[str], separator: str | None) -> list[Labels]:
+    distinct = set(cells) - {"", *MISSING}
+    labels_of: dict[str, Labels] = {cell: [cell] for cell in distinct}
+    if separator is None and any(map(_PRINTED_LIST.fullmatch, distinct)):
+        labels_of = {cell: _parse_list(cell) for cell in distinct}
+    elif separator is None:
+        _check_not_joined(distinct)
+    elif separator != "none":
+        separator = " " if separator in ("space", "tab", "\t") else separator  # Cells are tidy.
+        labels_of = {cell: _split(cell, separator) for cell in {*distinct, ""}}
+        if "" in cells:
+            note(f"Read {cells.count(''):,} blank cell(s) as texts that have none of the labels.")
+    return [labels_of.get(cell) for cell in cells]
+
+
+def _split(cell: str, separator: str) -> list[str]:
+    return [part.strip() for part in cell.split(separator) if part.strip()]
+
+
+def _parse_list(cell: str) -> list[str]:
+    if not _PRINTED_LIST.fullmatch(cell):
+        if cell.startswith(("[", "{")):
+            raise ValueError(f"cannot read the labels {cell[:60]!r}. Give a flat list of names.")
+        return [cell]
+    items = [_parse_item(item) for item in _ITEM.findall(cell)]
+    if len(items) > 2 and set(items) <= {"0", "1"}:
+        raise ValueError(
+            f"the labels {cell[:60]} are marks with no names. List the labels that each text has, "
+            "or give each label a column."
+        )
+    return [item for item in items if item]
+
+
+def _parse_item(item: str) -> str:
+    try:
+        return tidy_cell(json.loads(item))
+    except ValueError:
+        return tidy(ast.literal_eval(item) if item[0] in "'\"" else item)
+
+
+def _check_not_joined(labels: set[str]) -> None:
+    """Refuse labels that look like several, as their parts occur in other labels."""
+    for separator in _SEPARATORS + _WEAK_SEPARATORS:
+        parts_of = {label: set(_split(label, separator)) for label in sorted(labels)}
+        n_uses = Counter(part for parts in parts_of.values() for part in parts)
+        for label, parts in parts_of.items():
+            shares_a_part = separator in _SEPARATORS and any(n_uses[part] > 1 for part in parts)
+            if len(parts) > 1 and (shares_a_part or parts <= labels):
+                raise ValueError(
+                    f"the label {label[:60]!r} may be several. If so, pass --label-separator "
+                    f"{shlex.quote(separator)}; if it is one, --label-separator none."
+                )
+    joined = sorted(label for label in labels if re.search(r"[^\W\d][,;|][^\W\d]", label))
+    if joined:
+        raise ValueError(
+            f"the label {joined[0][:60]!r} may be several. If so, pass --label-separator with "
+            "what stands between them; if it is one, --label-separator none."
+        )

@@ -1,0 +1,164 @@
+"""Read labelled texts from a table, or from a folder for each class."""
+
+from argparse import Namespace
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from sklearn_tsp._files.formats import folders
+from sklearn_tsp._files.grid import read_grid
+from sklearn_tsp._files.names import MISSING, tidy, usual_spellings
+from sklearn_tsp._files.notes import excerpt, note
+from sklearn_tsp._files.texts import columns
+from sklearn_tsp._files.texts.header import check_widths, split_header
+from sklearn_tsp._files.texts.labels import Labels, read_labels
+
+_MAX_NAMES_NOTED = 12
+
+
+class Document(NamedTuple):
+    """A text and its labels."""
+
+    text: str
+    labels: list[str]
+    place: int | str  # The number of its row, or the path of its file.
+    split: str | None
+
+
+class Corpus(NamedTuple):
+    """A file's documents, and the columns that they came from."""
+
+    documents: list[Document]
+    text_columns: list[str]  # Empty if the file does not name them.
+    label_columns: list[str]
+
+    @property
+    def has_several_labels(self) -> bool:
+        """Whether some text has more or fewer labels than one."""
+        return any(len(document.labels) != 1 for document in self.documents)
+
+    def split(self) -> tuple[list[Document], list[Document]]:
+        """Return the documents for training, and those that the file sets aside, if any."""
+        splits = {document.split for document in self.documents}
+        tested = [name for name in ("test", "val", "dev") if {name, "train"} <= splits][:1]
+        train = [document for document in self.documents if document.split not in tested]
+        return train, [document for document in self.documents if document.split in tested]
+
+    def describe(self) -> None:
+        """Say what was read."""
+        counts = Counter(label for document in self.documents for label in document.labels)
+        listed = [
+            f"{excerpt(name, 30)} ({n:,})" for name, n in counts.most_common(_MAX_NAMES_NOTED)
+        ]
+        listed += ["…"] * (len(counts) > _MAX_NAMES_NOTED)
+        note(f"Read {len(self.documents):,} texts with {len(counts):,} labels: {', '.join(listed)}")
+        first = self.documents[0]
+        note(f"The first is {excerpt(first.text)!r}, labelled {first.labels}.")
+
+
+class Expected(NamedTuple):
+    """What a fitted model knows of the file that it was trained on."""
+
+    text_columns: list[str]
+    labels: list[str]
+
+
+_Record = tuple[str, Labels, int | str, str | None]
+
+
+def read_corpus(path: Path, options: Namespace, expected: Expected | None = None) -> Corpus:
+    """Read a table or a folder. Rows with no text, or that nobody labelled, are skipped."""
+    if path.is_dir():
+        return Corpus(_complete(_read_folder(path, options.encoding)), [], [])
+    return _read_table(path, options, expected or Expected([], []))
+
+
+def read_distinct_texts(path: Path, options: Namespace) -> tuple[dict[str, str], set[str]]:
+    """Return each distinct text's one label, and the texts that the file sets aside."""
+    corpus = read_corpus(path, options)
+    if corpus.has_several_labels:
+        raise ValueError(
+            "its texts have several labels, or none. For those, use sklearn-tsp train."
+        )
+    corpus.describe()
+    train, test = corpus.split()
+    labels: dict[str, str] = {}
+    for document in train + test:
+        labels.setdefault(document.text, document.labels[0])
+    if n_repeats := len(corpus.documents) - len(labels):
+        note(f"Skipped {n_repeats:,} repeated text(s).")
+    return labels, set(labels) - {document.text for document in train}
+
+
+def _complete(records: list[_Record]) -> list[Document]:
+    kept = [Document(t, labels, p, s) for t, labels, p, s in records if t and labels is not None]
+    if not kept:
+        raise ValueError(
+            "no text has a label. It needs at least two classes, as a subfolder each or in a "
+            "--label-column."
+        )
+    if len(kept) < len(records):
+        note(f"Skipped {len(records) - len(kept):,} row(s) with no text, or a blank or NA label.")
+    usual = usual_spellings((label for document in kept for label in document.labels), "label")
+    return [d._replace(labels=sorted({usual[label] for label in d.labels})) for d in kept]
+
+
+def _read_folder(folder: Path, encoding: str | None) -> list[_Record]:
+    splits = {path: columns.split_name(path.name) for path in folders.subfolders(folder)}
+    train = [path for path, split in splits.items() if split == "train"]
+    if not train or not folders.subfolders(train[0]):
+        if len(splits) > 1 and all(splits.values()):
+            raise ValueError(f"{min(splits)} needs a subfolder for each class. Or pass a table.")
+        splits = {folder: None}
+    records: list[_Record] = []
+    for part, split in splits.items():
+        if split is None and part != folder:
+            note(f"Skipped {part}, which is neither train nor test.")
+            continue
+        for path, text in folders.class_files(part, encoding):
+            records.append((tidy(text), [tidy(path.parts[0])], str(part / path), split))
+    return records
+
+
+def _read_table(path: Path, options: Namespace, expected: Expected) -> Corpus:
+    mentioned = [*(options.text_column or expected.text_columns), *(options.label_column or [])]
+    grid = read_grid(path, options)
+    if (grid.cells != "").any(axis=0).sum() < 2:
+        raise ValueError("the file has one column, not texts and labels. If not, pass --separator.")
+    body = split_header(grid, mentioned)
+    if not body.grid.lines.size:
+        raise ValueError("the table has a header, but no rows.")
+    check_widths(body)
+
+    of_labels = columns.named_columns(body, options.label_column, "--label-column")
+    split = columns.find_split_column(body)
+    of_texts = (
+        columns.named_columns(body, options.text_column, "--text-column")
+        or columns.remembered_columns(body, expected.text_columns)
+        or columns.guess_text_column(body, [split, *of_labels])
+    )
+    of_labels = of_labels or columns.guess_label_columns(body, [split, *of_texts], expected.labels)
+    if not set(of_texts).isdisjoint(of_labels):
+        raise ValueError("--text-column and --label-column must differ.")
+
+    names = [name or str(number) for number, name in enumerate(body.names, 1)]
+    label_cells = {names[position]: body.column(position) for position in of_labels}
+    labels = read_labels(label_cells, options.label_separator)
+    texts = [join_cells(row) for row in body.grid.cells[:, of_texts].tolist()]
+    split_cells = [""] * len(texts) if split is None or split in of_labels else body.column(split)
+    places, splits = body.grid.numbers.tolist(), map(columns.split_name, split_cells)
+    documents = _complete(list(zip(texts, labels, places, splits, strict=True)))
+
+    text_names = [names[position] for position in of_texts]
+    used = {split, *of_texts, *of_labels}
+    unused = [name for p, name in enumerate(names) if p not in used and any(body.column(p))]
+    note(
+        f"Texts are in {text_names}, and labels in {list(label_cells)[:_MAX_NAMES_NOTED]}."
+        + f" Not used: {unused[:_MAX_NAMES_NOTED]}." * bool(unused)
+    )
+    return Corpus(documents, [] if body.header is None else text_names, list(label_cells))
+
+
+def join_cells(cells: list[str]) -> str:
+    """Return one text, of a row's tidy cells. Beside other cells, one that says NA is blank."""
+    return "\n".join(cell for cell in cells if cell and (len(cells) == 1 or cell not in MISSING))

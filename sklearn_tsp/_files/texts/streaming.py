@@ -1,0 +1,126 @@
+"""Read texts to be labelled, a batch at a time, with their rows as the file has them."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from sklearn_tsp._files.encodings import decode
+from sklearn_tsp._files.formats import folders
+from sklearn_tsp._files.grid import Grid, tidy_cell
+from sklearn_tsp._files.notes import counting, excerpt, note
+from sklearn_tsp._files.rows import Row, Table, as_text
+from sklearn_tsp._files.tables import open_table
+from sklearn_tsp._files.texts import columns
+from sklearn_tsp._files.texts.header import Body, check_widths, split_header, too_many_cells
+from sklearn_tsp._files.texts.reading import join_cells
+
+_ROWS_TO_GUESS_FROM = 1000
+_BATCH_ROWS, _BATCH_CHARACTERS = 5000, 2**22
+
+
+class TextStream(NamedTuple):
+    """Batches of rows, all as wide as `names`."""
+
+    names: list[str]
+    text_columns: list[int]
+    batches: Iterator[list[list[Any]]]
+    schema: Any = None
+
+    def texts_of(self, batch: list[list[Any]]) -> list[str]:
+        """Return each row's text."""
+        return [join_cells([tidy_cell(row[p]) for p in self.text_columns]) for row in batch]
+
+
+@contextmanager
+def open_texts(path: Path, options: Namespace, remembered: list[str]) -> Iterator[TextStream]:
+    """Open a table, a folder, or standard input if the path is `-`."""
+    if str(path) == "-":
+        yield TextStream(["text"], [0], _typed_lines(options.encoding))
+    elif path.is_dir():
+        yield _stream(folders.read(path, options.encoding), options, ["text"])
+    else:
+        with open_table(path, _lines_if_plain(path, options)) as table:
+            yield _stream(table, options, remembered)
+
+
+def _lines_if_plain(path: Path, options: Namespace) -> Namespace:
+    """Read a .txt file as a text a line, unless it has tabs or labels. Prose has commas too."""
+    if options.separator or options.text_column or path.suffix.lower() != ".txt":
+        return options
+    with path.open("rb") as file:
+        line = file.readline(2**16).replace(b"\0", b"")
+    if b"\t" in line or b"__label__" in line:
+        return options
+    note(f"Read {path} as a text a line. If it is a table, pass --separator.")
+    return Namespace(**vars(options) | {"separator": "none"})
+
+
+def _typed_lines(encoding: str | None) -> Iterator[list[list[Any]]]:
+    """Yield the lines that have arrived, so that each is answered without waiting for more."""
+    unfinished = b""
+    stream: Any = sys.stdin.buffer
+    while chunk := stream.read1(2**16):
+        lines, _, unfinished = (unfinished + chunk).rpartition(b"\n")
+        if b"\n" in chunk:
+            yield _as_rows(lines, encoding)
+    if unfinished:
+        yield _as_rows(unfinished, encoding)
+
+
+def _as_rows(lines: bytes, encoding: str | None) -> list[list[Any]]:
+    if b"\0" in lines:
+        raise ValueError("standard input is not UTF-8 text. Pass the file's own path.")
+    return [[line.rstrip("\r")] for line in decode(lines, encoding, "the input").split("\n")]
+
+
+def _stream(table: Table, options: Namespace, remembered: list[str]) -> TextStream:
+    head = list(islice(table.rows, _ROWS_TO_GUESS_FROM))
+    grid = Grid.of(head, is_named=table.is_named)
+    body = split_header(grid, options.text_column or remembered)
+    if not body.grid.lines.size:
+        raise ValueError("the table has a header, but no rows.")
+    check_widths(body)
+    text_columns = (
+        columns.named_columns(body, options.text_column, "--text-column")
+        or columns.remembered_columns(body, remembered)
+        or ([0] if len(body.names) == 1 else columns.guess_text_column(body, []))
+    )
+    first = join_cells(body.grid.cells[0, text_columns].tolist())
+    note(f"Texts are in {[body.names[p] for p in text_columns]}. The first is {excerpt(first)!r}.")
+
+    names, start = _names_and_start(head, grid, body)
+    rows = counting(_padded(chain(head[start:], table.rows), len(names)), "Rows labelled")
+    return TextStream(names, text_columns, _batches(rows), table.schema)
+
+
+def _names_and_start(head: list[Row], grid: Grid, body: Body) -> tuple[list[str], int]:
+    """Return the names as the file spells them, and the position of the first row of data."""
+    if body.header is None:
+        return ["text"] if len(body.names) == 1 else body.names, 0
+    position = grid.numbers[body.header] - (0 if grid.is_named else 1)
+    names = list(map(as_text, head[position].cells))
+    return names + [""] * (len(body.names) - len(names)), position + 1
+
+
+def _padded(rows: Iterator[Row], width: int) -> Iterator[list[Any]]:
+    for line, cells in rows:
+        if any(map(tidy_cell, cells[width:])):
+            raise too_many_cells(line)
+        if cells or width == 1:  # In a table of one column, a blank line is a blank cell.
+            yield cells[:width] + [None] * (width - len(cells))
+
+
+def _batches(rows: Iterator[list[Any]]) -> Iterator[list[list[Any]]]:
+    batch, size = [], 0
+    for row in rows:
+        batch.append(row)
+        size += sum(len(cell) if isinstance(cell, str) else 8 for cell in row) + 50 * len(row)
+        if len(batch) == _BATCH_ROWS or size >= _BATCH_CHARACTERS:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
