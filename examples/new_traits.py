@@ -2,6 +2,7 @@
 
 import argparse
 import importlib.util
+import io
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,12 @@ import corpora
 from baselines import accumulation, good_toulmin, heaps_law, misfits_expected
 from simulations import DISPERSION, N_MORE, N_SEEN, SIMULATIONS, simulation_one, simulation_two
 from sklearn_tsp import GammaProcess, StableProcess
-from sklearn_tsp._files.files import refusals
-from sklearn_tsp._files.surveys import reading as traits
-from sklearn_tsp._files.tables import parse_delimited
+from sklearn_tsp._command.terminal import refusals
+from sklearn_tsp._files.encodings import TextFile
+from sklearn_tsp._files.formats import delimited
+from sklearn_tsp._files.grid import Grid
+from sklearn_tsp._files.options import add_survey_options, default_survey_options
+from sklearn_tsp._files.surveys.reading import parse_surveys, read_survey
 from sklearn_tsp.inspection import NewTraitsDisplay
 
 __all__ = ["good_toulmin", "heaps_law", "read_csv", "simulation_one", "simulation_two"]
@@ -89,12 +93,13 @@ def read_matrix(path: Path, options: Any = None) -> csr_array:
     """Read a table of counts, or count the words of a corpus's training split."""
     if corpora.is_corpus(path):
         return csr_array(CountVectorizer().fit_transform(corpora.load(path).X_train))
-    return traits.read_survey(path, options or traits.default_options()).matrix()
+    return read_survey(path, options or default_survey_options()).matrix()
 
 
 def read_csv(text: str) -> csr_array:
     """Read a table of counts from its text."""
-    return traits.parse_survey(parse_delimited(text), traits.default_options()).matrix()
+    table = delimited.read(TextFile(io.BytesIO(text.encode()), "utf-8"), None)
+    return parse_surveys(Grid.of(table.rows), default_survey_options())[""].matrix()
 
 
 @misfits_expected()
@@ -129,7 +134,7 @@ def main() -> None:
     parser.add_argument("--in-order", action="store_true", help="do not shuffle the rows first")
     parser.add_argument("--runs", type=int, default=150, help="seeds for each simulation")
     parser.add_argument("--figure", type=Path, default=Path("new_traits.png"))
-    traits.add_options(parser)
+    add_survey_options(parser)
     args = parser.parse_args()
     if not 0 < args.seen < 1 or args.runs < 1:
         parser.error("--seen must be between 0 and 1, and --runs at least 1.")
@@ -142,9 +147,8 @@ def main() -> None:
     else:
         with refusals(parser, f"could not read {args.data}"):
             X = read_matrix(args.data, args)
-            if (
-                not args.in_order
-            ):  # Files are often sorted by class or place; the models assume not.
+            # Files are often sorted by class or place, and the models assume that they are not.
+            if not args.in_order:
                 X = X[np.random.default_rng(0).permutation(X.shape[0])]
             panels = {args.data.name: run_real(X, args.seen)}
     save_figure(panels, args.figure)

@@ -7,24 +7,27 @@ SciPy subpackage a docstring comes from, so it needs no download.
 import argparse
 import importlib
 import inspect
-import io
 import re
-import sys
 import tempfile
 import time
 from collections import defaultdict
 from pathlib import Path
 
 import joblib
+from sklearn.base import clone
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.model_selection import train_test_split
 from sklearn.naive_bayes import MultinomialNB
 from sklearn.pipeline import make_pipeline
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV, TraitTextClassifier
-from sklearn_tsp._files import texts
-from sklearn_tsp._files.files import decode, note, refusals, require
-from sklearn_tsp._files.texts import read_folder
+from sklearn_tsp._command.terminal import accept_any_text, refusals
+from sklearn_tsp._files.encodings import decode
+from sklearn_tsp._files.formats.folders import class_files
+from sklearn_tsp._files.notes import note, require
+from sklearn_tsp._files.options import add_labelled_text_options, parse_with_path
+from sklearn_tsp._files.output import whole_file
+from sklearn_tsp._files.texts.reading import read_distinct_texts
 from sklearn_tsp.inspection import ExplanationDisplay, explain, top_words
 
 __all__ = ["decode", "hold_out", "read_folder", "scipy_docstrings"]
@@ -54,6 +57,13 @@ def scipy_docstrings() -> dict[str, str]:
                 text = re.split(r"\n\s*Examples\n\s*-+", text)[0]
                 documents[giveaway.sub(" ", text)] = name
     return documents
+
+
+def read_folder(folder: Path, encoding: str | None = None) -> dict[str, str]:
+    """Return the text of each file below each subfolder, with that subfolder's name."""
+    if not folder.is_dir():
+        raise ValueError(f"{folder} is not a folder.")
+    return {text: path.parts[0] for path, text in class_files(folder, encoding)}
 
 
 def hold_out(documents: dict[str, str]) -> tuple[list[str], list[str]]:
@@ -98,20 +108,26 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("path", nargs="?", type=Path, help="your texts: a table, or a folder")
     parser.add_argument("--text", help="a sentence to classify")
-    parser.add_argument("--save", type=Path, help="keep the model in this file")
+    parser.add_argument("--save", type=Path, help="refit on all the texts, and keep that here")
     parser.add_argument("--figure", type=Path, help="draw the explanation (needs the plot extra)")
-    texts.add_options(parser)
-    args = parser.parse_args()
+    add_labelled_text_options(parser)
+    args = parse_with_path(parser)
     with refusals(parser, f"cannot use {args.path or 'the options'}"):
         if args.figure:
-            require("matplotlib")
-        labels, given = texts.read_texts(args.path, args) if args.path else (scipy_docstrings(), ())
+            require("matplotlib", "plot")
+        labels, given = (
+            read_distinct_texts(args.path, args) if args.path else (scipy_docstrings(), ())
+        )
         train, test = ([t for t in labels if t not in given], given) if given else hold_out(labels)
         model = compare(labels, sorted(train), sorted(test))
 
     with refusals(parser, "cannot save the model"), tempfile.TemporaryDirectory() as scratch:
         path = args.save or Path(scratch, "model.joblib")
-        joblib.dump(model, path)
+        if args.save:
+            model = clone(model).fit(list(labels), list(labels.values()))
+            print(f"\nRefitted on all {len(labels):,} texts, to be saved as {path}")
+        with whole_file(path) as file:
+            joblib.dump(model, file)
         model = joblib.load(path)
 
     print(f"\nTop words\n{top_words(model, 5)}")
@@ -126,9 +142,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # Users' words may not fit its encoding, and ASCII only means that none was set.
-        sys.stdout.reconfigure(
-            encoding="utf-8" if sys.stdout.encoding == "ascii" else None, errors="replace"
-        )
+    accept_any_text()
     main()

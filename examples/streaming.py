@@ -8,22 +8,19 @@ from sklearn.feature_extraction.text import HashingVectorizer
 
 from quickstart import scipy_docstrings
 from sklearn_tsp import TraitNaiveBayes
-from sklearn_tsp._files import texts
-from sklearn_tsp._files.files import refusals
+from sklearn_tsp._command.terminal import refusals
+from sklearn_tsp._files.options import add_labelled_text_options, parse_with_path
+from sklearn_tsp._files.texts.reading import read_distinct_texts
 
 
 def main() -> None:
     """Test on each batch, then learn from it."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("path", nargs="?", type=Path, help="your texts: a table, or a folder")
-    texts.add_options(parser)
-    args = parser.parse_args()
+    add_labelled_text_options(parser)
+    args = parse_with_path(parser)
     with refusals(parser, f"cannot use {args.path}"):
-        documents = texts.read_texts(args.path, args).labels if args.path else scipy_docstrings()
-        if not documents:
-            raise ValueError(
-                "it needs labelled texts, such as a subfolder of files for each class."
-            )
+        documents = read_distinct_texts(args.path, args)[0] if args.path else scipy_docstrings()
     stream = list(documents.items())
     random.Random(0).shuffle(stream)
 

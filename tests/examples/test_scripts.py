@@ -108,7 +108,7 @@ def test_forecast(run, tmp_path):
     assert (tmp_path / "f.png").exists()
     np.savetxt(tmp_path / "totals.txt", X.sum(axis=0), "%d")
     assert f"in {X.sum():,} individuals" in run("forecast.py", "totals.txt")
-    assert "leave n_samples out" in run("forecast.py", "totals.txt", "--samples", 3)
+    assert "leave --samples out" in run("forecast.py", "totals.txt", "--samples", 3)
 
 
 def test_twenty_newsgroups(run, newsgroups):

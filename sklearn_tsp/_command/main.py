@@ -1,0 +1,48 @@
+"""Parse the arguments, and run a verb."""
+
+import argparse
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from sklearn_tsp import __version__
+from sklearn_tsp._command import forecast, predict, test, train
+from sklearn_tsp._command.terminal import accept_any_text, refusals
+
+_VERBS = {"train": train, "test": test, "predict": predict, "forecast": forecast}
+
+
+class _Parser(argparse.ArgumentParser):
+    """A parser whose errors are one line, with no summary of the usage."""
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}. See {self.prog} --help.\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command."""
+    accept_any_text()
+    parser = _build_parser()
+    options = parser.parse_args(arguments)
+    # As an exit, a request to stop removes any output that is half written.
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        with refusals(parser):
+            _VERBS[options.verb].run(options)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="sklearn-tsp",
+        description="Classify texts, or forecast what more sampling will find, in your own files.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    verbs = parser.add_subparsers(dest="verb", required=True, metavar="VERB")
+    for name, module in _VERBS.items():
+        module.add_arguments(
+            verbs.add_parser(name, help=module.SUMMARY, description=module.SUMMARY)
+        )
+    return parser

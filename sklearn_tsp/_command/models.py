@@ -1,0 +1,79 @@
+"""Save and load the classifiers of raw text."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import IO, Any
+
+import joblib
+import numpy as np
+from sklearn.base import is_classifier
+from sklearn.pipeline import Pipeline
+from sklearn.utils import get_tags
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_tsp import TraitMultiLabelClassifier
+
+
+def add_model_arguments(parser: ArgumentParser) -> None:
+    """Add the arguments of `load_model`."""
+    parser.add_argument(
+        "model",
+        type=Path,
+        help="a saved classifier. Loading it runs code, so use only files that you trust",
+    )
+    parser.add_argument("--encoder", metavar="NAME", help="where the model's encoder is, if moved")
+
+
+def save_model(model: Any, text_columns: list[str], file: IO[bytes]) -> None:
+    """Save a model that knows its columns, as if it had been fitted on a frame of them."""
+    if text_columns:
+        model.feature_names_in_ = np.array(text_columns, dtype=object)
+        model.n_features_in_ = len(text_columns)
+    joblib.dump(model, file)
+
+
+def load_model(options: Namespace) -> Any:
+    """Load a fitted classifier of raw text, or a Pipeline that starts with a vectorizer."""
+    with options.model.open("rb") as file:
+        try:
+            model = joblib.load(file)
+        except Exception as error:  # Unpickling what is no pickle can raise anything.
+            raise ValueError(
+                f"cannot load {options.model} ({type(error).__name__}: {str(error)[:200]}). The "
+                "first argument must be a model, as sklearn-tsp train saves it."
+            ) from error
+    if not _classifies_text(model):
+        raise ValueError(
+            f"{options.model} holds a {type(model).__name__}, which does not give probabilities "
+            "for raw text. Make a model with sklearn-tsp train."
+        )
+    check_is_fitted(model)
+    if options.encoder:
+        if getattr(model, "encoder", None) is None:
+            raise ValueError(f"{options.model} has no encoder. Leave --encoder out.")
+        model.set_params(encoder=options.encoder)
+    return model
+
+
+def text_columns_of(model: Any) -> list[str]:
+    """Return the names of the columns that a model was fitted on, if it knows them."""
+    return list(getattr(model, "feature_names_in_", []))
+
+
+def gives_several_labels(model: Any) -> bool:
+    """Tell whether a model gives a text any number of labels."""
+    return isinstance(last_step(model), TraitMultiLabelClassifier)
+
+
+def last_step(model: Any) -> Any:
+    """Return the classifier at the end of a Pipeline, or the model itself."""
+    return last_step(model[-1]) if isinstance(model, Pipeline) else model
+
+
+def _classifies_text(model: Any) -> bool:
+    if not hasattr(model, "__sklearn_tags__") or not hasattr(model, "predict_proba"):
+        return False
+    first = model
+    while isinstance(first, Pipeline):
+        first = first[0]
+    return is_classifier(model) and get_tags(first).input_tags.string

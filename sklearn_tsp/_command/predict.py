@@ -1,0 +1,144 @@
+"""The verb `predict`."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sklearn_tsp._command.models import (
+    add_model_arguments,
+    gives_several_labels,
+    last_step,
+    load_model,
+    text_columns_of,
+)
+from sklearn_tsp._files.notes import note
+from sklearn_tsp._files.options import add_text_options
+from sklearn_tsp._files.output import check_not_input, whole_file, writer_for
+from sklearn_tsp._files.rows import Output
+from sklearn_tsp._files.texts.streaming import TextStream, open_texts
+
+SUMMARY = "Write each row of a file with its predicted label, probability and novelty."
+
+_NEW_COLUMNS = "predicted", "probability", "novelty"
+_DIGITS = 6
+_NOVEL = 0.95
+_MAX_FRACTION_NOVEL, _MIN_NOVEL = 0.5, 10  # More suggest a wrong column, or a wrong model.
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add the verb's arguments."""
+    add_model_arguments(parser)
+    parser.add_argument("file", type=Path, help="a table, a folder, or - to read a text a line")
+    parser.add_argument(
+        "--output",
+        "-o",
+        type=Path,
+        metavar="FILE",
+        help="ending in .csv, .tsv, .json, .jsonl, .parquet or .xlsx; by default, CSV is printed",
+    )
+    parser.add_argument(
+        "--verbatim",
+        action="store_true",
+        help="put no apostrophe before a cell that a spreadsheet would run as a formula",
+    )
+    add_text_options(parser)
+
+
+def run(options: Namespace) -> None:
+    """Label the rows a batch at a time."""
+    write = writer_for(options.output.suffix if options.output else "", verbatim=options.verbatim)
+    if options.output:
+        check_not_input(options.output, options.model)
+    labeller = _Labeller(load_model(options))
+    destination = whole_file(options.output) if options.output else nullcontext(sys.stdout.buffer)
+    remembered = text_columns_of(labeller.model)
+    with destination as file, open_texts(options.file, options, remembered) as stream:
+        write(labeller.output_of(stream), file)
+    labeller.describe()
+
+
+class _Labeller:
+    """Adds three cells to each row, and keeps count of what it has seen."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self._has_novelty = _has_novelty(model)
+        self._n_rows = self._n_blank = self._n_novel = 0
+
+    def output_of(self, stream: TextStream) -> Output:
+        types = [None] * len(stream.names) if stream.schema is None else stream.schema.types
+        new_types = [list, list[float]] if gives_several_labels(self.model) else [None, float]
+        names = _with_new_columns(stream.names)
+        return Output(names, self._batches(stream), [*types, *new_types, float])
+
+    def describe(self) -> None:
+        n_texts = self._n_rows - self._n_blank
+        note(f"Labelled {n_texts:,} text(s).")
+        if self._n_blank:
+            note(f"{self._n_blank:,} row(s) have no text, so their new cells are blank.")
+        if self._n_novel >= max(_MIN_NOVEL, _MAX_FRACTION_NOVEL * n_texts):
+            note(
+                f"Warning: {self._n_novel:,} of them are unlike the training texts, with a novelty "
+                f"over {_NOVEL}. Check --text-column, or train on texts like these."
+            )
+
+    def _batches(self, stream: TextStream) -> Iterator[list[list[Any]]]:
+        for batch in stream.batches:
+            texts = stream.texts_of(batch)
+            answers = self._answers([text for text in texts if text])
+            self._n_rows += len(texts)
+            self._n_blank += texts.count("")
+            yield [
+                [*row, *(next(answers) if text else [None] * len(_NEW_COLUMNS))]
+                for row, text in zip(batch, texts, strict=True)
+            ]
+
+    def _answers(self, texts: list[str]) -> Iterator[tuple]:
+        if not texts:
+            return iter([])
+        proba = self.model.predict_proba(texts)
+        choose = self._likely_labels if gives_several_labels(self.model) else self._best_label
+        return zip(*choose(proba), self._novelty(texts), strict=True)
+
+    def _best_label(self, proba: np.ndarray) -> tuple[list, list]:
+        labels = self.model.classes_[proba.argmax(axis=1)]
+        return labels.tolist(), proba.max(axis=1).round(_DIGITS).tolist()
+
+    def _likely_labels(self, proba: np.ndarray) -> tuple[list, list]:
+        is_likely = proba >= last_step(self.model).threshold_
+        labels = [self.model.classes_[row].tolist() for row in is_likely]
+        rows = zip(proba.round(_DIGITS), is_likely, strict=True)
+        return labels, [row[chosen].tolist() for row, chosen in rows]
+
+    def _novelty(self, texts: list[str]) -> list:
+        if not self._has_novelty:
+            return [None] * len(texts)
+        novelty = self.model.predict_novelty(texts)
+        self._n_novel += int(np.sum(novelty > _NOVEL))
+        return novelty.round(_DIGITS).tolist()
+
+
+def _has_novelty(model: Any) -> bool:
+    model.predict_proba(["text"])  # Any other fault, such as a changed encoder, is raised here.
+    try:
+        model.predict_novelty(["text"])
+    except (AttributeError, ValueError):
+        note("This model cannot judge novelty, so that column is blank. Run sklearn-tsp train.")
+        return False
+    return True
+
+
+def _with_new_columns(names: list[str]) -> list[str]:
+    """Append our columns. If the input has any of their names, all three get a number."""
+    taken, new, number = set(map(str.casefold, names)), list(_NEW_COLUMNS), 1
+    while not taken.isdisjoint(new):
+        number += 1
+        new = [f"{name}_{number}" for name in _NEW_COLUMNS]
+    if number > 1:
+        note(f"The input has columns of the same names, so the new ones are {new}.")
+    return [*names, *new]

@@ -1,0 +1,101 @@
+"""Print what `scoring.score` has found."""
+
+import math
+from typing import Any
+
+from sklearn_tsp._command.terminal import print_json, print_table
+from sklearn_tsp._files.notes import excerpt, note, printable
+
+_MAX_NAME, _MAX_TEXT = 32, 50
+_MAX_CLASSES = 200  # More are not read in a table.
+
+
+def show_report(result: dict[str, Any], title: str, *, as_json: bool) -> None:
+    """Print the result, and warn of what the user must not miss."""
+    if as_json:
+        print_json(result)
+    else:
+        print(printable(title))
+        _print_overall(result)
+        _print_classes(result["classes"])
+        _print_confusions(result["confusions"])
+        _print_doubts(result["doubtful"])
+    if unseen := result["unseen_labels"]:
+        note(
+            f"Warning: the model never saw {len(unseen):,} of the labels, which count as mistakes: "
+            f"{unseen[:20]}. To predict them, train on texts that have them."
+        )
+    baseline = result["baseline_micro_f1" if "micro_f1" in result else "baseline_accuracy"]
+    if baseline < 1 and not result["beats_baseline"]:
+        note(
+            "Warning: within chance, the model is no better than always guessing the commonest "
+            "class. Check that --text-column and --label-column are the right ones, or add texts."
+        )
+
+
+def _print_overall(result: dict[str, Any]) -> None:
+    if "micro_f1" in result:
+        print(f"  Micro F1, of all labels pooled:    {result['micro_f1']:.1%}")
+        print(f"  Always guessing the commonest:     {result['baseline_micro_f1']:.1%}")
+        print(f"  Macro F1, the mean of the labels': {result['macro_f1']:.1%}")
+        print(f"  Texts with every label right:      {result['accuracy']:.1%}")
+    else:
+        commonest = excerpt(result["commonest_class"], _MAX_NAME)
+        print(f"  Accuracy: {result['accuracy']:.1%}")
+        print(
+            f"  Always guessing the commonest class, {commonest}: {result['baseline_accuracy']:.1%}"
+        )
+
+
+def _print_classes(classes: list[dict]) -> None:
+    print("\nEach label")
+    shown = classes
+    if len(classes) > _MAX_CLASSES:
+        shown = sorted(classes, key=lambda row: -row["n_texts"])[:_MAX_CLASSES]
+    rows = [
+        [
+            excerpt(row["label"], 2 * _MAX_NAME),
+            f"{row['n_texts']:,}",
+            _percent(row["precision"]),
+            _percent(row["recall"]),
+        ]
+        for row in shown
+    ]
+    print_table(["label", "texts", "precision", "recall"], rows, "<>>>")
+    if len(shown) < len(classes):
+        print(f"  and {len(classes) - len(shown):,} rarer ones, which --json lists")
+
+
+def _print_confusions(confusions: list[dict]) -> None:
+    if confusions:
+        print("\nMost confused")
+        rows = [
+            [_names([row["label"]]), _names([row["predicted"]]), f"{row['n_texts']:,}"]
+            for row in confusions
+        ]
+        print_table(["label", "taken for", "texts"], rows, "<<>")
+
+
+def _print_doubts(doubts: list[dict]) -> None:
+    if doubts:
+        print("\nMost doubtful labels")
+        place = "row" if "row" in doubts[0] else "file"
+        rows = [
+            [
+                str(row[place]),
+                _names(row["labels"]),
+                _percent(row["probability"]),
+                _names(row["predicted"]),
+                excerpt(row["text"], _MAX_TEXT),
+            ]
+            for row in doubts
+        ]
+        print_table([place, "label", "probability", "predicted", "text"], rows, "><><<")
+
+
+def _names(labels: list[str]) -> str:
+    return excerpt(", ".join(labels), _MAX_NAME) or "(none)"
+
+
+def _percent(fraction: float) -> str:
+    return "-" if math.isnan(fraction) else f"{fraction:.1%}"

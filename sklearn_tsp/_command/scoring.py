@@ -1,0 +1,144 @@
+"""Compare probabilities with the labels that a file gives, as plain values that JSON can hold."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from sklearn_tsp._files.texts.reading import Document
+
+_N_CONFUSIONS, _N_DOUBTS = 10, 10
+_MAX_TEXT = 200
+_SIGNIFICANCE = 0.05
+
+
+class Judged(NamedTuple):
+    """Documents, and a model's probabilities for them."""
+
+    documents: list[Document]
+    classes: list[str]
+    proba: np.ndarray  # documents × classes
+    threshold: float | None  # From which a label is predicted. None predicts the likeliest alone.
+
+
+def score(judged: Judged) -> dict[str, Any]:
+    """Return the figures of a report."""
+    given = {label for document in judged.documents for label in document.labels}
+    unseen = sorted(given - set(judged.classes))
+    names = [*judged.classes, *unseen]
+    proba = np.pad(judged.proba, [(0, 0), (0, len(unseen))])
+    is_true = _indicator(judged.documents, names)
+    if judged.threshold is None:
+        is_predicted = proba.argmax(axis=1)[:, None] == np.arange(len(names))
+        overall = _overall_of_one_label(is_true, is_predicted, names)
+        belief = proba[is_true]
+    else:
+        is_predicted = proba >= judged.threshold
+        is_predicted[:, len(judged.classes) :] = False
+        overall = _overall_of_several_labels(is_true, is_predicted) | {
+            "threshold": judged.threshold
+        }
+        belief = np.where(is_true, proba, 1 - proba).min(axis=1)
+    # A label that the model lacks says nothing against the row.
+    is_doubted = (is_true != is_predicted).any(axis=1) & ~is_true[:, len(judged.classes) :].any(
+        axis=1
+    )
+    doubted = np.flatnonzero(is_doubted)
+    doubted = doubted[np.argsort(belief[doubted], kind="stable")[:_N_DOUBTS]]
+    return {
+        "n_texts": len(judged.documents),
+        **overall,
+        "unseen_labels": unseen,
+        "classes": _by_class(is_true, is_predicted, names),
+        "confusions": _confusions(is_true, is_predicted, names),
+        "doubtful": [
+            _doubt(judged.documents[row], _names_of(is_predicted[row], names), belief[row])
+            for row in doubted
+        ],
+    }
+
+
+def _indicator(documents: list[Document], names: list[str]) -> np.ndarray:
+    position = {name: column for column, name in enumerate(names)}
+    is_true = np.zeros((len(documents), len(names)), dtype=bool)
+    for row, document in enumerate(documents):
+        is_true[row, [position[label] for label in document.labels]] = True
+    return is_true
+
+
+def _overall_of_one_label(
+    is_true: np.ndarray, is_predicted: np.ndarray, names: list[str]
+) -> dict[str, Any]:
+    commonest = is_true.sum(axis=0).argmax()
+    is_right, is_guessed = is_predicted[is_true], is_true[:, commonest]
+    return {
+        "accuracy": float(is_right.mean()),
+        "baseline_accuracy": float(is_guessed.mean()),
+        "commonest_class": names[commonest],
+        "beats_baseline": _wins_beyond_chance(is_right, is_guessed),
+    }
+
+
+def _overall_of_several_labels(is_true: np.ndarray, is_predicted: np.ndarray) -> dict[str, Any]:
+    n_true, n_predicted = is_true.sum(axis=0), is_predicted.sum(axis=0)
+    n_right = (is_true & is_predicted).sum(axis=0)
+    micro_f1 = float(_f1(n_right.sum(), n_predicted.sum(), n_true.sum()))
+    # The best guess that reads no text gives every text the k commonest labels, for some k.
+    n_guessed = len(is_true) * np.arange(1, n_true.size + 1)
+    guesses = _f1(np.sort(n_true)[::-1].cumsum(), n_guessed, n_true.sum())
+    is_guessed = np.isin(np.arange(n_true.size), np.argsort(-n_true)[: guesses.argmax() + 1])
+    n_errors, n_guessing_errors = ((is_true != p).sum(axis=1) for p in (is_predicted, is_guessed))
+    return {
+        "accuracy": float(np.mean(n_errors == 0)),
+        "micro_f1": micro_f1,
+        "macro_f1": float(_f1(n_right, n_predicted, n_true)[n_true + n_predicted > 0].mean()),
+        "baseline_micro_f1": float(guesses.max()),
+        "beats_baseline": bool(micro_f1 > guesses.max())
+        and _wins_beyond_chance(-n_errors, -n_guessing_errors),
+    }
+
+
+def _f1(n_right: Any, n_predicted: Any, n_true: Any) -> Any:
+    return 2 * n_right / np.maximum(n_predicted + n_true, 1)
+
+
+def _wins_beyond_chance(own: np.ndarray, rival: np.ndarray) -> bool:
+    """Run a sign test on the texts on which one of the two does better."""
+    n_wins, n_losses = np.count_nonzero(own > rival), np.count_nonzero(own < rival)
+    return bool(stats.binom.sf(n_wins - 1, n_wins + n_losses, 0.5) < _SIGNIFICANCE)
+
+
+def _by_class(is_true: np.ndarray, is_predicted: np.ndarray, names: list[str]) -> list[dict]:
+    n_right, n_true = (is_true & is_predicted).sum(axis=0), is_true.sum(axis=0)
+    with np.errstate(invalid="ignore"):  # A ratio of nothing is NaN.
+        precision, recall = n_right / is_predicted.sum(axis=0), n_right / n_true
+    columns = zip(names, n_true.tolist(), precision.tolist(), recall.tolist(), strict=True)
+    return [{"label": name, "n_texts": n, "precision": p, "recall": r} for name, n, p, r in columns]
+
+
+def _confusions(is_true: np.ndarray, is_predicted: np.ndarray, names: list[str]) -> list[dict]:
+    """Count the pairs of a label that was missed and one that was given in its place."""
+    missed, added = is_true & ~is_predicted, is_predicted & ~is_true
+    pairs = Counter(
+        (label, other)
+        for row in np.flatnonzero(missed.any(axis=1) & added.any(axis=1))
+        for label in _names_of(missed[row], names)
+        for other in _names_of(added[row], names)
+    )
+    commonest = pairs.most_common(_N_CONFUSIONS)
+    return [{"label": label, "predicted": other, "n_texts": n} for (label, other), n in commonest]
+
+
+def _doubt(document: Document, predicted: list[str], belief: float) -> dict[str, Any]:
+    return {
+        "row" if isinstance(document.place, int) else "file": document.place,
+        "labels": document.labels,
+        "probability": float(belief),
+        "predicted": predicted,
+        "text": document.text[:_MAX_TEXT],
+    }
+
+
+def _names_of(is_marked: np.ndarray, names: list[str]) -> list[str]:
+    return [names[column] for column in np.flatnonzero(is_marked)]

@@ -1,0 +1,115 @@
+"""Keep errors and warnings to a line, and results in neat columns."""
+
+import io
+import json
+import math
+import os
+import re
+import sys
+import unicodedata
+import warnings
+from argparse import ArgumentParser
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from sklearn_tsp._files.notes import note, printable
+
+# The estimators' remedies are for Python. These are the same ones, for the command.
+_REMEDIES = {
+    r"but n_samples is": "but --samples is",
+    r"leave n_samples out": "leave --samples out",
+    r"n_more is": "--more is",
+    r"^frequencies ": "The totals ",
+    r"^repeats ": "The numbers of traits ",
+    r"pass its totals to fit_frequencies with no n_samples": "pass --layout totals",
+    r"; a column of totals goes to fit_frequencies": "",
+    r"a table of samples and traits to fit": "a table of samples and traits",
+    r"Drop it, or read the file with index_col=0": "If it is one, name it in --drop",
+    r"Pass max_samples=None, or fit": "Fit in Python with max_samples=None, or train",
+    r"Call fit\(texts, labels\)": "Check --text-column and --label-column",
+    r"Point to the original with set_params\(encoder=\.\.\.\)": "Pass the original as --encoder",
+}
+_INTERRUPTED, _PIPE_CLOSED = 130, 141  # As shells report them.
+
+
+def accept_any_text() -> None:
+    """Let standard output take users' words, whatever its encoding."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # ASCII only means that no encoding was set.
+        encoding = "utf-8" if sys.stdout.encoding == "ascii" else None
+        sys.stdout.reconfigure(encoding=encoding, errors="replace")
+
+
+@contextmanager
+def refusals(parser: ArgumentParser, what: str = "") -> Iterator[None]:
+    """End the program with a line, not a traceback, and show each warning once, as a note."""
+    shown: set[str] = set()
+
+    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            note(f"Warning: {_for_the_command(str(message))}")
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("always", category=UserWarning)
+        warnings.showwarning = show_warning
+        try:
+            yield
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # Python flushes once more as it ends, and would complain of the pipe again.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            parser.exit(_PIPE_CLOSED)
+        except KeyboardInterrupt:
+            parser.exit(_INTERRUPTED)
+        except Exception as error:
+            parts = parser.prog, "error", what, printable(_explain(error))
+            parser.exit(2, ": ".join(filter(None, parts)) + "\n")
+
+
+def print_json(result: dict[str, Any]) -> None:
+    """Print one object, in which a number that is not finite is null."""
+    print(json.dumps(_finite(result), indent=2, allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> None:
+    """Print indented columns. `align` has a < or a > for each."""
+    lines = [list(map(printable, row)) for row in (header, *rows)]
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = []
+        for cell, width, side in zip(line, widths, align, strict=True):
+            padding = " " * (width - _width(cell))
+            cells.append(cell + padding if side == "<" else padding + cell)
+        print("  " + "   ".join(cells).rstrip())
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}. Check the path."
+    if isinstance(error, OSError | ValueError | ImportError):
+        return _for_the_command(str(error))
+    if isinstance(error, MemoryError):
+        return "the memory ran out. Try a smaller file."
+    return f"an unforeseen {type(error).__name__} ({error}). Check the files, or report it."
+
+
+def _for_the_command(message: str) -> str:
+    for pattern, replacement in _REMEDIES.items():
+        message = re.sub(pattern, replacement, message)
+    return message
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _width(text: str) -> int:
+    """Count the columns that a text fills on a terminal."""
+    shown = [c for c in text if unicodedata.category(c) not in ("Mn", "Me", "Cf")]
+    return len(shown) + sum(unicodedata.east_asian_width(c) in "WF" for c in shown)

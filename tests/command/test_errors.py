@@ -1,0 +1,73 @@
+"""An error is one line, with its remedy in the command's own terms."""
+
+import re
+import sys
+from pathlib import Path
+
+import joblib
+import pytest
+from file_support import write
+from support import texts
+
+import sklearn_tsp
+from sklearn_tsp import TraitForecaster, TraitNaiveBayes, TraitTextClassifier
+from sklearn_tsp._command import terminal
+from sklearn_tsp._files import notes
+
+ROWS = [["text", "label"], *zip(*texts(30, 2), strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("", "required: VERB"),
+        ("train a.csv", "required: --output"),
+        ("train absent.csv -o m", "absent.csv: No such file"),
+        ("train a.csv -o absent/m", "cannot write"),
+        ("train a.csv -o .", "is a folder"),
+        ("train a.csv -o m --text-column nothing", "must name one of the columns"),
+        ("test a.csv a.csv", "must be a model"),
+        ("test forecaster a.csv", "TraitForecaster"),
+        ("predict counts a.csv", "for raw text"),
+        ("predict unfitted a.csv", "not fitted"),
+        ("predict counts a.csv -o out.pdf", ".parquet"),
+        ("forecast a.csv --more -1", "0 or more"),
+        ("forecast a.csv --samples some", "'first'"),
+    ],
+)
+def test_one_line(command, arguments, message):
+    write(Path("a.csv"), ROWS)
+    joblib.dump(TraitForecaster(), "forecaster")
+    joblib.dump(TraitTextClassifier(), "unfitted")
+    joblib.dump(TraitNaiveBayes().fit([[1, 0], [0, 1]], [0, 1]), "counts")
+    done = command(*arguments.split(), fails=True)
+    assert (done.out, done.err.count("\n")) == ("", 1)
+    assert message in done.err
+
+
+def test_a_missing_extra_is_named(command, monkeypatch):
+    monkeypatch.setitem(sys.modules, "sentence_transformers", None)
+    done = command("train", "a.csv", "-o", "m", "--encoder", "any", fails=True)
+    assert "sklearn-tsp[encoder]" in done.err
+
+
+@pytest.mark.parametrize("verb", ["test", "predict"])
+def test_the_help_says_that_loading_runs_code(command, verb):
+    assert "runs code" in " ".join(command(verb, "--help").out.split())
+
+
+def test_each_reworded_remedy_is_one_that_the_estimators_give():
+    files = (p for p in Path(sklearn_tsp.__file__).parent.rglob("*.py") if p.name != "terminal.py")
+    source = re.sub(r'"\n +f?"', "", "".join(path.read_text("utf-8") for path in files))
+    patterns = [pattern for pattern in terminal._REMEDIES if not pattern.startswith("^")]
+    assert [pattern for pattern in patterns if not re.search(pattern, source)] == []
+
+
+def test_progress_shows_on_a_terminal_alone(command, monkeypatch):
+    monkeypatch.setattr(notes, "_ITEMS_A_REPORT", 10)
+    write(Path("a.csv"), ROWS)
+    assert "\r" not in command("train", "a.csv", "-o", "m").err
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "\rRows read: 20" in command("train", "a.csv", "-o", "m").err
+    assert "\rRows labelled: 30" in command("predict", "m", "a.csv").err
+    assert not joblib.load("m").verbose
