@@ -92,6 +92,12 @@ class SurveyTable:
             self.refuse(is_missing, columns, "If it means none, pass --missing-as-zero.")
         return np.nan_to_num(values)
 
+    def note_blanks(self, columns: list[int]) -> None:
+        """Say that blanks are 0, unless they are so many that the table must write 0 that way."""
+        is_blank = self.grid.cells[:, columns] == ""
+        if 0 < is_blank.mean() < 0.2:
+            note(f"Read {is_blank.sum():,} blank cell(s) as 0.")
+
     def refuse(self, is_wrong: np.ndarray, columns: list[int], remedy: str) -> None:
         """Refuse the first cell of these columns that is wrong, if any is."""
         if is_wrong.any():

@@ -93,6 +93,7 @@ def _read_column(table: SurveyTable, options: Namespace) -> tuple[np.ndarray, np
     if not options.layout:
         _check_counts_individuals(table, column, options)
     counts = table.counts([column])[:, 0]
+    table.note_blanks([column])
     if len(names) != 1 or names == [column] or not all(table.grid.cells[:, names[0]]):
         return counts, np.arange(table.n_rows)
     return counts, number_names(table.grid.cells[:, names[0]], "trait")

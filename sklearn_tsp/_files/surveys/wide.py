@@ -52,9 +52,7 @@ def add_up_namesakes(table: SurveyTable, columns: list[int], counts: np.ndarray)
     """Return the counts, with one column for each name, and say what was skipped or assumed."""
     if skipped := [table.names[column] for column in sorted(set(table.columns) - set(columns))]:
         note(f"Skipped the columns {skipped}, which hold words, identifiers or sums.")
-    n_blank = np.count_nonzero(table.grid.cells[:, columns] == "")
-    if 0 < n_blank < counts.size / 5:
-        note(f"Read {n_blank:,} blank cell(s) as 0.")
+    table.note_blanks(columns)
     names = (table.names[column] or f"column {column + 1}" for column in columns)
     merged = number_names(names, "column")
     n_names = int(merged.max()) + 1
