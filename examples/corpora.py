@@ -1,6 +1,6 @@
 """Read the public corpora that the examples and benchmarks use.
 
-docs/corpora.md says where each one comes from and what the folder must hold.
+docs/accuracy.md says where each one comes from and what the folder must hold.
 """
 
 import gzip

@@ -23,6 +23,8 @@ SECTION = """\
 Test F1 in %. Micro F1 pools all the labels' decisions; macro F1 is the mean of each label's own.
 The peer is one `LinearSVC` for each label, on TF-IDF of our tokeniser's words, pairs and 4-grams.
 "Tuned" chooses its threshold on a fifth of the training rows, and then refits on them all.
+Our calibration error is the mean gap, in points, between the probability of a label and how often
+it is right, over nine bins from 0.1 to 1.
 
 {table}"""
 
@@ -33,6 +35,14 @@ def f1_scores(name: str, y: np.ndarray, predicted: np.ndarray) -> dict[str, floa
         f"{name}, {average}": 100 * f1_score(y, predicted, average=average, zero_division=0)
         for average in ("micro", "macro")
     }
+
+
+def calibration_error(y: np.ndarray, proba: np.ndarray) -> float:
+    """Return the mean gap between probability and frequency, where the probability is over 0.1."""
+    is_likely = proba > 0.1
+    bins = np.minimum(10 * proba[is_likely], 9).astype(int)
+    gaps = np.bincount(bins, proba[is_likely] - y[is_likely])
+    return np.abs(gaps).sum() / is_likely.sum()
 
 
 def svm_margins(X: Any, y: np.ndarray, X_new: Any) -> np.ndarray:
@@ -49,6 +59,9 @@ def run_task(task: str, folder: Path) -> dict[str, float]:
     model = TraitMultiLabelClassifier().fit(data.X_train, data.y_train)
     row = f1_scores("ours", data.y_test, model.predict(data.X_test))
     row["`loo_f1_`"] = 100 * model.loo_f1_
+    row["calibration error"] = 100 * calibration_error(
+        data.y_test, model.predict_proba(data.X_test)
+    )
 
     data = same_ngrams(data)
     X, X_held, y, y_held = train_test_split(

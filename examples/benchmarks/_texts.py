@@ -23,7 +23,8 @@ OURS, SVM = "`TraitTextClassifier`", "`LinearSVC`, same n-grams"
 SECTION = """\
 ## From raw text
 
-Test accuracy in %, and the log loss of `TraitTextClassifier`, for which lower is better.
+Test accuracy in %, and the *log loss* of `TraitTextClassifier`: minus the mean log of the
+probability that it gives the true class, for which lower is better.
 `LinearSVC` has sublinear TF-IDF of the words, pairs and character 4-grams that our tokeniser finds.
 The last two columns follow a default `CountVectorizer`. A test class that training lacks counts as
 an error, and is left out of the log loss.{fasttext}

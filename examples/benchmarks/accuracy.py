@@ -1,4 +1,4 @@
-"""Compare the classifiers with their peers on public text tasks, and write docs/accuracy.md.
+"""Compare the classifiers with their peers on public text tasks, for docs/accuracy.md.
 
 The page goes to standard output, and its two figures to --figures.
 """
@@ -26,7 +26,7 @@ import _labels
 import _stress
 import _texts
 from _report import corpora, logistic_regression, machine, progress, table
-from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
+from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV, TraitTextClassifier
 
 
 def tuned(model: Any) -> GridSearchCV:
@@ -54,25 +54,26 @@ MODELS = {
     "TF-IDF + LinearSVC": on_tfidf(LinearSVC(random_state=0)),
 }
 ON_CURVE = ["TraitNaiveBayesCV", "TraitNaiveBayes", "MultinomialNB", "TF-IDF + LinearSVC"]
-ON_DIAGRAM = [*ON_CURVE[:3], "TF-IDF + LogisticRegression"]
+FROM_TEXT = "TraitTextClassifier, from raw text"
+ON_DIAGRAM = [FROM_TEXT, *ON_CURVE[:3], "TF-IDF + LogisticRegression"]
 CLASS_SIZES = (2, 5, 20, 100)
 N_DRAWS, N_BINS = 3, 15
 
 HEAD = """\
 # Accuracy
 
-This page compares the classifiers with their usual rivals, on [public corpora](corpora.md). Every
+This page compares the classifiers with their usual rivals, on [public corpora](#corpora). Every
 model has one setting for all tasks, and is scored on each test split. Our designs were chosen on
 these same tasks, so **their lead here is optimistic**.
 
-`python examples/benchmarks/accuracy.py CORPORA_DIR --figures docs/images` writes this page.
+`python examples/benchmarks/accuracy.py CORPORA_DIR --figures docs/images` prints these results.
 Measured on {machine}.
 """
 PAGE = """\
 ## From a matrix of counts
 
 Counts come from a default `CountVectorizer` fitted on the training split (`paper7` has
-[its own](reproduction.md)). "Tuned" is `alpha` from 0.001 to 1 by five-fold cross-validation,
+[its own](paper.md#the-seven-groups-are-inferred)). "Tuned" is `alpha` from 0.001 to 1 by five-fold cross-validation,
 TF-IDF is sublinear, and `LogisticRegression` has `C=30`.
 
 ### Test accuracy, %
@@ -91,7 +92,8 @@ Lower is better. Probabilities are clipped at machine precision, which flatters 
 {log_loss}
 ### Expected calibration error, %
 
-The mean gap between the top probability and the accuracy, over 15 equal bins of probability.
+Probabilities are *calibrated* if, of the texts that get 0.9, nine in ten are right. The error is
+the mean gap between the top probability and the accuracy, over 15 equal bins of probability.
 The diagram pools the tasks with equal weight, and omits bins with under 0.2% of that weight.
 
 {calibration}
@@ -141,8 +143,10 @@ def draw(data: corpora.Split, class_size: int, seed: int) -> corpora.Split:
 
 def run_task(task: str, folder: Path) -> tuple[dict, np.ndarray]:
     """Return each model's scores, and the learning curves."""
-    data = corpora.count_words(task, corpora.load_task(task, folder))
-    results = {}
+    texts = corpora.load_task(task, folder)
+    data, from_text = corpora.count_words(task, texts), evaluate(TraitTextClassifier(), texts)
+    # Its other figures are in the section on raw text.
+    results = {FROM_TEXT: {metric: from_text[metric] for metric in ("calibration", "bins")}}
     for name, model in MODELS.items():
         results[name] = evaluate(model, data)
         progress(f"{task}: {name} {results[name]['accuracy']:.1f}")
@@ -158,7 +162,7 @@ def run_task(task: str, folder: Path) -> tuple[dict, np.ndarray]:
 def metric_table(results: dict[str, dict], metric: str, digits: int) -> str:
     """Tabulate one metric by model and task."""
     rows = []
-    for name in MODELS:
+    for name in FROM_TEXT, *MODELS:
         values = [by_model[name].get(metric) for by_model in results.values()]
         if None not in values:
             mean = f"**{np.mean(values):.{max(digits, 2)}f}**"
@@ -213,7 +217,7 @@ def report(runs: dict[str, tuple[dict, np.ndarray]], figures: Path) -> str:
 def main() -> None:
     """Run the benchmark."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpora", type=Path, help="the folder that docs/corpora.md describes")
+    parser.add_argument("corpora", type=Path, help="the folder that docs/accuracy.md describes")
     parser.add_argument("--tasks", nargs="+", help="only these; also any NAME.jsonl.gz")
     parser.add_argument(
         "--parts",
@@ -242,7 +246,7 @@ def main() -> None:
         try:
             runs = Parallel(args.n_jobs)(delayed(run)(task, args.corpora) for task in tasks)
         except OSError as error:
-            parser.error(f"{error}. docs/corpora.md says what the folder must hold.")
+            parser.error(f"{error}. docs/accuracy.md says what the folder must hold.")
         sections.append(describe(dict(zip(tasks, runs, strict=True))))
     if "hard" in chosen and not args.tasks and corpora.available(["yelp_sentences"], args.corpora):
         sections.append(_stress.report_on_sample_size(args.corpora))

@@ -97,7 +97,7 @@ def milliseconds_a_text(name: str, folder: Path) -> list[str]:
 def main() -> None:
     """Run the benchmark."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpora", type=Path, help="the folder that docs/corpora.md describes")
+    parser.add_argument("corpora", type=Path, help="the folder that docs/accuracy.md describes")
     folder = parser.parse_args().corpora
     english, larger, multilingual = map(RememberingEncoder, (ENGLISH, LARGER, MULTILINGUAL))
     comparisons = [

@@ -77,7 +77,7 @@ def in_own_order(name: str, X: csr_array) -> list[object]:
 def main() -> None:
     """Run the benchmark."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpora", type=Path, help="the folder that docs/corpora.md describes")
+    parser.add_argument("corpora", type=Path, help="the folder that docs/accuracy.md describes")
     parser.add_argument("--times", type=int, nargs="+", default=[1, 4, 10], help="the horizons")
     parser.add_argument("--shuffles", type=int, default=5, help="of each matrix")
     args = parser.parse_args()
@@ -92,7 +92,7 @@ def main() -> None:
                 for name, result in trial(X, times, seed):
                     results[name][times].append(result)
     if not results:
-        sys.exit("Found no matrices. docs/corpora.md says what the folder must hold.")
+        sys.exit("Found no matrices. docs/accuracy.md says what the folder must hold.")
 
     rows = []
     for name, by_times in results.items():

@@ -1,6 +1,6 @@
 """Time the classifiers and their peers in turn, and measure memory, growth and scaling.
 
-Prints the tables of docs/speed.md, and with --dask those of docs/scale.md.
+Prints the tables of docs/scale.md.
 """
 
 import argparse

@@ -1,1 +1,1 @@
-"""`TraitTextClassifier`, which fits the model of `weighted` to each view of raw text."""
+"""`TraitTextClassifier`, which fits a model to each view of raw text."""

@@ -18,7 +18,7 @@ _TERM_RIDGE = 0.35
 _MIN_FREQUENCY = 3
 _MIN_LOSS = 1e-2  # Documents that are classified more surely barely move the corrections.
 # A leverage taken from the Hessian's diagonal is too large. This fraction of it matches the
-# accuracy on unused documents; see docs/leave_one_out.md.
+# accuracy on unused documents; see docs/model.md.
 _LEVERAGE_FRACTION = 0.85
 
 

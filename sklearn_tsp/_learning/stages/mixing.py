@@ -12,7 +12,7 @@ _BIAS_RIDGE = 3.0
 _MIXING_RIDGE = 7.0
 _MAX_MIXED_OUTPUTS = 300  # The matrix costs their square for each document.
 # A leverage taken from the Hessian's diagonal is too large among correlated inputs. This fraction
-# of it matches the accuracy on unused documents; see docs/leave_one_out.md.
+# of it matches the accuracy on unused documents; see docs/model.md.
 _LEVERAGE_FRACTION = 0.4
 
 
