@@ -13,6 +13,7 @@ from sklearn_tsp._files.notes import note
 MISSING = {"NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "<NA>", "?"}
 
 _MAX_MERGES_NOTED = 5
+_WHOLE_FLOAT = re.compile(r"-?\d+\.0")  # As pandas writes a column of whole numbers with a gap.
 
 
 def tidy(text: str) -> str:
@@ -21,8 +22,9 @@ def tidy(text: str) -> str:
 
 
 def spelling_key(name: str) -> str:
-    """Return what is left of a name without its case, its width and a final stop."""
-    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+    """Return what is left of a name without its case, its width and a final stop. 1.0 is 1."""
+    key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+    return key.removesuffix(".0") if _WHOLE_FLOAT.fullmatch(key) else key
 
 
 def as_words(name: str) -> str:

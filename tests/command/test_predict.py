@@ -143,3 +143,11 @@ def test_each_line_is_answered_at_once_and_a_closed_pipe_is_quiet(tmp_path):
         process.stdin.write(b"w1\n")
         process.stdin.close()
         assert process.stderr.read() == b""
+
+
+def test_a_known_header_makes_a_table_of_any_file(command):
+    model = TraitTextClassifier().fit(pd.DataFrame({"text": TEXTS}), CODES)
+    joblib.dump(model, "model")
+    for table in TABLE, TABLE[:1]:
+        done = command("predict", "model", write(Path("new.txt"), table), "--verbatim")
+        assert [row[:2] for row in rows_of(done.out)] == table

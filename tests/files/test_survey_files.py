@@ -131,6 +131,7 @@ def test_ambiguous_surveys(read, content, arguments):
         [["Trees"], ["oak", "1.200"], ["elm", 1], ["ash", 1], ["Elm", 1]],
         [["oak", "elm", "ash"], [1200, 2, 1]],
         b"1200\n2\n1\n",
+        b"   1200 oak\n      2 elm\n      1 ash\n",
     ],
 )
 def test_totals(read, content):
@@ -276,3 +277,11 @@ def test_a_list_of_individuals(read):
 def test_a_mark_means_what_the_other_cells_show(cells, expected, capsys):
     assert to_numbers(np.array(cells, dtype=object)).tolist() == expected
     assert ("Read 1.250 as 1250" in capsys.readouterr().err) == (cells == ["1.250", "3"])
+
+
+def test_a_column_of_totals_for_each_site(read):
+    totals = survey(2, 40).T
+    content = [["", "north", "south"], *zip(codes(40, 0), *totals.T, strict=True)]
+    with pytest.raises(ValueError, match="--count-column"):
+        read(content)
+    assert_array_equal(read(content, "--count-column", "south").frequencies, totals[:, 1])

@@ -68,6 +68,7 @@ TEXTS = {
     ],
     "untidy": [*TABLE[:-1], [], [ROWS[-1][0], " B "], ["no label", ""], ROWS[0]],
     "fastText": "".join(f"__label__{c} {t}\n" for t, c in ROWS).encode(),
+    "a name for the label": [[*TABLE[0], "label_text"], *([t, c, c * 3] for t, c in ROWS)],
     "gzip": gzip.compress(delimited(TABLE)),
     "spare columns": [["v1", "v2", ""], *([c, t, ""] for t, c in ROWS)],
     **{
@@ -242,3 +243,22 @@ def test_what_json_writes_is_read_back(texts, indent):
     content = json.dumps([{"text": text} for text in texts], indent=indent).encode()
     rows = json_format.read(TextFile(io.BytesIO(content), "utf-8")).rows
     assert [row.cells[0] for row in rows] == ["text", *texts]
+
+
+def test_whole_numbers_with_a_point_are_the_same_labels(documents):
+    labels = ["1", "1.0", "1", "2.10", "2.1", "2.1", "0", "0"]
+    found = documents([TABLE[0], *zip(DOCUMENTS, labels, strict=True)])
+    assert {document.labels[0] for document in found} == {"0", "1", "2.1", "2.10"}
+
+
+@pytest.mark.parametrize(
+    ("value", "message"),
+    [
+        (ROWS, "Give each row as an object"),
+        ({"a": ["one text"], "b": ["two", "texts"]}, "Give each row as an object"),
+        ([{"text": text, "label": {"name": label}} for text, label in ROWS], "flat list"),
+    ],
+)
+def test_json_that_is_no_table(read, value, message):
+    with pytest.raises(ValueError, match=message):
+        read(json.dumps(value).encode())

@@ -14,7 +14,7 @@ from sklearn_tsp._files.rows import Output, Row, Table, as_text
 _SEPARATORS = "\t;,|"
 _SPELLED_SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " "}
 _EXCELS_HINT = re.compile(r'"?sep=(.)"?[\r\n]*')
-_ROW_OF_NUMBERS = re.compile(r" *\S+( +[\d.]+)+\s*")
+_ROW_OF_NUMBERS = re.compile(r" *(\S+( +[\d.]+)+|\d+ \S+)\s*")  # The second is `uniq -c`'s.
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _MAX_CELL = 10**8

@@ -11,7 +11,7 @@ from typing import IO, Any
 from sklearn_tsp._files.encodings import TextFile
 from sklearn_tsp._files.rows import Output, Row, Table, as_text
 
-_START = re.compile(r'(\[\s*)?\{\s*("|$)')
+_START = re.compile(r'(\[\s*)?\{\s*("|$)|\[\s*\[\s*"')
 _COMMENT = re.compile(r"\s*(#|//|```)")
 _BETWEEN_OBJECTS = re.compile(r"[\s,\[\]]*")
 _CHUNK = 2**20
@@ -123,6 +123,8 @@ def _records_inside(outer: dict[str, Any]) -> list[dict[str, Any]] | None:
         if len(values) > len(values[0]):  # More rows than columns: each object is a row.
             return values
         return [{name: cells.get(key) for name, cells in outer.items()} for key in values[0]]
-    if values and all(isinstance(v, list) and len(v) == len(values[0]) for v in values):
+    if values and all(isinstance(value, list) for value in values):
+        if len(set(map(len, values))) > 1:
+            raise ValueError("the JSON's lists differ in length. Give each row as an object.")
         return [dict(zip(outer, row, strict=True)) for row in zip(*values, strict=True)]
     return None

@@ -12,6 +12,7 @@ _SAMPLE_NAME = re.compile(r"(?i:site|plot|sample|quadrat|station|transect|trap|[
 _TRAIT_NAME = re.compile(r"(?i:otu|asv|sp|species|taxon)[\W_]*\d+")
 _BINOMIAL = re.compile(r"[A-Z][a-z]+[ _.][a-z]{2,}[.\d]*")
 
+_MAX_SITES_OF_TOTALS = 5  # So few columns may each be a survey, as in iNEXT's abundance form.
 _MIN_ROWS = 8  # With fewer, the totals say nothing.
 _MORE_UNEVEN = 1.25  # A ratio of coefficients of variation. Species have 2 to 20 times samples'.
 _MORE_LONE = 0.2  # A difference between the fractions of rows and of columns with a single find.
@@ -24,6 +25,7 @@ def check_samples_are_rows(table: SurveyTable, columns: list[int], counts: np.nd
     down = table.grid.cells[:, (table.textual or [first])[0]]
     if table.is_mothur or _mostly(_TRAIT_NAME, across):
         return
+    are_few = len(columns) <= _MAX_SITES_OF_TOTALS
     corner_names_samples = bool(SAMPLE.fullmatch(table.keys[first]))
     has_column_of_traits = bool(set(table.named(TRAIT)) - set(table.measures))
     if (
@@ -35,6 +37,7 @@ def check_samples_are_rows(table: SurveyTable, columns: list[int], counts: np.nd
             "the table seems to be transposed, with a row for each species or other trait"
             + f", such as {down[0][:40]!r}" * bool(table.textual)
             + ". If so, pass --layout traits-in-rows; if not, --layout samples-in-rows."
+            + " If a column holds one site's totals, name it in --count-column." * are_few
         )
 
 

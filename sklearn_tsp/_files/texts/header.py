@@ -9,8 +9,9 @@ from sklearn_tsp._files.grid import Grid
 from sklearn_tsp._files.names import as_words, tidy
 
 TEXT_NAME = re.compile(
-    r"(.* )?(text|message|body|content|sentence|review|comment|document|tweet|title|subject|"
-    r"headline|summary|description|abstract|question|query|utterance)s?( ?\d)?"
+    r"(?!label |class |category )(.* )?"
+    r"(text|message|body|content|sentence|review|comment|document|tweet|title|subject|headline|"
+    r"summary|description|abstract|question|query|utterance)s?( ?\d)?"
 )
 LABEL_NAME = re.compile(r"(label|class|category|target|topic|intent|sentiment|tag)s?|categories")
 
@@ -42,6 +43,8 @@ def split_header(grid: Grid, known_names: Iterable[str]) -> Body:
 def check_widths(body: Body) -> None:
     """Refuse a row whose text has spilled into further cells."""
     grid = body.grid
+    if not grid.lines.size:
+        return
     width = Counter(grid.widths.tolist()).most_common(1)[0][0]
     if body.header is not None:
         width = max(width, *(number for number, name in enumerate(body.names, 1) if name))

@@ -56,7 +56,7 @@ def _read_marks(names: list[str], row: tuple[str, ...]) -> Labels:
 def _read_column(cells: list[str], separator: str | None) -> list[Labels]:
     distinct = set(cells) - {"", *MISSING}
     labels_of: dict[str, Labels] = {cell: [cell] for cell in distinct}
-    if separator is None and any(map(_PRINTED_LIST.fullmatch, distinct)):
+    if separator is None and any(map(_is_structure, distinct)):
         labels_of = {cell: _parse_list(cell) for cell in distinct}
     elif separator is None:
         _check_not_joined(distinct)
@@ -66,6 +66,10 @@ def _read_column(cells: list[str], separator: str | None) -> list[Labels]:
         if "" in cells:
             note(f"Read {cells.count(''):,} blank cell(s) as texts that have none of the labels.")
     return [labels_of.get(cell) for cell in cells]
+
+
+def _is_structure(cell: str) -> bool:
+    return bool(_PRINTED_LIST.fullmatch(cell)) or cell.startswith(('{"', '[{"', '[["'))
 
 
 def _split(cell: str, separator: str) -> list[str]:

@@ -1,5 +1,6 @@
 """Read texts to be labelled, a batch at a time, with their rows as the file has them."""
 
+import re
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 from sklearn_tsp._files.encodings import decode
 from sklearn_tsp._files.formats import folders
 from sklearn_tsp._files.grid import Grid, tidy_cell
+from sklearn_tsp._files.names import tidy
 from sklearn_tsp._files.notes import counting, excerpt, note
 from sklearn_tsp._files.rows import Row, Table, as_text
 from sklearn_tsp._files.tables import open_table
@@ -43,17 +45,20 @@ def open_texts(path: Path, options: Namespace, remembered: list[str]) -> Iterato
     elif path.is_dir():
         yield _stream(folders.read(path, options.encoding), options, ["text"])
     else:
-        with open_table(path, _lines_if_plain(path, options)) as table:
+        with open_table(path, _lines_if_plain(path, options, remembered)) as table:
             yield _stream(table, options, remembered)
 
 
-def _lines_if_plain(path: Path, options: Namespace) -> Namespace:
-    """Read a .txt file as a text a line, unless it has tabs or labels. Prose has commas too."""
+def _lines_if_plain(path: Path, options: Namespace, remembered: list[str]) -> Namespace:
+    """Read a .txt file as a text a line, unless it has tabs, labels or a known header."""
     if options.separator or options.text_column or path.suffix.lower() != ".txt":
         return options
     with path.open("rb") as file:
         line = file.readline(2**16).replace(b"\0", b"")
-    if b"\t" in line or b"__label__" in line:
+    # Prose has commas too, so they alone do not make a table.
+    cells = re.split("[,;|]", line.decode(errors="ignore"))
+    has_header = any(tidy(cell).strip('"') in remembered for cell in cells)
+    if b"\t" in line or b"__label__" in line or has_header:
         return options
     note(f"Read {path} as a text a line. If it is a table, pass --separator.")
     return Namespace(**vars(options) | {"separator": "none"})
@@ -81,15 +86,13 @@ def _stream(table: Table, options: Namespace, remembered: list[str]) -> TextStre
     head = list(islice(table.rows, _ROWS_TO_GUESS_FROM))
     grid = Grid.of(head, is_named=table.is_named)
     body = split_header(grid, options.text_column or remembered)
-    if not body.grid.lines.size:
-        raise ValueError("the table has a header, but no rows.")
     check_widths(body)
     text_columns = (
         columns.named_columns(body, options.text_column, "--text-column")
         or columns.remembered_columns(body, remembered)
         or ([0] if len(body.names) == 1 else columns.guess_text_column(body, []))
     )
-    first = join_cells(body.grid.cells[0, text_columns].tolist())
+    first = join_cells(body.grid.cells[:1, text_columns].ravel().tolist())
     note(f"Texts are in {[body.names[p] for p in text_columns]}. The first is {excerpt(first)!r}.")
 
     names, start = _names_and_start(head, grid, body)
