@@ -18,7 +18,7 @@ class BaseLearnedClassifier(BaseLeavingOutClassifier, BaseTraitClassifier):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix}
+        X : collection of n_samples documents
             The documents, in the form that `fit` takes.
 
         Returns

@@ -29,7 +29,7 @@ class BaseTraitClassifier(BaseClassifier):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix}
+        X : collection of n_samples documents
             The documents, in the form that `fit` takes.
 
         Returns
@@ -45,7 +45,7 @@ class BaseTraitClassifier(BaseClassifier):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix}
+        X : collection of n_samples documents
             The documents, in the form that `fit` takes.
 
         Returns
@@ -60,7 +60,7 @@ class BaseTraitClassifier(BaseClassifier):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix}
+        X : collection of n_samples documents
             The documents, in the form that `fit` takes.
 
         Returns
@@ -75,7 +75,7 @@ class BaseTraitClassifier(BaseClassifier):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix}
+        X : collection of n_samples documents
             The documents, in the form that `fit` takes.
         y : array-like of shape (n_samples,)
             Their true labels.
