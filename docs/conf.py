@@ -26,5 +26,6 @@ html_static_path = ["_static"]
 html_css_files = ["wide.css"]
 html_title = project
 html_show_sourcelink = False
-html_sidebars = {name: [] for name in ("installation", "tutorial", "gallery", "contributing")}
-html_theme_options = {"header_links_before_dropdown": 7}
+# The manual is small, so every page lists all the others at its side.
+html_sidebars = {"**": ["pages"]}
+html_theme_options = {"navbar_center": [], "navigation_depth": 2}

@@ -73,8 +73,8 @@ PAGE = """\
 ## From a matrix of counts
 
 Counts come from a default `CountVectorizer` fitted on the training split (`paper7` has
-[its own](paper.md#the-seven-groups-are-inferred)). "Tuned" is `alpha` from 0.001 to 1 by five-fold cross-validation,
-TF-IDF is sublinear, and `LogisticRegression` has `C=30`.
+[its own](paper.md#the-seven-groups-are-inferred)). "Tuned" is `alpha` from 0.001 to 1 by five-fold
+cross-validation, TF-IDF is sublinear, and `LogisticRegression` has `C=30`.
 
 ### Test accuracy, %
 

@@ -103,7 +103,7 @@ def main() -> None:
         band = [f"{covers.mean():.0%}", f"{np.median(ratios):.2f}", f"{seconds.max():.2f} s"]
         rows.append([name, *errors, *(band if name in MODELS else [""] * 3)])
     header = [f"error at {times}×" for times in args.times]
-    print(table(["", *header, "95% band covers", "upper end / lower", "slowest fit"], rows))
+    print(table(["", *header, "95% band covers", "band's width", "slowest fit"], rows))
     header = ["", "forecast", "95% band", "found", "the band", "warned of drift"]
     print(table(header, own_order), end="")
 
