@@ -11,7 +11,6 @@ Morrison's formula gives all its scores. The centre and the scale are held fixed
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._learning.documents import GroupedSample, weight_of_a_group
@@ -131,5 +130,6 @@ def _whitening(moments: Moments, centre: Array) -> tuple[Array, float]:
     total_variance = (np.trace(moments.scatter) + spread_of_means) / (degrees_of_freedom + 1)
     n_in_covariance = degrees_of_freedom + SHRINKAGE * n_dimensions
     sphere = SHRINKAGE * max(total_variance, 1e-6) * np.eye(n_dimensions)
-    root = linalg.cholesky((moments.scatter + sphere) / n_in_covariance)
-    return linalg.solve_triangular(root, np.eye(n_dimensions)), n_in_covariance
+    # SciPy's linalg has threads of its own, which wait for NumPy's, and so takes ten times as long.
+    root = np.linalg.cholesky((moments.scatter + sphere) / n_in_covariance).T
+    return np.linalg.inv(root), n_in_covariance

@@ -6,7 +6,6 @@ measure their own. A group is left out by the hat matrix, with the centre and th
 """
 
 import numpy as np
-from scipy import linalg
 
 from sklearn_tsp._counts.by_label import BatchByLabel
 from sklearn_tsp._counts.statistics import Batch
@@ -56,7 +55,7 @@ class RidgeLabels(VectorModel):
         self._n, self._centre, self._frequency, self._totals = n, total / n, counts / n, totals
         scatter = moment - np.outer(total, self._centre)
         sphere = SHRINKAGE * max(np.trace(scatter) / n, 1e-6) * np.eye(total.size)
-        self._inverse = linalg.inv(scatter + sphere)
+        self._inverse = np.linalg.inv(scatter + sphere)
         self._slopes = self._inverse @ (totals.T - np.outer(self._centre, counts))
         variances = np.einsum("dk,dk->k", scatter @ self._slopes, self._slopes) / n
         self._scales = np.where(variances > 1e-12, np.maximum(variances, 1e-12) ** -0.5, 0)
