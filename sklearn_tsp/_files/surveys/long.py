@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from sklearn_tsp._files.names import as_arguments, find_column, number_names
 from sklearn_tsp._files.notes import note
-from sklearn_tsp._files.surveys.finds import count_finds
+from sklearn_tsp._files.surveys.finds import count_finds, is_darwin_core
 from sklearn_tsp._files.surveys.headings import SAMPLE, TRAIT
 from sklearn_tsp._files.surveys.survey import Survey, split_samples
 from sklearn_tsp._files.surveys.table import SurveyTable
@@ -44,8 +44,8 @@ def _choose_columns(table: SurveyTable, options: Namespace) -> tuple[int, list[i
     others = [column for column in table.textual if likely and column not in likely]
     trait = table.one_column("--trait-column", options.trait_column, table.named(TRAIT) or others)
     others = [column for column in table.textual if column != trait]
-    # Beside a date or a remark, the one other column of text need not be the sample.
-    others = others if len(table.columns) <= 3 else []
+    if is_darwin_core(table):  # Its other terms say what was found, not where.
+        others = []
     samples = given or [table.one_column("--sample-column", None, likely or others)]
     if trait in samples:
         raise ValueError("--sample-column and --trait-column must differ.")
