@@ -29,6 +29,9 @@ class StageSettings(NamedTuple):
     correction_steps: int = 5  # More gain under 0.1 points.
     max_terms: int = 2**19  # Trades accuracy on many outputs for time and the saved model's size.
     weight_ridge: float = 0.6
+    # The corrections' leverage is taken from the Hessian's diagonal. This multiple of it matches
+    # the accuracy on unused documents; see docs/model.md.
+    leverage_factor: float = 0.85
 
 
 class LeftOut(ABC):

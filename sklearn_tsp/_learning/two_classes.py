@@ -4,7 +4,7 @@ import numpy as np
 
 from sklearn_tsp._learning.documents import Documents
 from sklearn_tsp._learning.leave_one_out import LeaveOneOut
-from sklearn_tsp._learning.left_out import WordFeatures
+from sklearn_tsp._learning.left_out import StageSettings, WordFeatures
 from sklearn_tsp._learning.links import Sigmoid
 from sklearn_tsp._learning.rates import Rates, basis_terms
 from sklearn_tsp._learning.stages.sequence import Stages, learn_stages
@@ -16,6 +16,8 @@ _HALVES = np.array([-0.5, 0.5])  # The centred scores of two classes, for a log 
 
 class LeftOutLogOdds(LeaveOneOut):
     """Documents of two classes, whose one output is the log odds of the second."""
+
+    settings = StageSettings(leverage_factor=1.05)
 
     def __init__(self, rates: Rates, documents: Documents, n_jobs: int | None) -> None:
         super().__init__(rates, documents, n_jobs)

@@ -17,9 +17,6 @@ from sklearn_tsp._utils.sparse import with_data
 _TERM_RIDGE = 0.35
 _MIN_FREQUENCY = 3
 _MIN_LOSS = 1e-2  # Documents that are classified more surely barely move the corrections.
-# A leverage taken from the Hessian's diagonal is too large. This fraction of it matches the
-# accuracy on unused documents; see docs/model.md.
-_LEVERAGE_FRACTION = 0.85
 
 
 class Corrections(NamedTuple):
@@ -68,7 +65,7 @@ def fit_corrections(left_out: LeftOut, loss: LogLoss, explained_entropy: float) 
     coefficients, after = conjugate_gradient(
         before, forward, backward, ridge, curvature, settings.correction_steps
     )
-    variances = correction_table(_LEVERAGE_FRACTION / (curvature + ridge), log_rates**2)
+    variances = correction_table(settings.leverage_factor / (curvature + ridge), log_rates**2)
     self_influence = after.self_influence((squares @ variances).T) * left_out.group_size[rows]
     return Corrections(words, coefficients, rows, after.logits - before.logits - self_influence)
 
