@@ -14,7 +14,7 @@ from sklearn_tsp._learning.left_out import MAX_SCORES, StageSettings
 from sklearn_tsp._learning.linear_model import LinearModel, LinearPredictor
 from sklearn_tsp._learning.merged_classes import piece_statistics
 from sklearn_tsp._learning.norms import Norm
-from sklearn_tsp._learning.other_rows import score_left_out, unsampled_documents
+from sklearn_tsp._learning.other_rows import score_other_rows
 from sklearn_tsp._learning.rates import Rates, RateStatistics, damp
 from sklearn_tsp._learning.stages.sequence import Stages, learn_stages
 from sklearn_tsp._learning.table import CountTable
@@ -47,14 +47,12 @@ class Fitted(NamedTuple):
 
         `unsampled` has the columns in which the documents were counted, and `norm` is its own.
         """
+
+        def leaving_out_of(rates: Rates) -> partial[LeaveOneOut]:
+            return partial(LeaveOneOut, rates, n_jobs=None)
+
         grouped = copies.group(table)
-        leave_out = partial(LeaveOneOut, self.sample_rates, n_jobs=None)
-        scores = score_left_out(grouped.documents.take(sampled), self.stages, leave_out)
-        if table.unsampled is None:
-            return scores
-        documents = unsampled_documents(table, grouped, unsampled, norm)
-        leave_out = partial(LeaveOneOut, self.rates, n_jobs=None)
-        return np.hstack([scores, score_left_out(documents, self.stages, leave_out)])
+        return score_other_rows(self, leaving_out_of, table, grouped, sampled, unsampled, norm)
 
     def with_rates(self, rates: Rates) -> "Fitted":
         """Return the same stages on other rates, whose classes' sizes then make the prior."""

@@ -1,6 +1,7 @@
 """Left-out scores of the documents from which the stages were not learned."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,29 @@ from sklearn_tsp._learning.table import CountTable
 from sklearn_tsp._utils.arrays import Array, blocks
 
 
-def unsampled_documents(
+def score_other_rows(
+    fitted: Any,
+    leaving_out_of: Callable[[Any], Callable[[Documents], LeftOut]],
+    table: CountTable,
+    grouped: GroupedSample,
+    sampled: Array,
+    unsampled: Batch,
+    norm: Norm,
+) -> Array:
+    """Score some rows of the sample, then some outside it, each by rates that hold it.
+
+    `fitted` is a `Fitted` or a `FittedLabels`, and `leaving_out_of` takes its kind of rates.
+    """
+    documents = grouped.documents.take(sampled)
+    scores = _score_left_out(documents, fitted.stages, leaving_out_of(fitted.sample_rates))
+    if table.unsampled is None:
+        return scores
+    documents = _unsampled_documents(table, grouped, unsampled, norm)
+    others = _score_left_out(documents, fitted.stages, leaving_out_of(fitted.rates))
+    return np.hstack([scores, others])
+
+
+def _unsampled_documents(
     table: CountTable, grouped: GroupedSample, rows: Batch, norm: Norm
 ) -> Documents:
     """Return rows outside a table's sample, given in the columns in which they were counted.
@@ -32,7 +55,7 @@ def unsampled_documents(
     return Documents(batch._replace(X=X), order, ones, weight_in_rates * length, group_totals, norm)
 
 
-def score_left_out(
+def _score_left_out(
     documents: Documents, stages: Stages, leave_out: Callable[[Documents], LeftOut]
 ) -> Array:
     """Return outputs × documents. They taught the stages nothing, so no influence is taken back."""

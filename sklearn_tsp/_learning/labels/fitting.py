@@ -19,7 +19,7 @@ from sklearn_tsp._learning.labels.left_out import LeftOutLabels
 from sklearn_tsp._learning.labels.model import LabelModel
 from sklearn_tsp._learning.labels.rates import Evidence, LabelRates
 from sklearn_tsp._learning.norms import Norm
-from sklearn_tsp._learning.other_rows import score_left_out, unsampled_documents
+from sklearn_tsp._learning.other_rows import score_other_rows
 from sklearn_tsp._learning.rates import RateStatistics, damp
 from sklearn_tsp._learning.stages.sequence import Stages, learn_stages
 from sklearn_tsp._learning.table import CountTable
@@ -46,14 +46,12 @@ class FittedLabels(NamedTuple):
         self, table: CountTable, copies: Copies, sampled: Array, unsampled: Batch, norm: Norm
     ) -> Array:
         """Return what `Fitted.score_other_rows` does."""
+
+        def leaving_out_of(rates: LabelRates) -> partial[LeftOutLabels]:
+            return partial(LeftOutLabels, Evidence(rates, 1), self.keys)
+
         grouped = copies.group(table)
-        leave_out = partial(LeftOutLabels, Evidence(self.sample_rates, 1), self.keys)
-        scores = score_left_out(grouped.documents.take(sampled), self.stages, leave_out)
-        if table.unsampled is None:
-            return scores
-        documents = unsampled_documents(table, grouped, unsampled, norm)
-        leave_out = partial(LeftOutLabels, Evidence(self.rates, 1), self.keys)
-        return np.hstack([scores, score_left_out(documents, self.stages, leave_out)])
+        return score_other_rows(self, leaving_out_of, table, grouped, sampled, unsampled, norm)
 
 
 def find_copies(table: CountTable, sampling_rate: float) -> Copies:

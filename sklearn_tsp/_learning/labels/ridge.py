@@ -52,7 +52,7 @@ class RidgeLabels(VectorModel):
             totals += factor * others.totals.toarray()
             moment += factor * whole.second_moment
 
-        self._n, self._centre, self._frequency, self._totals = n, total / n, counts / n, totals
+        self._centre, self._frequency, self._totals = total / n, counts / n, totals
         scatter = moment - np.outer(total, self._centre)
         sphere = SHRINKAGE * max(np.trace(scatter) / n, 1e-6) * np.eye(total.size)
         self._inverse = np.linalg.inv(scatter + sphere)
