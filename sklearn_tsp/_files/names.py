@@ -11,6 +11,7 @@ import numpy as np
 from sklearn_tsp._files.notes import note
 
 MISSING = {"NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "<NA>", "?"}
+NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 
 _MAX_MERGES_NOTED = 5
 _WHOLE_FLOAT = re.compile(r"-?\d+\.0")  # As pandas writes a column of whole numbers with a gap.

@@ -9,6 +9,7 @@ from itertools import islice
 from typing import IO, Any, NamedTuple
 
 from sklearn_tsp._files.encodings import TextFile
+from sklearn_tsp._files.names import NUMBER
 from sklearn_tsp._files.rows import Output, Row, Table, as_text
 
 _SEPARATORS = "\t;,|"
@@ -16,7 +17,6 @@ _SPELLED_SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " "}
 _EXCELS_HINT = re.compile(r'"?sep=(.)"?[\r\n]*')
 _ROW_OF_NUMBERS = re.compile(r" *(\S+( +[\d.]+)+|\d+ \S+)\s*")  # The second is `uniq -c`'s.
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _MAX_CELL = 10**8
 _LINES_TO_GUESS_FROM = 1000
 
@@ -79,7 +79,7 @@ def write(output: Output, file: IO[bytes], *, separator: str, verbatim: bool) ->
 
 def _as_harmless_text(cell: Any) -> str:
     text = as_text(cell)
-    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+    return f"'{text}" if _FORMULA.match(text) and not NUMBER.fullmatch(text) else text
 
 
 def _guess_separator(head: list[str]) -> str:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from sklearn_tsp._files.names import MISSING
+from sklearn_tsp._files.names import MISSING, NUMBER
 from sklearn_tsp._files.notes import note
 
 _WORDS = dict.fromkeys(["", "false", "no", "n", "f", "absent", "-", "–", "—", "."], 0.0)
@@ -12,7 +12,6 @@ _WORDS |= dict.fromkeys(["true", "yes", "y", "t", "present", "x", "+", "✓"], 1
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ’])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
 _DOUBTFUL = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _DECIMAL = re.compile(r"[-+]?\d*([.,])\d+([eE][-+]?\d+)?")
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 
 
 def to_numbers(cells: np.ndarray) -> np.ndarray:
@@ -45,4 +44,4 @@ def _value(cell: str, decimal_marks: set[str]) -> float:
     grouped = _GROUPED.fullmatch(cell)
     if grouped and not (_DOUBTFUL.fullmatch(cell) and grouped[1] in decimal_marks):
         cell = cell.replace(grouped[1], "")
-    return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else np.inf
+    return float(cell.replace(",", ".")) if NUMBER.fullmatch(cell) else np.inf
