@@ -36,15 +36,13 @@ def score(judged: Judged) -> dict[str, Any]:
     else:
         is_predicted = proba >= judged.threshold
         is_predicted[:, len(judged.classes) :] = False
-        overall = _overall_of_several_labels(is_true, is_predicted) | {
-            "threshold": judged.threshold
-        }
+        overall = _overall_of_several_labels(is_true, is_predicted)
+        overall["threshold"] = judged.threshold
         belief = np.where(is_true, proba, 1 - proba).min(axis=1)
     # A label that the model lacks says nothing against the row.
-    is_doubted = (is_true != is_predicted).any(axis=1) & ~is_true[:, len(judged.classes) :].any(
-        axis=1
-    )
-    doubted = np.flatnonzero(is_doubted)
+    has_unseen = is_true[:, len(judged.classes) :].any(axis=1)
+    is_mistaken = (is_true != is_predicted).any(axis=1)
+    doubted = np.flatnonzero(is_mistaken & ~has_unseen)
     doubted = doubted[np.argsort(belief[doubted], kind="stable")[:_N_DOUBTS]]
     return {
         "n_texts": len(judged.documents),

@@ -69,9 +69,8 @@ class NewTraitsDistribution:
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
         largest = np.max(self._components.support()[1], axis=-1)
         quantile = np.where(level > 0, np.abs(high), 0)
-        return np.where((level == 1) & (self.mean() > 0), largest, np.minimum(quantile, largest))[
-            ()
-        ]
+        is_top = (level == 1) & (self.mean() > 0)
+        return np.where(is_top, largest, np.minimum(quantile, largest))[()]
 
     def median(self) -> Real:
         """Return the median."""
