@@ -11,7 +11,19 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp import TraitMultiLabelClassifier
+from sklearn_tsp import (
+    TraitMultiLabelClassifier,
+    TraitNaiveBayes,
+    TraitNaiveBayesCV,
+    TraitTextClassifier,
+)
+
+_OUR_CLASSIFIERS = (
+    TraitMultiLabelClassifier,
+    TraitNaiveBayes,
+    TraitNaiveBayesCV,
+    TraitTextClassifier,
+)
 
 
 def add_model_arguments(parser: ArgumentParser) -> None:
@@ -53,6 +65,21 @@ def load_model(options: Namespace) -> Any:
             raise ValueError(f"{options.model} has no encoder. Leave --encoder out.")
         model.set_params(encoder=options.encoder)
     return model
+
+
+def probabilities(model: Any, texts: list[str]) -> np.ndarray:
+    """Return `predict_proba`, from which the verbs take a model's answers."""
+    proba = model.predict_proba(texts)
+    if isinstance(last_step(model), _OUR_CLASSIFIERS):
+        return proba
+    is_predicted = model.predict(texts)[:, None] == model.classes_
+    if not np.allclose(proba[is_predicted], proba.max(axis=1)):
+        raise ValueError(
+            f"the model's {type(last_step(model)).__name__} does not always predict its likeliest "
+            "class, so the command would misreport it. Use the model in Python, or save it with "
+            "no threshold of its own."
+        )
+    return proba
 
 
 def text_columns_of(model: Any) -> list[str]:

@@ -14,6 +14,7 @@ from sklearn_tsp._command.models import (
     gives_several_labels,
     last_step,
     load_model,
+    probabilities,
     text_columns_of,
 )
 from sklearn_tsp._files.notes import note
@@ -101,7 +102,7 @@ class _Labeller:
     def _answers(self, texts: list[str]) -> Iterator[tuple]:
         if not texts:
             return iter([])
-        proba = self.model.predict_proba(texts)
+        proba = probabilities(self.model, texts)
         choose = self._likely_labels if gives_several_labels(self.model) else self._best_label
         return zip(*choose(proba), self._novelty(texts), strict=True)
 

@@ -11,6 +11,7 @@ from sklearn_tsp._command.models import (
     gives_several_labels,
     last_step,
     load_model,
+    probabilities,
     text_columns_of,
 )
 from sklearn_tsp._command.report import show_report
@@ -68,7 +69,7 @@ def judge(model: Any, documents: list[Document]) -> Judged:
     for number, document in enumerate(counting(documents, "Texts tested"), 1):
         batch.append(document.text)
         if len(batch) == _BATCH or number == len(documents):
-            proba.append(model.predict_proba(batch))
+            proba.append(probabilities(model, batch))
             batch = []
     return Judged(respelled, names, np.vstack(proba), getattr(last_step(model), "threshold_", None))
 
