@@ -5,7 +5,7 @@ then a vector's projection on the direction of the class's mean. The mean's own 
 since with few documents it is mostly noise, and would handicap the smallest classes.
 
 Leaving a group out moves its class's mean, and changes the covariance by rank one, so Sherman and
-Morrison's formula gives all its scores. The centre and the scale are held fixed.
+Morrison's formula gives all its scores. The scale is held fixed.
 """
 
 from typing import NamedTuple
@@ -21,9 +21,13 @@ from sklearn_tsp._learning.vectors import (
     second_moment,
     unit_columns,
 )
-from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.arrays import Array, row_products
 
 _TINY = 1e-12
+# How far the centre follows a mean from which a group is left out. If it stays, the group's part
+# in it gives the label away. If it follows fully, that mean's greater noise handicaps the true
+# class. Both show only with a few tiny classes, and about cancel at one half.
+_CENTRE_FOLLOWS = 0.5
 
 
 class Moments(NamedTuple):
@@ -52,7 +56,8 @@ class GaussianClasses(VectorModel):
 
     # An encoder's dimensions are far from independent, so the raw scores are much too sure. This
     # suits classes of one example, from which no better one can be learned.
-    starting_temperature = 0.05
+    starting_temperature = 0.07
+    temperature_ridge = 3000.0  # With less, the luck of a few texts can switch a good encoder off.
 
     def __init__(
         self, grouped: GroupedSample, vectors: Array, unsampled: VectorSums | None
@@ -99,26 +104,37 @@ class GaussianClasses(VectorModel):
         remaining = class_weight - own.weight
         is_alone = remaining < 1e-6
         shift = np.where(is_alone, 0, own.weight / np.maximum(remaining, 1e-6))
-        residual_squares = np.einsum("nd,nd->n", residual, residual)
-        x_on_residual = np.einsum("nd,nd->n", x, residual)
 
-        # The own class's mean moves by -shift · residual.
-        x_on_means, residual_on_means = x @ means.T, residual @ means.T
-        mean_squares = np.tile((means**2).sum(axis=1), (len(x), 1))
-        mean_squares[own_cells] += shift * (
-            shift * residual_squares - 2 * residual_on_means[own_cells]
-        )
-        x_on_means[own_cells] -= shift * x_on_residual
-        residual_on_means[own_cells] -= shift * residual_squares
+        # The own class's mean moves by -shift · residual, and draws the centre after it.
+        centre_shift = _CENTRE_FOLLOWS * shift[:, None] / len(means)
+        x += (centre_shift * residual).astype(x.dtype)
+        moves = np.repeat(centre_shift, len(means), axis=1)  # Seen from the centre, in residuals.
+        moves[own_cells] -= shift
 
-        # The whitened precision becomes I + gain · residual residualᵀ.
-        lost = shift * class_weight / self._n_in_covariance
-        gain = (lost / np.maximum(1 - lost * residual_squares, 0.01))[:, None]
-        x_on_means += gain * x_on_residual[:, None] * residual_on_means
-        mean_squares += gain * residual_on_means**2
-        scores = self._scale * x_on_means / np.sqrt(np.maximum(mean_squares, _TINY))
+        lost = (shift * class_weight / self._n_in_covariance)[:, None]
+        scores = self._scale * _projections(x, residual, means, moves, lost)
         scores[own_cells] *= ~is_alone  # Nothing is left of its class.
         return scores
+
+
+def _projections(x: Array, residual: Array, means: Array, moves: Array, lost: Array) -> Array:
+    """Return rows × classes: each whitened vector's projection on the direction of each mean.
+
+    For each row, the means have moved by `moves` times its residual, and the covariance has `lost`
+    that multiple of the residual's outer product.
+    """
+    residual_squares = row_products(residual, residual)
+    x_on_residual = row_products(x, residual)
+    x_on_means = x @ means.T + moves * x_on_residual
+    residual_on_old_means = residual @ means.T
+    residual_on_means = residual_on_old_means + moves * residual_squares
+    mean_squares = (means**2).sum(axis=1) + moves * (residual_on_old_means + residual_on_means)
+
+    # The whitened precision becomes I + gain · residual residualᵀ.
+    gain = lost / np.maximum(1 - lost * residual_squares, 0.01)
+    x_on_means += gain * x_on_residual * residual_on_means
+    mean_squares += gain * residual_on_means**2
+    return x_on_means / np.sqrt(np.maximum(mean_squares, _TINY))
 
 
 def _whitening(moments: Moments, centre: Array) -> tuple[Array, float]:

@@ -83,6 +83,7 @@ class VectorModel(ABC):
     """
 
     starting_temperature: ClassVar[float]  # The factor on the scores before any learning.
+    temperature_ridge: ClassVar[float]  # How firmly learning is held to that.
     coefficients: Array
     intercept: Array
     centres: Array

@@ -141,3 +141,8 @@ def blocks(costs: Array, budget: float) -> Iterator[slice]:
         stop = max(stop, start + 1)
         yield slice(start, stop)
         start = stop
+
+
+def row_products(left: Array, right: Array) -> Array:
+    """Return a column that holds the inner product of each row of two tables."""
+    return np.einsum("nk,nk->n", left, right)[:, None]

@@ -25,19 +25,20 @@ def test_left_out_scores(seed, class_size):
         residuals = (vectors - means[codes])[rows]
         return means, residuals.T @ residuals
 
-    # The centre, the sphere and the scale are those of all the rows.
+    # The sphere and the scale are those of all the rows.
     means, scatter = moments(codes >= 0)
     centre, freedom = means.mean(axis=0), codes.size - 3
     variance = (np.trace(scatter) + ((means - centre) ** 2).sum() / 3) / (freedom + 1)
 
-    def lengths_and_precision(means, scatter):
+    def lengths_and_precision(directions, scatter):
         covariance = (scatter + 3 * variance * np.eye(n_dimensions)) / (freedom + 3 * n_dimensions)
         precision = np.linalg.inv(covariance)
-        return np.sqrt(np.diag((means - centre) @ precision @ (means - centre).T)), precision
+        return np.sqrt(np.diag(directions @ precision @ directions.T)), precision
 
-    scale = np.sqrt(np.mean(lengths_and_precision(means, scatter)[0] ** 2))
+    scale = np.sqrt(np.mean(lengths_and_precision(means - centre, scatter)[0] ** 2))
     for row, vector in enumerate(vectors):
         means, scatter = moments(np.arange(codes.size) != row)
-        lengths, precision = lengths_and_precision(means, scatter)
-        expected = scale * (means - centre) @ precision @ (vector - centre) / lengths
+        halfway = (centre + means.mean(axis=0)) / 2
+        lengths, precision = lengths_and_precision(means - halfway, scatter)
+        expected = scale * (means - halfway) @ precision @ (vector - halfway) / lengths
         assert_allclose(scores[:, row], expected, atol=1e-8)

@@ -28,6 +28,7 @@ class RidgeLabels(VectorModel):
     """The model of a sample's vectors, and of the sums outside it: in all, and by label."""
 
     starting_temperature = 1.0
+    temperature_ridge = 1.0
 
     def __init__(
         self,

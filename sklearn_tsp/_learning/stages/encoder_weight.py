@@ -7,7 +7,6 @@ from sklearn_tsp._learning.solvers import newton
 from sklearn_tsp._learning.vectors import VectorModel
 from sklearn_tsp._utils.arrays import Array
 
-_TEMPERATURE_RIDGE = 1.0
 _STARTING_WEIGHT = 0.5
 _RIDGE = 10.0
 _MAX_ROWS = 4000  # Plenty for three numbers.
@@ -23,7 +22,7 @@ def fit_encoder_weight(
     scores = np.stack([ngrams.scores, encoder.score_sampled(ngrams.rows)])
     columns = _evenly_spaced(ngrams.rows.size, _MAX_ROWS)
     documents, tempered = ngrams.take(columns), scores.take(columns, axis=2)
-    temperature = _fit_weights(documents, tempered[1:], start, _TEMPERATURE_RIDGE)
+    temperature = _fit_weights(documents, tempered[1:], start, encoder.temperature_ridge)
     tempered[1] *= temperature
     weights = _fit_weights(documents, tempered, _STARTING_WEIGHT, _RIDGE)
     weights[1:] *= temperature

@@ -26,9 +26,9 @@ def other_meaning(documents):
     return meaning(documents)[:, ::-1]
 
 
-def noise(documents):
+def noise(documents, width=24):
     seeds = (list(text.encode()) for text in documents)
-    return np.array([np.random.default_rng(seed).normal(size=24) for seed in seeds])
+    return np.array([np.random.default_rng(seed).normal(size=width) for seed in seeds])
 
 
 class Recorder:
@@ -61,6 +61,16 @@ def test_left_out_figures_hold_on_new_texts(max_samples):
     assert abs(log_loss(y, left_out) - log_loss(Y_NEW, new)) < 0.06
     assert abs(model.loo_accuracy_ - model.score(NEW, Y_NEW)) < 0.06
     assert 0.01 < np.mean(model.predict_novelty(NEW) > 0.95) < 0.12
+
+
+@pytest.mark.parametrize("class_size", [2, 3])
+def test_two_tiny_classes_of_noise_do_not_look_learnable(class_size):
+    def wide_noise(documents):
+        return noise(documents, 200)
+
+    model, labels = TraitTextClassifier(encoder=wide_noise), [0, 1] * class_size
+    samples = np.reshape(NEW[: 40 * class_size], (20, -1))
+    assert np.mean([model.fit(sample, labels).loo_accuracy_ for sample in samples]) < 0.65
 
 
 def test_a_weight_is_a_repeat():
