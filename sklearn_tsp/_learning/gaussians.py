@@ -2,7 +2,8 @@
 
 Vectors are whitened by that covariance, about the mean of the classes' means. A class's score is
 then a vector's projection on the direction of the class's mean. The mean's own length is left out,
-since with few documents it is mostly noise, and would handicap the smallest classes.
+since with few documents it is mostly noise, and would handicap the smallest classes. The scores are
+then smoothed; see `smoothing.py`.
 
 Leaving a group out moves its class's mean, and changes the covariance by rank one, so Sherman and
 Morrison's formula gives all its scores. The scale is held fixed.
@@ -14,6 +15,7 @@ import numpy as np
 
 from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._learning.documents import GroupedSample, weight_of_a_group
+from sklearn_tsp._learning.smoothing import Smoothing
 from sklearn_tsp._learning.vectors import (
     SHRINKAGE,
     VectorModel,
@@ -81,7 +83,9 @@ class GaussianClasses(VectorModel):
         self._white_means = (moments.means - self._centre) @ self._whitening
         self._scale = np.sqrt((self._white_means**2).sum(axis=1).mean())
 
-        self.coefficients = self._scale * self._whitening @ unit_columns(self._white_means.T)
+        self._directions = unit_columns(self._white_means.T)
+        self._smoothing = Smoothing(self._directions)
+        self.coefficients = self._scale * self._whitening @ self._smoothing.apply(self._directions)
         self.intercept = -self._centre @ self.coefficients
         self.centres = unit_columns(moments.means.T)
 
@@ -114,7 +118,10 @@ class GaussianClasses(VectorModel):
         lost = (shift * class_weight / self._n_in_covariance)[:, None]
         scores = self._scale * _projections(x, residual, means, moves, lost)
         scores[own_cells] *= ~is_alone  # Nothing is left of its class.
-        return scores
+
+        moved_means = (means[own.codes] - shift[:, None] * residual) * ~is_alone[:, None]
+        cosines = unit_columns(moved_means.T).T @ self._directions
+        return self._smoothing.apply_after_turning(scores, own.codes, cosines)
 
 
 def _projections(x: Array, residual: Array, means: Array, moves: Array, lost: Array) -> Array:

@@ -9,7 +9,9 @@ from scipy.sparse import csr_array
 from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._learning.documents import GroupedSample
 from sklearn_tsp._learning.gaussians import GaussianClasses
+from sklearn_tsp._learning.smoothing import Smoothing
 from sklearn_tsp._learning.table import CountTable
+from sklearn_tsp._learning.vectors import unit_columns
 
 
 @given(st.integers(0, 99), st.integers(2, 9))
@@ -35,10 +37,14 @@ def test_left_out_scores(seed, class_size):
         precision = np.linalg.inv(covariance)
         return np.sqrt(np.diag(directions @ precision @ directions.T)), precision
 
-    scale = np.sqrt(np.mean(lengths_and_precision(means - centre, scatter)[0] ** 2))
+    all_lengths, all_precision = lengths_and_precision(means - centre, scatter)
+    scale = np.sqrt(np.mean(all_lengths**2))
     for row, vector in enumerate(vectors):
         means, scatter = moments(np.arange(codes.size) != row)
         halfway = (centre + means.mean(axis=0)) / 2
         lengths, precision = lengths_and_precision(means - halfway, scatter)
-        expected = scale * (means - halfway) @ precision @ (vector - halfway) / lengths
-        assert_allclose(scores[:, row], expected, atol=1e-8)
+        projections = scale * (means - halfway) @ precision @ (vector - halfway) / lengths
+
+        # The smoothing sees the moved mean, in the whitening of all the rows.
+        directions = unit_columns(np.linalg.cholesky(all_precision).T @ (means - centre).T)
+        assert_allclose(scores[:, row], Smoothing(directions).apply(projections), atol=1e-8)
