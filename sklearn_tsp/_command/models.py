@@ -61,7 +61,7 @@ def load_model(options: Namespace) -> Any:
         )
     check_is_fitted(model)
     if options.encoder:
-        if getattr(model, "encoder", None) is None:
+        if not has_encoder(model):
             raise ValueError(f"{options.model} has no encoder. Leave --encoder out.")
         model.set_params(encoder=options.encoder)
     return model
@@ -90,6 +90,11 @@ def text_columns_of(model: Any) -> list[str]:
 def gives_several_labels(model: Any) -> bool:
     """Tell whether a model gives a text any number of labels."""
     return isinstance(last_step(model), TraitMultiLabelClassifier)
+
+
+def has_encoder(model: Any) -> bool:
+    """Tell whether a model is one of ours, with an encoder."""
+    return isinstance(model, _OUR_CLASSIFIERS) and getattr(model, "encoder", None) is not None
 
 
 def last_step(model: Any) -> Any:

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_tsp._command.encoding import RememberingEncoder
 from sklearn_tsp._command.models import (
     add_model_arguments,
     gives_several_labels,
+    has_encoder,
     last_step,
     load_model,
     probabilities,
@@ -67,7 +69,10 @@ class _Labeller:
     """Adds three cells to each row, and keeps count of what it has seen."""
 
     def __init__(self, model: Any) -> None:
-        self.model = model
+        self.model, self._encoder = model, None
+        if has_encoder(model):
+            self._encoder = RememberingEncoder(model.encoder)
+            model.set_params(encoder=self._encoder)
         self._has_novelty = _has_novelty(model)
         self._n_rows = self._n_blank = self._n_novel = 0
 
@@ -104,7 +109,10 @@ class _Labeller:
             return iter([])
         proba = probabilities(self.model, texts)
         choose = self._likely_labels if gives_several_labels(self.model) else self._best_label
-        return zip(*choose(proba), self._novelty(texts), strict=True)
+        novelty = self._novelty(texts)
+        if self._encoder:
+            self._encoder.forget()
+        return zip(*choose(proba), novelty, strict=True)
 
     def _best_label(self, proba: np.ndarray) -> tuple[list, list]:
         labels = self.model.classes_[proba.argmax(axis=1)]

@@ -9,6 +9,7 @@ from typing import Any
 from sklearn.base import clone
 
 from sklearn_tsp import TraitMultiLabelClassifier, TraitTextClassifier
+from sklearn_tsp._command.encoding import RememberingEncoder
 from sklearn_tsp._command.models import gives_several_labels, save_model
 from sklearn_tsp._command.report import show_report
 from sklearn_tsp._command.scoring import Judged, score
@@ -42,7 +43,8 @@ def run(options: Namespace) -> None:
         _check_classes(corpus)
         model = _fit(_new_model(corpus, options.encoder), corpus.documents)
         title, judged = _evaluate(model, corpus)
-        save_model(model.set_params(verbose=False, n_jobs=None), corpus.text_columns, file)
+        model.set_params(encoder=options.encoder or None, verbose=False, n_jobs=None)
+        save_model(model, corpus.text_columns, file)
     n_fitted = len(corpus.documents)
     note(f"Saved a {type(model).__name__}, fitted on all {n_fitted:,} texts, as {options.output}.")
     about = {
@@ -69,7 +71,8 @@ def _check_classes(corpus: Corpus) -> None:
 
 def _new_model(corpus: Corpus, encoder: str | None) -> Any:
     kind = TraitMultiLabelClassifier if corpus.has_several_labels else TraitTextClassifier
-    return kind(encoder=encoder, n_jobs=-1, verbose=sys.stderr.isatty())
+    remembering = RememberingEncoder(encoder) if encoder else None
+    return kind(encoder=remembering, n_jobs=-1, verbose=sys.stderr.isatty())
 
 
 def _texts_and_labels(model: Any, documents: list[Document]) -> tuple[list[str], list]:

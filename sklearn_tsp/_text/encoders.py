@@ -35,7 +35,7 @@ class Encoder:
         lengths = np.fromiter(map(len, texts), np.int64, len(texts))
         costs = np.maximum(lengths, _MAX_BATCH_CHARACTERS // _MAX_BATCH_TEXTS)
         for rows in blocks(costs, _MAX_BATCH_CHARACTERS):
-            vectors = self._unit_vectors(texts[rows])
+            vectors = self.unit_vectors(texts[rows])
             if vectors.shape[1] != width:
                 raise ValueError(
                     f"The encoder gave vectors of shape {vectors.shape}, but other texts got "
@@ -45,9 +45,10 @@ class Encoder:
 
     def probe(self) -> Array:
         """Return the vectors of some fixed sentences."""
-        return self._unit_vectors(list(_PROBES))
+        return self.unit_vectors(list(_PROBES))
 
-    def _unit_vectors(self, texts: list[str]) -> Array:
+    def unit_vectors(self, texts: list[str]) -> Array:
+        """Return the vectors of one batch."""
         vectors = _check_vectors(self._function(texts), len(texts))
         norms = np.linalg.norm(vectors, axis=1, keepdims=True)
         return (vectors / np.where(norms > 0, norms, 1)).astype(np.float32)

@@ -1,7 +1,10 @@
 """The reports of `train` and `test`, against scikit-learn's metrics."""
 
+import csv
 import json
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import joblib
 import numpy as np
@@ -17,6 +20,7 @@ from sklearn.preprocessing import MultiLabelBinarizer
 from support import meaning, tagged_texts, texts
 
 from sklearn_tsp import TraitMultiLabelClassifier, TraitNaiveBayes, TraitTextClassifier
+from sklearn_tsp._text import encoders
 from sklearn_tsp.inspection import loo_predict_proba
 
 TEXTS, CODES = texts(180, 3, contrast=0.8)
@@ -133,6 +137,28 @@ def test_a_model_with_an_encoder(command):
     joblib.dump(model, "model")
     report = json.loads(command("test", "model", write(Path("a.csv"), ROWS[60:]), "--json").out)
     assert report["accuracy"] == pytest.approx(model.score(TEXTS[60:], LABELS[60:]))
+
+
+def test_each_verb_encodes_a_text_once_and_the_model_keeps_the_name(command, monkeypatch):
+    encoded = []
+
+    def encode(texts, show_progress_bar):
+        encoded.extend(texts)
+        return meaning(texts)
+
+    loaded = SimpleNamespace(max_seq_length=99, encode=encode)
+    monkeypatch.setitem(sys.modules, "sentence_transformers", SimpleNamespace())
+    monkeypatch.setattr(encoders, "_load_model", lambda name: loaded)
+    write(Path("a.csv"), [HEADER, *ROWS])
+    for verb in ["train", "a.csv", "-o", "m", "--encoder", "stand-in"], ["predict", "m", "a.csv"]:
+        encoded.clear()
+        output = command(*verb).out
+        assert sorted(text for text in encoded if text in TEXTS) == sorted(set(TEXTS))
+
+    assert joblib.load("m").encoder == "stand-in"
+    expected = TraitTextClassifier(encoder=meaning).fit(TEXTS, LABELS).predict_proba(TEXTS)
+    found = [float(row["probability"]) for row in csv.DictReader(output.splitlines())]
+    assert found == pytest.approx(expected.max(axis=1), abs=1e-4)
 
 
 def test_a_failed_training_leaves_the_old_model(command, tmp_path):
