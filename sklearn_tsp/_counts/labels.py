@@ -99,7 +99,7 @@ def check_one_label_each(y: Any) -> None:
 
 def is_collection(value: Any) -> bool:
     """Tell whether a value holds several others. A string does not."""
-    return isinstance(value, list | tuple | Set) or getattr(value, "ndim", 0) > 0
+    return isinstance(value, list | tuple | Set) or len(getattr(value, "shape", ())) > 0
 
 
 def check_not_missing(y: Any, name: str = "y") -> None:

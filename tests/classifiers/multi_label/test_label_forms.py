@@ -64,6 +64,14 @@ def test_a_frame_keeps_its_order_of_columns_and_the_index_of_the_texts():
     assert model.score(TEXTS, y[NAMES]) == model.score(TEXTS, y)
 
 
+def test_a_polars_column_of_lists():
+    y = pytest.importorskip("polars").Series(LABELS)
+    model = TraitMultiLabelClassifier().fit(TEXTS, y)
+    assert model.predict(TEXTS) == MODEL.predict(TEXTS)
+    with pytest.raises(ValueError, match="TraitMultiLabelClassifier"):
+        TraitTextClassifier().fit(TEXTS, y)
+
+
 def test_a_label_that_the_model_lacks_is_a_miss():
     predicted = MODEL.predict(TEXTS)
     n = sum(map(len, predicted))
