@@ -189,6 +189,15 @@ def test_a_name_is_not_taken_for_the_text(documents):
     assert [document.text for document in found] == [*DOCUMENTS] * 3
 
 
+def test_an_object_that_holds_the_label_is_not_taken_for_the_text(read):
+    records = [{"data": {"text": text, "batch": label}, "label": label} for text, label in ROWS]
+    with pytest.raises(ValueError, match="'data' holds JSON objects") as error:
+        read(json.dumps(records).encode())
+    whole = read(json.dumps(records).encode(), *advice(str(error.value), "--text-column"))
+    assert [json.loads(text) for text in whole[0]] == [record["data"] for record in records]
+    assert read(pd.json_normalize(records).to_csv(index=False).encode())[0] == DOCUMENTS
+
+
 def test_a_title_beside_a_body_is_not_dropped(documents):
     content = [["title", "body", "label"], *([f"Re {n}", *row] for n, row in enumerate(ROWS))]
     with pytest.raises(ValueError, match="--text-column"):

@@ -10,6 +10,7 @@ from sklearn_tsp._files.texts.labels import holds_marks
 
 _SPLIT = re.compile(r"(?:.*[-_ ])?(train|test|val|dev)(?:ing|id|idation)?", re.IGNORECASE)
 _UNSPACED = re.compile("[\u0e00-\u0fff\u1000-\u109f\u1780-\u17ff\u3040-\u9fff]{2}")
+_RECORD = re.compile(r'(\[ ?)?\{ ?"[^"]*" ?:')
 _MIN_WORDS = 3  # In the mean cell of prose. A name or a date has fewer.
 _MIN_FILLED = 0.05  # A column with fewer of its cells filled holds only remarks.
 _CELLS_TO_MEASURE = 1000
@@ -82,7 +83,20 @@ def guess_text_column(body: Body, taken: Collection[int | None]) -> list[int]:
     if len(candidates) != 1:
         advice = "Choose one or several with --text-column."
         raise ValueError(f"the texts {_whereabouts(body, candidates)}. {advice}")
+    _check_not_nested(body, candidates[0])
     return candidates
+
+
+def _check_not_nested(body: Body, position: int) -> None:
+    """Refuse to guess a column of records, whose other fields may give the label away."""
+    cells = [cell for cell in body.column(position) if cell]
+    if sum(bool(_RECORD.match(cell)) for cell in cells) > len(cells) / 2:
+        name = body.names[position] or str(position + 1)
+        raise ValueError(
+            f"the column {name!r} holds JSON objects, not plain texts. Give the text a column of "
+            "its own, as pandas.json_normalize does; to read every field as text, pass "
+            f"--text-column {as_arguments([name])}"
+        )
 
 
 def guess_label_columns(body: Body, taken: Collection[int | None], known: list[str]) -> list[int]:
