@@ -285,3 +285,16 @@ def test_a_column_of_totals_for_each_site(read):
     with pytest.raises(ValueError, match="--count-column"):
         read(content)
     assert_array_equal(read(content, "--count-column", "south").frequencies, totals[:, 1])
+
+
+def test_finds_with_no_header_keep_their_first_row(read):
+    found = read([row[:2] for row in FINDS], "--trait-column", "2")
+    assert found.X.nnz == len(FINDS)
+    individuals = read(b"oak\nelm\noak\nash\noak\n", "--layout", "totals", "--trait-column", "1")
+    assert_array_equal(individuals.frequencies, [3, 1, 1])
+
+
+def test_joined_files_of_finds_keep_their_header(read):
+    header, rows = ["where", "what"], [row[:2] for row in FINDS]
+    found = read([header, *rows[:9], header, *rows[9:]], "--trait-column", "what")
+    assert found.X.nnz == len(FINDS)

@@ -15,13 +15,20 @@ def split_header(grid: Grid, values: np.ndarray) -> tuple[list[str] | None, Grid
     """Return the columns' names, if the table has any, and the rows of data."""
     header = 0 if grid.is_named else _find_header(grid.cells, values)
     if header is None:
-        has_number = ((grid.cells != "") & ~np.isinf(values)).any(axis=1)
-        return None, grid.rows(slice(has_number.argmax(), None))
+        return None, grid.rows(slice(_first_row_of_data(grid.cells, values), None))
     names, body = grid.cells[header].tolist(), grid.below(header)
     # R writes no name over its rows' names.
     if body.lines.size and grid.widths[header] + 1 == body.widths.min() == len(names):
         names = ["", *names[:-1]]
     return names, body
+
+
+def _first_row_of_data(cells: np.ndarray, values: np.ndarray) -> int:
+    """Skip the titles above a table with no header. A table of words has a cell in each column."""
+    is_filled = cells != ""
+    has_number = (is_filled & ~np.isinf(values)).any(axis=1)
+    is_data = has_number if has_number.mean() >= 0.5 else has_number | is_filled.all(axis=1)
+    return int(is_data.argmax())
 
 
 def _find_header(cells: np.ndarray, values: np.ndarray) -> int | None:
@@ -35,12 +42,23 @@ def _find_header(cells: np.ndarray, values: np.ndarray) -> int | None:
     top = int(full_rows[0])
     is_numeric = (filled & ~is_text).sum(axis=0) >= np.maximum(is_text.sum(axis=0) - 1, 1)
     if not is_numeric.any():
-        return top
+        return None if _starts_with_a_find(cells[top:]) else top
     searched = slice(_ROWS_TO_SEARCH), is_numeric
     has_names = _has_names(cells[searched], is_text[searched])
     if has_names[full_rows].any():
         return _best_of_several(cells, has_names, full_rows[has_names[full_rows]][0])
     return top if _numbers_are_names(cells[top:], values[top:]) else None
+
+
+def _starts_with_a_find(cells: np.ndarray) -> bool:
+    """Tell whether a table of words has no header, as a cell of its first row recurs below it."""
+    words = list(map(as_words, cells[0]))
+    if any(map(SAMPLE.fullmatch, words)) or any(map(TRAIT.fullmatch, words)):
+        return False
+    is_same = cells[1:] == cells[0]
+    if cells.shape[1] > 1:
+        is_same = is_same[~is_same.all(axis=1)]  # Joined files repeat their whole header.
+    return bool((is_same & (cells[0] != "")).any())
 
 
 def _has_names(cells: np.ndarray, is_text: np.ndarray) -> np.ndarray:
