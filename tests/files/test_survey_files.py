@@ -298,3 +298,14 @@ def test_joined_files_of_finds_keep_their_header(read):
     header, rows = ["where", "what"], [row[:2] for row in FINDS]
     found = read([header, *rows[:9], header, *rows[9:]], "--trait-column", "what")
     assert found.X.nnz == len(FINDS)
+
+
+@pytest.mark.parametrize("header", [[], [["i", "j", "v"]]], ids=["bare", "named"])
+def test_finds_that_are_all_numbers_are_not_three_traits(read, header):
+    counts = survey()
+    content = [*header, *np.column_stack([np.argwhere(counts) + 1, counts[counts > 0]]).tolist()]
+    with pytest.raises(ValueError, match="--sample-column and --trait-column"):
+        read(content)
+    found = read(content, "--sample-column", "1", "--trait-column", "2").X
+    assert_array_equal(found.sum(axis=1), counts.sum(axis=1))
+    assert sorted(found.sum(axis=0)) == sorted(counts.sum(axis=0))

@@ -11,6 +11,8 @@ from sklearn_tsp._files.surveys.survey import Survey, split_samples
 from sklearn_tsp._files.surveys.table import SurveyTable
 
 _MIN_COLUMNS_OF_WORDS = 1000  # Among so many columns, one called "total" may count that word.
+_MAX_COLUMNS_OF_A_FIND = 3  # A sample, a trait and a count.
+_MIN_FINDS = 20
 
 
 def read_wide(table: SurveyTable, layout: str | None) -> dict[str, Survey]:
@@ -20,6 +22,7 @@ def read_wide(table: SurveyTable, layout: str | None) -> dict[str, Survey]:
     columns, counts = columns_of_counts(table)
     if layout is None:
         check_samples_are_rows(table, columns, counts)
+        _check_not_coded_finds(counts)
     _check_no_measurements(table, columns, counts)
     X = add_up_namesakes(table, columns, counts)
     is_transposed = layout == "traits-in-rows"
@@ -60,6 +63,17 @@ def add_up_namesakes(table: SurveyTable, columns: list[int], counts: np.ndarray)
         note(f"Added up {merged.size - n_names} column(s) that repeat a name.")
     rows, entries = np.nonzero(counts)
     return csr_array((counts[rows, entries], (rows, merged[entries])), shape=(len(counts), n_names))
+
+
+def _check_not_coded_finds(counts: np.ndarray) -> None:
+    """Refuse a long, thin table, whose numbers may be those of a sample and of a trait."""
+    n_rows, n_columns = counts.shape
+    if n_columns <= _MAX_COLUMNS_OF_A_FIND and n_rows >= _MIN_FINDS:
+        raise ValueError(
+            f"{n_rows:,} rows with only {n_columns} columns of numbers may be a list of finds. If "
+            "so, name its --sample-column and --trait-column. If the columns are the traits, pass "
+            "--layout samples-in-rows."
+        )
 
 
 def _check_no_spoiled_counts(table: SurveyTable) -> None:
