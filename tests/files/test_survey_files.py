@@ -309,3 +309,12 @@ def test_finds_that_are_all_numbers_are_not_three_traits(read, header):
     found = read(content, "--sample-column", "1", "--trait-column", "2").X
     assert_array_equal(found.sum(axis=1), counts.sum(axis=1))
     assert sorted(found.sum(axis=0)) == sorted(counts.sum(axis=0))
+
+
+def test_plots_that_are_numbered_anew_at_each_site(read):
+    rows = ([*divmod(int(site[1:]), 3), name, n] for site, name, n in FINDS)
+    content = [["site", "plot", "species", "count"], *rows]
+    with pytest.raises(ValueError, match="--sample-column") as error:
+        read(content)
+    found = read(content, *advice(str(error.value), "--sample-column")).X
+    assert_array_equal(found.sum(axis=1), COUNTS.sum(axis=1))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._files.names import as_arguments, find_column, number_names
-from sklearn_tsp._files.notes import note
+from sklearn_tsp._files.notes import excerpt, note
 from sklearn_tsp._files.surveys.finds import count_finds, is_darwin_core
 from sklearn_tsp._files.surveys.headings import SAMPLE, TRAIT
 from sklearn_tsp._files.surveys.survey import Survey, split_samples
@@ -28,7 +28,7 @@ def read_long(table: SurveyTable, options: Namespace) -> dict[str, Survey]:
     note(
         f"Read {table.n_rows:,} rows as finds, of the trait in {table.names[trait]!r} in the "
         f"sample in {[table.names[column] for column in samples]}. The first is "
-        f"{cells[0, trait]!r} in {' '.join(cells[0, samples])!r}."
+        f"{excerpt(cells[0, trait])!r} in {excerpt(' '.join(cells[0, samples]))!r}."
     )
     counts = count_finds(table, options, trait, samples)
     X = csr_array((counts, (rows, number_names(cells[:, trait], "trait"))))
@@ -46,6 +46,12 @@ def _choose_columns(table: SurveyTable, options: Namespace) -> tuple[int, list[i
     others = [column for column in table.textual if column != trait]
     if is_darwin_core(table):  # Its other terms say what was found, not where.
         others = []
+    if not given and len(likely) > 1:
+        names = [table.names[column] for column in likely]
+        raise ValueError(
+            f"the sample may be named by any of {names}. If each combination is a sample, "
+            f"pass --sample-column {as_arguments(names)}; if not, name only one."
+        )
     samples = given or [table.one_column("--sample-column", None, likely or others)]
     if trait in samples:
         raise ValueError("--sample-column and --trait-column must differ.")
