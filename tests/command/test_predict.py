@@ -94,6 +94,17 @@ def test_lines_and_folders(command, monkeypatch):
         assert [row[-3] for row in found[1:]] == expected
 
 
+@pytest.mark.parametrize(
+    ("name", "start"), [("new.csv", ["hello", "yes, please"]), ("new.txt", ["yes\tplease"])]
+)
+def test_a_short_line_with_a_separator_is_no_header(command, name, start):
+    lines = [*start, *NEW]
+    Path(name).write_text("\n".join(lines))
+    assert "--separator: none" in command("predict", "model", name, fails=True).err
+    found = rows_of(command("predict", "model", name, "--separator", "none").out)
+    assert [row[0] for row in found[1:]] == lines
+
+
 def test_several_labels(command):
     documents, tags = tagged_texts(100, 4)
     model = TraitMultiLabelClassifier().fit(documents[:70], tags[:70])

@@ -76,6 +76,8 @@ def _find_header(grid: Grid, known_names: Iterable[str]) -> int | None:
     if grid.cells.shape[1] == 1:
         name = as_words(rows[0][0])
         return 0 if len(name.split()) < 3 and TEXT_NAME.fullmatch(name) else None
+    if (grid.widths == 1).mean() > 0.5:  # Lines of prose, of which a few hold the separator.
+        return None
     return _row_of_unknown_names(rows, counts)
 
 
