@@ -105,6 +105,11 @@ def test_a_short_line_with_a_separator_is_no_header(command, name, start):
     assert [row[0] for row in found[1:]] == lines
 
 
+@pytest.mark.parametrize("option", [["--text-column", "text"], ["--separator", ","]])
+def test_standard_input_is_not_a_table(command, option):
+    assert "table's own path" in command("predict", "model", "-", *option, fails=True).err
+
+
 def test_several_labels(command):
     documents, tags = tagged_texts(100, 4)
     model = TraitMultiLabelClassifier().fit(documents[:70], tags[:70])

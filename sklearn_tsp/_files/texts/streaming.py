@@ -41,6 +41,10 @@ class TextStream(NamedTuple):
 def open_texts(path: Path, options: Namespace, remembered: list[str]) -> Iterator[TextStream]:
     """Open a table, a folder, or standard input if the path is `-`."""
     if str(path) == "-":
+        if options.text_column or options.separator not in (None, "none"):
+            raise ValueError(
+                "- reads a text a line, and has no columns. Pass the table's own path."
+            )
         yield TextStream(["text"], [0], _typed_lines(options.encoding))
     elif path.is_dir():
         yield _stream(folders.read(path, options.encoding), options, ["text"])
