@@ -24,6 +24,7 @@ MODELS = {
     "`GammaProcess`": GammaProcess(),
 }
 BASELINES = {"Chao's extrapolation (iNEXT)": chao, "smoothed Good-Toulmin": good_toulmin}
+N_DRIFT_SHUFFLES = 50
 MIN_SAMPLES = 4
 
 
@@ -55,22 +56,30 @@ def trial(X: csr_array, times: int, seed: int) -> Iterator[tuple[str, list[float
         yield name, [abs(method(X[:n], times * n) - truth) / max(truth, 1), np.nan, np.nan, np.nan]
 
 
+def fit_and_watch(X: csr_array) -> tuple[TraitForecaster, bool]:
+    """Return a fitted forecaster, and whether it warned of drift."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        forecaster = TraitForecaster().fit(X)
+    return forecaster, any("drift" in str(warning.message) for warning in caught)
+
+
 def in_own_order(name: str, X: csr_array) -> list[object]:
     """Fit the first half of a survey as it stands, and forecast the second."""
     n, curve = X.shape[0] // 2, accumulation(X)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        forecast = TraitForecaster().fit(X[:n]).predict_new_traits(n)
+    forecaster, is_flagged = fit_and_watch(X[:n])
+    forecast = forecaster.predict_new_traits(n)
     found, (low, high) = curve[2 * n - 1] - curve[n - 1], forecast.interval(0.95)
-    is_flagged = any("drift" in str(warning.message) for warning in caught)
-    band, verdict = f"{low:.0f} to {high:.0f}", "holds" if low <= found <= high else "**misses**"
+    orders = (np.random.default_rng(seed).permutation(n) for seed in range(N_DRIFT_SHUFFLES))
+    n_false_alarms = sum(fit_and_watch(X[order])[1] for order in orders)
     return [
         f"`{name}`",
         f"{forecast.mean():.0f}",
-        band,
+        f"{low:.0f} to {high:.0f}",
         found,
-        verdict,
+        "holds" if low <= found <= high else "**misses**",
         "yes" if is_flagged else "no",
+        f"{n_false_alarms} of {N_DRIFT_SHUFFLES}",
     ]
 
 
@@ -104,7 +113,7 @@ def main() -> None:
         rows.append([name, *errors, *(band if name in MODELS else [""] * 3)])
     header = [f"error at {times}×" for times in args.times]
     print(table(["", *header, "95% band covers", "band's width", "slowest fit"], rows))
-    header = ["", "forecast", "95% band", "found", "the band", "warned of drift"]
+    header = ["", "forecast", "95% band", "found", "the band", "warned of drift", "if shuffled"]
     print(table(header, own_order), end="")
 
 
