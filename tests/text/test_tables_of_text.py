@@ -35,9 +35,12 @@ def test_other_columns_are_refused(X):
         MODEL.predict(X)
 
 
-def test_one_column_may_have_any_name_but_no_company():
+def test_one_column_under_another_name_or_with_company():
     model = TraitTextClassifier().fit(pd.DataFrame({"text": JOINED}), Y)
-    assert_array_equal(model.predict_proba(pd.DataFrame({"other": JOINED})), PROBA)
+    renamed = pd.DataFrame({"other": JOINED})
+    with pytest.warns(UserWarning, match=r"fitted on 'text'.*frame\['other'\]"):
+        assert_array_equal(model.predict_proba(renamed), PROBA)
+    assert_array_equal(model.predict_proba(renamed["other"]), PROBA)
     with pytest.raises(ValueError, match="fitted on one column"):
         model.predict(FRAME)
 

@@ -5,6 +5,8 @@ from typing import Any
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
+from sklearn_tsp._utils.warnings import warn
+
 
 def record_columns(estimator: BaseEstimator, X: Any) -> None:
     """Set `n_features_in_` and `feature_names_in_`, if `X` is a table that has them."""
@@ -21,10 +23,22 @@ def check_columns(estimator: BaseEstimator, X: Any, n_columns: int) -> None:
                 f"X has {n_columns} columns, but the model was fitted on one column of texts. "
                 "Pass that column alone, as in frame['text'], or fit on the same columns."
             )
+        _check_name_of_one_column(estimator, X)
     elif len(getattr(X, "shape", ())) == 2:
         validate_data(estimator, X, reset=False, skip_check_array=True)
     elif getattr(X, "name", None) in list(getattr(estimator, "feature_names_in_", [])):
         raise ValueError(
             f"X is the column {X.name!r} alone, but the model was fitted on several. Pass them "
             f"all, as in frame[{estimator.feature_names_in_.tolist()}]."
+        )
+
+
+def _check_name_of_one_column(estimator: BaseEstimator, X: Any) -> None:
+    """Only warn of another name, as two files often name their one column of texts differently."""
+    fitted = list(getattr(estimator, "feature_names_in_", []))
+    given = list(getattr(X, "columns", []))
+    if fitted and given and isinstance(given[0], str) and given != fitted:
+        warn(
+            f"X is the column {given[0]!r}, but the model was fitted on {fitted[0]!r}. If it holds "
+            f"the same kind of text, pass it as a Series, as in frame[{given[0]!r}]."
         )
