@@ -94,9 +94,9 @@ class GaussianClasses(VectorModel):
 
     def _score_without(self, vectors: Array, own: Batch) -> Array:
         # The vectors' single precision halves the time of the large products.
-        centre, whitening, means = (
+        centre, whitening, means, directions = (
             table.astype(vectors.dtype)
-            for table in (self._centre, self._whitening, self._white_means)
+            for table in (self._centre, self._whitening, self._white_means, self._directions)
         )
         own_cells = np.arange(own.codes.size), own.codes
         x = (vectors - centre) @ whitening
@@ -107,11 +107,11 @@ class GaussianClasses(VectorModel):
         class_weight = self._moments.weight[own.codes]
         remaining = class_weight - own.weight
         is_alone = remaining < 1e-6
-        shift = np.where(is_alone, 0, own.weight / np.maximum(remaining, 1e-6))
+        shift = np.where(is_alone, 0, own.weight / np.maximum(remaining, 1e-6)).astype(x.dtype)
 
         # The own class's mean moves by -shift · residual, and draws the centre after it.
         centre_shift = _CENTRE_FOLLOWS * shift[:, None] / len(means)
-        x += (centre_shift * residual).astype(x.dtype)
+        x += centre_shift * residual
         moves = np.repeat(centre_shift, len(means), axis=1)  # Seen from the centre, in residuals.
         moves[own_cells] -= shift
 
@@ -119,8 +119,10 @@ class GaussianClasses(VectorModel):
         scores = self._scale * _projections(x, residual, means, moves, lost)
         scores[own_cells] *= ~is_alone  # Nothing is left of its class.
 
-        moved_means = (means[own.codes] - shift[:, None] * residual) * ~is_alone[:, None]
-        cosines = unit_columns(moved_means.T).T @ self._directions
+        moved_means = means[own.codes] - shift[:, None] * residual
+        lengths = np.sqrt(np.maximum(row_products(moved_means, moved_means), _TINY))
+        cosines = moved_means @ directions / lengths
+        cosines[is_alone] = 0
         return self._smoothing.apply_after_turning(scores, own.codes, cosines)
 
 
