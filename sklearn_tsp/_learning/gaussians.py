@@ -81,7 +81,7 @@ class GaussianClasses(VectorModel):
         self._totals = moments.means * moments.weight[:, None]
         self._whitening, self._n_in_covariance = _whitening(moments, self._centre)
         self._white_means = (moments.means - self._centre) @ self._whitening
-        self._scale = np.sqrt((self._white_means**2).sum(axis=1).mean())
+        self._scale = float(np.sqrt((self._white_means**2).sum(axis=1).mean()))
 
         self._directions = unit_columns(self._white_means.T)
         self._smoothing = Smoothing(self._directions)
@@ -115,7 +115,7 @@ class GaussianClasses(VectorModel):
         moves = np.repeat(centre_shift, len(means), axis=1)  # Seen from the centre, in residuals.
         moves[own_cells] -= shift
 
-        lost = (shift * class_weight / self._n_in_covariance)[:, None]
+        lost = (shift * class_weight / self._n_in_covariance)[:, None].astype(x.dtype)
         scores = self._scale * _projections(x, residual, means, moves, lost)
         scores[own_cells] *= ~is_alone  # Nothing is left of its class.
 

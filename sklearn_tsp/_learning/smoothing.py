@@ -36,7 +36,7 @@ class Smoothing:
         must undo that, or the smoothing would give its label away.
         """
         cells = np.arange(turned.size), turned
-        is_turned = np.zeros(projections.shape)
+        is_turned = np.zeros_like(projections)
         is_turned[cells] = 1
 
         # Take the class out of A, by the formula for the inverse of a matrix in blocks.
@@ -55,8 +55,8 @@ class Smoothing:
         return _smoothed(projections, products, self._diagonal - old**2 + new**2)
 
     def _times_inverse(self, table: Array) -> Array:
-        on_axes = table @ self._axes.T
-        return (table - (on_axes * self._axis_weights) @ self._axes) / _NOISE
+        axes, weights = self._axes.astype(table.dtype), self._axis_weights.astype(table.dtype)
+        return (table - (table @ axes.T * weights) @ axes) / _NOISE
 
 
 def _smoothed(projections: Array, times_inverse: Array, diagonal_of_inverse: Array) -> Array:
