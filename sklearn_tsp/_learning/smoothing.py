@@ -12,7 +12,7 @@ import numpy as np
 
 from sklearn_tsp._utils.arrays import Array, row_products
 
-# Under 1. More trusts what classes have in common, and less what sets each one apart.
+# More trusts what classes have in common, and less what sets each one apart.
 _NOISE = 0.7
 
 
