@@ -81,7 +81,7 @@ def run_novelty(task: str, folder: Path) -> dict[str, float]:
     row["false alarms"] = 100 * np.mean(novelty[~is_strange] > 0.95)
     row["found"] = 100 * np.mean(novelty[is_strange] > 0.95)
     methods = model.predict_novelty, model.predict_proba
-    times = median_times({index: partial(method, test) for index, method in enumerate(methods)}, 3)
+    times = median_times({index: partial(method, test) for index, method in enumerate(methods)}, 7)
     progress(f"{task}: novelty")
     return row | {"time": times[0] / times[1]}
 

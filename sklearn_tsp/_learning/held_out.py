@@ -32,6 +32,11 @@ class HeldOut(NamedTuple):
         scores, link = self.scores.take(positions, axis=1), self.link.take(positions)
         return HeldOut(self.rows[positions], scores, link, self.weight[positions], self.log_prior)
 
+    def evenly_spaced(self, limit: int) -> Array:
+        """Choose at most `limit` positions. The order within each class is as good as random."""
+        n_chosen = min(self.rows.size, limit)
+        return np.arange(n_chosen) * self.rows.size // n_chosen
+
     def loss(self) -> LogLoss:
         """Return the log loss at these scores."""
         return LogLoss(self.link, self.weight, self.scores + self.log_prior)

@@ -33,6 +33,8 @@ from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.progress import Progress
 
+_MAX_TEXTS_FOR_NOVELTY = 5000  # They set the rate of false alarms to about 0.3 points.
+
 
 class FittedView(NamedTuple):
     """A view's counts, and its model."""
@@ -77,9 +79,10 @@ class FittedViews(NamedTuple):
         """Return how usual the held-out texts looked, if there are any."""
         if self.held_out is None:
             return None
-        rows = self.held_out.rows
-        best, lead = lead_of_best(self.held_out.scores)
-        is_own = self.held_out.link.is_true(best)
+        held_out = self.held_out.take(self.held_out.evenly_spaced(_MAX_TEXTS_FOR_NOVELTY))
+        rows = held_out.rows
+        best, lead = lead_of_best(held_out.scores)
+        is_own = held_out.link.is_true(best)
         familiarity = [
             fitted.left_out_familiarity(rows, best, is_own)
             for view, fitted in self.views.items()
@@ -88,7 +91,7 @@ class FittedViews(NamedTuple):
         signs = [np.mean(familiarity, axis=0), lead]
         if self.encoder is not None:
             signs.append(self.encoder.closeness(rows, best))
-        return NoveltyScale.fit(np.array(signs), self.held_out.weight)
+        return NoveltyScale.fit(np.array(signs), held_out.weight)
 
     def score_other_rows(self, sampled: Array, unsampled: Batch) -> Array:
         """Return the weighted sum of the views' `Fitted.score_other_rows`."""

@@ -20,19 +20,13 @@ def fit_encoder_weight(
     if ngrams is None:
         return _STARTING_WEIGHT * np.array([1, start]), None
     scores = np.stack([ngrams.scores, encoder.score_sampled(ngrams.rows)])
-    columns = _evenly_spaced(ngrams.rows.size, _MAX_ROWS)
+    columns = ngrams.evenly_spaced(_MAX_ROWS)
     documents, tempered = ngrams.take(columns), scores.take(columns, axis=2)
     temperature = _fit_weights(documents, tempered[1:], start, encoder.temperature_ridge)
     tempered[1] *= temperature
     weights = _fit_weights(documents, tempered, _STARTING_WEIGHT, _RIDGE)
     weights[1:] *= temperature
     return weights, ngrams._replace(scores=np.tensordot(weights, scores, 1))
-
-
-def _evenly_spaced(n_rows: int, limit: int) -> Array:
-    """Choose rows of a sample, whose order within each class is as good as random."""
-    n_chosen = min(n_rows, limit)
-    return np.arange(n_chosen) * n_rows // n_chosen
 
 
 def _fit_weights(documents: HeldOut, scores: Array, start: float, ridge: float) -> Array:

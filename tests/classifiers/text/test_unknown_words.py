@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 from support import texts
 
 from sklearn_tsp import TraitTextClassifier
-from sklearn_tsp._classifiers.text import tables
+from sklearn_tsp._classifiers.text import fitting, tables
 from sklearn_tsp.inspection import explain
 
 TEXTS, Y = texts(600, 3, contrast=1)
@@ -115,3 +115,10 @@ def test_where_novelty_cannot_be_judged():
     with pytest.raises(ValueError, match=r"format 1.*Fit it again"):
         old.predict_novelty(["a"])
     assert_array_equal(old.fit(TEXTS, Y).predict_novelty(NEW), MODEL.predict_novelty(NEW))
+
+
+def test_novelty_keeps_its_rate_when_only_some_texts_set_it(monkeypatch):
+    monkeypatch.setattr(fitting, "_MAX_TEXTS_FOR_NOVELTY", 500)
+    documents, y = texts(3000, 3)
+    model = TraitTextClassifier().fit(documents[:1500], y[:1500])
+    assert 0.02 < np.mean(model.predict_novelty(documents[1500:]) > 0.95) < 0.08
