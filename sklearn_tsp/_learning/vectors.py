@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from sklearn_tsp._counts.by_label import BatchByLabel
 from sklearn_tsp._counts.statistics import Batch, ClassSums
 from sklearn_tsp._learning.documents import GroupedSample
-from sklearn_tsp._utils.arrays import Array, blocks
+from sklearn_tsp._utils.arrays import Array, blocks, row_products
 from sklearn_tsp._utils.sparse import weighted_means
 
 # The pseudo-documents for each dimension that draw a covariance toward a sphere. Fewer suit large
@@ -143,5 +143,6 @@ def unit_columns(table: Array) -> Array:
 def _cosine_without(vectors: Array, class_sums: Array, own_sums: Array) -> Array:
     """Return each vector's cosine with its class's sum of vectors, less its own group's."""
     others = class_sums - own_sums
-    lengths = np.sqrt(np.einsum("nd,nd->n", others, others))
-    return np.einsum("nd,nd->n", vectors, others) / np.maximum(lengths, 1e-4)
+    lengths = np.sqrt(row_products(others, others))
+    cosines = row_products(vectors, others) / np.maximum(lengths, 1e-4)
+    return cosines.ravel()

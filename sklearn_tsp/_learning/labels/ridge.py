@@ -19,7 +19,7 @@ from sklearn_tsp._learning.vectors import (
     second_moment,
     unit_columns,
 )
-from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.arrays import Array, row_products
 
 _MAX_ROWS_FOR_SEPARATION = 2000
 
@@ -82,10 +82,10 @@ class RidgeLabels(VectorModel):
         """Return rows × labels of z, where each row's `own` group is left out."""
         x, group = vectors - self._centre, own.vectors - self._centre
         pull = own.weight[:, None] * group @ self._inverse
-        leverage = np.einsum("nd,nd->n", pull, group)
+        leverage = row_products(pull, group)
         residuals = self._has_label(own) - self._frequency - group @ self._slopes
-        influence = np.einsum("nd,nd->n", pull, x) / np.maximum(1 - leverage, 0.01)
-        return self._scales * (x @ self._slopes - influence[:, None] * residuals)
+        influence = row_products(pull, x) / np.maximum(1 - leverage, 0.01)
+        return self._scales * (x @ self._slopes - influence * residuals)
 
     def _measure_separation(self) -> float:
         """Return the mean left-out z of some groups' own labels, and at least 1."""
