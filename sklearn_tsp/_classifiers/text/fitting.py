@@ -33,7 +33,8 @@ from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.progress import Progress
 
-_MAX_TEXTS_FOR_NOVELTY = 5000  # They set the rate of false alarms to about 0.3 points.
+# More would slow a large fit. With these, a 5% rate of false alarms has a standard error of 0.3%.
+_MAX_TEXTS_FOR_NOVELTY = 5000
 
 
 class FittedView(NamedTuple):
