@@ -3,11 +3,11 @@
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
-from sklearn_tsp._classifiers.exact.estimator import TraitNaiveBayes
-from sklearn_tsp._classifiers.multi_label.estimator import TraitMultiLabelClassifier
+from sklearn_tsp._classifiers.exact.naive_bayes import TraitNaiveBayes
 from sklearn_tsp._classifiers.naive_bayes_cv import TraitNaiveBayesCV
-from sklearn_tsp._classifiers.text.estimator import TraitTextClassifier
-from sklearn_tsp._processes.forecaster import TraitForecaster
+from sklearn_tsp._classifiers.text.multi_label_classifier import TraitMultiLabelClassifier
+from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
+from sklearn_tsp._forecast.forecaster import TraitForecaster
 from sklearn_tsp._processes.gamma import GammaProcess
 from sklearn_tsp._processes.hierarchical import HierarchicalStableProcess
 from sklearn_tsp._processes.stable import StableProcess

@@ -10,7 +10,7 @@ from support import ROOT, corpus, meaning, tagged_texts
 
 import custom_prior
 import sklearn_tsp
-from sklearn_tsp._utils.estimator import FORMAT_VERSION
+from sklearn_tsp._utils.versioned import FORMAT_VERSION
 from sklearn_tsp.inspection import top_words
 
 FOLDER = ROOT / "tests/data/saved_models"

@@ -11,8 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.scorer import Scorer
 from sklearn_tsp._utils.arrays import Array, Matrix
-from sklearn_tsp._utils.estimator import VersionedEstimator
 from sklearn_tsp._utils.parameters import check_n_jobs
+from sklearn_tsp._utils.versioned import VersionedEstimator
 
 _BLOCK_SCORES = 2**23
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_tsp._classifiers.base import BaseClassifier
-from sklearn_tsp._counts.statistics import Batch
-from sklearn_tsp._counts.subsample import DistinctRows, Sampling, document_hashes
 from sklearn_tsp._learning.counting import Counted
-from sklearn_tsp._learning.held_out import HeldOut
+from sklearn_tsp._learning.estimates import HeldOut
 from sklearn_tsp._model.sampling import as_generator
+from sklearn_tsp._statistics.subsample import DistinctRows, Sampling, document_hashes
+from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array, with_columns
 from sklearn_tsp._utils.parameters import check_integer
 

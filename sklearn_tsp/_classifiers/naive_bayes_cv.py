@@ -11,13 +11,13 @@ from scipy.special import softmax
 from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
 from sklearn_tsp._classifiers.leaving_out import LeftOutScores
 from sklearn_tsp._classifiers.linear_scorer import LinearScorer
-from sklearn_tsp._counts.statistics import Batch, sparse_from_arrays, sparse_to_arrays
 from sklearn_tsp._learning.blends import check_blends
 from sklearn_tsp._learning.copies import Copies
 from sklearn_tsp._learning.counting import Counted, sum_rates
 from sklearn_tsp._learning.fitting import fit_table
 from sklearn_tsp._learning.linear_model import LinearModel
 from sklearn_tsp._model.priors import PRIORS, GammaPrior, StablePrior
+from sklearn_tsp._statistics.sums import Batch, sparse_from_arrays, sparse_to_arrays
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parameters import check_hyperparameters, check_option
 from sklearn_tsp._utils.sparse import renumber_columns, with_rows

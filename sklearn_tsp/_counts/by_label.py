@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._counts.statistics import Batch, sum_rows
+from sklearn_tsp._statistics.sums import Batch, sum_rows
 from sklearn_tsp._utils.arrays import Array, positions_in
 from sklearn_tsp._utils.sparse import entry_rows, renumber_columns, select_columns, with_data
 

@@ -6,7 +6,7 @@ a long document with no word that the others in its class lack.
 
 import numpy as np
 
-from sklearn_tsp._learning.documents import GroupedSample
+from sklearn_tsp._learning.groups import GroupedSample
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.sparse import entry_rows
 from sklearn_tsp._utils.warnings import warn

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.documents import GroupedSample
+from sklearn_tsp._learning.groups import GroupedSample
 from sklearn_tsp._learning.merged_classes import count_pieces
 from sklearn_tsp._learning.table import CountTable
 from sklearn_tsp._utils.arrays import Array

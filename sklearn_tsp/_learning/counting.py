@@ -6,10 +6,10 @@ from functools import reduce
 from operator import add
 from typing import Any
 
-from sklearn_tsp._counts.statistics import Batch, ClassSums
-from sklearn_tsp._counts.subsample import Sampling, Subsample
 from sklearn_tsp._learning.rates import RateStatistics, damp
 from sklearn_tsp._learning.table import CountTable
+from sklearn_tsp._statistics.subsample import Sampling, Subsample
+from sklearn_tsp._statistics.sums import Batch, ClassSums
 from sklearn_tsp._utils.arrays import Array
 
 # From some rows and `n_jobs` to sums that can be added.

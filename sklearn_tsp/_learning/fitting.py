@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._learning.copies import Copies
-from sklearn_tsp._learning.documents import GroupedSample, weight_of_a_group
-from sklearn_tsp._learning.held_out import HeldOut
+from sklearn_tsp._learning.estimates import HeldOut
+from sklearn_tsp._learning.groups import GroupedSample, weight_of_a_group
 from sklearn_tsp._learning.leave_one_out import LeaveOneOut
 from sklearn_tsp._learning.left_out import MAX_SCORES, StageSettings
 from sklearn_tsp._learning.linear_model import LinearModel, LinearPredictor
@@ -16,10 +15,11 @@ from sklearn_tsp._learning.merged_classes import piece_statistics
 from sklearn_tsp._learning.norms import Norm
 from sklearn_tsp._learning.other_rows import score_other_rows
 from sklearn_tsp._learning.rates import Rates, RateStatistics, damp
-from sklearn_tsp._learning.stages.sequence import Stages, learn_stages
+from sklearn_tsp._learning.stages import Stages, learn_stages
 from sklearn_tsp._learning.table import CountTable
 from sklearn_tsp._learning.two_classes import LeftOutLogOdds, learn_two_classes
 from sklearn_tsp._model.priors import Prior, StablePrior
+from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.sparse import with_data
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import log_softmax
 
-from sklearn_tsp._learning.documents import Documents
+from sklearn_tsp._learning.groups import Documents
 from sklearn_tsp._learning.left_out import LeftOut, WordFeatures
 from sklearn_tsp._learning.links import Softmax
 from sklearn_tsp._learning.rates import (

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from sklearn_tsp._learning.corrections import correction_table
 from sklearn_tsp._learning.norms import row_norms
 from sklearn_tsp._learning.rates import Rates, exclusiveness, inverse_frequency, word_weights
-from sklearn_tsp._learning.stages.corrections import correction_table
-from sklearn_tsp._learning.stages.sequence import Stages
+from sklearn_tsp._learning.stages import Stages
 from sklearn_tsp._utils.arrays import Array, blocks, segment_sums
 from sklearn_tsp._utils.sparse import as_dense, indicator, is_small, with_data
 

@@ -6,9 +6,9 @@ into one document, that would lose how common each word is.
 
 import numpy as np
 
-from sklearn_tsp._counts.statistics import Batch, row_sums
-from sklearn_tsp._learning.documents import GroupedSample
+from sklearn_tsp._learning.groups import GroupedSample
 from sklearn_tsp._learning.rates import MIN_CLASS_SIZE, RateStatistics
+from sklearn_tsp._statistics.sums import Batch, row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.sparse import entry_rows, with_data
 from sklearn_tsp._utils.warnings import warn

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_tsp._counts.statistics import Batch, row_sums
-from sklearn_tsp._learning.documents import Documents, GroupedSample, weight_of_a_group
+from sklearn_tsp._learning.corrections import correction_logits
+from sklearn_tsp._learning.groups import Documents, GroupedSample, weight_of_a_group
 from sklearn_tsp._learning.left_out import MAX_SCORES, LeftOut
 from sklearn_tsp._learning.norms import Norm
 from sklearn_tsp._learning.rates import damp, length_weight
-from sklearn_tsp._learning.stages.corrections import correction_logits
-from sklearn_tsp._learning.stages.sequence import Stages
+from sklearn_tsp._learning.stages import Stages
 from sklearn_tsp._learning.table import CountTable
+from sklearn_tsp._statistics.sums import Batch, row_sums
 from sklearn_tsp._utils.arrays import Array, blocks
 
 

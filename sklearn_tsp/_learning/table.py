@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._learning.norms import KnownWordsNorm, Norm
 from sklearn_tsp._learning.rates import RateStatistics
+from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array, distinct, positions_in
 from sklearn_tsp._utils.sparse import renumber_columns, select_columns
 

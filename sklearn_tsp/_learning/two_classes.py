@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sklearn_tsp._learning.documents import Documents
+from sklearn_tsp._learning.groups import Documents
 from sklearn_tsp._learning.leave_one_out import LeaveOneOut
 from sklearn_tsp._learning.left_out import StageSettings, WordFeatures
 from sklearn_tsp._learning.links import Sigmoid
 from sklearn_tsp._learning.rates import Rates, basis_terms
-from sklearn_tsp._learning.stages.sequence import Stages, learn_stages
+from sklearn_tsp._learning.stages import Stages, learn_stages
 from sklearn_tsp._utils.arrays import Array, segment_sums
 from sklearn_tsp._utils.sparse import as_dense, entries_of_rows
 

@@ -11,8 +11,8 @@ from sklearn.utils import Tags
 
 from sklearn_tsp._model.misfit import rejects
 from sklearn_tsp._utils.arrays import Array, Matrix
-from sklearn_tsp._utils.estimator import VersionedEstimator
 from sklearn_tsp._utils.parameters import HYPERPARAMETERS, check_hyperparameters
+from sklearn_tsp._utils.versioned import VersionedEstimator
 from sklearn_tsp._utils.warnings import warn
 
 

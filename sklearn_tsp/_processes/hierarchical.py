@@ -13,18 +13,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._counts.fractions import check_whole_counts
 from sklearn_tsp._counts.indexed import by_label
-from sklearn_tsp._counts.labels import encode_labels
-from sklearn_tsp._counts.statistics import Batch, TraitStatistics
-from sklearn_tsp._counts.validation import check_counts
-from sklearn_tsp._model.forecast import NewTraitsDistribution, discount_posterior
 from sklearn_tsp._model.hierarchy import Hierarchy, Patterns, fit_hierarchy
 from sklearn_tsp._model.likelihoods import NegativeBinomial
 from sklearn_tsp._model.misfit import law_of_group_totals
+from sklearn_tsp._model.new_traits import NewTraitsDistribution, discount_posterior
 from sklearn_tsp._model.sampling import as_generator, sample_hierarchy
 from sklearn_tsp._processes.base import BaseProcess, check_horizon, check_law
+from sklearn_tsp._statistics.sums import Batch, TraitStatistics
 from sklearn_tsp._utils.arrays import Array, Matrix, distinct, distinct_pairs, segment_sums
 from sklearn_tsp._utils.parameters import check_flag, check_hyperparameters
 from sklearn_tsp._utils.sparse import indicator, renumber_columns, take_rows
+from sklearn_tsp._validation.counts import check_counts
+from sklearn_tsp._validation.labels import encode_labels
 
 
 class HierarchicalStableProcess(BaseProcess):

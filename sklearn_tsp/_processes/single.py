@@ -9,12 +9,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._counts.fractions import check_whole_counts
-from sklearn_tsp._counts.validation import check_counts, check_row_values, check_scores
 from sklearn_tsp._model.empirical_bayes import fit_hyperparameters
-from sklearn_tsp._model.forecast import NewTraitsDistribution, discount_posterior
 from sklearn_tsp._model.likelihoods import LIKELIHOODS, Gaussian, Likelihood
 from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram, TraitModel
 from sklearn_tsp._model.misfit import law_of_totals
+from sklearn_tsp._model.new_traits import NewTraitsDistribution, discount_posterior
 from sklearn_tsp._model.predictive import Posterior, predictive_terms
 from sklearn_tsp._model.priors import Prior
 from sklearn_tsp._model.sampling import as_generator, sample_process
@@ -29,6 +28,7 @@ from sklearn_tsp._utils.parameters import (
     check_pair,
 )
 from sklearn_tsp._utils.sparse import entry_rows, renumber_columns, take_rows
+from sklearn_tsp._validation.counts import check_counts, check_row_values, check_scores
 
 Self = TypeVar("Self", bound="SingleProcess")
 

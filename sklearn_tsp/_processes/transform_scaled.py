@@ -11,14 +11,14 @@ from scipy.sparse import csr_array, vstack
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._counts.statistics import sparse_from_arrays, sparse_to_arrays
-from sklearn_tsp._counts.validation import check_scores
-from sklearn_tsp._model.forecast import NewTraitsDistribution
 from sklearn_tsp._model.general import GeneralModel, ScalePosterior
+from sklearn_tsp._model.new_traits import NewTraitsDistribution
 from sklearn_tsp._processes.base import BaseProcess, check_horizon
+from sklearn_tsp._statistics.sums import sparse_from_arrays, sparse_to_arrays
 from sklearn_tsp._utils.arrays import Array, Matrix, distinct
 from sklearn_tsp._utils.parameters import check_number
 from sklearn_tsp._utils.sparse import renumber_columns, take_rows
+from sklearn_tsp._validation.counts import check_scores
 
 # scikit-learn would take attributes with these parameters' names for the estimator's methods.
 _STORED_AS = {"transform": "_transform", "score": "_score"}

@@ -10,7 +10,7 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from scipy.sparse import hstack, issparse, vstack
 
-from sklearn_tsp._counts.validation import as_scipy
+from sklearn_tsp._validation.counts import as_scipy
 from sklearn_tsp.dask._frames import have_one_source, is_frame, joint_partitions, partitions
 from sklearn_tsp.dask._order import frame_shuffles, out_of_step, shuffles
 

@@ -18,12 +18,12 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_tsp._classifiers.base import BaseClassifier
 from sklearn_tsp._classifiers.multi_label.counting import CountedLabels
 from sklearn_tsp._classifiers.pipelines import apply_transformers, flatten_steps, split_pipeline
-from sklearn_tsp._classifiers.text.counting import CountedTexts, UnsampledTexts
 from sklearn_tsp._counts.owners import ColumnOwners
-from sklearn_tsp._counts.statistics import ClassSums
-from sklearn_tsp._counts.subsample import Subsample
 from sklearn_tsp._learning.counting import Counted
-from sklearn_tsp._learning.vectors import VectorSums
+from sklearn_tsp._learning.encoder.vectors import VectorSums
+from sklearn_tsp._learning.text_counting import CountedTexts, UnsampledTexts
+from sklearn_tsp._statistics.subsample import Subsample
+from sklearn_tsp._statistics.sums import ClassSums
 from sklearn_tsp.dask._blocks import aligned_blocks, n_rows
 from sklearn_tsp.dask._order import check_same_index
 

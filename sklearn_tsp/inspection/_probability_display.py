@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklearn_tsp._counts.labels import check_not_missing, has_several_labels
 from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._validation.labels import check_not_missing, has_several_labels
 from sklearn_tsp.inspection._fonts import plain_text
 from sklearn_tsp.inspection._plotting import get_axes, shorten, text_width
 

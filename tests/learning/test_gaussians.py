@@ -6,12 +6,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.sparse import csr_array
 
-from sklearn_tsp._counts.statistics import Batch
-from sklearn_tsp._learning.documents import GroupedSample
-from sklearn_tsp._learning.gaussians import GaussianClasses
+from sklearn_tsp._learning.encoder.gaussians import GaussianClasses
+from sklearn_tsp._learning.encoder.vectors import unit_columns
+from sklearn_tsp._learning.groups import GroupedSample
 from sklearn_tsp._learning.smoothing import Smoothing
 from sklearn_tsp._learning.table import CountTable
-from sklearn_tsp._learning.vectors import unit_columns
+from sklearn_tsp._statistics.sums import Batch
 
 
 @given(st.integers(0, 99), st.integers(2, 9))

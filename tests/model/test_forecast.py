@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from sklearn_tsp._model.forecast import NewTraitsDistribution, discount_posterior
+from sklearn_tsp._model.new_traits import NewTraitsDistribution, discount_posterior
 
 MEANS, WEIGHTS = np.array([[2.0, 9.0], [30.0, 70.0]]), np.array([0.3, 0.7])
 COUNTS = np.arange(200)[:, None]

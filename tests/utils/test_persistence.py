@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from saved_models import FOLDER, make_models, outputs
 
 import sklearn_tsp
-from sklearn_tsp._utils.estimator import FORMAT_VERSION
+from sklearn_tsp._utils.versioned import FORMAT_VERSION
 
 NAMES = sorted(path.stem for path in (FOLDER / f"format_{FORMAT_VERSION}").glob("*.joblib"))
 

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._classifiers.count_scorer import CountScorer
-from sklearn_tsp._counts.statistics import Batch, TraitStatistics, row_sums
 from sklearn_tsp._model.likelihoods import Bernoulli, Likelihood
 from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, fraction_seen
 from sklearn_tsp._model.predictive import Posterior, Terms, predictive_terms
 from sklearn_tsp._model.tabulated import MIN_TABULATED_ENTRIES, TabulatedPosterior, log_predictive
+from sklearn_tsp._statistics.sums import Batch, TraitStatistics, row_sums
 from sklearn_tsp._utils.arrays import Array, distinct
 from sklearn_tsp._utils.sparse import with_data
 

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sklearn_tsp._classifiers.text.counting import (
+from sklearn_tsp._counts.by_label import BatchByLabel
+from sklearn_tsp._learning.encoder.vectors import ClassVectors
+from sklearn_tsp._learning.rates import RateStatistics, damp
+from sklearn_tsp._learning.text_counting import (
     CountedTexts,
     TextBatch,
     TextCounter,
@@ -11,12 +14,9 @@ from sklearn_tsp._classifiers.text.counting import (
     in_view,
     sum_unsampled,
 )
-from sklearn_tsp._counts.by_label import BatchByLabel
-from sklearn_tsp._counts.label_sets import LabelNames
-from sklearn_tsp._counts.statistics import Batch, ClassSums
-from sklearn_tsp._learning.rates import RateStatistics, damp
-from sklearn_tsp._learning.vectors import ClassVectors
+from sklearn_tsp._statistics.sums import Batch, ClassSums
 from sklearn_tsp._text.views.base import View
+from sklearn_tsp._validation.label_sets import LabelNames
 
 
 class LabelledTexts(NamedTuple):

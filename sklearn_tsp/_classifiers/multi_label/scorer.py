@@ -7,10 +7,10 @@ from scipy.sparse import csr_array
 
 from sklearn_tsp._classifiers.count_scorer import values_of_pairs
 from sklearn_tsp._classifiers.scorer import ColumnNamer, Contrast, Splitter
-from sklearn_tsp._classifiers.text.scorer import TextScorer
+from sklearn_tsp._classifiers.text.text_scorer import TextScorer
 from sklearn_tsp._classifiers.text.view_scorer import ViewScorer
 from sklearn_tsp._learning.labels.model import LabelModel, LabelPredictor
-from sklearn_tsp._learning.labels.rivalry import rivalry_change
+from sklearn_tsp._learning.rivalry import rivalry_change
 from sklearn_tsp._utils.arrays import Array, with_columns
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._classifiers.text.fitting import FittedView
-from sklearn_tsp._learning.vectors import VectorModel
+from sklearn_tsp._learning.encoder.vectors import VectorModel
+from sklearn_tsp._learning.view_fitting import FittedView
 from sklearn_tsp._utils.arrays import Array, segment_sums
 
 _BY_WORD = ("word_weights", "word_terms", "corrections")

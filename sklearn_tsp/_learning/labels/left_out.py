@@ -7,9 +7,9 @@ own labels themselves, and those are worked out entry by entry.
 import numpy as np
 
 from sklearn_tsp._counts.by_label import BatchByLabel
-from sklearn_tsp._learning.documents import Documents
+from sklearn_tsp._learning.groups import Documents
+from sklearn_tsp._learning.label_evidence import Evidence
 from sklearn_tsp._learning.labels.model import log_odds_of_counts, sum_evidence
-from sklearn_tsp._learning.labels.rates import Evidence
 from sklearn_tsp._learning.left_out import LeftOut, StageSettings, WordFeatures
 from sklearn_tsp._learning.links import Sigmoid
 from sklearn_tsp._learning.rates import word_weights

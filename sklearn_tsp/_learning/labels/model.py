@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.labels.rates import Evidence
+from sklearn_tsp._learning.corrections import correction_table
+from sklearn_tsp._learning.label_evidence import Evidence
 from sklearn_tsp._learning.linear_model import Predictor
-from sklearn_tsp._learning.stages.corrections import correction_table
-from sklearn_tsp._learning.stages.sequence import Stages
+from sklearn_tsp._learning.stages import Stages
 from sklearn_tsp._utils.arrays import Array, Matrix
 from sklearn_tsp._utils.sparse import as_dense
 

@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 from support import NAIVE_BAYES, corpus, each
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
-from sklearn_tsp._counts import statistics
+from sklearn_tsp._statistics import sums as statistics
 
 X, Y = corpus()
 X_NEW = corpus(seed=1)[0]

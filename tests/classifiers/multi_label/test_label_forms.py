@@ -17,7 +17,7 @@ from sklearn_tsp import (
     TraitNaiveBayesCV,
     TraitTextClassifier,
 )
-from sklearn_tsp._counts.label_sets import read_label_sets
+from sklearn_tsp._validation.label_sets import read_label_sets
 from sklearn_tsp.inspection import ClassProbabilityDisplay
 
 TEXTS, LABELS = tagged_texts(60, 3)

@@ -12,7 +12,7 @@ from sklearn.metrics import log_loss
 from support import assert_probabilities, meaning, texts
 
 from sklearn_tsp import TraitTextClassifier
-from sklearn_tsp._classifiers.text import counting
+from sklearn_tsp._learning import text_counting as counting
 from sklearn_tsp._text import encoders
 from sklearn_tsp.inspection import explain, loo_predict_proba
 

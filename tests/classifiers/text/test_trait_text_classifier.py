@@ -18,8 +18,9 @@ from sklearn.utils.class_weight import compute_sample_weight
 from support import assert_probabilities, texts
 
 from sklearn_tsp import TraitNaiveBayesCV, TraitTextClassifier
-from sklearn_tsp._classifiers.text import counting, tables
-from sklearn_tsp._text import validation
+from sklearn_tsp._learning import text_counting as counting
+from sklearn_tsp._learning import view_tables as tables
+from sklearn_tsp._validation import texts as validation
 from sklearn_tsp.inspection import explain, top_words
 
 TEXTS, Y = texts(150, 3, contrast=0.7)

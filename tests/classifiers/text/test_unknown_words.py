@@ -11,7 +11,8 @@ from sklearn.exceptions import NotFittedError
 from support import texts
 
 from sklearn_tsp import TraitTextClassifier
-from sklearn_tsp._classifiers.text import fitting, tables
+from sklearn_tsp._learning import view_fitting as fitting
+from sklearn_tsp._learning import view_tables as tables
 from sklearn_tsp.inspection import explain
 
 TEXTS, Y = texts(600, 3, contrast=1)

@@ -7,7 +7,7 @@ The thresholds are where the cost passes about a point on the benchmark's corpor
 
 import numpy as np
 
-from sklearn_tsp._counts.statistics import TraitStatistics
+from sklearn_tsp._statistics.sums import TraitStatistics
 from sklearn_tsp._utils.arrays import Array, segment_sums
 from sklearn_tsp._utils.sparse import entry_rows
 from sklearn_tsp._utils.warnings import warn

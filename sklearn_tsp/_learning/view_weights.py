@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sklearn_tsp._learning.held_out import HeldOut
+from sklearn_tsp._learning.estimates import HeldOut
 from sklearn_tsp._learning.solvers import newton
 from sklearn_tsp._utils.arrays import Array
 

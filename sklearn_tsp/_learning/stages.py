@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_tsp._learning.corrections import Corrections, fit_corrections
 from sklearn_tsp._learning.left_out import LeftOut, StageSettings
 from sklearn_tsp._learning.loss import LogLoss
-from sklearn_tsp._learning.stages.corrections import Corrections, fit_corrections
-from sklearn_tsp._learning.stages.mixing import fit_mixing
-from sklearn_tsp._learning.stages.word_weights import fit_basis_weights
+from sklearn_tsp._learning.mixing import fit_mixing
+from sklearn_tsp._learning.word_weights import fit_basis_weights
 from sklearn_tsp._utils.arrays import Array
 
 _MIN_SINGLE_PRECISION_SCORES = 2**15  # From here on, halving the tables' size saves real time.

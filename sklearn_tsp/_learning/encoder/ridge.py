@@ -8,9 +8,7 @@ measure their own. A group is left out by the hat matrix, with the centre and th
 import numpy as np
 
 from sklearn_tsp._counts.by_label import BatchByLabel
-from sklearn_tsp._counts.statistics import Batch
-from sklearn_tsp._learning.documents import GroupedSample, weight_of_a_group
-from sklearn_tsp._learning.vectors import (
+from sklearn_tsp._learning.encoder.vectors import (
     SHRINKAGE,
     ClassVectors,
     VectorModel,
@@ -19,6 +17,8 @@ from sklearn_tsp._learning.vectors import (
     second_moment,
     unit_columns,
 )
+from sklearn_tsp._learning.groups import GroupedSample, weight_of_a_group
+from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array, row_products
 
 _MAX_ROWS_FOR_SEPARATION = 2000

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy.sparse import csr_array, issparse, vstack
 
-from sklearn_tsp._counts.labels import unite_classes
 from sklearn_tsp._model.interpolation import N_NODES, node_values, spread_on_log_grid
 from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram
 from sklearn_tsp._utils.arrays import Array, blocks, distinct, distinct_pairs, segment_sums
@@ -22,6 +21,7 @@ from sklearn_tsp._utils.sparse import (
     take_rows,
     with_data,
 )
+from sklearn_tsp._validation.labels import unite_classes
 
 # Past this many documents the prior has no say, and rounding would swamp a ratio of marginals.
 _MAX_TOTAL_WEIGHT = 1e10

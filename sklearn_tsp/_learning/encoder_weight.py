@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sklearn_tsp._learning.held_out import HeldOut
+from sklearn_tsp._learning.encoder.vectors import VectorModel
+from sklearn_tsp._learning.estimates import HeldOut
 from sklearn_tsp._learning.solvers import newton
-from sklearn_tsp._learning.vectors import VectorModel
 from sklearn_tsp._utils.arrays import Array
 
 _STARTING_WEIGHT = 0.5

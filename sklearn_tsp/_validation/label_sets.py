@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, csr_matrix, issparse, isspmatrix
 
-from sklearn_tsp._counts.labels import encode_labels, is_collection, is_missing, unite_classes
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.sparse import keep_entries, with_data
+from sklearn_tsp._validation.labels import encode_labels, is_collection, is_missing, unite_classes
 
 _COLLECTIONS: dict[str, type] = {"lists": list, "sets": set, "tuples": tuple}
 _FRAMES = ("pandas", "polars")

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._classifiers.text.counting import in_view
 from sklearn_tsp._counts.owners import ColumnOwners
-from sklearn_tsp._counts.subsample import row_hashes
 from sklearn_tsp._learning.boilerplate import Boilerplate
 from sklearn_tsp._learning.counting import Counted
 from sklearn_tsp._learning.norms import WholeTextNorm, row_norms
 from sklearn_tsp._learning.rates import damp_counts
 from sklearn_tsp._learning.table import CountTable
+from sklearn_tsp._learning.text_counting import in_view
+from sklearn_tsp._statistics.subsample import row_hashes
 from sklearn_tsp._text.views.base import View
 from sklearn_tsp._utils.arrays import Array, positions_in, segment_sums
 

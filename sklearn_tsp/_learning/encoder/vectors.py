@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._counts.by_label import BatchByLabel
-from sklearn_tsp._counts.statistics import Batch, ClassSums
-from sklearn_tsp._learning.documents import GroupedSample
+from sklearn_tsp._learning.groups import GroupedSample
+from sklearn_tsp._statistics.sums import Batch, ClassSums
 from sklearn_tsp._utils.arrays import Array, blocks, row_products
 from sklearn_tsp._utils.sparse import weighted_means
 

@@ -5,16 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._classifiers.text.counting import in_view
-from sklearn_tsp._classifiers.text.tables import ViewTable, whole_table
-from sklearn_tsp._counts.statistics import Batch
 from sklearn_tsp._learning.boilerplate import Boilerplate
 from sklearn_tsp._learning.copies import Copies
 from sklearn_tsp._learning.counting import Counted
+from sklearn_tsp._learning.encoder.gaussians import GaussianClasses
+from sklearn_tsp._learning.encoder.vectors import VectorModel
+from sklearn_tsp._learning.encoder_weight import fit_encoder_weight
+from sklearn_tsp._learning.estimates import HeldOut
 from sklearn_tsp._learning.fitting import Fitted, fit_table
-from sklearn_tsp._learning.gaussians import GaussianClasses
-from sklearn_tsp._learning.held_out import HeldOut
-from sklearn_tsp._learning.labels.fitting import FittedLabels
 from sklearn_tsp._learning.novelty import (
     NgramUse,
     NoveltyScale,
@@ -22,11 +20,13 @@ from sklearn_tsp._learning.novelty import (
     familiarity,
     lead_of_best,
 )
-from sklearn_tsp._learning.stages.encoder_weight import fit_encoder_weight
-from sklearn_tsp._learning.stages.view_weights import fit_view_weights
 from sklearn_tsp._learning.table import CountTable
-from sklearn_tsp._learning.vectors import VectorModel
+from sklearn_tsp._learning.targets import FittedLabels
+from sklearn_tsp._learning.text_counting import in_view
+from sklearn_tsp._learning.view_tables import ViewTable, whole_table
+from sklearn_tsp._learning.view_weights import fit_view_weights
 from sklearn_tsp._model.priors import StablePrior
+from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.views.base import View
 from sklearn_tsp._utils.arrays import Array

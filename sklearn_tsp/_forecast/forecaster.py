@@ -9,16 +9,16 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._counts.drift import check_drift
-from sklearn_tsp._counts.frequencies import check_spectrum, spectrum_of_table, spectrum_of_totals
-from sklearn_tsp._counts.surveys import check_survey
-from sklearn_tsp._model.abundance import LOG_EFFORTS, forecast_curves
-from sklearn_tsp._model.forecast import NewTraitsDistribution
+from sklearn_tsp._forecast.abundance import LOG_EFFORTS, forecast_curves
+from sklearn_tsp._forecast.drift import check_drift
+from sklearn_tsp._forecast.frequencies import check_spectrum, spectrum_of_table, spectrum_of_totals
+from sklearn_tsp._forecast.sample_tables import check_survey
+from sklearn_tsp._model.new_traits import NewTraitsDistribution
 from sklearn_tsp._model.spectrum import Spectrum
 from sklearn_tsp._processes.base import check_horizon
 from sklearn_tsp._utils.arrays import Array, Matrix, Real
-from sklearn_tsp._utils.estimator import VersionedEstimator
 from sklearn_tsp._utils.parameters import check_integer
+from sklearn_tsp._utils.versioned import VersionedEstimator
 from sklearn_tsp._utils.warnings import warn
 
 _DEVIATIONS = np.linspace(-4, 4, 81)

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import issparse
 
-from sklearn_tsp._counts.labels import is_missing
 from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._validation.labels import is_missing
 
 MAX_TEXT_LENGTH = 250_000_000
 MAX_TOTAL_LENGTH = 10_000_000_000

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator
 
-from sklearn_tsp._counts.validation import check_scores, starts_with_text, text_columns
 from sklearn_tsp._utils.arrays import Array, Matrix, distinct
 from sklearn_tsp._utils.warnings import warn
+from sklearn_tsp._validation.counts import check_scores, starts_with_text, text_columns
 
 _SAVED_INDEX = re.compile(r"Unnamed: \d+|__index_level_\d+__|index|level_\d+|")
 _TRAIT_NAME = re.compile(r"(species|taxon|trait|scientific)[ _.]?(id|name|code)?", re.IGNORECASE)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._counts.groups import Groups, group_near_copies
-from sklearn_tsp._counts.statistics import Batch, ClassSums, row_sums
+from sklearn_tsp._learning.near_copies import Groups, group_near_copies
 from sklearn_tsp._learning.norms import Norm
 from sklearn_tsp._learning.rates import RateStatistics, damp, length_weight
 from sklearn_tsp._learning.table import CountTable
+from sklearn_tsp._statistics.sums import Batch, ClassSums, row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.sparse import entries_of_rows, with_data
 

@@ -13,16 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._counts.statistics import Batch
-from sklearn_tsp._learning.documents import GroupedSample, weight_of_a_group
-from sklearn_tsp._learning.smoothing import Smoothing
-from sklearn_tsp._learning.vectors import (
+from sklearn_tsp._learning.encoder.vectors import (
     SHRINKAGE,
     VectorModel,
     VectorSums,
     second_moment,
     unit_columns,
 )
+from sklearn_tsp._learning.groups import GroupedSample, weight_of_a_group
+from sklearn_tsp._learning.smoothing import Smoothing
+from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array, row_products
 
 _TINY = 1e-12

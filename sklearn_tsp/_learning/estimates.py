@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.documents import GroupedSample
+from sklearn_tsp._learning.groups import GroupedSample
 from sklearn_tsp._learning.links import Link, Softmax
 from sklearn_tsp._learning.loss import LogLoss
 from sklearn_tsp._utils.arrays import Array

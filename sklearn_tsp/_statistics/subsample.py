@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._counts.statistics import Batch
+from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array, blocks, segment_sums
 from sklearn_tsp._utils.hashing import GOLDEN, scramble, top_bits
 from sklearn_tsp._utils.sparse import take_rows, weighted_means

@@ -10,14 +10,13 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from sklearn_tsp._counts.owners import ColumnOwners
-from sklearn_tsp._counts.statistics import Batch
-from sklearn_tsp._counts.subsample import Sampling, row_hashes
 from sklearn_tsp._learning.counting import Counted, sum_rates
+from sklearn_tsp._learning.encoder.vectors import VectorSums, sum_vectors
 from sklearn_tsp._learning.rates import RateStatistics
-from sklearn_tsp._learning.vectors import VectorSums, sum_vectors
+from sklearn_tsp._statistics.subsample import Sampling, row_hashes
+from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._text.blocks import text_blocks
 from sklearn_tsp._text.encoders import Encoder, check_same_encoder
-from sklearn_tsp._text.profile import TextProfile
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.spellings import Spellings
 from sklearn_tsp._text.views.base import View
@@ -25,6 +24,7 @@ from sklearn_tsp._utils.arrays import Array, blocks, distinct_items
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.progress import Progress
 from sklearn_tsp._utils.sparse import join_rows, keep_entries, keep_span
+from sklearn_tsp._validation.text_profile import TextProfile
 
 _CHARACTERS_AT_A_TIME = 2**26
 

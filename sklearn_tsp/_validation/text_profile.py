@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_tsp._counts.statistics import Batch
-from sklearn_tsp._text.validation import NUMBERS_MESSAGE, TextColumn
+from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.warnings import warn
+from sklearn_tsp._validation.texts import NUMBERS_MESSAGE, TextColumn
 
 _MAX_FRACTION_BLANK = 0.1  # Real corpora have up to 3% of empty texts.
 _MIN_BLANK = 10

@@ -1,0 +1,1 @@
+"""`TraitForecaster`, its mathematics, and its checks of surveys."""

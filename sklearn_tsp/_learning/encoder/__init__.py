@@ -1,0 +1,1 @@
+"""Models of the vectors that an encoder gives to texts."""

@@ -1,1 +1,0 @@
-"""The learned stages, one a file. `sequence` runs them in order."""

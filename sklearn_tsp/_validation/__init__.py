@@ -1,0 +1,1 @@
+"""Checks that bring users' matrices, texts and labels into one clean form."""
