@@ -8,9 +8,8 @@ from sklearn_tsp._classifiers.naive_bayes_cv import TraitNaiveBayesCV
 from sklearn_tsp._classifiers.text.multi_label_classifier import TraitMultiLabelClassifier
 from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
 from sklearn_tsp._forecast.forecaster import TraitForecaster
-from sklearn_tsp._processes.gamma import GammaProcess
 from sklearn_tsp._processes.hierarchical import HierarchicalStableProcess
-from sklearn_tsp._processes.stable import StableProcess
+from sklearn_tsp._processes.stable_and_gamma import GammaProcess, StableProcess
 from sklearn_tsp._processes.transform_scaled import TransformScaledProcess
 
 __version__ = "0.1.0"

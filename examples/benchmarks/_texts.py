@@ -15,8 +15,8 @@ from sklearn.svm import LinearSVC
 
 from _report import corpora, mean_table, progress
 from sklearn_tsp import TraitNaiveBayesCV, TraitTextClassifier
-from sklearn_tsp._text.blocks import text_blocks
 from sklearn_tsp._text.reading import Reader
+from sklearn_tsp._text.tokens import text_blocks
 
 OURS, SVM = "`TraitTextClassifier`", "`LinearSVC`, same n-grams"
 

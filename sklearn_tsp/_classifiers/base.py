@@ -1,22 +1,63 @@
-"""What every classifier shares: a fit in two steps, and scores in bounded memory."""
+"""What every classifier shares: a fit in two steps, a scorer, and its place in a Pipeline."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 from sklearn.base import ClassifierMixin
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._classifiers.scorer import Scorer
 from sklearn_tsp._utils.arrays import Array, Matrix
 from sklearn_tsp._utils.parameters import check_n_jobs
 from sklearn_tsp._utils.versioned import VersionedEstimator
 
+ColumnNamer = Callable[[int], str]
 _BLOCK_SCORES = 2**23
 
 Self = TypeVar("Self", bound="BaseClassifier")
+
+
+class Contrast(NamedTuple):
+    """One document's weighted sum of class scores, in parts."""
+
+    words: list[str]
+    contributions: Array
+    remainder: dict[str, float]  # The parts that belong to no word.
+
+
+# From a weight for each class, and the columns' names.
+Splitter = Callable[[Array, ColumnNamer], Contrast]
+
+
+class WordEvidence(NamedTuple):
+    """What one use of a word says for each class that has used it."""
+
+    totals: csr_array  # words × classes: how much the class has used the word.
+    log_odds: Array | None  # For each of those entries; None if there is no other class.
+    name_of_word: Callable[[int], str]
+
+
+class Scorer(ABC):
+    """Scores checked documents for each class, before the class prior. Never changes once built."""
+
+    knows_its_words: ClassVar[bool]  # If so, it has no columns, and ignores a `ColumnNamer`.
+
+    @abstractmethod
+    def scores(self, documents: Any, n_jobs: int | None) -> Array:
+        """Return documents × classes."""
+
+    @abstractmethod
+    def scores_and_contrast(self, document: Any) -> tuple[Array, Splitter]:
+        """Return one document's scores, and a function that splits any weighted sum of them."""
+
+    @abstractmethod
+    def word_evidence(self, name_of_column: ColumnNamer) -> WordEvidence:
+        """Return the evidence of the words that are worth showing."""
 
 
 class BaseClassifier(ClassifierMixin, VersionedEstimator, ABC):
@@ -100,3 +141,43 @@ class BaseClassifier(ClassifierMixin, VersionedEstimator, ABC):
         for start in range(step, n_rows, step):
             result[start : start + step] = score(documents[start : start + step])
         return result
+
+
+def split_pipeline(estimator: Any, *, fitting: bool = False) -> tuple[list[Any], BaseClassifier]:
+    """Return the transformers, in order, and the classifier that follows them.
+
+    Unless `fitting`, frozen steps are unwrapped, and samplers, which act only in a fit, left out.
+    """
+    *transformers, classifier = (flatten_steps if fitting else fitted_steps)(estimator) or [None]
+    if not isinstance(classifier, BaseClassifier):
+        raise ValueError(
+            "Expected a TraitNaiveBayes, a TraitNaiveBayesCV, a TraitTextClassifier or a "
+            "TraitMultiLabelClassifier, or a Pipeline that ends in one; "
+            f"got {type(classifier).__name__}. For a search, pass its best_estimator_."
+        )
+    return transformers, classifier
+
+
+def flatten_steps(estimator: Any) -> list[Any]:
+    """Return the estimators in a Pipeline, which may be nested or skip steps."""
+    if isinstance(estimator, Pipeline):
+        return [inner for _, step in estimator.steps for inner in flatten_steps(step)]
+    return [] if estimator is None or isinstance(estimator, str) else [estimator]
+
+
+def fitted_steps(estimator: Any) -> list[Any]:
+    """Return the estimators that a Pipeline predicts with."""
+    steps = []
+    for step in flatten_steps(estimator):
+        if isinstance(step, FrozenEstimator):
+            steps += fitted_steps(step.estimator)
+        elif not hasattr(step, "fit_resample"):
+            steps.append(step)
+    return steps
+
+
+def apply_transformers(transformers: list[Any], X: Any) -> Any:
+    """Return what the classifier sees of `X`."""
+    for transformer in transformers:
+        X = transformer.transform(X)
+    return X

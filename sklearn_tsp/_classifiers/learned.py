@@ -4,9 +4,9 @@ import numpy as np
 
 from sklearn_tsp._classifiers.leaving_out import BaseLeavingOutClassifier
 from sklearn_tsp._classifiers.single_label import BaseTraitClassifier
-from sklearn_tsp._learning.copies import Copies
 from sklearn_tsp._learning.estimates import accuracy_and_log_loss
 from sklearn_tsp._learning.fitting import Fitted
+from sklearn_tsp._learning.groups import Copies
 from sklearn_tsp._utils.arrays import Array, Matrix
 
 

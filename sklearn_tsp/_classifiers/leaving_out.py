@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_tsp._classifiers.base import BaseClassifier
-from sklearn_tsp._learning.counting import Counted
 from sklearn_tsp._learning.estimates import HeldOut
+from sklearn_tsp._learning.table import Counted
 from sklearn_tsp._model.sampling import as_generator
 from sklearn_tsp._statistics.subsample import DistinctRows, Sampling, document_hashes
 from sklearn_tsp._statistics.sums import Batch

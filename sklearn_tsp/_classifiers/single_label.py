@@ -9,13 +9,16 @@ from scipy.special import log_softmax, softmax
 from sklearn.utils import Tags
 
 from sklearn_tsp._classifiers.base import BaseClassifier
-from sklearn_tsp._counts.fractions import check_not_dense_fractions
-from sklearn_tsp._counts.indexed import by_label
 from sklearn_tsp._statistics.sums import Batch, ClassSums
 from sklearn_tsp._utils.arrays import Array, Matrix
 from sklearn_tsp._utils.parameters import check_flag, check_hyperparameters
-from sklearn_tsp._validation.counts import check_counts, check_row_values
-from sklearn_tsp._validation.labels import check_labels, check_one_label_each, encode_labels
+from sklearn_tsp._validation.counts import check_counts, check_not_dense_fractions, check_row_values
+from sklearn_tsp._validation.labels import (
+    by_label,
+    check_labels,
+    check_one_label_each,
+    encode_labels,
+)
 
 
 class BaseTraitClassifier(BaseClassifier):

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import keep_entries
-from sklearn_tsp._utils.warnings import warn
 
 _N_BLOCKS = 6
 _N_DEALINGS = 30

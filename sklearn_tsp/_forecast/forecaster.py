@@ -17,9 +17,9 @@ from sklearn_tsp._model.new_traits import NewTraitsDistribution
 from sklearn_tsp._model.spectrum import Spectrum
 from sklearn_tsp._processes.base import check_horizon
 from sklearn_tsp._utils.arrays import Array, Matrix, Real
+from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.parameters import check_integer
 from sklearn_tsp._utils.versioned import VersionedEstimator
-from sklearn_tsp._utils.warnings import warn
 
 _DEVIATIONS = np.linspace(-4, 4, 81)
 _LONGEST_TESTED = 100

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, issparse
 from sklearn_tsp._model.likelihoods import MAX_COUNT
 from sklearn_tsp._model.spectrum import Spectrum
 from sklearn_tsp._utils.arrays import Array, distinct, segment_sums
-from sklearn_tsp._utils.warnings import warn
+from sklearn_tsp._utils.messages import warn
 
 _LEVEL = 1e-4  # The chance of a false alarm, for each frequency that is tested.
 _MIN_AT_CLIFF = 25  # About a third as many would have spilled over.

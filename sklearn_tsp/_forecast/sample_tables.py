@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator
 
 from sklearn_tsp._utils.arrays import Array, Matrix, distinct
-from sklearn_tsp._utils.warnings import warn
+from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._validation.counts import check_scores, starts_with_text, text_columns
 
 _SAVED_INDEX = re.compile(r"Unnamed: \d+|__index_level_\d+__|index|level_\d+|")

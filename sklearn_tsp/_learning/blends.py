@@ -8,8 +8,8 @@ import numpy as np
 
 from sklearn_tsp._learning.groups import GroupedSample
 from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import entry_rows
-from sklearn_tsp._utils.warnings import warn
 
 _MIN_GROUPS = 100
 _MIN_EXPECTED_OWN_WORDS = 3

@@ -1,13 +1,14 @@
-"""Training documents' scores from fits that did not see them, and the accuracy that they show."""
+"""Training documents' scores from fits that did not see them, and the accuracy or F1 they show."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from sklearn_tsp._learning.groups import GroupedSample
-from sklearn_tsp._learning.links import Link, Softmax
-from sklearn_tsp._learning.loss import LogLoss
+from sklearn_tsp._learning.loss import Link, LogLoss, Softmax
 from sklearn_tsp._utils.arrays import Array
+
+_IMAGINED_HITS = 5.0  # Keep the threshold near one half where there are very few documents.
 
 
 class HeldOut(NamedTuple):
@@ -54,3 +55,30 @@ def accuracy_and_log_loss(
     loss = LogLoss(held_out.link, weight / weight.sum(), held_out.scores + log_prior[:, None])
     is_right = loss.logits.argmax(axis=0) == codes
     return float(np.average(is_right, weights=weight)), loss.value
+
+
+def micro_f1(n_right: Array | float, n_predicted: Array | float, n_true: Array | float) -> Array:
+    """Return the F1 of all the labels' decisions together; 0 if there is nothing to find."""
+    return np.divide(2 * n_right, np.maximum(n_predicted + n_true, 1e-300))
+
+
+def f1_at(threshold: float, proba: Array, has_label: Array, weight: Array) -> float:
+    """Return the micro F1 of labels × documents of probabilities."""
+    is_predicted = proba >= threshold
+    totals = (
+        cells.sum(axis=0) @ weight for cells in (is_predicted & has_label, is_predicted, has_label)
+    )
+    return float(micro_f1(*totals))
+
+
+def best_threshold(proba: Array, has_label: Array, weight: Array) -> float:
+    """Return half the best micro F1 that any threshold gives.
+
+    For calibrated probabilities that is the best threshold (Lipton, Elkan and Naryanaswamy 2014),
+    and it varies less from sample to sample than the place of the peak does.
+    """
+    order = np.argsort(-proba, axis=None)
+    weights = weight[order % weight.size]
+    n_right = _IMAGINED_HITS + np.cumsum(weights * has_label.ravel()[order])
+    n_predicted = _IMAGINED_HITS + np.cumsum(weights)
+    return float(micro_f1(n_right, n_predicted, n_right[-1]).max() / 2)

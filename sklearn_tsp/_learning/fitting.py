@@ -1,30 +1,38 @@
 """From a table of counts to a fitted model, in one of four ways. Start reading at `fit_table`."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.copies import Copies
 from sklearn_tsp._learning.estimates import HeldOut
-from sklearn_tsp._learning.groups import GroupedSample, weight_of_a_group
-from sklearn_tsp._learning.leave_one_out import LeaveOneOut
-from sklearn_tsp._learning.left_out import MAX_SCORES, StageSettings
+from sklearn_tsp._learning.groups import (
+    Copies,
+    Documents,
+    GroupedSample,
+    piece_statistics,
+    weight_of_a_group,
+)
+from sklearn_tsp._learning.leave_one_out import (
+    MAX_SCORES,
+    LeaveOneOut,
+    LeftOut,
+    LeftOutLogOdds,
+    StageSettings,
+)
 from sklearn_tsp._learning.linear_model import LinearModel, LinearPredictor
-from sklearn_tsp._learning.merged_classes import piece_statistics
-from sklearn_tsp._learning.norms import Norm
-from sklearn_tsp._learning.other_rows import score_other_rows
-from sklearn_tsp._learning.rates import Rates, RateStatistics, damp
-from sklearn_tsp._learning.stages import Stages, learn_stages
-from sklearn_tsp._learning.table import CountTable
-from sklearn_tsp._learning.two_classes import LeftOutLogOdds, learn_two_classes
+from sklearn_tsp._learning.rates import Rates, RateStatistics, damp, length_weight
+from sklearn_tsp._learning.stages import Stages, correction_logits, learn_stages
+from sklearn_tsp._learning.table import CountTable, Norm
 from sklearn_tsp._model.priors import Prior, StablePrior
-from sklearn_tsp._statistics.sums import Batch
-from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._statistics.sums import Batch, row_sums
+from sklearn_tsp._utils.arrays import Array, blocks
 from sklearn_tsp._utils.sparse import with_data
 
 _MAX_TINY_CLASS = 12
 _MAX_FOLDS = 4
+_HALVES = np.array([-0.5, 0.5])  # The centred scores of two classes, for a log odds of 1.
 
 
 class Fitted(NamedTuple):
@@ -175,3 +183,77 @@ def _score_fold(grouped: GroupedSample, is_tested: Array, prior: Prior) -> Array
     X = damp(table.in_own_terms(sample.select(is_tested)).X)
     unit_rows = with_data(X, norm.take(is_tested).scale(X.data, X.indices, X.indptr))
     return (predictor.product(unit_rows) + predictor.bias).T
+
+
+def score_other_rows(
+    fitted: Any,
+    leaving_out_of: Callable[[Any], Callable[[Documents], LeftOut]],
+    table: CountTable,
+    grouped: GroupedSample,
+    sampled: Array,
+    unsampled: Batch,
+    norm: Norm,
+) -> Array:
+    """Score some rows of the sample, then some outside it, each by rates that hold it.
+
+    `fitted` is a `Fitted` or a `FittedLabels`, and `leaving_out_of` takes its kind of rates.
+    """
+    documents = grouped.documents.take(sampled)
+    scores = _score_left_out(documents, fitted.stages, leaving_out_of(fitted.sample_rates))
+    if table.unsampled is None:
+        return scores
+    documents = _unsampled_documents(table, grouped, unsampled, norm)
+    others = _score_left_out(documents, fitted.stages, leaving_out_of(fitted.rates))
+    return np.hstack([scores, others])
+
+
+def _unsampled_documents(
+    table: CountTable, grouped: GroupedSample, rows: Batch, norm: Norm
+) -> Documents:
+    """Return rows outside a table's sample, given in the columns in which they were counted.
+
+    Each is a group of its own.
+    """
+    assert table.unsampled is not None
+    batch, length = table.in_own_terms(rows), row_sums(damp(rows.X))
+    weight = batch.weight / weight_of_a_group(grouped, table.unsampled)[batch.codes]
+    X, batch = damp(batch.X), batch._replace(weight=weight)
+    weight_in_rates = batch.weight * length_weight(length)
+    group_totals = X.data * np.repeat(weight_in_rates, np.diff(X.indptr))
+    order, ones = np.arange(length.size), np.ones(length.size)
+    return Documents(batch._replace(X=X), order, ones, weight_in_rates * length, group_totals, norm)
+
+
+def _score_left_out(
+    documents: Documents, stages: Stages, leave_out: Callable[[Documents], LeftOut]
+) -> Array:
+    """Return outputs × documents. They taught the stages nothing, so no influence is taken back."""
+    n_outputs, n_rows = stages.bias.size, documents.draw_order.size
+    scores = np.empty((n_outputs, n_rows))
+    for part in blocks(np.full(n_rows, n_outputs), MAX_SCORES):
+        left_out = leave_out(documents.take(np.arange(part.start, part.stop)))
+        scores[:, part] = _apply(stages, left_out)
+    return scores
+
+
+def _apply(stages: Stages, left_out: LeftOut) -> Array:
+    scores = left_out.scores(stages.basis_weights[None])[0]
+    if stages.mixing is not None:
+        scores = stages.mixing.T @ scores
+    if stages.corrected_words.size:
+        rows = np.arange(scores.shape[1])
+        features = left_out.word_features(rows, stages.corrected_words, np.float64)
+        scores += correction_logits(features, stages.corrections)
+    return scores + stages.bias[:, None]
+
+
+def learn_two_classes(left_out: LeftOutLogOdds) -> tuple[Stages, Array]:
+    """Return what `learn_stages` does, in the form of two centred scores."""
+    stages, log_odds = learn_stages(left_out)
+    weight_changes, terms = stages.corrections[:, :1], stages.corrections[:, 1:]
+    stages = stages._replace(
+        mixing=None if stages.mixing is None else stages.mixing * np.eye(2),
+        bias=stages.bias * _HALVES,
+        corrections=np.hstack([weight_changes, terms * _HALVES]),
+    )
+    return stages, _HALVES[:, None] * log_odds

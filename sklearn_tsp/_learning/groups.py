@@ -7,12 +7,17 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._learning.near_copies import Groups, group_near_copies
-from sklearn_tsp._learning.norms import Norm
-from sklearn_tsp._learning.rates import RateStatistics, damp, length_weight
-from sklearn_tsp._learning.table import CountTable
+from sklearn_tsp._learning.rates import MIN_CLASS_SIZE, RateStatistics, damp, length_weight
+from sklearn_tsp._learning.table import CountTable, Norm
 from sklearn_tsp._statistics.sums import Batch, ClassSums, row_sums
 from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._utils.sparse import entries_of_rows, with_data
+from sklearn_tsp._utils.messages import warn
+from sklearn_tsp._utils.sparse import entries_of_rows, entry_rows, with_data
+
+_MAX_UNSAMPLED_COPIES = 0.1  # For each sampled document. More would bias the learned stages.
+_PIECE_LENGTH = 100
+_MIN_PIECES = 10  # A shorter text may well be one document.
+_MAX_PIECES = 1e6
 
 
 class Documents(NamedTuple):
@@ -114,3 +119,76 @@ def _sum_within_groups(X: csr_array, group: Array, group_size: Array) -> tuple[A
     sums[entries] = np.bincount(cell, X.data[entries])[cell]
     is_first_use[entries] = starts_cell
     return sums, is_first_use
+
+
+class Copies(NamedTuple):
+    """The groups of near copies, and the documents that hold a whole class's text."""
+
+    grouped: GroupedSample
+    n_pieces: Array  # In each document: 1, unless a class was merged into it.
+    many_unsampled: bool  # Whether many documents have near copies outside the sample.
+
+    @classmethod
+    def find(cls, table: CountTable, sampling_rate: float) -> "Copies":
+        """Examine the word counts of a sample that holds this fraction of the documents."""
+        grouped = GroupedSample(table)
+        n_pieces = count_pieces(table.sample, grouped.n_groups)
+        return cls(grouped, n_pieces, has_unsampled_copies(grouped, sampling_rate))
+
+    @property
+    def has_merged_classes(self) -> bool:
+        """Whether some document holds a whole class's text."""
+        return bool(self.n_pieces.max(initial=1) > 1)
+
+    def group(self, table: CountTable) -> GroupedSample:
+        """Put another view of the same documents into the same groups."""
+        if table.sample is self.grouped.source:
+            return self.grouped
+        return GroupedSample(table, self.grouped.groups)
+
+
+def has_unsampled_copies(grouped: GroupedSample, sampling_rate: float) -> bool:
+    """Tell whether many sampled documents must have near copies outside it; warn of most."""
+    group_size = grouped.documents.group_size
+    n_with_copy = np.count_nonzero(group_size > 1)
+    fraction_with_copy = n_with_copy / max(group_size.size, 1)
+    if n_with_copy * (1 - sampling_rate) > max(group_size.size / 5, 200):
+        warn(
+            f"{fraction_with_copy:.0%} of the sampled documents have near copies, and the sample "
+            f"holds {sampling_rate:.0%} of the data. Copies outside it cost accuracy, and flatter "
+            "the leave-one-out figures. Pass max_samples=None, or fit on the original documents."
+        )
+    is_many = fraction_with_copy * (1 - sampling_rate) > _MAX_UNSAMPLED_COPIES * sampling_rate
+    return bool(grouped.n_groups.all() and is_many)
+
+
+def count_pieces(sample: Batch, n_groups: Array) -> Array:
+    """Return the number of pieces in each document, which is 1 unless it looks merged."""
+    length, lonely = row_sums(sample.X), n_groups[sample.codes] < MIN_CLASS_SIZE
+    if not lonely.any():
+        return np.ones(length.size)
+    if lonely.all():
+        n_pieces = length / _PIECE_LENGTH
+        merged = n_pieces.mean() >= _MIN_PIECES / 2
+        if merged and n_groups.size > 1 and sample.X.data.max() == 1:
+            warn(
+                "Each class is one or two long documents, and no count is over 1, so nothing says "
+                "which words are common. Fit on separate documents, or on raw counts: no TF-IDF, "
+                "and no binary=True."
+            )
+    else:
+        n_pieces = length / max(length[~lonely].mean(), 1)
+        merged = lonely & (n_pieces >= _MIN_PIECES)
+    return np.where(merged, np.clip(np.floor(n_pieces), 1, _MAX_PIECES), 1)
+
+
+def piece_statistics(grouped: GroupedSample, n_pieces: Array) -> RateStatistics:
+    """Return the sums that dealing each word's count evenly among the pieces would give."""
+    X, batch = grouped.source.X, grouped.documents.batch
+    pieces = n_pieces[entry_rows(X)]
+    with_word = np.minimum(X.data, pieces)
+    mean_piece = with_data(X, (1 + np.log(X.data / with_word)) * with_word / pieces)
+    one_a_group = batch._replace(weight=1 / grouped.documents.group_size)
+    presences = one_a_group.sum_rows_by_class(with_data(X, with_word))
+    batch = batch._replace(X=mean_piece, weight=batch.weight * n_pieces)
+    return RateStatistics.count(batch, presences)

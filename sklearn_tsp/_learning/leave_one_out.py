@@ -6,16 +6,19 @@ and the own class needs a correction for each entry. The discount, the new-word 
 normalising constants are held fixed.
 """
 
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import log_softmax
 
 from sklearn_tsp._learning.groups import Documents
-from sklearn_tsp._learning.left_out import LeftOut, WordFeatures
-from sklearn_tsp._learning.links import Softmax
+from sklearn_tsp._learning.loss import Link, Sigmoid, Softmax
 from sklearn_tsp._learning.rates import (
     MIN_CLASS_SIZE,
     Rates,
+    basis_terms,
     exclusiveness,
     inverse_frequency,
     log_lift,
@@ -25,8 +28,60 @@ from sklearn_tsp._utils.arrays import Array, blocks, segment_sums
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.sparse import as_dense, dense_if_small, entries_of_rows, with_data
 
+MAX_SCORES = 2**22  # Documents × outputs; learning holds about a dozen such tables.
 _ROUNDING = 1e-9
 _BLOCK_ENTRIES = 2**14  # A block's dozen temporaries stay in the processor's cache.
+
+
+class WordFeatures(NamedTuple):
+    """Some left-out documents, in some of their words."""
+
+    X: csr_array  # documents × words, at unit norm.
+    log_rates: Array  # words × outputs: each word's evidence, in a document of another class.
+    own_cells: Array  # The places, in the flattened logits, of the documents' own classes.
+    own_change: csr_array  # own cells × words: `X` times what leaving out adds to the log rate.
+
+
+class StageSettings(NamedTuple):
+    """What the stages may cost, and where they start."""
+
+    # The coefficients of `word_weights` before any learning, toward which the ridge draws them.
+    basis_weights: tuple[float, ...] = (0.0, 0.0, 2.5, 0.0)
+    mixing_steps: int = 10
+    correction_steps: int = 5  # More gain under 0.1 points.
+    max_terms: int = 2**19  # Trades accuracy on many outputs for time and the saved model's size.
+    weight_ridge: float = 0.6
+    # The corrections' leverage is taken from the Hessian's diagonal. This multiple of it matches
+    # the accuracy on unused documents; see docs/model.md.
+    leverage_factor: float = 0.85
+
+
+class LeftOut(ABC):
+    """Training documents, which can be scored as if each one's group had been left out.
+
+    An output is a row of the logits: a class, or the log odds of a label.
+    """
+
+    settings = StageSettings()
+    link: Link  # Holds the documents' labels.
+    weight: Array  # Of each document in the loss; 0 if it can teach nothing.
+    draw_order: Array  # See `Groups`.
+    group_size: Array
+    log_prior: Array  # outputs × 1
+    class_size: float  # The number of groups in a typical document's class.
+    n_documents: float  # The number of groups in the rates.
+    frequency: Array  # The number of those with each word.
+
+    @abstractmethod
+    def scores(self, basis_weights: Array, rows: Array | None = None) -> Array:
+        """Return Σ_words weight · x · log rate, for each row of `basis_weights`.
+
+        The result is len(basis_weights) × outputs × documents, for some `rows` or all.
+        """
+
+    @abstractmethod
+    def word_features(self, rows: Array, words: Array, dtype: type) -> WordFeatures:
+        """Return some documents in some words."""
 
 
 class LeaveOneOut(LeftOut):
@@ -119,3 +174,37 @@ class LeaveOneOut(LeftOut):
             rates.seen_sum.take(words) - seen + left_out,
             rates.seen_squares.take(words) - seen**2 + left_out**2,
         )
+
+
+class LeftOutLogOdds(LeaveOneOut):
+    """Documents of two classes, whose one output is the log odds of the second."""
+
+    settings = StageSettings(leverage_factor=1.05)
+
+    def __init__(self, rates: Rates, documents: Documents, n_jobs: int | None) -> None:
+        super().__init__(rates, documents, n_jobs)
+        self.link = Sigmoid(self._codes[None] == 1)
+        self.log_prior = np.diff(self.log_prior, axis=0)
+        log_rates = as_dense(self.lift) + np.log(rates.new_rate)
+        self._log_ratio = log_rates[:, 1] - log_rates[:, 0]
+        n_entries_of_first_class = self.X.indptr[np.searchsorted(self._codes, 1)]
+        self.own_change[:n_entries_of_first_class] *= -1
+
+    def scores(self, basis_weights: Array, rows: Array | None = None) -> Array:
+        X, indptr = self.X, self.X.indptr
+        entries: Array | slice = slice(None)
+        if rows is not None:
+            entries = entries_of_rows(X, rows)
+            indptr = np.append(0, np.diff(indptr)[rows].cumsum())
+        words = X.indices[entries].astype(np.intp)
+        evidence = self._log_ratio.take(words)
+        evidence += self.own_change[entries]
+        evidence *= X.data[entries]
+        terms = basis_terms(evidence, self._idf.take(words), self._exclusiveness[entries])
+        sums = np.array([segment_sums(term, indptr) for term in terms])
+        return np.einsum("bf,fn->bn", basis_weights, sums)[:, None]
+
+    def word_features(self, rows: Array, words: Array, dtype: type) -> WordFeatures:
+        X, own_change = self._restricted(rows, words, dtype)
+        log_ratio = self._log_ratio[words, None].astype(dtype)
+        return WordFeatures(X, log_ratio, np.arange(rows.size), own_change)

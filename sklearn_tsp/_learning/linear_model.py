@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.corrections import correction_table
-from sklearn_tsp._learning.norms import row_norms
+from sklearn_tsp._learning.label_evidence import Evidence, sum_evidence
 from sklearn_tsp._learning.rates import Rates, exclusiveness, inverse_frequency, word_weights
-from sklearn_tsp._learning.stages import Stages
+from sklearn_tsp._learning.stages import Stages, correction_table
+from sklearn_tsp._learning.table import row_norms
 from sklearn_tsp._utils.arrays import Array, blocks, segment_sums
 from sklearn_tsp._utils.sparse import as_dense, indicator, is_small, with_data
 
@@ -122,3 +122,45 @@ class LinearPredictor(Predictor):
         lifts += total_weights * self._model.log_new_rate
         lifts -= lifts.mean(axis=1, keepdims=True)
         return lifts
+
+
+class LabelModel(NamedTuple):
+    """log odds = (x @ weighted evidence) @ mixing + x @ corrections + bias, before the prior.
+
+    x is a document's damped counts at unit norm. See `WeightedEvidence` for the first five.
+    """
+
+    lift: csr_array
+    word_weights: Array
+    word_terms: Array
+    label_terms: Array
+    has_rest: Array
+    mixing: Array | None  # None stands for the identity.
+    bias: Array
+    corrected_words: Array
+    corrections: Array  # corrected words × labels
+
+    @classmethod
+    def of(cls, evidence: Evidence, stages: Stages) -> "LabelModel":
+        """Weigh the evidence by the learned stages."""
+        words = stages.corrected_words
+        return cls(
+            *evidence.weighted(stages.basis_weights),
+            evidence.label_terms,
+            evidence.rates.has_rest,
+            stages.mixing,
+            stages.bias,
+            words,
+            correction_table(stages.corrections, evidence.of_words(words)),
+        )
+
+
+class LabelPredictor(Predictor):
+    """Scores documents by a `LabelModel`."""
+
+    _model: LabelModel
+
+    def _unmixed(self, X: csr_array) -> Array:
+        model = self._model
+        by_word = model.word_weights, model.word_terms
+        return sum_evidence(X, self._lift, by_word, (model.label_terms, model.has_rest))

@@ -1,9 +1,118 @@
-"""The weighted log loss at some logits, and its derivatives."""
+"""The weighted log loss, and the links that turn logits into probabilities.
+
+Logits are outputs × documents, since NumPy reduces slowly over a short last axis.
+"""
+
+from abc import ABC, abstractmethod
 
 import numpy as np
 
-from sklearn_tsp._learning.links import Link
 from sklearn_tsp._utils.arrays import Array, dot
+
+_LOWEST_LOG = -50.0  # Smaller probabilities would make denormal products, which are slow.
+
+
+class Link(ABC):
+    """What the loss needs to know of a kind of label."""
+
+    ridge_factor = 1.0  # Scales the ridge of a term that is added to one logit.
+
+    @abstractmethod
+    def take(self, rows: Array) -> "Link":
+        """Return the link of some of the documents."""
+
+    @abstractmethod
+    def is_true(self, outputs: Array) -> Array:
+        """Tell whether each document has the class or label at its place in `outputs`."""
+
+    @abstractmethod
+    def evaluate(self, logits: Array) -> tuple[Array, Array]:
+        """Return the probabilities, and each document's log loss."""
+
+    @abstractmethod
+    def prior_losses(self, log_prior: Array) -> Array:
+        """Return each document's log loss where all have the logits `log_prior`."""
+
+    @abstractmethod
+    def gradient(self, proba: Array, weight: Array) -> Array:
+        """Return the weighted loss's gradient with respect to the logits."""
+
+    @abstractmethod
+    def covariances(self, proba: Array, first: Array, others: Array) -> Array:
+        """Return each document's second derivative along one change of logits and each other."""
+
+
+class Softmax(Link):
+    """Each document has one class, whose position is its code."""
+
+    def __init__(self, codes: Array) -> None:
+        self.codes = codes
+        self.true_cells = codes * codes.size + np.arange(codes.size)  # In the flattened logits.
+
+    def take(self, rows: Array) -> "Softmax":
+        return Softmax(self.codes[rows])
+
+    def is_true(self, outputs: Array) -> Array:
+        return self.codes == outputs
+
+    def evaluate(self, logits: Array) -> tuple[Array, Array]:
+        proba = logits - logits.max(axis=0)
+        true_logits = proba.take(self.true_cells)
+        np.maximum(proba, _LOWEST_LOG, out=proba)
+        np.exp(proba, out=proba)
+        total = proba.sum(axis=0)
+        proba *= 1 / total
+        return proba, np.log(total, dtype=float) - true_logits
+
+    def prior_losses(self, log_prior: Array) -> Array:
+        return -log_prior[self.codes, 0]
+
+    def gradient(self, proba: Array, weight: Array) -> Array:
+        gradient = proba * weight
+        gradient.ravel()[self.true_cells] -= weight
+        return gradient
+
+    def covariances(self, proba: Array, first: Array, others: Array) -> Array:
+        weighted = proba * first
+        mean_products = np.einsum("fkn,kn->fn", others, weighted)
+        means = np.einsum("fkn,kn->fn", others, proba)
+        return mean_products - means * weighted.sum(axis=0)
+
+
+class Sigmoid(Link):
+    """Each output is the log odds of a label, which a document has or lacks."""
+
+    ridge_factor = 0.5  # A log odds moves as far as two opposed logits of a softmax together.
+
+    def __init__(self, has_label: Array) -> None:
+        self.has_label = has_label  # outputs × documents
+
+    def take(self, rows: Array) -> "Sigmoid":
+        return Sigmoid(self.has_label.take(rows, axis=1))
+
+    def is_true(self, outputs: Array) -> Array:
+        return self.has_label[outputs, np.arange(outputs.size)]
+
+    def evaluate(self, logits: Array) -> tuple[Array, Array]:
+        clipped = np.clip(logits, _LOWEST_LOG, -_LOWEST_LOG)
+        odds = np.exp(clipped, out=clipped)
+        total = 1 + odds
+        proba = np.divide(odds, total, out=odds)
+        losses = np.log(total, out=total)
+        np.maximum(losses, logits, out=losses)  # log(1 + odds), where the odds were clipped.
+        losses -= logits * self.has_label
+        return proba, losses.sum(axis=0, dtype=float)
+
+    def prior_losses(self, log_prior: Array) -> Array:
+        return np.logaddexp(0, log_prior).sum() - (log_prior * self.has_label).sum(axis=0)
+
+    def gradient(self, proba: Array, weight: Array) -> Array:
+        gradient = proba - self.has_label
+        gradient *= weight
+        return gradient
+
+    def covariances(self, proba: Array, first: Array, others: Array) -> Array:
+        return np.einsum("fkn,kn->fn", others, proba * (1 - proba) * first)
 
 
 class LogLoss:

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._counts.by_label import BatchByLabel
 from sklearn_tsp._model.empirical_bayes import fit_discount
 from sklearn_tsp._model.likelihoods import Bernoulli
 from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram, TraitModel
 from sklearn_tsp._model.priors import Prior, StablePrior
-from sklearn_tsp._statistics.sums import Batch, ClassSums, row_sums
+from sklearn_tsp._statistics.sums import Batch, BatchByLabel, ClassSums, row_sums
 from sklearn_tsp._utils.arrays import Array, Matrix, Real
 from sklearn_tsp._utils.sparse import as_dense, entry_rows, with_data
 

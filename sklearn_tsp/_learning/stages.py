@@ -1,17 +1,36 @@
-"""Learn the stages in turn, each from the left-out scores that those before it leave."""
+"""Learn three stages in turn, each from the left-out scores that those before it leave.
+
+1. Word weights: how far to trust a word, by how rare it is and how few classes use it.
+2. Mixing: a bias for each class, and a matrix that mixes the classes' scores.
+3. Corrections: for each frequent word, a change to its weight and a free term for each class.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.corrections import Corrections, fit_corrections
-from sklearn_tsp._learning.left_out import LeftOut, StageSettings
+from sklearn_tsp._learning.leave_one_out import LeftOut, StageSettings, WordFeatures
 from sklearn_tsp._learning.loss import LogLoss
-from sklearn_tsp._learning.mixing import fit_mixing
-from sklearn_tsp._learning.word_weights import fit_basis_weights
+from sklearn_tsp._learning.rates import inverse_frequency
+from sklearn_tsp._learning.solvers import conjugate_gradient, newton
 from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.sparse import with_data
 
 _MIN_SINGLE_PRECISION_SCORES = 2**15  # From here on, halving the tables' size saves real time.
+_BASIS_RIDGE = 1.0
+# Leaving one out of a few handicaps its class, and a free fit would learn to prefer the class that
+# scores worst. So the ridge grows where classes are smaller than this.
+_SMALL_CLASS = 20.0
+_MAX_ROWS_FOR_BASIS = 1500  # Plenty for four coefficients.
+_BIAS_RIDGE = 3.0
+_MIXING_RIDGE = 7.0
+_MAX_MIXED_OUTPUTS = 300  # The matrix costs their square for each document.
+# A leverage taken from the Hessian's diagonal is too large among correlated inputs. This fraction
+# of it matches the accuracy on unused documents; see docs/model.md.
+_LEVERAGE_FRACTION = 0.4
+_TERM_RIDGE = 0.35
+_MIN_FREQUENCY = 3
+_MIN_LOSS = 1e-2  # Documents that are classified more surely barely move the corrections.
 
 
 class Stages(NamedTuple):
@@ -29,6 +48,24 @@ class Stages(NamedTuple):
         no_words, no_corrections = np.zeros(0, dtype=np.intp), np.zeros((0, n_outputs + 1))
         basis_weights = np.array(settings.basis_weights)
         return cls(basis_weights, None, np.zeros(n_outputs), no_words, no_corrections)
+
+
+class Mixing(NamedTuple):
+    """logits = scores @ matrix + bias + log prior."""
+
+    matrix: Array | None  # None stands for the identity.
+    bias: Array
+    loss: LogLoss  # At those logits.
+    self_influence: Array  # How far each document has moved its own.
+
+
+class Corrections(NamedTuple):
+    """What the stage has learned, and what that does to the documents that taught it."""
+
+    words: Array
+    coefficients: Array  # For each word, the change to its weight, then a term for each output.
+    rows: Array  # The documents that were in the loss.
+    held_out_change: Array  # outputs × rows: the change to their logits, less their self-influence.
 
 
 def learn_stages(left_out: LeftOut) -> tuple[Stages, Array]:
@@ -77,3 +114,113 @@ def _seem_to_help(corrections: Corrections, held_out: Array, left_out: LeftOut) 
     logits = held_out.take(rows, axis=1) + left_out.log_prior
     before = LogLoss(left_out.link.take(rows), left_out.weight[rows], logits)
     return before.at(logits + corrections.held_out_change).value < before.value
+
+
+def fit_basis_weights(left_out: LeftOut) -> Array:
+    """Return the four coefficients of `word_weights`."""
+    start = np.array(left_out.settings.basis_weights)
+    rows = np.flatnonzero(left_out.weight)
+    n_available = rows.size
+    if n_available > _MAX_ROWS_FOR_BASIS:
+        draw_order = left_out.draw_order[rows]
+        rows = rows[
+            draw_order <= np.partition(draw_order, _MAX_ROWS_FOR_BASIS)[_MAX_ROWS_FOR_BASIS]
+        ]
+    features = left_out.scores(np.eye(start.size), rows)
+    logits = np.einsum("f,fkn->kn", start, features) + left_out.log_prior
+    loss = LogLoss(left_out.link.take(rows), left_out.weight[rows], logits)
+    ridge = _BASIS_RIDGE * (rows.size / n_available + (_SMALL_CLASS / left_out.class_size) ** 2)
+    return start + newton(loss, features, ridge).coefficients
+
+
+def fit_mixing(loss: LogLoss, scores: Array, explained_entropy: float, n_steps: int) -> Mixing:
+    """Fit the mixing of `scores`, which with the log prior make the logits of `loss`."""
+    n_outputs, n_documents = scores.shape
+    inputs = np.ones((1, n_documents), scores.dtype)
+    ridge = np.full((1, n_outputs), _BIAS_RIDGE * loss.link.ridge_factor)
+    spread = float(np.sqrt(np.average((scores**2).mean(axis=0), weights=loss.weight)))
+    is_mixed = n_outputs <= _MAX_MIXED_OUTPUTS and spread > 1e-9
+    if is_mixed:
+        inputs = np.vstack([inputs, scores / spread])
+        matrix_ridge = np.full((n_outputs, n_outputs), _MIXING_RIDGE / explained_entropy)
+        # On the diagonal, the input too stands for both of a log odds' logits.
+        matrix_ridge[np.diag_indices(n_outputs)] *= loss.link.ridge_factor**2
+        ridge = np.vstack([ridge, matrix_ridge])
+    squares, ridge = inputs**2, ridge.astype(scores.dtype)
+
+    def forward(coefficients: Array) -> Array:
+        return coefficients.T @ inputs
+
+    def backward(gradient: Array) -> Array:
+        return inputs @ gradient.T
+
+    curvature = squares @ loss.curvature().T
+    coefficients, loss = conjugate_gradient(loss, forward, backward, ridge, curvature, n_steps)
+    variances = _LEVERAGE_FRACTION / (squares @ loss.curvature().T + ridge)
+    matrix = np.eye(n_outputs) + coefficients[1:] / spread if is_mixed else None
+    bias = coefficients[0].astype(float)
+    return Mixing(matrix, bias, loss, loss.self_influence(variances.T @ squares))
+
+
+def fit_corrections(left_out: LeftOut, loss: LogLoss, explained_entropy: float) -> Corrections:
+    """Fit corrections to the logits of `loss`."""
+    n_outputs, settings = len(loss.logits), left_out.settings
+    rows = np.flatnonzero((loss.losses > _MIN_LOSS) & (left_out.weight > 0))
+    words = _frequent_words(left_out.frequency, settings.max_terms // n_outputs)
+    features = left_out.word_features(rows, words, loss.logits.dtype.type)
+    if not features.X.data.any():
+        no_change = np.zeros((n_outputs, rows.size))
+        return Corrections(words[:0], np.zeros((0, n_outputs + 1)), rows, no_change)
+    before, log_rates = loss.take(rows), features.log_rates
+    by_word, own_by_word = features.X.T, features.own_change.T
+    squares = with_data(features.X, features.X.data**2)
+
+    def forward(coefficients: Array) -> Array:
+        return correction_logits(features, coefficients)
+
+    def backward(gradient: Array) -> Array:
+        of_terms = by_word @ gradient.T
+        of_weights = np.einsum("wk,wk->w", of_terms, log_rates)
+        of_weights += own_by_word @ gradient.take(features.own_cells)
+        return np.column_stack([of_weights, of_terms])
+
+    term_curvature = squares.T @ before.curvature().T
+    weight_curvature = np.einsum("wk,wk->w", term_curvature, log_rates**2)
+    curvature = np.column_stack([weight_curvature, term_curvature])
+
+    # The free terms act on TF-IDF, scaled to a mean square norm of 1.
+    n_documents = max(left_out.n_documents, 2)
+    idf = 1 + inverse_frequency(left_out.frequency[words], n_documents) * np.log(n_documents)
+    idf /= np.sqrt(np.average(squares @ idf**2, weights=before.weight))
+    ridge = np.empty_like(curvature)
+    ridge[:, 0] = settings.weight_ridge / explained_entropy
+    ridge[:, 1:] = _TERM_RIDGE * loss.link.ridge_factor / explained_entropy / idf[:, None] ** 2
+
+    coefficients, after = conjugate_gradient(
+        before, forward, backward, ridge, curvature, settings.correction_steps
+    )
+    variances = correction_table(settings.leverage_factor / (curvature + ridge), log_rates**2)
+    self_influence = after.self_influence((squares @ variances).T) * left_out.group_size[rows]
+    return Corrections(words, coefficients, rows, after.logits - before.logits - self_influence)
+
+
+def correction_table(coefficients: Array, log_rates: Array) -> Array:
+    """Return words × outputs: what a unit of each word adds to the logits."""
+    return coefficients[:, :1] * log_rates + coefficients[:, 1:]
+
+
+def correction_logits(features: WordFeatures, coefficients: Array) -> Array:
+    """Return outputs × documents: what the corrections add to left-out documents' logits."""
+    table = correction_table(coefficients, features.log_rates)
+    logits = np.ascontiguousarray((features.X @ table).T)
+    logits.ravel()[features.own_cells] += features.own_change @ coefficients[:, 0]
+    return logits
+
+
+def _frequent_words(frequency: Array, limit: int) -> Array:
+    """Return at most `limit` words; ties fall together, so that column order has no effect."""
+    threshold = _MIN_FREQUENCY * (1 - 1e-9)
+    if frequency.size > limit:
+        first_left_out = np.partition(frequency, -limit - 1)[-limit - 1]
+        threshold = max(threshold, first_left_out * (1 + 1e-9))
+    return np.flatnonzero(frequency > threshold)

@@ -1,16 +1,77 @@
-"""The counts that one model is fitted to, with no unused class or column."""
+"""The table of counts that a model is fitted to, and how its rows are brought to unit length.
 
-from dataclasses import replace
-from typing import NamedTuple
+Any number of documents is reduced to a bounded sample, and sums over those outside it.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.norms import KnownWordsNorm, Norm
-from sklearn_tsp._learning.rates import RateStatistics
-from sklearn_tsp._statistics.sums import Batch
-from sklearn_tsp._utils.arrays import Array, distinct, positions_in
+from sklearn_tsp._learning.rates import RateStatistics, damp
+from sklearn_tsp._statistics.subsample import Sampling, Subsample
+from sklearn_tsp._statistics.sums import Batch, ClassSums
+from sklearn_tsp._utils.arrays import Array, distinct, positions_in, segment_sums
 from sklearn_tsp._utils.sparse import renumber_columns, select_columns
+
+# From some rows and `n_jobs` to sums that can be added.
+SumRows = Callable[[Batch, int | None], Any]
+
+
+def row_norms(values: Array, indptr: Array) -> Array:
+    """Return each row's Euclidean norm. It is at least 1, so that next to nothing stays so."""
+    return np.sqrt(np.maximum(segment_sums(values**2, indptr), 1))
+
+
+class Norm(ABC):
+    """The rule for some training documents."""
+
+    @abstractmethod
+    def take(self, rows: Array | slice) -> "Norm":
+        """Return the rule for some of the documents."""
+
+    @abstractmethod
+    def select(self, columns: Array) -> "Norm":
+        """Return the rule for the documents in some of their columns."""
+
+    @abstractmethod
+    def scale(self, damped: Array, words: Array, indptr: Array) -> Array:
+        """Scale the entries of all the documents. Those of words that are not known must be 0."""
+
+
+class KnownWordsNorm(Norm):
+    """For a matrix of counts, which cannot show what its vectorizer has dropped."""
+
+    def take(self, rows: Array | slice) -> "KnownWordsNorm":
+        return self
+
+    def select(self, columns: Array) -> "KnownWordsNorm":
+        return self
+
+    def scale(self, damped: Array, words: Array, indptr: Array) -> Array:
+        return damped * np.repeat(1 / row_norms(damped, indptr), np.diff(indptr))
+
+
+@dataclass(frozen=True)
+class WholeTextNorm(Norm):
+    """For raw text. Unknown n-grams count in a text's length, and boilerplate does not."""
+
+    emphasis: Array  # For each column: 1, or less if it is boilerplate.
+    lengths: Array  # For each text, the norm of all its n-grams, in the table or not.
+
+    def take(self, rows: Array | slice) -> "WholeTextNorm":
+        return WholeTextNorm(self.emphasis, self.lengths[rows])
+
+    def select(self, columns: Array) -> "WholeTextNorm":
+        return WholeTextNorm(self.emphasis[columns], self.lengths)
+
+    def scale(self, damped: Array, words: Array, indptr: Array) -> Array:
+        return damped * self.emphasis.take(words) * np.repeat(1 / self.lengths, np.diff(indptr))
 
 
 class CountTable(NamedTuple):
@@ -65,3 +126,48 @@ class CountTable(NamedTuple):
         known = select_columns(X, positions_in(self.columns, X.indices), self.columns.size)
         codes = np.searchsorted(classes, batch.classes)[batch.codes]
         return batch._replace(X=known, classes=classes, codes=codes)
+
+
+@dataclass(frozen=True)
+class Counted:
+    """All that a fit needs. Parts add up to the same whole, however the rows were batched."""
+
+    sums: ClassSums  # Of all the documents, with their weights as given.
+    sample: Subsample
+    unsampled: Any  # What `sum_rows` makes of the other rows; None if there are none.
+    sum_rows: SumRows
+
+    @classmethod
+    def of(
+        cls, batch: Batch, n_jobs: int | None, *, sampling: Sampling, sum_rows: SumRows
+    ) -> "Counted":
+        """Count a batch. The keywords must be the same for all the batches of a fit."""
+        sample, others = Subsample.draw(batch, sampling)
+        unsampled = sum_rows(others.batch, n_jobs) if others.hashes.size else None
+        return cls(ClassSums(*batch.class_sums()), sample, unsampled, sum_rows)
+
+    def __add__(self, other: "Counted") -> "Counted":
+        sample, dropped = self.sample.joined(other.sample)
+        parts = [part for part in (self.unsampled, other.unsampled) if part is not None]
+        if dropped.hashes.size:
+            parts.append(self.sum_rows(dropped.batch, None))
+        unsampled = reduce(add, parts) if parts else None
+        return Counted(self.sums + other.sums, sample, unsampled, self.sum_rows)
+
+    @property
+    def classes_with_data(self) -> Array:
+        """The classes of which some document has a positive weight."""
+        return self.sums.classes[self.sums.class_count > 0]
+
+    def table(self) -> CountTable:
+        """Return the table of a matrix that was counted with `sum_rates`."""
+        return CountTable.compact(self.sample.batch, self.unsampled, self.classes_with_data)
+
+
+def sum_rates(batch: Batch, n_jobs: int | None) -> RateStatistics:
+    """Return what some rows of counts add to the word rates."""
+
+    def sum_part(part: Batch) -> RateStatistics:
+        return RateStatistics.count(part._replace(X=damp(part.X)))
+
+    return batch.summed(sum_part, n_jobs)

@@ -7,22 +7,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._counts.by_label import BatchByLabel
-from sklearn_tsp._learning.copies import Copies, has_unsampled_copies
 from sklearn_tsp._learning.estimates import HeldOut
-from sklearn_tsp._learning.fitting import rows_to_learn_from
-from sklearn_tsp._learning.groups import GroupedSample, weight_of_a_group
-from sklearn_tsp._learning.label_evidence import Evidence, LabelRates
-from sklearn_tsp._learning.labels.left_out import LeftOutLabels
-from sklearn_tsp._learning.labels.model import LabelModel
+from sklearn_tsp._learning.fitting import rows_to_learn_from, score_other_rows
+from sklearn_tsp._learning.groups import (
+    Copies,
+    GroupedSample,
+    has_unsampled_copies,
+    weight_of_a_group,
+)
+from sklearn_tsp._learning.label_evidence import Evidence, LabelRates, LeftOutLabels
+from sklearn_tsp._learning.linear_model import LabelModel
 from sklearn_tsp._learning.near_copies import group_near_copies
-from sklearn_tsp._learning.norms import Norm
-from sklearn_tsp._learning.other_rows import score_other_rows
 from sklearn_tsp._learning.rates import RateStatistics, damp
 from sklearn_tsp._learning.stages import Stages, learn_stages
-from sklearn_tsp._learning.table import CountTable
+from sklearn_tsp._learning.table import CountTable, Norm
 from sklearn_tsp._statistics.subsample import row_hashes
-from sklearn_tsp._statistics.sums import Batch
+from sklearn_tsp._statistics.sums import Batch, BatchByLabel
 from sklearn_tsp._utils.arrays import Array, distinct, positions_in
 from sklearn_tsp._utils.sparse import select_columns
 

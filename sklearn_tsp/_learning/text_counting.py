@@ -9,24 +9,56 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from sklearn_tsp._counts.owners import ColumnOwners
-from sklearn_tsp._learning.counting import Counted, sum_rates
 from sklearn_tsp._learning.encoder.vectors import VectorSums, sum_vectors
 from sklearn_tsp._learning.rates import RateStatistics
+from sklearn_tsp._learning.table import Counted, sum_rates
 from sklearn_tsp._statistics.subsample import Sampling, row_hashes
 from sklearn_tsp._statistics.sums import Batch
-from sklearn_tsp._text.blocks import text_blocks
 from sklearn_tsp._text.encoders import Encoder, check_same_encoder
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.spellings import Spellings
-from sklearn_tsp._text.views.base import View
-from sklearn_tsp._utils.arrays import Array, blocks, distinct_items
+from sklearn_tsp._text.tokens import text_blocks
+from sklearn_tsp._text.views import View
+from sklearn_tsp._utils.arrays import Array, blocks, distinct, distinct_items
+from sklearn_tsp._utils.messages import Progress
 from sklearn_tsp._utils.parallel import map_in_threads
-from sklearn_tsp._utils.progress import Progress
 from sklearn_tsp._utils.sparse import join_rows, keep_entries, keep_span
 from sklearn_tsp._validation.text_profile import TextProfile
 
+_SEVERAL = -1
 _CHARACTERS_AT_A_TIME = 2**26
+
+
+@dataclass(frozen=True)
+class ColumnOwners:
+    """For each column in use, the hash of the one document that has it, or that several do.
+
+    A count would not do: it cannot tell that a document in another batch is a copy.
+    """
+
+    columns: Array
+    owners: Array
+
+    @classmethod
+    def of(cls, X: csr_array, row_hashes: Array) -> "ColumnOwners":
+        """Take some documents, and hashes of their content that are under 2**63."""
+        return cls._merged(X.indices, np.repeat(row_hashes.astype(np.int64), np.diff(X.indptr)))
+
+    def __add__(self, other: "ColumnOwners") -> "ColumnOwners":
+        columns = np.concatenate([self.columns, other.columns])
+        return self._merged(columns, np.concatenate([self.owners, other.owners]))
+
+    def shared_columns(self) -> Array:
+        """Return the sorted columns that several documents have."""
+        return self.columns[self.owners == _SEVERAL]
+
+    @classmethod
+    def _merged(cls, columns: Array, owners: Array) -> "ColumnOwners":
+        columns, position = distinct(columns)
+        merged = np.empty(columns.size, dtype=np.int64)
+        merged[position] = owners  # Any one of each column's.
+        merged[position[owners != merged[position]]] = _SEVERAL
+        return cls(columns, merged)
 
 
 class TextBatch(NamedTuple):

@@ -5,14 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.boilerplate import Boilerplate
-from sklearn_tsp._learning.copies import Copies
-from sklearn_tsp._learning.counting import Counted
 from sklearn_tsp._learning.encoder.gaussians import GaussianClasses
-from sklearn_tsp._learning.encoder.vectors import VectorModel
-from sklearn_tsp._learning.encoder_weight import fit_encoder_weight
+from sklearn_tsp._learning.encoder.vectors import VectorModel, fit_encoder_weight
 from sklearn_tsp._learning.estimates import HeldOut
 from sklearn_tsp._learning.fitting import Fitted, fit_table
+from sklearn_tsp._learning.groups import Copies
 from sklearn_tsp._learning.novelty import (
     NgramUse,
     NoveltyScale,
@@ -20,21 +17,23 @@ from sklearn_tsp._learning.novelty import (
     familiarity,
     lead_of_best,
 )
-from sklearn_tsp._learning.table import CountTable
+from sklearn_tsp._learning.solvers import newton
+from sklearn_tsp._learning.table import Counted, CountTable
 from sklearn_tsp._learning.targets import FittedLabels
 from sklearn_tsp._learning.text_counting import in_view
-from sklearn_tsp._learning.view_tables import ViewTable, whole_table
-from sklearn_tsp._learning.view_weights import fit_view_weights
+from sklearn_tsp._learning.view_tables import Boilerplate, ViewTable, whole_table
 from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._text.reading import Reader
-from sklearn_tsp._text.views.base import View
+from sklearn_tsp._text.views import View
 from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.messages import Progress
 from sklearn_tsp._utils.parallel import map_in_threads
-from sklearn_tsp._utils.progress import Progress
 
 # More would slow a large fit. With these, a 5% rate of false alarms has a standard error of 0.3%.
 _MAX_TEXTS_FOR_NOVELTY = 5000
+_VIEW_RIDGE = 60.0  # The views' scores are so alike that a freer fit only adds noise.
+_LOWEST_FRACTION = 0.2  # Of a view's starting weight.
 
 
 class FittedView(NamedTuple):
@@ -170,3 +169,12 @@ def _weigh(views: dict[View, FittedView]) -> tuple[Array, HeldOut | None]:
     if len(held_out) > 1:
         return fit_view_weights(held_out, weights)
     return weights, held_out[0] if held_out else None
+
+
+def fit_view_weights(views: list[HeldOut], starting_weights: Array) -> tuple[Array, HeldOut]:
+    """Return the weight of each view's scores, and the held-out scores of their weighted sum."""
+    scores = np.stack([view.scores for view in views]).astype(float)
+    start = views[0]._replace(scores=np.tensordot(starting_weights, scores, 1))
+    weights = starting_weights + newton(start.loss(), scores, _VIEW_RIDGE).coefficients
+    weights = np.maximum(weights, _LOWEST_FRACTION * starting_weights)
+    return weights, start._replace(scores=np.tensordot(weights, scores, 1))

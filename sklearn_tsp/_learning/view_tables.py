@@ -6,18 +6,89 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._counts.owners import ColumnOwners
-from sklearn_tsp._learning.boilerplate import Boilerplate
-from sklearn_tsp._learning.counting import Counted
-from sklearn_tsp._learning.norms import WholeTextNorm, row_norms
 from sklearn_tsp._learning.rates import damp_counts
-from sklearn_tsp._learning.table import CountTable
-from sklearn_tsp._learning.text_counting import in_view
+from sklearn_tsp._learning.table import Counted, CountTable, WholeTextNorm, row_norms
+from sklearn_tsp._learning.text_counting import ColumnOwners, in_view
 from sklearn_tsp._statistics.subsample import row_hashes
-from sklearn_tsp._text.views.base import View
+from sklearn_tsp._text.views import View
 from sklearn_tsp._utils.arrays import Array, positions_in, segment_sums
+from sklearn_tsp._utils.sparse import with_data
 
+_ROUNDING = 1e-9
 _MAX_UNPRUNED_COLUMNS = 2**19  # On less, the pairs seen once are worth their room.
+
+
+class Boilerplate(NamedTuple):
+    """The n-grams that count for less than the others."""
+
+    keys: Array  # Sorted.
+    emphasis: Array  # The factor on each one's damped count, from 0 to just under 1.
+
+    @classmethod
+    def find(cls, table: CountTable) -> "Boilerplate":
+        """Find the n-grams that over half the texts of every class have.
+
+        One whose count varies as much as chance would make it is spared. Long texts all have the
+        common words, and differ in how often they use them.
+        """
+        columns, fractions = _common_columns(table)
+        by_variation = 2 * _variance_over_mean(table.sample.X[:, columns]) - 1
+        return cls._of(table.columns[columns], np.maximum(_by_presence(fractions), by_variation))
+
+    def sparing_labels(self, table: CountTable, has_label: csr_array) -> "Boilerplate":
+        """Spare the n-grams that some label's sampled texts lack, or that its rest lacks."""
+        if not self.keys.size or not has_label.shape[0]:
+            return self
+        X = table.sample.X[:, np.searchsorted(table.columns, self.keys)]
+        present = with_data(X, np.ones(X.nnz))
+        with_ngram, n_texts = (has_label.T @ present).toarray(), has_label.sum(axis=0)
+        with_ngram = np.vstack([with_ngram, present.sum(axis=0) - with_ngram])
+        n_texts = np.append(n_texts, X.shape[0] - n_texts)
+        fractions = with_ngram[n_texts > 0] / n_texts[n_texts > 0, None]
+        return self._of(self.keys, np.maximum(self.emphasis, _by_presence(fractions)))
+
+    @classmethod
+    def _of(cls, keys: Array, emphasis: Array) -> "Boilerplate":
+        emphasis[emphasis < _ROUNDING] = 0
+        is_dimmed = emphasis < 1 - _ROUNDING
+        return cls(keys[is_dimmed].astype(np.int64), emphasis[is_dimmed])
+
+    def emphasis_of(self, keys: Array) -> Array:
+        """Return the factor on the damped count of each of these n-grams."""
+        if not self.keys.size:
+            return np.ones(keys.size)
+        position = positions_in(self.keys, keys)
+        return np.where(position >= 0, self.emphasis[position], 1.0)
+
+
+def _by_presence(fractions: Array) -> Array:
+    """Return the emphasis of n-grams, given the fraction of each class's texts with each."""
+    return 2 - 2 * fractions.min(axis=0)
+
+
+def _common_columns(table: CountTable) -> tuple[Array, Array]:
+    """Return the columns that over half the texts have, and the fraction in each class."""
+    sample, unsampled = table.sample, table.unsampled
+    present = with_data(sample.X, np.ones(sample.X.nnz))
+    n_texts, n_with_column = sample.sum_by_class(1.0), present.T @ sample.weight
+    if unsampled is not None:
+        n_texts = n_texts + unsampled.class_count
+        n_with_column += unsampled.presences.T @ np.ones(unsampled.class_count.size)
+    columns = np.flatnonzero(n_with_column > n_texts.sum() / 2)
+    if not columns.size:
+        return columns, np.zeros((1, 0))
+    by_class = sample.sum_rows_by_class(present[:, columns]).toarray()
+    if unsampled is not None:
+        by_class += unsampled.presences[:, columns].toarray()
+    return columns, by_class / n_texts[:, None]
+
+
+def _variance_over_mean(X: csr_array) -> Array:
+    n_rows = max(X.shape[0], 1)
+    mean, mean_square = (
+        np.bincount(X.indices, v, X.shape[1]) / n_rows for v in (X.data, X.data**2)
+    )
+    return mean_square / np.maximum(mean, _ROUNDING) - mean
 
 
 class ViewTable(NamedTuple):

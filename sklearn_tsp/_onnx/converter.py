@@ -19,7 +19,7 @@ from sklearn_tsp._onnx.vectorizers import (
     mend_token_patterns,
 )
 from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._utils.warnings import warn
+from sklearn_tsp._utils.messages import warn
 
 UNCHECKED = "The ONNX graph may give other probabilities than the model"
 

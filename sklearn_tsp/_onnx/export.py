@@ -11,7 +11,7 @@ from scipy.sparse import issparse
 from skl2onnx.common.data_types import FloatTensorType, StringTensorType
 from sklearn.pipeline import FeatureUnion
 
-from sklearn_tsp._classifiers.pipelines import fitted_steps
+from sklearn_tsp._classifiers.base import fitted_steps
 from sklearn_tsp._onnx.converter import UNCHECKED
 from sklearn_tsp._onnx.vectorizers import ASCII_PATTERN, mend_locales, mend_token_patterns
 from sklearn_tsp._utils.arrays import Array, blocks

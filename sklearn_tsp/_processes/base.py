@@ -11,9 +11,9 @@ from sklearn.utils import Tags
 
 from sklearn_tsp._model.misfit import rejects
 from sklearn_tsp._utils.arrays import Array, Matrix
+from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.parameters import HYPERPARAMETERS, check_hyperparameters
 from sklearn_tsp._utils.versioned import VersionedEstimator
-from sklearn_tsp._utils.warnings import warn
 
 
 class BaseProcess(DensityMixin, VersionedEstimator, ABC):

@@ -11,8 +11,6 @@ from scipy.special import logsumexp
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._counts.fractions import check_whole_counts
-from sklearn_tsp._counts.indexed import by_label
 from sklearn_tsp._model.hierarchy import Hierarchy, Patterns, fit_hierarchy
 from sklearn_tsp._model.likelihoods import NegativeBinomial
 from sklearn_tsp._model.misfit import law_of_group_totals
@@ -23,8 +21,8 @@ from sklearn_tsp._statistics.sums import Batch, TraitStatistics
 from sklearn_tsp._utils.arrays import Array, Matrix, distinct, distinct_pairs, segment_sums
 from sklearn_tsp._utils.parameters import check_flag, check_hyperparameters
 from sklearn_tsp._utils.sparse import indicator, renumber_columns, take_rows
-from sklearn_tsp._validation.counts import check_counts
-from sklearn_tsp._validation.labels import encode_labels
+from sklearn_tsp._validation.counts import check_counts, check_whole_counts
+from sklearn_tsp._validation.labels import by_label, encode_labels
 
 
 class HierarchicalStableProcess(BaseProcess):

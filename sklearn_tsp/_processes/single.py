@@ -8,7 +8,6 @@ from scipy.sparse import csr_array
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._counts.fractions import check_whole_counts
 from sklearn_tsp._model.empirical_bayes import fit_hyperparameters
 from sklearn_tsp._model.likelihoods import LIKELIHOODS, Gaussian, Likelihood
 from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram, TraitModel
@@ -28,7 +27,12 @@ from sklearn_tsp._utils.parameters import (
     check_pair,
 )
 from sklearn_tsp._utils.sparse import entry_rows, renumber_columns, take_rows
-from sklearn_tsp._validation.counts import check_counts, check_row_values, check_scores
+from sklearn_tsp._validation.counts import (
+    check_counts,
+    check_row_values,
+    check_scores,
+    check_whole_counts,
+)
 
 Self = TypeVar("Self", bound="SingleProcess")
 

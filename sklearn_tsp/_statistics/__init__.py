@@ -1,1 +1,1 @@
-"""Checked input, and the additive statistics that every model is fitted from."""
+"""The sums that add across batches, and the sample of documents that a fit keeps."""

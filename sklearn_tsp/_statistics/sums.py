@@ -1,8 +1,12 @@
-"""Sparse per-class sums, which add across batches."""
+"""Batches of documents, and their sparse sums by class or by label, which add across batches.
+
+In multi-label data a label travels as a key, a hash of its name, so batches need no shared list.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import reduce
+from hashlib import blake2b
 from operator import add
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,13 +15,21 @@ from scipy.sparse import csr_array, issparse, vstack
 
 from sklearn_tsp._model.interpolation import N_NODES, node_values, spread_on_log_grid
 from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram
-from sklearn_tsp._utils.arrays import Array, blocks, distinct, distinct_pairs, segment_sums
+from sklearn_tsp._utils.arrays import (
+    Array,
+    blocks,
+    distinct,
+    distinct_pairs,
+    positions_in,
+    segment_sums,
+)
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.sparse import (
     entry_rows,
     indicator,
     keep_entries,
     renumber_columns,
+    select_columns,
     take_rows,
     with_data,
 )
@@ -31,6 +43,7 @@ _MIN_TYPICAL_WEIGHT = 0.1 - 1e-9
 _BLOCK_ENTRIES = 2**20
 
 Self = TypeVar("Self", bound="ClassSums")
+_N_KEYS = 2**62
 
 
 class Batch(NamedTuple):
@@ -288,3 +301,59 @@ def _with_zero_row(values: Any) -> Any:
     return csr_array(
         (values.data, values.indices, indptr), shape=(indptr.size - 1, values.shape[1])
     )
+
+
+def label_keys(names: Array) -> Array:
+    """Return the key of each label. 1 and 1.0 are one label, and '1' is another."""
+
+    def key(name: object) -> int:
+        spelled = ascii(str(name)) if isinstance(name, str) else ascii(name).removesuffix(".0")
+        digest = blake2b(spelled.encode(), digest_size=8).digest()
+        return int.from_bytes(digest, "little") % _N_KEYS
+
+    return np.array([key(name) for name in names.tolist()], dtype=np.int64)
+
+
+def by_key(has_label: csr_array, names: Array) -> csr_array:
+    """Return documents × labels with a column for every possible key, as `Batch.labels` is."""
+    return renumber_columns(has_label, label_keys(names)[has_label.indices], _N_KEYS)
+
+
+class BatchByLabel(NamedTuple):
+    """Sums as a `Batch` does, but a document counts whole in each of its labels."""
+
+    X: csr_array
+    classes: Array  # The labels' keys.
+    has_label: csr_array  # documents × classes
+    weight: Array
+    vectors: Array | None
+
+    @classmethod
+    def of(cls, batch: Batch, keys: Array) -> "BatchByLabel":
+        """Take the labels that have these keys, in this order."""
+        order = np.argsort(keys)
+        position = positions_in(keys[order], batch.labels.indices)
+        columns = np.where(position >= 0, order[position], -1)
+        has_label = select_columns(batch.labels, columns, keys.size)
+        return cls(batch.X, keys, has_label, batch.weight, batch.vectors)
+
+    @classmethod
+    def of_all_labels(cls, batch: Batch) -> "BatchByLabel":
+        """Take the batch's own labels, and a spare one, since sums need at least one class."""
+        return cls.of(batch, np.union1d(batch.labels.indices, [0]))
+
+    def membership(self) -> csr_array:
+        """Return labels × documents, with each document's weight in the rows of its labels."""
+        return with_data(self.has_label, self.weight[entry_rows(self.has_label)]).T.tocsr()
+
+    def sum_by_class(self, values: Array | float) -> Array:
+        """Return each label's weighted sum of a value for each document."""
+        return self.has_label.T @ (self.weight * values)
+
+    def class_sums(self) -> tuple[Array, Array, Array]:
+        """Return the fields of `ClassSums`."""
+        return self.classes, self.sum_by_class(1.0), self.has_label.T @ np.sqrt(self.weight)
+
+    def sum_rows_by_class(self, X: csr_array) -> csr_array:
+        """Return each label's weighted sum of the rows of `X`."""
+        return sum_rows(self.membership(), X)

@@ -5,7 +5,6 @@ from functools import cache
 
 import numpy as np
 
-from sklearn_tsp._text.blocks import Block, tokenise_normalised
 from sklearn_tsp._text.characters import N_CODES, in_blocks, in_categories, to_codes
 from sklearn_tsp._text.normalising import (
     IGNORED,
@@ -17,6 +16,7 @@ from sklearn_tsp._text.normalising import (
     decompose,
     fold_each,
 )
+from sklearn_tsp._text.tokens import Block, tokenise_normalised
 from sklearn_tsp._utils.arrays import Array
 
 _VARIATION_SELECTORS = ((0x180B, 0x180D), (0xFE00, 0xFE0F), (0xE0100, 0xE01EF))

@@ -1,17 +1,24 @@
-"""An n-gram's key, which serves as its column: its kind, above 40 bits of its hash.
+"""Give n-grams keys, and count how often each key occurs in each row.
 
-So every block, process and machine agrees on the columns, with no shared vocabulary. Each view
-owns a range of kinds. Saved models depend on this layout.
+A key is an n-gram's kind, above 40 bits of its hash, and serves as its column. So every block,
+process and machine agrees on the columns, with no shared vocabulary. Each view owns a range of
+kinds. Saved models depend on this layout.
 """
 
-import numpy as np
+from typing import NamedTuple
 
-from sklearn_tsp._utils.arrays import Array
+import numpy as np
+from scipy.sparse import csc_array, csr_array
+
+from sklearn_tsp._utils.arrays import Array, sort_with_places
 from sklearn_tsp._utils.hashing import top_bits
+from sklearn_tsp._utils.sparse import renumber_columns
 
 _HASH_BITS = 40
 _KEYS_OF_A_KIND = 2**_HASH_BITS
 N_KEYS = 256 * _KEYS_OF_A_KIND
+_PLACE_BITS = 20  # Leaves 44 bits for the keys of one view, counted from the lowest.
+MAX_PLACES = 2**_PLACE_BITS
 
 
 def make_keys(kind: int, hashes: Array) -> Array:
@@ -29,3 +36,37 @@ def kinds_of(keys: Array) -> Array:
 def key_span(kinds: range) -> tuple[int, int]:
     """Return the first key of some kinds, and the first past them."""
     return kinds.start * _KEYS_OF_A_KIND, kinds.stop * _KEYS_OF_A_KIND
+
+
+class Counts(NamedTuple):
+    """The n-grams of one view of some texts."""
+
+    keys: Array  # Sorted and distinct.
+    X: csr_array  # texts × keys
+
+    def by_key(self) -> csr_array:
+        """Return the matrix whose columns are all the possible keys."""
+        return renumber_columns(self.X, self.keys[self.X.indices], N_KEYS)
+
+
+class Tally(NamedTuple):
+    """Counts, and the first place at which each of their keys occurs."""
+
+    counts: Counts
+    first_places: Array
+
+
+def tally(keys: Array, places: Array, row_of_place: Array, n_rows: int) -> Tally:
+    """Count keys that occur at places under `MAX_PLACES`, whose rows never fall."""
+    lowest = keys.min() if keys.size else 0
+    keys, places = sort_with_places(keys - lowest, places, _PLACE_BITS)
+    rows = row_of_place[places]
+    starts_key, starts_row = np.ones((2, keys.size + 1), dtype=bool)
+    np.not_equal(keys[1:], keys[:-1], out=starts_key[1:-1])
+    np.not_equal(rows[1:], rows[:-1], out=starts_row[1:-1])
+    entry_edges = np.flatnonzero(starts_key | starts_row)
+    indptr = np.flatnonzero(starts_key[entry_edges])
+    first = entry_edges[indptr[:-1]]
+    entries = np.diff(entry_edges).astype(float), rows[entry_edges[:-1]], indptr.astype(np.int32)
+    X = csc_array(entries, shape=(n_rows, first.size)).tocsr()
+    return Tally(Counts(keys[first] + lowest, X), places[first])

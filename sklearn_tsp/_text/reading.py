@@ -6,17 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from sklearn_tsp._text import blocks, format_1
+from sklearn_tsp._text import format_1, tokens
+from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._text.spellings import Spellings
-from sklearn_tsp._text.tally import Counts
-from sklearn_tsp._text.views import VIEW_TYPES
-from sklearn_tsp._text.views.base import View
-from sklearn_tsp._text.views.words import WordView
+from sklearn_tsp._text.views import VIEW_TYPES, View, WordView
 from sklearn_tsp._utils.arrays import Array, distinct
 from sklearn_tsp._utils.sparse import indicator, renumber_columns
 
 # Each way of normalising text, by the first saved format that had it. New models use the last.
-_TOKENISERS = {1: format_1.tokenise, 2: blocks.tokenise}
+_TOKENISERS = {1: format_1.tokenise, 2: tokens.tokenise}
 NEWEST_RULES = max(_TOKENISERS)
 
 
@@ -26,7 +24,7 @@ class Reader:
 
     words: WordView
     views: tuple[View, ...]
-    tokenise: Callable[[Array], Iterator[blocks.Block]]
+    tokenise: Callable[[Array], Iterator[tokens.Block]]
 
     @classmethod
     def from_parameters(

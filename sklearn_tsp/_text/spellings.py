@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._text.blocks import text_blocks
 from sklearn_tsp._text.characters import SPACE, SYMBOL, from_codes, token_classes
-from sklearn_tsp._text.tokens import Tokens
+from sklearn_tsp._text.tokens import Tokens, text_blocks
 from sklearn_tsp._utils.arrays import Array, distinct, ranges
 
 _MAX_LENGTH = 100  # A longer spelling is cut.

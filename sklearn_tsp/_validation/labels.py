@@ -1,6 +1,6 @@
-"""Check class labels, and combine the classes of several batches."""
+"""Check class labels, combine the classes of batches, and read values that come by label."""
 
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from itertools import islice
 from numbers import Number, Real
 from typing import Any
@@ -142,3 +142,29 @@ def _check_number_of_classes(classes: Array) -> None:
             f"Found {classes.size:,} classes, but at most {MAX_CLASSES:,} are supported. "
             "Check that the labels are not identifiers or the texts, or group the rare classes."
         )
+
+
+def by_label(name: str, values: Any, labels: list) -> Mapping | None:
+    """Return the values by label, or None if they are to be read by position.
+
+    A frame may have the labels on either axis. An axis that pandas merely numbered has none,
+    unless those numbers are the labels.
+    """
+    if isinstance(values, Mapping):
+        return values
+    if hasattr(values, "coords") and hasattr(values, "to_pandas"):  # xarray
+        values = values.to_pandas()
+    axes = [axis.tolist() for axis in getattr(values, "axes", [])]
+    named = [axis for axis in axes if axis != list(range(len(axis)))]
+    known = set(labels)
+    for axis in [*named[::-1], *axes[-1:]]:
+        if set(axis) <= known:
+            if len(set(axis)) < len(axis):
+                raise ValueError(f"The index of {name} repeats a label. Give each one once.")
+            return dict((values if axis is axes[-1] else values.T).items())
+    if axes and axes[-1] in named:
+        raise ValueError(
+            f"The index or columns of {name}, {axes[-1][:5]}, are not among the labels "
+            f"{labels[:5]}. Use those labels, or pass {name}.to_numpy() to go by position."
+        )
+    return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._utils.warnings import warn
+from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._validation.texts import NUMBERS_MESSAGE, TextColumn
 
 _MAX_FRACTION_BLANK = 0.1  # Real corpora have up to 3% of empty texts.

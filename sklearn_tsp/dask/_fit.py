@@ -15,13 +15,16 @@ from sklearn.pipeline import FeatureUnion
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._classifiers.base import BaseClassifier
+from sklearn_tsp._classifiers.base import (
+    BaseClassifier,
+    apply_transformers,
+    flatten_steps,
+    split_pipeline,
+)
 from sklearn_tsp._classifiers.multi_label.counting import CountedLabels
-from sklearn_tsp._classifiers.pipelines import apply_transformers, flatten_steps, split_pipeline
-from sklearn_tsp._counts.owners import ColumnOwners
-from sklearn_tsp._learning.counting import Counted
 from sklearn_tsp._learning.encoder.vectors import VectorSums
-from sklearn_tsp._learning.text_counting import CountedTexts, UnsampledTexts
+from sklearn_tsp._learning.table import Counted
+from sklearn_tsp._learning.text_counting import ColumnOwners, CountedTexts, UnsampledTexts
 from sklearn_tsp._statistics.subsample import Subsample
 from sklearn_tsp._statistics.sums import ClassSums
 from sklearn_tsp.dask._blocks import aligned_blocks, n_rows

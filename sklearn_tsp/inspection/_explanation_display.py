@@ -6,8 +6,7 @@ from numpy.typing import ArrayLike
 
 from sklearn_tsp._utils.parameters import check_integer
 from sklearn_tsp.inspection._explain import Explanation, explain
-from sklearn_tsp.inspection._fonts import plain_text
-from sklearn_tsp.inspection._plotting import get_axes, shorten, text_width
+from sklearn_tsp.inspection._plotting import get_axes, plain_text, shorten, text_width
 
 
 class ExplanationDisplay:

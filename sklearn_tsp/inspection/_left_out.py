@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils import get_tags
 
+from sklearn_tsp._classifiers.base import split_pipeline
 from sklearn_tsp._classifiers.leaving_out import BaseLeavingOutClassifier
-from sklearn_tsp._classifiers.pipelines import split_pipeline
 from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._utils.warnings import warn
+from sklearn_tsp._utils.messages import warn
 
 
 def loo_predict_proba(

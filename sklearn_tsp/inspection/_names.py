@@ -16,8 +16,7 @@ from sklearn.feature_extraction.text import HashingVectorizer
 from sklearn.pipeline import FeatureUnion
 from sklearn.utils import _safe_indexing  # Public and documented, despite its name.
 
-from sklearn_tsp._classifiers.base import BaseClassifier
-from sklearn_tsp._classifiers.pipelines import apply_transformers, fitted_steps
+from sklearn_tsp._classifiers.base import BaseClassifier, apply_transformers, fitted_steps
 from sklearn_tsp._utils.arrays import Array
 
 

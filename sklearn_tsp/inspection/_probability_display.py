@@ -7,8 +7,7 @@ from numpy.typing import ArrayLike
 
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._validation.labels import check_not_missing, has_several_labels
-from sklearn_tsp.inspection._fonts import plain_text
-from sklearn_tsp.inspection._plotting import get_axes, shorten, text_width
+from sklearn_tsp.inspection._plotting import get_axes, plain_text, shorten, text_width
 
 _MAX_INCHES = 14.0
 _SMALLEST_FONT = 7  # In points, of which an inch has 72.

@@ -25,7 +25,7 @@ from sklearn_tsp import (
     TraitNaiveBayesCV,
     TraitTextClassifier,
 )
-from sklearn_tsp._learning import view_tables as tables
+from sklearn_tsp._learning import view_tables
 from sklearn_tsp.inspection import top_words
 
 distributed = pytest.importorskip("distributed")
@@ -369,7 +369,7 @@ def test_predictions_become_a_column_or_fail(parquet):
 
 @pytest.mark.usefixtures("_one_thread")
 def test_pruning_counts_distinct_texts_across_blocks(monkeypatch):
-    monkeypatch.setattr(tables, "_MAX_UNPRUNED_COLUMNS", 0)
+    monkeypatch.setattr(view_tables, "_MAX_UNPRUNED_COLUMNS", 0)
     documents, y = texts(90, 3)
     documents[5] += " secret phrase"
     table = pd.DataFrame({"text": documents + documents[:30] * 2, "label": [*y, *y[:30], *y[1:31]]})

@@ -13,7 +13,6 @@ from sklearn_tsp.inspection import (
     ClassProbabilityDisplay,
     ExplanationDisplay,
     NewTraitsDisplay,
-    _fonts,
 )
 
 X, CODES = corpus(30)
@@ -74,7 +73,7 @@ def test_many_long_labels_are_all_shown_apart():
 
 
 def test_a_missing_font_is_named_once(monkeypatch):
-    monkeypatch.setattr(_fonts, "_installed_fonts", list)
+    monkeypatch.setattr(_plotting, "_installed_fonts", list)
     with pytest.warns(UserWarning, match="fonts-noto-cjk") as caught:
         ClassProbabilityDisplay(np.eye(2), ["体育", "财经"]).plot().figure_.canvas.draw()
     assert len(caught) == 1
@@ -83,7 +82,7 @@ def test_a_missing_font_is_named_once(monkeypatch):
 def test_a_font_with_the_characters_is_used(monkeypatch):
     # Of the fonts that come with matplotlib, STIX has this letter and the default does not.
     fonts = [("STIXGeneral", font_manager.findfont("STIXGeneral"))]
-    monkeypatch.setattr(_fonts, "_installed_fonts", lambda: fonts)
+    monkeypatch.setattr(_plotting, "_installed_fonts", lambda: fonts)
     display = ClassProbabilityDisplay(np.eye(2), ["\U0001d49c", "b"]).plot()
     display.figure_.canvas.draw()
     assert "STIXGeneral" in display.ax_.get_xticklabels()[0].get_fontfamily()

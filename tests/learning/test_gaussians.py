@@ -6,10 +6,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.encoder.gaussians import GaussianClasses
+from sklearn_tsp._learning.encoder.gaussians import GaussianClasses, Smoothing
 from sklearn_tsp._learning.encoder.vectors import unit_columns
 from sklearn_tsp._learning.groups import GroupedSample
-from sklearn_tsp._learning.smoothing import Smoothing
 from sklearn_tsp._learning.table import CountTable
 from sklearn_tsp._statistics.sums import Batch
 

@@ -5,11 +5,10 @@ from scipy.sparse import csr_array
 from support import corpus
 
 from sklearn_tsp._learning.groups import GroupedSample
-from sklearn_tsp._learning.leave_one_out import LeaveOneOut
+from sklearn_tsp._learning.leave_one_out import LeaveOneOut, LeftOutLogOdds
 from sklearn_tsp._learning.near_copies import Groups
 from sklearn_tsp._learning.rates import Rates
 from sklearn_tsp._learning.table import CountTable
-from sklearn_tsp._learning.two_classes import LeftOutLogOdds
 from sklearn_tsp._model.priors import GammaPrior, StablePrior
 from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils import sparse

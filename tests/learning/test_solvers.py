@@ -3,8 +3,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
-from sklearn_tsp._learning.links import Sigmoid, Softmax
-from sklearn_tsp._learning.loss import LogLoss
+from sklearn_tsp._learning.loss import LogLoss, Sigmoid, Softmax
 from sklearn_tsp._learning.solvers import conjugate_gradient, newton
 
 

@@ -13,12 +13,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sklearn_tsp._text import blocks, normalising
-from sklearn_tsp._text.blocks import MAX_BLOCK
+from sklearn_tsp._text import normalising
+from sklearn_tsp._text import tokens as blocks
 from sklearn_tsp._text.characters import categories
 from sklearn_tsp._text.normalising import normalise
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.spellings import Spellings, split_lines
+from sklearn_tsp._text.tokens import MAX_BLOCK
 
 RANGES = [
     (0, 0x24F),

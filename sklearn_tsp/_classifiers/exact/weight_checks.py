@@ -9,8 +9,8 @@ import numpy as np
 
 from sklearn_tsp._statistics.sums import TraitStatistics
 from sklearn_tsp._utils.arrays import Array, segment_sums
+from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import entry_rows
-from sklearn_tsp._utils.warnings import warn
 
 _MIN_DOCUMENTS = 100  # On less, chance moves the accuracy more than the weights do.
 _MIN_DOCUMENTS_FOR_SCALE = 300

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sklearn_tsp._counts.by_label import BatchByLabel
 from sklearn_tsp._learning.encoder.vectors import ClassVectors
 from sklearn_tsp._learning.rates import RateStatistics, damp
 from sklearn_tsp._learning.text_counting import (
@@ -14,8 +13,8 @@ from sklearn_tsp._learning.text_counting import (
     in_view,
     sum_unsampled,
 )
-from sklearn_tsp._statistics.sums import Batch, ClassSums
-from sklearn_tsp._text.views.base import View
+from sklearn_tsp._statistics.sums import Batch, BatchByLabel, ClassSums
+from sklearn_tsp._text.views import View
 from sklearn_tsp._validation.label_sets import LabelNames
 
 

@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 
 from sklearn_tsp._classifiers.leaving_out import LeftOutScores
-from sklearn_tsp._counts.by_label import BatchByLabel
-from sklearn_tsp._learning.boilerplate import Boilerplate
-from sklearn_tsp._learning.copies import Copies
 from sklearn_tsp._learning.encoder.ridge import RidgeLabels
-from sklearn_tsp._learning.links import Sigmoid
+from sklearn_tsp._learning.groups import Copies
+from sklearn_tsp._learning.loss import Sigmoid
 from sklearn_tsp._learning.rivalry import NO_RIVALRY, fit_rivalry, rivalry_change
 from sklearn_tsp._learning.table import CountTable
 from sklearn_tsp._learning.targets import (
@@ -17,8 +15,9 @@ from sklearn_tsp._learning.targets import (
     room_for_a_document,
 )
 from sklearn_tsp._learning.view_fitting import FittedViews, ViewFitter
-from sklearn_tsp._statistics.sums import Batch
-from sklearn_tsp._text.views.base import View
+from sklearn_tsp._learning.view_tables import Boilerplate
+from sklearn_tsp._statistics.sums import Batch, BatchByLabel
+from sklearn_tsp._text.views import View
 from sklearn_tsp._utils.arrays import Array
 
 

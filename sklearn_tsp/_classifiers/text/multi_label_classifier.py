@@ -18,26 +18,23 @@ from sklearn_tsp._classifiers.multi_label.counting import (
     sum_unsampled_by_label,
 )
 from sklearn_tsp._classifiers.multi_label.fitting import LabelFitter, add_rivalry
-from sklearn_tsp._classifiers.multi_label.scorer import LabelScorer
-from sklearn_tsp._classifiers.text.columns import record_columns
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
-from sklearn_tsp._counts.by_label import by_key, label_keys
-from sklearn_tsp._learning.counting import Counted
-from sklearn_tsp._learning.estimates import HeldOut
+from sklearn_tsp._classifiers.text.text_scorer import LabelScorer
+from sklearn_tsp._learning.estimates import HeldOut, best_threshold, f1_at, micro_f1
 from sklearn_tsp._learning.groups import GroupedSample
-from sklearn_tsp._learning.labels.model import log_odds_of_counts
-from sklearn_tsp._learning.labels.threshold import best_threshold, f1_at, micro_f1
-from sklearn_tsp._learning.links import Sigmoid
+from sklearn_tsp._learning.label_evidence import log_odds_of_counts
+from sklearn_tsp._learning.loss import Sigmoid
+from sklearn_tsp._learning.table import Counted
 from sklearn_tsp._learning.targets import weights_as_given
 from sklearn_tsp._learning.text_counting import TextBatch
-from sklearn_tsp._statistics.sums import Batch, row_sums
+from sklearn_tsp._statistics.sums import Batch, by_key, label_keys, row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parameters import check_number
 from sklearn_tsp._utils.sparse import select_columns
 from sklearn_tsp._validation.counts import check_row_values
 from sklearn_tsp._validation.label_sets import LabelNames, positions_among, read_label_sets
 from sklearn_tsp._validation.text_profile import TextProfile
-from sklearn_tsp._validation.texts import join_columns, read_columns
+from sklearn_tsp._validation.texts import join_columns, read_columns, record_columns
 
 _DEFAULT_THRESHOLD = 0.5
 

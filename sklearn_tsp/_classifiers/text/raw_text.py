@@ -9,7 +9,6 @@ from sklearn_tsp._classifiers.leaving_out import (
     NOTHING_TO_LEAVE_OUT,
     BaseLeavingOutClassifier,
 )
-from sklearn_tsp._classifiers.text.columns import check_columns
 from sklearn_tsp._classifiers.text.storage import pack, pack_encoder
 from sklearn_tsp._classifiers.text.text_scorer import TextScorer
 from sklearn_tsp._learning.novelty import NoveltyScale
@@ -21,12 +20,11 @@ from sklearn_tsp._learning.text_counting import (
 from sklearn_tsp._learning.view_fitting import FittedViews
 from sklearn_tsp._text.encoders import as_encoder
 from sklearn_tsp._text.reading import NEWEST_RULES, Reader
-from sklearn_tsp._text.views.characters import MAX_CHARACTERS
-from sklearn_tsp._text.views.words import MAX_WORDS
+from sklearn_tsp._text.views import MAX_CHARACTERS, MAX_WORDS
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parameters import check_integer, check_verbose
 from sklearn_tsp._validation.text_profile import TextProfile
-from sklearn_tsp._validation.texts import join_columns, read_columns
+from sklearn_tsp._validation.texts import check_columns, join_columns, read_columns
 
 _MAX_SAMPLED_ENTRIES = 2**25
 

@@ -8,12 +8,11 @@ from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
 from sklearn_tsp._classifiers.leaving_out import (
     LeftOutScores,
 )
-from sklearn_tsp._classifiers.text.columns import record_columns
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._classifiers.text.storage import upgrade_from_format_1
 from sklearn_tsp._classifiers.text.text_scorer import TextScorer
-from sklearn_tsp._learning.counting import Counted
 from sklearn_tsp._learning.fitting import Fitted
+from sklearn_tsp._learning.table import Counted
 from sklearn_tsp._learning.text_counting import (
     CountedTexts,
     TextBatch,
@@ -24,7 +23,7 @@ from sklearn_tsp._learning.view_fitting import ViewFitter
 from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._validation.text_profile import TextProfile
-from sklearn_tsp._validation.texts import join_columns, read_columns
+from sklearn_tsp._validation.texts import join_columns, read_columns, record_columns
 
 
 class TraitTextClassifier(BaseTextClassifier, BaseLearnedClassifier):

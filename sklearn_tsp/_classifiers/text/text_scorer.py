@@ -7,15 +7,21 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._classifiers.count_scorer import log_odds_against_others
-from sklearn_tsp._classifiers.scorer import ColumnNamer, Contrast, Scorer, Splitter, WordEvidence
-from sklearn_tsp._classifiers.text.encoder_scorer import EncoderScorer
-from sklearn_tsp._classifiers.text.view_scorer import Format1ViewScorer, Matched, ViewScorer
+from sklearn_tsp._classifiers.base import ColumnNamer, Contrast, Scorer, Splitter, WordEvidence
+from sklearn_tsp._classifiers.count_scorer import log_odds_against_others, values_of_pairs
+from sklearn_tsp._classifiers.text.view_scorer import (
+    EncoderScorer,
+    Format1ViewScorer,
+    LabelViewScorer,
+    Matched,
+    ViewScorer,
+)
 from sklearn_tsp._learning.novelty import NoveltyScale, lead_of_best
-from sklearn_tsp._text.blocks import text_blocks
+from sklearn_tsp._learning.rivalry import rivalry_change
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.spellings import lacks_punctuation, split_lines
-from sklearn_tsp._text.views.base import View
+from sklearn_tsp._text.tokens import text_blocks
+from sklearn_tsp._text.views import View
 from sklearn_tsp._utils.arrays import Array, with_columns
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.sparse import entry_rows, keep_entries, with_rows
@@ -140,3 +146,36 @@ class TextScorer(Scorer):
             scorer.weight * scorer.scores_of_one(view.find(block).keys)
             for view, scorer in self._views.items()
         )
+
+
+class LabelScorer(TextScorer):
+    """Each score is already a log odds, of a label against its absence."""
+
+    def __init__(self, state: dict[str, Any], has_data: Array, encoder: Any) -> None:
+        super().__init__(state, has_data, encoder)
+        self._prior, self._rivalry = state["prior"][has_data], state["rivalry"]
+
+    def scores(self, texts: Array, n_jobs: int | None) -> Array:
+        scores = super().scores(texts, n_jobs)
+        return scores + self._rivalry_change(scores)
+
+    def scores_and_contrast(self, text: Array) -> tuple[Array, Splitter]:
+        scores, split = super().scores_and_contrast(text)
+        change = self._rivalry_change(scores[None])[0]
+
+        def contrast(direction: Array, name_of_column: ColumnNamer) -> Contrast:
+            parts = split(direction, name_of_column)
+            parts.remainder["other labels"] = float(change @ direction)
+            return parts
+
+        return scores + change, contrast
+
+    def _rivalry_change(self, scores: Array) -> Array:
+        log_odds = scores[:, self._has_data] + self._prior
+        return with_columns(rivalry_change(log_odds.T, self._rivalry).T, self._has_data)
+
+    def _view_scorer(self, state: dict[str, Any], rules: int) -> ViewScorer:
+        return LabelViewScorer(state)
+
+    def _log_odds(self, pairs: csr_array, terms_of: Callable[[csr_array], Array]) -> Array:
+        return values_of_pairs(pairs, terms_of)

@@ -1,4 +1,4 @@
-"""One view's fitted model, which finds its columns by their keys."""
+"""The parts of a text's scores: one for each view of its n-grams, and one for an encoder."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
@@ -7,13 +7,26 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._classifiers.text.storage import unpack_model, unpack_presences
-from sklearn_tsp._learning.boilerplate import Boilerplate
-from sklearn_tsp._learning.linear_model import LinearModel, LinearPredictor, Predictor
-from sklearn_tsp._learning.norms import row_norms
+from sklearn_tsp._learning.linear_model import (
+    LabelModel,
+    LabelPredictor,
+    LinearModel,
+    LinearPredictor,
+    Predictor,
+)
 from sklearn_tsp._learning.novelty import NgramUse, count_in_class, familiarity
 from sklearn_tsp._learning.rates import damp_counts
-from sklearn_tsp._text.tally import Counts
-from sklearn_tsp._utils.arrays import Array, count_values, positions_in, segment_sums
+from sklearn_tsp._learning.table import row_norms
+from sklearn_tsp._learning.view_tables import Boilerplate
+from sklearn_tsp._text.encoders import as_encoder, check_same_encoder
+from sklearn_tsp._text.keys import Counts
+from sklearn_tsp._utils.arrays import (
+    Array,
+    count_values,
+    distinct_items,
+    positions_in,
+    segment_sums,
+)
 from sklearn_tsp._utils.sparse import select_columns, with_data
 
 _MAX_DENSE_CELLS = 2**24
@@ -98,3 +111,42 @@ class Format1ViewScorer(ViewScorer):
 
     def _in_length(self, values: Array, columns: Array) -> Array:
         return values * (columns >= 0)
+
+
+class EncoderScorer:
+    """Scores that are linear in a text's vector. The encoder is first touched to make them."""
+
+    def __init__(self, state: dict[str, Any], encoder: Any) -> None:
+        self._state, self._encoder = state, encoder
+
+    def scores(self, texts: Array) -> Array:
+        """Return texts × outputs."""
+        return self._products(texts, self._state["coefficients"]) + self._state["intercept"]
+
+    def scores_and_closeness(self, texts: Array) -> tuple[Array, Array]:
+        """Return the `scores`, and each text's cosine with each class's centre."""
+        table = np.hstack([self._state["coefficients"], self._state["centres"]])
+        scores, closeness = np.split(
+            self._products(texts, table), [self._state["intercept"].size], 1
+        )
+        return scores + self._state["intercept"], closeness
+
+    def _products(self, texts: Array, table: Array) -> Array:
+        if self._encoder is None:
+            raise ValueError(
+                "This model was fitted with an encoder, but its encoder is now None. Give it back "
+                "with set_params(encoder=...), or fit again."
+            )
+        encoder = as_encoder(self._encoder)
+        check_same_encoder(encoder.probe(), self._state["probe"])
+        distinct_texts, position = distinct_items(texts.tolist())
+        products = np.empty((len(distinct_texts), table.shape[1]))
+        for rows, vectors in encoder.batches(distinct_texts, len(table)):
+            products[rows] = vectors @ table
+        return products[position]
+
+
+class LabelViewScorer(ViewScorer):
+    """Scores labels in one view."""
+
+    model_type, predictor_type = LabelModel, LabelPredictor

@@ -7,7 +7,6 @@ measure their own. A group is left out by the hat matrix, with the centre and th
 
 import numpy as np
 
-from sklearn_tsp._counts.by_label import BatchByLabel
 from sklearn_tsp._learning.encoder.vectors import (
     SHRINKAGE,
     ClassVectors,
@@ -18,7 +17,7 @@ from sklearn_tsp._learning.encoder.vectors import (
     unit_columns,
 )
 from sklearn_tsp._learning.groups import GroupedSample, weight_of_a_group
-from sklearn_tsp._statistics.sums import Batch
+from sklearn_tsp._statistics.sums import Batch, BatchByLabel
 from sklearn_tsp._utils.arrays import Array, row_products
 
 _MAX_ROWS_FOR_SEPARATION = 2000

@@ -1,4 +1,4 @@
-"""Sums over documents' vectors, and what a model of them must provide."""
+"""Sums over documents' vectors, what a model of them provides, and how far to trust it."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -7,9 +7,10 @@ from typing import ClassVar
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._counts.by_label import BatchByLabel
+from sklearn_tsp._learning.estimates import HeldOut
 from sklearn_tsp._learning.groups import GroupedSample
-from sklearn_tsp._statistics.sums import Batch, ClassSums
+from sklearn_tsp._learning.solvers import newton
+from sklearn_tsp._statistics.sums import Batch, BatchByLabel, ClassSums
 from sklearn_tsp._utils.arrays import Array, blocks, row_products
 from sklearn_tsp._utils.sparse import weighted_means
 
@@ -17,6 +18,9 @@ from sklearn_tsp._utils.sparse import weighted_means
 # corpora, and more suit small ones.
 SHRINKAGE = 3.0
 _BLOCK_CELLS = 2**21
+_STARTING_WEIGHT = 0.5
+_WEIGHT_RIDGE = 10.0
+_MAX_ROWS_FOR_WEIGHTS = 4000  # Plenty for three numbers.
 
 
 @dataclass(frozen=True)
@@ -146,3 +150,30 @@ def _cosine_without(vectors: Array, class_sums: Array, own_sums: Array) -> Array
     lengths = np.sqrt(row_products(others, others))
     cosines = row_products(vectors, others) / np.maximum(lengths, 1e-4)
     return cosines.ravel()
+
+
+def fit_encoder_weight(
+    ngrams: HeldOut | None, encoder: VectorModel
+) -> tuple[Array, HeldOut | None]:
+    """Return the weights of the n-grams and the encoder, and the held-out scores of their sum."""
+    start = encoder.starting_temperature
+    if ngrams is None:
+        return _STARTING_WEIGHT * np.array([1, start]), None
+    scores = np.stack([ngrams.scores, encoder.score_sampled(ngrams.rows)])
+    columns = ngrams.evenly_spaced(_MAX_ROWS_FOR_WEIGHTS)
+    documents, tempered = ngrams.take(columns), scores.take(columns, axis=2)
+    temperature = _fit_weights(documents, tempered[1:], start, encoder.temperature_ridge)
+    tempered[1] *= temperature
+    weights = _fit_weights(documents, tempered, _STARTING_WEIGHT, _WEIGHT_RIDGE)
+    weights[1:] *= temperature
+    return weights, ngrams._replace(scores=np.tensordot(weights, scores, 1))
+
+
+def _fit_weights(documents: HeldOut, scores: Array, start: float, ridge: float) -> Array:
+    """Fit weights that are not negative, so that a useless view can only be ignored."""
+    loss = documents._replace(scores=start * scores.sum(axis=0)).loss()
+    weights = start + newton(loss, scores, ridge).coefficients
+    is_positive = weights > 0
+    if is_positive.any() and not is_positive.all():
+        weights[is_positive] = _fit_weights(documents, scores[is_positive], start, ridge)
+    return np.maximum(weights, 0)

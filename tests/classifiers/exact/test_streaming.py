@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 from support import NAIVE_BAYES, corpus, each
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
-from sklearn_tsp._statistics import sums as statistics
+from sklearn_tsp._statistics import sums
 
 X, Y = corpus()
 X_NEW = corpus(seed=1)[0]
@@ -38,7 +38,7 @@ def test_any_chunks_in_any_order_give_one_fit(estimator, seed, cuts):
 @each([TraitNaiveBayes(n_jobs=2), TraitNaiveBayesCV(max_samples=50, n_jobs=2)])
 def test_internal_blocks_change_nothing(estimator, monkeypatch):
     expected = clone(estimator).fit(X, Y).predict_proba(X_NEW)
-    monkeypatch.setattr(statistics, "_BLOCK_ENTRIES", 100)
+    monkeypatch.setattr(sums, "_BLOCK_ENTRIES", 100)
     assert_allclose(clone(estimator).fit(X, Y).predict_proba(X_NEW), expected, atol=1e-6)
 
 

@@ -18,8 +18,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 from support import assert_probabilities, texts
 
 from sklearn_tsp import TraitNaiveBayesCV, TraitTextClassifier
-from sklearn_tsp._learning import text_counting as counting
-from sklearn_tsp._learning import view_tables as tables
+from sklearn_tsp._learning import text_counting, view_tables
 from sklearn_tsp._validation import texts as validation
 from sklearn_tsp.inspection import explain, top_words
 
@@ -127,12 +126,12 @@ def test_empty_texts_and_one_class():
 
 @pytest.mark.parametrize("max_samples", [None, 60, 1])
 def test_weights_copies_batches_and_threads(max_samples, monkeypatch):
-    monkeypatch.setattr(tables, "_MAX_UNPRUNED_COLUMNS", 100)
+    monkeypatch.setattr(view_tables, "_MAX_UNPRUNED_COLUMNS", 100)
     model = TraitTextClassifier(max_samples=max_samples)
     expected = model.fit(TEXTS, Y).predict_proba(NEW)
     assert model.score(NEW, Y_NEW) > 0.7
     assert_allclose(model.fit(TEXTS, Y, 1.5).predict_proba(NEW), expected, atol=1e-5)
-    monkeypatch.setattr(counting, "_CHARACTERS_AT_A_TIME", 5000)
+    monkeypatch.setattr(text_counting, "_CHARACTERS_AT_A_TIME", 5000)
     model.set_params(n_jobs=2).fit(TEXTS + NEW, [*Y, *Y_NEW], np.arange(450) < 150)
     assert_allclose(model.predict_proba(NEW), expected, atol=1e-5)
 

@@ -1,8 +1,19 @@
-"""Show how far a long job has got, on standard error."""
+"""Warnings that point at the user's own line, and a long job's progress on standard error."""
 
+import inspect
 import sys
+import warnings
 
+_LIBRARIES = ("sklearn_tsp", "sklearn", "joblib", "contextlib")
 _N_LINES_IN_A_LOG = 10
+
+
+def warn(message: str) -> None:
+    """Issue a `UserWarning` from the first caller outside this package and scikit-learn."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
 
 
 class Progress:

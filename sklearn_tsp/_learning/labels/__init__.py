@@ -1,1 +1,0 @@
-"""Several labels a document: each label against the rest, on one table of counts."""

@@ -1,0 +1,235 @@
+"""The views of a text: its words, its runs of characters, and its opening."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, hstack
+
+from sklearn_tsp._text.characters import IDEOGRAPH, UNSPACED
+from sklearn_tsp._text.keys import Counts, Tally, key_span, kinds_of, make_keys, tally
+from sklearn_tsp._text.spellings import Spellings, spell, split_lines
+from sklearn_tsp._text.tokens import Block, Tokens, span_hashes
+from sklearn_tsp._utils.arrays import Array, ranges
+from sklearn_tsp._utils.sparse import indicator
+
+MAX_WORDS = 14
+MAX_CHARACTERS = 14
+_CHARACTER_KIND = 0
+_OPENING_KIND = 15
+_N_OPENING_TOKENS = 32  # About a title, or a first sentence.
+_MAX_FRACTION_OF_WORDS = 0.75  # An opening that holds more of the words only repeats their view.
+
+
+class Ngrams(NamedTuple):
+    """Occurrences of n-grams, each with the first and the last token that it lies in."""
+
+    keys: Array
+    first: Array
+    last: Array
+
+    @classmethod
+    def join(cls, parts: list["Ngrams"]) -> "Ngrams":
+        """Return the occurrences of all the parts."""
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class View(ABC):
+    """One way to count a text. A subclass is a frozen dataclass that finds its own n-grams."""
+
+    name: ClassVar[str]  # Saved models list their views by it.
+    kinds: ClassVar[range]  # Of its keys. No other view may have these.
+    starting_weight: ClassVar[float]  # Of its scores before any learning, up to a constant.
+    shows_novelty: ClassVar[bool] = True  # Whether its unfamiliar n-grams mark a strange text.
+
+    @classmethod
+    @abstractmethod
+    def from_parameters(cls, word_ngrams: int, char_ngrams: int | None) -> "View | None":
+        """Return the view that a classifier's parameters ask for, or None if they leave it out."""
+
+    @abstractmethod
+    def find(self, block: Block) -> Ngrams:
+        """Return every occurrence of the view's n-grams."""
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """The range of the view's keys."""
+        return key_span(self.kinds)
+
+    def count(self, block: Block) -> Counts:
+        """Return how often each piece of text has each n-gram."""
+        return self.tally(block).counts
+
+    def tally(self, block: Block) -> Tally:
+        """Return the counts, and the token at which each n-gram first starts."""
+        if self not in block.tallies:
+            ngrams, tokens = self.find(block), block.tokens
+            block.tallies[self] = tally(ngrams.keys, ngrams.first, tokens.rows, tokens.n_texts)
+        return block.tallies[self]
+
+    def credit(
+        self, block: Block, value_of: Callable[[Array], Array]
+    ) -> Iterator[tuple[str, float]]:
+        """Give the value of each occurrence of a key to the words that it lies in."""
+        keys, first, last = self.find(block)
+        # Spell a key only once for each word that it starts in.
+        key_in_word = keys.view(np.uint64) ^ block.tokens.hashes[first]
+        _, chosen, n_uses = np.unique(key_in_word, return_index=True, return_counts=True)
+        values = n_uses * value_of(keys[chosen])
+        chosen, values = chosen[values != 0], values[values != 0]
+        words = split_lines(spell(block.tokens, first[chosen], last[chosen]))
+        return zip(words, values.tolist(), strict=True)
+
+    def can_prune(self, keys: Array) -> Array:
+        """Tell which n-grams a large model may drop if one text alone has them."""
+        return np.zeros(keys.size, dtype=bool)
+
+    def is_worth_fitting(self, n_entries: int, n_word_entries: int, were_merged: bool) -> bool:
+        """Tell whether the view adds to that of words, given the non-zero counts of each.
+
+        `were_merged` says that some training text holds a whole class's texts.
+        """
+        return True
+
+
+@dataclass(frozen=True)
+class WordView(View):
+    """Counts up to `longest` tokens in a row. A key's kind is its number of tokens."""
+
+    name = "words"
+    kinds = range(1, MAX_WORDS + 1)
+    starting_weight = 0.5
+
+    longest: int
+
+    @classmethod
+    def from_parameters(cls, word_ngrams: int, char_ngrams: int | None) -> "WordView":
+        return cls(word_ngrams)
+
+    def find(self, block: Block) -> Ngrams:
+        tokens = block.tokens
+        every_token = np.arange(tokens.hashes.size)
+        parts = [Ngrams(make_keys(1, tokens.hashes), every_token, every_token)]
+        for n in range(2, self.longest + 1):
+            first, hashes = tokens.sequences(n)
+            parts.append(Ngrams(make_keys(n, hashes), first, first + (n - 1)))
+        return Ngrams.join(parts)
+
+    def can_prune(self, keys: Array) -> Array:
+        return ~self.is_single_word(keys)
+
+    def is_single_word(self, keys: Array) -> Array:
+        """Tell which keys are of one token."""
+        return kinds_of(keys) == 1
+
+    def spell(self, block: Block) -> Spellings:
+        """Spell each n-gram as it first occurs."""
+        counts, first = self.tally(block)
+        last = first + kinds_of(counts.keys) - 1
+        return Spellings.of(counts.keys, block.tokens, first, last)
+
+
+@dataclass(frozen=True)
+class CharacterView(View):
+    """Counts `length` characters in a row."""
+
+    name = "characters"
+    kinds = range(_CHARACTER_KIND, _CHARACTER_KIND + 1)
+    starting_weight = 0.42
+
+    length: int
+    words: WordView  # Whose counts save work.
+
+    @classmethod
+    def from_parameters(cls, word_ngrams: int, char_ngrams: int | None) -> "CharacterView | None":
+        return None if char_ngrams is None else cls(char_ngrams, WordView(word_ngrams))
+
+    def find(self, block: Block) -> Ngrams:
+        tokens = block.tokens
+        keys, token = self._inside_words(tokens, np.arange(tokens.hashes.size))
+        return Ngrams.join([Ngrams(keys, token, token), *self._along_unspaced_text(tokens)])
+
+    def count(self, block: Block) -> Counts:
+        """Count what `find` finds, but look inside each distinct word only once.
+
+        A source is a distinct word, or an n-gram of unspaced text. The counts are those of
+        texts × sources, times those of sources × n-grams.
+        """
+        tokens = block.tokens
+        (word_keys, sources_in_text), first_tokens = self.words.tally(block)
+        n_words = np.count_nonzero(self.words.is_single_word(word_keys))  # These sort first.
+        keys, places = self._inside_words(tokens, first_tokens[:n_words])
+        source_of_place = np.arange(n_words, dtype=np.int32)
+        for unspaced in self._along_unspaced_text(tokens):
+            numbers = np.arange(unspaced.keys.size, dtype=np.int32)
+            keys = np.append(keys, unspaced.keys)
+            places = np.append(places, source_of_place.size + numbers)
+            source_of_place = np.append(source_of_place, sources_in_text.shape[1] + numbers)
+            in_text = indicator(tokens.rows[unspaced.first], tokens.n_texts).T.tocsr()
+            sources_in_text = csr_array(hstack([sources_in_text, in_text], format="csr"))
+        in_sources = tally(keys, places, source_of_place, sources_in_text.shape[1]).counts
+        return Counts(in_sources.keys, sources_in_text @ in_sources.X)
+
+    def _inside_words(self, tokens: Tokens, chosen: Array) -> tuple[Array, Array]:
+        """Return the keys of some tokens' n-grams, and for each its token's place in `chosen`.
+
+        A token is padded with a space at each end. If it is still too short, it is one n-gram.
+        """
+        sizes = tokens.stops[chosen] - tokens.starts[chosen] + 2
+        padded = tokens.codes[ranges(tokens.starts[chosen] - 1, sizes)]
+        word_stops = np.cumsum(sizes)
+        word_starts = word_stops - sizes
+        padded[word_starts] = padded[word_stops - 1] = ord(" ")
+        n_ngrams = np.maximum(sizes - self.length + 1, 1)
+        owners = np.repeat(np.arange(chosen.size), n_ngrams)
+        starts = ranges(word_starts, n_ngrams)
+        stops = np.minimum(starts + self.length, word_stops[owners])
+        return make_keys(_CHARACTER_KIND, span_hashes(padded, starts, stops)), owners
+
+    def _along_unspaced_text(self, tokens: Tokens) -> list[Ngrams]:
+        """Return the n-grams of each script in which every character is a token."""
+        parts = []
+        # An ideograph says about as much as two letters.
+        for script, length in (IDEOGRAPH, (self.length + 1) // 2), (UNSPACED, self.length):
+            in_script = np.flatnonzero(tokens.classes == script)
+            if length == 1 or in_script.size < length:
+                continue
+            starts = tokens.starts[in_script]
+            is_unbroken = starts[length - 1 :] - starts[: 1 - length] == length - 1
+            first = in_script[np.flatnonzero(is_unbroken)]
+            keys = make_keys(_CHARACTER_KIND, tokens.sequences(length, first)[1])
+            parts.append(Ngrams(keys, first, first + (length - 1)))
+        return parts
+
+
+@dataclass(frozen=True)
+class OpeningView(View):
+    """Counts the first tokens of each text."""
+
+    name = "opening"
+    kinds = range(_OPENING_KIND, _OPENING_KIND + 1)
+    starting_weight = 0.1
+    shows_novelty = False  # The view of words has the same ones.
+
+    @classmethod
+    def from_parameters(cls, word_ngrams: int, char_ngrams: int | None) -> "OpeningView | None":
+        ignores_order = word_ngrams == 1
+        return None if ignores_order else cls()
+
+    def find(self, block: Block) -> Ngrams:
+        tokens = block.tokens
+        edges = np.searchsorted(tokens.rows, np.arange(tokens.n_texts + 1, dtype=np.int32))
+        lengths = np.minimum(np.diff(edges), _N_OPENING_TOKENS) * block.opens
+        chosen = ranges(edges[:-1], lengths)
+        return Ngrams(make_keys(_OPENING_KIND, tokens.hashes[chosen]), chosen, chosen)
+
+    def is_worth_fitting(self, n_entries: int, n_word_entries: int, were_merged: bool) -> bool:
+        # The opening says nothing more of a short text, and nothing at all of merged ones.
+        return n_entries < _MAX_FRACTION_OF_WORDS * n_word_entries and not were_merged
+
+
+VIEW_TYPES: list[type[View]] = [WordView, CharacterView, OpeningView]
