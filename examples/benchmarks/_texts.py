@@ -17,6 +17,7 @@ from _report import corpora, mean_table, progress
 from sklearn_tsp import TraitNaiveBayesCV, TraitTextClassifier
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.tokens import text_blocks
+from sklearn_tsp._text.views import ReadingSettings
 
 OURS, SVM = "`TraitTextClassifier`", "`LinearSVC`, same n-grams"
 
@@ -68,7 +69,7 @@ class FastText:
 def same_ngrams(data: corpora.Split) -> corpora.Split:
     """Return TF-IDF of the classifier's own n-grams, with each view at unit norm."""
     texts, n_train = np.array([*data.X_train, *data.X_test], dtype=object), len(data.X_train)
-    reader = Reader.from_parameters(2, 4).keeping(["words", "characters"])
+    reader = Reader.of(ReadingSettings(2, 4)).keeping(["words", "characters"])
     blocks = [[view.by_key() for view in reader.read(texts[rows])] for rows in text_blocks(texts)]
     views = []
     for parts in zip(*blocks, strict=True):

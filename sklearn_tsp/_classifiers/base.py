@@ -10,11 +10,15 @@ from scipy.sparse import csr_array
 from sklearn.base import ClassifierMixin
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array, Matrix
-from sklearn_tsp._utils.parameters import check_n_jobs
+from sklearn_tsp._utils.parameters import check_flag, check_hyperparameters, check_n_jobs
 from sklearn_tsp._utils.versioned import VersionedEstimator
+from sklearn_tsp._validation.counts import check_counts, check_not_dense_fractions, check_row_values
+from sklearn_tsp._validation.labels import check_one_label_each, encode_labels
 
 ColumnNamer = Callable[[int], str]
 _BLOCK_SCORES = 2**23
@@ -93,13 +97,20 @@ class BaseClassifier(ClassifierMixin, VersionedEstimator, ABC):
             self._fit_counted(self._counter()(batch, self.n_jobs))
         return self
 
-    @abstractmethod
-    def _check_documents(self, X: Matrix, *, reset: bool) -> Any:
-        """Return what the `_scorer` takes."""
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.positive_only = True
+        tags.classifier_tags.poor_score = True  # On the common checks' blobs, which are not counts.
+        return tags
 
-    @abstractmethod
+    def _check_documents(self, X: Matrix, *, reset: bool) -> Any:
+        """Return what the `_scorer` takes: by default, a matrix of counts."""
+        return check_counts(self, X, reset=reset, check=check_not_dense_fractions)
+
     def _check_batch(self, X: Matrix, y: Any, sample_weight: Any, *, reset: bool) -> Any:
         """Return what the `_counter` takes."""
+        return batch_of_classes(self._check_documents(X, reset=reset), y, sample_weight)
 
     @abstractmethod
     def _counter(self) -> Callable[[Any, int | None], Any]:
@@ -119,6 +130,8 @@ class BaseClassifier(ClassifierMixin, VersionedEstimator, ABC):
 
     def _check_parameters(self) -> None:
         check_n_jobs(self.n_jobs)
+        check_hyperparameters(vars(self))
+        check_flag("fit_prior", getattr(self, "fit_prior", True))
 
     def _joint_scores(self, X: Matrix) -> Array:
         return self._map_scores(X, lambda scores: scores)
@@ -141,6 +154,14 @@ class BaseClassifier(ClassifierMixin, VersionedEstimator, ABC):
         for start in range(step, n_rows, step):
             result[start : start + step] = score(documents[start : start + step])
         return result
+
+
+def batch_of_classes(documents: Any, y: Any, sample_weight: Any) -> Batch:
+    """Check the labels and the weights of checked documents that have one class each."""
+    check_one_label_each(y)
+    classes, codes = encode_labels(y, documents.shape[0])
+    weight = check_row_values("sample_weight", sample_weight, documents.shape[0])
+    return Batch(documents, classes, codes, weight)
 
 
 def split_pipeline(estimator: Any, *, fitting: bool = False) -> tuple[list[Any], BaseClassifier]:

@@ -1,17 +1,32 @@
-"""What the classifiers of one class a document share, if they learn by leave-one-out."""
+"""What the classifiers that learn by leave-one-out share."""
+
+from abc import abstractmethod
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._classifiers.leaving_out import BaseLeavingOutClassifier
-from sklearn_tsp._classifiers.single_label import BaseTraitClassifier
-from sklearn_tsp._learning.estimates import accuracy_and_log_loss
-from sklearn_tsp._learning.fitting import Fitted
-from sklearn_tsp._learning.groups import Copies
-from sklearn_tsp._utils.arrays import Array, Matrix
+from sklearn_tsp._classifiers.base import BaseClassifier
+from sklearn_tsp._model.sampling import as_generator
+from sklearn_tsp._statistics.subsample import DistinctRows, Sampling, Subsample, document_hashes
+from sklearn_tsp._statistics.sums import Batch
+from sklearn_tsp._utils.arrays import Array, Matrix, with_columns
+from sklearn_tsp._utils.parameters import check_integer
 
 
-class BaseLearnedClassifier(BaseLeavingOutClassifier, BaseTraitClassifier):
-    """A classifier that estimates its own accuracy."""
+class CountedRows(NamedTuple):
+    """The input of a fit, beside what it takes to score every one of its rows."""
+
+    counted: Any  # What `_fit_counted` takes.
+    sample: Subsample
+    counts: Batch
+    documents: Any  # What the `_scorer` takes.
+
+
+class BaseLearnedClassifier(BaseClassifier):
+    """A classifier that learns from a sample of its documents, by leaving each one out."""
+
+    max_samples: int | None
+    random_state: Any
 
     def decision_function(self, X: Matrix) -> Array:
         """Return the class scores, whose softmax is `predict_proba`.
@@ -27,17 +42,41 @@ class BaseLearnedClassifier(BaseLeavingOutClassifier, BaseTraitClassifier):
             The scores; with two classes, the log odds of the second.
         """
         scores = self._joint_scores(X)
-        possible = np.isfinite(self.class_log_prior_)
+        possible = np.isfinite(self._prior_scores())
         if not possible.all():
             # Calibrators turn -inf into NaN. This far down, the softmax is still exactly 0.
             scores[:, ~possible] = scores[:, possible].min(axis=1, keepdims=True) - 800
         return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
 
-    def _fit_estimates(self, fitted: Fitted, copies: Copies) -> None:
-        """Set the leave-one-out figures, and count the pieces of merged classes in the prior."""
-        frequencies = self.class_count_.copy()
-        has_data = frequencies > 0
-        estimates = accuracy_and_log_loss(fitted.held_out, copies.grouped, frequencies[has_data])
-        self.loo_accuracy_, self.loo_log_loss_ = estimates
-        frequencies[has_data] *= fitted.n_pieces / np.max(fitted.n_pieces)
-        self._fit_prior(frequencies)
+    def _fit_and_leave_out(self, X: Any, y: Any, sample_weight: Any) -> Array:
+        """Fit, and return each row's left-out probabilities."""
+        with self._fitting():
+            self._check_parameters()
+            checked = self._check_batch(X, y, sample_weight, reset=True)
+            kept = self._count_keeping_rows(checked)
+            left_out = self._fit_counted(kept.counted)
+        rows, place = DistinctRows.of(kept.counts, document_hashes(kept.counts))
+        scores = left_out.of_every_row(rows, kept.sample.would_hold(rows.hashes))
+        scores = with_columns(scores, self.class_count_ > 0) + self._prior_scores()
+        proba = self._probabilities(scores)[place]
+        unweighted = np.flatnonzero(place < 0)
+        if unweighted.size:
+            scores = self._scorer.scores(kept.documents[unweighted], self.n_jobs)
+            proba[unweighted] = self._probabilities(scores + self._prior_scores())
+        return proba
+
+    @abstractmethod
+    def _count_keeping_rows(self, checked: Any) -> CountedRows:
+        """Count what `_check_batch` returned."""
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if self.max_samples is not None:
+            check_integer("max_samples", self.max_samples, 1)
+
+    def _sampling(self, max_entries: int) -> Sampling:
+        """Return the sample's limits and seed."""
+        seed = int(as_generator(self.random_state).integers(2**63))
+        if self.max_samples is None:
+            return Sampling(np.inf, np.inf, seed)
+        return Sampling(int(self.max_samples), max_entries, seed)

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
-from scipy.special import softmax
 
 from sklearn_tsp._classifiers.count_scorer import CountScorer
-from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
-from sklearn_tsp._classifiers.leaving_out import LeftOutScores
+from sklearn_tsp._classifiers.learned import BaseLearnedClassifier, CountedRows
+from sklearn_tsp._classifiers.single_label import SingleLabelMixin
 from sklearn_tsp._learning.blends import check_blends
-from sklearn_tsp._learning.fitting import fit_table
-from sklearn_tsp._learning.groups import Copies
+from sklearn_tsp._learning.estimates import LeftOutScores
+from sklearn_tsp._learning.fitting import find_copies, fit_table
 from sklearn_tsp._learning.linear_model import LinearModel, LinearPredictor
 from sklearn_tsp._learning.rates import damp
 from sklearn_tsp._learning.table import Counted, KnownWordsNorm, sum_rates
+from sklearn_tsp._learning.targets import SingleLabel
 from sklearn_tsp._model.predictive import Terms
 from sklearn_tsp._model.priors import PRIORS, GammaPrior, StablePrior
 from sklearn_tsp._statistics.sums import Batch, sparse_from_arrays, sparse_to_arrays
@@ -29,8 +29,8 @@ from sklearn_tsp._utils.sparse import indicator, renumber_columns, take_rows, wi
 _MAX_SAMPLED_ENTRIES = 2**24
 
 
-class TraitNaiveBayesCV(BaseLearnedClassifier):
-    """Naive Bayes with word weights and calibration learned by exact leave-one-out.
+class TraitNaiveBayesCV(SingleLabelMixin, BaseLearnedClassifier):
+    """Naive Bayes with word weights and calibration learned by leave-one-out.
 
     Naive Bayes counts correlated words as independent evidence, so it is overconfident and
     listens to the wrong words. The statistics here are sums, so each training document can be
@@ -126,22 +126,19 @@ class TraitNaiveBayesCV(BaseLearnedClassifier):
         sampling = self._sampling(_MAX_SAMPLED_ENTRIES)
         return partial(Counted.of, sampling=sampling, sum_rows=sum_rates)
 
-    def _count_keeping_rows(self, batch: Batch) -> tuple[Counted, Counted, Batch]:
+    def _count_keeping_rows(self, batch: Batch) -> CountedRows:
         counted = self._counter()(batch, self.n_jobs)
-        return counted, counted, batch
-
-    def _predict_proba_of_rows(self, batch: Batch, rows: Array) -> Array:
-        scores = self._scorer.scores(batch.X[rows], self.n_jobs)
-        return softmax(scores + self.class_log_prior_, axis=1)
+        return CountedRows(counted, counted.sample, batch, batch.X)
 
     def _fit_counted(self, counted: Counted) -> LeftOutScores:
         self._fit_classes(counted.sums)
         discount = check_hyperparameters(vars(self))["discount"]
         prior = StablePrior(discount) if self.process == "stable" else GammaPrior()
         has_data, table = self.class_count_ > 0, counted.table()
-        copies = Copies.find(table, counted.sample.sampling_rate)
+        target = SingleLabel(prior, self.n_jobs)
+        copies = find_copies(table, target, counted.sample.sampling_rate)
         check_blends(copies.grouped, self.class_count_[has_data])
-        fitted = fit_table(table, copies, prior, self.n_jobs)
+        fitted = fit_table(table, copies, target)
         self._fit_estimates(fitted, copies)
         model, rates, used = fitted.linear_model(), fitted.rates, fitted.rates.presences
         used = renumber_columns(used, table.columns[used.indices], self.n_features_in_)

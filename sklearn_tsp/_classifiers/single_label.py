@@ -1,31 +1,31 @@
 """What the classifiers of one class a document share: the prior, and the softmax."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_softmax, softmax
-from sklearn.utils import Tags
+from sklearn.metrics import accuracy_score
 
-from sklearn_tsp._classifiers.base import BaseClassifier
-from sklearn_tsp._statistics.sums import Batch, ClassSums
+from sklearn_tsp._learning.estimates import accuracy_and_log_loss
+from sklearn_tsp._learning.fitting import Fitted
+from sklearn_tsp._learning.groups import Copies
+from sklearn_tsp._statistics.sums import ClassSums
 from sklearn_tsp._utils.arrays import Array, Matrix
-from sklearn_tsp._utils.parameters import check_flag, check_hyperparameters
-from sklearn_tsp._validation.counts import check_counts, check_not_dense_fractions, check_row_values
 from sklearn_tsp._validation.labels import (
     by_label,
     check_labels,
     check_one_label_each,
-    encode_labels,
 )
 
 
-class BaseTraitClassifier(BaseClassifier):
-    """A classifier that gives each document one class."""
+class SingleLabelMixin:
+    """Makes a `BaseClassifier` give each document one class."""
 
     fit_prior: bool
     class_prior: ArrayLike | None
+    _map_scores: Callable[..., Array]
 
     def predict(self, X: Matrix) -> Array:
         """Return the most probable class of each document.
@@ -92,31 +92,7 @@ class BaseTraitClassifier(BaseClassifier):
         """
         check_one_label_each(y)
         check_labels(y)
-        return super().score(X, y, sample_weight)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        tags.input_tags.positive_only = True
-        tags.classifier_tags.poor_score = True  # On the common checks' blobs, which are not counts.
-        return tags
-
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
-        check_hyperparameters(vars(self))
-        check_flag("fit_prior", self.fit_prior)
-
-    def _check_documents(self, X: Matrix, *, reset: bool) -> Any:
-        return check_counts(self, X, reset=reset, check=check_not_dense_fractions)
-
-    def _check_batch(self, X: Matrix, y: Any, sample_weight: Any, *, reset: bool) -> Any:
-        return self._label(self._check_documents(X, reset=reset), y, sample_weight)
-
-    def _label(self, documents: Any, y: Any, sample_weight: Any) -> Batch:
-        check_one_label_each(y)
-        classes, codes = encode_labels(y, documents.shape[0])
-        weight = check_row_values("sample_weight", sample_weight, documents.shape[0])
-        return Batch(documents, classes, codes, weight)
+        return float(accuracy_score(y, self.predict(X), sample_weight=sample_weight))
 
     def _fit_classes(self, sums: ClassSums) -> None:
         """Set the classes and their prior, which is 0 for a class with no data."""
@@ -133,6 +109,15 @@ class BaseTraitClassifier(BaseClassifier):
             prior = frequencies if self.fit_prior else has_data.astype(float)
         with np.errstate(divide="ignore"):
             self.class_log_prior_ = log_softmax(np.log(prior))
+
+    def _fit_estimates(self, fitted: Fitted, copies: Copies) -> None:
+        """Set the leave-one-out figures, and count the pieces of merged classes in the prior."""
+        frequencies = self.class_count_.copy()
+        has_data = frequencies > 0
+        estimates = accuracy_and_log_loss(fitted.held_out, copies.grouped, frequencies[has_data])
+        self.loo_accuracy_, self.loo_log_loss_ = estimates
+        frequencies[has_data] *= fitted.n_pieces / np.max(fitted.n_pieces)
+        self._fit_prior(frequencies)
 
     def _prior_scores(self) -> Array:
         return self.class_log_prior_

@@ -1,13 +1,20 @@
 """Training documents' scores from fits that did not see them, and the accuracy or F1 they show."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from sklearn_tsp._learning.groups import GroupedSample
 from sklearn_tsp._learning.loss import Link, LogLoss, Softmax
+from sklearn_tsp._statistics.subsample import DistinctRows
+from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array
 
+NOTHING_TO_LEAVE_OUT = (
+    "No class has two different documents in the sample, so none can be left out. Fit on more "
+    "documents, or raise max_samples."
+)
 _IMAGINED_HITS = 5.0  # Keep the threshold near one half where there are very few documents.
 
 
@@ -82,3 +89,24 @@ def best_threshold(proba: Array, has_label: Array, weight: Array) -> float:
     n_right = _IMAGINED_HITS + np.cumsum(weights * has_label.ravel()[order])
     n_predicted = _IMAGINED_HITS + np.cumsum(weights)
     return float(micro_f1(n_right, n_predicted, n_right[-1]).max() / 2)
+
+
+class LeftOutScores(NamedTuple):
+    """What a fit knows of its documents' left-out scores. The fitted model keeps none of it."""
+
+    held_out: HeldOut | None
+    # From other rows of the sample, and the rows outside it, to outputs × those rows.
+    score_other_rows: Callable[[Array, Batch], Array]
+
+    def of_every_row(self, rows: DistinctRows, in_sample: Array) -> Array:
+        """Return rows × outputs, for all the distinct documents of the fit."""
+        if self.held_out is None:
+            raise ValueError(NOTHING_TO_LEAVE_OUT)
+        sample_rows = np.flatnonzero(in_sample)
+        scores = np.empty((in_sample.size, len(self.held_out.scores)))
+        scores[sample_rows[self.held_out.rows]] = self.held_out.scores.T
+        if self.held_out.rows.size < in_sample.size:
+            sampled = np.delete(np.arange(sample_rows.size), self.held_out.rows)
+            others = np.append(sample_rows[sampled], np.flatnonzero(~in_sample))
+            scores[others] = self.score_other_rows(sampled, rows.take_rows(~in_sample).batch).T
+        return scores

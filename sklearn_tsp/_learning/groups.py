@@ -35,12 +35,12 @@ class Documents(NamedTuple):
         if rows.size == self.draw_order.size:
             return self
         return Documents(
-            self.batch.select(rows),
+            self.batch.take_rows(rows),
             self.draw_order[rows],
             self.group_size[rows],
             self.group_length[rows],
             self.group_totals[entries_of_rows(self.batch.X, rows)],
-            self.norm.take(rows),
+            self.norm.take_rows(rows),
         )
 
 
@@ -88,8 +88,8 @@ class GroupedSample:
         return with_data(self.source.X, self._is_first_use.astype(float))
 
 
-def weight_of_a_group(grouped: GroupedSample, unsampled: ClassSums) -> Array:
-    """Return the weight that each class's groups were given, by which its weights count groups."""
+def mean_group_weight(grouped: GroupedSample, unsampled: ClassSums) -> Array:
+    """Return the mean sample weight of a group of copies, by class."""
     n_groups, given_weight = grouped.n_groups, grouped.source.sum_by_class(1.0)
     usual = given_weight.sum() / n_groups.sum() if n_groups.any() else unsampled.typical_weight
     # A class that the sample missed has few groups, and at least one.
@@ -129,11 +129,13 @@ class Copies(NamedTuple):
     many_unsampled: bool  # Whether many documents have near copies outside the sample.
 
     @classmethod
-    def find(cls, table: CountTable, sampling_rate: float) -> "Copies":
+    def find(cls, table: CountTable, groups: Groups, sampling_rate: float) -> "Copies":
         """Examine the word counts of a sample that holds this fraction of the documents."""
-        grouped = GroupedSample(table)
-        n_pieces = count_pieces(table.sample, grouped.n_groups)
-        return cls(grouped, n_pieces, has_unsampled_copies(grouped, sampling_rate))
+        grouped = GroupedSample(table, groups)
+        n_pieces = np.ones(groups.ids.size)
+        if table.sample.labels is None:
+            n_pieces = count_pieces(table.sample, grouped.n_groups)
+        return cls(grouped, n_pieces, _has_unsampled_copies(grouped, sampling_rate))
 
     @property
     def has_merged_classes(self) -> bool:
@@ -147,7 +149,7 @@ class Copies(NamedTuple):
         return GroupedSample(table, self.grouped.groups)
 
 
-def has_unsampled_copies(grouped: GroupedSample, sampling_rate: float) -> bool:
+def _has_unsampled_copies(grouped: GroupedSample, sampling_rate: float) -> bool:
     """Tell whether many sampled documents must have near copies outside it; warn of most."""
     group_size = grouped.documents.group_size
     n_with_copy = np.count_nonzero(group_size > 1)
@@ -163,7 +165,11 @@ def has_unsampled_copies(grouped: GroupedSample, sampling_rate: float) -> bool:
 
 
 def count_pieces(sample: Batch, n_groups: Array) -> Array:
-    """Return the number of pieces in each document, which is 1 unless it looks merged."""
+    """Return the number of pieces in each document: 1, unless it holds a whole class's text.
+
+    Damping takes the tenth use of a word in one document for little news. In a class that was
+    merged into one document, that would lose how common each word is.
+    """
     length, lonely = row_sums(sample.X), n_groups[sample.codes] < MIN_CLASS_SIZE
     if not lonely.any():
         return np.ones(length.size)

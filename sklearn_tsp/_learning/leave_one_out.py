@@ -47,10 +47,12 @@ class StageSettings(NamedTuple):
 
     # The coefficients of `word_weights` before any learning, toward which the ridge draws them.
     basis_weights: tuple[float, ...] = (0.0, 0.0, 2.5, 0.0)
-    mixing_steps: int = 10
+    mixing_steps: int = (
+        10  # Each costs a pass over the scores, and fewer leave the matrix unfinished.
+    )
     correction_steps: int = 5  # More gain under 0.1 points.
     max_terms: int = 2**19  # Trades accuracy on many outputs for time and the saved model's size.
-    weight_ridge: float = 0.6
+    weight_ridge: float = 0.6  # Less lets a word's weight follow its few mistaken documents.
     # The corrections' leverage is taken from the Hessian's diagonal. This multiple of it matches
     # the accuracy on unused documents; see docs/model.md.
     leverage_factor: float = 0.85
@@ -162,7 +164,9 @@ class LeaveOneOut(LeftOut):
         entries, sizes = slice(indptr[0], indptr[-1]), np.diff(indptr)
         words = self.X.indices[entries].astype(np.intp)
         x = self._documents.batch.X.data[entries] * self._in_other_groups.take(words)
-        self.X.data[entries] = self._documents.norm.take(rows).scale(x, words, indptr - indptr[0])
+        self.X.data[entries] = self._documents.norm.take_rows(rows).scale(
+            x, words, indptr - indptr[0]
+        )
 
         pair = pair_of_word.take(words)
         seen = rates.seen.data.take(pair)

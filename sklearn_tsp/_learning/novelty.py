@@ -1,5 +1,6 @@
 """How unlike the training texts a text is, judged against how those looked when left out."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ from scipy.sparse import csr_array
 from sklearn_tsp._utils.arrays import Array, segment_sums
 
 _MAX_QUANTILES = 400
+
+OfBestClass = Callable[[Array], Array]  # From each text's best class to a number for each text.
 
 
 class NgramUse(NamedTuple):
@@ -36,9 +39,20 @@ def count_in_class(presences: csr_array, X: csr_array, classes: Array) -> Array:
     return np.asarray(cells, dtype=float).ravel()
 
 
-def lead_of_best(scores: Array) -> tuple[Array, Array]:
-    """Return each text's best class, and its lead over the mean, given classes × texts."""
-    return scores.argmax(axis=0), scores.max(axis=0) - scores.mean(axis=0)
+def signs_of_being_usual(
+    scores: Array, familiarities: list[OfBestClass], closeness: OfBestClass | None
+) -> Array:
+    """Return signs × texts, for left-out and new texts alike, given classes × texts of scores.
+
+    The signs are the familiarity in the views, the best class's lead over the mean and, with an
+    encoder, the closeness to that class's centre.
+    """
+    best = scores.argmax(axis=0)
+    mean_familiarity = np.mean([of_view(best) for of_view in familiarities], axis=0)
+    signs = [mean_familiarity, scores.max(axis=0) - scores.mean(axis=0)]
+    if closeness is not None:
+        signs.append(closeness(best))
+    return np.array(signs)
 
 
 class NoveltyScale(NamedTuple):

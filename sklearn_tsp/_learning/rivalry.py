@@ -9,15 +9,37 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import expit
 
-from sklearn_tsp._learning.loss import LogLoss
+from sklearn_tsp._learning.estimates import LeftOutScores
+from sklearn_tsp._learning.loss import LogLoss, Sigmoid
 from sklearn_tsp._learning.solvers import newton
+from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array
 
 NO_RIVALRY = np.zeros(4)
 
+# Less follows chance on a few hundred texts. More is slow to learn that labels exclude each other.
 _RIDGE = 3.0
-_FEW_OTHER_LABELS = 0.1  # Keeps the log finite.
+# Keeps the log finite. Less would make much of the difference between two improbable rivals.
+_FEW_OTHER_LABELS = 0.1
 _MIN_LABEL_SIZE = 20  # Leaving one out of fewer handicaps a label, and this would learn that.
+
+
+def add_rivalry(left_out: LeftOutScores, prior: Array) -> tuple[Array, LeftOutScores]:
+    """Learn the stage. Return its coefficients, and the left-out scores after it."""
+    held_out = left_out.held_out
+    if held_out is None:
+        return NO_RIVALRY.copy(), left_out
+    assert isinstance(held_out.link, Sigmoid)
+    coefficients = fit_rivalry(held_out.loss(), held_out.link.has_label)
+
+    def with_rivalry(scores: Array) -> Array:
+        return scores + rivalry_change(scores + prior[:, None], coefficients)
+
+    def score_other_rows(sampled: Array, unsampled: Batch) -> Array:
+        return with_rivalry(left_out.score_other_rows(sampled, unsampled))
+
+    held_out = held_out._replace(scores=with_rivalry(held_out.scores))
+    return coefficients, LeftOutScores(held_out, score_other_rows)
 
 
 def fit_rivalry(loss: LogLoss, has_label: Array) -> Array:

@@ -17,19 +17,21 @@ from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.sparse import with_data
 
 _MIN_SINGLE_PRECISION_SCORES = 2**15  # From here on, halving the tables' size saves real time.
-_BASIS_RIDGE = 1.0
+_BASIS_RIDGE = 1.0  # More keeps the starting weights, which suit few texts better than many.
 # Leaving one out of a few handicaps its class, and a free fit would learn to prefer the class that
 # scores worst. So the ridge grows where classes are smaller than this.
 _SMALL_CLASS = 20.0
 _MAX_ROWS_FOR_BASIS = 1500  # Plenty for four coefficients.
-_BIAS_RIDGE = 3.0
+_BIAS_RIDGE = 3.0  # Less lets a small class's bias follow its few documents; more leaves it skewed.
+# Less learns which classes are confused from fewer documents, but also fits their chance errors.
 _MIXING_RIDGE = 7.0
 _MAX_MIXED_OUTPUTS = 300  # The matrix costs their square for each document.
 # A leverage taken from the Hessian's diagonal is too large among correlated inputs. This fraction
 # of it matches the accuracy on unused documents; see docs/model.md.
 _LEVERAGE_FRACTION = 0.4
+# Less moves toward logistic regression, which suits much data; more keeps naive Bayes, for little.
 _TERM_RIDGE = 0.35
-_MIN_FREQUENCY = 3
+_MIN_FREQUENCY = 3  # A rarer word's terms would cost room, and only learn its documents by heart.
 _MIN_LOSS = 1e-2  # Documents that are classified more surely barely move the corrections.
 
 
@@ -95,6 +97,18 @@ def learn_stages(left_out: LeftOut) -> tuple[Stages, Array]:
     return stages, held_out
 
 
+def apply_stages(stages: Stages, left_out: LeftOut) -> Array:
+    """Return outputs × documents: their left-out scores after the stages, before the prior."""
+    scores = left_out.scores(stages.basis_weights[None])[0]
+    if stages.mixing is not None:
+        scores = stages.mixing.T @ scores
+    if stages.corrected_words.size:
+        rows = np.arange(scores.shape[1])
+        features = left_out.word_features(rows, stages.corrected_words, np.float64)
+        scores += correction_logits(features, stages.corrections)
+    return scores + stages.bias[:, None]
+
+
 def _explained_entropy(loss: LogLoss, left_out: LeftOut) -> float:
     """Return the fraction of the labels' entropy that the scores explain.
 
@@ -143,7 +157,7 @@ def fit_mixing(loss: LogLoss, scores: Array, explained_entropy: float, n_steps: 
     if is_mixed:
         inputs = np.vstack([inputs, scores / spread])
         matrix_ridge = np.full((n_outputs, n_outputs), _MIXING_RIDGE / explained_entropy)
-        # On the diagonal, the input too stands for both of a log odds' logits.
+        # A log odds equals two opposed logits, so on the diagonal the factor applies twice.
         matrix_ridge[np.diag_indices(n_outputs)] *= loss.link.ridge_factor**2
         ridge = np.vstack([ridge, matrix_ridge])
     squares, ridge = inputs**2, ridge.astype(scores.dtype)

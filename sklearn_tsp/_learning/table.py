@@ -32,11 +32,11 @@ class Norm(ABC):
     """The rule for some training documents."""
 
     @abstractmethod
-    def take(self, rows: Array | slice) -> "Norm":
+    def take_rows(self, rows: Array | slice) -> "Norm":
         """Return the rule for some of the documents."""
 
     @abstractmethod
-    def select(self, columns: Array) -> "Norm":
+    def take_columns(self, columns: Array) -> "Norm":
         """Return the rule for the documents in some of their columns."""
 
     @abstractmethod
@@ -47,10 +47,10 @@ class Norm(ABC):
 class KnownWordsNorm(Norm):
     """For a matrix of counts, which cannot show what its vectorizer has dropped."""
 
-    def take(self, rows: Array | slice) -> "KnownWordsNorm":
+    def take_rows(self, rows: Array | slice) -> "KnownWordsNorm":
         return self
 
-    def select(self, columns: Array) -> "KnownWordsNorm":
+    def take_columns(self, columns: Array) -> "KnownWordsNorm":
         return self
 
     def scale(self, damped: Array, words: Array, indptr: Array) -> Array:
@@ -64,10 +64,10 @@ class WholeTextNorm(Norm):
     emphasis: Array  # For each column: 1, or less if it is boilerplate.
     lengths: Array  # For each text, the norm of all its n-grams, in the table or not.
 
-    def take(self, rows: Array | slice) -> "WholeTextNorm":
+    def take_rows(self, rows: Array | slice) -> "WholeTextNorm":
         return WholeTextNorm(self.emphasis, self.lengths[rows])
 
-    def select(self, columns: Array) -> "WholeTextNorm":
+    def take_columns(self, columns: Array) -> "WholeTextNorm":
         return WholeTextNorm(self.emphasis[columns], self.lengths)
 
     def scale(self, damped: Array, words: Array, indptr: Array) -> Array:
@@ -81,6 +81,7 @@ class CountTable(NamedTuple):
     sample: Batch
     unsampled: RateStatistics | None
     norm: Norm = KnownWordsNorm()  # Of the sample.
+    unsampled_by_label: RateStatistics | None = None  # In the columns in which it was counted.
 
     @classmethod
     def compact(
@@ -104,7 +105,7 @@ class CountTable(NamedTuple):
             unsampled = unsampled.with_classes(classes)
         return cls(columns, sample._replace(X=X, classes=classes, codes=codes), unsampled)
 
-    def select(self, keep: Array) -> "CountTable":
+    def take_columns(self, keep: Array) -> "CountTable":
         """Return the table with only the columns where `keep` is true."""
         if keep.all():
             return self
@@ -118,9 +119,11 @@ class CountTable(NamedTuple):
             totals, presences = select(unsampled.totals), select(unsampled.presences)
             unsampled = replace(unsampled, totals=totals, presences=presences)
         sample = self.sample._replace(X=select(self.sample.X))
-        return CountTable(columns, sample, unsampled, self.norm.select(keep))
+        return CountTable(
+            columns, sample, unsampled, self.norm.take_columns(keep), self.unsampled_by_label
+        )
 
-    def in_own_terms(self, batch: Batch) -> Batch:
+    def reindex(self, batch: Batch) -> Batch:
         """Renumber the classes and columns of other documents, and drop their other columns."""
         classes, X = self.sample.classes, batch.X
         known = select_columns(X, positions_in(self.columns, X.indices), self.columns.size)

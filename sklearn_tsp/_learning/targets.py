@@ -1,67 +1,196 @@
-"""From a table of counts with sets of labels to a fitted model. Start reading at `fit_labels`."""
+"""What differs between a fit of one class a document and a multi-label fit. All else is shared."""
 
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from sklearn_tsp._learning.encoder.gaussians import GaussianClasses
+from sklearn_tsp._learning.encoder.ridge import RidgeLabels
+from sklearn_tsp._learning.encoder.vectors import VectorModel, VectorSums
 from sklearn_tsp._learning.estimates import HeldOut
-from sklearn_tsp._learning.fitting import rows_to_learn_from, score_other_rows
-from sklearn_tsp._learning.groups import (
-    Copies,
-    GroupedSample,
-    has_unsampled_copies,
-    weight_of_a_group,
-)
+from sklearn_tsp._learning.groups import Documents, GroupedSample, mean_group_weight
 from sklearn_tsp._learning.label_evidence import Evidence, LabelRates, LeftOutLabels
-from sklearn_tsp._learning.linear_model import LabelModel
-from sklearn_tsp._learning.near_copies import group_near_copies
-from sklearn_tsp._learning.rates import RateStatistics, damp
+from sklearn_tsp._learning.leave_one_out import LeaveOneOut, LeftOut, LeftOutLogOdds
+from sklearn_tsp._learning.linear_model import LabelModel, LinearModel
+from sklearn_tsp._learning.near_copies import Groups, group_near_copies
+from sklearn_tsp._learning.rates import Rates, RateStatistics, damp
 from sklearn_tsp._learning.stages import Stages, learn_stages
-from sklearn_tsp._learning.table import CountTable, Norm
+from sklearn_tsp._learning.table import CountTable
+from sklearn_tsp._model.priors import Prior
 from sklearn_tsp._statistics.subsample import row_hashes
 from sklearn_tsp._statistics.sums import Batch, BatchByLabel
 from sklearn_tsp._utils.arrays import Array, distinct, positions_in
 from sklearn_tsp._utils.sparse import select_columns
 
-_ENTRIES_A_SCORE = 4
+_ENTRIES_A_SCORE = 4  # This many left-out entries take about the memory of one score.
+_HALVES = np.array([-0.5, 0.5])  # The centred scores of two classes, for a log odds of 1.
 
 
-class FittedLabels(NamedTuple):
-    """The labels' word rates, and the stages that weigh them."""
+class Target(ABC):
+    """A kind of label. An output is a row of scores: a class, or the log odds of a label."""
+
+    @abstractmethod
+    def find_groups(self, sample: Batch) -> Groups:
+        """Return the groups of near copies among documents of single words."""
+
+    @abstractmethod
+    def rates(self, grouped: GroupedSample) -> Rates:
+        """Return the word rates of the sample alone."""
+
+    @abstractmethod
+    def rates_with_unsampled(self, grouped: GroupedSample, table: CountTable) -> Rates:
+        """Return the word rates of every document."""
+
+    @abstractmethod
+    def leave_out(self, rates: Any, documents: Documents) -> LeftOut:
+        """Prepare to score documents as if each one's group were not in the rates."""
+
+    @abstractmethod
+    def learn(self, rates: Any, grouped: GroupedSample, rows: Array) -> tuple[Stages, HeldOut]:
+        """Learn the stages from some rows of the sample."""
+
+    @abstractmethod
+    def default_stages(self, n_outputs: int) -> Stages:
+        """Return the stages that stand where there is nothing to learn from."""
+
+    @abstractmethod
+    def can_learn(self, rates: Rates) -> bool:
+        """Tell whether some group can be left out, and still leave something to judge it by."""
+
+    @abstractmethod
+    def memory_per_document(self, n_outputs: int) -> int:
+        """Return what learning from a document costs, in scores."""
+
+    @abstractmethod
+    def linear_model(self, rates: Any, stages: Stages) -> LinearModel | LabelModel:
+        """Return the arrays that predict."""
+
+    @abstractmethod
+    def vector_model(
+        self, grouped: GroupedSample, vectors: Array, unsampled: VectorSums | None
+    ) -> VectorModel:
+        """Return the model of an encoder's vectors."""
+
+
+@dataclass(frozen=True)
+class SingleLabel(Target):
+    """Each document has exactly one class."""
+
+    prior: Prior
+    n_jobs: int | None = None
+
+    def find_groups(self, sample: Batch) -> Groups:
+        return group_near_copies(damp(sample.X), sample.codes)
+
+    def rates(self, grouped: GroupedSample) -> Rates:
+        return Rates(grouped.statistics, self.prior)
+
+    def rates_with_unsampled(self, grouped: GroupedSample, table: CountTable) -> Rates:
+        assert table.unsampled is not None
+        unsampled = table.unsampled.scaled(1 / mean_group_weight(grouped, table.unsampled))
+        return Rates(grouped.statistics + unsampled, self.prior)
+
+    def leave_out(self, rates: Rates, documents: Documents) -> LeftOut:
+        return LeaveOneOut(rates, documents, self.n_jobs)
+
+    def learn(self, rates: Rates, grouped: GroupedSample, rows: Array) -> tuple[Stages, HeldOut]:
+        documents = grouped.documents.take(rows)
+        if rates.class_count.size == 2:
+            left_out = LeftOutLogOdds(rates, documents, self.n_jobs)
+            stages, scores = _as_two_classes(*learn_stages(left_out))
+        else:
+            stages, scores = learn_stages(self.leave_out(rates, documents))
+        return stages, HeldOut.of_classes(grouped, rows, scores, rates.class_count)
+
+    def default_stages(self, n_outputs: int) -> Stages:
+        return Stages.default(n_outputs, LeaveOneOut.settings)
+
+    def can_learn(self, rates: Rates) -> bool:
+        return bool(rates.class_count.max() >= 2)
+
+    def memory_per_document(self, n_outputs: int) -> int:
+        return n_outputs
+
+    def linear_model(self, rates: Rates, stages: Stages) -> LinearModel:
+        return LinearModel.of(rates, stages)
+
+    def vector_model(
+        self, grouped: GroupedSample, vectors: Array, unsampled: VectorSums | None
+    ) -> VectorModel:
+        return GaussianClasses(grouped, vectors, unsampled)
+
+
+@dataclass(frozen=True)
+class MultiLabel(Target):
+    """Each document has any number of labels, and each label is weighed against the rest."""
 
     keys: Array  # Of the labels, in the order of the outputs.
-    rates: LabelRates
-    sample_rates: LabelRates  # Those from which the sample's groups can be subtracted.
-    stages: Stages
-    held_out: HeldOut | None  # None if there are not two groups.
+    own_entries: float  # A document's entries times its labels, on average.
 
-    def linear_model(self) -> LabelModel:
-        """Return the arrays that predict."""
-        return LabelModel.of(Evidence(self.rates, 0), self.stages)
+    @classmethod
+    def of(cls, keys: Array, sample: Batch) -> "MultiLabel":
+        """Take the labels with these keys."""
+        own_entries = np.diff(sample.X.indptr).astype(float) @ np.diff(sample.labels.indptr)
+        return cls(keys, own_entries / max(sample.codes.size, 1))
 
-    def score_other_rows(
-        self, table: CountTable, copies: Copies, sampled: Array, unsampled: Batch, norm: Norm
-    ) -> Array:
-        """Return what `Fitted.score_other_rows` does."""
+    def find_groups(self, sample: Batch) -> Groups:
+        label_sets = _number_label_sets(sample)
+        return group_near_copies(damp(sample.X), label_sets, _rarest_label_size(sample))
 
-        def leaving_out_of(rates: LabelRates) -> partial[LeftOutLabels]:
-            return partial(LeftOutLabels, Evidence(rates, 1), self.keys)
+    def rates(self, grouped: GroupedSample) -> Rates:
+        return LabelRates(_sum_by_label(grouped, self.keys), grouped.statistics)
 
-        grouped = copies.group(table)
-        return score_other_rows(self, leaving_out_of, table, grouped, sampled, unsampled, norm)
+    def rates_with_unsampled(self, grouped: GroupedSample, table: CountTable) -> Rates:
+        assert table.unsampled is not None
+        assert table.unsampled_by_label is not None
+        factor = 1 / mean_group_weight(grouped, table.unsampled)
+        sampled = _sum_by_label(grouped, self.keys)
+        unsampled = _in_columns(table.unsampled_by_label.with_classes(self.keys), table.columns)
+        unsampled = unsampled.scaled(np.repeat(factor, self.keys.size))
+        by_label = sampled + replace(unsampled, classes=sampled.classes)
+        return LabelRates(by_label, grouped.statistics + table.unsampled.scaled(factor))
+
+    def leave_out(self, rates: LabelRates, documents: Documents) -> LeftOut:
+        return LeftOutLabels(Evidence(rates, 1), self.keys, documents)
+
+    def learn(
+        self, rates: LabelRates, grouped: GroupedSample, rows: Array
+    ) -> tuple[Stages, HeldOut]:
+        left_out = self.leave_out(rates, grouped.documents.take(rows))
+        stages, scores = learn_stages(left_out)
+        return stages, HeldOut(rows, scores, left_out.link, left_out.weight, left_out.log_prior)
+
+    def default_stages(self, n_outputs: int) -> Stages:
+        return Stages.default(n_outputs, LeftOutLabels.settings)
+
+    def can_learn(self, rates: Rates) -> bool:
+        return bool(rates.n_documents >= 2)
+
+    def memory_per_document(self, n_outputs: int) -> int:
+        # Its entries are left out once for each of its labels, which can cost more than its scores.
+        return max(n_outputs, int(self.own_entries / _ENTRIES_A_SCORE))
+
+    def linear_model(self, rates: LabelRates, stages: Stages) -> LabelModel:
+        return LabelModel.of(Evidence(rates, 0), stages)
+
+    def vector_model(
+        self, grouped: GroupedSample, vectors: Array, unsampled: VectorSums | None
+    ) -> VectorModel:
+        return RidgeLabels(grouped, vectors, self.keys, unsampled)
 
 
-def find_copies(table: CountTable, sampling_rate: float) -> Copies:
-    """Group the near copies that have the same labels."""
-    sample = table.sample
-    groups = group_near_copies(
-        damp(sample.X), _number_label_sets(sample), _rarest_label_size(sample)
+def _as_two_classes(stages: Stages, log_odds: Array) -> tuple[Stages, Array]:
+    """Turn what was learned on one log odds into the form of two centred scores."""
+    weight_changes, terms = stages.corrections[:, :1], stages.corrections[:, 1:]
+    stages = stages._replace(
+        mixing=None if stages.mixing is None else stages.mixing * np.eye(2),
+        bias=stages.bias * _HALVES,
+        corrections=np.hstack([weight_changes, terms * _HALVES]),
     )
-    grouped = GroupedSample(table, groups)
-    return Copies(grouped, np.ones(groups.ids.size), has_unsampled_copies(grouped, sampling_rate))
+    return stages, _HALVES[:, None] * log_odds
 
 
 def _rarest_label_size(batch: Batch) -> Array:
@@ -75,64 +204,11 @@ def _rarest_label_size(batch: Batch) -> Array:
     return sizes
 
 
-def weights_as_given(grouped: GroupedSample) -> Array:
-    """Return the documents' weights, scaled so that each set of labels has its given weight."""
-    label_set, weight = _number_label_sets(grouped.source), grouped.documents.batch.weight
-    factors = np.bincount(label_set, grouped.source.weight) / np.bincount(label_set, weight)
-    return weight * (factors / factors.max())[label_set]
-
-
 def _number_label_sets(batch: Batch) -> Array:
     """Return for each document a number that those with the same labels share."""
     if not batch.codes.size:
         return batch.codes
     return np.unique(row_hashes(batch.labels), return_inverse=True)[1]
-
-
-def room_for_a_document(sample: Batch, n_labels: int) -> int:
-    """Return what learning from a document costs, in scores.
-
-    Its entries are left out once for each of its labels, which can cost more than the scores do.
-    """
-    own_entries = np.diff(sample.X.indptr).astype(float) @ np.diff(sample.labels.indptr)
-    return max(n_labels, int(own_entries / max(sample.codes.size, 1) / _ENTRIES_A_SCORE))
-
-
-def fit_labels(
-    table: CountTable, copies: Copies, keys: Array, unsampled: RateStatistics | None, room: int
-) -> FittedLabels:
-    """Fit the labels with these keys.
-
-    `unsampled` is `table.unsampled` by label, and by key. `room` is `room_for_a_document`.
-    """
-    grouped = copies.group(table)
-    learn = partial(_learn_from_sample, grouped=grouped, keys=keys, room=room)
-    by_label, whole = _sum_by_label(grouped, keys), grouped.statistics
-    if table.unsampled is None or unsampled is None:
-        return learn(LabelRates(by_label, whole))
-    factor = 1 / weight_of_a_group(grouped, table.unsampled)
-    unsampled = _in_columns(unsampled.with_classes(keys), table.columns)
-    unsampled = replace(unsampled.scaled(np.repeat(factor, keys.size)), classes=by_label.classes)
-    rates = LabelRates(by_label + unsampled, whole + table.unsampled.scaled(factor))
-    if not copies.many_unsampled:
-        return learn(rates)
-    # Leave-one-out cannot subtract a document's copies outside the sample, so the stages are
-    # learned on rates that lack them.
-    return learn(LabelRates(by_label, whole))._replace(rates=rates)
-
-
-def _learn_from_sample(
-    rates: LabelRates, grouped: GroupedSample, keys: Array, room: int
-) -> FittedLabels:
-    if not grouped.source.codes.size or rates.n_documents < 2:
-        return FittedLabels(
-            keys, rates, rates, Stages.default(keys.size, LeftOutLabels.settings), None
-        )
-    rows = rows_to_learn_from(grouped.groups.draw_order, room)
-    left_out = LeftOutLabels(Evidence(rates, 1), keys, grouped.documents.take(rows))
-    stages, scores = learn_stages(left_out)
-    held_out = HeldOut(rows, scores, left_out.link, left_out.weight, left_out.log_prior)
-    return FittedLabels(keys, rates, rates, stages, held_out)
 
 
 def _sum_by_label(grouped: GroupedSample, keys: Array) -> RateStatistics:
@@ -147,3 +223,10 @@ def _in_columns(sums: RateStatistics, columns: Array) -> RateStatistics:
         return select_columns(by_key, positions_in(columns, by_key.indices), columns.size)
 
     return replace(sums, totals=select(sums.totals), presences=select(sums.presences))
+
+
+def weights_as_given(grouped: GroupedSample) -> Array:
+    """Return the documents' weights, scaled so that each set of labels has its given weight."""
+    label_set, weight = _number_label_sets(grouped.source), grouped.documents.batch.weight
+    factors = np.bincount(label_set, grouped.source.weight) / np.bincount(label_set, weight)
+    return weight * (factors / factors.max())[label_set]

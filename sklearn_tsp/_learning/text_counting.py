@@ -1,6 +1,6 @@
 """Count labelled texts, a bounded number of characters at a time."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
@@ -10,10 +10,10 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from sklearn_tsp._learning.encoder.vectors import VectorSums, sum_vectors
-from sklearn_tsp._learning.rates import RateStatistics
+from sklearn_tsp._learning.rates import RateStatistics, damp
 from sklearn_tsp._learning.table import Counted, sum_rates
 from sklearn_tsp._statistics.subsample import Sampling, row_hashes
-from sklearn_tsp._statistics.sums import Batch
+from sklearn_tsp._statistics.sums import Batch, BatchByLabel, ClassSums
 from sklearn_tsp._text.encoders import Encoder, check_same_encoder
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.spellings import Spellings
@@ -23,6 +23,7 @@ from sklearn_tsp._utils.arrays import Array, blocks, distinct, distinct_items
 from sklearn_tsp._utils.messages import Progress
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.sparse import join_rows, keep_entries, keep_span
+from sklearn_tsp._validation.label_sets import LabelNames
 from sklearn_tsp._validation.text_profile import TextProfile
 
 _SEVERAL = -1
@@ -66,6 +67,7 @@ class TextBatch(NamedTuple):
 
     batch: Batch  # Whose `X` holds the texts.
     profile: TextProfile
+    labels: LabelNames | None  # In multi-label data.
 
 
 @dataclass(frozen=True)
@@ -73,17 +75,20 @@ class UnsampledTexts:
     """Sums over the texts outside the sample."""
 
     rates: dict[View, RateStatistics]
+    label_rates: dict[View, RateStatistics]  # Empty, unless the data are multi-label.
     owners: dict[View, ColumnOwners]  # Of the n-grams that the view can prune.
     vectors: VectorSums | None
 
     def __add__(self, other: "UnsampledTexts") -> "UnsampledTexts":
-        rates = {view: sums + other.rates[view] for view, sums in self.rates.items()}
-        owners = {view: found + other.owners[view] for view, found in self.owners.items()}
-        vectors = self.vectors + other.vectors if self.vectors and other.vectors else None
-        return UnsampledTexts(rates, owners, vectors)
+        def add_by_view(mine: dict, theirs: dict) -> dict:
+            return {view: sums + theirs[view] for view, sums in mine.items()}
 
-
-SumUnsampled = Callable[..., UnsampledTexts]  # Called as `sum_unsampled` is.
+        return UnsampledTexts(
+            add_by_view(self.rates, other.rates),
+            add_by_view(self.label_rates, other.label_rates),
+            add_by_view(self.owners, other.owners),
+            self.vectors + other.vectors if self.vectors and other.vectors else None,
+        )
 
 
 @dataclass(frozen=True)
@@ -94,13 +99,19 @@ class CountedTexts:
     spellings: Spellings
     profile: TextProfile
     probe: Array | None  # See `Encoder.probe`.
+    labels: LabelNames | None = None  # This and the next are for multi-label data.
+    label_sums: ClassSums | None = None  # By the labels' keys.
 
     def __add__(self, other: "CountedTexts") -> "CountedTexts":
         if self.probe is not None and other.probe is not None:
             check_same_encoder(other.probe, self.probe)
         spellings = Spellings.unite([self.spellings, other.spellings])
         profile = self.profile + other.profile
-        return CountedTexts(self.counted + other.counted, spellings, profile, self.probe)
+        total = CountedTexts(self.counted + other.counted, spellings, profile, self.probe)
+        if self.labels and other.labels and self.label_sums and other.label_sums:
+            label_sums = self.label_sums + other.label_sums
+            return replace(total, labels=self.labels + other.labels, label_sums=label_sums)
+        return total
 
 
 class _Part(NamedTuple):
@@ -117,7 +128,6 @@ class TextCounter:
 
     reader: Reader
     sampling: Sampling
-    sum_unsampled: SumUnsampled
     encoder: Encoder | None
     verbose: bool
 
@@ -134,7 +144,7 @@ class TextCounter:
         parts = list(self._read_parts(texts, probe, n_jobs))
         rows = Batch.stack([part.batch for part in parts])
         if len(parts) > 1:
-            rows = rows.select(np.argsort(np.concatenate([part.rows for part in parts])))
+            rows = rows.take_rows(np.argsort(np.concatenate([part.rows for part in parts])))
         return self._sum(parts, texts, probe, n_jobs), rows
 
     def _read_parts(
@@ -144,7 +154,7 @@ class TextCounter:
         reading = Progress("Reading texts", batch.codes.size, shown=self.verbose)
         n_dimensions = 0 if probe is None else probe.shape[1]
         for rows in _rows_of_parts(batch.X, n_dimensions):
-            part = batch.select(rows)
+            part = batch.take_rows(rows)
             X, spellings = self._read(part.X, reading, n_jobs)
             vectors = self._encode(self.encoder, part, n_dimensions) if self.encoder else None
             yield _Part(rows, part._replace(X=X, vectors=vectors), spellings)
@@ -186,8 +196,12 @@ class TextCounter:
             counted = Counted.of(part.batch, n_jobs, sampling=self.sampling, sum_rows=sum_rows)
             return CountedTexts(counted, part.spellings, texts.profile, probe)
 
-        sum_rows = partial(self.sum_unsampled, views=self.reader.views)
-        return replace(reduce(add, map(count, parts)), profile=texts.profile)
+        sum_rows = partial(_sum_unsampled, views=self.reader.views)
+        total = replace(reduce(add, map(count, parts)), profile=texts.profile)
+        if texts.labels is None:
+            return total
+        label_sums = ClassSums(*BatchByLabel.of_all_labels(texts.batch).class_sums())
+        return replace(total, labels=texts.labels, label_sums=label_sums)
 
 
 def in_view(batch: Batch, view: View) -> Batch:
@@ -208,12 +222,15 @@ def _rows_of_parts(texts: Array, n_dimensions: int) -> list[Array]:
     ]
 
 
-def sum_unsampled(batch: Batch, n_jobs: int | None, *, views: tuple[View, ...]) -> UnsampledTexts:
+def _sum_unsampled(batch: Batch, n_jobs: int | None, *, views: tuple[View, ...]) -> UnsampledTexts:
     """Sum texts that do not fit in the sample."""
-    sums = UnsampledTexts({}, {}, None if batch.vectors is None else sum_vectors(batch))
+    sums = UnsampledTexts({}, {}, {}, None if batch.vectors is None else sum_vectors(batch))
     for view in views:
         rows = in_view(batch, view)
         sums.rates[view] = sum_rates(rows, n_jobs)
+        if batch.labels is not None:
+            by_label = BatchByLabel.of_all_labels(rows._replace(X=damp(rows.X)))
+            sums.label_rates[view] = RateStatistics.count(by_label)
         prunable = keep_entries(rows.X, view.can_prune(rows.X.indices))
         sums.owners[view] = ColumnOwners.of(prunable, row_hashes(rows.X))
     return sums

@@ -1,28 +1,27 @@
 """Fit a model to each view of the texts, and learn how far to trust each."""
 
-from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.encoder.gaussians import GaussianClasses
 from sklearn_tsp._learning.encoder.vectors import VectorModel, fit_encoder_weight
 from sklearn_tsp._learning.estimates import HeldOut
-from sklearn_tsp._learning.fitting import Fitted, fit_table
+from sklearn_tsp._learning.fitting import Fitted, find_copies, fit_table
 from sklearn_tsp._learning.groups import Copies
 from sklearn_tsp._learning.novelty import (
     NgramUse,
     NoveltyScale,
+    OfBestClass,
     count_in_class,
     familiarity,
-    lead_of_best,
+    signs_of_being_usual,
 )
 from sklearn_tsp._learning.solvers import newton
-from sklearn_tsp._learning.table import Counted, CountTable
-from sklearn_tsp._learning.targets import FittedLabels
+from sklearn_tsp._learning.table import Counted
+from sklearn_tsp._learning.targets import Target
 from sklearn_tsp._learning.text_counting import in_view
-from sklearn_tsp._learning.view_tables import Boilerplate, ViewTable, whole_table
-from sklearn_tsp._model.priors import StablePrior
+from sklearn_tsp._learning.view_tables import ViewTable
 from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.views import View
@@ -40,17 +39,17 @@ class FittedView(NamedTuple):
     """A view's counts, and its model."""
 
     counts: ViewTable
-    fitted: Fitted | FittedLabels
+    fitted: Fitted
 
-    def left_out_familiarity(self, rows: Array, best: Array, is_own: Array) -> Array:
+    def left_out_familiarity(self, held_out: HeldOut, best: Array) -> Array:
         """Return the `familiarity` of left-out texts of the sample to their best classes."""
-        table, rates = self.counts.table, self.fitted.rates
+        table, rates, rows = self.counts.table, self.fitted.rates, held_out.rows
         X = table.sample.X if rows.size == table.sample.codes.size else table.sample.X[rows]
         frequency = np.maximum(rates.frequency - 1, 0)
         frequency[self.counts.was_pruned & (frequency < 1.5)] = 0
         in_any_class = frequency.take(X.indices)
         in_best_class = count_in_class(rates.presences.T.tocsr(), X, best)
-        in_best_class -= np.repeat(is_own, np.diff(X.indptr))
+        in_best_class -= np.repeat(held_out.link.is_true(best), np.diff(X.indptr))
         in_best_class = np.clip(in_best_class, 0, in_any_class)
         emphasis = self.counts.boilerplate.emphasis_of(table.columns).take(X.indices)
         use = NgramUse(X.indptr, in_best_class, in_any_class, emphasis, self.counts.n_pruned[rows])
@@ -80,18 +79,14 @@ class FittedViews(NamedTuple):
         if self.held_out is None:
             return None
         held_out = self.held_out.take(self.held_out.evenly_spaced(_MAX_TEXTS_FOR_NOVELTY))
-        rows = held_out.rows
-        best, lead = lead_of_best(held_out.scores)
-        is_own = held_out.link.is_true(best)
-        familiarity = [
-            fitted.left_out_familiarity(rows, best, is_own)
+        familiarities: list[OfBestClass] = [
+            partial(fitted.left_out_familiarity, held_out)
             for view, fitted in self.views.items()
             if view.shows_novelty
         ]
-        signs = [np.mean(familiarity, axis=0), lead]
-        if self.encoder is not None:
-            signs.append(self.encoder.closeness(rows, best))
-        return NoveltyScale.fit(np.array(signs), held_out.weight)
+        closeness = partial(self.encoder.closeness, held_out.rows) if self.encoder else None
+        signs = signs_of_being_usual(held_out.scores, familiarities, closeness)
+        return NoveltyScale.fit(signs, held_out.weight)
 
     def score_other_rows(self, sampled: Array, unsampled: Batch) -> Array:
         """Return the weighted sum of the views' `Fitted.score_other_rows`."""
@@ -107,59 +102,35 @@ class FittedViews(NamedTuple):
         return scores
 
 
-@dataclass(frozen=True)
-class ViewFitter:
-    """Fits texts of one class each. The fit of several labels replaces all but `fit`."""
+def fit_views(
+    counted: Counted, reader: Reader, target: Target, n_jobs: int | None, *, verbose: bool
+) -> FittedViews:
+    """Fit the views, and weigh them."""
+    tables = {view: ViewTable.of(view, counted) for view in reader.views}
+    # Pairs would hide a near copy, and characters would see one in any two texts on a topic.
+    words = tables[reader.words].table._replace(unsampled=None)
+    single_words = words.take_columns(reader.words.is_single_word(words.columns))
+    copies = find_copies(single_words, target, counted.sample.sampling_rate)
+    n_word_entries = single_words.sample.X.nnz
+    useful = [
+        view
+        for view, (table, *_) in tables.items()
+        if view.is_worth_fitting(table.sample.X.nnz, n_word_entries, copies.has_merged_classes)
+    ]
 
-    counted: Counted
-    reader: Reader
+    def fit_view(view: View) -> FittedView:
+        return FittedView(tables[view], fit_table(tables[view].table, copies, target))
 
-    def fit(self, n_jobs: int | None, *, verbose: bool) -> FittedViews:
-        """Fit the views, and weigh them."""
-        reader = self.reader
-        tables = {view: self._view_table(view) for view in reader.views}
-        # Pairs would hide a near copy, and characters would see one in any two texts on a topic.
-        words = tables[reader.words].table._replace(unsampled=None)
-        single_words = words.select(reader.words.is_single_word(words.columns))
-        copies = self.find_copies(single_words)
-        n_word_entries = single_words.sample.X.nnz
-        useful = [
-            view
-            for view, (table, *_) in tables.items()
-            if view.is_worth_fitting(table.sample.X.nnz, n_word_entries, copies.has_merged_classes)
-        ]
-
-        def fit_view(view: View) -> FittedView:
-            return FittedView(tables[view], self.fit_table(view, tables[view].table, copies))
-
-        views, progress = {}, Progress("Fitting views", len(useful), shown=verbose)
-        for view, model in zip(useful, map_in_threads(fit_view, useful, n_jobs), strict=True):
-            views[view] = model
-            progress.advance()
-        fitted = FittedViews(views, *_weigh(views), copies)
-        vectors = self.counted.sample.batch.vectors
-        return fitted if vectors is None else fitted.with_encoder(self.fit_vectors(vectors, copies))
-
-    def find_boilerplate(self, table: CountTable) -> Boilerplate:
-        """Return the n-grams that tell no class from another."""
-        return Boilerplate.find(table)
-
-    def find_copies(self, single_words: CountTable) -> Copies:
-        """Return the groups that are left out together."""
-        return Copies.find(single_words, self.counted.sample.sampling_rate)
-
-    def fit_table(self, view: View, table: CountTable, copies: Copies) -> Fitted | FittedLabels:
-        """Return the model of one view."""
-        return fit_table(table, copies, StablePrior(), None)
-
-    def fit_vectors(self, vectors: Array, copies: Copies) -> VectorModel:
-        """Return the model of the sample's vectors, and of those outside it."""
-        unsampled = self.counted.unsampled and self.counted.unsampled.vectors
-        return GaussianClasses(copies.grouped, vectors, unsampled)
-
-    def _view_table(self, view: View) -> ViewTable:
-        table = whole_table(view, self.counted)
-        return ViewTable.of(view, self.counted, table, self.find_boilerplate(table))
+    views, progress = {}, Progress("Fitting views", len(useful), shown=verbose)
+    for view, model in zip(useful, map_in_threads(fit_view, useful, n_jobs), strict=True):
+        views[view] = model
+        progress.advance()
+    fitted = FittedViews(views, *_weigh(views), copies)
+    vectors = counted.sample.batch.vectors
+    if vectors is None:
+        return fitted
+    unsampled = counted.unsampled and counted.unsampled.vectors
+    return fitted.with_encoder(target.vector_model(copies.grouped, vectors, unsampled))
 
 
 def _weigh(views: dict[View, FittedView]) -> tuple[Array, HeldOut | None]:

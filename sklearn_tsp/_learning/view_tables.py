@@ -10,6 +10,7 @@ from sklearn_tsp._learning.rates import damp_counts
 from sklearn_tsp._learning.table import Counted, CountTable, WholeTextNorm, row_norms
 from sklearn_tsp._learning.text_counting import ColumnOwners, in_view
 from sklearn_tsp._statistics.subsample import row_hashes
+from sklearn_tsp._statistics.sums import BatchByLabel
 from sklearn_tsp._text.views import View
 from sklearn_tsp._utils.arrays import Array, positions_in, segment_sums
 from sklearn_tsp._utils.sparse import with_data
@@ -33,12 +34,14 @@ class Boilerplate(NamedTuple):
         """
         columns, fractions = _common_columns(table)
         by_variation = 2 * _variance_over_mean(table.sample.X[:, columns]) - 1
-        return cls._of(table.columns[columns], np.maximum(_by_presence(fractions), by_variation))
+        found = cls._of(table.columns[columns], np.maximum(_by_presence(fractions), by_variation))
+        return found if table.sample.labels is None else found._sparing_labels(table)
 
-    def sparing_labels(self, table: CountTable, has_label: csr_array) -> "Boilerplate":
+    def _sparing_labels(self, table: CountTable) -> "Boilerplate":
         """Spare the n-grams that some label's sampled texts lack, or that its rest lacks."""
-        if not self.keys.size or not has_label.shape[0]:
+        if not self.keys.size or not table.sample.codes.size:
             return self
+        has_label = BatchByLabel.of_all_labels(table.sample).has_label
         X = table.sample.X[:, np.searchsorted(table.columns, self.keys)]
         present = with_data(X, np.ones(X.nnz))
         with_ngram, n_texts = (has_label.T @ present).toarray(), has_label.sum(axis=0)
@@ -100,11 +103,10 @@ class ViewTable(NamedTuple):
     n_pruned: Array  # For each sampled text, its number of n-grams that are gone for that reason.
 
     @classmethod
-    def of(
-        cls, view: View, counted: Counted, table: CountTable, boilerplate: Boilerplate
-    ) -> "ViewTable":
-        """Take the `whole_table` of a view."""
-        X = table.sample.X
+    def of(cls, view: View, counted: Counted) -> "ViewTable":
+        """Take one view's counts out of those of all the views."""
+        table = _whole_table(view, counted)
+        X, boilerplate = table.sample.X, Boilerplate.find(table)
         emphasis = boilerplate.emphasis_of(table.columns)
         table = table._replace(norm=WholeTextNorm(emphasis, text_lengths(X, emphasis[X.indices])))
         can_prune = view.can_prune(table.columns) & (table.columns.size > _MAX_UNPRUNED_COLUMNS)
@@ -113,7 +115,7 @@ class ViewTable(NamedTuple):
             is_pruned = can_prune & ~_in_several_texts(view, counted, table)
             n_pruned = segment_sums(1.0 * is_pruned[X.indices], X.indptr)
         keep = (emphasis > 0) & ~is_pruned
-        return cls(table.select(keep), boilerplate, can_prune[keep], n_pruned)
+        return cls(table.take_columns(keep), boilerplate, can_prune[keep], n_pruned)
 
     def norm_of(self, X: csr_array) -> WholeTextNorm:
         """Return the norm of other texts, given their counts by key."""
@@ -121,11 +123,13 @@ class ViewTable(NamedTuple):
         return WholeTextNorm(self.boilerplate.emphasis_of(self.table.columns), lengths)
 
 
-def whole_table(view: View, counted: Counted) -> CountTable:
+def _whole_table(view: View, counted: Counted) -> CountTable:
     """Return all of a view's counts."""
     sample = in_view(counted.sample.batch, view)
     unsampled = counted.unsampled and counted.unsampled.rates[view]
-    return CountTable.compact(sample, unsampled, counted.classes_with_data)
+    table = CountTable.compact(sample, unsampled, counted.classes_with_data)
+    by_label = counted.unsampled and counted.unsampled.label_rates.get(view)
+    return table._replace(unsampled_by_label=by_label)
 
 
 def text_lengths(X: csr_array, emphasis_of_entries: Array) -> Array:

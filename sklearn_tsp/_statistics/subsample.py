@@ -45,18 +45,18 @@ class DistinctRows(NamedTuple):
         place[order] = np.cumsum(is_first) - 1
         weight = np.bincount(place[order], batch.weight[order])
         rows = order[is_first]
-        merged = batch.select(rows)._replace(weight=weight)
+        merged = batch.take_rows(rows)._replace(weight=weight)
         if batch.vectors is not None and rows.size < order.size:
             # Texts can have equal counts and other vectors, as when they differ in case.
             means = weighted_means(batch.vectors[order], place[order], batch.weight[order])
             merged = merged._replace(vectors=means)
         return cls(merged, hashes[rows]), place
 
-    def select(self, keep: Array) -> "DistinctRows":
+    def take_rows(self, keep: Array) -> "DistinctRows":
         """Return the rows where `keep` is true."""
         if keep.all():
             return self
-        return DistinctRows(self.batch.select(np.flatnonzero(keep)), self.hashes[keep])
+        return DistinctRows(self.batch.take_rows(np.flatnonzero(keep)), self.hashes[keep])
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,9 @@ class Subsample:
             n_that_fit = np.searchsorted(sizes[order].cumsum(), max_entries, "right")
             cutoff = min(cutoff, int(seeded[order[int(min(int(n_that_fit), max_rows))]]))
         kept = seeded < np.uint64(cutoff)
-        return Subsample(self.rows.select(kept), cutoff, self.sampling), self.rows.select(~kept)
+        return Subsample(self.rows.take_rows(kept), cutoff, self.sampling), self.rows.take_rows(
+            ~kept
+        )
 
 
 def document_hashes(batch: Batch) -> Array:

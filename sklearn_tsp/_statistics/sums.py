@@ -54,7 +54,7 @@ class Batch(NamedTuple):
     codes: Array
     weight: Array
     vectors: Any = None  # A row for each document, if an encoder has read them.
-    labels: Any = None  # Documents × `label_keys`, if each has several. They are then of one class.
+    labels: Any = None  # Documents × `label_keys`. Multi-label rows all get the dummy class 0.
 
     @classmethod
     def stack(cls, parts: list["Batch"]) -> "Batch":
@@ -71,11 +71,7 @@ class Batch(NamedTuple):
             None if parts[0].labels is None else _stack([part.labels for part in parts]),
         )
 
-    def take(self, rows: slice) -> "Batch":
-        """Return consecutive documents' counts, without copying them."""
-        return Batch(take_rows(self.X, rows), self.classes, self.codes[rows], self.weight[rows])
-
-    def select(self, rows: Array | slice) -> "Batch":
+    def take_rows(self, rows: Array | slice) -> "Batch":
         """Return the documents at some positions."""
         tables = self.X, self.vectors, self.labels
         X, vectors, labels = (None if table is None else table[rows] for table in tables)
@@ -101,8 +97,13 @@ class Batch(NamedTuple):
 
     def summed(self, count: "Callable[[Batch], Any]", n_jobs: int | None) -> Any:
         """Add up `count` over blocks of bounded size."""
+
+        def count_block(rows: slice) -> Any:
+            X = take_rows(self.X, rows)
+            return count(Batch(X, self.classes, self.codes[rows], self.weight[rows]))
+
         parts = blocks(np.diff(self.X.indptr) + 1, _BLOCK_ENTRIES)
-        return reduce(add, map_in_threads(lambda rows: count(self.take(rows)), parts, n_jobs))
+        return reduce(add, map_in_threads(count_block, parts, n_jobs))
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ from sklearn_tsp._utils.sparse import renumber_columns
 
 _HASH_BITS = 40
 _KEYS_OF_A_KIND = 2**_HASH_BITS
-N_KEYS = 256 * _KEYS_OF_A_KIND
+N_KINDS = 256
+N_KEYS = N_KINDS * _KEYS_OF_A_KIND
 _PLACE_BITS = 20  # Leaves 44 bits for the keys of one view, counted from the lowest.
 MAX_PLACES = 2**_PLACE_BITS
 

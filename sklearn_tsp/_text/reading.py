@@ -9,31 +9,29 @@ from scipy.sparse import csr_array, vstack
 from sklearn_tsp._text import format_1, tokens
 from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._text.spellings import Spellings
-from sklearn_tsp._text.views import VIEW_TYPES, View, WordView
+from sklearn_tsp._text.views import VIEW_TYPES, ReadingSettings, View, WordView
 from sklearn_tsp._utils.arrays import Array, distinct
 from sklearn_tsp._utils.sparse import indicator, renumber_columns
 
 # Each way of normalising text, by the first saved format that had it. New models use the last.
 _TOKENISERS = {1: format_1.tokenise, 2: tokens.tokenise}
-NEWEST_RULES = max(_TOKENISERS)
 
 
 @dataclass(frozen=True)
 class Reader:
     """The views in which a classifier reads texts. That of words is always among them."""
 
+    settings: ReadingSettings
     words: WordView
     views: tuple[View, ...]
     tokenise: Callable[[Array], Iterator[tokens.Block]]
 
     @classmethod
-    def from_parameters(
-        cls, word_ngrams: int, char_ngrams: int | None, rules: int = NEWEST_RULES
-    ) -> "Reader":
-        """Return the reader that a classifier's parameters ask for."""
-        views = (view_type.from_parameters(word_ngrams, char_ngrams) for view_type in VIEW_TYPES)
+    def of(cls, settings: ReadingSettings) -> "Reader":
+        """Return the reader that the settings ask for."""
+        views = (view_type.from_settings(settings) for view_type in VIEW_TYPES)
         chosen = tuple(view for view in views if view is not None)
-        return cls(WordView(word_ngrams), chosen, _TOKENISERS[rules])
+        return cls(settings, WordView.from_settings(settings), chosen, _TOKENISERS[settings.rules])
 
     def keeping(self, names: Collection[str]) -> "Reader":
         """Return a reader of only some of the views."""

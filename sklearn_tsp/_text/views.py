@@ -1,26 +1,50 @@
 """The views of a text: its words, its runs of characters, and its opening."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from sklearn_tsp._text.characters import IDEOGRAPH, UNSPACED
-from sklearn_tsp._text.keys import Counts, Tally, key_span, kinds_of, make_keys, tally
+from sklearn_tsp._text.keys import N_KINDS, Counts, Tally, key_span, kinds_of, make_keys, tally
 from sklearn_tsp._text.spellings import Spellings, spell, split_lines
 from sklearn_tsp._text.tokens import Block, Tokens, span_hashes
 from sklearn_tsp._utils.arrays import Array, ranges
+from sklearn_tsp._utils.parameters import check_integer
 from sklearn_tsp._utils.sparse import indicator
 
+NEWEST_RULES = 2  # Rules of reading are numbered by the first saved format that had them.
 MAX_WORDS = 14
 MAX_CHARACTERS = 14
 _CHARACTER_KIND = 0
 _OPENING_KIND = 15
 _N_OPENING_TOKENS = 32  # About a title, or a first sentence.
 _MAX_FRACTION_OF_WORDS = 0.75  # An opening that holds more of the words only repeats their view.
+
+
+class ReadingSettings(NamedTuple):
+    """The classifiers' parameters that decide how a text is read. A fitted model saves them.
+
+    To give a view a parameter, add it here and to the constructors of the classifiers of raw text.
+    A model that was saved without it gets the default.
+    """
+
+    word_ngrams: int = 2
+    char_ngrams: int | None = 4
+    rules: int = NEWEST_RULES
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> "ReadingSettings":
+        """Pick the settings from a classifier's attributes or its state, and check them."""
+        given = cls(**{name: values[name] for name in cls._fields if name in values})
+        check_integer("word_ngrams", given.word_ngrams, 1, MAX_WORDS)
+        if given.char_ngrams is not None:
+            check_integer("char_ngrams", given.char_ngrams, 1, MAX_CHARACTERS)
+        plain = [value.item() if isinstance(value, np.generic) else value for value in given]
+        return cls._make(plain)
 
 
 class Ngrams(NamedTuple):
@@ -48,8 +72,8 @@ class View(ABC):
 
     @classmethod
     @abstractmethod
-    def from_parameters(cls, word_ngrams: int, char_ngrams: int | None) -> "View | None":
-        """Return the view that a classifier's parameters ask for, or None if they leave it out."""
+    def from_settings(cls, settings: ReadingSettings) -> "View | None":
+        """Return the view that the settings ask for, or None if they leave it out."""
 
     @abstractmethod
     def find(self, block: Block) -> Ngrams:
@@ -107,8 +131,8 @@ class WordView(View):
     longest: int
 
     @classmethod
-    def from_parameters(cls, word_ngrams: int, char_ngrams: int | None) -> "WordView":
-        return cls(word_ngrams)
+    def from_settings(cls, settings: ReadingSettings) -> "WordView":
+        return cls(settings.word_ngrams)
 
     def find(self, block: Block) -> Ngrams:
         tokens = block.tokens
@@ -145,8 +169,9 @@ class CharacterView(View):
     words: WordView  # Whose counts save work.
 
     @classmethod
-    def from_parameters(cls, word_ngrams: int, char_ngrams: int | None) -> "CharacterView | None":
-        return None if char_ngrams is None else cls(char_ngrams, WordView(word_ngrams))
+    def from_settings(cls, settings: ReadingSettings) -> "CharacterView | None":
+        length = settings.char_ngrams
+        return None if length is None else cls(length, WordView(settings.word_ngrams))
 
     def find(self, block: Block) -> Ngrams:
         tokens = block.tokens
@@ -216,8 +241,8 @@ class OpeningView(View):
     shows_novelty = False  # The view of words has the same ones.
 
     @classmethod
-    def from_parameters(cls, word_ngrams: int, char_ngrams: int | None) -> "OpeningView | None":
-        ignores_order = word_ngrams == 1
+    def from_settings(cls, settings: ReadingSettings) -> "OpeningView | None":
+        ignores_order = settings.word_ngrams == 1
         return None if ignores_order else cls()
 
     def find(self, block: Block) -> Ngrams:
@@ -232,4 +257,13 @@ class OpeningView(View):
         return n_entries < _MAX_FRACTION_OF_WORDS * n_word_entries and not were_merged
 
 
+def check_distinct(view_types: list[type[View]]) -> None:
+    """Refuse views that would share a name or a key, and so silently add up their counts."""
+    names = [view.name for view in view_types]
+    kinds = [kind for view in view_types for kind in view.kinds]
+    if len(set(names)) < len(names) or len(set(kinds)) < len(kinds) or max(kinds) >= N_KINDS:
+        raise ValueError(f"Each view needs its own name, and its own kinds under {N_KINDS}.")
+
+
 VIEW_TYPES: list[type[View]] = [WordView, CharacterView, OpeningView]
+check_distinct(VIEW_TYPES)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._validation.texts import NUMBERS_MESSAGE, TextColumn
@@ -28,15 +27,14 @@ class TextProfile:
     equals_labels: Array
 
     @classmethod
-    def of(cls, columns: list[TextColumn], batch: Batch) -> "TextProfile":
-        """Describe the columns that were joined into a batch's texts."""
-        texts = batch.X[batch.weight > 0].tolist()
-        names = np.array([str(label) for label in batch.classes.tolist()], dtype=object)
-        labels = names[batch.codes].tolist()
+    def of(cls, columns: list[TextColumn], texts: Array, weight: Array, y: Array) -> "TextProfile":
+        """Describe the columns that were joined into these texts."""
+        used = texts[weight > 0].tolist()
+        labels = list(map(str, y.tolist()))
         return cls(
-            len(texts),
-            sum(not text or text.isspace() for text in texts),
-            sum(map(len, texts)),
+            len(used),
+            sum(not text or text.isspace() for text in used),
+            sum(map(len, used)),
             np.array([column.has_text for column in columns]),
             np.array([column.has_numbers for column in columns]),
             np.array([column.texts == labels for column in columns]),

@@ -21,7 +21,6 @@ from sklearn_tsp._classifiers.base import (
     flatten_steps,
     split_pipeline,
 )
-from sklearn_tsp._classifiers.multi_label.counting import CountedLabels
 from sklearn_tsp._learning.encoder.vectors import VectorSums
 from sklearn_tsp._learning.table import Counted
 from sklearn_tsp._learning.text_counting import ColumnOwners, CountedTexts, UnsampledTexts
@@ -81,7 +80,6 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
         ClassSums,
         ColumnOwners,
         Counted,
-        CountedLabels,
         CountedTexts,
         Subsample,
         UnsampledTexts,

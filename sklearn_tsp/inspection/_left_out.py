@@ -7,7 +7,7 @@ from sklearn.base import clone
 from sklearn.utils import get_tags
 
 from sklearn_tsp._classifiers.base import split_pipeline
-from sklearn_tsp._classifiers.leaving_out import BaseLeavingOutClassifier
+from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
 
@@ -47,7 +47,7 @@ def loo_predict_proba(
     [1, 1, 1, 0, 0, 0]
     """
     transformers, classifier = split_pipeline(clone(estimator), fitting=True)
-    if not isinstance(classifier, BaseLeavingOutClassifier):
+    if not isinstance(classifier, BaseLearnedClassifier):
         raise ValueError(
             f"{type(classifier).__name__} does not leave documents out. Use TraitNaiveBayesCV, or "
             "scikit-learn's cross_val_predict."

@@ -20,6 +20,7 @@ from sklearn_tsp._text.normalising import normalise
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.spellings import Spellings, split_lines
 from sklearn_tsp._text.tokens import MAX_BLOCK
+from sklearn_tsp._text.views import ReadingSettings
 
 RANGES = [
     (0, 0x24F),
@@ -68,7 +69,7 @@ def plain_counts(text, longest, n):
 
 
 def read(texts, longest=2, n=4, spellings=None):
-    reader = Reader.from_parameters(longest, n).keeping(["words", "characters"])
+    reader = Reader.of(ReadingSettings(longest, n)).keeping(["words", "characters"])
     return reader.read(np.array(texts, dtype=object), spellings)
 
 
@@ -155,7 +156,7 @@ def test_the_table_of_characters_is_unicode_s():
 def test_keys_are_the_same_in_another_process():
     program = (
         "import numpy; from sklearn_tsp._text.reading import Reader;"
-        "views = Reader.from_parameters(2, 4).read(numpy.array(['a caf\\xe9'], object));"
+        "views = Reader.of(ReadingSettings(2, 4)).read(numpy.array(['a caf\\xe9'], object));"
         "print([view.keys.tolist() for view in views[:2]])"
     )
     output = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout
@@ -208,7 +209,7 @@ def test_a_text_that_grows_when_normalised_takes_bounded_memory(monkeypatch):
 
 
 def test_the_rules_of_format_1():
-    reader, spellings = Reader.from_parameters(1, None, rules=1), []
+    reader, spellings = Reader.of(ReadingSettings(1, None, rules=1)), []
     reader.read(np.array([f"acme™ a\u200bb كَتَبَ x\u034fy {WALES}"], dtype=object), spellings)
     found = split_lines(spellings[0].lines.tobytes().decode())
     assert set(found) == {"acmetm", "a", "b", "كَتَبَ", "x\u034fy", WALES[0]}

@@ -8,11 +8,12 @@ from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_tsp._classifiers.base import BaseClassifier
 from sklearn_tsp._classifiers.exact.evidence import with_positive_evidence, with_tempered_discount
 from sklearn_tsp._classifiers.exact.hierarchical_scorer import HierarchicalScorer
 from sklearn_tsp._classifiers.exact.trait_scorer import Reading, TraitScorer, base_weights
 from sklearn_tsp._classifiers.exact.weight_checks import check_repeats
-from sklearn_tsp._classifiers.single_label import BaseTraitClassifier
+from sklearn_tsp._classifiers.single_label import SingleLabelMixin
 from sklearn_tsp._model.empirical_bayes import fit_hyperparameters
 from sklearn_tsp._model.hierarchy import Hierarchy, fit_hierarchy
 from sklearn_tsp._model.likelihoods import LIKELIHOODS
@@ -33,7 +34,7 @@ _MODELS: dict[str, Any] = {**PRIORS, "hierarchical": Hierarchy}
 _SETTINGS = ("process", "likelihood", "exposure", "base_measure")
 
 
-class TraitNaiveBayes(BaseTraitClassifier):
+class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
     """Naive Bayes for word counts, with a Bayesian nonparametric model of each class.
 
     A document's score for a class is the ratio of the class's marginal likelihood with the

@@ -1,7 +1,5 @@
 """The classifier of texts that have several labels."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,31 +8,21 @@ from scipy.sparse import csr_array
 from scipy.special import expit, log_expit
 from sklearn.utils import Tags
 
-from sklearn_tsp._classifiers.leaving_out import LeftOutScores
-from sklearn_tsp._classifiers.multi_label.counting import (
-    CountedLabels,
-    LabelledTexts,
-    count_labelled,
-    sum_unsampled_by_label,
-)
-from sklearn_tsp._classifiers.multi_label.fitting import LabelFitter, add_rivalry
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._classifiers.text.text_scorer import LabelScorer
-from sklearn_tsp._learning.estimates import HeldOut, best_threshold, f1_at, micro_f1
+from sklearn_tsp._learning.estimates import HeldOut, LeftOutScores, best_threshold, f1_at, micro_f1
 from sklearn_tsp._learning.groups import GroupedSample
 from sklearn_tsp._learning.label_evidence import log_odds_of_counts
 from sklearn_tsp._learning.loss import Sigmoid
-from sklearn_tsp._learning.table import Counted
-from sklearn_tsp._learning.targets import weights_as_given
-from sklearn_tsp._learning.text_counting import TextBatch
+from sklearn_tsp._learning.rivalry import add_rivalry
+from sklearn_tsp._learning.targets import MultiLabel, weights_as_given
+from sklearn_tsp._learning.text_counting import CountedTexts
 from sklearn_tsp._statistics.sums import Batch, by_key, label_keys, row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parameters import check_number
 from sklearn_tsp._utils.sparse import select_columns
 from sklearn_tsp._validation.counts import check_row_values
 from sklearn_tsp._validation.label_sets import LabelNames, positions_among, read_label_sets
-from sklearn_tsp._validation.text_profile import TextProfile
-from sklearn_tsp._validation.texts import join_columns, read_columns, record_columns
 
 _DEFAULT_THRESHOLD = 0.5
 
@@ -238,43 +226,30 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         if self.threshold is not None:
             check_number("threshold", self.threshold, (0, 1))
 
-    def _check_batch(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> LabelledTexts:
-        columns = read_columns(X)
-        record_columns(self, X)
-        texts = join_columns([column.texts for column in columns])
+    def _check_labels(self, texts: Array, y: Any, sample_weight: Any) -> tuple[Batch, LabelNames]:
         labels, has_label = read_label_sets(y, texts.size)
         weight = check_row_values("sample_weight", sample_weight, texts.size)
-        one_class = np.zeros(1, dtype=int), np.zeros(texts.size, dtype=int)
-        batch = Batch(texts, *one_class, weight, labels=by_key(has_label, labels.names))
-        return LabelledTexts(TextBatch(batch, TextProfile.of(columns, batch)), labels)
+        dummy_class = np.zeros(1, dtype=int), np.zeros(texts.size, dtype=int)
+        return Batch(texts, *dummy_class, weight, labels=by_key(has_label, labels.names)), labels
 
-    def _counter(self) -> Callable[[LabelledTexts, int | None], CountedLabels]:
-        return partial(count_labelled, self._text_counter(sum_unsampled_by_label))
-
-    def _count_keeping_rows(self, checked: LabelledTexts) -> tuple[Any, Counted, Batch]:
-        counter = self._text_counter(sum_unsampled_by_label)
-        texts, rows = counter.count_keeping_rows(checked.texts, self.n_jobs)
-        return CountedLabels.of(texts, checked), texts.counted, rows
-
-    def _predict_proba_of_rows(self, checked: LabelledTexts, rows: Array) -> Array:
-        return self.predict_proba(checked.texts.batch.X[rows])
-
-    def _fit_counted(self, counted: CountedLabels) -> LeftOutScores:
-        texts, keys = counted.texts, label_keys(counted.labels.names)
+    def _fit_counted(self, texts: CountedTexts) -> LeftOutScores:
+        assert texts.labels is not None
+        assert texts.label_sums is not None
+        keys = label_keys(texts.labels.names)
         texts.counted.sums.check()
         self._check_profile(texts.profile)
-        self.classes_ = counted.labels.names.copy()
-        self.class_count_ = counted.sums.with_classes(keys).class_count.copy()
+        self.classes_ = texts.labels.names.copy()
+        self.class_count_ = texts.label_sums.with_classes(keys).class_count.copy()
         if not self.class_count_.any():
             raise ValueError("No text has a label. Give some texts at least one.")
         prior = log_odds_of_counts(self.class_count_, texts.counted.sums.class_count.item())
 
         has_data = self.class_count_ > 0
-        fitter = LabelFitter(texts.counted, self._reader(), keys[has_data])
-        fitted = fitter.fit(self.n_jobs, verbose=bool(self.verbose))
-        rivalry, left_out = add_rivalry(fitted, prior[has_data])
+        fitted = self._fit_views(texts, MultiLabel.of(keys[has_data], texts.counted.sample.batch))
+        left_out = LeftOutScores(fitted.held_out, fitted.score_other_rows)
+        rivalry, left_out = add_rivalry(left_out, prior[has_data])
         self._fit_threshold(left_out.held_out, fitted.copies.grouped, prior[has_data])
-        of_labels = {"prior": prior, "rivalry": rivalry, "form": counted.labels.form}
+        of_labels = {"prior": prior, "rivalry": rivalry, "form": texts.labels.form}
         self._state = self._pack(fitted, texts) | of_labels
         return left_out
 

@@ -1,40 +1,36 @@
 """What the classifiers of raw text share."""
 
+from abc import abstractmethod
 from typing import Any
 
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._classifiers.leaving_out import (
-    NOTHING_TO_LEAVE_OUT,
-    BaseLeavingOutClassifier,
-)
+from sklearn_tsp._classifiers.learned import BaseLearnedClassifier, CountedRows
 from sklearn_tsp._classifiers.text.storage import pack, pack_encoder
 from sklearn_tsp._classifiers.text.text_scorer import TextScorer
+from sklearn_tsp._learning.estimates import NOTHING_TO_LEAVE_OUT
 from sklearn_tsp._learning.novelty import NoveltyScale
-from sklearn_tsp._learning.text_counting import (
-    CountedTexts,
-    SumUnsampled,
-    TextCounter,
-)
-from sklearn_tsp._learning.view_fitting import FittedViews
+from sklearn_tsp._learning.targets import Target
+from sklearn_tsp._learning.text_counting import CountedTexts, TextBatch, TextCounter
+from sklearn_tsp._learning.view_fitting import FittedViews, fit_views
+from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._text.encoders import as_encoder
-from sklearn_tsp._text.reading import NEWEST_RULES, Reader
-from sklearn_tsp._text.views import MAX_CHARACTERS, MAX_WORDS
+from sklearn_tsp._text.reading import Reader
+from sklearn_tsp._text.views import ReadingSettings
 from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._utils.parameters import check_integer, check_verbose
+from sklearn_tsp._utils.parameters import check_verbose
+from sklearn_tsp._validation.label_sets import LabelNames
 from sklearn_tsp._validation.text_profile import TextProfile
-from sklearn_tsp._validation.texts import check_columns, join_columns, read_columns
+from sklearn_tsp._validation.texts import check_columns, join_columns, read_columns, record_columns
 
 _MAX_SAMPLED_ENTRIES = 2**25
 
 
-class BaseTextClassifier(BaseLeavingOutClassifier):
+class BaseTextClassifier(BaseLearnedClassifier):
     """A classifier that reads raw text in several views, and can judge its novelty."""
 
     _scorer: TextScorer
-    word_ngrams: int
-    char_ngrams: int | None
     encoder: Any
     verbose: bool
 
@@ -86,30 +82,45 @@ class BaseTextClassifier(BaseLeavingOutClassifier):
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_verbose(self.verbose)
-        check_integer("word_ngrams", self.word_ngrams, 1, MAX_WORDS)
-        if self.char_ngrams is not None:
-            check_integer("char_ngrams", self.char_ngrams, 1, MAX_CHARACTERS)
+        ReadingSettings.of(vars(self))
 
     def _check_documents(self, X: Any, *, reset: bool) -> Array:
         columns = read_columns(X)
         check_columns(self, X, len(columns))
         return join_columns([column.texts for column in columns])
 
-    def _reading_settings(self) -> dict[str, Any]:
-        char_ngrams = None if self.char_ngrams is None else int(self.char_ngrams)
-        return {
-            "word_ngrams": int(self.word_ngrams),
-            "char_ngrams": char_ngrams,
-            "rules": NEWEST_RULES,
-        }
+    def _check_batch(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> TextBatch:
+        columns = read_columns(X)
+        record_columns(self, X)
+        texts = join_columns([column.texts for column in columns])
+        batch, labels = self._check_labels(texts, y, sample_weight)
+        return TextBatch(
+            batch,
+            TextProfile.of(columns, batch.X, batch.weight, batch.classes[batch.codes]),
+            labels,
+        )
+
+    @abstractmethod
+    def _check_labels(
+        self, texts: Array, y: Any, sample_weight: Any
+    ) -> tuple[Batch, LabelNames | None]:
+        """Return the labelled texts and, if they are multi-label, the labels' names."""
 
     def _reader(self) -> Reader:
-        return Reader.from_parameters(**self._reading_settings())
+        return Reader.of(ReadingSettings.of(vars(self)))
 
-    def _text_counter(self, sum_unsampled: SumUnsampled) -> TextCounter:
+    def _counter(self) -> TextCounter:
         encoder = None if self.encoder is None else as_encoder(self.encoder)
         sampling = self._sampling(_MAX_SAMPLED_ENTRIES)
-        return TextCounter(self._reader(), sampling, sum_unsampled, encoder, bool(self.verbose))
+        return TextCounter(self._reader(), sampling, encoder, bool(self.verbose))
+
+    def _count_keeping_rows(self, texts: TextBatch) -> CountedRows:
+        counted, counts = self._counter().count_keeping_rows(texts, self.n_jobs)
+        return CountedRows(counted, counted.counted.sample, counts, texts.batch.X)
+
+    def _fit_views(self, texts: CountedTexts, target: Target) -> FittedViews:
+        reader, verbose = self._reader(), bool(self.verbose)
+        return fit_views(texts.counted, reader, target, self.n_jobs, verbose=verbose)
 
     def _check_profile(self, profile: TextProfile) -> None:
         profile.check_columns(getattr(self, "feature_names_in_", None))
@@ -119,7 +130,7 @@ class BaseTextClassifier(BaseLeavingOutClassifier):
         """Return the state of fitted views."""
         words, scale = fitted.views[self._reader().words], fitted.novelty_scale()
         weighted_views = zip(fitted.views.items(), fitted.weights, strict=True)
-        return self._reading_settings() | {
+        return self._reader().settings._asdict() | {
             "views": {view.name: pack(model, weight) for (view, model), weight in weighted_views},
             "spellings": texts.spellings.select(words.counts.table.columns),
             "novelty": None if scale is None else scale._asdict(),

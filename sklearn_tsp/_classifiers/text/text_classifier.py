@@ -4,29 +4,20 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
-from sklearn_tsp._classifiers.leaving_out import (
-    LeftOutScores,
-)
+from sklearn_tsp._classifiers.base import batch_of_classes
+from sklearn_tsp._classifiers.single_label import SingleLabelMixin
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._classifiers.text.storage import upgrade_from_format_1
 from sklearn_tsp._classifiers.text.text_scorer import TextScorer
-from sklearn_tsp._learning.fitting import Fitted
-from sklearn_tsp._learning.table import Counted
-from sklearn_tsp._learning.text_counting import (
-    CountedTexts,
-    TextBatch,
-    TextCounter,
-    sum_unsampled,
-)
-from sklearn_tsp._learning.view_fitting import ViewFitter
+from sklearn_tsp._learning.estimates import LeftOutScores
+from sklearn_tsp._learning.targets import SingleLabel
+from sklearn_tsp._learning.text_counting import CountedTexts
+from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._validation.text_profile import TextProfile
-from sklearn_tsp._validation.texts import join_columns, read_columns, record_columns
 
 
-class TraitTextClassifier(BaseTextClassifier, BaseLearnedClassifier):
+class TraitTextClassifier(SingleLabelMixin, BaseTextClassifier):
     """Classify raw text, in any language, with nothing to tune.
 
     It reads each text in up to three views: its words and pairs of words, the short runs of
@@ -137,22 +128,8 @@ class TraitTextClassifier(BaseTextClassifier, BaseLearnedClassifier):
         """
         return super().fit(X, y, sample_weight)
 
-    def _check_batch(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> TextBatch:
-        columns = read_columns(X)
-        record_columns(self, X)
-        texts = join_columns([column.texts for column in columns])
-        batch = self._label(texts, y, sample_weight)
-        return TextBatch(batch, TextProfile.of(columns, batch))
-
-    def _counter(self) -> TextCounter:
-        return self._text_counter(sum_unsampled)
-
-    def _count_keeping_rows(self, texts: TextBatch) -> tuple[Any, Counted, Batch]:
-        counted_texts, rows = self._counter().count_keeping_rows(texts, self.n_jobs)
-        return counted_texts, counted_texts.counted, rows
-
-    def _predict_proba_of_rows(self, texts: TextBatch, rows: Array) -> Array:
-        return self.predict_proba(texts.batch.X[rows])
+    def _check_labels(self, texts: Array, y: Any, sample_weight: Any) -> tuple[Batch, None]:
+        return batch_of_classes(texts, y, sample_weight), None
 
     def _fit_counted(self, texts: CountedTexts) -> LeftOutScores:
         self._fit_classes(texts.counted.sums)
@@ -160,9 +137,8 @@ class TraitTextClassifier(BaseTextClassifier, BaseLearnedClassifier):
         self._check_profile(texts.profile)
         texts.profile.check_not_swapped(self.classes_, sample.n_distinct_documents())
 
-        fitted = ViewFitter(texts.counted, reader).fit(self.n_jobs, verbose=bool(self.verbose))
+        fitted = self._fit_views(texts, SingleLabel(StablePrior()))
         words = fitted.views[reader.words].fitted
-        assert isinstance(words, Fitted)
         self._fit_estimates(words._replace(held_out=fitted.held_out), fitted.copies)
         self._state = self._pack(fitted, texts)
         return LeftOutScores(fitted.held_out, fitted.score_other_rows)

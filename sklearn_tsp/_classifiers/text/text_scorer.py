@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,12 @@ from sklearn_tsp._classifiers.text.view_scorer import (
     Matched,
     ViewScorer,
 )
-from sklearn_tsp._learning.novelty import NoveltyScale, lead_of_best
+from sklearn_tsp._learning.novelty import NoveltyScale, OfBestClass, signs_of_being_usual
 from sklearn_tsp._learning.rivalry import rivalry_change
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.spellings import lacks_punctuation, split_lines
 from sklearn_tsp._text.tokens import text_blocks
-from sklearn_tsp._text.views import View
+from sklearn_tsp._text.views import ReadingSettings, View
 from sklearn_tsp._utils.arrays import Array, with_columns
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.sparse import entry_rows, keep_entries, with_rows
@@ -35,7 +36,7 @@ class TextScorer(Scorer):
     knows_its_words = True
 
     def __init__(self, state: dict[str, Any], has_data: Array, encoder: Any) -> None:
-        reader = Reader.from_parameters(state["word_ngrams"], state["char_ngrams"], state["rules"])
+        reader = Reader.of(ReadingSettings.of(state))
         self._reader = reader.keeping(state["views"])
         self._views = {
             view: self._view_scorer(state["views"][view.name], state["rules"])
@@ -53,22 +54,19 @@ class TextScorer(Scorer):
     def novelty(self, texts: Array, scale: NoveltyScale, n_jobs: int | None) -> Array:
         """Return the novelty of each text."""
         if self._encoder:
-            encoder_scores, closeness = self._encoder.scores_and_closeness(texts)
+            encoder_scores, cosines = self._encoder.scores_and_closeness(texts)
 
         def of_block(matched: dict[View, Matched], rows: slice) -> Array:
-            scores = self._sum_views(matched)
+            scores, closeness = self._sum_views(matched), None
             if self._encoder:
                 scores += encoder_scores[rows]
-            best, lead = lead_of_best(scores.T)
-            familiarity = [
-                scorer.familiarity(matched[view], best)
+                closeness = partial(_cell_of_each_row, cosines[rows])
+            familiarities: list[OfBestClass] = [
+                partial(scorer.familiarity, matched[view])
                 for view, scorer in self._views.items()
                 if view.shows_novelty
             ]
-            signs = [np.mean(familiarity, axis=0), lead]
-            if self._encoder:
-                signs.append(closeness[rows][np.arange(best.size), best])
-            return scale.novelty(np.array(signs))
+            return scale.novelty(signs_of_being_usual(scores.T, familiarities, closeness))
 
         return self._map_blocks(of_block, texts, n_jobs)
 
@@ -179,3 +177,7 @@ class LabelScorer(TextScorer):
 
     def _log_odds(self, pairs: csr_array, terms_of: Callable[[csr_array], Array]) -> Array:
         return values_of_pairs(pairs, terms_of)
+
+
+def _cell_of_each_row(table: Array, columns: Array) -> Array:
+    return table[np.arange(columns.size), columns]

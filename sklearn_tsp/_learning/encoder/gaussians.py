@@ -20,7 +20,7 @@ from sklearn_tsp._learning.encoder.vectors import (
     second_moment,
     unit_columns,
 )
-from sklearn_tsp._learning.groups import GroupedSample, weight_of_a_group
+from sklearn_tsp._learning.groups import GroupedSample, mean_group_weight
 from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array, row_products
 
@@ -71,11 +71,11 @@ class GaussianClasses(VectorModel):
         moments = Moments.of(grouped.n_groups, totals, second_moment(groups.vectors, groups.weight))
         if unsampled is not None:
             by_class = unsampled.by_class.with_classes(groups.classes)
-            self._weight_of_a_group = weight_of_a_group(grouped, by_class)
+            self._mean_group_weight = mean_group_weight(grouped, by_class)
             others = Moments.of(
                 by_class.class_count, by_class.totals.toarray(), unsampled.second_moment
             )
-            n_groups = others.weight / np.where(others.weight > 0, self._weight_of_a_group, 1)
+            n_groups = others.weight / np.where(others.weight > 0, self._mean_group_weight, 1)
             scatter = others.scatter * (n_groups.sum() / others.weight.sum())
             moments = moments.united(Moments(n_groups, others.means, scatter))
         self._moments, self._centre = moments, moments.means.mean(axis=0)

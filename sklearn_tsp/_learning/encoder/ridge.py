@@ -9,14 +9,13 @@ import numpy as np
 
 from sklearn_tsp._learning.encoder.vectors import (
     SHRINKAGE,
-    ClassVectors,
     VectorModel,
     VectorSums,
     row_blocks,
     second_moment,
     unit_columns,
 )
-from sklearn_tsp._learning.groups import GroupedSample, weight_of_a_group
+from sklearn_tsp._learning.groups import GroupedSample, mean_group_weight
 from sklearn_tsp._statistics.sums import Batch, BatchByLabel
 from sklearn_tsp._utils.arrays import Array, row_products
 
@@ -34,7 +33,7 @@ class RidgeLabels(VectorModel):
         grouped: GroupedSample,
         vectors: Array,
         keys: Array,
-        unsampled: tuple[VectorSums, ClassVectors] | None,
+        unsampled: VectorSums | None,
     ) -> None:
         super().__init__(grouped, vectors)
         self._keys, groups = keys, self._groups
@@ -43,9 +42,10 @@ class RidgeLabels(VectorModel):
         counts, totals = by_label.sum_by_class(1.0), by_label.membership() @ groups.vectors
         moment = second_moment(groups.vectors, groups.weight)
         if unsampled is not None:
-            whole, others = unsampled[0], unsampled[1].with_classes(keys)
-            self._weight_of_a_group = weight_of_a_group(grouped, whole.by_class)
-            factor = 1 / self._weight_of_a_group.item()
+            assert unsampled.by_label is not None
+            whole, others = unsampled, unsampled.by_label.with_classes(keys)
+            self._mean_group_weight = mean_group_weight(grouped, whole.by_class)
+            factor = 1 / self._mean_group_weight.item()
             n += factor * whole.by_class.class_count.item()
             total += factor * whole.by_class.totals.toarray()[0]
             counts += factor * others.class_count
@@ -89,10 +89,10 @@ class RidgeLabels(VectorModel):
     def _measure_separation(self) -> float:
         """Return the mean left-out z of some groups' own labels, and at least 1."""
         step = 1 + self._groups.weight.size // _MAX_ROWS_FOR_SEPARATION
-        groups = self._groups.select(slice(None, None, step))
+        groups = self._groups.take_rows(slice(None, None, step))
         total = n_cells = 0.0
         for rows in row_blocks(groups.weight.size, sum(self._slopes.shape)):
-            own = groups.select(rows)
+            own = groups.take_rows(rows)
             has_label = self._has_label(own) * (self._scales > 0)
             total += (self._standardised(own.vectors, own) * has_label).sum()
             n_cells += has_label.sum()

@@ -41,14 +41,18 @@ class VectorSums:
 
     by_class: ClassVectors
     second_moment: Array
+    by_label: ClassVectors | None  # In multi-label data.
 
     def __add__(self, other: "VectorSums") -> "VectorSums":
-        return VectorSums(self.by_class + other.by_class, self.second_moment + other.second_moment)
+        moment = self.second_moment + other.second_moment
+        by_label = self.by_label + other.by_label if self.by_label and other.by_label else None
+        return VectorSums(self.by_class + other.by_class, moment, by_label)
 
 
 def sum_vectors(batch: Batch) -> VectorSums:
-    """Return the sums of documents of one class each."""
-    return VectorSums(ClassVectors.of(batch), second_moment(batch.vectors, batch.weight))
+    """Return the sums of a batch."""
+    by_label = None if batch.labels is None else ClassVectors.of(BatchByLabel.of_all_labels(batch))
+    return VectorSums(ClassVectors.of(batch), second_moment(batch.vectors, batch.weight), by_label)
 
 
 def second_moment(vectors: Array, weight: Array) -> Array:
@@ -73,7 +77,7 @@ def _as_one_row_a_group(grouped: GroupedSample, vectors: Array) -> Batch:
     first_rows = np.unique(group, return_index=True)[1]
     means = weighted_means(batch.vectors, group, batch.weight)
     weight = np.bincount(group, batch.weight)
-    return batch.select(first_rows)._replace(weight=weight, vectors=means)
+    return batch.take_rows(first_rows)._replace(weight=weight, vectors=means)
 
 
 class VectorModel(ABC):
@@ -92,7 +96,7 @@ class VectorModel(ABC):
     intercept: Array
     centres: Array
     _totals: Array  # outputs × dimensions: each one's weighted sum of vectors.
-    _weight_of_a_group: Array  # Set if there are documents outside the sample.
+    _mean_group_weight: Array  # Set if there are documents outside the sample.
 
     def __init__(self, grouped: GroupedSample, vectors: Array) -> None:
         self._vectors, self._group_of_row = vectors, grouped.groups.ids
@@ -103,7 +107,7 @@ class VectorModel(ABC):
         vectors, group = self._vectors, self._group_of_row
         scores = np.empty((self.intercept.size, rows.size))
         for part in row_blocks(rows.size, sum(self.coefficients.shape)):
-            own = self._groups.select(group[rows[part]])
+            own = self._groups.take_rows(group[rows[part]])
             scores[:, part] = self._score_without(vectors[rows[part]], own).T
         return scores
 
@@ -113,8 +117,8 @@ class VectorModel(ABC):
         codes = np.searchsorted(self._groups.classes, batch.classes)[batch.codes]
         batch = batch._replace(X=None, codes=codes)
         for rows in row_blocks(codes.size, sum(self.coefficients.shape)):
-            own = batch.select(rows)
-            own = own._replace(weight=own.weight / self._weight_of_a_group[own.codes])
+            own = batch.take_rows(rows)
+            own = own._replace(weight=own.weight / self._mean_group_weight[own.codes])
             scores[:, rows] = self._score_without(own.vectors, own).T
         return scores
 
@@ -124,7 +128,7 @@ class VectorModel(ABC):
         totals = self._totals.astype(vectors.dtype)
         cosines = np.empty(rows.size)
         for part in row_blocks(rows.size, totals.shape[1]):
-            own = self._groups.select(group[rows[part]])
+            own = self._groups.take_rows(group[rows[part]])
             own_weight = (own.weight * self._is_in(own, best[part])).astype(vectors.dtype)
             own_sums = own.vectors * own_weight[:, None]
             cosines[part] = _cosine_without(vectors[rows[part]], totals[best[part]], own_sums)

@@ -1,1 +1,0 @@
-"""The classifier of texts that have several labels."""
