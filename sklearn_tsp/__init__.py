@@ -11,8 +11,9 @@ from sklearn_tsp._forecast.forecaster import TraitForecaster
 from sklearn_tsp._processes.hierarchical import HierarchicalStableProcess
 from sklearn_tsp._processes.stable_and_gamma import GammaProcess, StableProcess
 from sklearn_tsp._processes.transform_scaled import TransformScaledProcess
+from sklearn_tsp._utils.public import publish as _publish
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "GammaProcess",
     "HierarchicalStableProcess",
@@ -25,9 +26,8 @@ __all__ = [
     "TransformScaledProcess",
 ]
 
-# A pickle names its class by module. Naming the public one lets the private modules move.
 for _name in __all__:
-    globals()[_name].__module__ = __name__
+    _publish(globals()[_name])
 
 
 def __getattr__(name: str) -> _ModuleType:

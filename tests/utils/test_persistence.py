@@ -1,5 +1,7 @@
+import inspect
 import pickle
 import pickletools
+from copy import deepcopy
 from functools import cache
 
 import joblib
@@ -15,7 +17,7 @@ NAMES = sorted(path.stem for path in (FOLDER / f"format_{FORMAT_VERSION}").glob(
 
 
 def fresh(name):
-    return _models()[name]
+    return deepcopy(_models()[name])  # `outputs` goes on fitting a model that can.
 
 
 _models = cache(make_models)
@@ -43,7 +45,8 @@ def test_every_public_estimator_has_a_released_model():
 
 
 def test_round_trips_are_exact(tmp_path):
-    for name, model in make_models().items():
+    for name in NAMES:
+        model = fresh(name)
         joblib.dump(model, tmp_path / name)
         joblib.dump(model, tmp_path / f"{name}.gz", compress=3)
         loaded = [joblib.load(tmp_path / name, mode) for mode in (None, "r")]
@@ -73,7 +76,7 @@ def test_a_newer_format_is_refused(name):
 
 
 def test_parameters_set_after_the_fit_do_not_change_a_saved_model():
-    model = make_models()["naive_bayes_cv"]
+    model = fresh("naive_bayes_cv")
     expected = outputs(model)
     assert_array_equal(
         outputs(pickle.loads(pickle.dumps(model.set_params(process="gamma")))), expected
@@ -82,8 +85,19 @@ def test_parameters_set_after_the_fit_do_not_change_a_saved_model():
 
 def test_skops_saves_without_pickle():
     skops = pytest.importorskip("skops.io")
-    for name, model in make_models().items():
+    for name in NAMES:
+        model = fresh(name)
         if name not in ("transform_scaled", "text_encoder"):  # These hold the user's functions.
             content = skops.dumps(model)
             trusted = [f"sklearn_tsp.{type(model).__name__}"]
             assert_array_equal(outputs(skops.loads(content, trusted=trusted)), outputs(model))
+
+
+@pytest.mark.parametrize("name", sklearn_tsp.__all__)
+def test_the_source_is_found_though_files_name_the_public_class(name):
+    cls = getattr(sklearn_tsp, name)
+    assert inspect.getsource(cls).startswith(f"class {name}(")
+    for protocol in range(pickle.HIGHEST_PROTOCOL + 1):
+        saved = pickle.dumps(cls, protocol)
+        assert b"sklearn_tsp." not in saved
+        assert pickle.loads(saved) is cls
