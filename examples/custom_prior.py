@@ -7,6 +7,7 @@ samples and of traits. With a generalised gamma Lévy density it also heeds how 
 import numpy as np
 from scipy.stats import poisson
 
+import console
 from sklearn_tsp import StableProcess, TransformScaledProcess
 
 
@@ -42,4 +43,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    console.run(main)

@@ -3,13 +3,10 @@
 import argparse
 from pathlib import Path
 
+import console
+import own_files
+from own_files import TRUSTED, percent
 from sklearn_tsp import TraitForecaster
-from sklearn_tsp._command.forecast import fit_forecaster
-from sklearn_tsp._command.outlook import TRUSTED, outlook, percent, print_outlook, usual_horizons
-from sklearn_tsp._command.terminal import refusals
-from sklearn_tsp._files.notes import require
-from sklearn_tsp._files.options import add_survey_options
-from sklearn_tsp._files.surveys.reading import read_survey
 from sklearn_tsp.inspection import NewTraitsDisplay
 
 __all__ = ["TRUSTED", "percent", "report"]
@@ -17,7 +14,7 @@ __all__ = ["TRUSTED", "percent", "report"]
 
 def report(forecaster: TraitForecaster, horizons: list[int], unit: str) -> None:
     """Print the forecasts, and the effort that would halve what is being missed."""
-    print_outlook(outlook(forecaster, horizons, unit))
+    own_files.print_outlook(own_files.outlook(forecaster, horizons, unit))
 
 
 def main() -> None:
@@ -30,20 +27,20 @@ def main() -> None:
         "--more", type=int, nargs="+", help="further samples (1, 4 and 10 times yours)"
     )
     parser.add_argument("--figure", type=Path, help="draw the forecast (needs the plot extra)")
-    add_survey_options(parser)
+    own_files.add_survey_options(parser)
     args = parser.parse_args()
-    with refusals(parser, f"cannot use {args.file}"):
+    with own_files.refusals(parser, f"cannot use {args.file}"):
         if args.figure:
-            require("matplotlib", "plot")
+            own_files.require("matplotlib", "plot")
         if args.more and min(args.more) < 0:
             raise ValueError("--more must be 0 or more.")
-        survey = read_survey(args.file, args)
-        forecaster = fit_forecaster(survey)
-        horizons = args.more or usual_horizons(forecaster)
+        survey = own_files.read_survey(args.file, args)
+        forecaster = own_files.fit_forecaster(survey)
+        horizons = args.more or own_files.usual_horizons(forecaster)
         report(forecaster, horizons, survey.unit)
 
     if args.figure:
-        with refusals(parser, "cannot save the figure"):
+        with own_files.refusals(parser, "cannot save the figure"):
             display = NewTraitsDisplay.from_estimator(
                 forecaster, max(horizons), name="Forecast, with its 95% band"
             )
@@ -52,4 +49,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    console.run(main)

@@ -2,7 +2,6 @@
 
 import argparse
 import importlib.util
-import io
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +10,12 @@ from joblib import Parallel, delayed
 from scipy.sparse import csr_array
 from sklearn.feature_extraction.text import CountVectorizer
 
+import console
 import corpora
+import own_files
 from baselines import accumulation, good_toulmin, heaps_law, misfits_expected
 from simulations import DISPERSION, N_MORE, N_SEEN, SIMULATIONS, simulation_one, simulation_two
 from sklearn_tsp import GammaProcess, StableProcess
-from sklearn_tsp._command.terminal import refusals
-from sklearn_tsp._files.encodings import TextFile
-from sklearn_tsp._files.formats import delimited
-from sklearn_tsp._files.grid import Grid
-from sklearn_tsp._files.options import add_survey_options, default_survey_options
-from sklearn_tsp._files.surveys.reading import parse_surveys, read_survey
 from sklearn_tsp.inspection import NewTraitsDisplay
 
 __all__ = ["good_toulmin", "heaps_law", "read_csv", "simulation_one", "simulation_two"]
@@ -93,13 +88,12 @@ def read_matrix(path: Path, options: Any = None) -> csr_array:
     """Read a table of counts, or count the words of a corpus's training split."""
     if corpora.is_corpus(path):
         return csr_array(CountVectorizer().fit_transform(corpora.load(path).X_train))
-    return read_survey(path, options or default_survey_options()).matrix()
+    return own_files.read_counts(path, options)
 
 
 def read_csv(text: str) -> csr_array:
     """Read a table of counts from its text."""
-    table = delimited.read(TextFile(io.BytesIO(text.encode()), "utf-8"), None)
-    return parse_surveys(Grid.of(table.rows), default_survey_options())[""].matrix()
+    return own_files.read_csv(text)
 
 
 @misfits_expected()
@@ -134,7 +128,7 @@ def main() -> None:
     parser.add_argument("--in-order", action="store_true", help="do not shuffle the rows first")
     parser.add_argument("--runs", type=int, default=150, help="seeds for each simulation")
     parser.add_argument("--figure", type=Path, default=Path("new_traits.png"))
-    add_survey_options(parser)
+    own_files.add_survey_options(parser)
     args = parser.parse_args()
     if not 0 < args.seen < 1 or args.runs < 1:
         parser.error("--seen must be between 0 and 1, and --runs at least 1.")
@@ -145,7 +139,7 @@ def main() -> None:
             title: (fit_processes(X, DISPERSION), curve) for title, (X, curve) in draws.items()
         }
     else:
-        with refusals(parser, f"could not read {args.data}"):
+        with own_files.refusals(parser, f"could not read {args.data}"):
             X = read_matrix(args.data, args)
             # Files are often sorted by class or place, and the models assume that they are not.
             if not args.in_order:
@@ -155,4 +149,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    console.run(main)

@@ -1,17 +1,21 @@
-"""Train a text classifier, save it, load it and use it.
+"""Train text classifiers, compare them, save the best, and ask it why it decides as it does.
 
-Give it a table of texts and labels, or a folder for each class. With no argument it learns which
-SciPy subpackage a docstring comes from, so it needs no download.
+With no argument, it learns which SciPy subpackage a docstring comes from, so it needs no download,
+and this file can be copied and run alone. To use your own texts, give it a table of texts and
+labels, or a folder with a subfolder for each class. `own_files.py`, beside it, reads those.
 """
 
 import argparse
 import importlib
 import inspect
+import os
 import re
+import sys
 import tempfile
 import time
 from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
 import joblib
 from sklearn.base import clone
@@ -21,16 +25,7 @@ from sklearn.naive_bayes import MultinomialNB
 from sklearn.pipeline import make_pipeline
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV, TraitTextClassifier
-from sklearn_tsp._command.terminal import accept_any_text, refusals
-from sklearn_tsp._files.encodings import decode
-from sklearn_tsp._files.formats.folders import class_files
-from sklearn_tsp._files.notes import note, require
-from sklearn_tsp._files.options import add_labelled_text_options, parse_with_path
-from sklearn_tsp._files.output import whole_file
-from sklearn_tsp._files.texts.reading import read_distinct_texts
 from sklearn_tsp.inspection import ExplanationDisplay, explain, top_words
-
-__all__ = ["decode", "hold_out", "read_folder", "scipy_docstrings"]
 
 SUBPACKAGES = (
     "integrate",
@@ -45,6 +40,51 @@ SUBPACKAGES = (
 SENTENCE = "Design a low-pass filter with a given cutoff frequency."
 
 
+def main() -> None:
+    """Run the example."""
+    if sys.argv[1:]:
+        run_with_options()
+        return
+    labels = scipy_docstrings()
+    train, test = hold_out(labels)
+    model = compare(labels, sorted(train), sorted(test))
+    show(save_and_load(model), SENTENCE)
+
+
+def compare(labels: dict[str, str], train: list[str], test: list[str]) -> TraitTextClassifier:
+    """Print each classifier's accuracy, and return the last one."""
+    y_train, y_test = ([labels[text] for text in part] for part in (train, test))
+    print(f"{len(train)} training and {len(test)} test documents in {len(set(y_train))} classes")
+    print("\nHeld-out accuracy", flush=True)
+    models = {}
+    if any(map(CountVectorizer().build_analyzer(), train)):
+        for classifier in MultinomialNB(), TraitNaiveBayes(), TraitNaiveBayesCV():
+            models[type(classifier).__name__] = make_pipeline(CountVectorizer(), classifier)
+    models["TraitTextClassifier"] = TraitTextClassifier(n_jobs=-1)
+    for name, model in models.items():
+        start = time.perf_counter()
+        print(f"  {name:<20} {model.fit(train, y_train).score(test, y_test):.1%}", flush=True)
+        if (seconds := time.perf_counter() - start) > 2:
+            print(f"{name} took {seconds:.0f} s", file=sys.stderr)
+    return model
+
+
+def save_and_load(model: TraitTextClassifier) -> TraitTextClassifier:
+    """Save a model with joblib, and load it again, as a service would."""
+    with tempfile.TemporaryDirectory() as folder:
+        joblib.dump(model, Path(folder, "model.joblib"))
+        return joblib.load(Path(folder, "model.joblib"))
+
+
+def show(model: TraitTextClassifier, sentence: str) -> None:
+    """Print what the model looks for, and how it reads one sentence."""
+    print(f"\nTop words\n{top_words(model, 5)}")
+    label, probability = model.predict([sentence])[0], model.predict_proba([sentence]).max()
+    print(f"\nThe saved and loaded model reads {sentence!r}")
+    print(f"as {label}, with probability {probability:.2f}:")
+    print(explain(model, sentence))
+
+
 def scipy_docstrings() -> dict[str, str]:
     """Return SciPy's docstrings with their subpackages, less what would give the answer away."""
     giveaway = re.compile("|".join(["scipy", *SUBPACKAGES]), re.IGNORECASE)
@@ -57,13 +97,6 @@ def scipy_docstrings() -> dict[str, str]:
                 text = re.split(r"\n\s*Examples\n\s*-+", text)[0]
                 documents[giveaway.sub(" ", text)] = name
     return documents
-
-
-def read_folder(folder: Path, encoding: str | None = None) -> dict[str, str]:
-    """Return the text of each file below each subfolder, with that subfolder's name."""
-    if not folder.is_dir():
-        raise ValueError(f"{folder} is not a folder.")
-    return {text: path.parts[0] for path, text in class_files(folder, encoding)}
 
 
 def hold_out(documents: dict[str, str]) -> tuple[list[str], list[str]]:
@@ -85,62 +118,59 @@ def hold_out(documents: dict[str, str]) -> tuple[list[str], list[str]]:
     return train, test
 
 
-def compare(labels: dict[str, str], train: list[str], test: list[str]) -> TraitTextClassifier:
-    """Print each classifier's accuracy, and return the last one."""
-    y_train, y_test = ([labels[text] for text in part] for part in (train, test))
-    print(f"{len(train)} training and {len(test)} test documents in {len(set(y_train))} classes")
-    print("\nHeld-out accuracy", flush=True)
-    models = {}
-    if any(map(CountVectorizer().build_analyzer(), train)):
-        for classifier in MultinomialNB(), TraitNaiveBayes(), TraitNaiveBayesCV():
-            models[type(classifier).__name__] = make_pipeline(CountVectorizer(), classifier)
-    models["TraitTextClassifier"] = TraitTextClassifier(n_jobs=-1)
-    for name, model in models.items():
-        start = time.perf_counter()
-        print(f"  {name:<20} {model.fit(train, y_train).score(test, y_test):.1%}", flush=True)
-        if (seconds := time.perf_counter() - start) > 2:
-            note(f"{name} took {seconds:.0f} s")
-    return model
+# The rest serves the options. A copy of your own can leave it out.
 
 
-def main() -> None:
-    """Run the example."""
+def run_with_options() -> None:
+    """Do as `main` does, on the texts and with the choices that the command line gives."""
+    import own_files
+
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("path", nargs="?", type=Path, help="your texts: a table, or a folder")
     parser.add_argument("--text", help="a sentence to classify")
     parser.add_argument("--save", type=Path, help="refit on all the texts, and keep that here")
     parser.add_argument("--figure", type=Path, help="draw the explanation (needs the plot extra)")
-    add_labelled_text_options(parser)
-    args = parse_with_path(parser)
-    with refusals(parser, f"cannot use {args.path or 'the options'}"):
+    args = own_files.parse_text_options(parser)
+    with own_files.refusals(parser, f"cannot use {args.path or 'the options'}"):
         if args.figure:
-            require("matplotlib", "plot")
-        labels, given = (
-            read_distinct_texts(args.path, args) if args.path else (scipy_docstrings(), ())
-        )
+            own_files.require("matplotlib", "plot")
+        labels, given = own_files.read_texts(args) if args.path else (scipy_docstrings(), ())
         train, test = ([t for t in labels if t not in given], given) if given else hold_out(labels)
         model = compare(labels, sorted(train), sorted(test))
 
-    with refusals(parser, "cannot save the model"), tempfile.TemporaryDirectory() as scratch:
-        path = args.save or Path(scratch, "model.joblib")
+    with own_files.refusals(parser, "cannot save the model"):
         if args.save:
             model = clone(model).fit(list(labels), list(labels.values()))
-            print(f"\nRefitted on all {len(labels):,} texts, to be saved as {path}")
-        with whole_file(path) as file:
-            joblib.dump(model, file)
-        model = joblib.load(path)
+            print(f"\nRefitted on all {len(labels):,} texts, to be saved as {args.save}")
+            with own_files.whole_file(args.save) as file:
+                joblib.dump(model, file)
+        model = save_and_load(model)
 
-    print(f"\nTop words\n{top_words(model, 5)}")
     sentence = args.text or (min(test)[:200] if args.path else SENTENCE)
-    label, probability = model.predict([sentence])[0], model.predict_proba([sentence]).max()
-    print(f"\nThe saved and loaded model reads {sentence!r}")
-    print(f"as {label}, with probability {probability:.2f}:")
-    with refusals(parser, "cannot explain it"):
-        print(explain(model, sentence))
+    with own_files.refusals(parser, "cannot explain it"):
+        show(model, sentence)
         if args.figure:
             ExplanationDisplay.from_estimator(model, sentence).figure_.savefig(args.figure, dpi=90)
 
 
+def read_folder(folder: Path, encoding: str | None = None) -> dict[str, str]:
+    """Return the text of each file below each subfolder, with that subfolder's name."""
+    from own_files import class_files
+
+    if not folder.is_dir():
+        raise ValueError(f"{folder} is not a folder.")
+    return {text: path.parts[0] for path, text in class_files(folder, encoding)}
+
+
+def decode(*arguments: Any, **options: Any) -> Any:
+    """Return the text of a file's bytes."""
+    import own_files
+
+    return own_files.decode(*arguments, **options)
+
+
 if __name__ == "__main__":
-    accept_any_text()
-    main()
+    try:
+        main()
+        sys.stdout.flush()
+    except BrokenPipeError:  # The output went to a program such as `head`, which has had enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

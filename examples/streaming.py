@@ -2,25 +2,21 @@
 
 import argparse
 import random
-from pathlib import Path
 
 from sklearn.feature_extraction.text import HashingVectorizer
 
+import console
+import own_files
 from quickstart import scipy_docstrings
 from sklearn_tsp import TraitNaiveBayes
-from sklearn_tsp._command.terminal import refusals
-from sklearn_tsp._files.options import add_labelled_text_options, parse_with_path
-from sklearn_tsp._files.texts.reading import read_distinct_texts
 
 
 def main() -> None:
     """Test on each batch, then learn from it."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("path", nargs="?", type=Path, help="your texts: a table, or a folder")
-    add_labelled_text_options(parser)
-    args = parse_with_path(parser)
-    with refusals(parser, f"cannot use {args.path}"):
-        documents = read_distinct_texts(args.path, args)[0] if args.path else scipy_docstrings()
+    args = own_files.parse_text_options(parser)
+    with own_files.refusals(parser, f"cannot use {args.path}"):
+        documents = own_files.read_texts(args)[0] if args.path else scipy_docstrings()
     stream = list(documents.items())
     random.Random(0).shuffle(stream)
 
@@ -36,4 +32,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    console.run(main)

@@ -14,6 +14,7 @@ from scipy.special import betaln, expit, gammaln, logit, softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.naive_bayes import MultinomialNB
 
+import console
 import corpora
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
 from sklearn_tsp.inspection import ClassProbabilityDisplay
@@ -149,4 +150,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    console.run(main)

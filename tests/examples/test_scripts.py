@@ -6,7 +6,6 @@ import re
 import runpy
 import sys
 import tarfile
-from importlib.util import find_spec
 from urllib.error import URLError
 
 import joblib
@@ -63,6 +62,13 @@ def test_quickstart(run):
     assert float(accuracy["TraitNaiveBayesCV"]) > float(accuracy["MultinomialNB"]) > 80
     assert float(accuracy["TraitTextClassifier"]) > float(accuracy["MultinomialNB"])
     assert "as signal" in output
+
+
+def test_the_examples_use_public_names_alone():
+    scripts = [path for path in (ROOT / "examples").glob("*.py") if path.stem != "own_files"]
+    assert [
+        path.name for path in scripts if re.search(r"sklearn_tsp[.\w]*\._", path.read_text("utf-8"))
+    ] == []
 
 
 def test_quickstart_and_streaming_on_a_folder(run, tmp_path):
@@ -191,25 +197,26 @@ def test_custom_prior(run):
     assert means[2] != means[3]
 
 
-def test_accuracy_benchmark(run, tmp_path):
+@pytest.fixture
+def toy_corpus(tmp_path):
     with gzip.open(tmp_path / "toy.jsonl.gz", "wt") as file:
         for seed, split in enumerate(("train", "test")):
             for text, label in zip(*texts(30, 3, seed), strict=True):
                 print(json.dumps({"text": text, "label": str(label), "split": split}), file=file)
-    page = run(
-        "benchmarks/accuracy.py",
-        ".",
-        "--tasks",
-        "toy",
-        "--n-jobs",
-        1,
-        "--parts",
-        "counts",
-        "texts",
-        "hard",
-    )
+
+
+def benchmark(run, *parts):
+    return run("benchmarks/accuracy.py", ".", "--tasks", "toy", "--n-jobs", 1, "--parts", *parts)
+
+
+def test_the_benchmark_of_weights_and_copies(run, toy_corpus):
+    pytest.importorskip("imblearn")
+    assert "every row twice | +0.0 |" in benchmark(run, "hard")
+
+
+def test_accuracy_benchmark(run, toy_corpus, tmp_path):
+    page = benchmark(run, "counts", "texts")
     assert float(re.search(r"mean \| \*\*([\d.]+)", page)[1]) > 80
-    assert "every row twice | +0.0 |" in page or not find_spec("imblearn")
     assert float(re.search(r"TraitNaiveBayesCV \| \*\*([\d.]+)", page)[1]) > 80
     assert (tmp_path / "reliability.png").exists()
 

@@ -13,6 +13,7 @@ from sklearn_tsp.inspection import (
     ClassProbabilityDisplay,
     ExplanationDisplay,
     NewTraitsDisplay,
+    _plotting,
 )
 
 X, CODES = corpus(30)

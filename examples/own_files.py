@@ -1,0 +1,70 @@
+"""Let the example scripts read your own files, with the options of the command `sklearn-tsp`.
+
+This is plumbing, not an example. It borrows the command's readers, which are private. In a program
+of your own, read a table with pandas, or a folder with `sklearn.datasets.load_files`.
+"""
+
+import argparse
+import io
+from collections.abc import Collection
+from pathlib import Path
+
+from scipy.sparse import csr_array
+
+from sklearn_tsp._command.forecast import fit_forecaster
+from sklearn_tsp._command.outlook import TRUSTED, outlook, percent, print_outlook, usual_horizons
+from sklearn_tsp._command.terminal import accept_any_text, refusals
+from sklearn_tsp._files.encodings import TextFile, decode
+from sklearn_tsp._files.formats import delimited
+from sklearn_tsp._files.formats.folders import class_files
+from sklearn_tsp._files.grid import Grid
+from sklearn_tsp._files.notes import require
+from sklearn_tsp._files.options import (
+    add_labelled_text_options,
+    add_survey_options,
+    default_survey_options,
+    parse_with_path,
+)
+from sklearn_tsp._files.output import whole_file
+from sklearn_tsp._files.surveys.reading import parse_surveys, read_survey
+from sklearn_tsp._files.texts.reading import read_distinct_texts
+
+__all__ = [
+    "TRUSTED",
+    "add_survey_options",
+    "class_files",
+    "decode",
+    "fit_forecaster",
+    "outlook",
+    "percent",
+    "print_outlook",
+    "read_survey",
+    "refusals",
+    "require",
+    "usual_horizons",
+    "whole_file",
+]
+
+
+def parse_text_options(parser: argparse.ArgumentParser) -> argparse.Namespace:
+    """Parse the command line, with an optional path of labelled texts and the options for it."""
+    accept_any_text()
+    parser.add_argument("path", nargs="?", type=Path, help="your texts: a table, or a folder")
+    add_labelled_text_options(parser)
+    return parse_with_path(parser)
+
+
+def read_texts(options: argparse.Namespace) -> tuple[dict[str, str], Collection[str]]:
+    """Return each distinct text with its label, and the test texts if the file has a split."""
+    return read_distinct_texts(options.path, options)
+
+
+def read_counts(path: Path, options: argparse.Namespace | None) -> csr_array:
+    """Read a survey as a table of samples and traits."""
+    return read_survey(path, options or default_survey_options()).matrix()
+
+
+def read_csv(text: str) -> csr_array:
+    """Read a table of counts from its text."""
+    table = delimited.read(TextFile(io.BytesIO(text.encode()), "utf-8"), None)
+    return parse_surveys(Grid.of(table.rows), default_survey_options())[""].matrix()
