@@ -21,9 +21,18 @@ CORPUS = "banking77_oos.jsonl.gz"
 PUBLIC = [getattr(m, name) for m in (sklearn_tsp, sklearn_tsp.inspection) for name in m.__all__]
 
 
-class AnyOutput(doctest.OutputChecker):
+class SameShape(doctest.OutputChecker):
+    """Compare outputs but for their numbers and the words of the corpus, which a stand-in lacks."""
+
+    FIXED = "label predicted Name count dtype of usual strange log odds against prior bias labels"
+
     def check_output(self, want, got, optionflags):
-        return bool(want) == bool(got)
+        return bool(want) == bool(got) and self.shape(want) == self.shape(got)
+
+    def shape(self, text):
+        marks = re.findall(r"[A-Za-z_]+|[%:\[\]]", text)
+        words = [mark for mark in marks if mark in self.FIXED.split() or mark in "%:[]"]
+        return words, None if "..." in text or "odds" in text else text.count("\n")
 
 
 def provide_corpus(folder):
@@ -31,12 +40,12 @@ def provide_corpus(folder):
     if real := os.environ.get("CORPORA_DIR"):
         shutil.copy(Path(real, CORPUS), folder)
         return None
-    documents, codes = texts(120, 4, contrast=0.8)
-    splits = ["train"] * 80 + ["test"] * 40
+    documents, codes = texts(240, 4, contrast=0.4)
+    splits = ["train"] * 180 + ["test"] * 60
     frame = pd.DataFrame({"text": documents, "label": np.array([*"abc", "oos"])[codes]})
     frame = frame.assign(split=splits).query("label != 'oos' or split == 'test'")
     frame.to_json(folder / CORPUS, orient="records", lines=True)
-    return AnyOutput()
+    return SameShape()
 
 
 def run(text, name, checker=None):

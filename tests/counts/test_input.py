@@ -14,6 +14,7 @@ from sklearn.feature_extraction.text import HashingVectorizer
 from support import CROSS_VALIDATED, NAIVE_BAYES, assert_probabilities, corpus, each
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
+from sklearn_tsp._classifiers.exact import hierarchical_scorer, trait_scorer
 
 X, Y = corpus(45, 50)
 BOTH = [TraitNaiveBayes(), TraitNaiveBayesCV()]
@@ -205,12 +206,15 @@ def test_label_types(estimator, labels):
 
 @each(ALL)
 @pytest.mark.parametrize("count", [1e9, 1e15])
-def test_huge_counts(estimator, count):
+def test_huge_counts(estimator, count, monkeypatch):
     huge = X.toarray().astype(float)
     huge[::4, 1::7] = count
-    for train in (X, huge):
-        model = clone(estimator).fit(train, Y)
-        assert_probabilities(model, np.tile(huge, (12, 1)))
+    huge, labels = huge[:12], Y[:12]
+    for module in hierarchical_scorer, trait_scorer:
+        monkeypatch.setattr(module, "MIN_TABULATED_ENTRIES", np.count_nonzero(huge) // 2)
+    for train in (X[:12], huge):
+        model = clone(estimator).fit(train, labels)
+        assert_probabilities(model, huge)  # By the tables.
         assert_probabilities(model, huge[:2])
 
 

@@ -3,8 +3,6 @@ import pickle
 import joblib
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
@@ -18,8 +16,7 @@ X_NEW = corpus(seed=1)[0]
 
 
 @each(NAIVE_BAYES)
-@settings(max_examples=3)
-@given(seed=st.integers(0, 99), cuts=st.sets(st.integers(1, 89), min_size=1, max_size=3))
+@pytest.mark.parametrize(("seed", "cuts"), [(0, [20]), (1, [1, 50])], ids=["by class", "shuffled"])
 def test_any_chunks_in_any_order_give_one_fit(estimator, seed, cuts):
     rng = np.random.default_rng(seed)
     weight = rng.uniform(0.1, 2, 90)
