@@ -21,7 +21,7 @@ NOVELTY_TASKS = (*OUT_OF_SCOPE, *HIDDEN_CLASSES, *OTHER_CORPORA)
 LABEL_TASKS = tuple(task for task in corpora.TEXT_TASKS if task not in ("20ng", "langid75"))
 
 NOVELTY_SECTION = """\
-## Texts of no class
+## Out-of-scope texts
 
 The AUROC is the chance, in %, that a strange text gets a higher novelty than a usual one. The two
 peers rank texts by their top probability. "False alarms" and "found" are the usual and the strange

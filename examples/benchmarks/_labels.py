@@ -18,7 +18,7 @@ from sklearn_tsp import TraitMultiLabelClassifier
 
 TASKS = ("reuters90", "goemotions", "nlupp_banking")
 SECTION = """\
-## Several labels a text
+## Multi-label classification
 
 Test F1 in %. Micro F1 pools all the labels' decisions; macro F1 is the mean of each label's own.
 The peer is one `LinearSVC` for each label, on TF-IDF of our tokeniser's words, pairs and 4-grams.

@@ -22,7 +22,8 @@ SECTION = """\
 
 The change in test accuracy, in points, when the training data are treated as in the first column.
 "Balanced" marks the mean of the classes' recalls. A star marks a fit that warned. The model is
-`TraitNaiveBayesCV` unless another is named. [Rare classes](text.md#rare-classes) draws the lessons.
+`TraitNaiveBayesCV` unless another is named.
+[Rare classes](text.md#imbalanced-and-rare-classes) draws the lessons.
 
 {copies}
 ## One example a class

@@ -155,7 +155,7 @@ def test_the_table_of_characters_is_unicode_s():
 
 def test_keys_are_the_same_in_another_process():
     program = (
-        "import numpy; from sklearn_tsp._text.reading import Reader;"
+        "import numpy; from sklearn_tsp._text.reading import Reader, ReadingSettings;"
         "views = Reader.of(ReadingSettings(2, 4)).read(numpy.array(['a caf\\xe9'], object));"
         "print([view.keys.tolist() for view in views[:2]])"
     )
