@@ -12,6 +12,9 @@ from scipy.sparse import csr_matrix
 from scipy.special import betaln, gammaln
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
+from sklearn_tsp._learning.documents import GroupedSample
+from sklearn_tsp._learning.grouping import Grouping, number_kinds
+from sklearn_tsp._learning.table import CountTable
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((ROOT / "tests/data/reference_values.json").read_text())
@@ -103,3 +106,37 @@ def assert_probabilities(model, X):
     np.testing.assert_allclose(proba.sum(axis=1), 1, atol=1e-12)
     assert np.isfinite(log_proba).all()
     np.testing.assert_array_equal(model.predict(X), model.classes_[proba.argmax(axis=1)])
+
+
+def grouped_sample(batch, copies=None, groups=None):
+    """Return rows in the given groups, or each by itself. Equal rows are the same text."""
+    rows = np.arange(batch.codes.size)
+    same_text = np.unique(batch.X.toarray(), axis=0, return_inverse=True)[1].ravel()
+    copies = rows if copies is None else copies
+    fields = number_kinds(batch), same_text, copies, copies if groups is None else groups, rows
+    table = CountTable(np.arange(batch.X.shape[1]), batch, None)
+    return GroupedSample(table, Grouping.with_folds(batch, *fields))
+
+
+def made_up_words(n, seed):
+    syllables = [first + second for first in "bdfgklmnprstvz" for second in "aeiou"]
+    return np.array(
+        ["".join(word) for word in np.random.default_rng(seed).choice(syllables, (n, 3))]
+    )
+
+
+def prose(n, seed, length=20, n_classes=2, contrast=0.7):
+    """Draw texts with a long tail of rare words, whose rates differ by class."""
+    words, rng = made_up_words(4000, 0), np.random.default_rng(seed)
+    laws = np.exp(np.random.default_rng(1).normal(0, contrast, (n_classes, words.size)))
+    laws = (laws / np.arange(10, 10 + words.size)).cumsum(axis=1)
+    y = rng.permutation(np.arange(n) % n_classes)
+    return [" ".join(words[laws[k].searchsorted(rng.random(length) * laws[k, -1])]) for k in y], y
+
+
+def ledger(n, seed):
+    """Draw payments to 120 payees, each always of one of eight categories."""
+    payees, categories = made_up_words(120, 8), np.random.default_rng(9).integers(8, size=120)
+    shares = 1 / np.arange(1, 121)
+    rows = np.random.default_rng(seed).choice(120, n, p=shares / shares.sum())
+    return [f"card payment {payee}" for payee in payees[rows]], categories[rows]

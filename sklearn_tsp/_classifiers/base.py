@@ -13,12 +13,13 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._statistics.sums import Batch
+from sklearn_tsp._statistics.sums import Batch, by_key
 from sklearn_tsp._utils.arrays import Array, Matrix
 from sklearn_tsp._utils.parameters import check_flag, check_hyperparameters, check_n_jobs
+from sklearn_tsp._utils.sparse import indicator
 from sklearn_tsp._utils.versioned import VersionedEstimator
 from sklearn_tsp._validation.counts import check_counts, check_not_dense_fractions, check_row_values
-from sklearn_tsp._validation.labels import check_one_label_each, encode_labels
+from sklearn_tsp._validation.labels import check_one_label_each, encode_groups, encode_labels
 
 ColumnNamer = Callable[[int], str]
 _BLOCK_SCORES = 2**23
@@ -91,9 +92,12 @@ class BaseClassifier(ClassifierMixin, VersionedEstimator, ABC):
         self : object
             The fitted classifier.
         """
+        return self._fit(X, y, sample_weight, None)
+
+    def _fit(self: Self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Self:
         with self._fitting():
             self._check_parameters()
-            batch = self._check_batch(X, y, sample_weight, reset=True)
+            batch = self._check_batch(X, y, sample_weight, groups, reset=True)
             self._fit_counted(self._counter()(batch, self.n_jobs))
         return self
 
@@ -108,9 +112,12 @@ class BaseClassifier(ClassifierMixin, VersionedEstimator, ABC):
         """Return what the `_scorer` takes: by default, a matrix of counts."""
         return check_counts(self, X, reset=reset, check=check_not_dense_fractions)
 
-    def _check_batch(self, X: Matrix, y: Any, sample_weight: Any, *, reset: bool) -> Any:
+    def _check_batch(
+        self, X: Matrix, y: Any, sample_weight: Any, groups: Any, *, reset: bool
+    ) -> Any:
         """Return what the `_counter` takes."""
-        return batch_of_classes(self._check_documents(X, reset=reset), y, sample_weight)
+        documents = self._check_documents(X, reset=reset)
+        return with_groups(batch_of_classes(documents, y, sample_weight), groups)
 
     @abstractmethod
     def _counter(self) -> Callable[[Any, int | None], Any]:
@@ -162,6 +169,14 @@ def batch_of_classes(documents: Any, y: Any, sample_weight: Any) -> Batch:
     classes, codes = encode_labels(y, documents.shape[0])
     weight = check_row_values("sample_weight", sample_weight, documents.shape[0])
     return Batch(documents, classes, codes, weight)
+
+
+def with_groups(batch: Batch, groups: Any) -> Batch:
+    """Check the user's groups, if there are any, and add them to a batch."""
+    if groups is None:
+        return batch
+    names, codes = encode_groups(groups, batch.codes.size)
+    return batch._replace(groups=by_key(indicator(codes, names.size), names))
 
 
 def split_pipeline(estimator: Any, *, fitting: bool = False) -> tuple[list[Any], BaseClassifier]:

@@ -1,16 +1,19 @@
 """What the classifiers that learn by leave-one-out share."""
 
 from abc import abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sklearn_tsp._classifiers.base import BaseClassifier
 from sklearn_tsp._model.sampling import as_generator
-from sklearn_tsp._statistics.subsample import DistinctRows, Sampling, Subsample, document_hashes
+from sklearn_tsp._statistics.subsample import DistinctRows, Sampling, Subsample, row_hashes
 from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array, Matrix, with_columns
 from sklearn_tsp._utils.parameters import check_integer
+
+Self = TypeVar("Self", bound="BaseLearnedClassifier")
 
 
 class CountedRows(NamedTuple):
@@ -27,6 +30,39 @@ class BaseLearnedClassifier(BaseClassifier):
 
     max_samples: int | None
     random_state: Any
+    # With metadata routing, `groups` is for the splitter alone until the user requests it.
+    __metadata_request__fit: ClassVar = {"groups": False}
+
+    def fit(
+        self: Self,
+        X: Matrix,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the classifier.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            Word counts. A positive entry under 1 counts as 1.
+        y : array-like of shape (n_samples,)
+            Class labels.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A weight of 0 removes the document, and 2 repeats it. To balance the classes, pass
+            ``fit_prior=False`` instead.
+        groups : array-like of shape (n_samples,), default=None
+            A value for each row, shared by rows that came together and would not be met again in
+            new data: the parts of one document, or the messages of one author. The classifier
+            learns, and estimates its accuracy, by leaving such rows out together.
+
+        Returns
+        -------
+        self : object
+            The fitted classifier.
+        """
+        return self._fit(X, y, sample_weight, groups)
 
     def decision_function(self, X: Matrix) -> Array:
         """Return the class scores, whose softmax is `predict_proba`.
@@ -48,14 +84,14 @@ class BaseLearnedClassifier(BaseClassifier):
             scores[:, ~possible] = scores[:, possible].min(axis=1, keepdims=True) - 800
         return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
 
-    def _fit_and_leave_out(self, X: Any, y: Any, sample_weight: Any) -> Array:
+    def _fit_and_leave_out(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Array:
         """Fit, and return each row's left-out probabilities."""
         with self._fitting():
             self._check_parameters()
-            checked = self._check_batch(X, y, sample_weight, reset=True)
+            checked = self._check_batch(X, y, sample_weight, groups, reset=True)
             kept = self._count_keeping_rows(checked)
             left_out = self._fit_counted(kept.counted)
-        rows, place = DistinctRows.of(kept.counts, document_hashes(kept.counts))
+        rows, place = DistinctRows.of(kept.counts, row_hashes(kept.counts.X))
         scores = left_out.of_every_row(rows, kept.sample.would_hold(rows.hashes))
         scores = with_columns(scores, self.class_count_ > 0) + self._prior_scores()
         proba = self._probabilities(scores)[place]

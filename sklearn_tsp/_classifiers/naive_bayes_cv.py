@@ -11,9 +11,14 @@ from scipy.sparse import csr_array
 from sklearn_tsp._classifiers.count_scorer import CountScorer
 from sklearn_tsp._classifiers.learned import BaseLearnedClassifier, CountedRows
 from sklearn_tsp._classifiers.single_label import SingleLabelMixin
-from sklearn_tsp._learning.blends import check_blends
+from sklearn_tsp._learning.count_checks import (
+    check_blends,
+    check_repeats_are_learned,
+    check_windows,
+)
+from sklearn_tsp._learning.documents import Copies
 from sklearn_tsp._learning.estimates import LeftOutScores
-from sklearn_tsp._learning.fitting import find_copies, fit_table
+from sklearn_tsp._learning.fitting import fit_table
 from sklearn_tsp._learning.linear_model import LinearModel, LinearPredictor
 from sklearn_tsp._learning.rates import damp
 from sklearn_tsp._learning.table import Counted, KnownWordsNorm, sum_rates
@@ -38,7 +43,7 @@ class TraitNaiveBayesCV(SingleLabelMixin, BaseLearnedClassifier):
     to trust each word. There is nothing to tune, and the fitted model keeps no document.
 
     A copy is not more evidence: a document is left out together with its copies and near copies,
-    and the weights' class totals set the prior alone. So weights and oversampling are safe.
+    whatever their labels, and the weights' class totals set the prior alone.
 
     Parameters
     ----------
@@ -136,11 +141,13 @@ class TraitNaiveBayesCV(SingleLabelMixin, BaseLearnedClassifier):
         prior = StablePrior(discount) if self.process == "stable" else GammaPrior()
         has_data, table = self.class_count_ > 0, counted.table()
         target = SingleLabel(prior, self.n_jobs)
-        copies = find_copies(table, target, counted.sample.sampling_rate)
+        copies = Copies.find(table, counted.sample)
         check_blends(copies.grouped, self.class_count_[has_data])
+        check_windows(copies.grouped)
         fitted = fit_table(table, copies, target)
         self._fit_estimates(fitted, copies)
         model, rates, used = fitted.linear_model(), fitted.rates, fitted.rates.presences
+        check_repeats_are_learned(copies.grouped, model)
         used = renumber_columns(used, table.columns[used.indices], self.n_features_in_)
         self._state = model._asdict() | {
             "lift": sparse_to_arrays(model.lift),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.groups import GroupedSample
+from sklearn_tsp._learning.documents import GroupedSample
 from sklearn_tsp._learning.loss import Link, LogLoss, Softmax
 from sklearn_tsp._statistics.subsample import DistinctRows
 from sklearn_tsp._statistics.sums import Batch
@@ -58,7 +58,7 @@ def accuracy_and_log_loss(
         return np.nan, np.nan
     codes, log_prior = grouped.source.codes[held_out.rows], np.log(class_count)
     class_weight = np.exp(log_prior[codes] - log_prior[codes].max())
-    weight = class_weight * (held_out.weight / grouped.n_groups[codes])
+    weight = class_weight * (held_out.weight / grouped.n_documents[codes])
     loss = LogLoss(held_out.link, weight / weight.sum(), held_out.scores + log_prior[:, None])
     is_right = loss.logits.argmax(axis=0) == codes
     return float(np.average(is_right, weights=weight)), loss.value

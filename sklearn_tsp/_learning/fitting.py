@@ -4,18 +4,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.estimates import HeldOut
-from sklearn_tsp._learning.groups import (
+from sklearn_tsp._learning.documents import (
     Copies,
     Documents,
     GroupedSample,
     mean_group_weight,
     piece_statistics,
 )
+from sklearn_tsp._learning.estimates import HeldOut
 from sklearn_tsp._learning.leave_one_out import MAX_SCORES
 from sklearn_tsp._learning.linear_model import LinearPredictor
-from sklearn_tsp._learning.rates import Rates, damp, length_weight
-from sklearn_tsp._learning.stages import Stages, apply_stages
+from sklearn_tsp._learning.rates import Rates, RateSums, damp, length_weight
+from sklearn_tsp._learning.stages import Stages
 from sklearn_tsp._learning.table import CountTable, Norm
 from sklearn_tsp._learning.targets import SingleLabel, Target
 from sklearn_tsp._model.priors import StablePrior
@@ -33,6 +33,7 @@ class Fitted(NamedTuple):
     target: Target
     rates: Rates
     sample_rates: Rates  # Those from which the sample's groups can be subtracted.
+    fold_sums: list[RateSums]  # What each fold adds to those.
     stages: Stages
     held_out: HeldOut | None  # None if no group can be left out.
     n_pieces: Array | float = 1.0  # The mean number in a document of each class.
@@ -49,11 +50,16 @@ class Fitted(NamedTuple):
         `unsampled` has the columns in which the documents were counted, and `norm` is its own.
         """
         grouped = copies.group(table)
-        scores = self._score_left_out(grouped.documents.take(sampled), self.sample_rates)
+        documents = grouped.documents.take(sampled)
+        scores = self._score_left_out(documents, self.fold_sums)
         if table.unsampled is None:
             return scores
-        documents = _unsampled_documents(table, grouped, unsampled, norm)
-        return np.hstack([scores, self._score_left_out(documents, self.rates)])
+        documents, fold_sums = _unsampled_documents(table, grouped, unsampled, norm), self.fold_sums
+        if copies.many_unsampled:
+            # The sample's rates lack them, so only their groups' sampled rows need be taken out.
+            documents = documents._replace(fold=grouped.grouping.folds.of_other_rows(unsampled))
+            fold_sums = [*fold_sums, self.target.sum_rows(grouped, sampled[:0])]
+        return np.hstack([scores, self._score_left_out(documents, fold_sums)])
 
     def with_rates(self, rates: Rates) -> "Fitted":
         """Return the same stages on other rates, whose classes' sizes then make the prior."""
@@ -62,19 +68,15 @@ class Fitted(NamedTuple):
             held_out = held_out._replace(log_prior=np.log(rates.class_count)[:, None])
         return self._replace(rates=rates, held_out=held_out)
 
-    def _score_left_out(self, documents: Documents, rates: Rates) -> Array:
+    def _score_left_out(self, documents: Documents, fold_sums: list[RateSums]) -> Array:
         """Return outputs × documents. They taught the stages nothing, so have no self-influence."""
         n_outputs, n_rows = self.stages.bias.size, documents.draw_order.size
         scores = np.empty((n_outputs, n_rows))
         for part in blocks(np.full(n_rows, n_outputs), MAX_SCORES):
             block = documents.take(np.arange(part.start, part.stop))
-            scores[:, part] = apply_stages(self.stages, self.target.leave_out(rates, block))
+            left_out = self.target.leave_out(self.sample_rates, block, fold_sums)
+            scores[:, part] = self.target.score(self.stages, left_out)
         return scores
-
-
-def find_copies(table: CountTable, target: Target, sampling_rate: float) -> Copies:
-    """Group the documents of a table of single words, whose sample holds this fraction of all."""
-    return Copies.find(table, target.find_groups(table.sample), sampling_rate)
 
 
 def fit_table(table: CountTable, copies: Copies, target: Target) -> Fitted:
@@ -82,19 +84,19 @@ def fit_table(table: CountTable, copies: Copies, target: Target) -> Fitted:
     grouped = copies.group(table)
     if table.unsampled is not None:
         return _fit_with_unsampled(table, grouped, copies, target)
-    fitted = _fit_sample(grouped, target)
+    fitted = _fit_sample(table, grouped, target)
     if isinstance(target, SingleLabel) and _has_tiny_classes(grouped):
         fitted = fitted._replace(held_out=_cross_validate(grouped, target, fitted.rates))
     if isinstance(target, SingleLabel) and copies.has_merged_classes:
         # The stages stay those of the uncut documents, since only those can be left out.
         rates = Rates(piece_statistics(grouped, copies.n_pieces), target.prior)
-        fitted = fitted.with_rates(rates)._replace(n_pieces=rates.class_count / grouped.n_groups)
+        fitted = fitted.with_rates(rates)._replace(n_pieces=rates.class_count / grouped.n_documents)
     return fitted
 
 
-def _fit_sample(grouped: GroupedSample, target: Target) -> Fitted:
+def _fit_sample(table: CountTable, grouped: GroupedSample, target: Target) -> Fitted:
     """Fit the sample alone."""
-    return _learn(target.rates(grouped), grouped, target)
+    return _learn(target.rates(grouped, table), grouped, target)
 
 
 def _fit_with_unsampled(
@@ -103,9 +105,9 @@ def _fit_with_unsampled(
     """Take the rates from every document, and learn the stages from the sample."""
     rates = target.rates_with_unsampled(grouped, table)
     if copies.many_unsampled:
-        # Leave-one-out cannot subtract a document's copies outside the sample, so the stages are
-        # learned on rates that lack them.
-        return _fit_sample(grouped, target).with_rates(rates)
+        # Leave-one-out cannot subtract the part of a group that is outside the sample, so the
+        # stages are learned on rates that lack it.
+        return _fit_sample(table, grouped, target).with_rates(rates)
     return _learn(rates, grouped, target)
 
 
@@ -113,9 +115,13 @@ def _learn(rates: Rates, grouped: GroupedSample, target: Target) -> Fitted:
     """Learn the stages, by leaving the sample's groups out of rates that hold them."""
     n_outputs = rates.class_count.size
     if not grouped.source.codes.size or not target.can_learn(rates):
-        return Fitted(target, rates, rates, target.default_stages(n_outputs), None)
-    rows = _rows_to_learn_from(grouped.groups.draw_order, target.memory_per_document(n_outputs))
-    return Fitted(target, rates, rates, *target.learn(rates, grouped, rows))
+        return Fitted(target, rates, rates, [], target.default_stages(n_outputs), None)
+    rows = _rows_to_learn_from(grouped.grouping.draw_order, target.memory_per_document(n_outputs))
+    fold_sums = target.sum_folds(grouped)
+    left_out = target.leave_out(rates, grouped.documents.take(rows), fold_sums)
+    check_fold = grouped.grouping.check_folds()
+    left_out.check_fold = None if check_fold is None else check_fold[rows]
+    return Fitted(target, rates, rates, fold_sums, *target.learn(left_out, rates, grouped, rows))
 
 
 def _cross_validate(grouped: GroupedSample, target: SingleLabel, rates: Rates) -> HeldOut:
@@ -126,22 +132,17 @@ def _cross_validate(grouped: GroupedSample, target: SingleLabel, rates: Rates) -
     """
     if isinstance(target.prior, StablePrior):
         target = SingleLabel(StablePrior(rates.discount))
-    fold = _assign_folds(grouped)
-    scores = np.zeros((grouped.n_groups.size, fold.size))
-    for index in range(fold.max() + 1):
-        scores[:, fold == index] = _score_fold(grouped, fold == index, target)
-    rows = np.flatnonzero(fold >= 0)
-    return HeldOut.of_classes(grouped, rows, scores[:, rows], grouped.n_groups)
-
-
-def _assign_folds(grouped: GroupedSample) -> Array:
-    """Deal each class's groups among the folds. A class's only group is in none, or -1."""
-    first_rows = np.unique(grouped.groups.ids, return_index=True)[1]
-    codes, draw_order = grouped.source.codes[first_rows], grouped.groups.draw_order[first_rows]
-    place = np.argsort(np.lexsort((draw_order, codes)))
-    n_folds = min(int(grouped.n_groups.max()), _MAX_FOLDS)
-    fold_of_group = np.where(grouped.n_groups[codes] > 1, place % n_folds, -1)
-    return fold_of_group[grouped.groups.ids]
+    sample, grouping = grouped.source, grouped.grouping
+    has_others = grouped.n_documents[sample.codes] > 1  # A class's only document is never tested.
+    is_dealt = np.bincount(grouping.groups, has_others)[grouping.groups] > 0
+    folds = grouping.deal(sample, is_dealt, _MAX_FOLDS)
+    scores = np.zeros((sample.classes.size, sample.codes.size))
+    for index, removed in enumerate(folds.removed):
+        is_tested, training = folds.of_row == index, np.delete(np.arange(is_dealt.size), removed)
+        if training.size:
+            scores[:, is_tested] = _score_by_refit(grouped, training, is_tested, target)
+    rows = np.flatnonzero(is_dealt)
+    return HeldOut.of_classes(grouped, rows, scores[:, rows], grouped.n_documents)
 
 
 def _rows_to_learn_from(draw_order: Array, memory_per_document: int) -> Array:
@@ -153,23 +154,28 @@ def _rows_to_learn_from(draw_order: Array, memory_per_document: int) -> Array:
 
 
 def _has_tiny_classes(grouped: GroupedSample) -> bool:
-    n_groups = grouped.n_groups
+    n_groups = grouped.n_documents
     typical_size = np.average(n_groups, weights=n_groups)
     has_room = grouped.source.codes.size * n_groups.size <= MAX_SCORES
     return bool(n_groups.max() >= 2 and typical_size <= _MAX_TINY_CLASS and has_room)
 
 
-def _score_fold(grouped: GroupedSample, is_tested: Array, target: Target) -> Array:
-    """Return classes × tested documents: their scores from a fit on the others."""
-    sample, training_rows = grouped.source, np.flatnonzero(~is_tested)
-    table = CountTable.compact(sample.take_rows(training_rows), None, sample.classes)
+def _score_by_refit(grouped: GroupedSample, rows: Array, is_tested: Array, target: Target) -> Array:
+    """Return classes × tested documents: their scores from a fit on some other rows."""
+    sample, training = grouped.source, grouped.source.take_rows(rows)
+    has_data = np.bincount(training.codes, minlength=sample.classes.size) > 0
+    table = CountTable.compact(training, None, sample.classes[has_data])
     norm = grouped.documents.norm.take_columns(table.columns)
-    table = table._replace(norm=norm.take_rows(training_rows))
-    training = GroupedSample(table, grouped.groups.take(training_rows))
-    predictor = LinearPredictor(_fit_sample(training, target).linear_model())
+    table = table._replace(norm=norm.take_rows(rows))
+    regrouped = GroupedSample(table, grouped.grouping.take(rows, table.sample))
+    predictor = LinearPredictor(_fit_sample(table, regrouped, target).linear_model())
     X = damp(table.reindex(sample.take_rows(is_tested)).X)
     unit_rows = with_data(X, norm.take_rows(is_tested).scale(X.data, X.indices, X.indptr))
-    return (predictor.product(unit_rows) + predictor.bias).T
+    scores = (predictor.product(unit_rows) + predictor.bias).T
+    # A class that left with the fold gets the lowest score of the others.
+    result = np.tile(scores.min(axis=0), (has_data.size, 1))
+    result[has_data] = scores
+    return result
 
 
 def _unsampled_documents(
@@ -186,4 +192,5 @@ def _unsampled_documents(
     weight_in_rates = batch.weight * length_weight(length)
     group_totals = X.data * np.repeat(weight_in_rates, np.diff(X.indptr))
     order, ones = np.arange(length.size), np.ones(length.size)
-    return Documents(batch._replace(X=X), order, ones, weight_in_rates * length, group_totals, norm)
+    group_length, no_fold = weight_in_rates * length, np.full(length.size, -1)
+    return Documents(batch._replace(X=X), order, ones, group_length, group_totals, norm, no_fold)

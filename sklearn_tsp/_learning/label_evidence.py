@@ -8,17 +8,18 @@ leaves its own labels themselves, and those are worked out entry by entry.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.groups import Documents
+from sklearn_tsp._learning.documents import Documents
 from sklearn_tsp._learning.leave_one_out import LeftOut, StageSettings, WordFeatures
 from sklearn_tsp._learning.loss import Sigmoid
 from sklearn_tsp._learning.rates import (
     Rates,
     RateStatistics,
+    RateSums,
     inverse_frequency,
     remainder,
     word_weights,
@@ -55,6 +56,20 @@ class LabelRates(Rates):
         self.corpus = Rates(whole, StablePrior(self.discount))
         self.rest_count = remainder(self.n_documents, self.class_count)
         self.has_rest = 1.0 * (self.rest_count > 0)
+        is_exclusive = self.rest_totals() == 0
+        n_exclusive = np.bincount(entry_rows(self.totals), is_exclusive, self.class_count.size)
+        n_words = self.corpus.n_traits
+        self.fraction_in_rest = (n_words - n_exclusive + 1) / (n_words + 1)  # Of the words.
+
+    def without(self, part: RateSums, words: Array) -> "LabelRates":
+        rest = cast(LabelRates, super().without(part, words))
+        rest.corpus = self.corpus.without(RateSums(part.whole, part.whole), words)
+        rest.rest_count = remainder(rest.n_documents, rest.class_count)
+        return rest
+
+    def rest_totals(self) -> Array:
+        """Return, for each entry of `totals`, the word's total in the label's rest."""
+        return remainder(self.corpus.totals.toarray()[0][self.totals.indices], self.totals.data)
 
 
 class Evidence:
@@ -79,12 +94,10 @@ class Evidence:
         )
 
         corpus_totals = corpus.totals.toarray()[0]
-        rest_totals = remainder(corpus_totals[words], rates.totals.data)
+        rest_totals = rates.rest_totals()
         rest_frequency = remainder(rates.frequency[words], rates.presences.data)
-        n_exclusive = np.bincount(labels, rest_totals == 0, rates.class_count.size)
         expected_new_words = corpus.new_rate * corpus.exposure
-        fraction_in_rest = (corpus.n_traits - n_exclusive + 1) / (corpus.n_traits + 1)
-        self._rest_new_rate = expected_new_words * fraction_in_rest / self._rest_exposure
+        self._rest_new_rate = expected_new_words * rates.fraction_in_rest / self._rest_exposure
         self._rest_totals = rest_totals
         self._labels, self._words = labels, words
 
@@ -111,6 +124,12 @@ class Evidence:
         return WeightedEvidence(
             with_data(self.rates.totals, lift), if_unseen, if_unseen * self.word_terms
         )
+
+    def scores(self, X: csr_array, basis_weights: Array) -> Array:
+        """Return labels × documents: the weighted evidence of documents at unit norm."""
+        lift, *by_word = self.weighted(basis_weights)
+        by_label = self.label_terms, self.rates.has_rest
+        return sum_evidence(X, dense_if_small(lift.T), by_word, by_label).T
 
     def of_words(self, words: Array) -> Array:
         """Return some words × all labels of the evidence."""
@@ -140,6 +159,7 @@ class LeftOutLabels(LeftOut):
     # Each label is a problem of its own, with much to gain from terms of its own.
     settings = StageSettings(
         basis_weights=(0.4, 0.0, 2.5, 0.0),  # The first lets a word count against a label.
+        rare_word=(1, 1, 0.5, 0.5),
         mixing_steps=20,
         correction_steps=10,
         max_terms=2**21,
@@ -178,9 +198,7 @@ class LeftOutLabels(LeftOut):
         idf, exclusive = evidence.idf[own_X.indices], self._own_exclusiveness[entries]
         result = np.empty((len(basis_weights), len(self.log_prior), rows.size))
         for scores, coefficients in zip(result, basis_weights, strict=True):
-            lift, *by_word = evidence.weighted(coefficients)
-            by_label = evidence.label_terms, evidence.rates.has_rest
-            scores[:] = sum_evidence(X, dense_if_small(lift.T), by_word, by_label).T
+            scores[:] = evidence.scores(X, coefficients)
             weighted = word_weights(coefficients, idf, exclusive) * own_terms
             scores.ravel()[own_cells] = segment_sums(weighted, own_X.indptr)
         return result

@@ -1,5 +1,6 @@
 """Training documents' class scores as if each one's group had been left out, with no refit.
 
+This serves the groups that lie within one class; `folds.py` serves the others.
 Leaving a group out lowers its words' frequencies by 1, and changes the totals and the exposure of
 its own class alone. So one table, built with every frequency lowered, serves all other classes,
 and the own class needs a correction for each entry. The discount, the new-word rates and the
@@ -13,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import log_softmax
 
-from sklearn_tsp._learning.groups import Documents
+from sklearn_tsp._learning.documents import Documents
 from sklearn_tsp._learning.loss import Link, Sigmoid, Softmax
 from sklearn_tsp._learning.rates import (
     MIN_CLASS_SIZE,
@@ -24,9 +25,15 @@ from sklearn_tsp._learning.rates import (
     log_lift,
     word_weights,
 )
-from sklearn_tsp._utils.arrays import Array, blocks, segment_sums
+from sklearn_tsp._utils.arrays import Array, blocks, distinct, segment_sums
 from sklearn_tsp._utils.parallel import map_in_threads
-from sklearn_tsp._utils.sparse import as_dense, dense_if_small, entries_of_rows, with_data
+from sklearn_tsp._utils.sparse import (
+    as_dense,
+    dense_if_small,
+    entries_of_rows,
+    indicator,
+    with_data,
+)
 
 MAX_SCORES = 2**22  # Documents × outputs; learning holds about a dozen such tables.
 _ROUNDING = 1e-9
@@ -40,6 +47,24 @@ class WordFeatures(NamedTuple):
     log_rates: Array  # words × outputs: each word's evidence, in a document of another class.
     own_cells: Array  # The places, in the flattened logits, of the documents' own classes.
     own_change: csr_array  # own cells × words: `X` times what leaving out adds to the log rate.
+    # A word has other evidence in each fold, so it gets a further column there. These say whose.
+    repeated_words: Array = np.zeros(0, dtype=np.intp)
+
+    def by_column(self, by_word: Array) -> Array:
+        """Give each column its word's row of a table."""
+        if not self.repeated_words.size:
+            return by_word
+        return np.concatenate([by_word, by_word[self.repeated_words]])
+
+    def by_word(self, by_column: Array) -> Array:
+        """Add up a table's rows over each word's columns, in place."""
+        n_words = len(by_column) - self.repeated_words.size
+        if not self.repeated_words.size:
+            return by_column
+        words, position = distinct(self.repeated_words)
+        owners = indicator(position, words.size).T.astype(by_column.dtype)
+        by_column[words] += owners @ by_column[n_words:]
+        return by_column[:n_words]
 
 
 class StageSettings(NamedTuple):
@@ -47,6 +72,7 @@ class StageSettings(NamedTuple):
 
     # The coefficients of `word_weights` before any learning, toward which the ridge draws them.
     basis_weights: tuple[float, ...] = (0.0, 0.0, 2.5, 0.0)
+    rare_word: tuple[float, ...] = (1, 1, 1, 1)  # Their four terms, for a word seen only once.
     mixing_steps: int = (
         10  # Each costs a pass over the scores, and fewer leave the matrix unfinished.
     )
@@ -67,8 +93,9 @@ class LeftOut(ABC):
     settings = StageSettings()
     link: Link  # Holds the documents' labels.
     weight: Array  # Of each document in the loss; 0 if it can teach nothing.
-    draw_order: Array  # See `Groups`.
+    draw_order: Array  # See `Grouping`.
     group_size: Array
+    check_fold: Array | None = None  # Set if held-out scores need a cross-validation of the stages.
     log_prior: Array  # outputs × 1
     class_size: float  # The number of groups in a typical document's class.
     n_documents: float  # The number of groups in the rates.
@@ -84,6 +111,10 @@ class LeftOut(ABC):
     @abstractmethod
     def word_features(self, rows: Array, words: Array, dtype: type) -> WordFeatures:
         """Return some documents in some words."""
+
+    def as_outputs(self, by_class: Array) -> Array:
+        """Turn a table with a row for each class or label into one with a row for each output."""
+        return by_class
 
 
 class LeaveOneOut(LeftOut):
@@ -123,15 +154,13 @@ class LeaveOneOut(LeftOut):
         if rows is not None:
             entries = entries_of_rows(X, rows)
             X, codes, change, exclusive = X[rows], codes[rows], change[entries], exclusive[entries]
-        log_new_rate = np.log(self._rates.new_rate)[:, None]
         own_cells = codes, np.arange(codes.size)
         idf = self._idf.take(X.indices)
-        result = np.empty((len(basis_weights), log_new_rate.size, codes.size))
+        result = np.empty((len(basis_weights), self._rates.new_rate.size, codes.size))
         for scores, coefficients in zip(result, basis_weights, strict=True):
             weighted = word_weights(coefficients, idf, exclusive)
             weighted *= X.data
-            np.multiply(log_new_rate, segment_sums(weighted, X.indptr), out=scores)
-            scores += as_dense(with_data(X, weighted) @ self.lift).T
+            scores[:] = self._rates.sum_log_rates(with_data(X, weighted), self.lift)
             weighted *= change
             scores[own_cells] += segment_sums(weighted, X.indptr)
             scores -= scores.mean(axis=0)
@@ -212,3 +241,6 @@ class LeftOutLogOdds(LeaveOneOut):
         X, own_change = self._restricted(rows, words, dtype)
         log_ratio = self._log_ratio[words, None].astype(dtype)
         return WordFeatures(X, log_ratio, np.arange(rows.size), own_change)
+
+    def as_outputs(self, by_class: Array) -> Array:
+        return np.diff(by_class, axis=0)

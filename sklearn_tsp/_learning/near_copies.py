@@ -1,10 +1,12 @@
-"""Find the near copies among documents, in time and memory that grow linearly.
+"""Find the documents that repeat or overlap one another, in time and memory that grow linearly.
 
-Two documents of one class are near copies if their TF-IDF vectors have a high cosine, and they
-share a word that most of the class lacks. Each document draws a few of its words, rare ones first,
-by a rule under which similar documents draw the same (MinHash). Sorting by the draws puts those
-side by side, and only neighbours are compared, so a thousand texts from one template cost a few
-thousand comparisons.
+Two documents are near copies if their TF-IDF vectors have a high cosine, and they share a word that
+most of their class lacks. They overlap if the cosine is fair and they share several rare words, or
+if one ends as the other starts.
+
+Each document draws a few of its words, rare ones first, by a rule under which similar documents
+draw the same (MinHash). Sorting by the draws puts those side by side, and only neighbours are
+compared, so a thousand texts from one template cost a few thousand comparisons.
 """
 
 from typing import NamedTuple
@@ -13,54 +15,101 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from sklearn_tsp._statistics.sums import row_sums
+from sklearn_tsp._text.anchors import PHRASE_LENGTH
 from sklearn_tsp._utils.arrays import Array, blocks
 from sklearn_tsp._utils.hashing import GOLDEN, scramble, top_bits
-from sklearn_tsp._utils.sparse import take_rows, with_data
+from sklearn_tsp._utils.sparse import entry_rows, take_rows, with_data
 
 _MIN_COSINE = 0.8  # At 0.55, documents that only share a topic are grouped, and accuracy falls.
 _ALWAYS_RARE = 12
+# Overlapping documents keep their weights, so the bar is lower. With fewer rare words, short texts
+# that new ones would resemble just as closely are left out together.
+_MIN_COSINE_OF_OVERLAP, _MIN_RARE_WORDS_OF_OVERLAP = 0.5, 3
+_MIN_TOKENS_OF_WINDOWS = 10  # Fewer are often a set phrase.
+_MIN_SHIFT_OF_WINDOWS = 5  # Tokens. Texts that line up more closely are those of one template.
+_MIN_SHARED_FRACTION = 0.8  # Of the tokens by which two windows overlap; a cut may split a word.
 _N_DRAWS = 8
 _DRAWS_IN_KEY = 3
 _BITS_OF_A_DRAW = 12  # In a key.
-_MIN_AGREEING_DRAWS = 4
+_BITS_OF_A_CLASS = 8
+_MIN_AGREEING_DRAWS = 3  # One more for near copies. Fewer find more, and cost more comparisons.
 
 
-class Groups(NamedTuple):
-    """The group of each row. Neither field depends on the columns' order."""
+class Links(NamedTuple):
+    """Pairs of rows, each as a table of 2 × pairs. Nothing here depends on the columns' order."""
 
-    ids: Array
-    draw_order: Array  # A hash of the row. Where only some rows fit, the lowest are taken.
-
-    def take(self, rows: Array) -> "Groups":
-        """Return the groups of some rows."""
-        return Groups(self.ids[rows], self.draw_order[rows])
+    near_copies: Array
+    overlaps: Array
+    draw_order: Array  # A hash of each row. Where only some rows fit, the lowest are taken.
 
 
-def group_near_copies(X: csr_array, codes: Array, class_size: Array | None = None) -> Groups:
-    """Return the groups of near copies within each class.
+def find_links(X: csr_array, codes: Array, class_size: Array) -> Links:
+    """Return the near copies and the overlaps, whatever their classes.
 
     `X` holds damped counts, and should have no unused columns. `class_size` is that of each row's
-    class, by default the number of rows with its code.
+    class.
     """
     n_rows = X.shape[0]
     if n_rows < 2 or not X.nnz:
-        return Groups(np.arange(n_rows), np.arange(n_rows))
+        no_pairs = np.zeros((2, 0), dtype=np.intp)
+        return Links(no_pairs, no_pairs, np.arange(n_rows))
     present = with_data(X, np.ones(X.nnz))
     frequency = present.T @ np.ones(n_rows)
     idf = np.log((n_rows + 1) / np.maximum(frequency, 1))
     identity, word_hashes = _content_hashes(present, frequency, codes)
     draws = _draw_words(X, word_hashes, idf * (frequency > 1))
-    first, second = _neighbours(draws, codes, identity)
-    cosines, rarest = _compare(X, idf, frequency, first, second)
+    pairs, n_agreeing = _neighbours(draws, codes, identity)
+    cosines, rarest = np.zeros((2, n_agreeing.size))
+    are_close = n_agreeing > _MIN_AGREEING_DRAWS
+    cosines[are_close], rarest[are_close] = compare_pairs(X, frequency, pairs[:, are_close])
     # Rows of a few common columns are all alike, and would chain into one group for each class.
-    class_size = np.bincount(codes)[codes] if class_size is None else class_size
     rare = np.minimum(np.maximum(class_size / 2, _ALWAYS_RARE), n_rows / 2)
-    near = (cosines > _MIN_COSINE) & (rarest <= rare[first])
-    if not near.any():
-        return Groups(np.arange(n_rows), identity)
-    pairs = first[near].astype(np.int32), second[near].astype(np.int32)
-    links = csr_array((np.ones(near.sum()), pairs), shape=(n_rows, n_rows))
-    return Groups(connected_components(links, directed=False)[1], identity)
+    are_near = (cosines > _MIN_COSINE) & (rarest <= rare[pairs].min(axis=0))
+
+    # A word is still rare if one text and its many near copies have it.
+    copies = connect(n_rows, pairs[:, are_near])
+    n_texts = (present.T @ (1 / np.bincount(copies)[copies])).round(6)
+    rare_words = np.flatnonzero((frequency > 1) & (n_texts <= min(_ALWAYS_RARE, n_rows / 10)))
+    may_overlap = np.flatnonzero(
+        np.where(are_close, cosines > _MIN_COSINE_OF_OVERLAP, True) & ~are_near
+    )
+    n_rare = _n_shared(present[:, rare_words], pairs[:, may_overlap])
+    candidates = pairs[:, may_overlap[n_rare >= _MIN_RARE_WORDS_OF_OVERLAP]]
+    overlap = compare_pairs(X, frequency, candidates)[0] > _MIN_COSINE_OF_OVERLAP
+    return Links(pairs[:, are_near], candidates[:, overlap], identity)
+
+
+def find_windows(counts: csr_array, anchors: csr_array) -> Array:
+    """Return the pairs of texts of which one ends as the other starts, or holds it whole."""
+    order = np.lexsort((anchors.data.real, anchors.indices))
+    is_shared = np.diff(anchors.indices[order]) == 0
+    entries = np.array([order[:-1][is_shared], order[1:][is_shared]])
+    pairs, places = entry_rows(anchors)[entries], anchors.data[entries]
+    # Laid side by side at the anchor, the two texts would overlap by this many tokens.
+    length = places.real.min(axis=0) + PHRASE_LENGTH + places.imag.min(axis=0)
+    shift = np.maximum(np.ptp(places.real, axis=0), np.ptp(places.imag, axis=0))
+    is_long = (length >= _MIN_TOKENS_OF_WINDOWS) & (shift >= _MIN_SHIFT_OF_WINDOWS)
+    candidates = np.flatnonzero(is_long & (pairs[0] != pairs[1]))
+    numbers = pairs[0, candidates] * counts.shape[0] + pairs[1, candidates]
+    candidates = candidates[np.unique(numbers, return_index=True)[1]]
+    pairs = pairs[:, candidates]
+    pairs = pairs[:, _n_shared(counts, pairs) >= _MIN_SHARED_FRACTION * length[candidates]]
+    if not pairs.size:
+        return pairs
+    # Among a few common words, long phrases recur by chance.
+    n_rows, frequency = counts.shape[0], np.bincount(counts.indices, minlength=counts.shape[1])
+    rare = min(max(_ALWAYS_RARE, n_rows / 200), n_rows / 2)
+    return pairs[:, _n_shared(counts[:, np.flatnonzero(frequency <= rare)], pairs) > 0]
+
+
+def connect(n_rows: int, *pairs: Array) -> Array:
+    """Return a number for each row, shared by those that any chain of the pairs joins."""
+    first, second = np.hstack(pairs).astype(np.int32)
+    if not first.size:
+        return np.arange(n_rows)
+    links = csr_array((np.ones(first.size), (first, second)), shape=(n_rows, n_rows))
+    return connected_components(links, directed=False)[1]
 
 
 def _content_hashes(present: csr_array, frequency: Array, codes: Array) -> tuple[Array, Array]:
@@ -97,16 +146,17 @@ def _draw_words(X: csr_array, word_hashes: Array, idf: Array) -> Array:
 
 
 def _neighbours(draws: Array, codes: Array, identity: Array) -> tuple[Array, Array]:
-    """Return the pairs of rows that sort side by side by some draws, and agree on enough."""
+    """Return the pairs of rows that sort side by side by some draws, and the draws that agree."""
     rows = np.flatnonzero(draws[0])
     draws, codes = draws.take(rows, axis=1), codes[rows]
-    draws_with_class = draws.astype(np.uint64) + codes.astype(np.uint64) * np.uint64(2**32)
-    digits = top_bits(draws_with_class * GOLDEN, _BITS_OF_A_DRAW)
+    digits = top_bits(draws.astype(np.uint64) * GOLDEN, _BITS_OF_A_DRAW)
     tie_bits = 64 - _BITS_OF_A_DRAW * _DRAWS_IN_KEY
-    tie_breakers = top_bits(identity[rows], tie_bits)
+    own_bits = tie_bits - _BITS_OF_A_CLASS
+    class_digits = (codes % 2**_BITS_OF_A_CLASS).astype(np.uint64)
+    tie_breakers = class_digits * np.uint64(2**own_bits) + top_bits(identity[rows], own_bits)
     pairs = []
     for start in range(0, _N_DRAWS, 2):
-        # A key is a digit for each of some draws, then the row's own hash.
+        # A key is a digit for each of some draws, then the row's class, then its own hash.
         keys = np.zeros(rows.size, dtype=np.uint64)
         for place in range(_DRAWS_IN_KEY):
             keys = keys * np.uint64(2**_BITS_OF_A_DRAW) + digits[(start + place) % _N_DRAWS]
@@ -115,22 +165,33 @@ def _neighbours(draws: Array, codes: Array, identity: Array) -> tuple[Array, Arr
         alike = np.flatnonzero(np.diff(draws[start].take(order)) == 0)
         first, second = order[alike], order[alike + 1]
         agreeing = (draws.take(first, axis=1) == draws.take(second, axis=1)).sum(axis=0)
-        kept = (agreeing >= _MIN_AGREEING_DRAWS) & (codes[first] == codes[second])
+        kept = agreeing >= _MIN_AGREEING_DRAWS
         pairs.append((np.minimum(first, second) * rows.size + np.maximum(first, second))[kept])
     ordered = np.sort(np.concatenate(pairs))
     distinct_pairs = ordered[np.diff(ordered, prepend=-1) != 0]
     first, second = np.divmod(distinct_pairs, max(rows.size, 1))
-    return rows[first], rows[second]
+    n_agreeing = (draws.take(first, axis=1) == draws.take(second, axis=1)).sum(axis=0)
+    return np.array([rows[first], rows[second]]), n_agreeing
 
 
-def _compare(X: csr_array, idf: Array, frequency: Array, first: Array, second: Array) -> Array:
+def compare_pairs(X: csr_array, frequency: Array, pairs: Array) -> Array:
     """Return each pair's cosine, and the frequency of the rarest word that it shares."""
-    result, sizes, weights = np.zeros((2, first.size)), np.diff(X.indptr), idf**2
-    for pairs in blocks(sizes[first] + sizes[second], 2**17):
-        a, b = X[first[pairs]], X[second[pairs]]
-        both = a.multiply(b)
-        squares = (with_data(a, a.data**2) @ weights) * (with_data(b, b.data**2) @ weights)
-        result[0, pairs] = both @ weights / np.sqrt(squares)
+    n_rows, result = X.shape[0], np.zeros((2, pairs.shape[1]))
+    weights = np.log((n_rows + 1) / np.maximum(frequency, 1)) ** 2
+    squares = with_data(X, X.data**2) @ weights
+    for part in blocks(np.diff(X.indptr)[pairs].sum(axis=0), 2**17):
+        first, second = pairs[:, part]
+        both = X[first].multiply(X[second])
+        cosines, rarest = result[:, part]
+        cosines[:] = both @ weights / np.sqrt(squares[first] * squares[second])
         filled = np.flatnonzero(np.diff(both.indptr))
-        result[1, pairs][filled] = np.minimum.reduceat(frequency[both.indices], both.indptr[filled])
+        rarest[filled] = np.minimum.reduceat(frequency[both.indices], both.indptr[filled])
     return result
+
+
+def _n_shared(counts: csr_array, pairs: Array) -> Array:
+    """Return the number of tokens that the two rows of each pair have in common."""
+    n_shared = np.zeros(pairs.shape[1])
+    for part in blocks(np.diff(counts.indptr)[pairs].sum(axis=0) + 1, 2**17):
+        n_shared[part] = row_sums(counts[pairs[0, part]].minimum(counts[pairs[1, part]]))
+    return n_shared

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._utils.arrays import Array, segment_sums
+from sklearn_tsp._utils.sparse import cells_of
 
 _MAX_QUANTILES = 400
 
@@ -33,10 +34,7 @@ def familiarity(use: NgramUse, n_texts: float) -> Array:
 
 def count_in_class(presences: csr_array, X: csr_array, classes: Array) -> Array:
     """Look up each entry of `X` in words × classes, by its word and by its row's class."""
-    if not X.nnz:
-        return np.zeros(0)
-    cells = presences[X.indices, np.repeat(classes, np.diff(X.indptr))]
-    return np.asarray(cells, dtype=float).ravel()
+    return cells_of(presences, X.indices, np.repeat(classes, np.diff(X.indptr)))
 
 
 def signs_of_being_usual(

@@ -1,7 +1,9 @@
 """Each class's predictive word rates, on damped counts, and what makes a word relevant."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,7 +14,7 @@ from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram
 from sklearn_tsp._model.priors import Prior, StablePrior
 from sklearn_tsp._statistics.sums import Batch, BatchByLabel, ClassSums, row_sums
 from sklearn_tsp._utils.arrays import Array, Matrix, Real
-from sklearn_tsp._utils.sparse import as_dense, entry_rows, with_data
+from sklearn_tsp._utils.sparse import as_dense, cells_of, entry_rows, keep_entries, with_data
 
 MIN_CLASS_SIZE = 3  # Leaving one out of a smaller class tells little about the class.
 
@@ -66,6 +68,13 @@ class RateStatistics(ClassSums):
         )
 
 
+class RateSums(NamedTuple):
+    """The sums of some documents. They are the same two, unless a document has several labels."""
+
+    by_class: RateStatistics
+    whole: RateStatistics  # These hold each document once.
+
+
 class Rates:
     """rate[word, class] = seen[word, class] + new_rate[class] · base[word]."""
 
@@ -104,6 +113,29 @@ class Rates:
         new_rate = _NEW_WORD_BOOST * (novelty + pooled) / (self.exposure + _POOLED_EXPOSURE)
         self.new_rate = np.maximum(new_rate, 1e-30)
 
+        self._set_seen_rates()
+
+    def without(self, part: "RateSums", words: Array) -> "Rates":
+        """Return the rates of some words, less some documents. The hyperparameters stay fixed."""
+        by_class, whole = part
+        rest = copy(self)
+        rest.class_count = remainder(self.class_count, by_class.class_count)
+        rest.n_documents = max(self.n_documents - whole.class_count.sum(), 0)
+        rest.exposure = self.exposure_without(slice(None), by_class.weighted_length)
+        lost_frequency = np.ones(whole.classes.size) @ whole.presences[:, words]
+        rest.frequency = remainder(self.frequency[words], lost_frequency)
+
+        pairs = with_data(self.totals, np.arange(self.totals.nnz))[:, words]
+        cells = entry_rows(pairs), words[pairs.indices]
+        totals = self.totals_without(pairs.data, cells_of(by_class.totals, *cells))
+        presences = remainder(self.presences.data[pairs.data], cells_of(by_class.presences, *cells))
+        remains = (totals > 0) & (presences > 0)
+        rest.totals = keep_entries(with_data(pairs, totals), remains)
+        rest.presences = with_data(rest.totals, presences[remains])
+        rest._set_seen_rates()
+        return rest
+
+    def _set_seen_rates(self) -> None:
         self._class = entry_rows(self.totals)
         seen = self.seen_rate(self.totals.data, self.exposure[self._class])
         self.seen = with_data(self.totals, seen)
@@ -118,7 +150,7 @@ class Rates:
         """Return some entries of `totals`, each less what one group has added to it."""
         return remainder(self.totals.data.take(pairs), group_totals * self.scale)
 
-    def exposure_without(self, codes: Array | int, group_length: Array) -> Array:
+    def exposure_without(self, codes: Array | int | slice, group_length: Array) -> Array:
         """Return some classes' exposures, each less what one group has added to it."""
         return np.maximum(self.exposure[codes] - group_length * self.scale / self.mean_length, 0)
 
@@ -133,6 +165,12 @@ class Rates:
     def lift(self, frequency: Array) -> csr_array:
         """Return, by class and word, the log of the rate over that of a new word: 0 if unseen."""
         return with_data(self.seen, log_lift(self.seen.data, self.floor(frequency)))
+
+    def sum_log_rates(self, weighted: csr_array, lift: Matrix) -> Array:
+        """Return classes × documents of Σ weight · log rate, less a term that all classes share."""
+        sums = np.log(self.new_rate)[:, None] * row_sums(weighted)
+        sums += as_dense(weighted @ lift).T
+        return sums
 
     def centred_log_rates(self, lift: Matrix) -> Array:
         """Turn words × classes of lifts into log rates, less each word's mean."""

@@ -5,6 +5,7 @@
 3. Corrections: for each frequent word, a change to its weight and a free term for each class.
 """
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from sklearn_tsp._learning.loss import LogLoss
 from sklearn_tsp._learning.rates import inverse_frequency
 from sklearn_tsp._learning.solvers import conjugate_gradient, newton
 from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import with_data
 
 _MIN_SINGLE_PRECISION_SCORES = 2**15  # From here on, halving the tables' size saves real time.
@@ -21,6 +23,7 @@ _BASIS_RIDGE = 1.0  # More keeps the starting weights, which suit few texts bett
 # Leaving one out of a few handicaps its class, and a free fit would learn to prefer the class that
 # scores worst. So the ridge grows where classes are smaller than this.
 _SMALL_CLASS = 20.0
+_MAX_DEVIATIONS = 6.0  # Two documents that share a word see each other, so chance alone reaches 4.
 _MAX_ROWS_FOR_BASIS = 1500  # Plenty for four coefficients.
 _BIAS_RIDGE = 3.0  # Less lets a small class's bias follow its few documents; more leaves it skewed.
 # Less learns which classes are confused from fewer documents, but also fits their chance errors.
@@ -72,13 +75,31 @@ class Corrections(NamedTuple):
 
 def learn_stages(left_out: LeftOut) -> tuple[Stages, Array]:
     """Return the stages, and the documents' held-out scores, which lack the prior."""
+    basis_weights = np.array(left_out.settings.basis_weights)
+    if left_out.weight.any():
+        basis_weights = fit_basis_weights(left_out)
+    scores = left_out.scores(basis_weights[None])[0]
+    stages, held_out = _learn_later_stages(left_out, basis_weights, scores)
+    if left_out.check_fold is None:
+        return stages, held_out
+
+    held_out = np.empty_like(scores)
+    for fold in np.unique(left_out.check_fold):
+        rows, others = np.flatnonzero(left_out.check_fold == fold), copy(left_out)
+        others.weight = left_out.weight * (left_out.check_fold != fold)
+        of_others = _learn_later_stages(others, basis_weights, scores)[0]
+        held_out[:, rows] = apply_stages(of_others, left_out, rows)
+    return stages, held_out
+
+
+def _learn_later_stages(
+    left_out: LeftOut, basis_weights: Array, scores: Array
+) -> tuple[Stages, Array]:
+    """Return what `learn_stages` does, given the first stage and its scores."""
     log_prior = left_out.log_prior
     if not left_out.weight.any():
-        stages = Stages.default(len(log_prior), left_out.settings)
-        return stages, left_out.scores(stages.basis_weights[None])[0]
-
-    basis_weights = fit_basis_weights(left_out)
-    scores = left_out.scores(basis_weights[None])[0]
+        default = Stages.default(len(log_prior), left_out.settings)
+        return default._replace(basis_weights=basis_weights), scores
     if scores.size >= _MIN_SINGLE_PRECISION_SCORES:
         scores, log_prior = scores.astype(np.float32), log_prior.astype(np.float32)
     loss = LogLoss(left_out.link, left_out.weight, scores + log_prior)
@@ -97,13 +118,12 @@ def learn_stages(left_out: LeftOut) -> tuple[Stages, Array]:
     return stages, held_out
 
 
-def apply_stages(stages: Stages, left_out: LeftOut) -> Array:
-    """Return outputs × documents: their left-out scores after the stages, before the prior."""
-    scores = left_out.scores(stages.basis_weights[None])[0]
+def apply_stages(stages: Stages, left_out: LeftOut, rows: Array) -> Array:
+    """Return outputs × rows: their left-out scores after the stages, before the prior."""
+    scores = left_out.scores(stages.basis_weights[None], rows)[0]
     if stages.mixing is not None:
         scores = stages.mixing.T @ scores
     if stages.corrected_words.size:
-        rows = np.arange(scores.shape[1])
         features = left_out.word_features(rows, stages.corrected_words, np.float64)
         scores += correction_logits(features, stages.corrections)
     return scores + stages.bias[:, None]
@@ -144,7 +164,38 @@ def fit_basis_weights(left_out: LeftOut) -> Array:
     logits = np.einsum("f,fkn->kn", start, features) + left_out.log_prior
     loss = LogLoss(left_out.link.take(rows), left_out.weight[rows], logits)
     ridge = _BASIS_RIDGE * (rows.size / n_available + (_SMALL_CLASS / left_out.class_size) ** 2)
-    return start + newton(loss, features, ridge).coefficients
+    basis_weights = start + newton(loss, features, ridge).coefficients
+    rare_word = np.array(left_out.settings.rare_word)
+    if basis_weights @ rare_word >= 0 or not _rare_words_mislead(left_out, rows):
+        return basis_weights
+    warn(
+        "Rare words seem to count against the class that uses them. That happens when a text has "
+        "an edited twin under another label, too unlike it to be found. The model and its "
+        "leave-one-out figures suffer. Pass groups=, with one value for each text and its twins."
+    )
+    # Fit again, with the last coefficient set by the others so that rare words have no weight.
+    tied = np.column_stack([np.eye(3), -rare_word[:3] / rare_word[3]])
+    features = np.einsum("tf,fkn->tkn", tied, features)
+    loss = loss.at(np.einsum("t,tkn->kn", start[:3], features) + left_out.log_prior)
+    return (start[:3] + newton(loss, features, ridge).coefficients) @ tied
+
+
+def _rare_words_mislead(left_out: LeftOut, rows: Array) -> bool:
+    """Tell whether, beyond chance, the words of just two documents point away from the label."""
+    n_outputs = len(left_out.log_prior)
+    words = np.flatnonzero(left_out.frequency.round() == 2)[
+        : left_out.settings.max_terms // n_outputs
+    ]
+    if not words.size:
+        return False
+    unit_weights = np.zeros((words.size, n_outputs + 1))
+    unit_weights[:, 0] = 1
+    evidence = correction_logits(left_out.word_features(rows, words, np.float64), unit_weights)
+    at_prior = LogLoss(
+        left_out.link.take(rows), left_out.weight[rows], np.tile(left_out.log_prior, rows.size)
+    )
+    harm = (at_prior.gradient() * (evidence - evidence.mean(axis=1, keepdims=True))).sum(axis=0)
+    return bool(harm.sum() > _MAX_DEVIATIONS * np.linalg.norm(harm))
 
 
 def fit_mixing(loss: LogLoss, scores: Array, explained_entropy: float, n_steps: int) -> Mixing:
@@ -196,16 +247,16 @@ def fit_corrections(left_out: LeftOut, loss: LogLoss, explained_entropy: float) 
         of_terms = by_word @ gradient.T
         of_weights = np.einsum("wk,wk->w", of_terms, log_rates)
         of_weights += own_by_word @ gradient.take(features.own_cells)
-        return np.column_stack([of_weights, of_terms])
+        return features.by_word(np.column_stack([of_weights, of_terms]))
 
     term_curvature = squares.T @ before.curvature().T
     weight_curvature = np.einsum("wk,wk->w", term_curvature, log_rates**2)
-    curvature = np.column_stack([weight_curvature, term_curvature])
+    curvature = features.by_word(np.column_stack([weight_curvature, term_curvature]))
 
     # The free terms act on TF-IDF, scaled to a mean square norm of 1.
     n_documents = max(left_out.n_documents, 2)
     idf = 1 + inverse_frequency(left_out.frequency[words], n_documents) * np.log(n_documents)
-    idf /= np.sqrt(np.average(squares @ idf**2, weights=before.weight))
+    idf /= np.sqrt(np.average(squares @ features.by_column(idf**2), weights=before.weight))
     ridge = np.empty_like(curvature)
     ridge[:, 0] = settings.weight_ridge / explained_entropy
     ridge[:, 1:] = _TERM_RIDGE * loss.link.ridge_factor / explained_entropy / idf[:, None] ** 2
@@ -213,7 +264,8 @@ def fit_corrections(left_out: LeftOut, loss: LogLoss, explained_entropy: float) 
     coefficients, after = conjugate_gradient(
         before, forward, backward, ridge, curvature, settings.correction_steps
     )
-    variances = correction_table(settings.leverage_factor / (curvature + ridge), log_rates**2)
+    variances = features.by_column(settings.leverage_factor / (curvature + ridge))
+    variances = correction_table(variances, log_rates**2)
     self_influence = after.self_influence((squares @ variances).T) * left_out.group_size[rows]
     return Corrections(words, coefficients, rows, after.logits - before.logits - self_influence)
 
@@ -225,6 +277,7 @@ def correction_table(coefficients: Array, log_rates: Array) -> Array:
 
 def correction_logits(features: WordFeatures, coefficients: Array) -> Array:
     """Return outputs × documents: what the corrections add to left-out documents' logits."""
+    coefficients = features.by_column(coefficients)
     table = correction_table(coefficients, features.log_rates)
     logits = np.ascontiguousarray((features.X @ table).T)
     logits.ravel()[features.own_cells] += features.own_change @ coefficients[:, 0]

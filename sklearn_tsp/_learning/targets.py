@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.special import log_softmax
 
+from sklearn_tsp._learning.documents import Copies, Documents, GroupedSample, mean_group_weight
 from sklearn_tsp._learning.encoder.gaussians import GaussianClasses
 from sklearn_tsp._learning.encoder.ridge import RidgeLabels
 from sklearn_tsp._learning.encoder.vectors import VectorModel, VectorSums
 from sklearn_tsp._learning.estimates import HeldOut
-from sklearn_tsp._learning.groups import Documents, GroupedSample, mean_group_weight
+from sklearn_tsp._learning.folds import ClassEvidence, LeftOutWithFolds, split_by_fold
 from sklearn_tsp._learning.label_evidence import Evidence, LabelRates, LeftOutLabels
 from sklearn_tsp._learning.leave_one_out import LeaveOneOut, LeftOut, LeftOutLogOdds
 from sklearn_tsp._learning.linear_model import LabelModel, LinearModel
-from sklearn_tsp._learning.near_copies import Groups, group_near_copies
-from sklearn_tsp._learning.rates import Rates, RateStatistics, damp
-from sklearn_tsp._learning.stages import Stages, learn_stages
+from sklearn_tsp._learning.rates import Rates, RateStatistics, RateSums
+from sklearn_tsp._learning.stages import Stages, apply_stages, learn_stages
 from sklearn_tsp._learning.table import CountTable
 from sklearn_tsp._model.priors import Prior
-from sklearn_tsp._statistics.subsample import row_hashes
 from sklearn_tsp._statistics.sums import Batch, BatchByLabel
-from sklearn_tsp._utils.arrays import Array, distinct, positions_in
-from sklearn_tsp._utils.sparse import select_columns
+from sklearn_tsp._utils.arrays import Array, positions_in
+from sklearn_tsp._utils.sparse import indicator, select_columns
 
 _ENTRIES_A_SCORE = 4  # This many left-out entries take about the memory of one score.
 _HALVES = np.array([-0.5, 0.5])  # The centred scores of two classes, for a log odds of 1.
@@ -33,24 +33,50 @@ class Target(ABC):
     """A kind of label. An output is a row of scores: a class, or the log odds of a label."""
 
     @abstractmethod
-    def find_groups(self, sample: Batch) -> Groups:
-        """Return the groups of near copies among documents of single words."""
+    def rates(self, grouped: GroupedSample, table: CountTable) -> Rates:
+        """Return the word rates of the sample alone, but for any class that it has missed."""
 
     @abstractmethod
-    def rates(self, grouped: GroupedSample) -> Rates:
-        """Return the word rates of the sample alone."""
+    def sum_rows(self, grouped: GroupedSample, rows: Array) -> RateSums:
+        """Return what some whole groups add to the rates."""
+
+    @abstractmethod
+    def has_label(self, sample: Batch) -> csr_array:
+        """Return documents × outputs, with a 1 for each document's class or labels."""
 
     @abstractmethod
     def rates_with_unsampled(self, grouped: GroupedSample, table: CountTable) -> Rates:
         """Return the word rates of every document."""
 
-    @abstractmethod
-    def leave_out(self, rates: Any, documents: Documents) -> LeftOut:
+    def sum_folds(self, grouped: GroupedSample) -> list[RateSums]:
+        """Return the sums of each fold."""
+        return [self.sum_rows(grouped, rows) for rows in grouped.grouping.folds.removed]
+
+    def leave_out(self, rates: Rates, documents: Documents, fold_sums: list[RateSums]) -> LeftOut:
         """Prepare to score documents as if each one's group were not in the rates."""
+        if documents.fold.max(initial=-1) < 0:
+            return self._leave_out_lone_groups(rates, documents)
+        lone = self._leave_out_lone_groups(rates, documents.with_folds_emptied())
+        folds = split_by_fold(documents.batch.X, documents.fold, rates, fold_sums)
+        return LeftOutWithFolds(lone, documents, folds, self._evidence)
+
+    def score(self, stages: Stages, left_out: LeftOut) -> Array:
+        """Return classes or labels × documents, for documents that did not teach the stages."""
+        return apply_stages(stages, left_out, np.arange(left_out.weight.size))
 
     @abstractmethod
-    def learn(self, rates: Any, grouped: GroupedSample, rows: Array) -> tuple[Stages, HeldOut]:
-        """Learn the stages from some rows of the sample."""
+    def _leave_out_lone_groups(self, rates: Any, documents: Documents) -> LeftOut:
+        """Do as `leave_out` does, for documents of which none is in a fold."""
+
+    @abstractmethod
+    def _evidence(self, rates: Any) -> Any:
+        """Return what scores documents that are not in the rates."""
+
+    @abstractmethod
+    def learn(
+        self, left_out: LeftOut, rates: Rates, grouped: GroupedSample, rows: Array
+    ) -> tuple[Stages, HeldOut]:
+        """Learn the stages from some rows of the sample, which `left_out` holds."""
 
     @abstractmethod
     def default_stages(self, n_outputs: int) -> Stages:
@@ -70,7 +96,7 @@ class Target(ABC):
 
     @abstractmethod
     def vector_model(
-        self, grouped: GroupedSample, vectors: Array, unsampled: VectorSums | None
+        self, copies: Copies, vectors: Array, unsampled: VectorSums | None
     ) -> VectorModel:
         """Return the model of an encoder's vectors."""
 
@@ -82,27 +108,50 @@ class SingleLabel(Target):
     prior: Prior
     n_jobs: int | None = None
 
-    def find_groups(self, sample: Batch) -> Groups:
-        return group_near_copies(damp(sample.X), sample.codes)
+    def rates(self, grouped: GroupedSample, table: CountTable) -> Rates:
+        is_missed = grouped.n_documents == 0
+        if table.unsampled is None or not is_missed.any():
+            return Rates(grouped.statistics, self.prior)
+        of_missed = table.unsampled.scaled(is_missed / mean_group_weight(grouped, table.unsampled))
+        return Rates(grouped.statistics + of_missed, self.prior)
 
-    def rates(self, grouped: GroupedSample) -> Rates:
-        return Rates(grouped.statistics, self.prior)
+    def sum_rows(self, grouped: GroupedSample, rows: Array) -> RateSums:
+        sums = grouped.sum_rows(rows)
+        return RateSums(sums, sums)
+
+    def has_label(self, sample: Batch) -> csr_array:
+        return indicator(sample.codes, sample.classes.size)
 
     def rates_with_unsampled(self, grouped: GroupedSample, table: CountTable) -> Rates:
         assert table.unsampled is not None
         unsampled = table.unsampled.scaled(1 / mean_group_weight(grouped, table.unsampled))
         return Rates(grouped.statistics + unsampled, self.prior)
 
-    def leave_out(self, rates: Rates, documents: Documents) -> LeftOut:
-        return LeaveOneOut(rates, documents, self.n_jobs)
+    def _leave_out_lone_groups(self, rates: Rates, documents: Documents) -> LeftOut:
+        kind = LeftOutLogOdds if rates.class_count.size == 2 else LeaveOneOut
+        return kind(rates, documents, self.n_jobs)
 
-    def learn(self, rates: Rates, grouped: GroupedSample, rows: Array) -> tuple[Stages, HeldOut]:
-        documents = grouped.documents.take(rows)
+    def _evidence(self, rates: Rates) -> ClassEvidence:
+        return ClassEvidence(rates)
+
+    def score(self, stages: Stages, left_out: LeftOut) -> Array:
+        if stages.bias.size != 2:
+            return super().score(stages, left_out)
+        return _HALVES[:, None] * super().score(_as_log_odds(stages), left_out)
+
+    def learn(
+        self, left_out: LeftOut, rates: Rates, grouped: GroupedSample, rows: Array
+    ) -> tuple[Stages, HeldOut]:
+        is_stranded = grouped.grouping.is_stranded(grouped.source)
+        if is_stranded.any():
+            # They can teach nothing. Their classes' priors fall too, or the bias would learn that.
+            lost = grouped.documents.batch.sum_by_class(is_stranded)
+            sizes = np.maximum(rates.class_count - lost, np.minimum(rates.class_count, 1))
+            left_out.weight = left_out.weight * ~is_stranded[rows]
+            left_out.log_prior = left_out.as_outputs(log_softmax(np.log(sizes))[:, None])
+        stages, scores = learn_stages(left_out)
         if rates.class_count.size == 2:
-            left_out = LeftOutLogOdds(rates, documents, self.n_jobs)
-            stages, scores = _as_two_classes(*learn_stages(left_out))
-        else:
-            stages, scores = learn_stages(self.leave_out(rates, documents))
+            stages, scores = _as_two_classes(stages), _HALVES[:, None] * scores
         return stages, HeldOut.of_classes(grouped, rows, scores, rates.class_count)
 
     def default_stages(self, n_outputs: int) -> Stages:
@@ -118,9 +167,9 @@ class SingleLabel(Target):
         return LinearModel.of(rates, stages)
 
     def vector_model(
-        self, grouped: GroupedSample, vectors: Array, unsampled: VectorSums | None
+        self, copies: Copies, vectors: Array, unsampled: VectorSums | None
     ) -> VectorModel:
-        return GaussianClasses(grouped, vectors, unsampled)
+        return GaussianClasses(copies, vectors, unsampled)
 
 
 @dataclass(frozen=True)
@@ -136,30 +185,38 @@ class MultiLabel(Target):
         own_entries = np.diff(sample.X.indptr).astype(float) @ np.diff(sample.labels.indptr)
         return cls(keys, own_entries / max(sample.codes.size, 1))
 
-    def find_groups(self, sample: Batch) -> Groups:
-        label_sets = _number_label_sets(sample)
-        return group_near_copies(damp(sample.X), label_sets, _rarest_label_size(sample))
+    def rates(self, grouped: GroupedSample, table: CountTable) -> Rates:
+        return LabelRates(self._sum_by_label(grouped, None), grouped.statistics)
 
-    def rates(self, grouped: GroupedSample) -> Rates:
-        return LabelRates(_sum_by_label(grouped, self.keys), grouped.statistics)
+    def sum_rows(self, grouped: GroupedSample, rows: Array) -> RateSums:
+        return RateSums(self._sum_by_label(grouped, rows), grouped.sum_rows(rows))
+
+    def has_label(self, sample: Batch) -> csr_array:
+        return BatchByLabel.of(sample, self.keys).has_label
+
+    def _sum_by_label(self, grouped: GroupedSample, rows: Array | None) -> RateStatistics:
+        sums = grouped.sum_rows(rows, self.keys)
+        return replace(sums, classes=np.arange(self.keys.size))  # Adding would sort them by key.
 
     def rates_with_unsampled(self, grouped: GroupedSample, table: CountTable) -> Rates:
         assert table.unsampled is not None
         assert table.unsampled_by_label is not None
         factor = 1 / mean_group_weight(grouped, table.unsampled)
-        sampled = _sum_by_label(grouped, self.keys)
+        sampled = self._sum_by_label(grouped, None)
         unsampled = _in_columns(table.unsampled_by_label.with_classes(self.keys), table.columns)
         unsampled = unsampled.scaled(np.repeat(factor, self.keys.size))
         by_label = sampled + replace(unsampled, classes=sampled.classes)
         return LabelRates(by_label, grouped.statistics + table.unsampled.scaled(factor))
 
-    def leave_out(self, rates: LabelRates, documents: Documents) -> LeftOut:
+    def _leave_out_lone_groups(self, rates: LabelRates, documents: Documents) -> LeftOut:
         return LeftOutLabels(Evidence(rates, 1), self.keys, documents)
 
+    def _evidence(self, rates: LabelRates) -> Evidence:
+        return Evidence(rates, 0)
+
     def learn(
-        self, rates: LabelRates, grouped: GroupedSample, rows: Array
+        self, left_out: LeftOut, rates: Rates, grouped: GroupedSample, rows: Array
     ) -> tuple[Stages, HeldOut]:
-        left_out = self.leave_out(rates, grouped.documents.take(rows))
         stages, scores = learn_stages(left_out)
         return stages, HeldOut(rows, scores, left_out.link, left_out.weight, left_out.log_prior)
 
@@ -177,45 +234,29 @@ class MultiLabel(Target):
         return LabelModel.of(Evidence(rates, 0), stages)
 
     def vector_model(
-        self, grouped: GroupedSample, vectors: Array, unsampled: VectorSums | None
+        self, copies: Copies, vectors: Array, unsampled: VectorSums | None
     ) -> VectorModel:
-        return RidgeLabels(grouped, vectors, self.keys, unsampled)
+        return RidgeLabels(copies, vectors, self.keys, unsampled)
 
 
-def _as_two_classes(stages: Stages, log_odds: Array) -> tuple[Stages, Array]:
+def _as_two_classes(stages: Stages) -> Stages:
     """Turn what was learned on one log odds into the form of two centred scores."""
     weight_changes, terms = stages.corrections[:, :1], stages.corrections[:, 1:]
-    stages = stages._replace(
+    return stages._replace(
         mixing=None if stages.mixing is None else stages.mixing * np.eye(2),
         bias=stages.bias * _HALVES,
         corrections=np.hstack([weight_changes, terms * _HALVES]),
     )
-    return stages, _HALVES[:, None] * log_odds
 
 
-def _rarest_label_size(batch: Batch) -> Array:
-    """Return the number of documents with each document's rarest label, or with no label."""
-    label = distinct(batch.labels.indices)[1]
-    has_labels = np.diff(batch.labels.indptr) > 0
-    sizes = np.full(has_labels.size, np.count_nonzero(~has_labels))
-    if label.size:
-        starts = batch.labels.indptr[:-1][has_labels]
-        sizes[has_labels] = np.minimum.reduceat(np.bincount(label)[label], starts)
-    return sizes
-
-
-def _number_label_sets(batch: Batch) -> Array:
-    """Return for each document a number that those with the same labels share."""
-    if not batch.codes.size:
-        return batch.codes
-    return np.unique(row_hashes(batch.labels), return_inverse=True)[1]
-
-
-def _sum_by_label(grouped: GroupedSample, keys: Array) -> RateStatistics:
-    batch = BatchByLabel.of(grouped.documents.batch, keys)
-    unweighted = batch._replace(weight=np.ones(batch.weight.size))
-    sums = RateStatistics.count(batch, unweighted.sum_rows_by_class(grouped.first_uses()))
-    return replace(sums, classes=np.arange(keys.size))  # Adding sums would sort them by key.
+def _as_log_odds(stages: Stages) -> Stages:
+    """Undo `_as_two_classes`."""
+    weight_changes, terms = stages.corrections[:, :1], stages.corrections[:, 1:]
+    return stages._replace(
+        mixing=None if stages.mixing is None else stages.mixing[:1, :1],
+        bias=np.diff(stages.bias),
+        corrections=np.hstack([weight_changes, np.diff(terms)]),
+    )
 
 
 def _in_columns(sums: RateStatistics, columns: Array) -> RateStatistics:
@@ -227,6 +268,6 @@ def _in_columns(sums: RateStatistics, columns: Array) -> RateStatistics:
 
 def weights_as_given(grouped: GroupedSample) -> Array:
     """Return the documents' weights, scaled so that each set of labels has its given weight."""
-    label_set, weight = _number_label_sets(grouped.source), grouped.documents.batch.weight
+    label_set, weight = grouped.grouping.kinds, grouped.documents.batch.weight
     factors = np.bincount(label_set, grouped.source.weight) / np.bincount(label_set, weight)
     return weight * (factors / factors.max())[label_set]

@@ -7,7 +7,7 @@ from operator import add
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from sklearn_tsp._learning.encoder.vectors import VectorSums, sum_vectors
 from sklearn_tsp._learning.rates import RateStatistics, damp
@@ -22,12 +22,14 @@ from sklearn_tsp._text.views import View
 from sklearn_tsp._utils.arrays import Array, blocks, distinct, distinct_items
 from sklearn_tsp._utils.messages import Progress
 from sklearn_tsp._utils.parallel import map_in_threads
-from sklearn_tsp._utils.sparse import join_rows, keep_entries, keep_span
+from sklearn_tsp._utils.sparse import join_rows, keep_entries, keep_span, stack_rows
 from sklearn_tsp._validation.label_sets import LabelNames
 from sklearn_tsp._validation.text_profile import TextProfile
 
 _SEVERAL = -1
 _CHARACTERS_AT_A_TIME = 2**26
+
+_Reading = tuple[csr_array, Spellings, csr_array]
 
 
 @dataclass(frozen=True)
@@ -155,26 +157,23 @@ class TextCounter:
         n_dimensions = 0 if probe is None else probe.shape[1]
         for rows in _rows_of_parts(batch.X, n_dimensions):
             part = batch.take_rows(rows)
-            X, spellings = self._read(part.X, reading, n_jobs)
+            X, spellings, anchors = self._read(part.X, reading, n_jobs)
             vectors = self._encode(self.encoder, part, n_dimensions) if self.encoder else None
-            yield _Part(rows, part._replace(X=X, vectors=vectors), spellings)
+            yield _Part(rows, part._replace(X=X, vectors=vectors, anchors=anchors), spellings)
 
-    def _read(
-        self, texts: Array, progress: Progress, n_jobs: int | None
-    ) -> tuple[csr_array, Spellings]:
-        """Return texts × keys of all the views' counts, and the spellings of the words."""
+    def _read(self, texts: Array, progress: Progress, n_jobs: int | None) -> _Reading:
+        """Return texts × keys of all the views' counts, the words' spellings, and the anchors."""
 
-        def read_block(rows: slice) -> tuple[csr_array, Spellings]:
-            spellings: list[Spellings] = []
-            views = [view.by_key() for view in self.reader.read(texts[rows], spellings)]
-            return reduce(join_rows, views), Spellings.unite(spellings)
+        def read_block(rows: slice) -> _Reading:
+            views, spellings, anchors = self.reader.read_for_fit(texts[rows])
+            return reduce(join_rows, [view.by_key() for view in views]), spellings, anchors
 
-        matrices, spellings = [], []
-        for X, block_spellings in map_in_threads(read_block, text_blocks(texts), n_jobs):
-            matrices.append(X)
-            spellings.append(block_spellings)
-            progress.advance(X.shape[0])
-        return csr_array(vstack(matrices, format="csr")), Spellings.unite(spellings)
+        readings = []
+        for reading in map_in_threads(read_block, text_blocks(texts), n_jobs):
+            readings.append(reading)
+            progress.advance(reading[0].shape[0])
+        matrices, spellings, anchors = zip(*readings, strict=True)
+        return stack_rows(matrices), Spellings.unite(spellings), stack_rows(anchors)
 
     def _encode(self, encoder: Encoder, batch: Batch, n_dimensions: int) -> Array:
         """Return a vector for each text, which is 0 for one that has no weight."""

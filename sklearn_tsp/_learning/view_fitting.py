@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_tsp._learning.documents import Copies
 from sklearn_tsp._learning.encoder.vectors import VectorModel, fit_encoder_weight
 from sklearn_tsp._learning.estimates import HeldOut
-from sklearn_tsp._learning.fitting import Fitted, find_copies, fit_table
-from sklearn_tsp._learning.groups import Copies
+from sklearn_tsp._learning.fitting import Fitted, fit_table
+from sklearn_tsp._learning.folds import split_by_fold
 from sklearn_tsp._learning.novelty import (
     NgramUse,
     NoveltyScale,
@@ -28,6 +29,7 @@ from sklearn_tsp._text.views import View
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import Progress
 from sklearn_tsp._utils.parallel import map_in_threads
+from sklearn_tsp._utils.sparse import entries_of_rows
 
 # More would slow a large fit. With these, a 5% rate of false alarms has a standard error of 0.3%.
 _MAX_TEXTS_FOR_NOVELTY = 5000
@@ -41,19 +43,22 @@ class FittedView(NamedTuple):
     counts: ViewTable
     fitted: Fitted
 
-    def left_out_familiarity(self, held_out: HeldOut, best: Array) -> Array:
-        """Return the `familiarity` of left-out texts of the sample to their best classes."""
-        table, rates, rows = self.counts.table, self.fitted.rates, held_out.rows
+    def left_out_familiarity(self, held_out: HeldOut, fold: Array, best: Array) -> Array:
+        """Return the `familiarity` of left-out texts, in these folds, to their best classes."""
+        table, fitted, rows = self.counts.table, self.fitted, held_out.rows
         X = table.sample.X if rows.size == table.sample.codes.size else table.sample.X[rows]
-        frequency = np.maximum(rates.frequency - 1, 0)
-        frequency[self.counts.was_pruned & (frequency < 1.5)] = 0
-        in_any_class = frequency.take(X.indices)
-        in_best_class = count_in_class(rates.presences.T.tocsr(), X, best)
+        in_any_class = np.maximum(fitted.rates.frequency - 1, 0).take(X.indices)
+        in_best_class = count_in_class(fitted.rates.presences.T.tocsr(), X, best)
         in_best_class -= np.repeat(held_out.link.is_true(best), np.diff(X.indptr))
+        for part in split_by_fold(X, fold, fitted.sample_rates, fitted.fold_sums):
+            entries, presences = entries_of_rows(X, part.rows), part.rates.presences.T.tocsr()
+            in_any_class[entries] = part.rates.frequency.take(part.X.indices)
+            in_best_class[entries] = count_in_class(presences, part.X, best[part.rows])
+        in_any_class[self.counts.was_pruned.take(X.indices) & (in_any_class < 1.5)] = 0
         in_best_class = np.clip(in_best_class, 0, in_any_class)
         emphasis = self.counts.boilerplate.emphasis_of(table.columns).take(X.indices)
         use = NgramUse(X.indptr, in_best_class, in_any_class, emphasis, self.counts.n_pruned[rows])
-        return familiarity(use, rates.n_documents - 1)
+        return familiarity(use, fitted.rates.n_documents - 1)
 
 
 class FittedViews(NamedTuple):
@@ -79,8 +84,9 @@ class FittedViews(NamedTuple):
         if self.held_out is None:
             return None
         held_out = self.held_out.take(self.held_out.evenly_spaced(_MAX_TEXTS_FOR_NOVELTY))
+        fold = self.copies.grouped.grouping.folds.of_row[held_out.rows]
         familiarities: list[OfBestClass] = [
-            partial(fitted.left_out_familiarity, held_out)
+            partial(fitted.left_out_familiarity, held_out, fold)
             for view, fitted in self.views.items()
             if view.shows_novelty
         ]
@@ -110,7 +116,7 @@ def fit_views(
     # Pairs would hide a near copy, and characters would see one in any two texts on a topic.
     words = tables[reader.words].table._replace(unsampled=None)
     single_words = words.take_columns(reader.words.is_single_word(words.columns))
-    copies = find_copies(single_words, target, counted.sample.sampling_rate)
+    copies = Copies.find(single_words, counted.sample)
     n_word_entries = single_words.sample.X.nnz
     useful = [
         view
@@ -130,7 +136,7 @@ def fit_views(
     if vectors is None:
         return fitted
     unsampled = counted.unsampled and counted.unsampled.vectors
-    return fitted.with_encoder(target.vector_model(copies.grouped, vectors, unsampled))
+    return fitted.with_encoder(target.vector_model(copies, vectors, unsampled))
 
 
 def _weigh(views: dict[View, FittedView]) -> tuple[Array, HeldOut | None]:

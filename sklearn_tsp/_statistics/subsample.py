@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._statistics.sums import Batch
+from sklearn_tsp._statistics.sums import Batch, sum_rows
 from sklearn_tsp._utils.arrays import Array, blocks, segment_sums
 from sklearn_tsp._utils.hashing import GOLDEN, scramble, top_bits
-from sklearn_tsp._utils.sparse import take_rows, weighted_means
+from sklearn_tsp._utils.sparse import indicator, take_rows, weighted_means
 
 _HASH_BITS = 63
 _N_HASHES = 2**_HASH_BITS
@@ -31,16 +31,19 @@ class DistinctRows(NamedTuple):
     """
 
     batch: Batch
-    hashes: Array
+    hashes: (
+        Array  # Of the counts alone, so that a document is sampled under all its labels or none.
+    )
 
     @classmethod
     def of(cls, batch: Batch, hashes: Array) -> tuple["DistinctRows", Array]:
         """Return the distinct rows, and the place of each given row among them, or -1."""
-        order = np.argsort(hashes)
+        with_labels = hashes if batch.labels is None else hashes ^ row_hashes(batch.labels)
+        order = np.argsort(with_labels)
         order = order[batch.weight[order] > 0]
         order = order[np.argsort(batch.codes[order].astype(np.uint32), kind="stable")]
         is_first = np.ones(order.size, dtype=bool)
-        is_first[1:] = (np.diff(hashes[order]) != 0) | (np.diff(batch.codes[order]) != 0)
+        is_first[1:] = (np.diff(with_labels[order]) != 0) | (np.diff(batch.codes[order]) != 0)
         place = np.full(hashes.size, -1)
         place[order] = np.cumsum(is_first) - 1
         weight = np.bincount(place[order], batch.weight[order])
@@ -50,6 +53,9 @@ class DistinctRows(NamedTuple):
             # Texts can have equal counts and other vectors, as when they differ in case.
             means = weighted_means(batch.vectors[order], place[order], batch.weight[order])
             merged = merged._replace(vectors=means)
+        if batch.groups is not None and rows.size < order.size:
+            copies = indicator(place[order], rows.size).T.tocsr()
+            merged = merged._replace(groups=sum_rows(copies, batch.groups[order]))
         return cls(merged, hashes[rows]), place
 
     def take_rows(self, keep: Array) -> "DistinctRows":
@@ -74,7 +80,7 @@ class Subsample:
     @classmethod
     def draw(cls, batch: Batch, sampling: Sampling) -> tuple["Subsample", DistinctRows]:
         """Split a batch into a sample and the other rows."""
-        rows = DistinctRows.of(batch, document_hashes(batch))[0]
+        rows = DistinctRows.of(batch, row_hashes(batch.X))[0]
         return cls(rows, _N_HASHES, sampling)._trimmed()
 
     def joined(self, other: "Subsample") -> tuple["Subsample", DistinctRows]:
@@ -116,12 +122,6 @@ class Subsample:
         return Subsample(self.rows.take_rows(kept), cutoff, self.sampling), self.rows.take_rows(
             ~kept
         )
-
-
-def document_hashes(batch: Batch) -> Array:
-    """Hash each document's counts, and its set of labels if it has one."""
-    hashes = row_hashes(batch.X)
-    return hashes if batch.labels is None else hashes ^ row_hashes(batch.labels)
 
 
 def row_hashes(X: csr_array) -> Array:

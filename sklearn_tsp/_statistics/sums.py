@@ -3,7 +3,7 @@
 In multi-label data a label travels as a key, a hash of its name, so batches need no shared list.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import reduce
 from hashlib import blake2b
@@ -11,7 +11,7 @@ from operator import add
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from scipy.sparse import csr_array, issparse, vstack
+from scipy.sparse import csr_array, issparse
 
 from sklearn_tsp._model.interpolation import N_NODES, node_values, spread_on_log_grid
 from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram
@@ -30,6 +30,7 @@ from sklearn_tsp._utils.sparse import (
     keep_entries,
     renumber_columns,
     select_columns,
+    stack_rows,
     take_rows,
     with_data,
 )
@@ -55,6 +56,8 @@ class Batch(NamedTuple):
     weight: Array
     vectors: Any = None  # A row for each document, if an encoder has read them.
     labels: Any = None  # Documents × `label_keys`. Multi-label rows all get the dummy class 0.
+    groups: Any = None  # Documents × `label_keys` of the user's groups. Merged copies have several.
+    anchors: Any = None  # See `find_anchors`. Only raw text has them.
 
     @classmethod
     def stack(cls, parts: list["Batch"]) -> "Batch":
@@ -67,15 +70,16 @@ class Batch(NamedTuple):
             classes,
             np.concatenate([np.searchsorted(classes, part.classes)[part.codes] for part in parts]),
             np.concatenate([part.weight for part in parts]),
-            None if parts[0].vectors is None else np.vstack([part.vectors for part in parts]),
-            None if parts[0].labels is None else _stack([part.labels for part in parts]),
+            *map(_stack, zip(*(part._extras() for part in parts), strict=True)),
         )
 
     def take_rows(self, rows: Array | slice) -> "Batch":
         """Return the documents at some positions."""
-        tables = self.X, self.vectors, self.labels
-        X, vectors, labels = (None if table is None else table[rows] for table in tables)
-        return Batch(X, self.classes, self.codes[rows], self.weight[rows], vectors, labels)
+        X, *extras = (None if table is None else table[rows] for table in (self.X, *self._extras()))
+        return Batch(X, self.classes, self.codes[rows], self.weight[rows], *extras)
+
+    def _extras(self) -> tuple[Any, ...]:
+        return self.vectors, self.labels, self.groups, self.anchors
 
     def membership(self) -> csr_array:
         """Return classes × documents, with each document's weight in the row of its class."""
@@ -286,8 +290,10 @@ def _count_nodes(X: csr_array) -> csr_array:
     return nodes + csr_array(parts, shape=(X.shape[0], counts.size)) @ spread_on_log_grid(counts)
 
 
-def _stack(matrices: list[csr_array]) -> csr_array:
-    return csr_array(vstack(matrices, format="csr"))
+def _stack(tables: Sequence[Any]) -> Any:
+    if tables[0] is None:
+        return None
+    return stack_rows(tables) if issparse(tables[0]) else np.vstack(tables)
 
 
 def _sorted(X: csr_array) -> csr_array:

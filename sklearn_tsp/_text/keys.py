@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from sklearn_tsp._utils.arrays import Array, sort_with_places
-from sklearn_tsp._utils.hashing import top_bits
+from sklearn_tsp._utils.arrays import Array, segment_sums, sort_with_places
+from sklearn_tsp._utils.hashing import GOLDEN, scramble, top_bits
 from sklearn_tsp._utils.sparse import renumber_columns
 
 _HASH_BITS = 40
@@ -71,3 +71,19 @@ def tally(keys: Array, places: Array, row_of_place: Array, n_rows: int) -> Tally
     entries = np.diff(entry_edges).astype(float), rows[entry_edges[:-1]], indptr.astype(np.int32)
     X = csc_array(entries, shape=(n_rows, first.size)).tocsr()
     return Tally(Counts(keys[first] + lowest, X), places[first])
+
+
+def text_hashes(X: csr_array, keys: Array | None = None) -> Array:
+    """Hash each row's counts of n-grams; an empty row gets 0. The columns are `keys`, if given."""
+    terms = _hash_terms(X.indices) if keys is None else _hash_terms(keys).take(X.indices)
+    terms *= X.data.astype(np.uint64)
+    return segment_sums(terms, X.indptr)
+
+
+def hash_of_one_text(occurrences: Array) -> Array:
+    """Return what `text_hashes` does, given the key of each occurrence of an n-gram."""
+    return _hash_terms(occurrences).sum(keepdims=True)
+
+
+def _hash_terms(keys: Array) -> Array:
+    return scramble(keys.astype(np.uint64) * GOLDEN)

@@ -4,14 +4,15 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from sklearn_tsp._text import format_1, tokens
+from sklearn_tsp._text.anchors import find_anchors, no_anchors
 from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._text.spellings import Spellings
 from sklearn_tsp._text.views import VIEW_TYPES, ReadingSettings, View, WordView
 from sklearn_tsp._utils.arrays import Array, distinct
-from sklearn_tsp._utils.sparse import indicator, renumber_columns
+from sklearn_tsp._utils.sparse import indicator, renumber_columns, stack_rows
 
 # Each way of normalising text, by the first saved format that had it. New models use the last.
 _TOKENISERS = {1: format_1.tokenise, 2: tokens.tokenise}
@@ -37,22 +38,38 @@ class Reader:
         """Return a reader of only some of the views."""
         return replace(self, views=tuple(view for view in self.views if view.name in names))
 
-    def read(self, texts: Array, spellings: list[Spellings] | None = None) -> list[Counts]:
-        """Count each view of one of the `text_blocks`; add to `spellings` if it is given."""
+    def read(self, texts: Array) -> list[Counts]:
+        """Count each view of one of the `text_blocks`."""
+        return self._count(self.tokenise(texts), texts.size)
+
+    def read_for_fit(self, texts: Array) -> tuple[list[Counts], Spellings, csr_array]:
+        """Return what `read` does, the spellings of the words, and the texts' anchors."""
+        spellings, anchors = [], no_anchors(texts.size)
+
+        def noted_blocks() -> Iterator[tokens.Block]:
+            nonlocal anchors
+            for block in self.tokenise(texts):
+                yield block
+                spellings.append(self.words.spell(block))
+                if np.array_equal(block.owners, np.arange(texts.size)):
+                    anchors = find_anchors(block.tokens)
+
+        counts = self._count(noted_blocks(), texts.size)
+        return counts, Spellings.unite(spellings), anchors
+
+    def _count(self, blocks: Iterator[tokens.Block], n_texts: int) -> list[Counts]:
         parts, owners = [], []
-        for block in self.tokenise(texts):
+        for block in blocks:
             parts.append([view.count(block) for view in self.views])
             owners.append(block.owners)
-            if spellings is not None:
-                spellings.append(self.words.spell(block))
-        no_text_was_cut = len(parts) == 1 and owners[0].size == texts.size
+        no_text_was_cut = len(parts) == 1 and owners[0].size == n_texts
         if no_text_was_cut:
             return parts[0]
-        pieces_of_text = indicator(np.concatenate(owners), texts.size).T.tocsr()
+        pieces_of_text = indicator(np.concatenate(owners), n_texts).T.tocsr()
         return [_add_pieces(view, pieces_of_text) for view in zip(*parts, strict=True)]
 
 
 def _add_pieces(parts: tuple[Counts, ...], pieces_of_text: csr_array) -> Counts:
-    X = csr_array(vstack([part.by_key() for part in parts], format="csr"))
+    X = stack_rows([part.by_key() for part in parts])
     keys, columns = distinct(X.indices.astype(np.int64))
     return Counts(keys, pieces_of_text @ renumber_columns(X, columns, keys.size))

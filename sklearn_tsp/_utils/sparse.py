@@ -1,9 +1,10 @@
 """Helpers for CSR matrices, which neither sort them nor pay for their unused columns."""
 
+from collections.abc import Sequence
 from copy import copy
 
 import numpy as np
-from scipy.sparse import csr_array, issparse
+from scipy.sparse import csr_array, issparse, vstack
 
 from sklearn_tsp._utils.arrays import Array, Matrix, ranges
 
@@ -111,3 +112,15 @@ def take_rows(X: csr_array, rows: slice) -> csr_array:
     entries = slice(indptr[0], indptr[-1])
     parts = X.data[entries], X.indices[entries], indptr - indptr[0]
     return csr_array(parts, shape=(indptr.size - 1, X.shape[1]))
+
+
+def stack_rows(matrices: Sequence[csr_array]) -> csr_array:
+    """Return the rows of several matrices, in order."""
+    return matrices[0] if len(matrices) == 1 else csr_array(vstack(matrices, format="csr"))
+
+
+def cells_of(X: csr_array, rows: Array, columns: Array) -> Array:
+    """Return the value at each row and column."""
+    if not rows.size:
+        return np.zeros(0)
+    return np.asarray(X[rows, columns], dtype=float).ravel()

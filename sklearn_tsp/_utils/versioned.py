@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 
 from sklearn_tsp._utils.parameters import HYPERPARAMETERS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # A fit overwrites its other attributes, and leaves alone any that a subclass has set.
 _SET_BY_SOME_FITS = (
     "n_features_in_",
@@ -31,8 +31,8 @@ class VersionedEstimator(BaseEstimator):
     def _derive(self) -> None:
         raise NotImplementedError
 
-    def _upgrade_from_format_1(self) -> None:
-        """Bring the attributes of a model that has just been loaded into today's form."""
+    def _upgrade_from(self, version: int) -> None:
+        """Bring the attributes of a model of an earlier format into today's form."""
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_state" in vars(self)
@@ -50,8 +50,8 @@ class VersionedEstimator(BaseEstimator):
                 f"installed sklearn-tsp reads up to version {FORMAT_VERSION}. Upgrade sklearn-tsp."
             )
         self.__dict__.update(state)
-        if version == 1:
-            self._upgrade_from_format_1()
+        if version < FORMAT_VERSION:
+            self._upgrade_from(version)
         if self.__sklearn_is_fitted__():
             self._derive()
 

@@ -1,6 +1,6 @@
 """Check class labels, combine the classes of batches, and read values that come by label."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Set, Sized
 from itertools import islice
 from numbers import Number, Real
 from typing import Any
@@ -10,7 +10,7 @@ from scipy.sparse import issparse
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
-from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.arrays import Array, distinct_items
 
 MAX_CLASSES = 100_000
 _ROWS_TO_INSPECT = 100  # A list further down is still refused, but with no advice.
@@ -168,3 +168,30 @@ def by_label(name: str, values: Any, labels: list) -> Mapping | None:
             f"{labels[:5]}. Use those labels, or pass {name}.to_numpy() to go by position."
         )
     return None
+
+
+def encode_groups(groups: Any, n_samples: int) -> tuple[Array, Array]:
+    """Return the distinct values of `groups`, and each row's position among them."""
+    is_sized = isinstance(groups, Sized) and not isinstance(groups, str | bytes | Mapping | Set)
+    shape = getattr(groups, "shape", (len(groups),) if is_sized else ())
+    if shape not in ((n_samples,), (n_samples, 1)):
+        raise ValueError(
+            f"groups must have one value for each of the {n_samples} rows of X; got shape {shape}. "
+            "If several columns name a group together, join them into one."
+        )
+    cells = np.asarray(groups, dtype=object).ravel() if hasattr(groups, "shape") else groups
+    values = [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
+    is_gap = np.array([is_missing(value) for value in values], dtype=bool)
+    gaps = np.flatnonzero(
+        is_gap | np.ravel(np.ma.getmask(groups) if np.ma.is_masked(groups) else False)
+    )
+    if gaps.size:
+        raise ValueError(
+            f"groups has a missing value, first in row {gaps[0]}. Give each row that belongs to "
+            "no group a value of its own, such as its row number."
+        )
+    try:
+        names, codes = distinct_items(values)
+    except TypeError as error:
+        raise ValueError(f"groups must hold strings, numbers or dates ({error}).") from error
+    return np.fromiter(names, object, len(names)), codes

@@ -21,6 +21,7 @@ from sklearn_tsp._classifiers.base import (
     flatten_steps,
     split_pipeline,
 )
+from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
 from sklearn_tsp._learning.encoder.vectors import VectorSums
 from sklearn_tsp._learning.table import Counted
 from sklearn_tsp._learning.text_counting import ColumnOwners, CountedTexts, UnsampledTexts
@@ -34,7 +35,7 @@ _FAN_IN = 4
 _Part = tuple[dict[str, Any], Any] | None  # The features and the counts of some rows, if any.
 
 
-def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
+def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> Any:
     """Fit a classifier, in place, from statistics that are computed by block and summed in a tree.
 
     Parameters
@@ -49,6 +50,8 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
         `TraitMultiLabelClassifier`, a list of labels for each text, or a table of 0 and 1.
     sample_weight : Dask array, Dask Series or array-like of shape (n_samples,), default=None
         How many times each document counts.
+    groups : Dask array, Dask Series or array-like of shape (n_samples,), default=None
+        Rows that share a value are left out together, even if they lie in different blocks.
 
     Returns
     -------
@@ -58,10 +61,15 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
     transformers, classifier = split_pipeline(estimator, fitting=True)
     for transformer in transformers:
         _check_stateless(transformer)
+    if groups is not None and not isinstance(classifier, BaseLearnedClassifier):
+        raise ValueError(
+            f"{type(classifier).__name__} leaves no document out, so it has no use for groups. "
+            "Drop them, or use TraitNaiveBayesCV."
+        )
     with classifier._fitting():
         classifier._check_parameters()
         job = delayed((transformers, clone(classifier), classifier._counter()), traverse=False)
-        blocks = aligned_blocks(X, {"y": y, "sample_weight": sample_weight})
+        blocks = aligned_blocks(X, {"y": y, "sample_weight": sample_weight, "groups": groups})
         parts = [delayed(_count)(job, *block) for block in blocks]
         while len(parts) > 1:
             starts = range(0, len(parts), _FAN_IN)
@@ -118,14 +126,17 @@ def _check_stateless(step: Any) -> None:
         )
 
 
-def _count(job: tuple[list, BaseClassifier, Callable], X: Any, y: Any, weight: Any) -> _Part:
+def _count(
+    job: tuple[list, BaseClassifier, Callable], X: Any, y: Any, weight: Any, groups: Any
+) -> _Part:
     if n_rows(X) == 0 and (y is None or n_rows(y) == 0):
         return None
     check_same_index("y", X, y)
     check_same_index("sample_weight", X, weight)
+    check_same_index("groups", X, groups)
     transformers, template, counter = job
     checker = copy(template)
-    batch = checker._check_batch(apply_transformers(transformers, X), y, weight, reset=True)
+    batch = checker._check_batch(apply_transformers(transformers, X), y, weight, groups, reset=True)
     features = {name: value for name, value in vars(checker).items() if name.endswith("_in_")}
     return features, counter(batch, 1)
 

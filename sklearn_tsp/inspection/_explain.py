@@ -35,7 +35,8 @@ class Explanation:
         What each word adds to the log odds.
     remainder : dict of str to float
         The other parts: ``"prior"``, and ``"absent words"`` for `TraitNaiveBayes` or ``"bias"``
-        for the others, ``"encoder"`` if there is one, and ``"other labels"`` if texts have several.
+        for the others, ``"encoder"`` if there is one, ``"other labels"`` in multi-label data, and
+        ``"seen before"`` if the model remembers this very text from its training.
     log_odds : float
         The model's log odds, which is the sum of all the parts.
     """

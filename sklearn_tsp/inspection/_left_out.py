@@ -13,13 +13,18 @@ from sklearn_tsp._utils.messages import warn
 
 
 def loo_predict_proba(
-    estimator: Any, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    estimator: Any,
+    X: Any,
+    y: ArrayLike,
+    sample_weight: ArrayLike | None = None,
+    *,
+    groups: ArrayLike | None = None,
 ) -> Array:
     """Return each training row's probabilities, as if it had been left out of the fit.
 
     This serves where ``cross_val_predict`` would, in about the time of one fit. A row is left out
-    together with its copies and near copies. A low probability of its own label marks a row whose
-    label may be wrong.
+    together with its copies and near copies, whatever their labels. A low probability of its own
+    label marks a row whose label may be wrong.
 
     Parameters
     ----------
@@ -30,6 +35,9 @@ def loo_predict_proba(
         The documents and their labels, as `estimator` takes them.
     sample_weight : array-like of shape (n_samples,), default=None
         The weight of each row. A row with none is simply predicted.
+    groups : array-like of shape (n_samples,), default=None
+        A value for each row, as in the classifier's ``fit``. Rows that share one are left out
+        together.
 
     Returns
     -------
@@ -55,7 +63,7 @@ def loo_predict_proba(
     for step in transformers:
         _check_step(step)
         X = step.fit_transform(X, y)
-    return classifier._fit_and_leave_out(X, y, sample_weight)
+    return classifier._fit_and_leave_out(X, y, sample_weight, groups)
 
 
 def _check_step(step: Any) -> None:

@@ -131,7 +131,7 @@ def test_rows_and_labels_stay_together_when_their_source_shuffles(client):
 
 @each(BOTH)
 def test_workers_know_the_size_of_the_statistics(estimator):
-    part = sklearn_tsp.dask._fit._count(([], estimator, estimator._counter()), X, Y, None)
+    part = sklearn_tsp.dask._fit._count(([], estimator, estimator._counter()), X, Y, None, None)
     assert 0.5 < dask.sizeof.sizeof(part) / len(pickle.dumps(part)) < 2
 
 
@@ -450,3 +450,18 @@ def test_lists_that_dask_has_printed_are_refused():
     )
     with pytest.raises(ValueError, match="convert-string"):
         sklearn_tsp.dask.fit(TraitMultiLabelClassifier(), frame.text, frame.tags)
+
+
+@pytest.mark.parametrize("max_samples", [None, 60])
+def test_groups_and_disputes_span_blocks(max_samples):
+    documents, y = texts(60, 3)
+    table = pd.DataFrame(
+        {"text": documents * 2, "label": [*y, *y[::-1]], "by": np.arange(120) % 40}
+    )
+    lazy, model = dd.from_pandas(table, npartitions=4), TraitTextClassifier(max_samples=max_samples)
+    expected = clone(model).fit(table.text, table.label, groups=table.by)
+    sklearn_tsp.dask.fit(model, lazy.text, lazy.label, groups=lazy.by)
+    assert_allclose(model.loo_log_loss_, expected.loo_log_loss_)
+    assert_allclose(model.predict_proba(documents), expected.predict_proba(documents), atol=1e-6)
+    with pytest.raises(ValueError, match="no use for groups"):
+        sklearn_tsp.dask.fit(TraitNaiveBayes(), lazy.text, lazy.label, groups=lazy.by)

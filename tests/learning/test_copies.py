@@ -16,13 +16,18 @@ from sklearn.utils.class_weight import compute_sample_weight
 from support import corpus, each
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
-from sklearn_tsp._learning.near_copies import group_near_copies
+from sklearn_tsp._learning.near_copies import connect, find_links
 
 OPTIONS = {"n_words": 20_000, "n_classes": 4, "length": 80, "contrast": 0.45}
 X, Y = corpus(800, **OPTIONS)
 X_NEW, Y_NEW = corpus(1200, seed=1, **OPTIONS)
 UNEVEN = np.flatnonzero(np.arange(800) < np.array([800, 400, 80, 60])[Y])
 PLAIN = TraitNaiveBayesCV().fit(X, Y)
+
+
+def near_copy_sets(counts, y):
+    links = find_links(counts, y, np.bincount(y)[y])
+    return connect(y.size, links.near_copies)
 
 
 def with_near_copies(X, y):
@@ -84,8 +89,8 @@ def test_groups_are_those_of_comparing_all_pairs():
     counts = (counts.toarray() > 0)[:, counts.toarray().any(axis=0)]
     tfidf = counts * np.log(601 / counts.sum(axis=0))
     tfidf /= np.maximum(np.linalg.norm(tfidf, axis=1, keepdims=True), 1e-9)
-    cosine = (tfidf @ tfidf.T) * (y == y[:, None])
-    group = group_near_copies(csr_array(counts, dtype=float), y)[0]
+    cosine = tfidf @ tfidf.T
+    group = near_copy_sets(csr_array(counts, dtype=float), y)
     together = group == group[:, None]
     assert together[cosine > 0.8].mean() > 0.95
     assert together[cosine < 0.3].mean() < 1e-3
@@ -97,8 +102,8 @@ def test_groups_ignore_the_order_of_rows_and_columns(seed):
     counts, rng = np.unique(np.c_[y, counts.toarray()], axis=0), np.random.default_rng(seed)
     y, counts = counts[:, 0], counts[:, 1:].astype(float)
     rows, columns = rng.permutation(y.size), rng.permutation(200)
-    first = group_near_copies(csr_array(counts), y)[0][rows]
-    second = group_near_copies(csr_array(counts[rows][:, columns]), y[rows])[0]
+    first = near_copy_sets(csr_array(counts), y)[rows]
+    second = near_copy_sets(csr_array(counts[rows][:, columns]), y[rows])
     assert np.mean((first == first[:, None]) != (second == second[:, None])) < 2e-3
 
 
@@ -110,7 +115,7 @@ def test_one_template_is_not_one_group_and_takes_linear_memory():
         ]
         counts = csr_array((np.ones(words.size), words.ravel(), np.arange(n + 1) * 33))
         tracemalloc.start()
-        group = group_near_copies(counts, np.arange(n) % 2)[0]
+        group = near_copy_sets(counts, np.arange(n) % 2)
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert np.unique(group).size > 0.9 * n

@@ -5,11 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.sparse import csr_array
+from support import grouped_sample
 
+from sklearn_tsp._learning.documents import Copies
 from sklearn_tsp._learning.encoder.gaussians import GaussianClasses, Smoothing
 from sklearn_tsp._learning.encoder.vectors import unit_columns
-from sklearn_tsp._learning.groups import GroupedSample
-from sklearn_tsp._learning.table import CountTable
 from sklearn_tsp._statistics.sums import Batch
 
 
@@ -18,8 +18,8 @@ def test_left_out_scores(seed, class_size):
     codes, n_dimensions = np.repeat(np.arange(3), class_size), 5
     vectors = np.random.default_rng(seed).normal(size=(codes.size, n_dimensions)) + codes[:, None]
     batch = Batch(csr_array(np.eye(codes.size)), np.arange(3), codes, np.ones(codes.size))
-    grouped = GroupedSample(CountTable.compact(batch, None, batch.classes))
-    scores = GaussianClasses(grouped, vectors, None).score_sampled(np.arange(codes.size))
+    copies = Copies(grouped_sample(batch), np.ones(codes.size), False)
+    scores = GaussianClasses(copies, vectors, None).score_sampled(np.arange(codes.size))
 
     def moments(rows):
         means = np.array([vectors[rows & (codes == k)].mean(axis=0) for k in range(3)])
@@ -47,3 +47,19 @@ def test_left_out_scores(seed, class_size):
         # The smoothing sees the moved mean, in the whitening of all the rows.
         directions = unit_columns(np.linalg.cholesky(all_precision).T @ (means - centre).T)
         assert_allclose(scores[:, row], Smoothing(directions).apply(projections), atol=1e-8)
+
+
+def test_a_fold_is_scored_by_a_fit_without_it():
+    codes, groups = np.repeat(np.arange(3), 8), np.tile(np.arange(8), 3)
+    vectors = np.random.default_rng(0).normal(size=(24, 5)) + codes[:, None]
+    batch = Batch(csr_array(np.eye(24)), np.arange(3), codes, np.ones(24))
+
+    def fit(rows, groups=None):
+        grouped = grouped_sample(batch.take_rows(rows), groups=groups)
+        return GaussianClasses(Copies(grouped, np.ones(rows.size), False), vectors[rows], None)
+
+    scores = fit(np.arange(24), groups).score_sampled(np.arange(24))
+    for group in range(8):
+        others = fit(np.flatnonzero(groups != group))
+        expected = vectors[groups == group] @ others.coefficients + others.intercept
+        assert_allclose(scores[:, groups == group], expected.T, atol=1e-9)

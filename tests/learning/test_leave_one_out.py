@@ -1,21 +1,18 @@
+from copy import copy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.sparse import csr_array
-from support import corpus
+from support import corpus, grouped_sample
 
-from sklearn_tsp._learning.groups import GroupedSample
+from sklearn_tsp._classifiers.base import with_groups
 from sklearn_tsp._learning.leave_one_out import LeaveOneOut, LeftOutLogOdds
-from sklearn_tsp._learning.near_copies import Groups
 from sklearn_tsp._learning.rates import Rates
-from sklearn_tsp._learning.table import CountTable
+from sklearn_tsp._learning.targets import MultiLabel, SingleLabel
 from sklearn_tsp._model.priors import GammaPrior, StablePrior
-from sklearn_tsp._statistics.sums import Batch
+from sklearn_tsp._statistics.sums import Batch, by_key, label_keys
 from sklearn_tsp._utils import sparse
-
-
-def table_of(counts, y, weight):
-    return CountTable(np.arange(counts.shape[1]), Batch(counts, np.unique(y), y, weight), None)
 
 
 def refitted_features(counts, y, weight, group, document, fixed):
@@ -45,9 +42,7 @@ def test_leave_one_out_equals_refitting(prior, dense_cells, monkeypatch):
     order = np.argsort(y, kind="stable")
     counts, y, group = counts[order][:, counts.any(axis=0)], y[order], (np.arange(29) % 24)[order]
     given = 1.0 + (np.arange(29) % 5 == 0)
-    grouped = GroupedSample(
-        table_of(csr_array(counts), y, given), Groups(group, np.arange(group.size))
-    )
+    grouped = grouped_sample(Batch(csr_array(counts), np.arange(3), y, given), group)
     rates, weight = Rates(grouped.statistics, prior), grouped.documents.batch.weight
     assert_allclose(np.bincount(y, weight), 8)
     features = LeaveOneOut(rates, grouped.documents, None).scores(np.eye(4))
@@ -61,9 +56,53 @@ def test_a_log_odds_is_the_difference_of_two_scores():
     counts, y = corpus(40, n_classes=2)
     order = np.argsort(y)
     counts = csr_array(counts[order][:, np.unique(counts.indices)], dtype=float)
-    grouped = GroupedSample(table_of(counts, y[order], np.ones(40)))
+    grouped = grouped_sample(Batch(counts, np.arange(2), y[order], np.ones(40)))
     parts = Rates(grouped.statistics, StablePrior()), grouped.documents, None
     table, log_odds = LeaveOneOut(*parts), LeftOutLogOdds(*parts)
     for rows in None, np.array([3, 4, 30]):
         expected = np.diff(table.scores(np.eye(4), rows), axis=1)
         assert_allclose(log_odds.scores(np.eye(4), rows), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("by_user", [False, True])
+def test_a_group_that_spans_classes_leaves_them_all(by_user):
+    counts, y = corpus(30)
+    counts = counts.toarray()[:, np.unique(counts.indices)].astype(float)
+    group = np.append(np.arange(30) // 2, [0, 1, 2])  # Pairs of rows, and three disputed texts.
+    counts, y = np.vstack([counts, counts[[0, 2, 4]]]), np.append(y, (y[[0, 2, 4]] + 1) % 3)
+    order = np.argsort(y, kind="stable")
+    counts, y, group = counts[order], y[order], group[order]
+    batch = Batch(csr_array(counts), np.arange(3), y, 1.0 + np.arange(33) % 3)
+    if by_user:
+        same_text = np.unique(counts, axis=0, return_inverse=True)[1].ravel()
+        grouped = grouped_sample(with_groups(batch, group), groups=same_text)
+    else:
+        grouped = grouped_sample(batch, groups=group)
+    target, rates = SingleLabel(StablePrior()), Rates(grouped.statistics, StablePrior())
+    left_out = target.leave_out(rates, grouped.documents, target.sum_folds(grouped))
+    features, fold = left_out.scores(np.eye(4)), grouped.grouping.folds.of_row
+    same_text = (counts[:, None] == counts).all(axis=2).argmax(axis=1)
+    for i in range(33):
+        assert set(fold[group == group[i]]) == {fold[i]}
+        others = grouped.documents.batch.weight * (fold != fold[i])
+        remaining = copy(rates)
+        remaining.n_documents = others.sum()
+        expected = refitted_features(counts, y, others, same_text, counts[i], remaining)
+        assert_allclose(features[:, :, i], expected, atol=1e-8)
+
+
+def test_a_fold_leaves_every_label():
+    counts, y = corpus(30)
+    counts = csr_array(counts[:, np.unique(counts.indices)], dtype=float)
+    has_label = csr_array(1.0 * (np.random.default_rng(0).random((30, 3)) < 0.4))
+    labels, keys = by_key(has_label, np.arange(3)), label_keys(np.arange(3))
+    batch = Batch(counts, np.zeros(1, int), 0 * y, np.ones(30), labels=labels)
+    grouped, target = grouped_sample(batch, groups=np.arange(30) // 3), MultiLabel(keys, 1)
+    rates, kept = target.rates(grouped, None), np.flatnonzero(grouped.grouping.folds.of_row != 0)
+    rest = rates.without(target.sum_folds(grouped)[0], np.arange(counts.shape[1]))
+    refitted = target.rates(grouped_sample(batch.take_rows(kept)), None)
+    assert_allclose(rest.class_count, refitted.class_count)
+    assert_allclose(rest.frequency, refitted.frequency)
+    assert_allclose(rest.presences.toarray(), refitted.presences.toarray())
+    for own, other in (rest, refitted), (rest.corpus, refitted.corpus):
+        assert_allclose(own.totals.toarray() / own.scale, other.totals.toarray() / other.scale)

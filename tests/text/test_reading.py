@@ -18,7 +18,7 @@ from sklearn_tsp._text import tokens as blocks
 from sklearn_tsp._text.characters import categories
 from sklearn_tsp._text.normalising import normalise
 from sklearn_tsp._text.reading import Reader
-from sklearn_tsp._text.spellings import Spellings, split_lines
+from sklearn_tsp._text.spellings import split_lines
 from sklearn_tsp._text.tokens import MAX_BLOCK
 from sklearn_tsp._text.views import ReadingSettings
 
@@ -68,15 +68,15 @@ def plain_counts(text, longest, n):
     return Counter(words), Counter(grams)
 
 
-def read(texts, longest=2, n=4, spellings=None):
+def read(texts, longest=2, n=4):
     reader = Reader.of(ReadingSettings(longest, n)).keeping(["words", "characters"])
-    return reader.read(np.array(texts, dtype=object), spellings)
+    return reader.read(np.array(texts, dtype=object))
 
 
-def words(text, longest=1):
-    parts = []
-    counts = read([text], longest, None, parts)[0]
-    names = split_lines(Spellings.unite(parts).lines.tobytes().decode())
+def words(text, longest=1, **settings):
+    reader = Reader.of(ReadingSettings(longest, None, **settings))
+    (counts, *_), spellings, _ = reader.read_for_fit(np.array([text], dtype=object))
+    names = split_lines(spellings.lines.tobytes().decode())
     return dict(zip(names, counts.X.toarray()[0], strict=False))
 
 
@@ -209,7 +209,5 @@ def test_a_text_that_grows_when_normalised_takes_bounded_memory(monkeypatch):
 
 
 def test_the_rules_of_format_1():
-    reader, spellings = Reader.of(ReadingSettings(1, None, rules=1)), []
-    reader.read(np.array([f"acme™ a\u200bb كَتَبَ x\u034fy {WALES}"], dtype=object), spellings)
-    found = split_lines(spellings[0].lines.tobytes().decode())
+    found = words(f"acme™ a\u200bb كَتَبَ x\u034fy {WALES}", rules=1)
     assert set(found) == {"acmetm", "a", "b", "كَتَبَ", "x\u034fy", WALES[0]}

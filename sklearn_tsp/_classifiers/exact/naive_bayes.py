@@ -169,7 +169,7 @@ class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
         first = not self.__sklearn_is_fitted__()
         with self._fitting(reset=False):
             self._check_parameters()
-            batch = self._check_batch(X, y, sample_weight, reset=first)
+            batch = self._check_batch(X, y, sample_weight, None, reset=first)
             statistics = self._counter()(batch, self.n_jobs)
             declared = None if classes is None else encode_labels(classes, name="classes")[0]
             if not first:

@@ -10,8 +10,8 @@ from sklearn.utils import Tags
 
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._classifiers.text.text_scorer import LabelScorer
+from sklearn_tsp._learning.documents import GroupedSample
 from sklearn_tsp._learning.estimates import HeldOut, LeftOutScores, best_threshold, f1_at, micro_f1
-from sklearn_tsp._learning.groups import GroupedSample
 from sklearn_tsp._learning.label_evidence import log_odds_of_counts
 from sklearn_tsp._learning.loss import Sigmoid
 from sklearn_tsp._learning.rivalry import add_rivalry
@@ -105,7 +105,12 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         self.verbose = verbose
 
     def fit(
-        self, X: Any, y: Any, sample_weight: ArrayLike | None = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        *,
+        groups: ArrayLike | None = None,
     ) -> "TraitMultiLabelClassifier":
         """Fit the classifier.
 
@@ -119,13 +124,17 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
             long and hold only 0 and 1 are such a table.
         sample_weight : array-like of shape (n_samples,), default=None
             A weight of 0 removes the text, and 2 repeats it.
+        groups : array-like of shape (n_samples,), default=None
+            A value for each row, shared by rows that came together and would not be met again in
+            new data: the parts of one document, or the messages of one author. The classifier
+            learns, and estimates its accuracy, by leaving such rows out together.
 
         Returns
         -------
         self : object
             The fitted classifier.
         """
-        return super().fit(X, y, sample_weight)
+        return super().fit(X, y, sample_weight, groups=groups)
 
     def predict(self, X: Any) -> Any:
         """Return the labels whose probability is at least ``threshold_``.

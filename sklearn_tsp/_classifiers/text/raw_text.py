@@ -6,16 +6,19 @@ from typing import Any
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_tsp._classifiers.base import with_groups
 from sklearn_tsp._classifiers.learned import BaseLearnedClassifier, CountedRows
 from sklearn_tsp._classifiers.text.storage import pack, pack_encoder
 from sklearn_tsp._classifiers.text.text_scorer import TextScorer
 from sklearn_tsp._learning.estimates import NOTHING_TO_LEAVE_OUT
+from sklearn_tsp._learning.memory import Memory
 from sklearn_tsp._learning.novelty import NoveltyScale
 from sklearn_tsp._learning.targets import Target
-from sklearn_tsp._learning.text_counting import CountedTexts, TextBatch, TextCounter
-from sklearn_tsp._learning.view_fitting import FittedViews, fit_views
+from sklearn_tsp._learning.text_counting import CountedTexts, TextBatch, TextCounter, in_view
+from sklearn_tsp._learning.view_fitting import FittedView, FittedViews, fit_views
 from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._text.encoders import as_encoder
+from sklearn_tsp._text.keys import text_hashes
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.views import ReadingSettings
 from sklearn_tsp._utils.arrays import Array
@@ -89,16 +92,15 @@ class BaseTextClassifier(BaseLearnedClassifier):
         check_columns(self, X, len(columns))
         return join_columns([column.texts for column in columns])
 
-    def _check_batch(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> TextBatch:
+    def _check_batch(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, *, reset: bool
+    ) -> TextBatch:
         columns = read_columns(X)
         record_columns(self, X)
         texts = join_columns([column.texts for column in columns])
         batch, labels = self._check_labels(texts, y, sample_weight)
-        return TextBatch(
-            batch,
-            TextProfile.of(columns, batch.X, batch.weight, batch.classes[batch.codes]),
-            labels,
-        )
+        profile = TextProfile.of(columns, texts, batch.weight, batch.classes[batch.codes])
+        return TextBatch(with_groups(batch, groups), profile, labels)
 
     @abstractmethod
     def _check_labels(
@@ -133,10 +135,17 @@ class BaseTextClassifier(BaseLearnedClassifier):
         return self._reader().settings._asdict() | {
             "views": {view.name: pack(model, weight) for (view, model), weight in weighted_views},
             "spellings": texts.spellings.select(words.counts.table.columns),
+            "memory": self._memory(texts.counted.sample.batch, words).to_state(),
             "novelty": None if scale is None else scale._asdict(),
             "encoder": fitted.encoder
             and pack_encoder(fitted.encoder, fitted.encoder_weight, texts.probe),
         }
+
+    def _memory(self, sample: Batch, words: FittedView) -> Memory:
+        hashes = text_hashes(in_view(sample, self._reader().words).X)
+        return Memory.of(
+            hashes, words.fitted.target.has_label(words.counts.table.sample), sample.weight
+        )
 
     def _novelty_scale(self) -> NoveltyScale:
         check_is_fitted(self)
@@ -147,3 +156,7 @@ class BaseTextClassifier(BaseLearnedClassifier):
         if self._state["novelty"] is None:
             raise ValueError(f"Novelty is judged against left-out texts. {NOTHING_TO_LEAVE_OUT}")
         return NoveltyScale(**self._state["novelty"])
+
+    def _upgrade_from(self, version: int) -> None:
+        if self.__sklearn_is_fitted__():
+            self._state = self._state | {"memory": None}

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from sklearn_tsp._classifiers.base import batch_of_classes
@@ -106,7 +107,12 @@ class TraitTextClassifier(SingleLabelMixin, BaseTextClassifier):
         self.verbose = verbose
 
     def fit(
-        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        groups: ArrayLike | None = None,
     ) -> "TraitTextClassifier":
         """Fit the classifier.
 
@@ -120,13 +126,17 @@ class TraitTextClassifier(SingleLabelMixin, BaseTextClassifier):
         sample_weight : array-like of shape (n_samples,), default=None
             A weight of 0 removes the text, and 2 repeats it. To balance the classes, pass
             ``fit_prior=False`` instead.
+        groups : array-like of shape (n_samples,), default=None
+            A value for each row, shared by rows that came together and would not be met again in
+            new data: the parts of one document, or the messages of one author. The classifier
+            learns, and estimates its accuracy, by leaving such rows out together.
 
         Returns
         -------
         self : object
             The fitted classifier.
         """
-        return super().fit(X, y, sample_weight)
+        return super().fit(X, y, sample_weight, groups=groups)
 
     def _check_labels(self, texts: Array, y: Any, sample_weight: Any) -> tuple[Batch, None]:
         return batch_of_classes(texts, y, sample_weight), None
@@ -139,14 +149,19 @@ class TraitTextClassifier(SingleLabelMixin, BaseTextClassifier):
 
         fitted = self._fit_views(texts, SingleLabel(StablePrior()))
         words = fitted.views[reader.words].fitted
-        self._fit_estimates(words._replace(held_out=fitted.held_out), fitted.copies)
-        self._state = self._pack(fitted, texts)
+        own_prior = self._fit_estimates(words._replace(held_out=fitted.held_out), fitted.copies)
+        self._state = self._pack(fitted, texts) | {"prior": own_prior}
         return LeftOutScores(fitted.held_out, fitted.score_other_rows)
 
-    def _upgrade_from_format_1(self) -> None:
-        self.encoder, self.verbose = None, False
+    def _upgrade_from(self, version: int) -> None:
+        if version == 1:
+            self.encoder, self.verbose = None, False
         if self.__sklearn_is_fitted__():
-            self._state = upgrade_from_format_1(self._state)
+            state = upgrade_from_format_1(self._state) if version == 1 else self._state
+            self._state = state | {
+                "prior": np.zeros(self.classes_.size)
+            }  # Only the memory uses it.
+        super()._upgrade_from(version)
 
     def _derive(self) -> None:
         self._scorer = TextScorer(self._state, self.class_count_ > 0, self.encoder)

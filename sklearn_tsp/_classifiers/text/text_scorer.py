@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
+from operator import add
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.special import log_expit, logsumexp
 
 from sklearn_tsp._classifiers.base import ColumnNamer, Contrast, Scorer, Splitter, WordEvidence
 from sklearn_tsp._classifiers.count_scorer import log_odds_against_others, values_of_pairs
@@ -17,8 +19,10 @@ from sklearn_tsp._classifiers.text.view_scorer import (
     Matched,
     ViewScorer,
 )
+from sklearn_tsp._learning.memory import Memory, blend
 from sklearn_tsp._learning.novelty import NoveltyScale, OfBestClass, signs_of_being_usual
 from sklearn_tsp._learning.rivalry import rivalry_change
+from sklearn_tsp._text.keys import Counts, hash_of_one_text, text_hashes
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.spellings import lacks_punctuation, split_lines
 from sklearn_tsp._text.tokens import text_blocks
@@ -44,11 +48,16 @@ class TextScorer(Scorer):
         }
         self._spellings, self._has_data = state["spellings"], has_data
         self._encoder = state["encoder"] and EncoderScorer(state["encoder"], encoder)
+        self._memory = state["memory"] and Memory.from_state(state["memory"])
+        # The training texts' own prior. The user's acts on the result, and so on the memory too.
+        self._prior = state["prior"][has_data]
 
     def scores(self, texts: Array, n_jobs: int | None) -> Array:
-        scores = self._scores_of_views(texts, n_jobs)
+        scores, hashes = self._scores_of_views(texts, n_jobs)
         if self._encoder:
             scores += self._encoder.scores(texts)
+        for change in self._last_stages(hashes).values():
+            scores = change(scores)
         return with_columns(scores, self._has_data)
 
     def novelty(self, texts: Array, scale: NoveltyScale, n_jobs: int | None) -> Array:
@@ -56,7 +65,8 @@ class TextScorer(Scorer):
         if self._encoder:
             encoder_scores, cosines = self._encoder.scores_and_closeness(texts)
 
-        def of_block(matched: dict[View, Matched], rows: slice) -> Array:
+        def of_block(rows: slice) -> Array:
+            matched = self._match(self._read(texts[rows]))
             scores, closeness = self._sum_views(matched), None
             if self._encoder:
                 scores += encoder_scores[rows]
@@ -68,25 +78,46 @@ class TextScorer(Scorer):
             ]
             return scale.novelty(signs_of_being_usual(scores.T, familiarities, closeness))
 
-        return self._map_blocks(of_block, texts, n_jobs)
+        return np.concatenate(list(map_in_threads(of_block, text_blocks(texts), n_jobs)))
 
     def scores_and_contrast(self, text: Array) -> tuple[Array, Splitter]:
-        of_encoder = self._encoder.scores(text) if self._encoder else 0
+        scores, hashes = self._scores_of_views(text, None)
+        changes = {"encoder": self._encoder.scores(text)} if self._encoder else {}
+        scores += changes.get("encoder", 0)
+        for name, change in self._last_stages(hashes).items():
+            changes[name] = change(scores) - scores
+            scores += changes[name]
 
         def contrast(direction: Array, name_of_column: ColumnNamer) -> Contrast:
             parts = self._contrast_of_views(text, direction)
-            if self._encoder:
-                parts.remainder["encoder"] = float(np.sum(of_encoder * direction[self._has_data]))
+            for name, change in changes.items():
+                parts.remainder[name] = float(change[0] @ direction[self._has_data])
             return parts
 
-        scores = self._scores_of_views(text, None) + of_encoder
         return with_columns(scores, self._has_data)[0], contrast
+
+    def _last_stages(self, hashes: Array) -> dict[str, Callable[[Array], Array]]:
+        """Return, by the names that explain them, what turns the linear scores into the last."""
+        if self._memory is None:
+            return {}
+        rows, shares, weight = self._memory.recall(hashes)
+
+        def with_memory(scores: Array) -> Array:
+            scores = scores.copy()
+            scores[rows] = self._blend(scores[rows] + self._prior, shares, weight) - self._prior
+            return scores
+
+        return {"seen before": with_memory} if rows.size else {}
+
+    def _blend(self, logits: Array, shares: Array, weight: Array) -> Array:
+        """Return the logits of the probabilities that remembered shares are blended into."""
+        total = logsumexp(logits, axis=1, keepdims=True)
+        return blend(logits - total, shares, weight) + total
 
     def _contrast_of_views(self, text: Array, direction: Array) -> Contrast:
         values, bias = {}, 0.0
-        for (view, scorer), counts in zip(
-            self._views.items(), self._reader.read(text), strict=True
-        ):
+        for view, counts in self._read(text).items():
+            scorer = self._views[view]
             weighted_direction = scorer.weight * direction[self._has_data]
             values[view] = scorer.value_of_a_use(counts, weighted_direction)
             bias += float(scorer.predictor.bias @ weighted_direction)
@@ -115,35 +146,38 @@ class TextScorer(Scorer):
     def _log_odds(self, pairs: csr_array, terms_of: Callable[[csr_array], Array]) -> Array | None:
         return log_odds_against_others(pairs, terms_of, self._has_data)
 
-    def _scores_of_views(self, texts: Array, n_jobs: int | None) -> Array:
+    def _scores_of_views(self, texts: Array, n_jobs: int | None) -> tuple[Array, Array]:
+        """Return the sum of the views' scores, and the texts' hashes."""
         if texts.size == 1 and len(texts[0]) <= _MAX_SHORT_TEXT:
-            return self._scores_of_short_text(texts)[None]
-        return self._map_blocks(lambda matched, _: self._sum_views(matched), texts, n_jobs)
+            return self._scores_of_short_text(texts)
 
-    def _map_blocks(
-        self,
-        function: Callable[[dict[View, Matched], slice], Array],
-        texts: Array,
-        n_jobs: int | None,
-    ) -> Array:
-        def apply(rows: slice) -> Array:
-            parts = zip(self._views.items(), self._reader.read(texts[rows]), strict=True)
-            return function({view: scorer.match(counts) for (view, scorer), counts in parts}, rows)
+        def score(rows: slice) -> tuple[Array, Array]:
+            counts = self._read(texts[rows])
+            keys, words = counts[self._reader.words]
+            return self._sum_views(self._match(counts)), text_hashes(words, keys)
 
-        return np.concatenate(list(map_in_threads(apply, text_blocks(texts), n_jobs)))
+        scores, hashes = zip(*map_in_threads(score, text_blocks(texts), n_jobs), strict=True)
+        return np.concatenate(scores), np.concatenate(hashes)
+
+    def _read(self, texts: Array) -> dict[View, Counts]:
+        return dict(zip(self._views, self._reader.read(texts), strict=True))
+
+    def _match(self, counts: dict[View, Counts]) -> dict[View, Matched]:
+        return {view: scorer.match(counts[view]) for view, scorer in self._views.items()}
 
     def _sum_views(self, matched: dict[View, Matched]) -> Any:
         return sum(
             scorer.weight * scorer.scores(matched[view]) for view, scorer in self._views.items()
         )
 
-    def _scores_of_short_text(self, text: Array) -> Any:
+    def _scores_of_short_text(self, text: Array) -> tuple[Array, Array]:
         """Score one text with no sparse matrix, as a chat bot pays mostly for making those."""
         (block,) = self._reader.tokenise(text)
-        return sum(
-            scorer.weight * scorer.scores_of_one(view.find(block).keys)
-            for view, scorer in self._views.items()
-        )
+        keys = {view: view.find(block).keys for view in self._views}
+        parts = [
+            scorer.weight * scorer.scores_of_one(keys[view]) for view, scorer in self._views.items()
+        ]
+        return reduce(add, parts)[None], hash_of_one_text(keys[self._reader.words])
 
 
 class LabelScorer(TextScorer):
@@ -151,26 +185,17 @@ class LabelScorer(TextScorer):
 
     def __init__(self, state: dict[str, Any], has_data: Array, encoder: Any) -> None:
         super().__init__(state, has_data, encoder)
-        self._prior, self._rivalry = state["prior"][has_data], state["rivalry"]
+        self._rivalry = state["rivalry"]
 
-    def scores(self, texts: Array, n_jobs: int | None) -> Array:
-        scores = super().scores(texts, n_jobs)
-        return scores + self._rivalry_change(scores)
+    def _last_stages(self, hashes: Array) -> dict[str, Callable[[Array], Array]]:
+        return {"other labels": self._with_rivalry} | super()._last_stages(hashes)
 
-    def scores_and_contrast(self, text: Array) -> tuple[Array, Splitter]:
-        scores, split = super().scores_and_contrast(text)
-        change = self._rivalry_change(scores[None])[0]
+    def _with_rivalry(self, scores: Array) -> Array:
+        return scores + rivalry_change((scores + self._prior).T, self._rivalry).T
 
-        def contrast(direction: Array, name_of_column: ColumnNamer) -> Contrast:
-            parts = split(direction, name_of_column)
-            parts.remainder["other labels"] = float(change @ direction)
-            return parts
-
-        return scores + change, contrast
-
-    def _rivalry_change(self, scores: Array) -> Array:
-        log_odds = scores[:, self._has_data] + self._prior
-        return with_columns(rivalry_change(log_odds.T, self._rivalry).T, self._has_data)
+    def _blend(self, logits: Array, shares: Array, weight: Array) -> Array:
+        has_it = blend(log_expit(logits), shares, weight)
+        return has_it - blend(log_expit(-logits), 1 - shares, weight)
 
     def _view_scorer(self, state: dict[str, Any], rules: int) -> ViewScorer:
         return LabelViewScorer(state)

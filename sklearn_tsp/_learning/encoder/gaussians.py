@@ -20,7 +20,6 @@ from sklearn_tsp._learning.encoder.vectors import (
     second_moment,
     unit_columns,
 )
-from sklearn_tsp._learning.groups import GroupedSample, mean_group_weight
 from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array, row_products
 
@@ -49,8 +48,9 @@ class Moments(NamedTuple):
     def united(self, other: "Moments") -> "Moments":
         """Return the moments of both sets of documents."""
         weight, gaps = self.weight + other.weight, other.means - self.means
-        means = self.means + gaps * (other.weight / weight)[:, None]
-        between = second_moment(gaps, self.weight * other.weight / weight)
+        share = other.weight / np.maximum(weight, 1e-300)
+        means = self.means + gaps * share[:, None]
+        between = second_moment(gaps, self.weight * share)
         return Moments(weight, means, self.scatter + other.scatter + between)
 
 
@@ -62,23 +62,23 @@ class GaussianClasses(VectorModel):
     starting_temperature = 0.07
     temperature_ridge = 3000.0  # With less, the luck of a few texts can switch a good encoder off.
 
-    def __init__(
-        self, grouped: GroupedSample, vectors: Array, unsampled: VectorSums | None
-    ) -> None:
-        super().__init__(grouped, vectors)
-        groups = self._groups
+    def _fit(self, groups: Batch, unsampled: VectorSums | None) -> None:
         totals = groups.membership() @ groups.vectors
-        moments = Moments.of(grouped.n_groups, totals, second_moment(groups.vectors, groups.weight))
+        moments = Moments.of(
+            groups.sum_by_class(1.0), totals, second_moment(groups.vectors, groups.weight)
+        )
         if unsampled is not None:
             by_class = unsampled.by_class.with_classes(groups.classes)
-            self._mean_group_weight = mean_group_weight(grouped, by_class)
             others = Moments.of(
                 by_class.class_count, by_class.totals.toarray(), unsampled.second_moment
             )
             n_groups = others.weight / np.where(others.weight > 0, self._mean_group_weight, 1)
             scatter = others.scatter * (n_groups.sum() / others.weight.sum())
             moments = moments.united(Moments(n_groups, others.means, scatter))
-        self._moments, self._centre = moments, moments.means.mean(axis=0)
+        has_data = moments.weight > 0
+        self._centre = moments.means[has_data].sum(axis=0) / max(np.count_nonzero(has_data), 1)
+        moments.means[~has_data] = self._centre  # A class that has left with a fold scores 0.
+        self._moments = moments
         self._totals = moments.means * moments.weight[:, None]
         self._whitening, self._n_in_covariance = _whitening(moments, self._centre)
         self._white_means = (moments.means - self._centre) @ self._whitening

@@ -7,6 +7,7 @@ measure their own. A group is left out by the hat matrix, with the centre and th
 
 import numpy as np
 
+from sklearn_tsp._learning.documents import Copies
 from sklearn_tsp._learning.encoder.vectors import (
     SHRINKAGE,
     VectorModel,
@@ -15,7 +16,6 @@ from sklearn_tsp._learning.encoder.vectors import (
     second_moment,
     unit_columns,
 )
-from sklearn_tsp._learning.groups import GroupedSample, mean_group_weight
 from sklearn_tsp._statistics.sums import Batch, BatchByLabel
 from sklearn_tsp._utils.arrays import Array, row_products
 
@@ -30,21 +30,23 @@ class RidgeLabels(VectorModel):
 
     def __init__(
         self,
-        grouped: GroupedSample,
+        copies: Copies,
         vectors: Array,
         keys: Array,
         unsampled: VectorSums | None,
     ) -> None:
-        super().__init__(grouped, vectors)
-        self._keys, groups = keys, self._groups
+        self._keys = keys
+        super().__init__(copies, vectors, unsampled)
+
+    def _fit(self, groups: Batch, unsampled: VectorSums | None) -> None:
+        keys = self._keys
         by_label = BatchByLabel.of(groups, keys)
-        n, total = groups.weight.sum(), groups.weight @ groups.vectors
+        n, total = max(groups.weight.sum(), 1e-300), groups.weight @ groups.vectors
         counts, totals = by_label.sum_by_class(1.0), by_label.membership() @ groups.vectors
         moment = second_moment(groups.vectors, groups.weight)
         if unsampled is not None:
             assert unsampled.by_label is not None
             whole, others = unsampled, unsampled.by_label.with_classes(keys)
-            self._mean_group_weight = mean_group_weight(grouped, whole.by_class)
             factor = 1 / self._mean_group_weight.item()
             n += factor * whole.by_class.class_count.item()
             total += factor * whole.by_class.totals.toarray()[0]
@@ -59,7 +61,7 @@ class RidgeLabels(VectorModel):
         self._slopes = self._inverse @ (totals.T - np.outer(self._centre, counts))
         variances = np.einsum("dk,dk->k", scatter @ self._slopes, self._slopes) / n
         self._scales = np.where(variances > 1e-12, np.maximum(variances, 1e-12) ** -0.5, 0)
-        self._separation = self._measure_separation()
+        self._separation = self._measure_separation(groups)
 
         self.coefficients = self._separation * self._scales * self._slopes
         self.intercept = -self._centre @ self.coefficients - self._offsets()
@@ -86,13 +88,13 @@ class RidgeLabels(VectorModel):
         influence = row_products(pull, x) / np.maximum(1 - leverage, 0.01)
         return self._scales * (x @ self._slopes - influence * residuals)
 
-    def _measure_separation(self) -> float:
+    def _measure_separation(self, groups: Batch) -> float:
         """Return the mean left-out z of some groups' own labels, and at least 1."""
-        step = 1 + self._groups.weight.size // _MAX_ROWS_FOR_SEPARATION
-        groups = self._groups.take_rows(slice(None, None, step))
+        rows = np.flatnonzero(groups.weight)
+        groups = groups.take_rows(rows[:: 1 + rows.size // _MAX_ROWS_FOR_SEPARATION])
         total = n_cells = 0.0
-        for rows in row_blocks(groups.weight.size, sum(self._slopes.shape)):
-            own = groups.take_rows(rows)
+        for part in row_blocks(groups.weight.size, sum(self._slopes.shape)):
+            own = groups.take_rows(part)
             has_label = self._has_label(own) * (self._scales > 0)
             total += (self._standardised(own.vectors, own) * has_label).sum()
             n_cells += has_label.sum()

@@ -1,14 +1,15 @@
 """Sums over documents' vectors, what a model of them provides, and how far to trust it."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from sklearn_tsp._learning.documents import Copies, GroupedSample, mean_group_weight
 from sklearn_tsp._learning.estimates import HeldOut
-from sklearn_tsp._learning.groups import GroupedSample
 from sklearn_tsp._learning.solvers import newton
 from sklearn_tsp._statistics.sums import Batch, BatchByLabel, ClassSums
 from sklearn_tsp._utils.arrays import Array, blocks, row_products
@@ -71,8 +72,9 @@ def row_blocks(n_rows: int, width: int) -> list[slice]:
 
 def _as_one_row_a_group(grouped: GroupedSample, vectors: Array) -> Batch:
     """Return each group's mean vector, class and total weight, in the order of the groups' ids."""
-    batch, group = grouped.documents.batch._replace(X=None, vectors=vectors), grouped.groups.ids
-    if group.size == grouped.n_groups.sum():  # Each row is a group, numbered in order.
+    batch = grouped.documents.batch._replace(X=None, vectors=vectors)
+    group = grouped.grouping.counted_once
+    if np.array_equal(group, np.arange(group.size)):
         return batch
     first_rows = np.unique(group, return_index=True)[1]
     means = weighted_means(batch.vectors, group, batch.weight)
@@ -98,9 +100,28 @@ class VectorModel(ABC):
     _totals: Array  # outputs × dimensions: each one's weighted sum of vectors.
     _mean_group_weight: Array  # Set if there are documents outside the sample.
 
-    def __init__(self, grouped: GroupedSample, vectors: Array) -> None:
-        self._vectors, self._group_of_row = vectors, grouped.groups.ids
-        self._groups = _as_one_row_a_group(grouped, vectors)
+    def __init__(self, copies: Copies, vectors: Array, unsampled: VectorSums | None) -> None:
+        grouped = copies.grouped
+        self._vectors, self._group_of_row = vectors, grouped.grouping.counted_once
+        self._groups, self._folds = _as_one_row_a_group(grouped, vectors), grouped.grouping.folds
+        if unsampled is not None:
+            by_class = unsampled.by_class.with_classes(self._groups.classes)
+            self._mean_group_weight = mean_group_weight(grouped, by_class)
+        self._fit(self._groups, unsampled)
+        self._many_unsampled = copies.many_unsampled
+        outside_folds = None if copies.many_unsampled else unsampled
+        self._without_fold = [self._without(rows, outside_folds) for rows in self._folds.removed]
+
+    def _without(self, rows: Array, unsampled: VectorSums | None) -> "VectorModel":
+        """Return the model that is fitted without some whole groups of the sample."""
+        weight = self._groups.weight.copy()
+        weight[self._group_of_row[rows]] = 0
+        model = copy(self)
+        model._fit(self._groups._replace(weight=weight), unsampled)
+        return model
+
+    def _score_as_new(self, vectors: Array) -> Array:
+        return (vectors @ self.coefficients + self.intercept).T
 
     def score_sampled(self, rows: Array) -> Array:
         """Return outputs × rows of the sample: their scores without their groups."""
@@ -109,11 +130,19 @@ class VectorModel(ABC):
         for part in row_blocks(rows.size, sum(self.coefficients.shape)):
             own = self._groups.take_rows(group[rows[part]])
             scores[:, part] = self._score_without(vectors[rows[part]], own).T
+        for fold, model in enumerate(self._without_fold):
+            is_in_fold = self._folds.of_row[rows] == fold
+            scores[:, is_in_fold] = model._score_as_new(vectors[rows[is_in_fold]])
         return scores
 
     def score_unsampled(self, batch: Batch) -> Array:
         """Return outputs × rows outside the sample: the scores of each without itself."""
         scores = np.empty((self.intercept.size, batch.codes.size))
+        if self._many_unsampled:
+            folds = self._folds.of_other_rows(batch)
+            for fold, model in enumerate([*self._without_fold, self._without(folds[:0], None)]):
+                scores[:, folds == fold] = model._score_as_new(batch.vectors[folds == fold])
+            return scores
         codes = np.searchsorted(self._groups.classes, batch.classes)[batch.codes]
         batch = batch._replace(X=None, codes=codes)
         for rows in row_blocks(codes.size, sum(self.coefficients.shape)):
@@ -132,7 +161,15 @@ class VectorModel(ABC):
             own_weight = (own.weight * self._is_in(own, best[part])).astype(vectors.dtype)
             own_sums = own.vectors * own_weight[:, None]
             cosines[part] = _cosine_without(vectors[rows[part]], totals[best[part]], own_sums)
+        for fold, model in enumerate(self._without_fold):
+            is_in_fold = self._folds.of_row[rows] == fold
+            centres = model.centres.T[best[is_in_fold]]
+            cosines[is_in_fold] = row_products(vectors[rows[is_in_fold]], centres).ravel()
         return cosines
+
+    @abstractmethod
+    def _fit(self, groups: Batch, unsampled: VectorSums | None) -> None:
+        """Fit the sample's groups, of which some may have no weight, and the sums outside it."""
 
     @abstractmethod
     def _score_without(self, vectors: Array, own: Batch) -> Array:

@@ -35,6 +35,8 @@ def test_words_alone_give_the_model_of_counts():
         [" ".join(word for word in text.split() if word in vectorizer.vocabulary_) for text in part]
         for part in (TEXTS, NEW)
     )
+    seen = {str(sorted(text.split())) for text in train}  # Only raw text is remembered.
+    new = [text for text in new if str(sorted(text.split())) not in seen]
     model = TraitTextClassifier(word_ngrams=1, char_ngrams=None).fit(train, Y)
     expected = make_pipeline(CountVectorizer(), TraitNaiveBayesCV()).fit(train, Y)
     assert_allclose(model.predict_proba(new), expected.predict_proba(new), atol=1e-5)

@@ -1,4 +1,4 @@
-"""The sampled documents in groups of copies, weighted so that a copy is not more evidence."""
+"""The sampled documents in their groups, weighted so that a copy is not more evidence."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.near_copies import Groups, group_near_copies
+from sklearn_tsp._learning.grouping import Grouping
 from sklearn_tsp._learning.rates import MIN_CLASS_SIZE, RateStatistics, damp, length_weight
 from sklearn_tsp._learning.table import CountTable, Norm
-from sklearn_tsp._statistics.sums import Batch, ClassSums, row_sums
+from sklearn_tsp._statistics.subsample import Subsample
+from sklearn_tsp._statistics.sums import Batch, BatchByLabel, ClassSums, row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
-from sklearn_tsp._utils.sparse import entries_of_rows, entry_rows, with_data
+from sklearn_tsp._utils.sparse import entries_of_rows, entry_rows, keep_entries, with_data
 
 _MAX_UNSAMPLED_COPIES = 0.1  # For each sampled document. More would bias the learned stages.
+_LEAST_WEIGHT = 1e-100  # Sparse sums would drop a total that underflows.
 _PIECE_LENGTH = 100
 _MIN_PIECES = 10  # A shorter text may well be one document.
 _MAX_PIECES = 1e6
@@ -24,11 +26,12 @@ class Documents(NamedTuple):
     """Damped documents, sorted by class, and what leaving each out takes from its class's sums."""
 
     batch: Batch
-    draw_order: Array  # See `Groups`.
-    group_size: Array  # For each row, the number of rows in its group.
+    draw_order: Array  # See `Grouping`.
+    group_size: Array  # For each row, the number of rows that count once with it.
     group_length: Array  # For each row, what its group adds to its class's weighted length.
     group_totals: Array  # For each entry, what its group adds to its class's total of the word.
     norm: Norm
+    fold: Array  # For each row, the fold with which it is left out, or -1.
 
     def take(self, rows: Array) -> "Documents":
         """Return the documents at some sorted positions."""
@@ -41,72 +44,94 @@ class Documents(NamedTuple):
             self.group_length[rows],
             self.group_totals[entries_of_rows(self.batch.X, rows)],
             self.norm.take_rows(rows),
+            self.fold[rows],
         )
+
+    def with_folds_emptied(self) -> "Documents":
+        """Return the documents, with no word left in those that belong to a fold."""
+        X = self.batch.X
+        keep = np.repeat(self.fold < 0, np.diff(X.indptr))
+        batch = self.batch._replace(X=keep_entries(X, keep))
+        return self._replace(batch=batch, group_totals=self.group_totals[keep])
 
 
 class GroupedSample:
-    """A sample in groups. A group is a document with its near copies.
+    """One view of a sample, in its groups.
 
     Attributes
     ----------
     source : the sample as it was given.
-    groups : the group of each row.
-    n_groups : the number of groups in each class.
-    documents : the rows, damped and weighted anew. A group weighs the square root of the weight
-        that it was given, and each class's weights sum to its number of groups.
-    statistics : the sums behind the rates, where a presence is a group with the word.
+    grouping : how its rows belong together.
+    n_documents : the number in each class, where near copies count as one document, and a text
+        with several classes counts in each by its share of the text's weight.
+    documents : the rows, damped and weighted anew. Near copies together weigh the square root of
+        the weight that they were given, and each class's weights sum to its `n_documents`.
+    statistics : the sums behind the rates.
     """
 
-    def __init__(self, table: CountTable, groups: Groups | None = None) -> None:
-        """Take a table's sample, and its groups if those are known."""
-        sample = table.sample
-        X, codes = damp(sample.X), sample.codes
-        self.source = sample
-        self.groups = group_near_copies(X, codes) if groups is None else groups
-        group = self.groups.ids
-        group_size = np.bincount(group)[group]
-        self.n_groups = np.bincount(codes, 1 / group_size, sample.classes.size).round()
-        batch = sample._replace(X=X, weight=_group_weights(sample, group, self.n_groups))
+    def __init__(self, table: CountTable, grouping: Grouping) -> None:
+        sample, copies, group = table.sample, grouping.copies, grouping.counted_once
+        self.source, self.grouping = sample, grouping
+        text_weight = np.bincount(grouping.texts, sample.weight)[grouping.texts]
+        weight_of_copies = np.bincount(copies, text_weight)[copies]
+        share = np.bincount(copies, sample.weight)[copies] / weight_of_copies
+        share = np.maximum(share, _LEAST_WEIGHT)
+        firsts = np.unique(copies, return_index=True)[1]
+        self.n_documents = np.bincount(sample.codes[firsts], share[firsts], sample.classes.size)
+        weight = _scaled(sample.weight / np.sqrt(weight_of_copies), sample.codes, self.n_documents)
+        X = damp(sample.X)
+        batch = Batch(X, sample.classes, sample.codes, weight, labels=sample.labels)
 
         length = row_sums(X)
-        weight_in_rates = batch.weight * length_weight(length)
+        weight_in_rates = weight * length_weight(length)
         group_length = np.bincount(group, weight_in_rates * length)[group]
         own_totals = with_data(X, X.data * np.repeat(weight_in_rates, np.diff(X.indptr)))
-        group_totals, is_first_use = _sum_within_groups(own_totals, group, group_size)
+        group_totals, self._is_first_use = _sum_within_groups(own_totals, group)
+        group_size, fold = np.bincount(group)[group], grouping.folds.of_row
         self.documents = Documents(
-            batch, self.groups.draw_order, group_size, group_length, group_totals, table.norm
+            batch,
+            grouping.draw_order,
+            group_size,
+            group_length,
+            group_totals,
+            table.norm,
+            fold,
         )
+        self._share = share
+        self.statistics = replace(self.sum_rows(), class_count=self.n_documents)
 
-        unweighted = batch._replace(weight=np.ones(codes.size))
-        self._is_first_use = is_first_use
-        presences = unweighted.sum_rows_by_class(self.first_uses())
-        statistics = RateStatistics.count(batch, presences)
-        self.statistics = replace(statistics, class_count=self.n_groups)
-
-    def first_uses(self) -> csr_array:
-        """Return the documents with a 1 for each word, in the first row of a group that has it."""
-        return with_data(self.source.X, self._is_first_use.astype(float))
+    def sum_rows(self, rows: Array | None = None, keys: Array | None = None) -> RateStatistics:
+        """Sum whole groups, or all the rows: by class, or by the labels that have these `keys`."""
+        batch, is_first_use, share = self.documents.batch, self._is_first_use, self._share
+        if rows is not None:
+            is_first_use = is_first_use[entries_of_rows(batch.X, rows)]
+            batch, share = batch.take_rows(rows), share[rows]
+        members = batch if keys is None else BatchByLabel.of(batch, keys)
+        first_uses = with_data(batch.X, is_first_use.astype(float))
+        presences = members._replace(weight=share).sum_rows_by_class(first_uses)
+        return RateStatistics.count(members, presences)
 
 
 def mean_group_weight(grouped: GroupedSample, unsampled: ClassSums) -> Array:
     """Return the mean sample weight of a group of copies, by class."""
-    n_groups, given_weight = grouped.n_groups, grouped.source.sum_by_class(1.0)
+    n_groups, given_weight = grouped.n_documents, grouped.source.sum_by_class(1.0)
     usual = given_weight.sum() / n_groups.sum() if n_groups.any() else unsampled.typical_weight
     # A class that the sample missed has few groups, and at least one.
     if_missed = np.minimum(usual, unsampled.class_count)
-    return np.where(n_groups > 0, given_weight / np.maximum(n_groups, 1), if_missed)
+    return np.where(n_groups > 0, given_weight / np.maximum(n_groups, _LEAST_WEIGHT), if_missed)
 
 
-def _group_weights(sample: Batch, group: Array, n_groups: Array) -> Array:
-    weight = sample.weight / np.sqrt(np.bincount(group, sample.weight)[group])
-    weight = weight / np.bincount(sample.codes, weight)[sample.codes] * n_groups[sample.codes]
-    return np.maximum(weight, 1e-100)  # Sparse sums would drop a total that underflows.
+def _scaled(weight: Array, codes: Array, class_totals: Array) -> Array:
+    """Return the weights, scaled so that each class's have the given total."""
+    weight = np.maximum(weight, 1e-300)
+    weight = weight / np.bincount(codes, weight)[codes] * class_totals[codes]
+    return np.maximum(weight, _LEAST_WEIGHT)
 
 
-def _sum_within_groups(X: csr_array, group: Array, group_size: Array) -> tuple[Array, Array]:
+def _sum_within_groups(X: csr_array, group: Array) -> tuple[Array, Array]:
     """Return, for each entry, its group's sum in its column, and whether it is the first there."""
     sums, is_first_use = X.data.copy(), np.ones(X.nnz, dtype=bool)
-    rows = np.flatnonzero(group_size > 1)
+    rows = np.flatnonzero(np.bincount(group)[group] > 1)
     entries = entries_of_rows(X, rows)
     if not entries.size:
         return sums, is_first_use
@@ -126,16 +151,20 @@ class Copies(NamedTuple):
 
     grouped: GroupedSample
     n_pieces: Array  # In each document: 1, unless a class was merged into it.
-    many_unsampled: bool  # Whether many documents have near copies outside the sample.
+    many_unsampled: bool  # Whether many documents have some of their group outside the sample.
 
     @classmethod
-    def find(cls, table: CountTable, groups: Groups, sampling_rate: float) -> "Copies":
-        """Examine the word counts of a sample that holds this fraction of the documents."""
-        grouped = GroupedSample(table, groups)
-        n_pieces = np.ones(groups.ids.size)
-        if table.sample.labels is None:
-            n_pieces = count_pieces(table.sample, grouped.n_groups)
-        return cls(grouped, n_pieces, _has_unsampled_copies(grouped, sampling_rate))
+    def find(cls, table: CountTable, subsample: Subsample) -> "Copies":
+        """Examine a table of the sample's single words."""
+        sample = table.sample
+        grouped = GroupedSample(table, Grouping.find(sample, subsample.rows.hashes))
+        n_pieces = np.ones(sample.codes.size)
+        if sample.labels is None:
+            n_sets = np.bincount(
+                sample.codes, grouped.grouping.share_of_copies, sample.classes.size
+            )
+            n_pieces = count_pieces(sample, n_sets.round())
+        return cls(grouped, n_pieces, _has_unsampled_copies(grouped, subsample.sampling_rate))
 
     @property
     def has_merged_classes(self) -> bool:
@@ -146,22 +175,26 @@ class Copies(NamedTuple):
         """Put another view of the same documents into the same groups."""
         if table.sample is self.grouped.source:
             return self.grouped
-        return GroupedSample(table, self.grouped.groups)
+        return GroupedSample(table, self.grouped.grouping)
 
 
 def _has_unsampled_copies(grouped: GroupedSample, sampling_rate: float) -> bool:
-    """Tell whether many sampled documents must have near copies outside it; warn of most."""
-    group_size = grouped.documents.group_size
-    n_with_copy = np.count_nonzero(group_size > 1)
-    fraction_with_copy = n_with_copy / max(group_size.size, 1)
-    if n_with_copy * (1 - sampling_rate) > max(group_size.size / 5, 200):
+    """Tell whether many of the sample's groups must have rows outside it. Warn of most."""
+    grouping = grouped.grouping
+    if sampling_rate == 1 or not grouping.groups.size:
+        return False
+    group_size = np.bincount(grouping.groups)[grouping.groups]
+    n_with_copy = np.count_nonzero(group_size > np.bincount(grouping.texts)[grouping.texts])
+    fraction_with_copy = n_with_copy / group_size.size
+    are_named = grouped.source.groups is not None
+    if n_with_copy * (1 - sampling_rate) > max(group_size.size / 5, 200) and not are_named:
         warn(
             f"{fraction_with_copy:.0%} of the sampled documents have near copies, and the sample "
             f"holds {sampling_rate:.0%} of the data. Copies outside it cost accuracy, and flatter "
             "the leave-one-out figures. Pass max_samples=None, or fit on the original documents."
         )
     is_many = fraction_with_copy * (1 - sampling_rate) > _MAX_UNSAMPLED_COPIES * sampling_rate
-    return bool(grouped.n_groups.all() and is_many)
+    return bool(is_many or are_named or grouping.folds.are_many)
 
 
 def count_pieces(sample: Batch, n_groups: Array) -> Array:

@@ -1,0 +1,111 @@
+"""Warn of rows that a model of a matrix of counts will handle badly."""
+
+import numpy as np
+
+from sklearn_tsp._learning.documents import GroupedSample
+from sklearn_tsp._learning.leave_one_out import MAX_SCORES
+from sklearn_tsp._learning.linear_model import LinearModel, LinearPredictor
+from sklearn_tsp._learning.near_copies import compare_pairs
+from sklearn_tsp._learning.rates import damp
+from sklearn_tsp._statistics.sums import row_sums
+from sklearn_tsp._utils.arrays import Array, blocks
+from sklearn_tsp._utils.messages import warn
+from sklearn_tsp._utils.sparse import entry_rows
+
+_MIN_GROUPS = 100
+_MIN_EXPECTED_OWN_WORDS = 3
+_MIN_FRACTION = 0.2
+_MIN_EXCESS = 0.04  # Over the class with the most words, which a sampler leaves alone.
+
+_MIN_WORDS_OF_WINDOWS = 20  # Shorter rows are alike if they share any rare word.
+_MAX_SPREAD_OF_LENGTHS = 0.3  # The interquartile range over the median. Prose has about 1.
+_N_PAIRS = 200
+_MIN_COSINE_OF_WINDOWS, _MIN_FRACTION_OF_PAIRS = 0.25, 0.3
+
+_MIN_REPEATS = 3
+_MAX_FRACTION_MISSED = 0.03  # Of all the rows.
+
+
+def check_blends(grouped: GroupedSample, class_count: Array) -> None:
+    """Warn if classes of unlike vocabularies were levelled, and many rows bring no new word.
+
+    SMOTE makes blends of two rows. A blend is a near copy of neither parent, so no group holds it
+    with both. It shows as a long document with no word that the others in its class lack.
+    """
+    n_words = np.diff(grouped.statistics.presences.indptr)
+    were_levelled = np.count_nonzero(class_count == np.round(class_count.max())) > 1
+    vocabularies_differ = n_words.min() < 0.8 * n_words.max()
+    if not (were_levelled and vocabularies_differ and grouped.n_documents.sum() >= _MIN_GROUPS):
+        return
+    weight = 1 / grouped.documents.group_size
+    is_blend = _lacks_own_words(grouped, weight)
+    in_richest = grouped.source.codes == n_words.argmax()
+    overall = np.average(is_blend, weights=weight)
+    natural = np.average(is_blend[in_richest], weights=weight[in_richest])
+    if overall > max(_MIN_FRACTION, natural + _MIN_EXCESS):
+        warn(
+            f"{overall:.0%} of the documents seem to be blends of others in their class, as SMOTE "
+            "and ADASYN make. The model then trusts rare words too much, and loses accuracy. Fit "
+            "on the original documents, and pass fit_prior=False to balance the classes."
+        )
+
+
+def _lacks_own_words(grouped: GroupedSample, weight: Array) -> Array:
+    """Tell which documents have no word to themselves in their class, though long enough to."""
+    X, codes, presences = grouped.source.X, grouped.source.codes, grouped.statistics.presences
+    pairs = entry_rows(presences) * X.shape[1] + presences.indices
+    rows, length = entry_rows(X), np.diff(X.indptr)
+    is_own = np.isin(codes[rows] * X.shape[1] + X.indices, pairs[presences.data == 1])
+    n_own = np.bincount(rows, is_own, length.size)
+    own_words_per_word = (weight * n_own).sum() / max((weight * length)[n_own > 0].sum(), 1)
+    return (n_own == 0) & (own_words_per_word * length > _MIN_EXPECTED_OWN_WORDS)
+
+
+def check_windows(grouped: GroupedSample) -> None:
+    """Warn if the rows are about equally long, and those that share a rare word share much more.
+
+    Counts have lost the order of the words, by which overlapping windows of raw text are joined.
+    """
+    sample, groups = grouped.source, grouped.grouping.groups
+    if sample.groups is not None or groups.size < _MIN_GROUPS:
+        return
+    if np.median(np.diff(sample.X.indptr)) < _MIN_WORDS_OF_WINDOWS:
+        return
+    low, median, high = np.percentile(row_sums(sample.X), [25, 50, 75])
+    if high - low > _MAX_SPREAD_OF_LENGTHS * median:
+        return
+    X = grouped.documents.batch.X
+    frequency = np.bincount(X.indices, minlength=X.shape[1])
+    pairs = X[:, np.flatnonzero(frequency == 2)].tocsc().indices.reshape(-1, 2).T
+    pairs = pairs[:, :: 1 + pairs.shape[1] // _N_PAIRS]
+    are_alike = compare_pairs(X, frequency, pairs)[0] > _MIN_COSINE_OF_WINDOWS
+    n_missed = np.count_nonzero(are_alike & (groups[pairs[0]] != groups[pairs[1]]))
+    if n_missed > _MIN_FRACTION_OF_PAIRS * max(pairs.shape[1], _N_PAIRS / 4):
+        warn(
+            "The rows seem to be overlapping windows of longer documents. The model then trusts "
+            "rare words too much, and its leave-one-out figures are too good. Pass groups=, with "
+            "one value for the windows of each document."
+        )
+
+
+def check_repeats_are_learned(grouped: GroupedSample, model: LinearModel) -> None:
+    """Warn if many of the rows are repeats of one class that the model gives another."""
+    sample, texts = grouped.source, grouped.grouping.texts
+    weight = sample.weight / sample.weight.max(initial=0)
+    is_repeated = sample.weight >= _MIN_REPEATS * max(sample.weight.min(initial=np.inf), 1)
+    is_agreed = weight > 0.75 * np.bincount(texts, weight)[texts]
+    rows = np.flatnonzero(is_repeated & is_agreed & (np.diff(sample.X.indptr) > 0))
+    if weight[rows].sum() <= _MAX_FRACTION_MISSED * weight.sum():
+        return
+    log_prior = np.log(np.maximum(np.bincount(sample.codes, weight, sample.classes.size), 1e-300))
+    predictor, n_missed = LinearPredictor(model), 0.0
+    for part in blocks(np.full(rows.size, log_prior.size), MAX_SCORES):
+        best = (predictor.scores(damp(sample.X[rows[part]])) + log_prior).argmax(axis=1)
+        n_missed += weight[rows[part]] @ (best != sample.codes[rows[part]])
+    if n_missed > _MAX_FRACTION_MISSED * weight.sum():
+        warn(
+            f"The model gets {n_missed / weight.sum():.0%} of its own training rows wrong, though "
+            "they recur with the same label. It learns only what carries over to other documents. "
+            "If new rows will repeat these, as in a ledger or a log, use TraitTextClassifier, "
+            "which remembers the texts that it has seen."
+        )

@@ -1,0 +1,76 @@
+"""Remember the labels of the training texts, for new texts that repeat them.
+
+With its copies left out, a payee's name never predicts anything, so the stages learn to ignore it.
+Yet most new rows of a ledger or a log are repeats. For those the answer is (m·q + a·p) / (m + a),
+where q is the text's shares of the labels, m is the trust in those, and p is the model's answer.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sklearn_tsp._statistics.sums import sparse_from_arrays, sparse_to_arrays
+from sklearn_tsp._utils.arrays import Array, positions_in
+from sklearn_tsp._utils.sparse import indicator
+
+_TRUST_IN_MODEL = 0.1  # a. Less suits labels that never vary, and more suits noisy ones.
+_MAX_TRUST = 1e6  # Keeps the log probabilities finite.
+_LIGHT_TEXT = 0.01  # Below this fraction of the median text's weight, the trust fades to nothing.
+
+
+class Memory(NamedTuple):
+    """The sampled texts, by their hashes."""
+
+    hashes: Array  # Sorted.
+    trust: Array
+    shares: csr_array  # texts × outputs
+
+    @classmethod
+    def of(cls, hashes: Array, has_label: csr_array, weight: Array) -> "Memory":
+        """Take each row's `text_hashes`, labels and weight. Empty texts have no hash to keep."""
+        rows = np.flatnonzero((hashes != 0) & (weight > 0))
+        hashes, text = np.unique(hashes[rows], return_inverse=True)
+        weight = weight[rows] / weight.max(initial=0)
+        text_weight = np.bincount(text, weight)
+        by_text = indicator(text, max(hashes.size, 1), weight / text_weight[text]).T.tocsr()
+        relative = text_weight / np.median(text_weight) if rows.size else text_weight
+        return cls(hashes, trust_in_text(relative), by_text @ has_label[rows])
+
+    def to_state(self) -> dict[str, Any]:
+        """Return small plain arrays."""
+        shares = sparse_to_arrays(self.shares.astype(np.float32))
+        return {"hashes": self.hashes, "trust": self.trust.astype(np.float32), "shares": shares}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Memory":
+        """Undo `to_state`."""
+        trust, shares = np.asarray(state["trust"], dtype=float), sparse_from_arrays(state["shares"])
+        return cls(np.asarray(state["hashes"]), trust, shares)
+
+    def recall(self, hashes: Array) -> tuple[Array, Array, Array]:
+        """Return the rows that were seen, their shares q, and the weight m / (m + a) of those."""
+        position = positions_in(self.hashes, hashes)
+        rows = np.flatnonzero(position >= 0)
+        if not rows.size:
+            return rows, np.zeros((0, self.shares.shape[1])), np.zeros((0, 1))
+        trust = self.trust[position[rows], None]
+        shares = np.minimum(self.shares[position[rows]].toarray().astype(float), 1)
+        return rows, shares, weight_of_memory(trust)
+
+
+def trust_in_text(relative_weight: Array) -> Array:
+    """Return m, given a text's weight over the median text's."""
+    floor = np.minimum(relative_weight / _LIGHT_TEXT, 1)
+    return np.clip(np.sqrt(relative_weight), floor, _MAX_TRUST)
+
+
+def weight_of_memory(trust: Array) -> Array:
+    """Return m / (m + a)."""
+    return trust / (trust + _TRUST_IN_MODEL)
+
+
+def blend(log_proba: Array, shares: Array, weight: Array) -> Array:
+    """Return the log of weight · shares + (1 − weight) · probabilities."""
+    with np.errstate(divide="ignore"):
+        return np.logaddexp(np.log(weight * shares), np.log1p(-weight) + log_proba)
