@@ -20,13 +20,21 @@ def show_report(result: dict[str, Any], title: str, *, as_json: bool) -> None:
         _print_classes(result["classes"])
         _print_confusions(result["confusions"])
         _print_doubts(result["doubtful"])
+        _print_repeats(result)
     if unseen := result["unseen_labels"]:
         note(
             f"Warning: the model never saw {len(unseen):,} of the labels, which count as mistakes: "
             f"{unseen[:20]}. To predict them, train on texts that have them."
         )
     baseline = result["baseline_micro_f1" if "micro_f1" in result else "baseline_accuracy"]
-    if baseline < 1 and not result["beats_baseline"]:
+    if baseline == 1 or result["beats_baseline"]:
+        return
+    if result.get("rows_like_these", {}).get("beats_baseline"):
+        note(
+            "The model knows the texts that it has seen, but on new ones it is no better than "
+            "always guessing the commonest class. Review the rows that get a low probability."
+        )
+    else:
         note(
             "Warning: within chance, the model is no better than always guessing the commonest "
             "class. Check that --text-column and --label-column are the right ones, or add texts."
@@ -45,6 +53,33 @@ def _print_overall(result: dict[str, Any]) -> None:
         print(
             f"  Always guessing the commonest class, {commonest}: {result['baseline_accuracy']:.1%}"
         )
+    if alike := result.get("rows_like_these"):
+        name, key = ("Micro F1", "micro_f1") if "micro_f1" in alike else ("Accuracy", "accuracy")
+        print(f"  Those figures are for new texts. {name} on rows like these, of which many")
+        print(f"  repeat a text that the model remembers: {alike[key]:.1%}")
+
+
+def _print_repeats(result: dict[str, Any]) -> None:
+    if not result.get("n_repeats"):
+        return
+    print(
+        f"\n{result['n_repeats']:,} row(s) repeat an earlier text, and {result['n_disputed']:,} "
+        "have a text whose label is disputed"
+    )
+    rows = [
+        [
+            f"{dispute['n_rows']:,}",
+            excerpt(
+                "; ".join(f"{_names(v['labels'])} ({v['n_rows']:,})" for v in dispute["votes"]),
+                2 * _MAX_NAME,
+            ),
+            excerpt(dispute["text"], _MAX_TEXT),
+        ]
+        for dispute in result["disputed"]
+    ]
+    if rows:
+        print("\nMost disputed texts")
+        print_table(["rows", "labels", "text"], rows, "><<")
 
 
 def _print_classes(classes: list[dict]) -> None:

@@ -28,7 +28,7 @@ def score(judged: Judged) -> dict[str, Any]:
     unseen = sorted(given - set(judged.classes))
     names = [*judged.classes, *unseen]
     proba = np.pad(judged.proba, [(0, 0), (0, len(unseen))])
-    is_true = _indicator(judged.documents, names)
+    is_true = indicator_of(judged.documents, names)
     if judged.threshold is None:
         is_predicted = proba.argmax(axis=1)[:, None] == np.arange(len(names))
         overall = _overall_of_one_label(is_true, is_predicted, names)
@@ -57,7 +57,8 @@ def score(judged: Judged) -> dict[str, Any]:
     }
 
 
-def _indicator(documents: list[Document], names: list[str]) -> np.ndarray:
+def indicator_of(documents: list[Document], names: list[str]) -> np.ndarray:
+    """Return documents × names, which is true for each document's labels."""
     position = {name: column for column, name in enumerate(names)}
     is_true = np.zeros((len(documents), len(names)), dtype=bool)
     for row, document in enumerate(documents):

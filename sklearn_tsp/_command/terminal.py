@@ -27,6 +27,9 @@ _REMEDIES = {
     r"a table of samples and traits to fit": "a table of samples and traits",
     r"Drop it, or read the file with index_col=0": "If it is one, name it in --drop",
     r"Pass max_samples=None, or fit": "Fit in Python with max_samples=None, or train",
+    r"Pass groups=, with": "Pass --group-column, with",
+    r"One value of groups": "One value of --group-column",
+    r"or leave groups out": "or leave that option out",
     r"Call fit\(texts, labels\)": "Check --text-column and --label-column",
     r"Point to the original with set_params\(encoder=\.\.\.\)": "Pass the original as --encoder",
 }

@@ -11,6 +11,7 @@ from sklearn.base import clone
 from sklearn_tsp import TraitMultiLabelClassifier, TraitTextClassifier
 from sklearn_tsp._command.encoding import RememberingEncoder
 from sklearn_tsp._command.models import gives_several_labels, save_model
+from sklearn_tsp._command.repeats import count_repeats, on_rows_like_these
 from sklearn_tsp._command.report import show_report
 from sklearn_tsp._command.scoring import Judged, score
 from sklearn_tsp._command.test import judge
@@ -22,6 +23,8 @@ from sklearn_tsp.inspection import loo_predict_proba
 
 SUMMARY = "Fit a classifier to labelled texts, save it, and report how good it is."
 
+_OVERALL = "accuracy", "micro_f1", "beats_baseline"
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Add the verb's arguments."""
@@ -29,6 +32,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--output", "-o", type=Path, required=True, metavar="MODEL", help="to save")
     parser.add_argument("--encoder", metavar="NAME", help="a sentence-transformers model to add")
     parser.add_argument("--json", action="store_true", help="print the report as one object")
+    parser.add_argument(
+        "--group-column",
+        nargs="+",
+        metavar="COLUMN",
+        help="rows with the same value, such as the parts of a document, are left out together",
+    )
     add_labelled_text_options(parser)
 
 
@@ -53,7 +62,12 @@ def run(options: Namespace) -> None:
         "text_columns": corpus.text_columns,
         "label_columns": corpus.label_columns,
     }
-    show_report(about | score(judged), title, as_json=options.json)
+    result = about | score(judged) | count_repeats(corpus.documents)
+    alike = None if corpus.split()[1] else on_rows_like_these(judged)
+    if alike is not None:
+        figures = score(alike)
+        result["rows_like_these"] = {name: figures[name] for name in _OVERALL if name in figures}
+    show_report(result, title, as_json=options.json)
 
 
 def _check_classes(corpus: Corpus) -> None:
@@ -82,8 +96,12 @@ def _texts_and_labels(model: Any, documents: list[Document]) -> tuple[list[str],
     return texts, [document.labels[0] for document in documents]
 
 
+def _groups(documents: list[Document]) -> list | None:
+    return None if documents[0].group is None else [document.group for document in documents]
+
+
 def _fit(model: Any, documents: list[Document]) -> Any:
-    return model.fit(*_texts_and_labels(model, documents))
+    return model.fit(*_texts_and_labels(model, documents), groups=_groups(documents))
 
 
 def _evaluate(model: Any, corpus: Corpus) -> tuple[str, Judged]:
@@ -95,6 +113,6 @@ def _evaluate(model: Any, corpus: Corpus) -> tuple[str, Judged]:
                 f"On the file's {len(test):,} test texts, after a fit on the other {len(train):,}"
             )
             return title, judge(_fit(clone(model), train), test)
-        proba = loo_predict_proba(model, *_texts_and_labels(model, train))
+        proba = loo_predict_proba(model, *_texts_and_labels(model, train), groups=_groups(train))
     title = f"On the {len(train):,} texts, each left out of the fit in turn"
     return title, Judged(train, model.classes_.tolist(), proba, getattr(model, "threshold_", None))

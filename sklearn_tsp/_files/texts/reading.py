@@ -23,6 +23,7 @@ class Document(NamedTuple):
     labels: list[str]
     place: int | str  # The number of its row, or the path of its file.
     split: str | None
+    group: str | None = None
 
 
 class Corpus(NamedTuple):
@@ -63,12 +64,14 @@ class Expected(NamedTuple):
     labels: list[str]
 
 
-_Record = tuple[str, Labels, int | str, str | None]
+_Record = tuple[str, Labels, int | str, str | None, str | None]
 
 
 def read_corpus(path: Path, options: Namespace, expected: Expected | None = None) -> Corpus:
     """Read a table or a folder. Rows with no text, or that nobody labelled, are skipped."""
     if path.is_dir():
+        if getattr(options, "group_column", None):
+            raise ValueError("a folder has no columns. Leave --group-column out, or pass a table.")
         return Corpus(_complete(_read_folder(path, options.encoding)), [], [])
     return _read_table(path, options, expected or Expected([], []))
 
@@ -91,7 +94,7 @@ def read_distinct_texts(path: Path, options: Namespace) -> tuple[dict[str, str],
 
 
 def _complete(records: list[_Record]) -> list[Document]:
-    kept = [Document(t, labels, p, s) for t, labels, p, s in records if t and labels is not None]
+    kept = [Document._make(record) for record in records if record[0] and record[1] is not None]
     if not kept:
         raise ValueError(
             "no text has a label. It needs at least two classes, as a subfolder each or in a "
@@ -116,12 +119,17 @@ def _read_folder(folder: Path, encoding: str | None) -> list[_Record]:
             note(f"Skipped {part}, which is neither train nor test.")
             continue
         for path, text in folders.class_files(part, encoding):
-            records.append((tidy(text), [tidy(path.parts[0])], str(part / path), split))
+            records.append((tidy(text), [tidy(path.parts[0])], str(part / path), split, None))
     return records
 
 
 def _read_table(path: Path, options: Namespace, expected: Expected) -> Corpus:
-    mentioned = [*(options.text_column or expected.text_columns), *(options.label_column or [])]
+    group_column = getattr(options, "group_column", None) or []
+    mentioned = [
+        *group_column,
+        *(options.text_column or expected.text_columns),
+        *(options.label_column or []),
+    ]
     grid = read_grid(path, options)
     if (grid.cells != "").any(axis=0).sum() < 2:
         raise ValueError("the file has one column, not texts and labels. If not, pass --separator.")
@@ -132,12 +140,15 @@ def _read_table(path: Path, options: Namespace, expected: Expected) -> Corpus:
 
     of_labels = columns.named_columns(body, options.label_column, "--label-column")
     split = columns.find_split_column(body)
+    of_groups = columns.named_columns(body, group_column, "--group-column")
     of_texts = (
         columns.named_columns(body, options.text_column, "--text-column")
         or columns.remembered_columns(body, expected.text_columns)
-        or columns.guess_text_column(body, [split, *of_labels])
+        or columns.guess_text_column(body, [split, *of_groups, *of_labels])
     )
-    of_labels = of_labels or columns.guess_label_columns(body, [split, *of_texts], expected.labels)
+    of_labels = of_labels or columns.guess_label_columns(
+        body, [split, *of_groups, *of_texts], expected.labels
+    )
     if not set(of_texts).isdisjoint(of_labels):
         raise ValueError("--text-column and --label-column must differ.")
 
@@ -147,10 +158,19 @@ def _read_table(path: Path, options: Namespace, expected: Expected) -> Corpus:
     texts = [join_cells(row) for row in body.grid.cells[:, of_texts].tolist()]
     split_cells = [""] * len(texts) if split is None or split in of_labels else body.column(split)
     places, splits = body.grid.numbers.tolist(), map(columns.split_name, split_cells)
-    documents = _complete(list(zip(texts, labels, places, splits, strict=True)))
+    groups = [
+        "\n".join(row) if any(row) else None for row in body.grid.cells[:, of_groups].tolist()
+    ]
+    documents = _complete(list(zip(texts, labels, places, splits, groups, strict=True)))
+    ungrouped = [document.place for document in documents if document.group is None]
+    if of_groups and ungrouped:
+        raise ValueError(
+            f"--group-column is blank in row {ungrouped[0]}. Give each row that belongs to no "
+            "group a value of its own, such as its row number."
+        )
 
     text_names = [names[position] for position in of_texts]
-    used = {split, *of_texts, *of_labels}
+    used = {split, *of_groups, *of_texts, *of_labels}
     unused = [name for p, name in enumerate(names) if p not in used and any(body.column(p))]
     note(
         f"Texts are in {text_names}, and labels in {list(label_cells)[:_MAX_NAMES_NOTED]}."

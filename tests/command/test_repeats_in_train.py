@@ -1,0 +1,40 @@
+import json
+
+import joblib
+import pandas as pd
+from support import ledger, prose
+
+from sklearn_tsp import TraitTextClassifier
+
+
+def test_a_ledger_is_reported_for_new_texts_and_for_repeats(command):
+    table = pd.DataFrame(dict(zip(["text", "label"], ledger(600, 0), strict=True)))
+    table.loc[table.text.eq(table.text.mode()[0]).idxmax(), "label"] += 1
+    table.to_csv("bank.csv", index=False)
+    done = command("train", "bank.csv", "-o", "model", "--json")
+    report = json.loads(done.out)
+    assert report["n_repeats"] == table.text.duplicated().sum()
+    assert (
+        report["n_disputed"] == report["disputed"][0]["n_rows"] == table.text.value_counts().max()
+    )
+    truth = joblib.load("model").score(
+        *map(list, (ledger(2000, 1)[0], ledger(2000, 1)[1].astype(str)))
+    )
+    assert report["accuracy"] < 0.5
+    assert abs(report["rows_like_these"]["accuracy"] - truth) < 0.03
+    assert "--text-column" not in done.err
+    printed = command("train", "bank.csv", "-o", "model").out
+    assert "rows like these" in printed
+    assert "Most disputed texts" in printed
+
+
+def test_a_column_of_groups(command):
+    documents, y = prose(120, 0)
+    table = pd.DataFrame({"doc": [f"d{n // 4}" for n in range(120)], "text": documents, "kind": y})
+    table.to_csv("parts.csv", index=False)
+    command("train", "parts.csv", "-o", "model", "--group-column", "doc")
+    expected = TraitTextClassifier().fit(documents, y.astype(str), groups=table.doc)
+    assert joblib.load("model").loo_log_loss_ == expected.loo_log_loss_
+    table.assign(doc=table.doc.mask(table.index == 5)).to_csv("parts.csv", index=False)
+    done = command("train", "parts.csv", "-o", "model", "--group-column", "doc", fails=True)
+    assert "blank in row 7" in done.err
