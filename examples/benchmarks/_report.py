@@ -56,9 +56,9 @@ def mean_table(runs: dict[str, dict[str, float]]) -> str:
     return table(["", *names], [["mean", *means], *rows])
 
 
-def logistic_regression() -> LogisticRegression:
-    """Return the peer with C=30. scikit-learn 1.10 replaces C by its inverse, alpha."""
-    penalty = {"alpha": 1 / 30} if "alpha" in LogisticRegression().get_params() else {"C": 30}
+def logistic_regression(C: float = 30) -> LogisticRegression:
+    """Return the peer. scikit-learn 1.10 replaces C by its inverse, alpha."""
+    penalty = {"alpha": 1 / C} if "alpha" in LogisticRegression().get_params() else {"C": C}
     return LogisticRegression(**penalty, max_iter=1000)
 
 

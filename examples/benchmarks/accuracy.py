@@ -23,6 +23,7 @@ from sklearn.svm import LinearSVC
 
 import _doubts
 import _labels
+import _repeats
 import _stress
 import _texts
 from _report import corpora, logistic_regression, machine, progress, table
@@ -222,7 +223,7 @@ def main() -> None:
     parser.add_argument(
         "--parts",
         nargs="+",
-        choices=["texts", "several", "novelty", "labels", "counts", "hard"],
+        choices=["texts", "repeats", "several", "novelty", "labels", "counts", "hard"],
         help="of the page",
     )
     parser.add_argument("--figures", type=Path, default=Path(), help="where to save the figures")
@@ -230,6 +231,7 @@ def main() -> None:
     args = parser.parse_args()
     parts = {
         "texts": (corpora.TEXT_TASKS, _texts.run_task, _texts.report),
+        "repeats": (_repeats.TASKS, _repeats.run_task, _repeats.report),
         "several": (_labels.TASKS, _labels.run_task, _labels.report),
         "novelty": (_doubts.NOVELTY_TASKS, _doubts.run_novelty, _doubts.report_novelty),
         "labels": (_doubts.LABEL_TASKS, _doubts.run_labels, _doubts.report_labels),
