@@ -69,7 +69,7 @@ def micro_f1(n_right: Array | float, n_predicted: Array | float, n_true: Array |
     return np.divide(2 * n_right, np.maximum(n_predicted + n_true, 1e-300))
 
 
-def f1_at(threshold: float, proba: Array, has_label: Array, weight: Array) -> float:
+def f1_at(threshold: Array, proba: Array, has_label: Array, weight: Array) -> float:
     """Return the micro F1 of labels × documents of probabilities."""
     is_predicted = proba >= threshold
     totals = (

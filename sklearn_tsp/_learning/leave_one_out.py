@@ -73,9 +73,7 @@ class StageSettings(NamedTuple):
     # The coefficients of `word_weights` before any learning, toward which the ridge draws them.
     basis_weights: tuple[float, ...] = (0.0, 0.0, 2.5, 0.0)
     rare_word: tuple[float, ...] = (1, 1, 1, 1)  # Their four terms, for a word seen only once.
-    mixing_steps: int = (
-        10  # Each costs a pass over the scores, and fewer leave the matrix unfinished.
-    )
+    mixing_steps: int = 10  # Each costs a pass over the scores. Fewer leave the matrix unfinished.
     correction_steps: int = 5  # More gain under 0.1 points.
     max_terms: int = 2**19  # Trades accuracy on many outputs for time and the saved model's size.
     weight_ridge: float = 0.6  # Less lets a word's weight follow its few mistaken documents.

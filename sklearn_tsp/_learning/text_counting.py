@@ -159,7 +159,9 @@ class TextCounter:
             part = batch.take_rows(rows)
             X, spellings, anchors = self._read(part.X, reading, n_jobs)
             vectors = self._encode(self.encoder, part, n_dimensions) if self.encoder else None
-            yield _Part(rows, part._replace(X=X, vectors=vectors, anchors=anchors), spellings)
+            yield _Part(
+                rows, part._replace(X=X, vectors=vectors, anchors=anchors, texts=part.X), spellings
+            )
 
     def _read(self, texts: Array, progress: Progress, n_jobs: int | None) -> _Reading:
         """Return texts × keys of all the views' counts, the words' spellings, and the anchors."""

@@ -11,9 +11,10 @@ from sklearn_tsp._learning.table import Counted, CountTable, WholeTextNorm, row_
 from sklearn_tsp._learning.text_counting import ColumnOwners, in_view
 from sklearn_tsp._statistics.subsample import row_hashes
 from sklearn_tsp._statistics.sums import BatchByLabel
+from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._text.views import View
 from sklearn_tsp._utils.arrays import Array, positions_in, segment_sums
-from sklearn_tsp._utils.sparse import with_data
+from sklearn_tsp._utils.sparse import select_columns, with_data
 
 _ROUNDING = 1e-9
 _MAX_UNPRUNED_COLUMNS = 2**19  # On less, the pairs seen once are worth their room.
@@ -94,6 +95,25 @@ def _variance_over_mean(X: csr_array) -> Array:
     return mean_square / np.maximum(mean, _ROUNDING) - mean
 
 
+class Matched(NamedTuple):
+    """Some texts' n-grams, as the model knows them."""
+
+    known: csr_array  # texts × the model's columns: damped counts, times their emphasis.
+    lengths: Array  # The norm by which to divide each row.
+    n_unknown: Array  # The distinct n-grams of each text that are neither known nor boilerplate.
+
+    @classmethod
+    def of(cls, counts: Counts, keys: Array, boilerplate: Boilerplate) -> "Matched":
+        """Look up the n-grams of a block of texts among a model's sorted keys."""
+        X = counts.X
+        columns = positions_in(keys, counts.keys).take(X.indices)
+        values = damp_counts(X.data)
+        values *= boilerplate.emphasis_of(counts.keys).take(X.indices)
+        known = select_columns(with_data(X, values), columns, keys.size)
+        n_unknown = segment_sums(1.0 * (values > 0), X.indptr) - np.diff(known.indptr)
+        return cls(known, row_norms(values, X.indptr), n_unknown)
+
+
 class ViewTable(NamedTuple):
     """A view's counts, and what was taken out of them."""
 
@@ -116,6 +136,16 @@ class ViewTable(NamedTuple):
             n_pruned = segment_sums(1.0 * is_pruned[X.indices], X.indptr)
         keep = (emphasis > 0) & ~is_pruned
         return cls(table.take_columns(keep), boilerplate, can_prune[keep], n_pruned)
+
+    def match(self, counts: Counts) -> Matched:
+        """Look up the n-grams of a block of texts."""
+        return Matched.of(counts, self.table.columns, self.boilerplate)
+
+    def sampled_rows(self, rows: Array) -> Matched:
+        """Return some texts of the sample, with their raw counts in place of the damped ones."""
+        X, norm = self.table.sample.X, self.table.norm
+        assert isinstance(norm, WholeTextNorm)
+        return Matched(X[rows], norm.lengths[rows], self.n_pruned[rows])
 
     def norm_of(self, X: csr_array) -> WholeTextNorm:
         """Return the norm of other texts, given their counts by key."""

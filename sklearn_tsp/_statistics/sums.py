@@ -57,7 +57,8 @@ class Batch(NamedTuple):
     vectors: Any = None  # A row for each document, if an encoder has read them.
     labels: Any = None  # Documents × `label_keys`. Multi-label rows all get the dummy class 0.
     groups: Any = None  # Documents × `label_keys` of the user's groups. Merged copies have several.
-    anchors: Any = None  # See `find_anchors`. Only raw text has them.
+    anchors: Any = None  # See `find_anchors`. Only raw text has this and the next.
+    texts: Any = None  # The strings that were counted. A fitted model keeps none.
 
     @classmethod
     def stack(cls, parts: list["Batch"]) -> "Batch":
@@ -79,7 +80,7 @@ class Batch(NamedTuple):
         return Batch(X, self.classes, self.codes[rows], self.weight[rows], *extras)
 
     def _extras(self) -> tuple[Any, ...]:
-        return self.vectors, self.labels, self.groups, self.anchors
+        return self.vectors, self.labels, self.groups, self.anchors, self.texts
 
     def membership(self) -> csr_array:
         """Return classes × documents, with each document's weight in the row of its class."""
@@ -293,7 +294,7 @@ def _count_nodes(X: csr_array) -> csr_array:
 def _stack(tables: Sequence[Any]) -> Any:
     if tables[0] is None:
         return None
-    return stack_rows(tables) if issparse(tables[0]) else np.vstack(tables)
+    return stack_rows(tables) if issparse(tables[0]) else np.concatenate(tables)
 
 
 def _sorted(X: csr_array) -> csr_array:

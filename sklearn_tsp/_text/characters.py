@@ -17,6 +17,12 @@ _HAN_AND_KANA: _Blocks = (
     *((0xF900, 0xFAFF), (0x1AFF0, 0x1B16F), (0x20000, 0x3FFFF)),
 )
 _THAI_LAO_MYANMAR_KHMER: _Blocks = ((0xE00, 0xEFF), (0x1000, 0x109F), (0x1780, 0x17FF))
+# Ethiopic, Cherokee, Canadian syllabics, Yi, Vai, Bamum, Hangul, and Linear B.
+_SYLLABLES: _Blocks = (
+    *((0x1200, 0x139F), (0x2D80, 0x2DDF), (0xAB00, 0xAB2F), (0x1E7E0, 0x1E7FF)),
+    *((0x13A0, 0x13FF), (0xAB70, 0xABBF), (0x1400, 0x167F), (0x18B0, 0x18FF)),
+    *((0xA000, 0xA48F), (0xA500, 0xA63F), (0xA6A0, 0xA6FF), (0xAC00, 0xD7A3), (0x10000, 0x1007F)),
+)
 _ROOM_FOR_SYMBOLS: _Blocks = ((0x20A0, 0x20CF), (0x2190, 0x2BFF), (0x1F000, 0x1FBFF))
 _FLAG_TAGS: _Blocks = ((0xE0020, 0xE007F),)  # They name the region of the flag before them.
 
@@ -52,6 +58,12 @@ def token_classes() -> Array:
     classes[in_categories(b"P") | in_categories(b"U") & in_blocks(_ROOM_FOR_SYMBOLS)] = SYMBOL
     classes[in_blocks(_FLAG_TAGS)] = ATTACHED
     return classes
+
+
+@cache
+def syllables() -> Array:
+    """Tell which code points stand for a whole syllable, in scripts that join them into words."""
+    return in_blocks(_SYLLABLES)
 
 
 def in_categories(letters: bytes) -> Array:

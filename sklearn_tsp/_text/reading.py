@@ -15,7 +15,7 @@ from sklearn_tsp._utils.arrays import Array, distinct
 from sklearn_tsp._utils.sparse import indicator, renumber_columns, stack_rows
 
 # Each way of normalising text, by the first saved format that had it. New models use the last.
-_TOKENISERS = {1: format_1.tokenise, 2: tokens.tokenise}
+_TOKENISERS = {1: format_1.tokenise, 2: tokens.tokenise, 3: tokens.tokenise}
 
 
 @dataclass(frozen=True)

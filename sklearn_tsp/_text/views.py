@@ -1,4 +1,4 @@
-"""The views of a text: its words, its runs of characters, and its opening."""
+"""The views of a text: its words, its runs of characters, its opening, and shorter runs."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from sklearn_tsp._text.characters import IDEOGRAPH, UNSPACED
+from sklearn_tsp._text.characters import IDEOGRAPH, UNSPACED, syllables
 from sklearn_tsp._text.keys import N_KINDS, Counts, Tally, key_span, kinds_of, make_keys, tally
 from sklearn_tsp._text.spellings import Spellings, spell, split_lines
 from sklearn_tsp._text.tokens import Block, Tokens, span_hashes
@@ -16,10 +16,12 @@ from sklearn_tsp._utils.arrays import Array, ranges
 from sklearn_tsp._utils.parameters import check_integer
 from sklearn_tsp._utils.sparse import indicator
 
-NEWEST_RULES = 2  # Rules of reading are numbered by the first saved format that had them.
+NEWEST_RULES = 3  # Rules of reading are numbered by the first saved format that had them.
 MAX_WORDS = 14
 MAX_CHARACTERS = 14
-_CHARACTER_KIND = 0
+_CHARACTER_KIND, _SHORT_RUN_KIND = 0, 16
+_MAX_TOKENS_OF_A_NAME = 6  # Punctuation included. Longer texts get no short runs, which saves time.
+_MAX_MEAN_WORDS_OF_NAMES = 3.0  # On sentences, short runs cost up to three points of accuracy.
 _OPENING_KIND = 15
 _N_OPENING_TOKENS = 32  # About a title, or a first sentence.
 _MAX_FRACTION_OF_WORDS = 0.75  # An opening that holds more of the words only repeats their view.
@@ -60,6 +62,14 @@ class Ngrams(NamedTuple):
         if len(parts) == 1:
             return parts[0]
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class CorpusSize(NamedTuple):
+    """What a view may need to know of the sampled training texts."""
+
+    n_texts: int
+    n_words: int  # The distinct words of each text, added up.
+    was_merged: bool  # Whether some text holds a whole class's texts.
 
 
 class View(ABC):
@@ -112,11 +122,8 @@ class View(ABC):
         """Tell which n-grams a large model may drop if one text alone has them."""
         return np.zeros(keys.size, dtype=bool)
 
-    def is_worth_fitting(self, n_entries: int, n_word_entries: int, were_merged: bool) -> bool:
-        """Tell whether the view adds to that of words, given the non-zero counts of each.
-
-        `were_merged` says that some training text holds a whole class's texts.
-        """
+    def is_worth_fitting(self, n_entries: int, corpus: CorpusSize) -> bool:
+        """Tell whether the view, which has so many non-zero counts, adds to that of words."""
         return True
 
 
@@ -167,11 +174,15 @@ class CharacterView(View):
 
     length: int
     words: WordView  # Whose counts save work.
+    syllable_length: int  # In a word of a script whose characters are syllables.
 
     @classmethod
     def from_settings(cls, settings: ReadingSettings) -> "CharacterView | None":
         length = settings.char_ngrams
-        return None if length is None else cls(length, WordView(settings.word_ngrams))
+        if length is None:
+            return None
+        syllable_length = _half(length) if settings.rules >= 3 else length
+        return cls(length, WordView(settings.word_ngrams), syllable_length)
 
     def find(self, block: Block) -> Ngrams:
         tokens = block.tokens
@@ -200,26 +211,20 @@ class CharacterView(View):
         return Counts(in_sources.keys, sources_in_text @ in_sources.X)
 
     def _inside_words(self, tokens: Tokens, chosen: Array) -> tuple[Array, Array]:
-        """Return the keys of some tokens' n-grams, and for each its token's place in `chosen`.
-
-        A token is padded with a space at each end. If it is still too short, it is one n-gram.
-        """
-        sizes = tokens.stops[chosen] - tokens.starts[chosen] + 2
-        padded = tokens.codes[ranges(tokens.starts[chosen] - 1, sizes)]
-        word_stops = np.cumsum(sizes)
-        word_starts = word_stops - sizes
-        padded[word_starts] = padded[word_stops - 1] = ord(" ")
-        n_ngrams = np.maximum(sizes - self.length + 1, 1)
-        owners = np.repeat(np.arange(chosen.size), n_ngrams)
-        starts = ranges(word_starts, n_ngrams)
-        stops = np.minimum(starts + self.length, word_stops[owners])
-        return make_keys(_CHARACTER_KIND, span_hashes(padded, starts, stops)), owners
+        """Return the keys of some tokens' n-grams, and for each its token's place in `chosen`."""
+        lengths = np.full(chosen.size, self.length)
+        if tokens.codes.itemsize > 1:  # Not ASCII. A Latin word can end in a Korean particle.
+            is_syllable = syllables()
+            starts_so = is_syllable[tokens.codes[tokens.starts[chosen]]]
+            ends_so = is_syllable[tokens.codes[tokens.stops[chosen] - 1]]
+            lengths[starts_so | ends_so] = self.syllable_length
+        hashes, owners = _runs_inside_words(tokens, chosen, lengths)
+        return make_keys(_CHARACTER_KIND, hashes), owners
 
     def _along_unspaced_text(self, tokens: Tokens) -> list[Ngrams]:
         """Return the n-grams of each script in which every character is a token."""
         parts = []
-        # An ideograph says about as much as two letters.
-        for script, length in (IDEOGRAPH, (self.length + 1) // 2), (UNSPACED, self.length):
+        for script, length in (IDEOGRAPH, _half(self.length)), (UNSPACED, self.length):
             in_script = np.flatnonzero(tokens.classes == script)
             if length == 1 or in_script.size < length:
                 continue
@@ -252,9 +257,58 @@ class OpeningView(View):
         chosen = ranges(edges[:-1], lengths)
         return Ngrams(make_keys(_OPENING_KIND, tokens.hashes[chosen]), chosen, chosen)
 
-    def is_worth_fitting(self, n_entries: int, n_word_entries: int, were_merged: bool) -> bool:
+    def is_worth_fitting(self, n_entries: int, corpus: CorpusSize) -> bool:
         # The opening says nothing more of a short text, and nothing at all of merged ones.
-        return n_entries < _MAX_FRACTION_OF_WORDS * n_word_entries and not were_merged
+        return n_entries < _MAX_FRACTION_OF_WORDS * corpus.n_words and not corpus.was_merged
+
+
+@dataclass(frozen=True)
+class ShortRunView(View):
+    """Counts runs of half the usual length, in texts of a word or two, such as names."""
+
+    name = "short runs"
+    kinds = range(_SHORT_RUN_KIND, _SHORT_RUN_KIND + 1)
+    starting_weight = 0.42
+    shows_novelty = False  # Nearly every short run is familiar.
+
+    length: int
+
+    @classmethod
+    def from_settings(cls, settings: ReadingSettings) -> "ShortRunView | None":
+        length = settings.char_ngrams
+        return cls(_half(length)) if length is not None and length > 2 else None
+
+    def find(self, block: Block) -> Ngrams:
+        tokens = block.tokens
+        n_tokens = np.bincount(tokens.rows)[tokens.rows]
+        chosen = np.flatnonzero(n_tokens <= _MAX_TOKENS_OF_A_NAME)
+        hashes, owners = _runs_inside_words(tokens, chosen, np.full(chosen.size, self.length))
+        return Ngrams(make_keys(_SHORT_RUN_KIND, hashes), chosen[owners], chosen[owners])
+
+    def is_worth_fitting(self, n_entries: int, corpus: CorpusSize) -> bool:
+        return n_entries > 0 and corpus.n_words <= _MAX_MEAN_WORDS_OF_NAMES * corpus.n_texts
+
+
+def _half(length: int) -> int:
+    """Return the length of a run of syllables or ideographs, each worth about two letters."""
+    return (length + 1) // 2
+
+
+def _runs_inside_words(tokens: Tokens, chosen: Array, lengths: Array) -> tuple[Array, Array]:
+    """Return the hashes of some tokens' runs of characters, and each one's place in `chosen`.
+
+    A token is padded with a space at each end. If it is still too short, it is one run.
+    """
+    sizes = tokens.stops[chosen] - tokens.starts[chosen] + 2
+    padded = tokens.codes[ranges(tokens.starts[chosen] - 1, sizes)]
+    word_stops = np.cumsum(sizes)
+    word_starts = word_stops - sizes
+    padded[word_starts] = padded[word_stops - 1] = ord(" ")
+    n_runs = np.maximum(sizes - lengths + 1, 1)
+    owners = np.repeat(np.arange(chosen.size), n_runs)
+    starts = ranges(word_starts, n_runs)
+    stops = np.minimum(starts + lengths[owners], word_stops[owners])
+    return span_hashes(padded, starts, stops), owners
 
 
 def check_distinct(view_types: list[type[View]]) -> None:
@@ -265,5 +319,5 @@ def check_distinct(view_types: list[type[View]]) -> None:
         raise ValueError(f"Each view needs its own name, and its own kinds under {N_KINDS}.")
 
 
-VIEW_TYPES: list[type[View]] = [WordView, CharacterView, OpeningView]
+VIEW_TYPES: list[type[View]] = [WordView, CharacterView, OpeningView, ShortRunView]
 check_distinct(VIEW_TYPES)

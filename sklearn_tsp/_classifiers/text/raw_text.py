@@ -12,7 +12,8 @@ from sklearn_tsp._classifiers.text.storage import pack, pack_encoder
 from sklearn_tsp._classifiers.text.text_scorer import TextScorer
 from sklearn_tsp._learning.estimates import NOTHING_TO_LEAVE_OUT
 from sklearn_tsp._learning.memory import Memory
-from sklearn_tsp._learning.novelty import NoveltyScale
+from sklearn_tsp._learning.novelty import Novelty
+from sklearn_tsp._learning.novelty_fitting import fit_novelty
 from sklearn_tsp._learning.targets import Target
 from sklearn_tsp._learning.text_counting import CountedTexts, TextBatch, TextCounter, in_view
 from sklearn_tsp._learning.view_fitting import FittedView, FittedViews, fit_views
@@ -42,6 +43,7 @@ class BaseTextClassifier(BaseLearnedClassifier):
 
         It is the fraction of the training texts that looked more familiar when left out. So
         ``> 0.95`` flags about 5% of usual texts, and most of those that belong to no class.
+        Identifiers, links and dates among its words do not make a text strange.
 
         Parameters
         ----------
@@ -130,13 +132,14 @@ class BaseTextClassifier(BaseLearnedClassifier):
 
     def _pack(self, fitted: FittedViews, texts: CountedTexts) -> dict[str, Any]:
         """Return the state of fitted views."""
-        words, scale = fitted.views[self._reader().words], fitted.novelty_scale()
+        reader, sample = self._reader(), texts.counted.sample.batch
+        words, scale = fitted.views[reader.words], fit_novelty(fitted, sample, reader)
         weighted_views = zip(fitted.views.items(), fitted.weights, strict=True)
-        return self._reader().settings._asdict() | {
+        return reader.settings._asdict() | {
             "views": {view.name: pack(model, weight) for (view, model), weight in weighted_views},
             "spellings": texts.spellings.select(words.counts.table.columns),
-            "memory": self._memory(texts.counted.sample.batch, words).to_state(),
-            "novelty": None if scale is None else scale._asdict(),
+            "memory": self._memory(sample, words).to_state(),
+            "novelty": None if scale is None else scale.to_state(),
             "encoder": fitted.encoder
             and pack_encoder(fitted.encoder, fitted.encoder_weight, texts.probe),
         }
@@ -147,7 +150,7 @@ class BaseTextClassifier(BaseLearnedClassifier):
             hashes, words.fitted.target.has_label(words.counts.table.sample), sample.weight
         )
 
-    def _novelty_scale(self) -> NoveltyScale:
+    def _novelty_scale(self) -> Novelty:
         check_is_fitted(self)
         if self._state["rules"] == 1:
             raise ValueError(
@@ -155,7 +158,7 @@ class BaseTextClassifier(BaseLearnedClassifier):
             )
         if self._state["novelty"] is None:
             raise ValueError(f"Novelty is judged against left-out texts. {NOTHING_TO_LEAVE_OUT}")
-        return NoveltyScale(**self._state["novelty"])
+        return Novelty.from_state(self._state["novelty"])
 
     def _upgrade_from(self, version: int) -> None:
         if self.__sklearn_is_fitted__():

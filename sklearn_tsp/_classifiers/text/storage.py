@@ -33,6 +33,7 @@ def pack(view: FittedView, weight: float) -> dict[str, Any]:
             "lift": lift.data.astype(np.float32),
             "n_texts": float(rates.n_documents),
             "presences": np.clip(presences.data.round(), 1, _MAX_PRESENCES).astype(np.uint8),
+            "frequency": np.minimum(rates.frequency.round(), _MAX_PRESENCES).astype(np.uint8),
             "common_words": [common_words, rates.frequency[common_words]],
         }
     )
@@ -58,7 +59,10 @@ def unpack_model(state: dict[str, Any], model_type: Any) -> Any:
 def unpack_presences(state: dict[str, Any]) -> tuple[csr_array, Array]:
     """Return words × classes of the number of texts with each word, and each word's total."""
     presences = _by_word(state, np.array(state["presences"]))
-    frequency = segment_sums(presences.data.astype(float), presences.indptr)
+    if "frequency" in state:
+        frequency = state["frequency"].astype(float)
+    else:  # Before format 3, it was taken as the sum over the classes or labels.
+        frequency = segment_sums(presences.data.astype(float), presences.indptr)
     common_words, their_frequency = state["common_words"]
     frequency[common_words] = their_frequency
     return presences, frequency

@@ -21,9 +21,10 @@ from sklearn_tsp._utils.arrays import Array
 class TraitTextClassifier(SingleLabelMixin, BaseTextClassifier):
     """Classify raw text, in any language, with nothing to tune.
 
-    It reads each text in up to three views: its words and pairs of words, the short runs of
-    characters inside its words, and the words that open it. Each view gets the model of
-    `TraitNaiveBayesCV`, and their scores are added with weights that are learned by leave-one-out.
+    It reads each text in several views: its words and pairs of words, the runs of characters
+    inside its words, and the words that open it. Each view gets the model of `TraitNaiveBayesCV`,
+    and their scores are added with weights that are learned by leave-one-out. It also remembers
+    the labels of the texts that it has seen.
 
     Parameters
     ----------

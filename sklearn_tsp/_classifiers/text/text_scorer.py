@@ -16,14 +16,15 @@ from sklearn_tsp._classifiers.text.view_scorer import (
     EncoderScorer,
     Format1ViewScorer,
     LabelViewScorer,
-    Matched,
     ViewScorer,
 )
 from sklearn_tsp._learning.memory import Memory, blend
-from sklearn_tsp._learning.novelty import NoveltyScale, OfBestClass, signs_of_being_usual
+from sklearn_tsp._learning.novelty import Novelty, Signs, UseOfBest, with_plain_texts
 from sklearn_tsp._learning.rivalry import rivalry_change
+from sklearn_tsp._learning.view_tables import Matched
 from sklearn_tsp._text.keys import Counts, hash_of_one_text, text_hashes
 from sklearn_tsp._text.reading import Reader
+from sklearn_tsp._text.references import without_references
 from sklearn_tsp._text.spellings import lacks_punctuation, split_lines
 from sklearn_tsp._text.tokens import text_blocks
 from sklearn_tsp._text.views import ReadingSettings, View
@@ -48,6 +49,7 @@ class TextScorer(Scorer):
         }
         self._spellings, self._has_data = state["spellings"], has_data
         self._encoder = state["encoder"] and EncoderScorer(state["encoder"], encoder)
+        self._ignores_references = state["rules"] >= 3
         self._memory = state["memory"] and Memory.from_state(state["memory"])
         # The training texts' own prior. The user's acts on the result, and so on the memory too.
         self._prior = state["prior"][has_data]
@@ -60,23 +62,35 @@ class TextScorer(Scorer):
             scores = change(scores)
         return with_columns(scores, self._has_data)
 
-    def novelty(self, texts: Array, scale: NoveltyScale, n_jobs: int | None) -> Array:
+    def novelty(self, texts: Array, scale: Novelty, n_jobs: int | None) -> Array:
         """Return the novelty of each text."""
+        judged = [view for view in self._views if view.shows_novelty]
+        reader = self._reader.keeping([view.name for view in judged])
+        changed, plain_texts = without_references(texts if self._ignores_references else texts[:0])
         if self._encoder:
             encoder_scores, cosines = self._encoder.scores_and_closeness(texts)
+            if (
+                changed.size
+            ):  # The training texts may have had references or not, so either may fit.
+                cosines[changed] = np.maximum(
+                    cosines[changed], self._encoder.scores_and_closeness(plain_texts)[1]
+                )
+
+        def match(block: Array) -> dict[View, Matched]:
+            return self._match(dict(zip(judged, reader.read(block), strict=True)))
 
         def of_block(rows: slice) -> Array:
-            matched = self._match(self._read(texts[rows]))
-            scores, closeness = self._sum_views(matched), None
+            whole = self._match(self._read(texts[rows]))
+            scores, closeness = self._sum_views(whole), None
             if self._encoder:
                 scores += encoder_scores[rows]
                 closeness = partial(_cell_of_each_row, cosines[rows])
-            familiarities: list[OfBestClass] = [
-                partial(scorer.familiarity, matched[view])
-                for view, scorer in self._views.items()
-                if view.shows_novelty
-            ]
-            return scale.novelty(signs_of_being_usual(scores.T, familiarities, closeness))
+            own = slice(*np.searchsorted(changed, [rows.start, rows.stop]))
+            plain, dilution = with_plain_texts(
+                whole, changed[own] - rows.start, plain_texts[own], match
+            )
+            uses: list[UseOfBest] = [partial(self._views[view].use, plain[view]) for view in judged]
+            return scale.of(Signs.of(scores.T, self._prior[:, None], dilution, uses, closeness))
 
         return np.concatenate(list(map_in_threads(of_block, text_blocks(texts), n_jobs)))
 
@@ -163,7 +177,7 @@ class TextScorer(Scorer):
         return dict(zip(self._views, self._reader.read(texts), strict=True))
 
     def _match(self, counts: dict[View, Counts]) -> dict[View, Matched]:
-        return {view: scorer.match(counts[view]) for view, scorer in self._views.items()}
+        return {view: self._views[view].match(own) for view, own in counts.items()}
 
     def _sum_views(self, matched: dict[View, Matched]) -> Any:
         return sum(

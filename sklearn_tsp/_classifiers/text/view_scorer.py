@@ -1,10 +1,9 @@
 """The parts of a text's scores: one for each view of its n-grams, and one for an encoder."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from sklearn_tsp._classifiers.text.storage import unpack_model, unpack_presences
 from sklearn_tsp._learning.linear_model import (
@@ -14,10 +13,10 @@ from sklearn_tsp._learning.linear_model import (
     LinearPredictor,
     Predictor,
 )
-from sklearn_tsp._learning.novelty import NgramUse, count_in_class, familiarity
+from sklearn_tsp._learning.novelty import NgramUse, count_in_class
 from sklearn_tsp._learning.rates import damp_counts
 from sklearn_tsp._learning.table import row_norms
-from sklearn_tsp._learning.view_tables import Boilerplate
+from sklearn_tsp._learning.view_tables import Boilerplate, Matched
 from sklearn_tsp._text.encoders import as_encoder, check_same_encoder
 from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._utils.arrays import (
@@ -25,19 +24,9 @@ from sklearn_tsp._utils.arrays import (
     count_values,
     distinct_items,
     positions_in,
-    segment_sums,
 )
-from sklearn_tsp._utils.sparse import select_columns, with_data
 
 _MAX_DENSE_CELLS = 2**24
-
-
-class Matched(NamedTuple):
-    """Some texts' n-grams, as the model knows them."""
-
-    known: csr_array  # texts × the model's columns: damped counts, times their emphasis.
-    lengths: Array  # The norm by which to divide each row.
-    n_unknown: Array  # The distinct n-grams of each text that are neither known nor boilerplate.
 
 
 class ViewScorer:
@@ -57,14 +46,7 @@ class ViewScorer:
 
     def match(self, counts: Counts) -> Matched:
         """Look up the n-grams of a block of texts."""
-        X = counts.X
-        columns = positions_in(self.keys, counts.keys).take(X.indices)
-        values = damp_counts(X.data)
-        values *= self._boilerplate.emphasis_of(counts.keys).take(X.indices)
-        known = select_columns(with_data(X, values), columns, self.keys.size)
-        lengths = row_norms(self._in_length(values, columns), X.indptr)
-        n_unknown = segment_sums(1.0 * (values > 0), X.indptr) - np.diff(known.indptr)
-        return Matched(known, lengths, n_unknown)
+        return Matched.of(counts, self.keys, self._boilerplate)
 
     def scores(self, texts: Matched) -> Array:
         """Return texts × classes."""
@@ -80,17 +62,17 @@ class ViewScorer:
         in_length = self._in_length(values, columns)
         return product / max(float(in_length @ in_length), 1.0) ** 0.5 + self.predictor.bias
 
-    def familiarity(self, texts: Matched, best: Array) -> Array:
-        """Return how well each text's best class knows its n-grams."""
+    def use(self, texts: Matched, best: Array) -> NgramUse:
+        """Return how the training texts, and those of each text's best class, used its n-grams."""
         words = texts.known.indices
-        use = NgramUse(
+        return NgramUse(
             texts.known.indptr,
             count_in_class(self.presences, texts.known, best),
             self._frequency.take(words),
             self._emphasis.take(words),
             texts.n_unknown,
+            self._n_texts,
         )
-        return familiarity(use, self._n_texts)
 
     def value_of_a_use(self, counts: Counts, direction: Array) -> Callable[[Array], Array]:
         """Return a function from keys to what each use adds to one text's scores @ `direction`."""
@@ -108,6 +90,10 @@ class ViewScorer:
 
 class Format1ViewScorer(ViewScorer):
     """Models of format 1 were fitted on texts whose length was that of their known n-grams."""
+
+    def match(self, counts: Counts) -> Matched:
+        texts = super().match(counts)
+        return texts._replace(lengths=row_norms(texts.known.data, texts.known.indptr))
 
     def _in_length(self, values: Array, columns: Array) -> Array:
         return values * (columns >= 0)

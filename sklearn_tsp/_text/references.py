@@ -1,0 +1,37 @@
+"""Take identifiers, links and dates out of a text. They are always new, and say nothing of it."""
+
+import re
+
+import numpy as np
+
+from sklearn_tsp._utils.arrays import Array
+
+# A run of ASCII with no space, that holds a digit or looks like an address; or any other number.
+_REFERENCE = re.compile(
+    r"(?<![!-~])[!-~]*?(?:[0-9]|://|www\.|[a-z]@[a-z]|\.[a-z]{2,6}/)[!-~]*|\d+", re.IGNORECASE
+)
+_TELLTALE = re.compile(r"[\d@/][!-~]*")  # The end of most references, which is far quicker to find.
+_WORD = re.compile(r"[^\W\d_]+")
+# References hardly move a long text, or one of which they are a small part, and reading takes time.
+_MAX_LENGTH, _MIN_FRACTION = 2000, 0.02
+_MAX_EXCESS = 2  # Of references over words, as in a date, a time and a number before one word.
+
+
+def without_references(texts: Array) -> tuple[Array, Array]:
+    """Return the positions of the texts that have references, and those texts without them.
+
+    A text that is little else stays as it is, so gibberish and codes are still judged.
+    """
+    rows, plain_texts = [], []
+    for row, text in enumerate(texts.tolist()):
+        if len(text) <= _MAX_LENGTH and _may_have_references(text):
+            plain, n_references = _REFERENCE.subn(" ", text)
+            n_words = len(_WORD.findall(plain))
+            if n_words and 0 < n_references <= n_words + _MAX_EXCESS:
+                rows.append(row)
+                plain_texts.append(plain)
+    return np.array(rows, dtype=np.intp), np.array(plain_texts, dtype=object)
+
+
+def _may_have_references(text: str) -> bool:
+    return "www." in text or sum(map(len, _TELLTALE.findall(text))) > _MIN_FRACTION * len(text)
