@@ -180,3 +180,19 @@ def test_a_refit_leaves_nothing_stale():
     model = TraitNaiveBayesCV().fit(pd.DataFrame(X.toarray()).add_prefix("w"), Y)
     model.set_params(process="gamma").fit(X, Y)
     assert vars(model).keys() == vars(clone(model).fit(X, Y)).keys()
+
+
+@each(CLASSIFIERS)
+def test_labels_that_fit_takes_are_scored(estimator):
+    model, data = clone(estimator).fit(documents(estimator), Y.astype(object)), documents(estimator)
+    assert model.score(data, Y.astype(object)) == model.score(data, Y)
+
+
+def test_merge_compares_priors_by_label():
+    def fitted(prior):
+        return TraitNaiveBayes(class_prior=pd.Series(prior)).fit([[2, 0], [0, 3]], [0, 1])
+
+    merged = fitted({0: 0.9, 1: 0.1}).merge(fitted({1: 0.1, 0: 0.9}))
+    assert_allclose(np.exp(merged.class_log_prior_), [0.9, 0.1])
+    with pytest.raises(ValueError, match="class_prior"):
+        merged.merge(fitted({1: 0.9, 0: 0.1}))

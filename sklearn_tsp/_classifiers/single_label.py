@@ -15,8 +15,8 @@ from sklearn_tsp._statistics.sums import ClassSums
 from sklearn_tsp._utils.arrays import Array, Matrix
 from sklearn_tsp._validation.labels import (
     by_label,
-    check_labels,
     check_one_label_each,
+    encode_labels,
 )
 
 
@@ -91,8 +91,8 @@ class SingleLabelMixin:
             The share of the documents that `predict` gets right.
         """
         check_one_label_each(y)
-        check_labels(y)
-        return float(accuracy_score(y, self.predict(X), sample_weight=sample_weight))
+        classes, codes = encode_labels(y)
+        return float(accuracy_score(classes[codes], self.predict(X), sample_weight=sample_weight))
 
     def _fit_classes(self, sums: ClassSums) -> None:
         """Set the classes and their prior, which is 0 for a class with no data."""

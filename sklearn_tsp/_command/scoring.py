@@ -19,7 +19,7 @@ class Judged(NamedTuple):
     documents: list[Document]
     classes: list[str]
     proba: np.ndarray  # documents × classes
-    threshold: float | None  # From which a label is predicted. None predicts the likeliest alone.
+    threshold: Any  # From which a label is predicted, or one for each. None takes the likeliest.
 
 
 def score(judged: Judged) -> dict[str, Any]:
@@ -34,10 +34,9 @@ def score(judged: Judged) -> dict[str, Any]:
         overall = _overall_of_one_label(is_true, is_predicted, names)
         belief = proba[is_true]
     else:
-        is_predicted = proba >= judged.threshold
-        is_predicted[:, len(judged.classes) :] = False
+        is_predicted = np.pad(judged.proba >= judged.threshold, [(0, 0), (0, len(unseen))])
         overall = _overall_of_several_labels(is_true, is_predicted)
-        overall["threshold"] = judged.threshold
+        overall["threshold"] = np.asarray(judged.threshold).tolist()
         belief = np.where(is_true, proba, 1 - proba).min(axis=1)
     # A label that the model lacks says nothing against the row.
     has_unseen = is_true[:, len(judged.classes) :].any(axis=1)

@@ -1,5 +1,6 @@
 """Read several labels a document, in any of the forms that users hold, and answer in that form."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from importlib import import_module
@@ -11,14 +12,19 @@ import numpy as np
 from scipy.sparse import csr_array, csr_matrix, issparse, isspmatrix
 
 from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import keep_entries, with_data
 from sklearn_tsp._validation.labels import encode_labels, is_collection, is_missing, unite_classes
 
 _COLLECTIONS: dict[str, type] = {"lists": list, "sets": set, "tuples": tuple}
 _FRAMES = ("pandas", "polars")
+_SPLITTING = (
+    "as in [[tag.strip() for tag in cell.split(',') if tag.strip()] for cell in cells], with '' "
+    "for a cell that has no label."
+)
 _ONE_LABEL_EACH = (
     "y has a single label or string in row {row}, not a list of labels. For one label a text, use "
-    "TraitTextClassifier. If a string holds several labels, split it, as in label.split(',')."
+    "TraitTextClassifier. If a string holds several labels, split it, " + _SPLITTING
 )
 
 
@@ -74,20 +80,35 @@ class LabelSets(NamedTuple):
     has_label: csr_array  # documents × labels, of ones. With no labels it has one empty column.
 
 
-def read_label_sets(y: Any, n_samples: int) -> LabelSets:
-    """Read a table of 0 and 1, or a collection of labels for each document."""
+def read_label_sets(y: Any, n_samples: int, fitted: LabelNames | None = None) -> LabelSets:
+    """Read a table of 0 and 1, or a collection of labels for each document.
+
+    Where lists of 0 and 1 could be either, they have the form of a model's `fitted` labels.
+    """
     if y is None:
         raise ValueError("Fitting requires y to be passed, but the target y is None.")
     if isinstance(y, str | bytes | Mapping | Set) or not isinstance(y, Iterable):
         raise ValueError(f"y must have each text's labels, in order; got a {type(y).__name__}.")
     is_table = len(getattr(y, "shape", ())) > 1
-    sets = _read_table(y) if is_table else _read_rows(_as_rows(y))
+    sets = _read_table(y) if is_table else _read_rows(_as_rows(y), fitted)
     if sets.has_label.shape[0] != n_samples:
         raise ValueError(
             f"X and y have inconsistent numbers of samples: {n_samples} and "
             f"{sets.has_label.shape[0]}. Give each text its labels, or an empty list."
         )
     return sets
+
+
+def check_label_names(labels: LabelNames) -> None:
+    """Warn of the labels that splitting a cell at its commas leaves behind."""
+    names = [name for name in labels.names.tolist() if isinstance(name, str)]
+    n_spellings = Counter("".join(name.split()) for name in names)
+    odd = [name for name in names if not name.strip() or n_spellings["".join(name.split())] > 1]
+    if odd:
+        warn(
+            f"The labels {odd[:6]} are empty, or differ only in spaces, but each is learned as a "
+            f"label of its own. Strip the spaces and drop the empty ones, {_SPLITTING}"
+        )
 
 
 def positions_among(given: LabelNames, fitted: LabelNames) -> Array:
@@ -134,10 +155,10 @@ def _as_rows(y: Any) -> list:
     ]
 
 
-def _read_rows(rows: list) -> LabelSets:
+def _read_rows(rows: list, fitted: LabelNames | None) -> LabelSets:
     labels, sizes = list(chain.from_iterable(rows)), list(map(len, rows))
     are_sets = any(isinstance(row, Set) for row in rows)
-    if not are_sets and _look_like_a_table(rows, labels):
+    if not are_sets and _look_like_a_table(rows, labels, fitted):
         return _read_table(np.array(rows))
     if any(map(is_collection, labels)):
         raise ValueError("y has lists inside its lists. Give each text one flat list of labels.")
@@ -150,7 +171,7 @@ def _read_rows(rows: list) -> LabelSets:
     return LabelSets(LabelNames(names, form), with_data(has_label, np.ones(has_label.nnz)))
 
 
-def _look_like_a_table(rows: list, values: list) -> bool:
+def _look_like_a_table(rows: list, values: list, fitted: LabelNames | None) -> bool:
     """Tell rows of marks from lists of numbered labels, of which a text has each only once."""
     sizes = set(map(len, rows))
     if not values or not all(isinstance(value, Real | np.bool_) for value in values):
@@ -158,7 +179,22 @@ def _look_like_a_table(rows: list, values: list) -> bool:
     are_binary = set(values) <= {0, 1}
     if are_binary and len(sizes) > 1 and max(sizes) > 2:
         raise ValueError("The rows of 0 and 1 in y differ in length. Give each every label.")
-    mostly_repeat = 2 * sum(len(set(row)) < len(row) for row in rows) > len(rows)
+    n_with_repeat = sum(len(set(row)) < len(row) for row in rows)
+    if (
+        fitted is not None
+        and not fitted.are_collections
+        and are_binary
+        and sizes == {fitted.names.size}
+    ):
+        return True
+    if (
+        fitted is not None
+        and fitted.are_collections
+        and not n_with_repeat
+        and set(values) <= set(fitted.names.tolist())
+    ):
+        return False
+    mostly_repeat = 2 * n_with_repeat > len(rows)
     return len(sizes) == 1 and max(sizes) > 1 and (are_binary or mostly_repeat)
 
 
@@ -187,9 +223,15 @@ def _ones_of(y: Any) -> csr_array:
         is_binary = bool(np.isin(table.data, (0, 1)).all())
     except (TypeError, ValueError):
         is_binary = False
+    if not is_binary and _has_gaps(y):
+        raise ValueError(
+            "A table y must hold only 0 and 1, but it has gaps. If a gap means that nobody judged "
+            "that label, do not fill it: fit a TraitTextClassifier for each label, on the rows "
+            "where y[label].notna(). Only if a gap means no, pass y.fillna(0)."
+        )
     if not is_binary:
         raise ValueError(
-            "A table y must hold only 0 and 1, with a column for each label and no gaps. If its "
+            "A table y must hold only 0 and 1, with a column for each label. If its "
             "cells are the labels, pass a set of them for each text; if they are scores, compare "
             "them, as in y > 0. For one label a text, use TraitTextClassifier."
         )
@@ -198,3 +240,8 @@ def _ones_of(y: Any) -> csr_array:
 
 def _as_floats(y: Any) -> Array:
     return np.asanyarray(y).astype(float)
+
+
+def _has_gaps(y: Any) -> bool:
+    cells = y.data if issparse(y) else np.asarray(y, dtype=object).ravel()
+    return bool(np.ma.is_masked(y)) or any(map(is_missing, cells.tolist()))

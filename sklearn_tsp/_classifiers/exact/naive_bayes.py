@@ -28,7 +28,7 @@ from sklearn_tsp._utils.parameters import (
     check_option,
     check_pair,
 )
-from sklearn_tsp._validation.labels import encode_labels, unite_classes
+from sklearn_tsp._validation.labels import by_label, encode_labels, unite_classes
 
 _MODELS: dict[str, Any] = {**PRIORS, "hierarchical": Hierarchy}
 _SETTINGS = ("process", "likelihood", "exposure", "base_measure")
@@ -197,8 +197,9 @@ class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
         check_is_fitted(self)
         check_is_fitted(other)
         mine, theirs = vars(self), vars(other)
+        labels = unite_classes(self.classes_, other.classes_).tolist()
         for name in sorted(TraitNaiveBayes().get_params().keys() - {"n_jobs"}):
-            if not np.array_equal(mine[name], theirs[name]):
+            if not _are_equal(mine[name], theirs[name], labels):
                 raise ValueError(
                     f"Cannot merge classifiers with different parameters: {name} is "
                     f"{mine[name]!r} and {theirs[name]!r}. Fit both from clones of one estimator."
@@ -321,6 +322,16 @@ class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
 
     def _declared_classes(self) -> Array | None:
         return np.asarray(self.classes_) if self._state["declared"] else None
+
+
+def _are_equal(first: Any, second: Any, labels: list) -> bool:
+    """Compare two values of a parameter. A prior that comes with its labels is read by them."""
+
+    def in_order(value: Any) -> Any:
+        labelled = by_label("class_prior", value, labels)
+        return value if labelled is None else [labelled.get(label) for label in labels]
+
+    return np.array_equal(in_order(first), in_order(second))
 
 
 def _reading(settings: Mapping[str, Any]) -> Reading:

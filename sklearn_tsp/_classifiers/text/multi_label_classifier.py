@@ -7,7 +7,9 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from scipy.special import expit, log_expit
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
+from sklearn_tsp._classifiers.text.few_labels import as_classes, as_plain
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._classifiers.text.text_scorer import LabelScorer
 from sklearn_tsp._learning.documents import GroupedSample
@@ -19,12 +21,19 @@ from sklearn_tsp._learning.targets import MultiLabel, weights_as_given
 from sklearn_tsp._learning.text_counting import CountedTexts
 from sklearn_tsp._statistics.sums import Batch, by_key, label_keys, row_sums
 from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.parameters import check_number
 from sklearn_tsp._utils.sparse import select_columns
 from sklearn_tsp._validation.counts import check_row_values
-from sklearn_tsp._validation.label_sets import LabelNames, positions_among, read_label_sets
+from sklearn_tsp._validation.label_sets import (
+    LabelNames,
+    check_label_names,
+    positions_among,
+    read_label_sets,
+)
 
 _DEFAULT_THRESHOLD = 0.5
+_MIN_TEXTS_WITH_ONE_LABEL = 20  # Fewer may well have no pair of labels by chance.
 
 
 class TraitMultiLabelClassifier(BaseTextClassifier):
@@ -41,9 +50,9 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         The length of the runs of characters, from 1 to 14. None leaves that view out.
     encoder : str, path, object or callable, default=None
         A pretrained model of meaning, as in `TraitTextClassifier`.
-    threshold : float, default=None
-        The probability from which a label is predicted. None learns the one with the best micro
-        F1 from the left-out scores.
+    threshold : float, or dict or Series by label, default=None
+        The probability from which a label is predicted. None, or a label that is not named, gets
+        the one with the best micro F1 on the left-out scores. A new value needs no refit.
     max_samples : int or None, default=200_000
         The most distinct texts that are kept to learn the weights, as in `TraitTextClassifier`.
     random_state : int, RandomState or Generator, default=0
@@ -59,11 +68,11 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         The labels: sorted if `y` listed them, and otherwise the columns' names or numbers.
     class_count_ : ndarray of shape (n_labels,)
         The weighted number of texts with each label.
-    threshold_ : float
-        The probability from which `predict` gives a label.
+    threshold_ : float, or ndarray of shape (n_labels,)
+        The probability from which `predict` gives a label; an array if `threshold` is by label.
     loo_f1_ : float
-        An estimate of the micro F1 on new texts, from leaving each training text out. It is NaN
-        if there are not two different texts.
+        An estimate of the micro F1 on new texts, from leaving each training text out, with the
+        threshold of the fit. It is NaN if there are not two different texts.
     n_features_in_ : int
         The number of columns, if `X` was a table.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -89,7 +98,7 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         word_ngrams: int = 2,
         char_ngrams: int | None = 4,
         encoder: Any = None,
-        threshold: float | None = None,
+        threshold: Any = None,
         max_samples: int | None = 200_000,
         random_state: Any = 0,
         n_jobs: int | None = None,
@@ -103,6 +112,32 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+
+    @property
+    def threshold_(self) -> Any:
+        """The probability from which `predict` gives a label."""
+        check_is_fitted(self)
+        learned = self._state["threshold"]
+        if self.threshold is None:
+            return learned
+        if not _is_by_label(self.threshold):
+            return check_number("threshold", self.threshold, (0, 1))
+        labels = self._labels().names.tolist()
+        given = dict(self.threshold.items())
+        if unknown := [label for label in given if label not in labels]:
+            raise ValueError(
+                f"threshold names {unknown[:5]}, which are not among the labels. Use those of "
+                f"classes_, such as {labels[:5]}."
+            )
+        values = [given.get(label, learned) for label in labels]
+        return np.array([check_number("threshold", value, (0, 1)) for value in values])
+
+    @threshold_.setter
+    def threshold_(self, value: Any) -> None:
+        is_array = np.ndim(value) > 0
+        self.threshold = (
+            dict(zip(self.classes_.tolist(), value, strict=True)) if is_array else value
+        )
 
     def fit(
         self,
@@ -216,7 +251,7 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         """
         predicted = self._decide(X)
         n_texts, n_labels = predicted.shape
-        labels, true = read_label_sets(y, n_texts)
+        labels, true = read_label_sets(y, n_texts, self._labels())
         weight = check_row_values("sample_weight", sample_weight, n_texts)
         columns = positions_among(labels, self._labels())[true.indices]
         right = predicted.multiply(select_columns(true, columns, n_labels))
@@ -232,7 +267,7 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        if self.threshold is not None:
+        if self.threshold is not None and not _is_by_label(self.threshold):
             check_number("threshold", self.threshold, (0, 1))
 
     def _check_labels(self, texts: Array, y: Any, sample_weight: Any) -> tuple[Batch, LabelNames]:
@@ -251,34 +286,33 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         self.class_count_ = texts.label_sums.with_classes(keys).class_count.copy()
         if not self.class_count_.any():
             raise ValueError("No text has a label. Give some texts at least one.")
+        check_label_names(texts.labels)
+        _check_some_have_two(texts.counted.sample.batch, self.class_count_)
         prior = log_odds_of_counts(self.class_count_, texts.counted.sums.class_count.item())
 
         has_data = self.class_count_ > 0
         fitted = self._fit_views(texts, MultiLabel.of(keys[has_data], texts.counted.sample.batch))
         left_out = LeftOutScores(fitted.held_out, fitted.score_other_rows)
         rivalry, left_out = add_rivalry(left_out, prior[has_data])
-        self._fit_threshold(left_out.held_out, fitted.copies.grouped, prior[has_data])
         of_labels = {"prior": prior, "rivalry": rivalry, "form": texts.labels.form}
         self._state = self._pack(fitted, texts) | of_labels
+        self._fit_threshold(left_out.held_out, fitted.copies.grouped)
         return left_out
 
-    def _fit_threshold(
-        self, held_out: HeldOut | None, grouped: GroupedSample, prior: Array
-    ) -> None:
-        self.threshold_ = _DEFAULT_THRESHOLD if self.threshold is None else float(self.threshold)
-        self.loo_f1_ = np.nan
+    def _fit_threshold(self, held_out: HeldOut | None, grouped: GroupedSample) -> None:
+        self._state["threshold"], self.loo_f1_ = _DEFAULT_THRESHOLD, np.nan
+        has_data = self.class_count_ > 0
         if held_out is None:
             return
         assert isinstance(held_out.link, Sigmoid)
-        proba = expit(held_out.scores + prior[:, None])
-        weight = weights_as_given(grouped)[held_out.rows]
-        has_label = held_out.link.has_label
-        if self.threshold is None:
-            self.threshold_ = best_threshold(proba, has_label, weight)
-        self.loo_f1_ = f1_at(self.threshold_, proba, has_label, weight)
+        proba = expit(held_out.scores + self._state["prior"][has_data, None])
+        weight, has_label = weights_as_given(grouped)[held_out.rows], held_out.link.has_label
+        self._state["threshold"] = best_threshold(proba, has_label, weight)
+        thresholds = np.broadcast_to(self.threshold_, has_data.shape)[has_data, None]
+        self.loo_f1_ = f1_at(thresholds, proba, has_label, weight)
 
     def _labels(self) -> LabelNames:
-        return LabelNames(np.asarray(self.classes_), self._state["form"])
+        return LabelNames(as_plain(self.classes_), self._state["form"])
 
     def _decide(self, X: Any) -> csr_array:
         """Return texts × labels, with a 1 for each label that is predicted."""
@@ -291,5 +325,36 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
     def _probabilities(self, scores: Array) -> Array:
         return expit(scores)
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        return state | {"classes_": as_plain(self.classes_)} if "classes_" in state else state
+
+    def _upgrade_from(self, version: int) -> None:
+        super()._upgrade_from(version)
+        if self.__sklearn_is_fitted__():
+            # Format 2 kept the threshold of its fit, whatever the parameter said later.
+            threshold = self.__dict__.pop("threshold_")
+            self._state = self._state | {"threshold": threshold}
+            if self.threshold is not None:
+                self.threshold_ = threshold
+
     def _derive(self) -> None:
+        self.classes_ = as_classes(as_plain(self.classes_))
         self._scorer = LabelScorer(self._state, self.class_count_ > 0, self.encoder)
+
+
+def _is_by_label(threshold: Any) -> bool:
+    return hasattr(threshold, "items")
+
+
+def _check_some_have_two(sample: Batch, label_counts: Array) -> None:
+    """Warn if the model can only learn that the labels exclude one another."""
+    n_labels = np.diff(sample.labels.indptr)
+    are_many = n_labels.sum() >= max(_MIN_TEXTS_WITH_ONE_LABEL, n_labels.size / 2)
+    if are_many and n_labels.max() == 1 and np.count_nonzero(label_counts) > 1:
+        warn(
+            "No training text has more than one label, so the model learns that the labels exclude "
+            "one another, and will seldom give a text two. If new texts can have several, add rows "
+            "that each join two training texts, with both their labels. If they cannot, use "
+            "TraitTextClassifier."
+        )
