@@ -92,7 +92,7 @@ def load_jsonl(path: Path, train: str = "train") -> Split:
     with opener(path, "rt", encoding="utf-8-sig") as lines:
         rows = [json.loads(line) for line in lines if line.strip()]
     names = {train: "train", "test": "test"}
-    return _split([(names.get(row["split"], ""), row["label"], row["text"]) for row in rows])
+    return as_split([(names.get(row["split"], ""), row["label"], row["text"]) for row in rows])
 
 
 def load_label_sets(task: str, folder: Path) -> Split:
@@ -114,7 +114,7 @@ def load_newsgroups(task: str, path: Path | None) -> Split:
         records = [record for record in records if record[1] in PAPER_GROUPS]
     if task == "20ng_body":
         records = [(split, label, _body(text)) for split, label, text in records]
-    return _split(records)
+    return as_split(records)
 
 
 def cut(data: Split, n_train: int, n_test: int) -> Split:
@@ -134,7 +134,8 @@ def count_words(task: str, texts: Split) -> Split:
     return texts._replace(X_train=X_train, X_test=vectorizer.transform(texts.X_test))
 
 
-def _split(records: list[Record]) -> Split:
+def as_split(records: list[Record]) -> Split:
+    """Return the training and the test records."""
     parts: list[Any] = []
     for name in ("train", "test"):
         chosen = [record for record in records if record[0] == name]

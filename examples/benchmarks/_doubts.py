@@ -2,7 +2,9 @@
 
 from functools import partial
 from pathlib import Path
+from string import ascii_letters, digits
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 from sklearn.feature_extraction.text import TfidfVectorizer
@@ -10,7 +12,7 @@ from sklearn.metrics import average_precision_score, roc_auc_score
 from sklearn.model_selection import KFold, cross_val_predict
 from sklearn.pipeline import make_pipeline
 
-from _report import corpora, logistic_regression, mean_table, median_times, progress
+from _report import corpora, logistic_regression, mean_table, median_times, progress, table
 from sklearn_tsp import TraitTextClassifier
 from sklearn_tsp.inspection import loo_predict_proba
 
@@ -30,6 +32,14 @@ texts, in %, with a novelty over 0.95. The time is over that of `predict_proba`.
 The first two corpora label their own strange texts. In the next three, every fourth class is hidden
 from training (6,000 training and 2,000 test texts). In the last three, 500 texts of the second
 corpus join the first (4,000 and 1,000).
+
+{}"""
+REFERENCE_SECTION = """\
+### Identifiers, links and dates
+
+The test texts, in %, with a novelty over 0.95, when each is given a new reference. In the fourth
+column, the training texts start with dates of one year, and the test texts with those of the next.
+Gibberish is 40 random letters, digits and spaces.
 
 {}"""
 LABEL_SECTION = """\
@@ -84,6 +94,38 @@ def run_novelty(task: str, folder: Path) -> dict[str, float]:
     times = median_times({index: partial(method, test) for index, method in enumerate(methods)}, 7)
     progress(f"{task}: novelty")
     return row | {"time": times[0] / times[1]}
+
+
+def run_references(task: str, folder: Path) -> dict[str, float]:
+    """Return a row of the table on references."""
+    (texts, labels, test, _), rng = corpora.load_task(task, folder), np.random.default_rng(0)
+
+    def noise(alphabet: str, length: int) -> str:
+        return "".join(rng.choice(list(alphabet), length))
+
+    def dated(own: list[str], year: int) -> list[str]:
+        return [f"{year}-{rng.integers(1, 13):02}-{rng.integers(1, 29):02} {text}" for text in own]
+
+    plain, of_dates = (
+        TraitTextClassifier().fit(own, labels) for own in (texts, dated(texts, 2024))
+    )
+    cases = {
+        "as it is": (plain, test),
+        "with a UUID": (plain, [f"{text} {UUID(bytes=rng.bytes(16))}" for text in test]),
+        "with a link": (
+            plain,
+            [f"{t} https://example.com/{noise(ascii_letters, 10)}" for t in test],
+        ),
+        "in a new year": (of_dates, dated(test, 2025)),
+        "gibberish": (plain, [noise(ascii_letters + digits + " " * 8, 40) for _ in test]),
+    }
+    return {name: 100 * np.mean(m.predict_novelty(new) > 0.95) for name, (m, new) in cases.items()}
+
+
+def report_references(runs: dict[str, dict[str, float]]) -> str:
+    """Return the section on references."""
+    rows = [[task, *(f"{value:.1f}" for value in row.values())] for task, row in runs.items()]
+    return REFERENCE_SECTION.format(table(["", *next(iter(runs.values()))], rows))
 
 
 def run_labels(task: str, folder: Path) -> dict[str, float]:

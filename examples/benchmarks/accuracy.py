@@ -23,6 +23,7 @@ from sklearn.svm import LinearSVC
 
 import _doubts
 import _labels
+import _languages
 import _repeats
 import _stress
 import _texts
@@ -223,7 +224,17 @@ def main() -> None:
     parser.add_argument(
         "--parts",
         nargs="+",
-        choices=["texts", "repeats", "several", "novelty", "labels", "counts", "hard"],
+        choices=[
+            "texts",
+            "languages",
+            "repeats",
+            "several",
+            "novelty",
+            "references",
+            "labels",
+            "counts",
+            "hard",
+        ],
         help="of the page",
     )
     parser.add_argument("--figures", type=Path, default=Path(), help="where to save the figures")
@@ -231,9 +242,11 @@ def main() -> None:
     args = parser.parse_args()
     parts = {
         "texts": (corpora.TEXT_TASKS, _texts.run_task, _texts.report),
+        "languages": (_languages.TASKS, _languages.run_task, _languages.report),
         "repeats": (_repeats.TASKS, _repeats.run_task, _repeats.report),
         "several": (_labels.TASKS, _labels.run_task, _labels.report),
         "novelty": (_doubts.NOVELTY_TASKS, _doubts.run_novelty, _doubts.report_novelty),
+        "references": (["banking77"], _doubts.run_references, _doubts.report_references),
         "labels": (_doubts.LABEL_TASKS, _doubts.run_labels, _doubts.report_labels),
         "counts": (corpora.TASKS, run_task, partial(report, figures=args.figures)),
         "hard": (_stress.TASKS, _stress.run_task, _stress.report),
