@@ -72,7 +72,13 @@ def probabilities(model: Any, texts: list[str]) -> np.ndarray:
     proba = model.predict_proba(texts)
     if isinstance(last_step(model), _OUR_CLASSIFIERS):
         return proba
-    is_predicted = model.predict(texts)[:, None] == model.classes_
+    predicted = model.predict(texts)
+    if predicted.ndim > 1:
+        raise ValueError(
+            f"the model's {type(last_step(model)).__name__} gives several labels to a text, by a "
+            "threshold that the command cannot know. Use it in Python, or run sklearn-tsp train."
+        )
+    is_predicted = predicted[:, None] == model.classes_
     if not np.allclose(proba[is_predicted], proba.max(axis=1)):
         raise ValueError(
             f"the model's {type(last_step(model)).__name__} does not always predict its likeliest "

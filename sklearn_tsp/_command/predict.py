@@ -21,7 +21,7 @@ from sklearn_tsp._command.models import (
 )
 from sklearn_tsp._files.notes import note
 from sklearn_tsp._files.options import add_text_options
-from sklearn_tsp._files.output import check_not_input, whole_file, writer_for
+from sklearn_tsp._files.output import check_not_input, check_nothing_is_lost, whole_file, writer_for
 from sklearn_tsp._files.rows import Output
 from sklearn_tsp._files.texts.streaming import TextStream, open_texts
 
@@ -61,6 +61,9 @@ def run(options: Namespace) -> None:
     destination = whole_file(options.output) if options.output else nullcontext(sys.stdout.buffer)
     remembered = text_columns_of(labeller.model)
     with destination as file, open_texts(options.file, options, remembered) as stream:
+        if options.output:
+            lost = stream.origin.unread or ("its titles" if any(map(any, stream.titles)) else None)
+            check_nothing_is_lost(options.output, options.file, lost)
         write(labeller.output_of(stream), file)
     labeller.describe()
 
@@ -77,10 +80,10 @@ class _Labeller:
         self._n_rows = self._n_blank = self._n_novel = 0
 
     def output_of(self, stream: TextStream) -> Output:
-        types = [None] * len(stream.names) if stream.schema is None else stream.schema.types
-        new_types = [list, list[float]] if gives_several_labels(self.model) else [None, float]
-        names = _with_new_columns(stream.names)
-        return Output(names, self._batches(stream), [*types, *new_types, float])
+        new_types = [list, list[float]] if gives_several_labels(self.model) else [str, float]
+        types = dict(enumerate([*new_types, float], len(stream.names)))
+        origin = stream.origin._replace(encoding=None)
+        return Output(_with_new_columns(stream.names), self._batches(stream), types, origin)
 
     def describe(self) -> None:
         n_texts = self._n_rows - self._n_blank
@@ -103,6 +106,8 @@ class _Labeller:
                 [*row, *(next(answers) if text else [None] * len(_NEW_COLUMNS))]
                 for row, text in zip(batch, texts, strict=True)
             ]
+        if self._n_rows == self._n_blank:
+            raise ValueError("there is no text to label. Check the path, and --text-column.")
 
     def _answers(self, texts: list[str]) -> Iterator[tuple]:
         if not texts:

@@ -2,7 +2,6 @@
 
 import io
 import json
-import math
 import os
 import re
 import sys
@@ -14,6 +13,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from sklearn_tsp._files.notes import note, printable
+from sklearn_tsp._files.rows import with_finite_numbers
 
 # The estimators' remedies are for Python. These are the same ones, for the command.
 _REMEDIES = {
@@ -73,7 +73,7 @@ def refusals(parser: ArgumentParser, what: str = "") -> Iterator[None]:
 
 def print_json(result: dict[str, Any]) -> None:
     """Print one object, in which a number that is not finite is null."""
-    print(json.dumps(_finite(result), indent=2, allow_nan=False))
+    print(json.dumps(with_finite_numbers(result), indent=2, allow_nan=False))
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> None:
@@ -93,6 +93,8 @@ def _explain(error: Exception) -> str:
         return f"{error.filename}: {error.strerror}. Check the path."
     if isinstance(error, OSError | ValueError | ImportError):
         return _for_the_command(str(error))
+    if isinstance(error, RecursionError):
+        return "a cell or a record is nested too deeply. Flatten it."
     if isinstance(error, MemoryError):
         return "the memory ran out. Try a smaller file."
     return f"an unforeseen {type(error).__name__} ({error}). Check the files, or report it."
@@ -102,14 +104,6 @@ def _for_the_command(message: str) -> str:
     for pattern, replacement in _REMEDIES.items():
         message = re.sub(pattern, replacement, message)
     return message
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return list(map(_finite, value))
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _width(text: str) -> int:

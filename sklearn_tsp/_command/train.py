@@ -6,6 +6,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from sklearn.base import clone
 
 from sklearn_tsp import TraitMultiLabelClassifier, TraitTextClassifier
@@ -14,7 +15,9 @@ from sklearn_tsp._command.models import gives_several_labels, save_model
 from sklearn_tsp._command.repeats import count_repeats, on_rows_like_these
 from sklearn_tsp._command.report import show_report
 from sklearn_tsp._command.scoring import Judged, score
+from sklearn_tsp._command.terminal import print_json
 from sklearn_tsp._command.test import judge
+from sklearn_tsp._files.names import LABEL_NAME, as_words
 from sklearn_tsp._files.notes import note, require
 from sklearn_tsp._files.options import add_labelled_text_options
 from sklearn_tsp._files.output import check_not_input, whole_file
@@ -23,6 +26,7 @@ from sklearn_tsp.inspection import loo_predict_proba
 
 SUMMARY = "Fit a classifier to labelled texts, save it, and report how good it is."
 
+_MAX_UNNAMED_EXAMPLES = 20  # A guessed column with a label for each of more rows holds identifiers.
 _OVERALL = "accuracy", "micro_f1", "beats_baseline"
 
 
@@ -44,12 +48,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> None:
     """Fit on every text, and report on the file's split or else by leaving each text out."""
     check_not_input(options.output, options.file)
+    if options.output.suffix.lower() in (".onnx", ".skops"):
+        raise ValueError(
+            f"train saves with joblib, not as {options.output.suffix}. End --output in .joblib. "
+            "The manual's page on saving says how to convert a model in Python."
+        )
     if options.encoder:
         require("sentence_transformers", "encoder")
     with whole_file(options.output) as file:
         corpus = read_corpus(options.file, options)
         corpus.describe()
-        _check_classes(corpus)
+        _check_classes(corpus, are_named=bool(options.label_column))
         model = _fit(_new_model(corpus, options.encoder), corpus.documents)
         title, judged = _evaluate(model, corpus)
         model.set_params(encoder=options.encoder or None, verbose=False, n_jobs=None)
@@ -62,6 +71,11 @@ def run(options: Namespace) -> None:
         "text_columns": corpus.text_columns,
         "label_columns": corpus.label_columns,
     }
+    if judged is None:
+        note("No class has two different texts, so the accuracy cannot be estimated. Add more.")
+        if options.json:
+            print_json(about | {"evaluation": None})
+        return
     result = about | score(judged) | count_repeats(corpus.documents)
     alike = None if corpus.split()[1] else on_rows_like_these(judged)
     if alike is not None:
@@ -70,12 +84,14 @@ def run(options: Namespace) -> None:
     show_report(result, title, as_json=options.json)
 
 
-def _check_classes(corpus: Corpus) -> None:
+def _check_classes(corpus: Corpus, *, are_named: bool) -> None:
     if corpus.has_several_labels:
         return
     n_classes = len({document.labels[0] for document in corpus.documents})
     n_distinct = len({(document.text, document.labels[0]) for document in corpus.documents})
-    if n_classes < 2 or n_classes == n_distinct:
+    are_named |= all(LABEL_NAME.fullmatch(as_words(name)) for name in corpus.label_columns)
+    are_identifiers = n_classes == n_distinct > _MAX_UNNAMED_EXAMPLES and not are_named
+    if n_classes < 2 or are_identifiers:
         raise ValueError(
             f"it needs at least two classes, with several different texts in them, but found "
             f"{n_distinct:,} text(s) in {n_classes:,} class(es). Check --text-column and "
@@ -104,7 +120,7 @@ def _fit(model: Any, documents: list[Document]) -> Any:
     return model.fit(*_texts_and_labels(model, documents), groups=_groups(documents))
 
 
-def _evaluate(model: Any, corpus: Corpus) -> tuple[str, Judged]:
+def _evaluate(model: Any, corpus: Corpus) -> tuple[str, Judged | None]:
     train, test = corpus.split()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # The first fit has given them.
@@ -113,6 +129,8 @@ def _evaluate(model: Any, corpus: Corpus) -> tuple[str, Judged]:
                 f"On the file's {len(test):,} test texts, after a fit on the other {len(train):,}"
             )
             return title, judge(_fit(clone(model), train), test)
+        if np.isnan(model.loo_f1_ if gives_several_labels(model) else model.loo_accuracy_):
+            return "", None
         proba = loo_predict_proba(model, *_texts_and_labels(model, train), groups=_groups(train))
     title = f"On the {len(train):,} texts, each left out of the fit in turn"
     return title, Judged(train, model.classes_.tolist(), proba, getattr(model, "threshold_", None))

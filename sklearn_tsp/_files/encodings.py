@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import IO, NamedTuple
 
 from sklearn_tsp._files.notes import note, require
-from sklearn_tsp._files.source import first_bytes
+from sklearn_tsp._files.source import MAX_BYTES, check_size, first_bytes
 
 _MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
@@ -22,6 +22,7 @@ _NOT_WESTERN = re.compile(
     rf"|[a-z][‚„£¥¢©®±×÷§¿¡º²³¼½¾][a-z]"
     rf"|[{_WESTERN_LETTERS}]{{4}}"
 )
+_SEVEN_BITS = re.compile(r"(cs)?iso.?2022|utf.?7|u7|hz", re.IGNORECASE)  # These pass for ASCII.
 _VALID_FOR_A_STRAY = 4  # With so many good characters for each bad byte, a file is UTF-8.
 _SAMPLE_BYTES = 2**20
 _STRAY = "sklearn_tsp_stray"
@@ -41,6 +42,12 @@ class TextFile(NamedTuple):
     file: IO[bytes]
     encoding: str
     errors: str = "strict"
+
+    @property
+    def encoding_to_write(self) -> str:
+        """The encoding in which a spreadsheet would find the file as it was."""
+        has_mark = first_bytes(self.file).startswith(codecs.BOM_UTF8)
+        return "utf-8-sig" if has_mark else self.encoding
 
     def lines(self) -> Iterator[str]:
         """Read from the start. Each line keeps its ending."""
@@ -84,6 +91,8 @@ def as_text_file(
         return TextFile(file, wide, "replace")
     damage = _measure_damage(file)
     if not damage.n_invalid:
+        if encoding and not damage.n_valid and _SEVEN_BITS.match(encoding):
+            return _checked(TextFile(file, encoding), name)
         return TextFile(file, "utf-8")
     if damage.n_valid >= _VALID_FOR_A_STRAY * damage.n_invalid:
         note(f"{name} is UTF-8 but for {damage.n_invalid} byte(s), from line {damage.first_line}.")
@@ -104,7 +113,8 @@ def as_text_file(
 
 def _measure_damage(file: IO[bytes]) -> _Damage:
     first_line, n_invalid, n_valid, sample = 0, 0, 0, bytearray()
-    for number, line in enumerate(file, 1):
+    for number, line in enumerate(iter(lambda: file.readline(MAX_BYTES + 1), b""), 1):
+        check_size(len(line), f"line {number}")
         if line.isascii():
             continue
         valid = line.decode(errors="ignore")

@@ -30,12 +30,12 @@ class Grid(NamedTuple):
         """Tidy and pad rows."""
         kept, places, size = [], [], 0
         shared: dict[str, str] = {}
-        for number, (line, cells) in enumerate(rows, 0 if is_named else 1):
+        for position, (line, cells, number) in enumerate(rows, 0 if is_named else 1):
             row = [_shared_tidy(cell, shared) for cell in cells]
             is_fence = len(row) == 1 and row[0].startswith("```")  # Of pasted Markdown.
             if any(row) and not is_fence:
                 kept.append(row)
-                places.append((line, number, len(row)))
+                places.append((line, number or position, len(row)))
                 size += len(row) + sum(map(len, row))
                 check_size(size, "the table")
         if not kept:
@@ -67,7 +67,7 @@ class Grid(NamedTuple):
 
 def read_grid(path: Path, options: Namespace, fallback: str | None = None) -> Grid:
     """Read a whole table. See `open_table`."""
-    with open_table(path, options, fallback) as table:
+    with open_table(path, options, fallback, is_held_whole=True) as table:
         return Grid.of(counting(table.rows, "Rows read"), is_named=table.is_named)
 
 

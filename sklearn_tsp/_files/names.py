@@ -11,7 +11,15 @@ import numpy as np
 from sklearn_tsp._files.notes import note
 
 MISSING = {"NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "<NA>", "?"}
-NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+NUMBER = re.compile(r"[-+]?(\d+(?:[.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
+TEXT_NAME = re.compile(
+    r"(?!label |class |category )(.* )?"
+    r"(text|message|body|content|sentence|review|comment|document|tweet|title|subject|headline|"
+    r"summary|description|abstract|question|query|utterance)s?( ?\d)?"
+)
+LABEL_NAME = re.compile(
+    r"(label|class|category|target|topic|intent|sentiment|tag)s?|categories|cats"
+)
 
 _MAX_MERGES_NOTED = 5
 _WHOLE_FLOAT = re.compile(r"-?\d+\.0")  # As pandas writes a column of whole numbers with a gap.

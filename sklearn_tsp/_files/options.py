@@ -26,6 +26,13 @@ def add_labelled_text_options(parser: ArgumentParser) -> None:
         help="by name or number; several hold a label each, or 0 and 1",
     )
     group.add_argument(
+        "--keep-label",
+        nargs="+",
+        default=[],
+        metavar="LABEL",
+        help="such as NA, which would mean none",
+    )
+    group.add_argument(
         "--label-separator", metavar="SEP", help="between a cell's labels, such as ',', or none"
     )
 

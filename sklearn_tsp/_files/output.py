@@ -2,14 +2,17 @@
 
 import os
 import shutil
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import IO
 
-from sklearn_tsp._files.formats import delimited, excel, json, parquet
+from sklearn_tsp._files.formats import delimited, excel, json, parquet_writing
 from sklearn_tsp._files.rows import Output
+
+_MAX_LINKS = 40
 
 Writer = Callable[[Output, IO[bytes]], None]
 
@@ -22,6 +25,13 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
     if path.exists() and not path.is_file():  # A device or a pipe cannot be replaced.
         with path.open("wb") as file:
             yield file
+        return
+    if _names_a_descriptor(path):  # The shell has opened a file there, perhaps to add to it.
+        with tempfile.TemporaryFile() as whole:
+            yield whole
+            whole.seek(0)
+            with path.open("ab") as file:
+                shutil.copyfileobj(whole, file)
         return
     target = path.resolve()
     draft = target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
@@ -41,9 +51,31 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
         draft.unlink(missing_ok=True)
 
 
+def _names_a_descriptor(path: Path) -> bool:
+    """Tell whether a path leads through /dev/stdout or the like."""
+    for _ in range(_MAX_LINKS):
+        if path.parent.resolve().match("/proc/*/fd") or path.parent.resolve() == Path("/dev/fd"):
+            return True
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return False
+
+
+def check_nothing_is_lost(output: Path, source: Path, unread: str | None) -> None:
+    """Refuse to write over a table that has more than its rows."""
+    if unread and is_same_file(output, source):
+        raise ValueError(f"writing over {source} would lose {unread}. Give --output another name.")
+
+
+def is_same_file(output: Path, source: Path) -> bool:
+    """Tell whether the output would take the place of the source."""
+    return output.exists() and source.exists() and output.samefile(source)
+
+
 def check_not_input(output: Path, source: Path) -> None:
     """Refuse to write over a file that the result could not replace."""
-    if output.exists() and source.exists() and output.samefile(source):
+    if is_same_file(output, source):
         raise ValueError(f"the output would replace {source}. Give it another name.")
 
 
@@ -55,7 +87,7 @@ def writer_for(suffix: str, *, verbatim: bool) -> Writer:
         ".tsv": partial(delimited.write, separator="\t", verbatim=verbatim),
         ".json": json.write_list,
         ".jsonl": json.write_lines,
-        ".parquet": parquet.write,
+        ".parquet": parquet_writing.write,
         ".xlsx": excel.write,
     }
     if suffix.lower() not in ("", ".txt", *writers):

@@ -11,6 +11,17 @@ class Row(NamedTuple):
 
     line: int
     cells: list[Any]
+    number: int | None = None  # Of its record, where one record has made several rows.
+
+
+class Origin(NamedTuple):
+    """What a file has beside its cells, for writing it again."""
+
+    separator: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    arrow: Any = None  # The `Parts` of a Parquet table.
+    unread: str | None = None  # What the rows leave out, and writing over the file would lose.
 
 
 class Table(NamedTuple):
@@ -18,7 +29,7 @@ class Table(NamedTuple):
 
     rows: Iterator[Row]
     is_named: bool = False  # Whether the format names the columns. If so, that is the first row.
-    schema: Any = None  # The columns' types, if the file is Parquet.
+    origin: Origin = Origin()
 
 
 class Output(NamedTuple):
@@ -26,7 +37,9 @@ class Output(NamedTuple):
 
     names: list[str]
     batches: Iterator[list[list[Any]]]
-    types: list[Any]  # Of each column: an Arrow type, float, list, list[float], or None for any.
+    types: dict[int, Any]  # Of the columns that we fill: str, int, float, list or list[float].
+    origin: Origin = Origin()
+    titles: tuple[list[Any], ...] = ()  # Rows to write above the names, where the format allows.
 
 
 def as_text(value: Any) -> str:
@@ -38,5 +51,14 @@ def as_text(value: Any) -> str:
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     if isinstance(value, list | dict):
-        return json.dumps(value, ensure_ascii=False, default=str)
+        return json.dumps(with_finite_numbers(value), ensure_ascii=False, default=str)
     return str(value)
+
+
+def with_finite_numbers(value: Any) -> Any:
+    """Return a value with None for each NaN or infinity in it, which JSON cannot hold."""
+    if isinstance(value, dict):
+        return {key: with_finite_numbers(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(with_finite_numbers, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,7 +1,6 @@
 """A file's bytes, unpacked, which can be read as often as needed in bounded memory."""
 
 import gzip
-import shutil
 import tempfile
 import zlib
 from collections.abc import Iterator
@@ -15,20 +14,34 @@ _GZIP_MARK = b"\x1f\x8b"
 
 
 @contextmanager
-def open_source(path: Path) -> Iterator[IO[bytes]]:
-    """Open a file so that it can seek. A pipe or a gzip file is first copied to the disk."""
+def open_source(path: Path, *, is_held_whole: bool = True) -> Iterator[IO[bytes]]:
+    """Open a file so that it can seek. A pipe or a gzip file is first copied to the disk.
+
+    A file that is to be held whole is refused as soon as it passes the limit.
+    """
     with path.open("rb") as file:
         is_packed = file.peek(2).startswith(_GZIP_MARK)
         if file.seekable() and not is_packed:
+            if is_held_whole:
+                check_size(path.stat().st_size, path)
             yield file
             return
         with tempfile.TemporaryFile() as copy:
+            unpacked = gzip.GzipFile(fileobj=file) if is_packed else file
             try:
-                shutil.copyfileobj(gzip.GzipFile(fileobj=file) if is_packed else file, copy)
+                while chunk := unpacked.read(2**20):
+                    copy.write(chunk)
+                    if is_held_whole:
+                        check_size(copy.tell(), path)
             except (EOFError, gzip.BadGzipFile, zlib.error) as error:
                 raise ValueError(f"{path} is a damaged gzip file. Copy it again.") from error
             copy.seek(0)
             yield copy
+
+
+def plain_suffix(path: Path) -> str:
+    """Return the suffix that a file has when it is unpacked."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
 def first_bytes(file: IO[bytes]) -> bytes:

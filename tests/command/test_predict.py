@@ -58,7 +58,7 @@ def test_a_formula_is_written_as_text(command):
 
 @pytest.mark.parametrize("suffix", ["tsv", "json", "jsonl", "parquet", "xlsx"])
 def test_other_formats(command, suffix):
-    pytest.importorskip({"parquet": "pyarrow", "xlsx": "openpyxl"}.get(suffix, "json"))
+    pytest.importorskip({"parquet": "pyarrow", "xlsx": "xlsxwriter"}.get(suffix, "json"))
     write(Path("new.csv"), [[row[0].replace("\r", ""), row[1]] for row in TABLE])
     command("predict", "model", "new.csv", "--output", f"out.{suffix}", "--verbatim")
     as_text = {"dtype": {"id": str}, "keep_default_na": False}
@@ -67,7 +67,7 @@ def test_other_formats(command, suffix):
         "json": lambda path: pd.read_json(path, dtype=False),
         "jsonl": lambda path: pd.read_json(path, dtype=False, lines=True),
         "parquet": pd.read_parquet,
-        "xlsx": lambda path: pd.read_excel(path, **as_text),
+        "xlsx": lambda path: pd.read_excel(path, engine="openpyxl", **as_text),
     }[suffix](f"out.{suffix}")
     assert found["id"].tolist() == [cell.replace("\r", "") for cell in CELLS]
     assert found["predicted"].tolist() == MODEL.predict(NEW).tolist()
@@ -164,6 +164,6 @@ def test_each_line_is_answered_at_once_and_a_closed_pipe_is_quiet(tmp_path):
 def test_a_known_header_makes_a_table_of_any_file(command):
     model = TraitTextClassifier().fit(pd.DataFrame({"text": TEXTS}), CODES)
     joblib.dump(model, "model")
-    for table in TABLE, TABLE[:1]:
+    for table in TABLE, TABLE[:2]:
         done = command("predict", "model", write(Path("new.txt"), table), "--verbatim")
         assert [row[:2] for row in rows_of(done.out)] == table

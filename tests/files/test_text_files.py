@@ -160,8 +160,8 @@ def test_workbooks(read, monkeypatch):
     with pytest.raises(ValueError, match="--sheet"):
         read(content.getvalue())
     assert read(content.getvalue(), "--sheet", "mail")[0] == DOCUMENTS
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(ValueError, match=r"needs openpyxl.*sklearn-tsp\[files\]"):
+    monkeypatch.setitem(sys.modules, "python_calamine", None)
+    with pytest.raises(ValueError, match=r"needs python-calamine.*sklearn-tsp\[files\]"):
         read(content.getvalue())
 
 

@@ -1,22 +1,26 @@
 """CSV and its kin. pandas would hide rows that are cut short, and stray quotation marks."""
 
+import codecs
 import csv
 import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import IO, Any, NamedTuple
 
 from sklearn_tsp._files.encodings import TextFile
-from sklearn_tsp._files.names import NUMBER
-from sklearn_tsp._files.rows import Output, Row, Table, as_text
+from sklearn_tsp._files.names import NUMBER, TEXT_NAME, as_words
+from sklearn_tsp._files.notes import note
+from sklearn_tsp._files.rows import Origin, Output, Row, Table, as_text
 
 _SEPARATORS = "\t;,|"
 _SPELLED_SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " "}
 _EXCELS_HINT = re.compile(r'"?sep=(.)"?[\r\n]*')
 _ROW_OF_NUMBERS = re.compile(r" *(\S+( +[\d.]+)+|\d+ \S+)\s*")  # The second is `uniq -c`'s.
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
+_AMOUNT = re.compile(r"[-+][\d.,'’ \xa0\u202f%$¢-¥₠-₿]*")  # Or a dash alone, which stands for none.
+_ESCAPE = re.compile(r"[\0-\x08\x0b-\x1f\x7f-\x9f]")
 _MAX_CELL = 10**8
 _LINES_TO_GUESS_FROM = 1000
 
@@ -58,28 +62,51 @@ def read(text: TextFile, separator: str | None) -> Table:
     separator = _SPELLED_SEPARATORS.get(separator, separator)
     if len(separator) != 1 or separator in '"\r\n':
         raise ValueError(f"--separator must be a character, tab, space or none; got {separator!r}.")
+    encoding = text.encoding_to_write
     rows = _choose_dialect(text, separator).rows(text.lines())
-    return Table(islice(rows, 1, None) if hint else rows)
+    origin = Origin(separator, encoding)
+    return Table(islice(rows, 1, None) if hint else rows, origin=origin)
 
 
 def write(output: Output, file: IO[bytes], *, separator: str, verbatim: bool) -> None:
-    """Write UTF-8. Unless `verbatim`, an apostrophe keeps a spreadsheet from running a cell."""
-    cell_text = as_text if verbatim else _as_harmless_text
+    """Write the rows. Unless `verbatim`, an apostrophe keeps a spreadsheet from running a cell."""
+    encoding = output.origin.encoding or "utf-8"
+    encoder = codecs.getincrementalencoder(encoding)("replace" if "utf" in encoding else "strict")
+    is_terminal, n_changed = file.isatty(), 0
 
-    def write_rows(rows: list[list[Any]]) -> None:
+    def cell_text(cell: Any) -> str:
+        nonlocal n_changed
+        text = as_text(cell)
+        if is_terminal:
+            text = _ESCAPE.sub(lambda found: ascii(found[0])[1:-1], text)
+        if verbatim or not _is_formula(text):
+            return text
+        n_changed += 1
+        return f"'{text}"
+
+    for rows in chain([[*output.titles, output.names]], output.batches):
         text = io.StringIO()
         csv.writer(text, delimiter=separator).writerows(map(cell_text, row) for row in rows)
-        file.write(text.getvalue().encode(errors="replace"))
+        file.write(encoder.encode(text.getvalue()))
         file.flush()
+    if n_changed:
+        note(
+            f"Put an apostrophe before {n_changed:,} cell(s) that a spreadsheet would run as "
+            "formulas. To keep them as they are, pass --verbatim."
+        )
 
-    write_rows([output.names])
-    for batch in output.batches:
-        write_rows(batch)
+
+def _is_formula(text: str) -> bool:
+    return bool(_FORMULA.match(text)) and not (NUMBER.fullmatch(text) or _AMOUNT.fullmatch(text))
 
 
-def _as_harmless_text(cell: Any) -> str:
-    text = as_text(cell)
-    return f"'{text}" if _FORMULA.match(text) and not NUMBER.fullmatch(text) else text
+def _is_one_column(head: list[str], separator: str, evenness: float) -> bool:
+    """Tell a CSV of one column, some of whose texts hold another separator, from a table."""
+    rows = [row.cells for row in _Dialect(",").rows(iter(head), strict=False) if row.cells]
+    if not evenness or any(len(cells) > 1 for cells in rows) or separator in rows[0][0]:
+        return False
+    name = as_words(rows[0][0])
+    return evenness <= 0.5 or (" " not in name and bool(TEXT_NAME.fullmatch(name)))
 
 
 def _guess_separator(head: list[str]) -> str:
@@ -92,6 +119,8 @@ def _guess_separator(head: list[str]) -> str:
         return commonest[0][1] / len(widths) if commonest else 0
 
     best = max(_SEPARATORS, key=evenness)
+    if _is_one_column(head, best, evenness(best)):
+        return ","
     if evenness(best):
         return best
     # Spaces separate only tables of numbers: the words of texts would make cells too.
@@ -104,7 +133,7 @@ def _choose_dialect(text: TextFile, separator: str) -> _Dialect:
     plain, spaced = _Dialect(separator), _Dialect(separator, is_spaced=True)
     unquoted = _Dialect(separator, has_quotes=False)
     if separator != " " and _keeps_to(text, plain, unquoted):
-        return plain
+        return spaced if _has_spaces_before_quotes(text, plain) else plain
     # Files with tabs are often written with no quoting, so a text may start with a quote.
     if separator in "\t|" and not _keeps_to(text, spaced, unquoted):
         return unquoted
@@ -114,16 +143,29 @@ def _choose_dialect(text: TextFile, separator: str) -> _Dialect:
 
 
 def _keeps_to(text: TextFile, dialect: _Dialect, unquoted: _Dialect) -> bool:
-    spans_lines = False
     try:
-        for number, (line, cells) in enumerate(dialect.rows(text.lines()), 1):
-            if not dialect.is_spaced and any(cell.startswith(' "') for cell in cells):
-                return False
-            spans_lines |= line != number or any("\n" in cell for cell in cells)
+        rows = enumerate(dialect.rows(text.lines()), 1)
+        n_spanning = sum(line != n or "\n" in "".join(cells) for n, (line, cells, _) in rows)
     except ValueError:
         return False
     # Two stray quotes can swallow the rows between them, though each line is a whole row.
-    return not (spans_lines and dialect.separator in "\t|" and _is_even(text, unquoted))
+    return not (n_spanning and dialect.separator in "\t|" and _is_even(text, unquoted))
+
+
+def _has_spaces_before_quotes(text: TextFile, plain: _Dialect) -> bool:
+    """Tell a file written as `1, "a text"` from one in which a text starts with a space."""
+    opens_late = re.compile(rf'{re.escape(plain.separator)} +"(?!")')
+    if not any(map(opens_late.search, text.lines())):
+        return False
+    n_rows = n_spaced = n_late = 0
+    for row in plain.rows(text.lines()):
+        n_rows += bool(row.cells)
+        n_spaced += any(cell.startswith(" ") for cell in row.cells[1:])
+        n_late += any(cell.startswith(' "') for cell in row.cells)
+    spaced = plain._replace(is_spaced=True)
+    if not n_late or not _keeps_to(text, spaced, plain._replace(has_quotes=False)):
+        return False
+    return n_spaced > n_rows / 2 or (_is_even(text, spaced) and not _is_even(text, plain))
 
 
 def _is_even(text: TextFile, dialect: _Dialect) -> bool:

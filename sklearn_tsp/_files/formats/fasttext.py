@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from sklearn_tsp._files.encodings import TextFile
-from sklearn_tsp._files.rows import Row, Table
+from sklearn_tsp._files.rows import Origin, Row, Table
 
 _LABEL = re.compile(r"(?<!\S)__label__(\S+)\s*")
 
@@ -17,7 +17,7 @@ def is_fasttext(line: str) -> bool:
 
 def read(text: TextFile) -> Table:
     """Read the columns `text` and `label`."""
-    return Table(_rows(text), is_named=True)
+    return Table(_rows(text), is_named=True, origin=Origin(unread="its form, of fastText's lines"))
 
 
 def _rows(text: TextFile) -> Iterator[Row]:

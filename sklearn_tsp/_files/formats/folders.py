@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sklearn_tsp._files.encodings import decode, is_binary
+from sklearn_tsp._files.formats import mail
 from sklearn_tsp._files.notes import counting, note
 from sklearn_tsp._files.rows import Row, Table
-from sklearn_tsp._files.source import MAX_BYTES, check_size, first_bytes, open_source
+from sklearn_tsp._files.source import MAX_BYTES, check_size, first_bytes, open_source, plain_suffix
 
 _JUNK = re.compile(
     r"\..*|__\w+(__)?|desktop\.ini|thumbs\.db|~\$.*|#.*#|.*(~|\.bak|\.orig|\.swp|\.tmp)",
@@ -50,7 +51,7 @@ def texts_below(
     for path in filter(Path.is_file, sorted(folder.glob(pattern))):
         inside = path.relative_to(folder)
         is_junk = any(map(_JUNK.fullmatch, inside.parts))
-        text = None if is_junk else _read_text(path, encoding)
+        text = None if is_junk else read_text(path, encoding)
         if text is None:
             reason = "hidden, system or backup" if is_junk else "binary"
             n_skipped[reason] += 1
@@ -61,10 +62,14 @@ def texts_below(
         note(f"Skipped {number:,} {reason} file(s), such as {examples[reason]}.")
 
 
-def _read_text(path: Path, encoding: str | None) -> str | None:
-    with open_source(path) as file:
-        if is_binary(first_bytes(file)):
+def read_text(path: Path, encoding: str | None) -> str | None:
+    """Return a file's text, or None if it is binary."""
+    with open_source(path, is_held_whole=plain_suffix(path) in ("", ".txt", ".eml")) as file:
+        head = first_bytes(file)
+        if is_binary(head) and not mail.is_mail(head, path):
             return None
         content = file.read(MAX_BYTES + 1)
     check_size(len(content), path)
+    if mail.is_mail(content, path):
+        return mail.read_message(content, encoding, path)
     return decode(content, encoding, path)

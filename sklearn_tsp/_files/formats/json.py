@@ -1,7 +1,6 @@
 """JSON: a list of objects, an object a line, or one object that holds a table."""
 
 import json
-import math
 import re
 from collections.abc import Iterator
 from functools import partial
@@ -9,11 +8,13 @@ from itertools import islice
 from typing import IO, Any
 
 from sklearn_tsp._files.encodings import TextFile
-from sklearn_tsp._files.rows import Output, Row, Table, as_text
+from sklearn_tsp._files.names import LABEL_NAME, TEXT_NAME, as_words
+from sklearn_tsp._files.rows import Origin, Output, Row, Table, as_text, with_finite_numbers
 
 _START = re.compile(r'(\[\s*)?\{\s*("|$)|\[\s*\[\s*"')
 _COMMENT = re.compile(r"\s*(#|//|```)")
 _BETWEEN_OBJECTS = re.compile(r"[\s,\[\]]*")
+_UNESCAPED = re.compile("[\x7f-\x9f\u2028\u2029]")  # Terminals and readers of lines obey these.
 _CHUNK = 2**20
 _MAX_OBJECT = 2**29
 
@@ -25,10 +26,10 @@ def is_json(start: str) -> bool:
     return bool(_START.match(start))
 
 
-def read(text: TextFile) -> Table:
-    """Read a column for each key that any object has."""
+def read(text: TextFile, *, may_hold_table: bool = True) -> Table:
+    """Read a column for each key that any object has. A lone object may hold a whole table."""
     first = list(islice(_objects(text), 2))
-    inner = _records_inside(first[0][1]) if len(first) == 1 else None
+    inner = _records_inside(first[0][1]) if len(first) == 1 and may_hold_table else None
 
     def records() -> Iterator[_Record]:
         return _objects(text) if inner is None else enumerate(inner, 1)
@@ -39,13 +40,15 @@ def read(text: TextFile) -> Table:
             yield Row(line, [record.get(name) for name in names])
 
     names = dict.fromkeys(name for _, record in records() for name in record)
-    return Table(rows(list(names)), is_named=True)
+    origin = Origin(unread=None if inner is None else "the object around its rows")
+    return Table(rows(list(names)), is_named=True, origin=origin)
 
 
 def write_lines(output: Output, file: IO[bytes]) -> None:
     """Write an object a line."""
     for line in _encoded_rows(output):
         file.write(line + b"\n")
+        file.flush()
 
 
 def write_list(output: Output, file: IO[bytes]) -> None:
@@ -61,9 +64,9 @@ def _encoded_rows(output: Output) -> Iterator[bytes]:
         raise ValueError("JSON cannot hold two columns of one name. End --output in .csv.")
     for batch in output.batches:
         for row in batch:
-            cells = [None if isinstance(c, float) and not math.isfinite(c) else c for c in row]
-            record = dict(zip(output.names, cells, strict=True))
+            record = dict(zip(output.names, with_finite_numbers(row), strict=True))
             text = json.dumps(record, ensure_ascii=False, default=as_text)
+            text = _UNESCAPED.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
             yield text.encode(errors="backslashreplace")
 
 
@@ -112,19 +115,50 @@ def _take(lines: Iterator[str], n_characters: int) -> str:
 def _records_inside(outer: dict[str, Any]) -> list[dict[str, Any]] | None:
     """Return the rows of a table that one object holds, by rows or by columns."""
     values = list(outer.values())
+    if "matrix_type" in outer or "Biological Observation Matrix" in str(outer.get("format")):
+        raise ValueError(
+            "this is a BIOM table. Convert it with `biom convert -i FILE -o table.tsv --to-tsv`, "
+            "and pass that with --layout traits-in-rows."
+        )
+    if isinstance(outer.get("text"), str):  # It is a row itself, whatever else it holds.
+        return None
     if isinstance(outer.get("columns"), list) and isinstance(outer.get("data"), list):
         return [dict(zip(map(str, outer["columns"]), row, strict=True)) for row in outer["data"]]
     tables = [v for v in values if isinstance(v, list) and v and isinstance(v[0], dict)]
     if len(tables) > 1:
         raise ValueError("the JSON holds several lists of objects. Save the one to use on its own.")
+    if tables and _repeats_a_text_field(outer, tables[0][0]):
+        raise ValueError(
+            "the JSON may be one record, or hold a list of them. Put the record inside [ ], or "
+            "save the list on its own."
+        )
     if tables:
+        if not all(isinstance(record, dict) for record in tables[0]):
+            raise ValueError(
+                "the JSON's list mixes objects and values. Give each row as an object."
+            )
         return tables[0]
     if values and all(isinstance(value, dict) for value in values):
-        if len(values) > len(values[0]):  # More rows than columns: each object is a row.
+        keys = list(dict.fromkeys(key for value in values for key in value))
+        if _look_like_names(keys) > _look_like_names(list(outer)):
             return values
-        return [{name: cells.get(key) for name, cells in outer.items()} for key in values[0]]
+        return [{name: cells.get(key) for name, cells in outer.items()} for key in keys]
     if values and all(isinstance(value, list) for value in values):
         if len(set(map(len, values))) > 1:
             raise ValueError("the JSON's lists differ in length. Give each row as an object.")
         return [dict(zip(outer, row, strict=True)) for row in zip(*values, strict=True)]
     return None
+
+
+def _repeats_a_text_field(outer: dict[str, Any], inner: dict[str, Any]) -> bool:
+    return any(
+        isinstance(outer.get(key), str) and TEXT_NAME.fullmatch(as_words(key)) for key in inner
+    )
+
+
+def _look_like_names(keys: list[str]) -> tuple[bool, bool, int]:
+    """Rank keys as the names of columns, not of rows: known words, then not numbers, then few."""
+    words = list(map(as_words, keys))
+    are_numbered = len({word.rstrip("0123456789 ") for word in words}) < len(words)
+    is_known = any(TEXT_NAME.fullmatch(word) or LABEL_NAME.fullmatch(word) for word in words)
+    return is_known and not are_numbered, not all(map(str.isdecimal, keys)), -len(keys)

@@ -1,12 +1,24 @@
-"""Parquet, through pyarrow."""
+"""Parquet, through pyarrow: one file, or a folder of parts."""
 
-from collections.abc import Iterator
-from typing import IO, Any
+import itertools
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, NamedTuple
 
 from sklearn_tsp._files.notes import require
-from sklearn_tsp._files.rows import Output, Row, Table, as_text
+from sklearn_tsp._files.rows import Origin, Row, Table
+from sklearn_tsp._files.source import check_size
 
-_BATCH_ROWS = 2000
+_BATCH_ROWS, _BATCH_BYTES = 2000, 2**25
+
+
+class Parts(NamedTuple):
+    """A table that can be read again and again, as Arrow's batches."""
+
+    schema: Any
+    batches: Callable[[], Iterator[Any]]
 
 
 def is_parquet(head: bytes) -> bool:
@@ -14,46 +26,99 @@ def is_parquet(head: bytes) -> bool:
     return head.startswith(b"PAR1\x15")
 
 
-def read(file: IO[bytes]) -> Table:
-    """Read the rows in batches."""
-    arrow, parquet = require("pyarrow"), require("pyarrow.parquet")
+def parts_below(folder: Path) -> list[Path]:
+    """Return a folder's files, if all are Parquet but those that Spark and Arrow also pass over."""
+    parts = []
+    for path in filter(Path.is_file, sorted(folder.rglob("*"))):
+        if not any(name.startswith((".", "_")) for name in path.relative_to(folder).parts):
+            with path.open("rb") as file:
+                if not is_parquet(file.read(5)):
+                    return []
+            parts.append(path)
+    return parts
+
+
+def read(file: IO[bytes], *, is_held_whole: bool) -> Table:
+    """Read one file."""
+    with _reporting_damage():
+        n_rows = _rows_in_a_batch([file], is_held_whole)
+        source = require("pyarrow.parquet").ParquetFile(file)
+    return _as_table(
+        Parts(source.schema_arrow, lambda: source.iter_batches(n_rows, use_threads=False))
+    )
+
+
+def read_parts(folder: Path, paths: list[Path], *, is_held_whole: bool) -> Table:
+    """Read a folder's parts as one table. A subfolder such as `day=3` gives a column."""
+    arrow, datasets = require("pyarrow"), require("pyarrow.dataset")
+    files, options = (
+        list(map(str, paths)),
+        {"partitioning": "hive", "partition_base_dir": str(folder)},
+    )
+    with _reporting_damage():
+        n_rows, found = _rows_in_a_batch(files, is_held_whole), datasets.dataset(files, **options)
+        own = [fragment.physical_schema for fragment in found.get_fragments()]
+        schema = arrow.unify_schemas([found.schema, *own], promote_options="permissive")
+        whole = datasets.dataset(files, schema, **options)
+    one_at_a_time = {"batch_readahead": 0, "fragment_readahead": 0, "use_threads": False}
+    return _as_table(Parts(schema, lambda: whole.to_batches(batch_size=n_rows, **one_at_a_time)))
+
+
+def _rows_in_a_batch(files: list, is_held_whole: bool) -> int:
+    """Return how many rows can be unpacked at once. Refuse a table that is too large to hold.
+
+    A long text is stored once however often it recurs, so it is measured without being copied.
+    """
+    parquet, total, largest_row = require("pyarrow.parquet"), 0, 1.0
+    for file in files:
+        about = parquet.ParquetFile(file).metadata
+        groups = list(map(about.row_group, range(about.num_row_groups)))
+        if is_held_whole:
+            check_size(
+                total
+                + max(sum(g.total_byte_size for g in groups), about.num_rows * about.num_columns),
+                "the table",
+            )
+        stored_row = max((g.total_byte_size / max(g.num_rows, 1) for g in groups), default=1)
+        leaves = [about.schema.column(n).path for n in range(about.num_columns)]
+        source = parquet.ParquetFile(file, read_dictionary=leaves)
+        for batch in source.iter_batches(_fitting_rows(stored_row), use_threads=False):
+            size = sum(map(_unpacked_size, batch.columns))
+            total, largest_row = total + size, max(largest_row, size / batch.num_rows)
+            if is_held_whole:
+                check_size(total, "the table")
+    return _fitting_rows(largest_row)
+
+
+def _fitting_rows(row_size: float) -> int:
+    return int(min(max(_BATCH_BYTES // max(row_size, 1), 1), _BATCH_ROWS))
+
+
+def _unpacked_size(array: Any) -> int:
+    arrow, compute = require("pyarrow"), require("pyarrow.compute")
+    if arrow.types.is_dictionary(array.type) and re.search("string|binary", str(array.type)):
+        return compute.sum(compute.binary_length(array.dictionary).take(array.indices)).as_py() or 0
+    if arrow.types.is_struct(array.type):
+        return sum(map(_unpacked_size, array.flatten()))
+    return _unpacked_size(array.values) if hasattr(array, "offsets") else array.nbytes
+
+
+def _as_table(parts: Parts) -> Table:
+    def rows() -> Iterator[Row]:
+        yield Row(0, parts.schema.names)
+        line = itertools.count(1)
+        for batch in parts.batches():
+            for cells in zip(*(column.to_pylist() for column in batch.columns), strict=True):
+                yield Row(next(line), list(cells))
+
+    return Table(rows(), is_named=True, origin=Origin(arrow=parts))
+
+
+@contextmanager
+def _reporting_damage() -> Iterator[None]:
     try:
-        source = parquet.ParquetFile(file)
-    except (arrow.ArrowException, OSError) as error:
-        raise ValueError(f"the Parquet file is damaged ({error}). Copy it again.") from error
-    return Table(_rows(source), is_named=True, schema=source.schema_arrow)
-
-
-def write(output: Output, file: IO[bytes]) -> None:
-    """Write the rows in batches. A column of unknown type is text."""
-    arrow, parquet = require("pyarrow"), require("pyarrow.parquet")
-    plain_types = {
-        None: arrow.string(),
-        float: arrow.float64(),
-        list: arrow.list_(arrow.string()),
-        list[float]: arrow.list_(arrow.float64()),
-    }
-    types = [plain_types.get(kind, kind) for kind in output.types]
-    schema = arrow.schema(zip(output.names, types, strict=True))
-    with parquet.ParquetWriter(file, schema) as writer:
-        for batch in output.batches:
-            columns = zip(zip(*batch, strict=True), output.types, strict=True)
-            arrays = [_as_type(cells, kind) for cells, kind in columns]
-            writer.write_table(arrow.table(arrays, schema=schema))
-
-
-def _as_type(cells: tuple, kind: Any) -> list:
-    if kind is None:
-        return [None if cell is None else as_text(cell) for cell in cells]
-    if kind is list:
-        return [None if cell is None else list(map(as_text, cell)) for cell in cells]
-    return list(cells)
-
-
-def _rows(source: Any) -> Iterator[Row]:
-    yield Row(0, source.schema_arrow.names)
-    n_read = 0
-    for batch in source.iter_batches(_BATCH_ROWS, use_threads=False):
-        rows = zip(*(column.to_pylist() for column in batch.columns), strict=True)
-        yield from (Row(line, list(cells)) for line, cells in enumerate(rows, n_read + 1))
-        n_read += batch.num_rows
+        yield
+    except (require("pyarrow").ArrowException, OSError) as error:
+        raise ValueError(
+            f"the Parquet table is damaged, or its parts differ ({error}). Write it again."
+        ) from error

@@ -8,6 +8,7 @@ from sklearn_tsp._files.surveys.headings import IDENTIFIER, SAMPLE, TRAIT
 
 _ROWS_TO_SEARCH = 50
 _MIN_FILLED = 0.8  # Of a header's cells. A title fills fewer.
+_YEARS, _MIN_RISING = (1800, 2100), 6  # Fewer counts rise all along a row too often by chance.
 _MAX_DISTINCT_BY_CHANCE = 12  # A longer row of counts has two that are equal.
 
 
@@ -90,4 +91,29 @@ def _numbers_are_names(cells: np.ndarray, values: np.ndarray) -> bool:
         is_numbering = row.size > 3 and bool((np.diff(values[0, 1:]) == 1).all())
     is_word = np.vectorize(lambda cell: cell[:1].isalpha(), otypes=[bool])(cells[:_ROWS_TO_SEARCH])
     has_lone_word = bool((is_word[0] & ~is_word[1:].any(axis=0)).any() and (values > 1).any())
-    return has_corner or is_numbering or has_lone_word or row.size > _MAX_DISTINCT_BY_CHANCE
+    is_long = row.size > _MAX_DISTINCT_BY_CHANCE
+    return has_corner or is_numbering or has_lone_word or is_long or _stands_apart(values)
+
+
+def _stands_apart(values: np.ndarray) -> bool:
+    """Tell whether the first row holds years, or rising codes, as no row of counts below does."""
+    is_numeric = np.isfinite(values[0])
+    first, others = values[0, is_numeric], values[1:, is_numeric]
+    if not first.size or not others.size or (first != first.round()).any():
+        return False
+
+    def are_years(rows: np.ndarray) -> np.ndarray | np.bool_:
+        return ((rows >= _YEARS[0]) & (rows <= _YEARS[1])).all(axis=-1)
+
+    def are_rising(rows: np.ndarray) -> np.ndarray | np.bool_:
+        return (rows[..., 1:] > rows[..., :-1]).all(axis=-1)
+
+    if first.size == 1:  # In a list of totals, the first may well be the largest.
+        return bool(
+            values.shape[1] > 1
+            and are_years(first)
+            and first[0] > 10 * np.nan_to_num(others, posinf=0).max()
+        )
+    if are_years(first) and not are_years(others).any():
+        return True
+    return bool(first.size >= _MIN_RISING and are_rising(first) and not are_rising(others).any())

@@ -11,6 +11,7 @@ from sklearn_tsp._files.surveys.survey import Survey
 from sklearn_tsp._files.surveys.table import SurveyTable
 from sklearn_tsp._files.surveys.totals import may_be_histogram, read_histogram, read_totals
 from sklearn_tsp._files.surveys.wide import read_wide
+from sklearn_tsp._files.tables import is_folder_of_texts
 
 _MAX_MEASURES_OF_A_FIND = 7
 
@@ -22,7 +23,7 @@ def read_survey(path: Path, options: Namespace) -> Survey:
 
 def read_surveys(path: Path, options: Namespace, by: str | None) -> dict[str, Survey]:
     """Read a survey for each value of the column `by`. With none, the only key is ''."""
-    if path.is_dir():
+    if is_folder_of_texts(path):
         raise ValueError(f"{path} is a folder. Pass the table's own path.")
     # Only names can be garbled by a wrong code page, and they are not results.
     return parse_surveys(read_grid(path, options, "latin-1"), options, by)
@@ -40,7 +41,17 @@ def parse_surveys(grid: Grid, options: Namespace, by: str | None = None) -> dict
         raise ValueError(
             "--samples is for a list of totals. Leave it out, or pass --layout totals."
         )
-    return read_long(table, options) if layout == "long" else read_wide(table, layout)
+    if layout == "long":
+        return read_long(table, options)
+    try:
+        return read_wide(table, layout)
+    except ValueError as error:
+        if layout or "--trait-column" in str(error) or not any(map(table.recurs, table.textual)):
+            raise
+        raise ValueError(
+            f"{str(error).rstrip('.')}. If each row is one find, name its --sample-column and "
+            "--trait-column instead."
+        ) from error
 
 
 def _guess_layout(table: SurveyTable, options: Namespace) -> str | None:

@@ -86,7 +86,10 @@ class SurveyTable:
         values, cells = self.values[:, columns], self.grid.cells[:, columns]
         is_missing = np.isnan(values)
         if (values[cells != ""] == 0).any():  # Where zeros are written, a short line was cut.
-            is_missing |= self.grid.widths[:, None] <= columns
+            is_cut = self.grid.widths[:, None] <= columns
+            if self.is_mothur:  # Its third column says how many counts a row has.
+                is_cut &= len(_MOTHUR) + self.values[:, 2:3] > columns
+            is_missing |= is_cut
         self.refuse(np.isinf(values) | (values < 0), columns, "Mend it, or --drop the column.")
         if not self._missing_as_zero:
             self.refuse(is_missing, columns, "If it means none, pass --missing-as-zero.")

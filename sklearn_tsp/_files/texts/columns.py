@@ -1,14 +1,22 @@
 """Choose the columns of texts, of labels and of the split, or ask which they are."""
 
 import re
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from sklearn_tsp._files.names import as_arguments, as_words, find_column, spelling_key
-from sklearn_tsp._files.texts.header import LABEL_NAME, TEXT_NAME, Body
+from sklearn_tsp._files.names import (
+    LABEL_NAME,
+    TEXT_NAME,
+    as_arguments,
+    as_words,
+    find_column,
+    spelling_key,
+)
+from sklearn_tsp._files.texts.header import Body
 from sklearn_tsp._files.texts.labels import holds_marks
 
-_SPLIT = re.compile(r"(?:.*[-_ ])?(train|test|val|dev)(?:ing|id|idation)?", re.IGNORECASE)
+_SPLIT = re.compile(r"(.*[-_ ])?(train|test|val|dev)(?:ing|id|idation)?", re.IGNORECASE)
 _UNSPACED = re.compile("[\u0e00-\u0fff\u1000-\u109f\u1780-\u17ff\u3040-\u9fff]{2}")
 _RECORD = re.compile(r'(\[ ?)?\{ ?"[^"]*" ?:')
 _MIN_WORDS = 3  # In the mean cell of prose. A name or a date has fewer.
@@ -35,17 +43,22 @@ class _Profile(NamedTuple):
         return self.n_distinct > 2 * other.n_distinct and self.n_words > other.n_words
 
 
-def split_name(name: str) -> str | None:
-    """Return 'train', 'test', 'val' or 'dev', if a name means one of them."""
-    match = _SPLIT.fullmatch(name)
-    return match[1].lower() if match else None
+def split_names(names: Iterable[str]) -> dict[str, str]:
+    """Return 'train', 'test', 'val' or 'dev' for the names that mean one of them.
+
+    "news-train" and "news-test" do, but "night train" and "blood test" are only labels.
+    """
+    matches = [match for match in map(_SPLIT.fullmatch, set(names)) if match]
+    n_uses = Counter(match[1] for match in matches)
+    return {m[0]: m[2].lower() for m in matches if not m[1] or n_uses[m[1]] > 1}
 
 
 def find_split_column(body: Body) -> int | None:
     """Return the column that says which rows are for training."""
     for position in range(len(body.names)):
         values = set(body.column(position)) - {""}
-        if len(values) < 5 and all(map(split_name, values)) and "train" in map(split_name, values):
+        splits = split_names(values) if len(values) < 5 else {}
+        if len(splits) == len(values) and "train" in splits.values():
             return position
     return None
 
@@ -107,7 +120,9 @@ def guess_label_columns(body: Body, taken: Collection[int | None], known: list[s
     if len(as_marks) > 1 and all(holds_marks(body.column(position)) for position in as_marks):
         return as_marks
     named = [p for p in profiles if LABEL_NAME.fullmatch(as_words(body.names[p]))]
-    holding = [position for position in profiles if _holds_mostly(body.column(position), keys)]
+    n_known = {position: _count_known(body.column(position), keys) for position in profiles}
+    enough = max([*n_known.values(), body.grid.lines.size // 2 + 1])
+    holding = [position for position in profiles if n_known[position] >= enough]
     most_classes = max(body.grid.lines.size / 2, 2)
     recurring = [
         position
@@ -139,8 +154,8 @@ def _count_words(cell: str) -> int:
     return max(n_spaced, len(_UNSPACED.findall(cell[:1000])))
 
 
-def _holds_mostly(cells: list[str], keys: set[str]) -> bool:
-    return sum(spelling_key(cell) in keys for cell in cells if len(cell) < 200) > len(cells) / 2
+def _count_known(cells: list[str], keys: set[str]) -> int:
+    return sum(spelling_key(cell) in keys for cell in cells if len(cell) < 200)
 
 
 def _whereabouts(body: Body, candidates: list[int]) -> str:

@@ -6,14 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from sklearn_tsp._files.grid import Grid
-from sklearn_tsp._files.names import as_words, tidy
-
-TEXT_NAME = re.compile(
-    r"(?!label |class |category )(.* )?"
-    r"(text|message|body|content|sentence|review|comment|document|tweet|title|subject|headline|"
-    r"summary|description|abstract|question|query|utterance)s?( ?\d)?"
-)
-LABEL_NAME = re.compile(r"(label|class|category|target|topic|intent|sentiment|tag)s?|categories")
+from sklearn_tsp._files.names import LABEL_NAME, TEXT_NAME, as_words, tidy
 
 _ROWS_TO_SEARCH, _ROWS_TO_COUNT = 20, 100_000
 _MAX_NAME_LENGTH, _MAX_NAME_WORDS = 40, 4

@@ -5,12 +5,12 @@ import json
 import re
 import shlex
 from collections import Counter
+from collections.abc import Collection
 
 from sklearn_tsp._files.grid import tidy_cell
-from sklearn_tsp._files.names import MISSING, tidy
+from sklearn_tsp._files.names import MISSING, as_arguments, tidy
 from sklearn_tsp._files.notes import note
-
-Labels = list[str] | None  # None if nobody has labelled the row.
+from sklearn_tsp._files.texts.exports import Labels, read_cats
 
 _YES = {"1", "1.0", "true", "yes", "y", "x"}
 _NO = {"0", "0.0", "false", "no", "n", ""}
@@ -18,7 +18,8 @@ _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _ITEM = re.compile(rf"{_QUOTED}|-?\d+(?:\.\d+)?")
 # As Python, NumPy or JSON prints a list, a set or a tuple.
 _PRINTED_LIST = re.compile(rf"[\[{{(] ?(?:(?:{_ITEM.pattern})(?:, ?| |(?=[\]}})])))*[\]}})]")
-_SEPARATORS, _WEAK_SEPARATORS = ",;|", " /+"
+_CHOICES = re.compile(r'\{ ?"choices": ?(\[.*\]) ?\}')  # Label Studio's cell for several labels.
+_SEPARATORS, _WEAK_SEPARATORS = ",;|", " /+#"
 
 
 def holds_marks(cells: list[str]) -> bool:
@@ -26,11 +27,13 @@ def holds_marks(cells: list[str]) -> bool:
     return {cell.casefold() for cell in set(cells) - MISSING} <= _YES | _NO
 
 
-def read_labels(columns: dict[str, list[str]], separator: str | None) -> list[Labels]:
-    """Return each row's labels, given the cells under each chosen name."""
+def read_labels(
+    columns: dict[str, list[str]], separator: str | None, kept: Collection[str] = ()
+) -> list[Labels]:
+    """Return each row's labels, given the cells under each name. NA is one only if `kept`."""
     if len(columns) == 1:
         (cells,) = columns.values()
-        return _read_column(cells, separator)
+        return _read_column(cells, separator, kept)
     are_marks = list(map(holds_marks, columns.values()))
     rows = zip(*columns.values(), strict=True)
     if all(are_marks):
@@ -43,7 +46,7 @@ def read_labels(columns: dict[str, list[str]], separator: str | None) -> list[La
             )
     if any(holds_marks(cells) and any(cells) for cells in columns.values()):
         raise ValueError("--label-column mixes columns of 0 and 1 with others. Name one kind.")
-    parts = zip(*(_read_column(cells, separator) for cells in columns.values()), strict=True)
+    parts = zip(*(_read_column(cells, separator, kept) for cells in columns.values()), strict=True)
     return [[label for labels in row for label in labels or []] for row in parts]
 
 
@@ -53,11 +56,20 @@ def _read_marks(names: list[str], row: tuple[str, ...]) -> Labels:
     return [name for name, cell in zip(names, row, strict=True) if cell.casefold() in _YES]
 
 
-def _read_column(cells: list[str], separator: str | None) -> list[Labels]:
-    distinct = set(cells) - {"", *MISSING}
+def _read_column(cells: list[str], separator: str | None, kept: Collection[str]) -> list[Labels]:
+    missing = (MISSING & set(cells)).difference(kept)
+    if missing:
+        listed = as_arguments(sorted(missing))
+        note(f"Read {listed} as no label given. If it is a label, pass --keep-label {listed}")
+    distinct = set(cells) - {"", *missing}
     labels_of: dict[str, Labels] = {cell: [cell] for cell in distinct}
-    if separator is None and any(map(_is_structure, distinct)):
+    if separator is None and (cats := read_cats(distinct)):
+        labels_of = cats
+    elif separator is None and any(map(_is_structure, distinct)):
         labels_of = {cell: _parse_list(cell) for cell in distinct}
+    elif separator is None and _are_joined_by_doccano(distinct):
+        note("Read labels such as a#b as several. If each is one, pass --label-separator none.")
+        labels_of = {cell: cell.split("#") for cell in distinct}
     elif separator is None:
         _check_not_joined(distinct)
     elif separator != "none":
@@ -76,7 +88,16 @@ def _split(cell: str, separator: str) -> list[str]:
     return [part.strip() for part in cell.split(separator) if part.strip()]
 
 
+def _are_joined_by_doccano(labels: set[str]) -> bool:
+    """Tell whether labels are joined by # in sorted order, and some also occur alone."""
+    joined = [label.split("#") for label in labels if "#" in label]
+    are_sorted = all(all(parts) and parts == sorted(parts) for parts in joined)
+    return are_sorted and any(set(parts) <= labels for parts in joined)
+
+
 def _parse_list(cell: str) -> list[str]:
+    if choices := _CHOICES.fullmatch(cell):
+        cell = choices[1]
     if not _PRINTED_LIST.fullmatch(cell):
         if cell.startswith(("[", "{")):
             raise ValueError(f"cannot read the labels {cell[:60]!r}. Give a flat list of names.")
@@ -109,7 +130,7 @@ def _check_not_joined(labels: set[str]) -> None:
                     f"the label {label[:60]!r} may be several. If so, pass --label-separator "
                     f"{shlex.quote(separator)}; if it is one, --label-separator none."
                 )
-    joined = sorted(label for label in labels if re.search(r"[^\W\d][,;|][^\W\d]", label))
+    joined = sorted(label for label in labels if re.search(r"[^\W\d][,;|#][^\W\d]", label))
     if joined:
         raise ValueError(
             f"the label {joined[0][:60]!r} may be several. If so, pass --label-separator with "

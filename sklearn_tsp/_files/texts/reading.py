@@ -6,12 +6,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sklearn_tsp._files.formats import folders
-from sklearn_tsp._files.grid import read_grid
+from sklearn_tsp._files.grid import Grid
 from sklearn_tsp._files.names import MISSING, tidy, usual_spellings
-from sklearn_tsp._files.notes import excerpt, note
+from sklearn_tsp._files.notes import counting, excerpt, note
+from sklearn_tsp._files.tables import is_folder_of_texts, open_table
 from sklearn_tsp._files.texts import columns
+from sklearn_tsp._files.texts.exports import (
+    Labels,
+    apply_answers,
+    flatten_label_studio,
+    prodigy_columns,
+)
 from sklearn_tsp._files.texts.header import check_widths, split_header
-from sklearn_tsp._files.texts.labels import Labels, read_labels
+from sklearn_tsp._files.texts.labels import read_labels
 
 _MAX_NAMES_NOTED = 12
 
@@ -69,7 +76,7 @@ _Record = tuple[str, Labels, int | str, str | None, str | None]
 
 def read_corpus(path: Path, options: Namespace, expected: Expected | None = None) -> Corpus:
     """Read a table or a folder. Rows with no text, or that nobody labelled, are skipped."""
-    if path.is_dir():
+    if is_folder_of_texts(path):
         if getattr(options, "group_column", None):
             raise ValueError("a folder has no columns. Leave --group-column out, or pass a table.")
         return Corpus(_complete(_read_folder(path, options.encoding)), [], [])
@@ -101,13 +108,15 @@ def _complete(records: list[_Record]) -> list[Document]:
             "--label-column."
         )
     if len(kept) < len(records):
-        note(f"Skipped {len(records) - len(kept):,} row(s) with no text, or a blank or NA label.")
+        note(f"Skipped {len(records) - len(kept):,} row(s) with no text, or no label.")
     usual = usual_spellings((label for document in kept for label in document.labels), "label")
     return [d._replace(labels=sorted({usual[label] for label in d.labels})) for d in kept]
 
 
 def _read_folder(folder: Path, encoding: str | None) -> list[_Record]:
-    splits = {path: columns.split_name(path.name) for path in folders.subfolders(folder)}
+    subfolders = folders.subfolders(folder)
+    named = columns.split_names(path.name for path in subfolders)
+    splits = {path: named.get(path.name) for path in subfolders}
     train = [path for path, split in splits.items() if split == "train"]
     if not train or not folders.subfolders(train[0]):
         if len(splits) > 1 and all(splits.values()):
@@ -130,7 +139,10 @@ def _read_table(path: Path, options: Namespace, expected: Expected) -> Corpus:
         *(options.text_column or expected.text_columns),
         *(options.label_column or []),
     ]
-    grid = read_grid(path, options)
+    with open_table(path, options, is_held_whole=True) as table:
+        grid = Grid.of(
+            counting(flatten_label_studio(table).rows, "Rows read"), is_named=table.is_named
+        )
     if (grid.cells != "").any(axis=0).sum() < 2:
         raise ValueError("the file has one column, not texts and labels. If not, pass --separator.")
     body = split_header(grid, mentioned)
@@ -139,6 +151,8 @@ def _read_table(path: Path, options: Namespace, expected: Expected) -> Corpus:
     check_widths(body)
 
     of_labels = columns.named_columns(body, options.label_column, "--label-column")
+    of_answers, judged = prodigy_columns(body)
+    of_labels = of_labels or judged
     split = columns.find_split_column(body)
     of_groups = columns.named_columns(body, group_column, "--group-column")
     of_texts = (
@@ -153,11 +167,18 @@ def _read_table(path: Path, options: Namespace, expected: Expected) -> Corpus:
         raise ValueError("--text-column and --label-column must differ.")
 
     names = [name or str(number) for number, name in enumerate(body.names, 1)]
+    kept = [*getattr(options, "keep_label", []), *expected.labels]
     label_cells = {names[position]: body.column(position) for position in of_labels}
-    labels = read_labels(label_cells, options.label_separator)
+    labels = read_labels(label_cells, options.label_separator, kept)
     texts = [join_cells(row) for row in body.grid.cells[:, of_texts].tolist()]
+    if of_answers is not None and of_labels == judged:
+        is_choice = body.names[judged[0]] == "accept"
+        labels = apply_answers(texts, labels, body.column(of_answers), is_choice=is_choice)
     split_cells = [""] * len(texts) if split is None or split in of_labels else body.column(split)
-    places, splits = body.grid.numbers.tolist(), map(columns.split_name, split_cells)
+    places, splits = (
+        body.grid.numbers.tolist(),
+        map(columns.split_names(split_cells).get, split_cells),
+    )
     groups = [
         "\n".join(row) if any(row) else None for row in body.grid.cells[:, of_groups].tolist()
     ]
@@ -170,7 +191,7 @@ def _read_table(path: Path, options: Namespace, expected: Expected) -> Corpus:
         )
 
     text_names = [names[position] for position in of_texts]
-    used = {split, *of_groups, *of_texts, *of_labels}
+    used = {split, of_answers, *of_groups, *of_texts, *of_labels}
     unused = [name for p, name in enumerate(names) if p not in used and any(body.column(p))]
     note(
         f"Texts are in {text_names}, and labels in {list(label_cells)[:_MAX_NAMES_NOTED]}."

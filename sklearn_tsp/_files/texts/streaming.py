@@ -5,7 +5,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,13 +14,14 @@ from sklearn_tsp._files.formats import folders
 from sklearn_tsp._files.grid import Grid, tidy_cell
 from sklearn_tsp._files.names import tidy
 from sklearn_tsp._files.notes import counting, excerpt, note
-from sklearn_tsp._files.rows import Row, Table, as_text
-from sklearn_tsp._files.tables import open_table
+from sklearn_tsp._files.rows import Origin, Row, Table, as_text
+from sklearn_tsp._files.source import plain_suffix
+from sklearn_tsp._files.tables import is_folder_of_texts, open_table
 from sklearn_tsp._files.texts import columns
 from sklearn_tsp._files.texts.header import Body, check_widths, split_header, too_many_cells
 from sklearn_tsp._files.texts.reading import join_cells
 
-_ROWS_TO_GUESS_FROM = 1000
+_ROWS_TO_GUESS_FROM, _CHARACTERS_TO_GUESS_FROM = 1000, 2**24
 _BATCH_ROWS, _BATCH_CHARACTERS = 5000, 2**22
 
 
@@ -30,7 +31,8 @@ class TextStream(NamedTuple):
     names: list[str]
     text_columns: list[int]
     batches: Iterator[list[list[Any]]]
-    schema: Any = None
+    origin: Origin = Origin()
+    titles: tuple[list[Any], ...] = ()  # The rows above the names.
 
     def texts_of(self, batch: list[list[Any]]) -> list[str]:
         """Return each row's text."""
@@ -46,26 +48,25 @@ def open_texts(path: Path, options: Namespace, remembered: list[str]) -> Iterato
                 "- reads a text a line, and has no columns. Pass the table's own path."
             )
         yield TextStream(["text"], [0], _typed_lines(options.encoding))
-    elif path.is_dir():
+    elif is_folder_of_texts(path):
         yield _stream(folders.read(path, options.encoding), options, ["text"])
+    elif plain_suffix(path) == ".eml":
+        yield TextStream(
+            ["file", "text"], [1], iter([[[path.name, folders.read_text(path, options.encoding)]]])
+        )
     else:
-        with open_table(path, _lines_if_plain(path, options, remembered)) as table:
+
+        def is_prose(line: str) -> bool:
+            return not options.text_column and _is_prose(line, remembered)
+
+        with open_table(path, options, is_held_whole=False, is_prose=is_prose) as table:
             yield _stream(table, options, remembered)
 
 
-def _lines_if_plain(path: Path, options: Namespace, remembered: list[str]) -> Namespace:
-    """Read a .txt file as a text a line, unless it has tabs, labels or a known header."""
-    if options.separator or options.text_column or path.suffix.lower() != ".txt":
-        return options
-    with path.open("rb") as file:
-        line = file.readline(2**16).replace(b"\0", b"")
-    # Prose has commas too, so they alone do not make a table.
-    cells = re.split("[,;|]", line.decode(errors="ignore"))
-    has_header = any(tidy(cell).strip('"') in remembered for cell in cells)
-    if b"\t" in line or b"__label__" in line or has_header:
-        return options
-    note(f"Read {path} as a text a line. If it is a table, pass --separator.")
-    return Namespace(**vars(options) | {"separator": "none"})
+def _is_prose(first_line: str, remembered: list[str]) -> bool:
+    """Tell that a line has no tabs, labels or known header. Prose has commas too."""
+    has_header = any(tidy(cell).strip('"') in remembered for cell in re.split("[,;|]", first_line))
+    return not (has_header or "\t" in first_line or "__label__" in first_line)
 
 
 def _typed_lines(encoding: str | None) -> Iterator[list[list[Any]]]:
@@ -87,7 +88,12 @@ def _as_rows(lines: bytes, encoding: str | None) -> list[list[Any]]:
 
 
 def _stream(table: Table, options: Namespace, remembered: list[str]) -> TextStream:
-    head = list(islice(table.rows, _ROWS_TO_GUESS_FROM))
+    head, size = [], 0
+    for row in table.rows:
+        head.append(row)
+        size += _size_of(row.cells)
+        if len(head) == _ROWS_TO_GUESS_FROM or (size >= _CHARACTERS_TO_GUESS_FROM and head[2:]):
+            break
     grid = Grid.of(head, is_named=table.is_named)
     body = split_header(grid, options.text_column or remembered)
     check_widths(body)
@@ -100,8 +106,9 @@ def _stream(table: Table, options: Namespace, remembered: list[str]) -> TextStre
     note(f"Texts are in {[body.names[p] for p in text_columns]}. The first is {excerpt(first)!r}.")
 
     names, start = _names_and_start(head, grid, body)
+    titles = tuple(row.cells for row in head[: max(start - 1, 0)])
     rows = counting(_padded(chain(head[start:], table.rows), len(names)), "Rows labelled")
-    return TextStream(names, text_columns, _batches(rows), table.schema)
+    return TextStream(names, text_columns, _batches(rows), table.origin, titles)
 
 
 def _names_and_start(head: list[Row], grid: Grid, body: Body) -> tuple[list[str], int]:
@@ -114,7 +121,7 @@ def _names_and_start(head: list[Row], grid: Grid, body: Body) -> tuple[list[str]
 
 
 def _padded(rows: Iterator[Row], width: int) -> Iterator[list[Any]]:
-    for line, cells in rows:
+    for line, cells, _ in rows:
         if any(map(tidy_cell, cells[width:])):
             raise too_many_cells(line)
         if cells or width == 1:  # In a table of one column, a blank line is a blank cell.
@@ -125,9 +132,13 @@ def _batches(rows: Iterator[list[Any]]) -> Iterator[list[list[Any]]]:
     batch, size = [], 0
     for row in rows:
         batch.append(row)
-        size += sum(len(cell) if isinstance(cell, str) else 8 for cell in row) + 50 * len(row)
+        size += _size_of(row)
         if len(batch) == _BATCH_ROWS or size >= _BATCH_CHARACTERS:
             yield batch
             batch, size = [], 0
     if batch:
         yield batch
+
+
+def _size_of(cells: list[Any]) -> int:
+    return sum(len(cell) if isinstance(cell, str) else 8 for cell in cells) + 50 * len(cells)
