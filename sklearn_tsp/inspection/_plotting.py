@@ -12,17 +12,23 @@ from unicodedata import east_asian_width
 from sklearn_tsp._utils.messages import warn
 
 _HIDDEN_NAME = re.compile(r"_(?!child\d+$|nolegend_$)")  # Those two are Matplotlib's own.
+_CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _MAX_WIDTH = 50  # In narrow characters.
 
 
 def shorten(label: object) -> str:
     """Return a label on one line, without its middle if it would crowd out the plot."""
-    text = " ".join(str(label).split())
+    text = _without_controls(" ".join(str(label).split()))
     width = text_width(text)
     if width <= _MAX_WIDTH:
         return text
     kept = len(text) * _MAX_WIDTH // width // 2
     return f"{text[:kept]}…{text[-kept + 1 :]}"
+
+
+def _without_controls(text: str) -> str:
+    """Spell out the characters that no font draws, and that an SVG file may not hold."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def text_width(text: str) -> int:
@@ -52,7 +58,10 @@ def add_legend(ax: Any) -> None:
     if handles:
         legend = ax.legend(handles, ["?"] * len(handles))
         for text, handle in zip(legend.get_texts(), handles, strict=True):
-            text.set(text=fill(handle.get_label(), 60), **plain_text([handle.get_label()]))
+            text.set(
+                text=fill(_without_controls(handle.get_label()), 60),
+                **plain_text([handle.get_label()]),
+            )
 
 
 def plain_text(texts: Iterable[object]) -> dict[str, Any]:
