@@ -16,9 +16,11 @@ import sklearn
 from sklearn.linear_model import LogisticRegression
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+import console
 import corpora
 
 __all__ = [
+    "console",
     "corpora",
     "logistic_regression",
     "machine",

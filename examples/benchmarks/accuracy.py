@@ -27,7 +27,7 @@ import _languages
 import _repeats
 import _stress
 import _texts
-from _report import corpora, logistic_regression, machine, progress, table
+from _report import console, corpora, logistic_regression, machine, progress, table
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV, TraitTextClassifier
 
 
@@ -269,4 +269,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    console.run(main)

@@ -11,7 +11,7 @@ from sentence_transformers import SentenceTransformer
 from sklearn.metrics import roc_auc_score
 
 import _doubts
-from _report import corpora, logistic_regression, mean_table, median_times, progress, table
+from _report import console, corpora, logistic_regression, mean_table, median_times, progress, table
 from sklearn_tsp import TraitTextClassifier
 
 ENGLISH = "sentence-transformers/all-MiniLM-L6-v2"
@@ -118,4 +118,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    console.run(main)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy.sparse import csr_array, load_npz
 
-from _report import corpora, progress, table
+from _report import console, corpora, progress, table
 from baselines import accumulation, chao, good_toulmin, misfits_expected
 from new_traits import read_matrix
 from sklearn_tsp import GammaProcess, StableProcess, TraitForecaster
@@ -119,4 +119,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     with misfits_expected():
-        main()
+        console.run(main)

@@ -22,7 +22,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
 import _labels
-from _report import corpora, machine, median_times, progress, saved_size, table
+from _report import console, corpora, machine, median_times, progress, saved_size, table
 from _text_speed import fits_on_counts, from_raw_text, one_short_text, text_growth
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
 
@@ -210,4 +210,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    console.run(main)
