@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_tsp._command.encoding import RememberingEncoder
 from sklearn_tsp._command.models import (
     add_model_arguments,
     gives_several_labels,
@@ -72,10 +71,8 @@ class _Labeller:
     """Adds three cells to each row, and keeps count of what it has seen."""
 
     def __init__(self, model: Any) -> None:
-        self.model, self._encoder = model, None
-        if has_encoder(model):
-            self._encoder = RememberingEncoder(model.encoder)
-            model.set_params(encoder=self._encoder)
+        self.model = model
+        self._encoder = model._remember_vectors() if has_encoder(model) else None
         self._has_novelty = _has_novelty(model)
         self._n_rows = self._n_blank = self._n_novel = 0
 

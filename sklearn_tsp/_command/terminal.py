@@ -32,6 +32,7 @@ _REMEDIES = {
     r"or leave groups out": "or leave that option out",
     r"Call fit\(texts, labels\)": "Check --text-column and --label-column",
     r"Point to the original with set_params\(encoder=\.\.\.\)": "Pass the original as --encoder",
+    r"Give its path with set_params\(encoder=\.\.\.\)": "Give its path as --encoder",
 }
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # As shells report them.
 

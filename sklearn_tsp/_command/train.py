@@ -10,7 +10,6 @@ import numpy as np
 from sklearn.base import clone
 
 from sklearn_tsp import TraitMultiLabelClassifier, TraitTextClassifier
-from sklearn_tsp._command.encoding import RememberingEncoder
 from sklearn_tsp._command.models import gives_several_labels, save_model
 from sklearn_tsp._command.repeats import count_repeats, on_rows_like_these
 from sklearn_tsp._command.report import show_report
@@ -18,10 +17,12 @@ from sklearn_tsp._command.scoring import Judged, score
 from sklearn_tsp._command.terminal import print_json
 from sklearn_tsp._command.test import judge
 from sklearn_tsp._files.names import LABEL_NAME, as_words
-from sklearn_tsp._files.notes import note, require
+from sklearn_tsp._files.notes import note
 from sklearn_tsp._files.options import add_labelled_text_options
 from sklearn_tsp._files.output import check_not_input, whole_file
 from sklearn_tsp._files.texts.reading import Corpus, Document, read_corpus
+from sklearn_tsp._text.encoders import RememberingEncoder
+from sklearn_tsp._text.pretrained import check_a_library_is_installed
 from sklearn_tsp.inspection import loo_predict_proba
 
 SUMMARY = "Fit a classifier to labelled texts, save it, and report how good it is."
@@ -54,7 +55,7 @@ def run(options: Namespace) -> None:
             "The manual's page on saving says how to convert a model in Python."
         )
     if options.encoder:
-        require("sentence_transformers", "encoder")
+        check_a_library_is_installed(options.encoder)
     with whole_file(options.output) as file:
         corpus = read_corpus(options.file, options)
         corpus.describe()

@@ -1,13 +1,14 @@
 """Turn texts into unit vectors, with a user's function or a pretrained model."""
 
 import os
-import threading
 from collections.abc import Iterator
-from functools import cache
 from typing import Any
 
 import numpy as np
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
 
+from sklearn_tsp._text.pretrained import PretrainedModel, folder_named
 from sklearn_tsp._utils.arrays import Array, blocks
 from sklearn_tsp._utils.sparse import as_dense
 
@@ -20,8 +21,6 @@ _MAX_PROBE_DISTANCE = 0.01  # Other hardware, or half precision, moves a vector 
 _MAX_BATCH_TEXTS = 512
 _MAX_BATCH_CHARACTERS = 2**21
 _MAX_DIMENSIONS = 8192  # A fit holds a few tables of this squared.
-_MAX_CHARACTERS_OF_A_TOKEN = 100
-_MODEL_LOCK = threading.Lock()  # A model is loaded once, and its tokeniser serves one thread.
 
 
 class Encoder:
@@ -55,40 +54,77 @@ class Encoder:
 
 
 class NamedEncoder(Encoder):
-    """A sentence-transformers model, which is loaded when it is first used."""
+    """A pretrained model. It cannot change once it is loaded, so it is probed only once."""
 
-    def __init__(self, name: str) -> None:
-        super().__init__(self._encode)
-        self._name = name
+    def __init__(self, name: str, folder_in_fit: str | None) -> None:
+        super().__init__(PretrainedModel(name, folder_in_fit).encode)
+        self._probe: Array | None = None
 
     def probe(self) -> Array:
-        return _probe_of_model(self._resolved_name())
-
-    def _resolved_name(self) -> str:
-        """Make a folder's path absolute, so that a change of directory cannot confuse two."""
-        return os.path.abspath(self._name) if os.path.isdir(self._name) else self._name
-
-    def _encode(self, texts: list[str]) -> Array:
-        with _MODEL_LOCK:
-            model = _load_model(self._resolved_name())
-            # The model reads only so many tokens, and its tokeniser refuses a lone surrogate.
-            limit = _MAX_CHARACTERS_OF_A_TOKEN * min(model.max_seq_length or 2**15, 2**15)
-            starts = [text[:limit].encode(errors="replace").decode() for text in texts]
-            return model.encode(starts, show_progress_bar=False)
+        if self._probe is None:
+            self._probe = super().probe()
+        return self._probe
 
 
-def as_encoder(encoder: Any) -> Encoder:
-    """Return the encoder that a classifier's parameter stands for. Nothing is loaded yet."""
+class RememberingEncoder:
+    """Stands in for a model's `encoder`, so that all its fits and answers encode a text once."""
+
+    def __init__(self, original: Any, folders: dict[str, str] | None = None) -> None:
+        self.original = original
+        self._encoder = as_encoder(original, folders)
+        self._vectors: dict[str, Array] = {}
+
+    def encode(self, texts: list[str]) -> Array:
+        """Return the texts' vectors."""
+        new_texts = [text for text in texts if text not in self._vectors]
+        if new_texts:
+            self._vectors.update(zip(new_texts, self._encoder.unit_vectors(new_texts), strict=True))
+        return np.array([self._vectors[text] for text in texts])
+
+    def forget(self) -> None:
+        """Free the memory."""
+        self._vectors = {text: self._vectors[text] for text in _PROBES if text in self._vectors}
+
+
+def as_encoder(encoder: Any, folders: dict[str, str] | None = None) -> Encoder:
+    """Return the encoder that a classifier's parameter stands for. Nothing is loaded yet.
+
+    `folders` is what `folders_of` gave in the fit.
+    """
     if isinstance(encoder, str | os.PathLike) and os.fspath(encoder):
-        return NamedEncoder(os.fspath(encoder))
-    if hasattr(encoder, "encode") and not isinstance(encoder, str | type):
-        return Encoder(encoder.encode)
-    if callable(encoder) and not isinstance(encoder, type):
-        return Encoder(encoder)
+        name = os.fspath(encoder)
+        return NamedEncoder(name, (folders or {}).get(name))
+    if not isinstance(encoder, str | bytes | type):
+        for method in "encode", "__call__", "embed_documents", "embed":
+            if callable(getattr(encoder, method, None)):
+                return Encoder(getattr(encoder, method))
+        if hasattr(encoder, "transform"):
+            _check_transformer(encoder)
+            return Encoder(encoder.transform)
     raise ValueError(
-        "encoder must be the name or folder of a sentence-transformers model, an object with "
-        f"encode(texts), or a function from a list of texts to an array; got {encoder!r}."
+        "encoder must be the name or folder of a pretrained model; an object with encode, embed "
+        "or embed_documents; a fitted transformer; or a function from a list of texts to an "
+        f"array. Got {encoder!r}."
     )
+
+
+def folders_of(encoder: Any) -> dict[str, str]:
+    """Return, by its name, the absolute path of an encoder that is a folder."""
+    if isinstance(encoder, RememberingEncoder):
+        return folders_of(encoder.original)
+    folder = folder_named(encoder) if isinstance(encoder, str | os.PathLike) else None
+    return {os.fspath(encoder): folder} if folder else {}
+
+
+def _check_transformer(transformer: Any) -> None:
+    try:
+        if hasattr(transformer, "__sklearn_tags__"):
+            check_is_fitted(transformer)
+    except NotFittedError as error:
+        raise ValueError(
+            f"The encoder, a {type(transformer).__name__}, is not fitted, and the classifier never "
+            "fits it. Fit it first, on any texts."
+        ) from error
 
 
 def check_same_encoder(probe: Array, expected: Array) -> None:
@@ -102,6 +138,8 @@ def check_same_encoder(probe: Array, expected: Array) -> None:
 
 
 def _check_vectors(result: Any, n_texts: int) -> Array:
+    if isinstance(result, Iterator):  # fastembed yields its vectors.
+        result = list(result)
     try:
         vectors = np.asarray(as_dense(result), dtype=float)
     except (TypeError, ValueError, RuntimeError) as error:
@@ -124,27 +162,3 @@ def _check_vectors(result: Any, n_texts: int) -> Array:
             "as zeros for an empty one."
         )
     return vectors
-
-
-@cache
-def _probe_of_model(name: str) -> Array:
-    return Encoder.probe(NamedEncoder(name))
-
-
-@cache
-def _load_model(name: str) -> Any:
-    try:
-        from sentence_transformers import SentenceTransformer
-    except ImportError as error:
-        raise ImportError(
-            f"The encoder {name!r} needs sentence-transformers, which the extra "
-            "sklearn-tsp[encoder] installs: run pip install '.[encoder]' in the project's folder."
-        ) from error
-    try:
-        return SentenceTransformer(name, trust_remote_code=False)
-    except Exception as error:  # The hub's clients raise many kinds, and change them.
-        cause = str(error).strip().partition("\n")[0] or type(error).__name__
-        raise OSError(
-            f"Could not load the encoder {name!r}. Check its name and the network, or pass a "
-            f"folder that holds the model. Models that bring their own code are refused. ({cause})"
-        ) from error

@@ -98,7 +98,8 @@ def _map_method(estimator: Any, X: Any, method: str, empty: Any) -> da.Array:
     if blocks.shuffles and not getattr(X, "known_divisions", False):
         raise unstable_predictions()
     # One copy in the graph serves every block, whatever is done to the estimator later.
-    model = delayed(deepcopy(estimator), traverse=False)
+    encoder = getattr(split_pipeline(estimator)[1], "encoder", None)  # It may refuse to be copied.
+    model = delayed(deepcopy(estimator, {id(encoder): encoder}), traverse=False)
     was_sorted = bool(blocks.shuffles)
     results = [delayed(_call)(model, method, part, empty, was_sorted) for part in blocks.parts]
     sizes = blocks.sizes

@@ -18,7 +18,7 @@ from sklearn_tsp._learning.targets import Target
 from sklearn_tsp._learning.text_counting import CountedTexts, TextBatch, TextCounter, in_view
 from sklearn_tsp._learning.view_fitting import FittedView, FittedViews, fit_views
 from sklearn_tsp._statistics.sums import Batch
-from sklearn_tsp._text.encoders import as_encoder
+from sklearn_tsp._text.encoders import RememberingEncoder, as_encoder, folders_of
 from sklearn_tsp._text.keys import text_hashes
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.views import ReadingSettings
@@ -76,6 +76,13 @@ class BaseTextClassifier(BaseLearnedClassifier):
             self._derive()
         return self
 
+    def __sklearn_clone__(self) -> Any:
+        """Share the encoder, which is never changed. A clone of it would be unfitted, or fail."""
+        without_encoder = object.__new__(type(self))
+        vars(without_encoder).update(vars(self), encoder=None)
+        twin = super(BaseTextClassifier, without_encoder).__sklearn_clone__()
+        return twin.set_params(encoder=self.encoder) if self.encoder is not None else twin
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         inputs = tags.input_tags
@@ -113,6 +120,14 @@ class BaseTextClassifier(BaseLearnedClassifier):
     def _reader(self) -> Reader:
         return Reader.of(ReadingSettings.of(vars(self)))
 
+    def _remember_vectors(self) -> RememberingEncoder | None:
+        """Make this model and its clones encode a text once, until it gets its `encoder` back."""
+        if self.encoder is None or isinstance(self.encoder, RememberingEncoder):
+            return self.encoder
+        saved = getattr(self, "_state", {}).get("encoder") or {}
+        self.set_params(encoder=RememberingEncoder(self.encoder, saved.get("folders")))
+        return self.encoder
+
     def _counter(self) -> TextCounter:
         encoder = None if self.encoder is None else as_encoder(self.encoder)
         sampling = self._sampling(_MAX_SAMPLED_ENTRIES)
@@ -141,7 +156,8 @@ class BaseTextClassifier(BaseLearnedClassifier):
             "memory": self._memory(sample, words).to_state(),
             "novelty": None if scale is None else scale.to_state(),
             "encoder": fitted.encoder
-            and pack_encoder(fitted.encoder, fitted.encoder_weight, texts.probe),
+            and pack_encoder(fitted.encoder, fitted.encoder_weight, texts.probe)
+            | {"folders": folders_of(self.encoder)},
         }
 
     def _memory(self, sample: Batch, words: FittedView) -> Memory:

@@ -35,9 +35,10 @@ class TraitTextClassifier(SingleLabelMixin, BaseTextClassifier):
         The length of the runs of characters, from 1 to 14. None leaves that view out.
     encoder : str, path, object or callable, default=None
         A pretrained model of meaning, as one more view: the name or folder of a
-        sentence-transformers model, which needs the ``encoder`` extra; an object with
-        ``encode(texts)``; or a function from a list of texts to an array. It helps most where
-        classes have few examples. A saved classifier holds a model's name, not its weights.
+        sentence-transformers or ONNX model, which needs the extra ``encoder`` or ``encoder-onnx``;
+        an object with ``encode``, ``embed`` or ``embed_documents``; a fitted transformer; or a
+        function from a list of texts to an array. It helps most where classes have few examples.
+        A saved classifier holds a model's name, not its weights. Clones share the encoder.
     fit_prior : bool, default=True
         Whether the class prior is the classes' frequencies. Otherwise it is uniform.
     class_prior : array-like of shape (n_classes,), default=None

@@ -1,6 +1,7 @@
 """The parts of a text's scores: one for each view of its n-grams, and one for an encoder."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,7 +18,7 @@ from sklearn_tsp._learning.novelty import NgramUse, count_in_class
 from sklearn_tsp._learning.rates import damp_counts
 from sklearn_tsp._learning.table import row_norms
 from sklearn_tsp._learning.view_tables import Boilerplate, Matched
-from sklearn_tsp._text.encoders import as_encoder, check_same_encoder
+from sklearn_tsp._text.encoders import Encoder, as_encoder, check_same_encoder
 from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._utils.arrays import (
     Array,
@@ -103,7 +104,17 @@ class EncoderScorer:
     """Scores that are linear in a text's vector. The encoder is first touched to make them."""
 
     def __init__(self, state: dict[str, Any], encoder: Any) -> None:
-        self._state, self._encoder = state, encoder
+        self._state, self._given = state, encoder
+
+    @cached_property
+    def encoder(self) -> Encoder:
+        """The encoder. A pretrained model is then kept, even if its folder is written again."""
+        if self._given is None:
+            raise ValueError(
+                "This model was fitted with an encoder, but its encoder is now None. Give it back "
+                "with set_params(encoder=...), or fit again."
+            )
+        return as_encoder(self._given, self._state.get("folders"))
 
     def scores(self, texts: Array) -> Array:
         """Return texts × outputs."""
@@ -118,16 +129,10 @@ class EncoderScorer:
         return scores + self._state["intercept"], closeness
 
     def _products(self, texts: Array, table: Array) -> Array:
-        if self._encoder is None:
-            raise ValueError(
-                "This model was fitted with an encoder, but its encoder is now None. Give it back "
-                "with set_params(encoder=...), or fit again."
-            )
-        encoder = as_encoder(self._encoder)
-        check_same_encoder(encoder.probe(), self._state["probe"])
+        check_same_encoder(self.encoder.probe(), self._state["probe"])
         distinct_texts, position = distinct_items(texts.tolist())
         products = np.empty((len(distinct_texts), table.shape[1]))
-        for rows, vectors in encoder.batches(distinct_texts, len(table)):
+        for rows, vectors in self.encoder.batches(distinct_texts, len(table)):
             products[rows] = vectors @ table
         return products[position]
 
