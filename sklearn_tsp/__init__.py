@@ -8,6 +8,7 @@ from sklearn_tsp._classifiers.naive_bayes_cv import TraitNaiveBayesCV
 from sklearn_tsp._classifiers.text.multi_label_classifier import TraitMultiLabelClassifier
 from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
 from sklearn_tsp._forecast.forecaster import TraitForecaster
+from sklearn_tsp._labeling.self_training import TraitSelfTrainingClassifier
 from sklearn_tsp._processes.hierarchical import HierarchicalStableProcess
 from sklearn_tsp._processes.stable_and_gamma import GammaProcess, StableProcess
 from sklearn_tsp._processes.transform_scaled import TransformScaledProcess
@@ -22,6 +23,7 @@ __all__ = [
     "TraitMultiLabelClassifier",
     "TraitNaiveBayes",
     "TraitNaiveBayesCV",
+    "TraitSelfTrainingClassifier",
     "TraitTextClassifier",
     "TransformScaledProcess",
 ]
@@ -31,6 +33,6 @@ for _name in __all__:
 
 
 def __getattr__(name: str) -> _ModuleType:
-    if name in ("dask", "inspection", "onnx"):
+    if name in ("dask", "inspection", "labeling", "onnx"):
         return _import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

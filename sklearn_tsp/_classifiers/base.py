@@ -185,6 +185,13 @@ def split_pipeline(estimator: Any, *, fitting: bool = False) -> tuple[list[Any],
     Unless `fitting`, frozen steps are unwrapped, and samplers, which act only in a fit, left out.
     """
     *transformers, classifier = (flatten_steps if fitting else fitted_steps)(estimator) or [None]
+    if hasattr(classifier, "_classifier"):  # It is self-trained.
+        if fitting:
+            raise ValueError(
+                f"{type(classifier).__name__} can be fitted only by its own fit. Call that, or "
+                "pass a TraitTextClassifier and the labelled rows."
+            )
+        classifier = classifier._classifier()
     if not isinstance(classifier, BaseClassifier):
         raise ValueError(
             "Expected a TraitNaiveBayes, a TraitNaiveBayesCV, a TraitTextClassifier or a "

@@ -18,6 +18,10 @@ NOTHING_TO_LEAVE_OUT = (
 _IMAGINED_HITS = 5.0  # Keep the threshold near one half where there are very few documents.
 
 
+class NothingToLeaveOutError(ValueError):
+    """The model is fitted, but no document has a left-out score."""
+
+
 class HeldOut(NamedTuple):
     """Some of the sample's documents, with their labels and their held-out scores."""
 
@@ -101,7 +105,7 @@ class LeftOutScores(NamedTuple):
     def of_every_row(self, rows: DistinctRows, in_sample: Array) -> Array:
         """Return rows × outputs, for all the distinct documents of the fit."""
         if self.held_out is None:
-            raise ValueError(NOTHING_TO_LEAVE_OUT)
+            raise NothingToLeaveOutError(NOTHING_TO_LEAVE_OUT)
         sample_rows = np.flatnonzero(in_sample)
         scores = np.empty((in_sample.size, len(self.held_out.scores)))
         scores[sample_rows[self.held_out.rows]] = self.held_out.scores.T

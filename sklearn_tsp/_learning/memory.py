@@ -8,7 +8,8 @@ where q is the text's shares of the labels, m is the trust in those, and p is th
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
+from sklearn.preprocessing import normalize
 
 from sklearn_tsp._statistics.sums import sparse_from_arrays, sparse_to_arrays
 from sklearn_tsp._utils.arrays import Array, positions_in
@@ -16,6 +17,7 @@ from sklearn_tsp._utils.sparse import indicator
 
 _TRUST_IN_MODEL = 0.1  # a. Less suits labels that never vary, and more suits noisy ones.
 _MAX_TRUST = 1e6  # Keeps the log probabilities finite.
+_MODELS_PART_IN_GUESS = 0.01  # It stands in for the shares that are too small to keep.
 _LIGHT_TEXT = 0.01  # Below this fraction of the median text's weight, the trust fades to nothing.
 
 
@@ -36,6 +38,19 @@ class Memory(NamedTuple):
         by_text = indicator(text, max(hashes.size, 1), weight / text_weight[text]).T.tocsr()
         relative = text_weight / np.median(text_weight) if rows.size else text_weight
         return cls(hashes, trust_in_text(relative), by_text @ has_label[rows])
+
+    def with_guesses(self, hashes: Array, proba: Array) -> "Memory":
+        """Add other texts, which are to get these probabilities in place of the model's own.
+
+        A self-trained model has learned its guesses, and would repeat them as facts.
+        """
+        hashes, first = np.unique(hashes, return_index=True)
+        is_kept = proba[first] >= _MODELS_PART_IN_GUESS / proba.shape[1]
+        shares = normalize(csr_array(proba[first] * is_kept), "l1")
+        trust = np.full(hashes.size, _TRUST_IN_MODEL * (1 / _MODELS_PART_IN_GUESS - 1))
+        hashes, trust = np.append(self.hashes, hashes), np.append(self.trust, trust)
+        order = np.argsort(hashes)
+        return Memory(hashes[order], trust[order], csr_array(vstack([self.shares, shares]))[order])
 
     def to_state(self) -> dict[str, Any]:
         """Return small plain arrays."""

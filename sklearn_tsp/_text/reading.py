@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from sklearn_tsp._text import format_1, tokens
 from sklearn_tsp._text.anchors import find_anchors, no_anchors
-from sklearn_tsp._text.keys import Counts
+from sklearn_tsp._text.keys import Counts, text_hashes
 from sklearn_tsp._text.spellings import Spellings
 from sklearn_tsp._text.views import VIEW_TYPES, ReadingSettings, View, WordView
 from sklearn_tsp._utils.arrays import Array, distinct
@@ -41,6 +41,12 @@ class Reader:
     def read(self, texts: Array) -> list[Counts]:
         """Count each view of one of the `text_blocks`."""
         return self._count(self.tokenise(texts), texts.size)
+
+    def hashes(self, texts: Array) -> Array:
+        """Return the `text_hashes` of any number of texts. Copies share one, and a blank has 0."""
+        words = self.keeping([self.words.name])
+        counts = (words.read(texts[rows])[0] for rows in tokens.text_blocks(texts))
+        return np.concatenate([text_hashes(X, keys) for keys, X in counts])
 
     def read_for_fit(self, texts: Array) -> tuple[list[Counts], Spellings, csr_array]:
         """Return what `read` does, the spellings of the words, and the texts' anchors."""

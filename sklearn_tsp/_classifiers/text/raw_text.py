@@ -78,8 +78,8 @@ class BaseTextClassifier(BaseLearnedClassifier):
 
     def __sklearn_clone__(self) -> Any:
         """Share the encoder, which is never changed. A clone of it would be unfitted, or fail."""
-        without_encoder = object.__new__(type(self))
-        vars(without_encoder).update(vars(self), encoder=None)
+        without_encoder: Any = object.__new__(type(self))
+        without_encoder.__dict__.update(vars(self), encoder=None)
         twin = super(BaseTextClassifier, without_encoder).__sklearn_clone__()
         return twin.set_params(encoder=self.encoder) if self.encoder is not None else twin
 

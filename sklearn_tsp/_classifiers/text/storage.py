@@ -49,6 +49,17 @@ def pack_encoder(model: VectorModel, weight: float, probe: Array | None) -> dict
     }
 
 
+def scale_scores(state: dict[str, Any], factor: float) -> dict[str, Any]:
+    """Return a text classifier's state, with every part of its scores multiplied."""
+    views = {
+        name: view | {"weight": factor * view["weight"]} for name, view in state["views"].items()
+    }
+    encoder = state["encoder"]
+    if encoder:
+        encoder = encoder | {name: factor * encoder[name] for name in ("coefficients", "intercept")}
+    return state | {"views": views, "encoder": encoder}
+
+
 def unpack_model(state: dict[str, Any], model_type: Any) -> Any:
     """Return the model that `pack` was given."""
     fields = {name: state[name] for name in model_type._fields}

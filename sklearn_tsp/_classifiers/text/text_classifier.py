@@ -9,7 +9,7 @@ from sklearn_tsp._classifiers.base import batch_of_classes
 from sklearn_tsp._classifiers.single_label import SingleLabelMixin
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._classifiers.text.storage import upgrade_from_format_1
-from sklearn_tsp._classifiers.text.text_scorer import TextScorer
+from sklearn_tsp._classifiers.text.text_scorer import SelfTrainedScorer, TextScorer
 from sklearn_tsp._learning.estimates import LeftOutScores
 from sklearn_tsp._learning.targets import SingleLabel
 from sklearn_tsp._learning.text_counting import CountedTexts
@@ -160,10 +160,9 @@ class TraitTextClassifier(SingleLabelMixin, BaseTextClassifier):
             self.encoder, self.verbose = None, False
         if self.__sklearn_is_fitted__():
             state = upgrade_from_format_1(self._state) if version == 1 else self._state
-            self._state = state | {
-                "prior": np.zeros(self.classes_.size)
-            }  # Only the memory uses it.
+            self._state = state | {"prior": np.zeros(self.classes_.size)}
         super()._upgrade_from(version)
 
     def _derive(self) -> None:
-        self._scorer = TextScorer(self._state, self.class_count_ > 0, self.encoder)
+        scorer_type = SelfTrainedScorer if "labelled" in self._state else TextScorer
+        self._scorer = scorer_type(self._state, self.class_count_ > 0, self.encoder)

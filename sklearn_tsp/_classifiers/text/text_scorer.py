@@ -194,6 +194,17 @@ class TextScorer(Scorer):
         return reduce(add, parts)[None], hash_of_one_text(keys[self._reader.words])
 
 
+class SelfTrainedScorer(TextScorer):
+    """Judges novelty by the labelled texts alone, as the guessed ones are the easiest to know."""
+
+    def __init__(self, state: dict[str, Any], has_data: Array, encoder: Any) -> None:
+        super().__init__(state, has_data, encoder)
+        self._of_labelled = TextScorer(state["labelled"], has_data, encoder)
+
+    def novelty(self, texts: Array, scale: Novelty, n_jobs: int | None) -> Array:
+        return self._of_labelled.novelty(texts, scale, n_jobs)
+
+
 class LabelScorer(TextScorer):
     """Each score is already a log odds, of a label against its absence."""
 

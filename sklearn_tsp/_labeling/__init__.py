@@ -1,0 +1,1 @@
+"""From few labels to a classifier: self-training, and what to label next."""

@@ -1,0 +1,152 @@
+"""A pool of texts, of which only some have a label."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import issparse
+from sklearn.base import clone
+from sklearn.utils import _safe_indexing  # Public and documented, despite its name.
+from sklearn.utils.validation import column_or_1d
+
+from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
+from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.messages import warn
+from sklearn_tsp._validation.counts import check_row_values
+from sklearn_tsp._validation.labels import (
+    encode_groups,
+    encode_labels,
+    has_several_labels,
+    is_missing,
+)
+from sklearn_tsp._validation.texts import join_columns, read_columns
+
+_GAPS_AS_TEXT = {"-1", "-1.0", "nan", "None", "<NA>"}
+
+
+class Pool(NamedTuple):
+    """Checked texts, and what is known of them."""
+
+    X: Any  # The user's table, if they gave one, and otherwise the texts.
+    texts: Array
+    hashes: Array  # Copies share one, and a blank text has 0.
+    is_labelled: Array
+    labels: Array  # Of the labelled rows.
+    weight: Array
+    groups: Array | None
+
+    @classmethod
+    def of(
+        cls,
+        model: TraitTextClassifier,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        groups: Any = None,
+    ) -> "Pool":
+        """Check the user's input."""
+        texts = join_columns([column.texts for column in read_columns(X)])
+        is_labelled, labels = split_labels(y, texts.size)
+        return cls(
+            X if len(getattr(X, "shape", ())) == 2 else texts,
+            texts,
+            model._reader().hashes(texts),
+            is_labelled,
+            labels,
+            check_row_values("sample_weight", sample_weight, texts.size),
+            None if groups is None else encode_groups(groups, texts.size)[1],
+        )
+
+    @property
+    def n_classes(self) -> int:
+        """The number of classes that have a labelled row of some weight."""
+        return len(set(self.labels[self.weight[self.is_labelled] > 0].tolist()))
+
+    def unlabelled(self) -> Array:
+        """Return the rows that have a text and a weight, but no label."""
+        return np.flatnonzero(~self.is_labelled & (self.hashes != 0) & (self.weight > 0))
+
+    def unknown(self) -> Array:
+        """Return the `unlabelled` rows that are no copies of labelled ones."""
+        rows, known = self.unlabelled(), self.hashes[self.is_labelled & (self.weight > 0)]
+        return rows[~np.isin(self.hashes[rows], known)]
+
+    def groups_of(self, rows: Array) -> Array | None:
+        """Return the groups of some rows, if the user gave any."""
+        return None if self.groups is None else self.groups[rows]
+
+    def fit_labelled(self, model: TraitTextClassifier) -> None:
+        """Fit a model on the labelled rows alone."""
+        rows = np.flatnonzero(self.is_labelled)
+        X = _safe_indexing(self.X, rows)
+        model.fit(X, self.labels, self.weight[rows], groups=self.groups_of(rows))
+
+
+@contextmanager
+def new_model(estimator: Any) -> Iterator[TraitTextClassifier]:
+    """Yield an unfitted copy. Inside the block, it and its clones encode a text only once."""
+    if estimator is not None and not isinstance(estimator, TraitTextClassifier):
+        raise ValueError(
+            "estimator must be a TraitTextClassifier, which reads raw text and gives each one "
+            f"label, or None for the default one; got {type(estimator).__name__}. Apply any "
+            "earlier steps of a Pipeline to the texts first."
+        )
+    model = TraitTextClassifier() if estimator is None else clone(estimator)
+    model._check_parameters()
+    encoder = model.encoder
+    model._remember_vectors()
+    yield model
+    model.set_params(encoder=encoder)
+
+
+def split_labels(y: Any, n_rows: int) -> tuple[Array, Array]:
+    """Return which rows have a label, and those labels."""
+    if y is None:
+        raise ValueError(
+            "This requires y to be passed, but the target y is None. Give a label, or None, for "
+            "each row."
+        )
+    if issparse(y) or has_several_labels(y):
+        raise ValueError(
+            "y must have one label, or None, for each row. Multi-label data are not served."
+        )
+    is_numpy = isinstance(y, np.ndarray)
+    cells = column_or_1d(np.array(y.tolist() if is_numpy else y, dtype=object), warn=True).tolist()
+    if len(cells) != n_rows:
+        raise ValueError(
+            f"X and y have inconsistent numbers of samples: {n_rows} and {len(cells)}. Give a "
+            "label, or None, for each row."
+        )
+    is_labelled = np.array([not _is_blank(cell) and not _is_minus_one(cell) for cell in cells])
+    given = [cell for cell, has_label in zip(cells, is_labelled, strict=True) if has_label]
+    if not given:
+        return is_labelled, np.zeros(0)
+    classes, codes = encode_labels(given)
+    _warn_of_doubtful_gaps(cells, classes.tolist())
+    return is_labelled, classes[codes]
+
+
+def _is_blank(cell: Any) -> bool:
+    return not cell.strip() if isinstance(cell, str) else is_missing(cell)
+
+
+def _is_minus_one(cell: Any) -> bool:
+    return isinstance(cell, Real) and cell == -1
+
+
+def _warn_of_doubtful_gaps(cells: list, classes: list) -> None:
+    """Warn of a class that may be meant as no label, and of the reverse."""
+    has_blanks = any(map(_is_blank, cells))
+    if has_blanks and any(map(_is_minus_one, cells)):
+        warn(
+            "y has both blanks and -1, and both are read as no label. If -1 is a class, give the "
+            "labels as strings."
+        )
+    spelled = _GAPS_AS_TEXT.intersection(classes)
+    if spelled and not has_blanks and not any(map(_is_minus_one, cells)):
+        warn(
+            f"Every row has a label, and the text {min(spelled)!r} is read as a class. If it means "
+            "no label, put None in its place."
+        )

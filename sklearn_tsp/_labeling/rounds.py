@@ -1,0 +1,143 @@
+"""Self-training, in which no text confirms its own guess. See docs/model.md."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import log_softmax, softmax
+from sklearn.base import clone
+
+from sklearn_tsp._classifiers.text.storage import scale_scores
+from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
+from sklearn_tsp._labeling.pool import Pool
+from sklearn_tsp._learning.estimates import NothingToLeaveOutError
+from sklearn_tsp._learning.memory import Memory
+from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.messages import Progress
+
+_FRACTIONS = 0.1, 0.25, 0.5, 0.75  # Of each predicted class, that each round learns from.
+_WEIGHT_OF_A_GUESS = 0.15
+_PULL_OF_FIRST_GUESS = 0.25  # Less lets the classes drift from their labels; more gains less.
+_PRIOR_STEPS = 2  # Further steps let the likeliest class swallow the others.
+_LOWEST_SHARPNESS = 1e-3
+_FEW_ROWS = 20  # So few say little of how sure a model should be.
+
+
+class _Round(NamedTuple):
+    """A model that has learned from some guesses."""
+
+    model: TraitTextClassifier
+    sharpness: float  # The factor by which its scores must shrink.
+    log_proba: Array  # Of each unknown row, without its own guess, and so shrunk.
+
+
+def self_train(model: TraitTextClassifier, pool: Pool, *, verbose: bool) -> None:
+    """Teach a model of the pool's labelled rows what the others have to say."""
+    rows = pool.unknown()
+    if not rows.size:
+        return
+    first = model.predict_log_proba(pool.texts[rows])
+    confidence = mean_confidence(first, pool.weight[rows])
+    learner = clone(model).set_params(verbose=False)
+    if model.class_prior is None and model.fit_prior:
+        learner.class_prior, first = _shares_of_pool(model, first, pool.weight[rows])
+
+    guesses, progress = first, Progress("Self-training rounds", len(_FRACTIONS), shown=verbose)
+    for fraction in _FRACTIONS:
+        try:
+            log_proba = _guess_again(learner, pool, rows, guesses, fraction, model.classes_)
+        except NothingToLeaveOutError:  # Every guessed text is in a group with a labelled one.
+            return
+        sharpness = _sharpness_for(log_proba, pool.weight[rows], confidence)
+        log_proba = log_softmax(sharpness * log_proba, axis=1)
+        guesses = (1 - _PULL_OF_FIRST_GUESS) * log_proba + _PULL_OF_FIRST_GUESS * first
+        progress.advance()
+    _take_over(model, _Round(learner, sharpness, log_proba), pool.hashes[rows])
+
+
+def mean_confidence(scores: Array, weight: Array | None = None) -> float:
+    """Return the mean probability of the likeliest class, which estimates the accuracy."""
+    return float(np.average(softmax(scores, axis=1).max(axis=1), weights=weight))
+
+
+def _shares_of_pool(
+    model: TraitTextClassifier, log_proba: Array, weight: Array
+) -> tuple[Array, Array]:
+    """Return the classes' shares of all the rows, and the log probabilities under that prior.
+
+    People label a few of each class, however rare it is. These are steps of the EM of Saerens,
+    Latinne and Decaestecker (2002).
+    """
+    has_data = model.class_count_ > 0
+    scores = log_proba - np.where(has_data, model.class_log_prior_, 0)
+    for _ in range(_PRIOR_STEPS):
+        counts = model.class_count_ + weight @ np.exp(log_proba)
+        log_proba = log_softmax(scores + np.log(np.where(has_data, counts, 1)), axis=1)
+    return model.class_count_ + weight @ np.exp(log_proba), log_proba
+
+
+def _guess_again(
+    learner: TraitTextClassifier,
+    pool: Pool,
+    rows: Array,
+    guesses: Array,
+    fraction: float,
+    classes: Array,
+) -> Array:
+    """Fit on the labels and the surest guesses. Return the rows' left-out log probabilities."""
+    is_sure = _surest(guesses, pool.hashes[rows], fraction)
+    labelled, sure = np.flatnonzero(pool.is_labelled), rows[is_sure]
+    used = np.append(labelled, sure)
+    labels = np.append(pool.labels, classes[guesses[is_sure].argmax(axis=1)])
+    weight = np.append(pool.weight[labelled], _WEIGHT_OF_A_GUESS * pool.weight[sure])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # They would be about our own guesses.
+        left_out = learner._fit_and_leave_out(
+            pool.texts[used], labels, weight, pool.groups_of(used)
+        )
+    proba = np.empty_like(guesses)
+    proba[is_sure] = left_out[labelled.size :]
+    if not is_sure.all():
+        proba[~is_sure] = learner.predict_proba(pool.texts[rows[~is_sure]])
+    log_proba = np.log(np.maximum(proba, np.finfo(float).tiny))
+    return np.where(np.isfinite(learner.class_log_prior_), log_proba, -np.inf)
+
+
+def _surest(guesses: Array, hashes: Array, fraction: float) -> Array:
+    """Mark a fraction of each predicted class's distinct texts, with their copies."""
+    _, first, text = np.unique(hashes, return_index=True, return_inverse=True)
+    best = guesses[first].argmax(axis=1)
+    runner_up, top = np.partition(guesses[first], -2, axis=1)[:, -2:].T
+    order = np.lexsort((runner_up - top, best))
+    rank = np.empty(best.size)
+    rank[order] = np.arange(best.size) - np.searchsorted(best[order], best[order])
+    return (rank < fraction * np.bincount(best)[best])[text]
+
+
+def _sharpness_for(log_proba: Array, weight: Array, confidence: float) -> float:
+    """Return the factor that makes a model no surer than the labels alone made it."""
+
+    def excess(sharpness: float) -> float:
+        return mean_confidence(sharpness * log_proba, weight) - confidence
+
+    if excess(1) <= 0:
+        return 1.0
+    sharpness = _LOWEST_SHARPNESS
+    if excess(sharpness) < 0:
+        sharpness = brentq(excess, sharpness, 1, rtol=1e-4)
+    return float(sharpness ** (weight.size**2 / (weight.size**2 + _FEW_ROWS**2)))
+
+
+def _take_over(model: TraitTextClassifier, last: _Round, hashes: Array) -> None:
+    """Give the model of the labelled rows the last round's scores, and keep its own memory."""
+    of_labelled, prior = model._state, log_softmax(last.sharpness * last.model.class_log_prior_)
+    memory = Memory.from_state(of_labelled["memory"]).with_guesses(hashes, np.exp(last.log_proba))
+    model.class_log_prior_ = prior
+    model._state = scale_scores(last.model._state, last.sharpness) | {
+        "memory": memory.to_state(),
+        "prior": np.where(np.isfinite(prior), prior, 0),
+        "novelty": of_labelled["novelty"],
+        "labelled": of_labelled | {"memory": None, "novelty": None},
+    }
+    model._derive()

@@ -1,0 +1,146 @@
+"""Choose texts to label that are both doubtful and typical. See docs/model.md."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, hstack
+from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.preprocessing import normalize
+
+from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
+from sklearn_tsp._labeling.pool import Pool
+from sklearn_tsp._text.encoders import as_encoder
+from sklearn_tsp._text.tokens import text_blocks
+from sklearn_tsp._utils.arrays import Array, blocks, distinct
+from sklearn_tsp._utils.messages import Progress
+from sklearn_tsp._utils.sparse import renumber_columns, stack_rows
+
+_CANDIDATES_A_SUGGESTION = 8
+_MAX_CANDIDATES = 1500  # And so the most that are chosen from one table of likenesses.
+_MAX_OTHERS = 1500  # A sample of this many stands for the rest of the pool.
+_MAX_LABELLED = 3000  # Beyond these, the model's doubt shows well enough what is covered.
+_MAX_CHARACTERS = 1000  # The start of a long text says enough of what it is like.
+_SCORES_A_BLOCK = 2**22
+_TEXTS_A_BLOCK = 5000
+_LEAST_DOUBT = 1e-6  # Keeps the texts diverse, however sure the model is.
+
+
+class Guesses(NamedTuple):
+    """What the model of the labelled rows says of some others."""
+
+    labels: Array
+    probability: Array
+    doubt: Array  # 1, less the gap between the two highest probabilities.
+
+
+def guess(model: TraitTextClassifier, pool: Pool, rows: Array) -> Guesses | None:
+    """Fit on the labelled rows and predict others, unless fewer than two classes have labels."""
+    if pool.n_classes < 2 or not rows.size:
+        return None
+    pool.fit_labelled(model)
+    progress, parts = Progress("Predicting texts", rows.size, shown=bool(model.verbose)), []
+    for part in blocks(np.ones(rows.size), _TEXTS_A_BLOCK):
+        proba = model.predict_proba(pool.texts[rows[part]])
+        runner_up, top = np.partition(proba, -2, axis=1)[:, -2:].T
+        parts.append((model.classes_[proba.argmax(axis=1)], top.copy(), 1 - (top - runner_up)))
+        progress.advance(len(proba))
+    return Guesses(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def choose(model: TraitTextClassifier, pool: Pool, rows: Array, doubt: Array, n: int) -> Array:
+    """Return at most `n` of some unknown rows, the most useful first, and no two copies."""
+    # In the order of their hashes, the first few texts are a random sample, and always the same.
+    _, first, n_copies = np.unique(pool.hashes[rows], return_index=True, return_counts=True)
+    rows, doubt = rows[first], np.maximum(doubt[first], _LEAST_DOUBT)
+    labelled = np.flatnonzero(pool.is_labelled)
+    labelled = labelled[np.unique(pool.hashes[labelled], return_index=True)[1]]
+    chosen: list[int] = []
+    while len(chosen) < n and rows.size:
+        n_now = min(n - len(chosen), _MAX_CANDIDATES // 2)
+        candidates = _candidates(doubt, n_copies, n_now)
+        others = np.delete(np.arange(rows.size), candidates)
+        sample = np.append(candidates, others[:_MAX_OTHERS])
+        worth: Array = doubt[sample] * n_copies[sample]
+        worth[candidates.size :] *= max(others.size / _MAX_OTHERS, 1)
+        known = np.append(chosen, labelled).astype(int)[:_MAX_LABELLED]
+        likeness = _Likeness(model, pool.texts[np.append(rows[sample], known)], sample.size)
+        best = candidates[_cover_greedily(likeness, doubt[candidates] ** 2, worth, n_now)]
+        chosen += rows[best].tolist()
+        rows, doubt, n_copies = (np.delete(values, best) for values in (rows, doubt, n_copies))
+    return np.array(chosen, dtype=np.intp)
+
+
+def _candidates(doubt: Array, n_copies: Array, n: int) -> Array:
+    """Return the most doubtful texts, where one that often recurs counts for more."""
+    size = _CANDIDATES_A_SUGGESTION * n if np.ptp(doubt) else _MAX_CANDIDATES
+    return np.argsort(-doubt * np.sqrt(n_copies), kind="stable")[: min(size, _MAX_CANDIDATES)]
+
+
+class _Likeness:
+    """How like some texts are to the first few of them, which are the sample."""
+
+    def __init__(self, model: TraitTextClassifier, texts: Array, n_sampled: int) -> None:
+        self.n_texts, self.n_sampled = texts.size, n_sampled
+        self._words = _tf_idf(model, texts)
+        self._words_of_sample = self._words[:n_sampled].T.tocsr()
+        self._vectors = None if model.encoder is None else _centred_vectors(model, texts)
+
+    def to_sample(self, rows: slice) -> Array:
+        """Return rows × sample, from 0 to 1."""
+        cosines = (self._words[rows] @ self._words_of_sample).toarray()
+        if self._vectors is not None:
+            cosines = (cosines + self._vectors[rows] @ self._vectors[: self.n_sampled].T) / 2
+        return np.maximum(cosines, 0) ** 2
+
+    def cover(self) -> Array:
+        """Return each sampled text's likeness to the nearest of those after the sample."""
+        cover = np.zeros(self.n_sampled, np.float32)
+        step = _SCORES_A_BLOCK // self.n_sampled
+        for start in range(self.n_sampled, self.n_texts, step):
+            cover = np.maximum(cover, self.to_sample(slice(start, start + step)).max(axis=0))
+        return cover
+
+
+def _tf_idf(model: TraitTextClassifier, texts: Array) -> csr_array:
+    """Return unit rows, in which the words and the runs of characters count alike."""
+    reader = model._reader().keeping(["words", "characters"])
+    starts = np.array([text[:_MAX_CHARACTERS] for text in texts], dtype=object)
+    counts = [reader.read(starts[rows]) for rows in text_blocks(starts)]
+    views = []
+    for parts in zip(*counts, strict=True):
+        X = stack_rows([part.by_key() for part in parts])
+        keys, columns = distinct(X.indices.astype(np.int64))
+        X = renumber_columns(X, columns, max(keys.size, 1))
+        views.append(TfidfTransformer(sublinear_tf=True).fit_transform(X))
+    return csr_array(normalize(hstack(views, format="csr")), dtype=np.float32)
+
+
+def _centred_vectors(model: TraitTextClassifier, texts: Array) -> Array:
+    encoder, parts = as_encoder(model.encoder), []
+    progress = Progress("Comparing texts", texts.size, shown=bool(model.verbose))
+    for _, part in encoder.batches(texts.tolist(), encoder.probe().shape[1]):
+        parts.append(part)
+        progress.advance(len(part))
+    vectors = np.vstack(parts)
+    return normalize(vectors - vectors.mean(axis=0))
+
+
+def _cover_greedily(likeness: _Likeness, factor: Array, worth: Array, n: int) -> list[int]:
+    """Choose, in turn, the candidate that adds the most cover, times its `factor`.
+
+    The candidates are the first of the sample. A gain can only fall as the cover grows, so an old
+    one is computed again only when it is the highest.
+    """
+    table, cover = likeness.to_sample(slice(factor.size)), likeness.cover()
+    gains, is_fresh = np.full(factor.size, np.inf), np.zeros(factor.size, dtype=bool)
+    chosen: list[int] = []
+    while len(chosen) < min(n, factor.size):
+        best = int(gains.argmax())
+        if is_fresh[best]:
+            chosen.append(best)
+            cover = np.maximum(cover, table[best])
+            gains[best], is_fresh[:] = -np.inf, False
+        else:
+            gains[best] = factor[best] * (np.maximum(table[best] - cover, 0) @ worth)
+            is_fresh[best] = True
+    return chosen
