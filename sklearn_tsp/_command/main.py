@@ -7,10 +7,16 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from sklearn_tsp import __version__
-from sklearn_tsp._command import forecast, predict, test, train
+from sklearn_tsp._command import forecast, predict, suggest, test, train
 from sklearn_tsp._command.terminal import accept_any_text, refusals
 
-_VERBS = {"train": train, "test": test, "predict": predict, "forecast": forecast}
+_VERBS = {
+    "train": train,
+    "test": test,
+    "predict": predict,
+    "suggest": suggest,
+    "forecast": forecast,
+}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -1,5 +1,6 @@
 """Save and load the classifiers of raw text."""
 
+import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import IO, Any
@@ -15,13 +16,17 @@ from sklearn_tsp import (
     TraitMultiLabelClassifier,
     TraitNaiveBayes,
     TraitNaiveBayesCV,
+    TraitSelfTrainingClassifier,
     TraitTextClassifier,
 )
+from sklearn_tsp._classifiers.base import split_pipeline
+from sklearn_tsp._text.pretrained import check_a_library_is_installed
 
 _OUR_CLASSIFIERS = (
     TraitMultiLabelClassifier,
     TraitNaiveBayes,
     TraitNaiveBayesCV,
+    TraitSelfTrainingClassifier,
     TraitTextClassifier,
 )
 
@@ -36,11 +41,25 @@ def add_model_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--encoder", metavar="NAME", help="where the model's encoder is, if moved")
 
 
+def add_encoder_option(parser: ArgumentParser) -> None:
+    """Add the option of `settings_of_a_fit`."""
+    parser.add_argument(
+        "--encoder", metavar="NAME", help="a pretrained model to add, or its folder"
+    )
+
+
+def settings_of_a_fit(options: Namespace) -> dict[str, Any]:
+    """Return the parameters of a new classifier."""
+    if options.encoder:
+        check_a_library_is_installed(options.encoder)
+    return {"encoder": options.encoder or None, "n_jobs": -1, "verbose": sys.stderr.isatty()}
+
+
 def save_model(model: Any, text_columns: list[str], file: IO[bytes]) -> None:
     """Save a model that knows its columns, as if it had been fitted on a frame of them."""
     if text_columns:
-        model.feature_names_in_ = np.array(text_columns, dtype=object)
-        model.n_features_in_ = len(text_columns)
+        own_classifier(model).feature_names_in_ = np.array(text_columns, dtype=object)
+        own_classifier(model).n_features_in_ = len(text_columns)
     joblib.dump(model, file)
 
 
@@ -63,7 +82,7 @@ def load_model(options: Namespace) -> Any:
     if options.encoder:
         if not has_encoder(model):
             raise ValueError(f"{options.model} has no encoder. Leave --encoder out.")
-        model.set_params(encoder=options.encoder)
+        own_classifier(model).set_params(encoder=options.encoder)
     return model
 
 
@@ -100,7 +119,15 @@ def gives_several_labels(model: Any) -> bool:
 
 def has_encoder(model: Any) -> bool:
     """Tell whether a model is one of ours, with an encoder."""
-    return isinstance(model, _OUR_CLASSIFIERS) and getattr(model, "encoder", None) is not None
+    return (
+        isinstance(model, _OUR_CLASSIFIERS)
+        and getattr(own_classifier(model), "encoder", None) is not None
+    )
+
+
+def own_classifier(model: Any) -> Any:
+    """Return one of our classifiers itself or, if it is self-trained, the one inside it."""
+    return split_pipeline(model)[1]
 
 
 def last_step(model: Any) -> Any:

@@ -15,11 +15,13 @@ from sklearn_tsp._command.models import (
     has_encoder,
     last_step,
     load_model,
+    own_classifier,
     probabilities,
     text_columns_of,
 )
+from sklearn_tsp._files.names import unused_names
 from sklearn_tsp._files.notes import note
-from sklearn_tsp._files.options import add_text_options
+from sklearn_tsp._files.options import add_output_options, add_text_options
 from sklearn_tsp._files.output import check_not_input, check_nothing_is_lost, whole_file, writer_for
 from sklearn_tsp._files.rows import Output
 from sklearn_tsp._files.texts.streaming import TextStream, open_texts
@@ -36,18 +38,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Add the verb's arguments."""
     add_model_arguments(parser)
     parser.add_argument("file", type=Path, help="a table, a folder, or - to read a text a line")
-    parser.add_argument(
-        "--output",
-        "-o",
-        type=Path,
-        metavar="FILE",
-        help="ending in .csv, .tsv, .json, .jsonl, .parquet or .xlsx; by default, CSV is printed",
-    )
-    parser.add_argument(
-        "--verbatim",
-        action="store_true",
-        help="put no apostrophe before a cell that a spreadsheet would run as a formula",
-    )
+    add_output_options(parser)
     add_text_options(parser)
 
 
@@ -72,15 +63,16 @@ class _Labeller:
 
     def __init__(self, model: Any) -> None:
         self.model = model
-        self._encoder = model._remember_vectors() if has_encoder(model) else None
+        self._encoder = own_classifier(model)._remember_vectors() if has_encoder(model) else None
         self._has_novelty = _has_novelty(model)
         self._n_rows = self._n_blank = self._n_novel = 0
 
     def output_of(self, stream: TextStream) -> Output:
         new_types = [list, list[float]] if gives_several_labels(self.model) else [str, float]
         types = dict(enumerate([*new_types, float], len(stream.names)))
+        names = [*stream.names, *unused_names(_NEW_COLUMNS, stream.names)]
         origin = stream.origin._replace(encoding=None)
-        return Output(_with_new_columns(stream.names), self._batches(stream), types, origin)
+        return Output(names, self._batches(stream), types, origin)
 
     def describe(self) -> None:
         n_texts = self._n_rows - self._n_blank
@@ -142,14 +134,3 @@ def _has_novelty(model: Any) -> bool:
         note("This model cannot judge novelty, so that column is blank. Run sklearn-tsp train.")
         return False
     return True
-
-
-def _with_new_columns(names: list[str]) -> list[str]:
-    """Append our columns. If the input has any of their names, all three get a number."""
-    taken, new, number = set(map(str.casefold, names)), list(_NEW_COLUMNS), 1
-    while not taken.isdisjoint(new):
-        number += 1
-        new = [f"{name}_{number}" for name in _NEW_COLUMNS]
-    if number > 1:
-        note(f"The input has columns of the same names, so the new ones are {new}.")
-    return [*names, *new]

@@ -41,6 +41,21 @@ def show_report(result: dict[str, Any], title: str, *, as_json: bool) -> None:
         )
 
 
+def show_estimate(result: dict[str, Any], *, as_json: bool) -> None:
+    """Print a report that has no measure of the accuracy."""
+    if as_json:
+        print_json(result)
+        return
+    if result["estimated_accuracy"] is not None:
+        print(
+            f"On the {result['n_unlabelled']:,} unlabelled texts, by the model's own probabilities"
+        )
+        print(f"  Estimated accuracy: roughly {result['estimated_accuracy']:.0%}")
+    print("To measure the accuracy, label some other rows at random, and run sklearn-tsp test.")
+    _print_doubts(result["doubtful"])
+    _print_repeats(result)
+
+
 def _print_overall(result: dict[str, Any]) -> None:
     if "micro_f1" in result:
         print(f"  Micro F1, of all labels pooled:    {result['micro_f1']:.1%}")

@@ -52,6 +52,11 @@ def run(options: Namespace) -> None:
             f"The file has a split, so only its {len(documents):,} test texts are scored. If the "
             "model was trained on this file, it has seen those too, and the score flatters it."
         )
+    elif corpus.was_suggested and corpus.unlabelled:
+        note(
+            "Warning: suggest chose these rows for being hard, and the model may have been trained "
+            "on them, so this is not its accuracy. Test on rows that were labelled at random."
+        )
     title = f"On {len(documents):,} texts of {options.file}"
     show_report(score(judge(model, documents)), title, as_json=options.json)
 

@@ -1,18 +1,24 @@
 """The verb `train`."""
 
-import sys
 import warnings
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 from sklearn.base import clone
 
-from sklearn_tsp import TraitMultiLabelClassifier, TraitTextClassifier
-from sklearn_tsp._command.models import gives_several_labels, save_model
+from sklearn_tsp import TraitMultiLabelClassifier, TraitSelfTrainingClassifier, TraitTextClassifier
+from sklearn_tsp._command.models import (
+    add_encoder_option,
+    gives_several_labels,
+    own_classifier,
+    save_model,
+    settings_of_a_fit,
+)
 from sklearn_tsp._command.repeats import count_repeats, on_rows_like_these
-from sklearn_tsp._command.report import show_report
+from sklearn_tsp._command.report import show_estimate, show_report
 from sklearn_tsp._command.scoring import Judged, score
 from sklearn_tsp._command.terminal import print_json
 from sklearn_tsp._command.test import judge
@@ -21,21 +27,32 @@ from sklearn_tsp._files.notes import note
 from sklearn_tsp._files.options import add_labelled_text_options
 from sklearn_tsp._files.output import check_not_input, whole_file
 from sklearn_tsp._files.texts.reading import Corpus, Document, read_corpus
-from sklearn_tsp._text.encoders import RememberingEncoder
-from sklearn_tsp._text.pretrained import check_a_library_is_installed
-from sklearn_tsp.inspection import loo_predict_proba
+from sklearn_tsp._labeling.rounds import mean_confidence
+from sklearn_tsp._learning.estimates import NothingToLeaveOutError
 
 SUMMARY = "Fit a classifier to labelled texts, save it, and report how good it is."
 
 _MAX_UNNAMED_EXAMPLES = 20  # A guessed column with a label for each of more rows holds identifiers.
+_MANY_UNLABELLED = 0.25  # As a fraction of the labelled rows.
 _OVERALL = "accuracy", "micro_f1", "beats_baseline"
+
+
+class _Trained(NamedTuple):
+    """A fitted model, and what is known of how good it is."""
+
+    model: Any
+    judged: Judged | None  # The test rows if there are any, or else the labelled ones, left out.
+    estimate: float | None = None  # Of the accuracy on the unlabelled rows.
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Add the verb's arguments."""
     parser.add_argument("file", type=Path, help="a table, or a folder with a subfolder a class")
     parser.add_argument("--output", "-o", type=Path, required=True, metavar="MODEL", help="to save")
-    parser.add_argument("--encoder", metavar="NAME", help="a sentence-transformers model to add")
+    add_encoder_option(parser)
+    parser.add_argument(
+        "--self-train", action="store_true", help="also learn from the rows with no label"
+    )
     parser.add_argument("--json", action="store_true", help="print the report as one object")
     parser.add_argument(
         "--group-column",
@@ -54,35 +71,89 @@ def run(options: Namespace) -> None:
             f"train saves with joblib, not as {options.output.suffix}. End --output in .joblib. "
             "The manual's page on saving says how to convert a model in Python."
         )
-    if options.encoder:
-        check_a_library_is_installed(options.encoder)
+    settings = settings_of_a_fit(options)
     with whole_file(options.output) as file:
         corpus = read_corpus(options.file, options)
         corpus.describe()
         _check_classes(corpus, are_named=bool(options.label_column))
-        model = _fit(_new_model(corpus, options.encoder), corpus.documents)
-        title, judged = _evaluate(model, corpus)
-        model.set_params(encoder=options.encoder or None, verbose=False, n_jobs=None)
-        save_model(model, corpus.text_columns, file)
-    n_fitted = len(corpus.documents)
-    note(f"Saved a {type(model).__name__}, fitted on all {n_fitted:,} texts, as {options.output}.")
+        kind = TraitMultiLabelClassifier if corpus.has_several_labels else TraitTextClassifier
+        classifier = kind(**settings)
+        classifier._remember_vectors()
+        trained = (_self_train if options.self_train else _train)(classifier, corpus)
+        plain = {"encoder": settings["encoder"], "verbose": False, "n_jobs": None}
+        classifier.set_params(**plain)
+        own_classifier(trained.model).set_params(**plain)
+        save_model(trained.model, corpus.text_columns, file)
+    n_fitted = len(corpus.documents) + len(corpus.unlabelled) * options.self_train
+    name = type(trained.model).__name__
+    note(f"Saved a {name}, fitted on all {n_fitted:,} texts, as {options.output}.")
     about = {
-        "evaluation": "split" if corpus.split()[1] else "leave-one-out",
         "n_fitted": n_fitted,
         "text_columns": corpus.text_columns,
         "label_columns": corpus.label_columns,
     }
-    if judged is None:
+    _report(trained, corpus, about, as_json=options.json)
+
+
+def _train(model: Any, corpus: Corpus) -> _Trained:
+    """Fit on the labelled rows."""
+    is_one_label = not corpus.has_several_labels
+    if is_one_label and len(corpus.unlabelled) > _MANY_UNLABELLED * len(corpus.documents):
+        note("To learn from the rows with no label too, pass --self-train.")
+    train, test = corpus.split()
+    if test:
+        return _Trained(_fit(model, corpus.documents), _test(clone(model), train, test))
+    left_out, estimate = _fit_and_leave_out(model, train), None
+    if corpus.was_suggested and corpus.unlabelled and is_one_label:
+        estimate = mean_confidence(model.predict_log_proba([d.text for d in corpus.unlabelled]))
+    return _Trained(model, left_out, estimate)
+
+
+def _self_train(classifier: Any, corpus: Corpus) -> _Trained:
+    """Fit on all the rows."""
+    if corpus.has_several_labels:
+        raise ValueError(
+            "--self-train serves one label a text, but some have several. Leave it out."
+        )
+    model = TraitSelfTrainingClassifier(classifier, verbose=classifier.verbose)
+    _fit(model, corpus.documents + corpus.unlabelled).set_params(verbose=False)
+    judged: Judged | None
+    train, test = corpus.split()
+    if test:
+        unlabelled = [d for d in corpus.unlabelled if d.split != test[0].split]
+        judged = _test(clone(model), train + unlabelled, test)
+    else:
+        with _without_warnings():
+            judged = _fit_and_leave_out(clone(classifier), train)
+    return _Trained(model, judged, model.estimated_accuracy_)
+
+
+def _report(trained: _Trained, corpus: Corpus, about: dict[str, Any], *, as_json: bool) -> None:
+    (train, test), judged = corpus.split(), trained.judged
+    is_self_trained = isinstance(trained.model, TraitSelfTrainingClassifier)
+    if is_self_trained or corpus.was_suggested:
+        about |= {"n_unlabelled": len(corpus.unlabelled), "estimated_accuracy": trained.estimate}
+    about |= count_repeats(corpus.documents)
+    # Suggested rows are the hard ones, and a self-trained model is not the one that left rows out.
+    if not test and corpus.unlabelled and (is_self_trained or corpus.was_suggested):
+        doubtful = score(judged)["doubtful"] if judged else []
+        show_estimate(about | {"evaluation": "estimate", "doubtful": doubtful}, as_json=as_json)
+    elif judged is None:
         note("No class has two different texts, so the accuracy cannot be estimated. Add more.")
-        if options.json:
+        if as_json:
             print_json(about | {"evaluation": None})
-        return
-    result = about | score(judged) | count_repeats(corpus.documents)
-    alike = None if corpus.split()[1] else on_rows_like_these(judged)
-    if alike is not None:
-        figures = score(alike)
-        result["rows_like_these"] = {name: figures[name] for name in _OVERALL if name in figures}
-    show_report(result, title, as_json=options.json)
+    elif test:
+        title = f"On the file's {len(test):,} test texts, after a fit on the other {len(train):,}"
+        show_report({"evaluation": "split"} | about | score(judged), title, as_json=as_json)
+    else:
+        result = {"evaluation": "leave-one-out"} | about | score(judged)
+        if (alike := on_rows_like_these(judged)) is not None:
+            figures = score(alike)
+            result["rows_like_these"] = {
+                name: figures[name] for name in _OVERALL if name in figures
+            }
+        title = f"On the {len(train):,} texts, each left out of the fit in turn"
+        show_report(result, title, as_json=as_json)
 
 
 def _check_classes(corpus: Corpus, *, are_named: bool) -> None:
@@ -100,38 +171,36 @@ def _check_classes(corpus: Corpus, *, are_named: bool) -> None:
         )
 
 
-def _new_model(corpus: Corpus, encoder: str | None) -> Any:
-    kind = TraitMultiLabelClassifier if corpus.has_several_labels else TraitTextClassifier
-    remembering = RememberingEncoder(encoder) if encoder else None
-    return kind(encoder=remembering, n_jobs=-1, verbose=sys.stderr.isatty())
-
-
-def _texts_and_labels(model: Any, documents: list[Document]) -> tuple[list[str], list]:
-    texts = [document.text for document in documents]
-    if gives_several_labels(model):
-        return texts, [document.labels for document in documents]
-    return texts, [document.labels[0] for document in documents]
-
-
-def _groups(documents: list[Document]) -> list | None:
-    return None if documents[0].group is None else [document.group for document in documents]
+def _as_arguments(model: Any, documents: list[Document]) -> tuple[list[str], list, list | None]:
+    """Return the texts, the labels and the groups."""
+    labels: list = [document.labels for document in documents]
+    if not gives_several_labels(model):
+        labels = [own[0] if own else None for own in labels]
+    groups = None if documents[0].group is None else [document.group for document in documents]
+    return [document.text for document in documents], labels, groups
 
 
 def _fit(model: Any, documents: list[Document]) -> Any:
-    return model.fit(*_texts_and_labels(model, documents), groups=_groups(documents))
+    texts, labels, groups = _as_arguments(model, documents)
+    return model.fit(texts, labels, groups=groups)
 
 
-def _evaluate(model: Any, corpus: Corpus) -> tuple[str, Judged | None]:
-    train, test = corpus.split()
+def _fit_and_leave_out(model: Any, documents: list[Document]) -> Judged | None:
+    texts, labels, groups = _as_arguments(model, documents)
+    try:
+        proba = model._fit_and_leave_out(texts, labels, None, groups)
+    except NothingToLeaveOutError:
+        return None
+    return Judged(documents, model.classes_.tolist(), proba, getattr(model, "threshold_", None))
+
+
+def _test(model: Any, train: list[Document], test: list[Document]) -> Judged:
+    with _without_warnings():
+        return judge(_fit(model, train), test)
+
+
+@contextmanager
+def _without_warnings() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # The first fit has given them.
-        if test:
-            title = (
-                f"On the file's {len(test):,} test texts, after a fit on the other {len(train):,}"
-            )
-            return title, judge(_fit(clone(model), train), test)
-        if np.isnan(model.loo_f1_ if gives_several_labels(model) else model.loo_accuracy_):
-            return "", None
-        proba = loo_predict_proba(model, *_texts_and_labels(model, train), groups=_groups(train))
-    title = f"On the {len(train):,} texts, each left out of the fit in turn"
-    return title, Judged(train, model.classes_.tolist(), proba, getattr(model, "threshold_", None))
+        yield

@@ -78,3 +78,15 @@ def find_column(names: list[str], wanted: str, option: str) -> int:
 def as_arguments(names: Iterable[str]) -> str:
     """Return names as they would be typed in a shell."""
     return " ".join(map(shlex.quote, names))
+
+
+def unused_names(wanted: Iterable[str], names: Iterable[str]) -> list[str]:
+    """Return names for our columns. If the input has any of them, they all get a number."""
+    taken, wanted = set(map(str.casefold, names)), list(wanted)
+    new, number = wanted, 1
+    while not taken.isdisjoint(new):
+        number += 1
+        new = [f"{name}_{number}" for name in wanted]
+    if number > 1:
+        note(f"The input has columns of the same names, so the new ones are {new}.")
+    return new

@@ -37,6 +37,22 @@ def add_labelled_text_options(parser: ArgumentParser) -> None:
     )
 
 
+def add_output_options(parser: ArgumentParser) -> None:
+    """Add the options for writing a table."""
+    parser.add_argument(
+        "--output",
+        "-o",
+        type=Path,
+        metavar="FILE",
+        help="ending in .csv, .tsv, .json, .jsonl, .parquet or .xlsx; by default, CSV is printed",
+    )
+    parser.add_argument(
+        "--verbatim",
+        action="store_true",
+        help="put no apostrophe before a cell that a spreadsheet would run as a formula",
+    )
+
+
 def add_survey_options(parser: ArgumentParser) -> None:
     """Add the options for a survey."""
     group = _add_table_options(parser)

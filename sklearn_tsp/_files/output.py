@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO
 
 from sklearn_tsp._files.formats import delimited, excel, json, parquet_writing
-from sklearn_tsp._files.rows import Output
+from sklearn_tsp._files.rows import Origin, Output
 
 _MAX_LINKS = 40
 
@@ -93,3 +93,18 @@ def writer_for(suffix: str, *, verbatim: bool) -> Writer:
     if suffix.lower() not in ("", ".txt", *writers):
         raise ValueError(f"cannot write {suffix} files. End --output in {', '.join(writers)}.")
     return writers.get(suffix.lower(), as_csv)
+
+
+def writer_in_place(path: Path, origin: Origin) -> Writer:
+    """Return the function that writes a table as it was: a CSV in its separator, and verbatim."""
+    write = writer_for(path.suffix, verbatim=True)
+    is_delimited = path.suffix.lower() in ("", ".txt", ".csv", ".tsv")
+    lost = origin.unread
+    if is_delimited != bool(origin.separator):
+        lost = lost or "its format, which is not that of its suffix"
+    check_nothing_is_lost(path, path, lost)
+    return (
+        partial(delimited.write, separator=origin.separator, verbatim=True)
+        if origin.separator
+        else write
+    )

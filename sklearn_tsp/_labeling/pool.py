@@ -145,7 +145,8 @@ def _warn_of_doubtful_gaps(cells: list, classes: list) -> None:
             "labels as strings."
         )
     spelled = _GAPS_AS_TEXT.intersection(classes)
-    if spelled and not has_blanks and not any(map(_is_minus_one, cells)):
+    are_numbers = all(str(name).lstrip("+-").replace(".", "").isdecimal() for name in classes)
+    if spelled and not (are_numbers or has_blanks or any(map(_is_minus_one, cells))):
         warn(
             f"Every row has a label, and the text {min(spelled)!r} is read as a class. If it means "
             "no label, put None in its place."

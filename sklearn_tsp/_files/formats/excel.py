@@ -50,7 +50,9 @@ def read(file: IO[bytes], name: str | None) -> Table:
             )
     sheet, facts = filled[0]
     facts.describe()
-    unread = "its formulas" if facts.n_formulas else None
+    unread = "its formulas" if facts.n_formulas or facts.n_errors else None
+    if archive and archive.has_attachments():
+        unread = "its comments, links or charts"
     if len(book.sheet_names) > 1:
         unread = "its other sheets"
     return Table(_rows(sheet), origin=Origin(sheet=sheet.name, unread=unread))

@@ -18,6 +18,7 @@ _FILLED_CELL = re.compile(
 )
 _VALUE = re.compile(rb"<(?:\w+:)?(?:v(?: [^>]*)?>([^<]+)|is\b)")
 _FORMULA = re.compile(rb"<(?:\w+:)?f\b")
+_ATTACHMENT = re.compile(rb"relationships/(comments|hyperlink|drawing|pivotTable)")
 _STRING_START = re.compile(rb"<(?:\w+:)?si\b")
 
 
@@ -76,6 +77,11 @@ class Archive:
         n_columns = reduce(lambda number, letter: 26 * number + letter - 64, last_column, 0)
         _check_extent(last_row, n_columns)
         return SheetFacts(n_formulas, n_unsaved, n_errors)
+
+    def has_attachments(self) -> bool:
+        """Tell whether a sheet has comments, links, pictures or charts, which we do not read."""
+        links = (name for name in self._zip.namelist() if name.startswith("xl/worksheets/_rels/"))
+        return any(_ATTACHMENT.search(self._zip.read(name)) for name in links)
 
     def _string_sizes(self) -> list[int]:
         """Return the size of each string that cells share. The reader gives each cell a copy."""

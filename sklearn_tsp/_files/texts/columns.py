@@ -19,6 +19,8 @@ from sklearn_tsp._files.texts.labels import holds_marks
 _SPLIT = re.compile(r"(.*[-_ ])?(train|test|val|dev)(?:ing|id|idation)?", re.IGNORECASE)
 _UNSPACED = re.compile("[\u0e00-\u0fff\u1000-\u109f\u1780-\u17ff\u3040-\u9fff]{2}")
 _RECORD = re.compile(r'(\[ ?)?\{ ?"[^"]*" ?:')
+SUGGEST_COLUMNS = "label_next", "predicted", "probability"
+_LABEL_NEXT = re.compile(r"label_next(_\d+)?", re.IGNORECASE)
 _MIN_WORDS = 3  # In the mean cell of prose. A name or a date has fewer.
 _MIN_FILLED = 0.05  # A column with fewer of its cells filled holds only remarks.
 _CELLS_TO_MEASURE = 1000
@@ -66,6 +68,18 @@ def find_split_column(body: Body) -> int | None:
 def named_columns(body: Body, names: list[str] | None, option: str) -> list[int]:
     """Return the columns that an option names."""
     return list(dict.fromkeys(find_column(body.names, name, option) for name in names or []))
+
+
+def names_of_suggest(names: list[str]) -> list[str]:
+    """Return the names of the three columns of `suggest`, if it has been through the table."""
+    found = list(filter(None, map(_LABEL_NEXT.fullmatch, names)))
+    return [name + (found[-1][1] or "") for name in SUGGEST_COLUMNS] if found else []
+
+
+def columns_of_suggest(names: list[str]) -> list[int]:
+    """Return those of the columns of `suggest` that the table has."""
+    ours = names_of_suggest(names)
+    return [position for position, name in enumerate(names) if name.casefold() in ours]
 
 
 def remembered_columns(body: Body, remembered: list[str]) -> list[int]:

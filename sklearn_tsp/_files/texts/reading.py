@@ -17,7 +17,7 @@ from sklearn_tsp._files.texts.exports import (
     flatten_label_studio,
     prodigy_columns,
 )
-from sklearn_tsp._files.texts.header import check_widths, split_header
+from sklearn_tsp._files.texts.header import Body, check_widths, split_header
 from sklearn_tsp._files.texts.labels import read_labels
 
 _MAX_NAMES_NOTED = 12
@@ -39,6 +39,8 @@ class Corpus(NamedTuple):
     documents: list[Document]
     text_columns: list[str]  # Empty if the file does not name them.
     label_columns: list[str]
+    unlabelled: list[Document]  # The rows that have a text alone.
+    was_suggested: bool = False  # Whether `suggest` chose the labelled rows.
 
     @property
     def has_several_labels(self) -> bool:
@@ -75,12 +77,22 @@ _Record = tuple[str, Labels, int | str, str | None, str | None]
 
 
 def read_corpus(path: Path, options: Namespace, expected: Expected | None = None) -> Corpus:
-    """Read a table or a folder. Rows with no text, or that nobody labelled, are skipped."""
-    if is_folder_of_texts(path):
-        if getattr(options, "group_column", None):
-            raise ValueError("a folder has no columns. Leave --group-column out, or pass a table.")
-        return Corpus(_complete(_read_folder(path, options.encoding)), [], [])
-    return _read_table(path, options, expected or Expected([], []))
+    """Read a table or a folder, in which some text has a label."""
+    if not is_folder_of_texts(path):
+        corpus = _read_table(path, options, expected or Expected([], []))
+    elif getattr(options, "group_column", None):
+        raise ValueError("a folder has no columns. Leave --group-column out, or pass a table.")
+    else:
+        documents, unlabelled = _sort_out(_read_folder(path, options.encoding))
+        corpus = Corpus(documents, [], [], unlabelled)
+    if not corpus.documents:
+        raise ValueError(
+            "no text has a label. It needs at least two classes, as a subfolder each or in a "
+            "--label-column. To choose the first rows to label, run sklearn-tsp suggest."
+        )
+    if corpus.unlabelled and not getattr(options, "self_train", False):
+        note(f"Skipped {len(corpus.unlabelled):,} row(s) with no label.")
+    return corpus
 
 
 def read_distinct_texts(path: Path, options: Namespace) -> tuple[dict[str, str], set[str]]:
@@ -100,17 +112,16 @@ def read_distinct_texts(path: Path, options: Namespace) -> tuple[dict[str, str],
     return labels, set(labels) - {document.text for document in train}
 
 
-def _complete(records: list[_Record]) -> list[Document]:
+def _sort_out(records: list[_Record]) -> tuple[list[Document], list[Document]]:
+    """Return the texts that have labels, each in its usual spelling, and those that have none."""
+    if n_blank := sum(not record[0] for record in records):
+        note(f"Skipped {n_blank:,} row(s) with no text.")
     kept = [Document._make(record) for record in records if record[0] and record[1] is not None]
-    if not kept:
-        raise ValueError(
-            "no text has a label. It needs at least two classes, as a subfolder each or in a "
-            "--label-column."
-        )
-    if len(kept) < len(records):
-        note(f"Skipped {len(records) - len(kept):,} row(s) with no text, or no label.")
     usual = usual_spellings((label for document in kept for label in document.labels), "label")
-    return [d._replace(labels=sorted({usual[label] for label in d.labels})) for d in kept]
+    return (
+        [d._replace(labels=sorted({usual[label] for label in d.labels})) for d in kept],
+        [Document(r[0], [], *r[2:]) for r in records if r[0] and r[1] is None],
+    )
 
 
 def _read_folder(folder: Path, encoding: str | None) -> list[_Record]:
@@ -149,19 +160,26 @@ def _read_table(path: Path, options: Namespace, expected: Expected) -> Corpus:
     if not body.grid.lines.size:
         raise ValueError("the table has a header, but no rows.")
     check_widths(body)
-
     of_labels = columns.named_columns(body, options.label_column, "--label-column")
+    return read_body(body, of_labels, options, expected)
+
+
+def read_body(body: Body, of_labels: list[int], options: Namespace, expected: Expected) -> Corpus:
+    """Read the rows of a table. Unless `of_labels` gives the labels' columns, guess them."""
+    ours = columns.columns_of_suggest(body.names)
     of_answers, judged = prodigy_columns(body)
     of_labels = of_labels or judged
     split = columns.find_split_column(body)
-    of_groups = columns.named_columns(body, group_column, "--group-column")
+    of_groups = columns.named_columns(
+        body, getattr(options, "group_column", None), "--group-column"
+    )
     of_texts = (
         columns.named_columns(body, options.text_column, "--text-column")
         or columns.remembered_columns(body, expected.text_columns)
-        or columns.guess_text_column(body, [split, *of_groups, *of_labels])
+        or columns.guess_text_column(body, [split, *ours, *of_groups, *of_labels])
     )
     of_labels = of_labels or columns.guess_label_columns(
-        body, [split, *of_groups, *of_texts], expected.labels
+        body, [split, *ours, *of_groups, *of_texts], expected.labels
     )
     if not set(of_texts).isdisjoint(of_labels):
         raise ValueError("--text-column and --label-column must differ.")
@@ -182,8 +200,9 @@ def _read_table(path: Path, options: Namespace, expected: Expected) -> Corpus:
     groups = [
         "\n".join(row) if any(row) else None for row in body.grid.cells[:, of_groups].tolist()
     ]
-    documents = _complete(list(zip(texts, labels, places, splits, groups, strict=True)))
-    ungrouped = [document.place for document in documents if document.group is None]
+    documents, unlabelled = _sort_out(list(zip(texts, labels, places, splits, groups, strict=True)))
+    used_rows = documents + unlabelled if getattr(options, "self_train", False) else documents
+    ungrouped = [document.place for document in used_rows if document.group is None]
     if of_groups and ungrouped:
         raise ValueError(
             f"--group-column is blank in row {ungrouped[0]}. Give each row that belongs to no "
@@ -191,13 +210,14 @@ def _read_table(path: Path, options: Namespace, expected: Expected) -> Corpus:
         )
 
     text_names = [names[position] for position in of_texts]
-    used = {split, of_answers, *of_groups, *of_texts, *of_labels}
+    used = {split, of_answers, *ours, *of_groups, *of_texts, *of_labels}
     unused = [name for p, name in enumerate(names) if p not in used and any(body.column(p))]
     note(
         f"Texts are in {text_names}, and labels in {list(label_cells)[:_MAX_NAMES_NOTED]}."
         + f" Not used: {unused[:_MAX_NAMES_NOTED]}." * bool(unused)
     )
-    return Corpus(documents, [] if body.header is None else text_names, list(label_cells))
+    text_columns = [] if body.header is None else text_names
+    return Corpus(documents, text_columns, list(label_cells), unlabelled, bool(ours))
 
 
 def join_cells(cells: list[str]) -> str:

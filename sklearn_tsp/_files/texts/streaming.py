@@ -3,7 +3,7 @@
 import re
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
@@ -56,14 +56,14 @@ def open_texts(path: Path, options: Namespace, remembered: list[str]) -> Iterato
         )
     else:
 
-        def is_prose(line: str) -> bool:
-            return not options.text_column and _is_prose(line, remembered)
+        def has_a_text_a_line(line: str) -> bool:
+            return not options.text_column and is_prose(line, remembered)
 
-        with open_table(path, options, is_held_whole=False, is_prose=is_prose) as table:
+        with open_table(path, options, is_held_whole=False, is_prose=has_a_text_a_line) as table:
             yield _stream(table, options, remembered)
 
 
-def _is_prose(first_line: str, remembered: list[str]) -> bool:
+def is_prose(first_line: str, remembered: list[str]) -> bool:
     """Tell that a line has no tabs, labels or known header. Prose has commas too."""
     has_header = any(tidy(cell).strip('"') in remembered for cell in re.split("[,;|]", first_line))
     return not (has_header or "\t" in first_line or "__label__" in first_line)
@@ -105,13 +105,13 @@ def _stream(table: Table, options: Namespace, remembered: list[str]) -> TextStre
     first = join_cells(body.grid.cells[:1, text_columns].ravel().tolist())
     note(f"Texts are in {[body.names[p] for p in text_columns]}. The first is {excerpt(first)!r}.")
 
-    names, start = _names_and_start(head, grid, body)
+    names, start = names_and_start(head, grid, body)
     titles = tuple(row.cells for row in head[: max(start - 1, 0)])
-    rows = counting(_padded(chain(head[start:], table.rows), len(names)), "Rows labelled")
+    rows = counting(padded(chain(head[start:], table.rows), len(names)), "Rows labelled")
     return TextStream(names, text_columns, _batches(rows), table.origin, titles)
 
 
-def _names_and_start(head: list[Row], grid: Grid, body: Body) -> tuple[list[str], int]:
+def names_and_start(head: list[Row], grid: Grid, body: Body) -> tuple[list[str], int]:
     """Return the names as the file spells them, and the position of the first row of data."""
     if body.header is None:
         return ["text"] if len(body.names) == 1 else body.names, 0
@@ -120,7 +120,8 @@ def _names_and_start(head: list[Row], grid: Grid, body: Body) -> tuple[list[str]
     return names + [""] * (len(body.names) - len(names)), position + 1
 
 
-def _padded(rows: Iterator[Row], width: int) -> Iterator[list[Any]]:
+def padded(rows: Iterable[Row], width: int) -> Iterator[list[Any]]:
+    """Yield the cells of each row that has any, as many as the table is wide."""
     for line, cells, _ in rows:
         if any(map(tidy_cell, cells[width:])):
             raise too_many_cells(line)

@@ -1,0 +1,93 @@
+"""The verb `suggest`."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sklearn_tsp import TraitTextClassifier
+from sklearn_tsp._command.models import add_encoder_option, settings_of_a_fit
+from sklearn_tsp._files.notes import note
+from sklearn_tsp._files.options import add_labelled_text_options, add_output_options
+from sklearn_tsp._files.output import is_same_file, whole_file, writer_for, writer_in_place
+from sklearn_tsp._files.texts.reading import Corpus
+from sklearn_tsp._files.texts.sheet import read_sheet
+from sklearn_tsp._labeling.pool import Pool, new_model
+from sklearn_tsp._labeling.suggestions import choose, guess
+
+SUMMARY = "Write a table again, with the rows that are most worth labelling next marked."
+
+_DIGITS = 6
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add the verb's arguments."""
+    parser.add_argument("file", type=Path, help="a table of texts, of which any number have labels")
+    parser.add_argument(
+        "--count", type=int, default=25, metavar="N", help="rows to mark; 25 by default"
+    )
+    add_output_options(parser)
+    add_encoder_option(parser)
+    add_labelled_text_options(parser)
+
+
+def run(options: Namespace) -> None:
+    """Set the columns `label_next`, `predicted` and `probability`."""
+    if options.count < 1:
+        raise ValueError(f"--count must be 1 or more; got {options.count}.")
+    write = writer_for(options.output.suffix if options.output else "", verbatim=options.verbatim)
+    estimator = TraitTextClassifier(**settings_of_a_fit(options))
+    destination = whole_file(options.output) if options.output else nullcontext(sys.stdout.buffer)
+    with destination as file:
+        saved_at = options.file.stat().st_mtime_ns
+        sheet = read_sheet(options.file, options)
+        is_in_place = options.output and is_same_file(options.output, options.file)
+        if is_in_place:
+            write = writer_in_place(options.output, sheet.origin)
+        else:
+            sheet = sheet._replace(origin=sheet.origin._replace(encoding=None), titles=())
+        write(sheet.with_suggestions(_suggestions(sheet.corpus, estimator, options.count)), file)
+        if is_in_place and options.file.stat().st_mtime_ns != saved_at:
+            raise ValueError(f"{options.file} was saved meanwhile, so it is kept. Run this again.")
+
+
+def _suggestions(corpus: Corpus, estimator: TraitTextClassifier, n: int) -> dict[Any, tuple]:
+    """Return the three cells of each unlabelled text, by its place."""
+    if corpus.has_several_labels:
+        raise ValueError(
+            "suggest serves one label a text, but some have several, or an empty list."
+        )
+    # Test rows neither teach nor are chosen, so that they can still measure the accuracy.
+    labelled = [document for document in corpus.documents if document.split != "test"]
+    documents = corpus.unlabelled + labelled
+    if not corpus.unlabelled:
+        raise ValueError(
+            f"every text has a label in {corpus.label_columns}. Run sklearn-tsp train, or name a "
+            "new column in --label-column."
+        )
+    labels = [document.labels[0] if document.labels else None for document in documents]
+    with new_model(estimator) as model:
+        pool = Pool.of(model, [document.text for document in documents], labels)
+        rows = np.arange(len(corpus.unlabelled))
+        guesses = guess(model, pool, rows)
+        doubt = guesses.doubt if guesses else np.ones(rows.size)
+        free = np.array([row for row in pool.unknown() if documents[row].split != "test"], int)
+        chosen = choose(model, pool, free, doubt[free], n)
+
+    rank = {row: number for number, row in enumerate(chosen.tolist(), 1)}
+    answers: Any = [(None, None)] * rows.size
+    note(f"{len(labelled):,} text(s) have labels, of {pool.n_classes:,} class(es).")
+    if guesses:
+        answers = zip(
+            guesses.labels.tolist(), guesses.probability.round(_DIGITS).tolist(), strict=True
+        )
+        note(f"Estimated accuracy on the others: roughly {guesses.probability.mean():.0%}.")
+    if rank:
+        (name,) = corpus.label_columns
+        note(f"Marked {len(rank):,} row(s) in label_next. Type their labels under {name!r}.")
+    else:
+        note("Marked no row, as each unlabelled one repeats a labelled text or is for testing.")
+    return {documents[row].place: (rank.get(row), *answer) for row, answer in enumerate(answers)}

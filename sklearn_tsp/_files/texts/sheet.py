@@ -1,0 +1,132 @@
+"""A table that a person labels a round at a time: its texts, and every cell to write back."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sklearn_tsp._files.formats import folders
+from sklearn_tsp._files.grid import Grid
+from sklearn_tsp._files.names import LABEL_NAME, NUMBER, as_words, tidy, unused_names
+from sklearn_tsp._files.notes import counting, note
+from sklearn_tsp._files.rows import Origin, Output, Row, Table
+from sklearn_tsp._files.tables import is_folder_of_texts, open_table
+from sklearn_tsp._files.texts import columns
+from sklearn_tsp._files.texts.header import Body, check_widths, split_header
+from sklearn_tsp._files.texts.reading import Corpus, Expected, read_body
+from sklearn_tsp._files.texts.streaming import is_prose, names_and_start, padded
+
+_BATCH_ROWS = 5000
+
+
+class Sheet(NamedTuple):
+    """A whole table, with a column for the labels."""
+
+    corpus: Corpus
+    names: list[str]
+    rows: dict[Any, list[Any]]  # By their numbers, which are the documents' places.
+    origin: Origin
+    titles: tuple[list[Any], ...]
+    new_label_column: bool
+
+    def with_suggestions(self, cells_by_place: dict[Any, tuple]) -> Output:
+        """Return the table with the three columns of `suggest`, in place of an earlier round's."""
+        ours = columns.names_of_suggest(list(map(tidy, self.names)))
+        ours = ours or unused_names(columns.SUGGEST_COLUMNS, self.names)
+        keys = [tidy(name).casefold() for name in self.names]
+        added = [name for name in ours if name not in keys]
+        positions = list(map([*keys, *added].index, ours))
+        types: dict[int, Any] = dict(zip(positions, (int, str, float), strict=True))
+        if self.new_label_column:
+            types[len(self.names) - 1] = str
+        rows = []
+        for place, row in self.rows.items():
+            rows.append(row + [None] * len(added))
+            for position, cell in zip(
+                positions, cells_by_place.get(place, [None] * 3), strict=True
+            ):
+                rows[-1][position] = cell
+        batches = (rows[start : start + _BATCH_ROWS] for start in range(0, len(rows), _BATCH_ROWS))
+        return Output([*self.names, *added], batches, types, self.origin, self.titles)
+
+
+def read_sheet(path: Path, options: Namespace) -> Sheet:
+    """Read a table whose labels may be blank, or have no column yet."""
+    table, rows = _read_whole(path, options)
+    grid = Grid.of(rows, is_named=table.is_named)
+    body = split_header(grid, [*(options.text_column or []), *(options.label_column or [])])
+    if not body.grid.lines.size:
+        raise ValueError("the table has a header, but no rows.")
+    check_widths(body)
+    _check_no_label_is_misplaced(body)
+    names, start = names_and_start(rows, grid, body)
+
+    of_labels = _label_column(body, options.label_column)
+    is_new = of_labels is None
+    if of_labels is None:
+        name = options.label_column[0] if options.label_column else "label"
+        note(f"Added the column {name!r}, for the labels. To use another, pass --label-column.")
+        of_labels, names = len(names), [*names, name]
+        cells = np.column_stack([body.grid.cells, np.full(body.grid.lines.size, "")])
+        body = body._replace(names=[*body.names, name], grid=body.grid._replace(cells=cells))
+    corpus = read_body(body, [of_labels], options, Expected([], []))
+
+    numbered = enumerate(rows[start:], start + (not table.is_named))
+    kept = {number: cells for number, row in numbered for cells in padded([row], len(names))}
+    titles = tuple(row.cells for row in rows[: max(start - 1, 0)])
+    return Sheet(corpus, names, kept, table.origin, titles, is_new)
+
+
+def _read_whole(path: Path, options: Namespace) -> tuple[Table, list[Row]]:
+    if is_folder_of_texts(path):
+        table = folders.read(path, options.encoding)
+        return table, list(table.rows)
+
+    def has_a_text_a_line(line: str) -> bool:
+        return not options.text_column and is_prose(line, ["text", "label", "label_next"])
+
+    with open_table(path, options, is_held_whole=True, is_prose=has_a_text_a_line) as table:
+        return table, list(counting(table.rows, "Rows read"))
+
+
+def _label_column(body: Body, asked: list[str] | None) -> int | None:
+    """Return the column in which labels are being typed, or None if there is none yet."""
+    if asked and len(asked) > 1:
+        raise ValueError("suggest serves one label a text. Name one --label-column.")
+    if asked:
+        exists = asked[0].isdecimal() or tidy(asked[0]).casefold() in map(str.casefold, body.names)
+        return columns.named_columns(body, asked, "--label-column")[0] if exists else None
+
+    ours = columns.columns_of_suggest(body.names)
+    cells = {p: body.column(p) for p in range(len(body.names)) if p not in ours}
+    named = [p for p in cells if LABEL_NAME.fullmatch(as_words(body.names[p]))]
+    candidates = [p for p in named if "" in cells[p]] or named
+    if len(candidates) == 1 and (any(cells[candidates[0]]) or not ours):
+        return candidates[0]
+    # Labels may have been typed under a name that we do not know.
+    begun = [p for p in cells if any(cells[p]) and cells[p].count("") > len(cells[p]) / 2]
+    candidates = sorted({*candidates, *(p for p in begun if _holds_short_names(cells[p]))})
+    if len(candidates) > 1 or (candidates and not named):
+        raise ValueError(
+            f"the labels may be in {[body.names[p] for p in candidates[:12]]}. Choose with "
+            "--label-column, which may also name a new column."
+        )
+    return candidates[0] if candidates else None
+
+
+def _holds_short_names(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return np.median([len(cell.split()) for cell in filled]).item() <= 3
+
+
+def _check_no_label_is_misplaced(body: Body) -> None:
+    """Refuse to replace a label that was typed over one of our numbers."""
+    for position in columns.columns_of_suggest(body.names):
+        name = body.names[position]
+        for number, cell in zip(body.grid.numbers, body.column(position), strict=True):
+            if name.casefold().startswith("label_next") and cell and not NUMBER.fullmatch(cell):
+                raise ValueError(
+                    f"row {number} has {cell[:40]!r} under {name}, which each round replaces. Move "
+                    "it to the column of labels, or delete it."
+                )
