@@ -39,15 +39,24 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_model_arguments(parser)
     parser.add_argument("file", type=Path, help="a table, a folder, or - to read a text a line")
     add_output_options(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON Lines, an object a row")
+    parser.add_argument("--top", type=int, metavar="K", help="list each text's K likeliest labels")
     add_text_options(parser)
 
 
 def run(options: Namespace) -> None:
     """Label the rows a batch at a time."""
-    write = writer_for(options.output.suffix if options.output else "", verbatim=options.verbatim)
+    if options.top is not None and options.top < 1:
+        raise ValueError(f"--top must be 1 or more; got {options.top}.")
+    if options.json and options.output:
+        raise ValueError("--json prints its lines. For a file, drop it and end --output in .jsonl.")
+    printed = ".jsonl" if options.json else ".csv"
+    write = writer_for(
+        options.output.suffix if options.output else printed, verbatim=options.verbatim
+    )
     if options.output:
         check_not_input(options.output, options.model)
-    labeller = _Labeller(load_model(options))
+    labeller = _Labeller(load_model(options), options.top)
     destination = whole_file(options.output) if options.output else nullcontext(sys.stdout.buffer)
     remembered = text_columns_of(labeller.model)
     with destination as file, open_texts(options.file, options, remembered) as stream:
@@ -61,14 +70,17 @@ def run(options: Namespace) -> None:
 class _Labeller:
     """Adds three cells to each row, and keeps count of what it has seen."""
 
-    def __init__(self, model: Any) -> None:
-        self.model = model
+    def __init__(self, model: Any, n_top: int | None) -> None:
+        self.model, self._n_top = model, n_top
+        self._choose = self._likely_labels if gives_several_labels(model) else self._best_label
+        if n_top:
+            self._choose = self._top_labels
         self._encoder = own_classifier(model)._remember_vectors() if has_encoder(model) else None
         self._has_novelty = _has_novelty(model)
         self._n_rows = self._n_blank = self._n_novel = 0
 
     def output_of(self, stream: TextStream) -> Output:
-        new_types = [list, list[float]] if gives_several_labels(self.model) else [str, float]
+        new_types = [str, float] if self._choose == self._best_label else [list, list[float]]
         types = dict(enumerate([*new_types, float], len(stream.names)))
         names = [*stream.names, *unused_names(_NEW_COLUMNS, stream.names)]
         origin = stream.origin._replace(encoding=None)
@@ -102,15 +114,19 @@ class _Labeller:
         if not texts:
             return iter([])
         proba = probabilities(self.model, texts)
-        choose = self._likely_labels if gives_several_labels(self.model) else self._best_label
         novelty = self._novelty(texts)
         if self._encoder:
             self._encoder.forget()
-        return zip(*choose(proba), novelty, strict=True)
+        return zip(*self._choose(proba), novelty, strict=True)
 
     def _best_label(self, proba: np.ndarray) -> tuple[list, list]:
         labels = self.model.classes_[proba.argmax(axis=1)]
         return labels.tolist(), proba.max(axis=1).round(_DIGITS).tolist()
+
+    def _top_labels(self, proba: np.ndarray) -> tuple[list, list]:
+        top = np.argsort(-proba, axis=1, kind="stable")[:, : self._n_top]
+        top_proba = np.take_along_axis(proba, top, axis=1)
+        return np.asarray(self.model.classes_)[top].tolist(), top_proba.round(_DIGITS).tolist()
 
     def _likely_labels(self, proba: np.ndarray) -> tuple[list, list]:
         is_likely = proba >= last_step(self.model).threshold_

@@ -167,3 +167,28 @@ def test_a_known_header_makes_a_table_of_any_file(command):
     for table in TABLE, TABLE[:2]:
         done = command("predict", "model", write(Path("new.txt"), table), "--verbatim")
         assert [row[:2] for row in rows_of(done.out)] == table
+
+
+def test_the_top_labels(command):
+    done = command("predict", "model", write(Path("new.csv"), TABLE), "--top", 2, "--json")
+    answers = list(map(json.loads, done.out.splitlines()))
+    for answer, proba in zip(answers, MODEL.predict_proba(NEW), strict=True):
+        expected = sorted(zip(proba, MODEL.classes_, strict=True), reverse=True)[:2]
+        assert answer["predicted"] == [label for _, label in expected]
+        assert_allclose(answer["probability"], [p for p, _ in expected], atol=1e-6)
+    command("predict", "model", "new.csv", "--top", 9, "-o", "out.parquet")
+    assert set(pd.read_parquet("out.parquet").predicted.map(len)) == {3}
+    assert "1 or more" in command("predict", "model", "new.csv", "--top", 0, fails=True).err
+    assert ".jsonl" in command("predict", "model", "new.csv", "--json", "-o", "x", fails=True).err
+
+
+def test_one_process_answers_a_line_at_a_time(tmp_path):
+    call = [sys.executable, "-m", "sklearn_tsp", "predict", tmp_path / "model", "-", "--json"]
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    with subprocess.Popen(call, text=True, **pipes) as process:
+        for text in NEW[0], "", NEW[1]:
+            print(text, file=process.stdin, flush=True)
+            answer = json.loads(process.stdout.readline())
+            assert answer["predicted"] == (MODEL.predict([text])[0] if text else None)
+        process.communicate()
+    assert process.returncode == 0
