@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sklearn.feature_selection import VarianceThreshold
+from sklearn.pipeline import make_pipeline
 from sklearn.semi_supervised import SelfTrainingClassifier
 
 from _report import console, corpora, logistic_regression, mean_table, median_times, progress, table
@@ -28,6 +30,11 @@ POOLS = (
 )
 NOT_FOR_MINILM = "20ng_body", "thucnews_titles_20k"
 N_ROUNDS = 8
+
+
+def new_peer() -> Any:
+    """Return logistic regression. It is far quicker without the columns that no row uses."""
+    return make_pipeline(VarianceThreshold(), logistic_regression())
 
 
 class Trial:
@@ -66,7 +73,7 @@ class Trial:
         """Fit logistic regression on some rows, if they have two classes."""
         if np.unique(self.codes[rows]).size < 2:
             return None
-        return logistic_regression().fit(self.vectors.X_train[rows], self.codes[rows])
+        return new_peer().fit(self.vectors.X_train[rows], self.codes[rows])
 
     def peers_accuracy(self, peer: Any) -> float:
         """Return the test accuracy of a peer."""
@@ -103,7 +110,7 @@ def self_training(trial: Trial, rows: np.ndarray) -> dict[str, float]:
     """Return a row of the table of self-training."""
     plain, trained = trial.plain(rows), trial.self_trained(rows)
     hidden = np.where(np.isin(np.arange(trial.codes.size), rows), trial.codes, -1)
-    peer = SelfTrainingClassifier(logistic_regression(), criterion="k_best", k_best=400, max_iter=4)
+    peer = SelfTrainingClassifier(new_peer(), criterion="k_best", k_best=400, max_iter=4)
     peer.fit(trial.vectors.X_train, hidden)
     return {
         "labels alone": trial.accuracy(plain),

@@ -14,7 +14,7 @@ from sklearn_tsp._files.notes import note
 from sklearn_tsp._files.options import add_labelled_text_options, add_output_options
 from sklearn_tsp._files.output import is_same_file, whole_file, writer_for, writer_in_place
 from sklearn_tsp._files.texts.reading import Corpus
-from sklearn_tsp._files.texts.sheet import read_sheet
+from sklearn_tsp._files.texts.sheet import open_sheet
 from sklearn_tsp._labeling.pool import Pool, new_model
 from sklearn_tsp._labeling.suggestions import choose, guess
 
@@ -41,9 +41,8 @@ def run(options: Namespace) -> None:
     write = writer_for(options.output.suffix if options.output else "", verbatim=options.verbatim)
     estimator = TraitTextClassifier(**settings_of_a_fit(options))
     destination = whole_file(options.output) if options.output else nullcontext(sys.stdout.buffer)
-    with destination as file:
-        saved_at = options.file.stat().st_mtime_ns
-        sheet = read_sheet(options.file, options)
+    saved_at = options.file.stat().st_mtime_ns
+    with destination as file, open_sheet(options.file, options) as sheet:
         is_in_place = options.output and is_same_file(options.output, options.file)
         if is_in_place:
             write = writer_in_place(options.output, sheet.origin)

@@ -1,6 +1,8 @@
 """A table that a person labels a round at a time: its texts, and every cell to write back."""
 
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +12,7 @@ from sklearn_tsp._files.formats import folders
 from sklearn_tsp._files.grid import Grid
 from sklearn_tsp._files.names import LABEL_NAME, NUMBER, as_words, tidy, unused_names
 from sklearn_tsp._files.notes import counting, note
-from sklearn_tsp._files.rows import Origin, Output, Row, Table
+from sklearn_tsp._files.rows import Origin, Output, Table
 from sklearn_tsp._files.tables import is_folder_of_texts, open_table
 from sklearn_tsp._files.texts import columns
 from sklearn_tsp._files.texts.header import Body, check_widths, split_header
@@ -51,9 +53,22 @@ class Sheet(NamedTuple):
         return Output([*self.names, *added], batches, types, self.origin, self.titles)
 
 
-def read_sheet(path: Path, options: Namespace) -> Sheet:
-    """Read a table whose labels may be blank, or have no column yet."""
-    table, rows = _read_whole(path, options)
+@contextmanager
+def open_sheet(path: Path, options: Namespace) -> Iterator[Sheet]:
+    """Open a table whose labels may be blank, or have no column yet."""
+
+    def has_a_text_a_line(line: str) -> bool:
+        return not options.text_column and is_prose(line, ["text", "label", "label_next"])
+
+    if is_folder_of_texts(path):
+        yield _read_sheet(folders.read(path, options.encoding), options)
+    else:
+        with open_table(path, options, is_held_whole=True, is_prose=has_a_text_a_line) as table:
+            yield _read_sheet(table, options)
+
+
+def _read_sheet(table: Table, options: Namespace) -> Sheet:
+    rows = list(counting(table.rows, "Rows read"))
     grid = Grid.of(rows, is_named=table.is_named)
     body = split_header(grid, [*(options.text_column or []), *(options.label_column or [])])
     if not body.grid.lines.size:
@@ -76,18 +91,6 @@ def read_sheet(path: Path, options: Namespace) -> Sheet:
     kept = {number: cells for number, row in numbered for cells in padded([row], len(names))}
     titles = tuple(row.cells for row in rows[: max(start - 1, 0)])
     return Sheet(corpus, names, kept, table.origin, titles, is_new)
-
-
-def _read_whole(path: Path, options: Namespace) -> tuple[Table, list[Row]]:
-    if is_folder_of_texts(path):
-        table = folders.read(path, options.encoding)
-        return table, list(table.rows)
-
-    def has_a_text_a_line(line: str) -> bool:
-        return not options.text_column and is_prose(line, ["text", "label", "label_next"])
-
-    with open_table(path, options, is_held_whole=True, is_prose=has_a_text_a_line) as table:
-        return table, list(counting(table.rows, "Rows read"))
 
 
 def _label_column(body: Body, asked: list[str] | None) -> int | None:
