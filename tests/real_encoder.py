@@ -1,15 +1,19 @@
 """Tests with a real model, which need PyTorch and a download. Pytest runs them only by name."""
 
+import shutil
 import subprocess
 import sys
+from copy import deepcopy
 
 import joblib
 import pytest
+from huggingface_hub import hf_hub_download
 from numpy.testing import assert_allclose
 from sentence_transformers import SentenceTransformer
 
 from sklearn_tsp import TraitTextClassifier
-from sklearn_tsp._text import encoders
+from sklearn_tsp._text import pretrained
+from sklearn_tsp._text.onnx_model import OnnxModel
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
@@ -30,7 +34,7 @@ def model():
 def test_synonyms_and_odd_texts(model):
     assert model.predict(NEW).tolist() == ["refund", "shipping"]
     assert_allclose(model.predict_proba(["", "\ud800", "word " * 10**5]).sum(axis=1), 1)
-    assert encoders._load_model.cache_info().misses == 1
+    assert pretrained._load_model.cache_info().misses == 1
 
 
 def test_a_saved_model_holds_the_name_and_loads_it_at_first_use(model, tmp_path):
@@ -56,3 +60,25 @@ def test_an_object_and_a_folder_serve_as_the_name_does(model, tmp_path):
 def test_a_folder_without_a_model(tmp_path):
     with pytest.raises(OSError, match="Could not load the encoder"):
         TraitTextClassifier(encoder=tmp_path).fit(TEXTS, LABELS)
+
+
+def test_onnx_serves_a_model_that_was_fitted_with_pytorch(model):
+    documents = [*NEW, "", " Ça va? 你好 ", "my parcel " * 100 + "refund " * 300]
+    served = deepcopy(model).set_params(encoder="Xenova/all-MiniLM-L6-v2")
+    assert_allclose(served.predict_proba(documents), model.predict_proba(documents), atol=1e-3)
+
+
+@pytest.mark.parametrize("mode", ["cls", "max", "lasttoken"])
+def test_onnx_follows_the_settings_that_sentence_transformers_saves(mode, tmp_path):
+    pooling = type(SentenceTransformer(NAME)[1])(384, pooling_mode=mode)
+    own = SentenceTransformer(
+        modules=[SentenceTransformer(NAME)[0], pooling],
+        prompts={"q": "ask: "},
+        default_prompt_name="q",
+    )
+    own.max_seq_length = 9
+    own.save(str(tmp_path), create_model_card=False)
+    (tmp_path / "onnx").mkdir()
+    shutil.copy(hf_hub_download("Xenova/all-MiniLM-L6-v2", "onnx/model.onnx"), tmp_path / "onnx")
+    documents = [*TEXTS, " ".join(TEXTS)]
+    assert_allclose(OnnxModel(tmp_path).encode(documents), own.encode(documents), atol=1e-3)

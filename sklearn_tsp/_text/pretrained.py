@@ -1,6 +1,7 @@
 """Find a pretrained model by its name or folder, and load it with the library that suits it."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable
 from functools import lru_cache
@@ -67,7 +68,7 @@ def check_a_library_is_installed(name: str) -> None:
 
 
 def _has(*libraries: str) -> bool:
-    return all(map(find_spec, libraries))
+    return all(sys.modules.get(name) or find_spec(name) for name in libraries)
 
 
 def _files_in(folder: str) -> list[Path]:

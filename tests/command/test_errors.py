@@ -46,7 +46,8 @@ def test_one_line(command, arguments, message):
 
 
 def test_a_missing_extra_is_named(command, monkeypatch):
-    monkeypatch.setitem(sys.modules, "sentence_transformers", None)
+    for library in "sentence_transformers", "tokenizers":
+        monkeypatch.setitem(sys.modules, library, None)
     done = command("train", "a.csv", "-o", "m", "--encoder", "any", fails=True)
     assert "sklearn-tsp[encoder]" in done.err
 

@@ -20,7 +20,7 @@ from sklearn.preprocessing import MultiLabelBinarizer
 from support import meaning, tagged_texts, texts
 
 from sklearn_tsp import TraitMultiLabelClassifier, TraitNaiveBayes, TraitTextClassifier
-from sklearn_tsp._text import encoders
+from sklearn_tsp._text import pretrained
 from sklearn_tsp.inspection import loo_predict_proba
 
 TEXTS, CODES = texts(180, 3, contrast=0.8)
@@ -148,7 +148,7 @@ def test_each_verb_encodes_a_text_once_and_the_model_keeps_the_name(command, mon
 
     loaded = SimpleNamespace(max_seq_length=99, encode=encode)
     monkeypatch.setitem(sys.modules, "sentence_transformers", SimpleNamespace())
-    monkeypatch.setattr(encoders, "_load_model", lambda name: loaded)
+    monkeypatch.setattr(pretrained, "_load_model", lambda *_: loaded)
     write(Path("a.csv"), [HEADER, *ROWS])
     for verb in ["train", "a.csv", "-o", "m", "--encoder", "stand-in"], ["predict", "m", "a.csv"]:
         encoded.clear()

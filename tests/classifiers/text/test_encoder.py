@@ -2,18 +2,25 @@
 
 import pickle
 import sys
+import threading
 from collections import Counter
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
+from sklearn.decomposition import TruncatedSVD
+from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.metrics import log_loss
+from sklearn.pipeline import make_pipeline
 from support import assert_probabilities, meaning, texts
 
 from sklearn_tsp import TraitTextClassifier
 from sklearn_tsp._learning import text_counting
-from sklearn_tsp._text import encoders
+from sklearn_tsp._text import pretrained
 from sklearn_tsp.inspection import explain, loo_predict_proba
 
 TEXTS, Y = texts(240, 3, contrast=1)
@@ -143,12 +150,12 @@ def test_a_changed_encoder_is_refused_until_it_is_given_back(changed):
 
 
 def test_a_named_model_is_not_loaded_with_the_classifier(monkeypatch):
-    monkeypatch.setitem(sys.modules, "sentence_transformers", None)
+    for library in "sentence_transformers", "tokenizers":
+        monkeypatch.setitem(sys.modules, library, None)
     named = pickle.loads(pickle.dumps(MODEL)).set_params(encoder="some/model")
     loaded = pickle.loads(pickle.dumps(named))
     with pytest.raises(ImportError, match=r"sklearn-tsp\[encoder\]"):
         loaded.predict(NEW)
-    assert encoders._load_model.cache_info().currsize == 0
 
 
 def test_progress_is_shown_only_if_asked_for(capsys):
@@ -158,3 +165,74 @@ def test_progress_is_shown_only_if_asked_for(capsys):
     output = capsys.readouterr()
     assert not output.out
     assert "Encoding texts: 240 of 240" in output.err
+
+
+@pytest.mark.parametrize(
+    "methods",
+    [
+        {"embed": lambda documents: iter(meaning(documents))},
+        {"embed_documents": lambda documents: meaning(documents).tolist()},
+        {"encode": meaning, "lock": threading.Lock()},
+    ],
+    ids=["fastembed", "LangChain", "cannot be copied"],
+)
+def test_the_objects_that_people_hold(methods):
+    model = TraitTextClassifier(encoder=SimpleNamespace(**methods)).fit(TEXTS, Y)
+    assert_array_equal(model.predict_proba(NEW), MODEL.predict_proba(NEW))
+    assert_array_equal(loo_predict_proba(model, TEXTS, Y), loo_predict_proba(MODEL, TEXTS, Y))
+
+
+def test_dask_takes_an_encoder_that_cannot_be_copied():
+    dataframe = pytest.importorskip("dask.dataframe")
+    from sklearn_tsp import dask
+
+    model = TraitTextClassifier(encoder=SimpleNamespace(encode=meaning, lock=threading.Lock()))
+    X, y = (dataframe.from_pandas(pd.Series(column), 2) for column in (TEXTS, Y))
+    found = dask.predict_proba(dask.fit(model, X, y), X).compute()
+    assert_allclose(found, MODEL.predict_proba(TEXTS), atol=1e-4)
+
+
+def test_a_transformer_must_be_fitted_and_stays_so_in_a_clone():
+    transformer = make_pipeline(TfidfVectorizer(), TruncatedSVD(5, random_state=0))
+    model = TraitTextClassifier(encoder=transformer)
+    with pytest.raises(ValueError, match="Fit it first"):
+        model.fit(TEXTS, Y)
+    expected = TraitTextClassifier(encoder=transformer.fit(NEW).transform).fit(TEXTS, Y)
+    assert_array_equal(clone(model).fit(TEXTS, Y).predict_proba(NEW), expected.predict_proba(NEW))
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """A relative folder, whose one file says which function stands in for its model."""
+
+    def load(place):
+        function = globals()[Path(place, "model.bin").read_text()]
+        return SimpleNamespace(max_seq_length=99, encode=lambda texts, **_: function(texts))
+
+    monkeypatch.setitem(sys.modules, "sentence_transformers", SimpleNamespace())
+    monkeypatch.setattr(pretrained, "_choose_loader", lambda _: load)
+    monkeypatch.chdir(tmp_path)
+    Path("tuned").mkdir()
+    Path("tuned/model.bin").write_text("meaning")
+    return Path("tuned")
+
+
+def test_a_retrained_folder_is_read_again_but_not_by_a_model_in_service(folder):
+    old = TraitTextClassifier(encoder=folder).fit(TEXTS, Y)
+    before = old.predict_proba(NEW)
+    (folder / "model.bin").write_text("noise")
+    new, expected = (TraitTextClassifier(encoder=own).fit(TEXTS, Y) for own in (folder, noise))
+    assert_allclose(new.predict_proba(NEW), expected.predict_proba(NEW))
+    assert_array_equal(old.predict_proba(NEW), before)
+    with pytest.raises(ValueError, match="it has changed"):
+        pickle.loads(pickle.dumps(old)).predict(NEW)
+
+
+def test_a_relative_folder_is_found_from_elsewhere_until_it_moves(folder, tmp_path, monkeypatch):
+    saved = pickle.dumps(TraitTextClassifier(encoder=folder).fit(TEXTS, Y))
+    monkeypatch.chdir(folder)
+    assert_allclose(pickle.loads(saved).predict_proba(NEW), MODEL.predict_proba(NEW))
+    moved, model = (tmp_path / "tuned").rename(tmp_path / "moved"), pickle.loads(saved)
+    with pytest.raises(OSError, match=r"no such folder.*set_params"):
+        model.predict(NEW)
+    assert_array_equal(model.set_params(encoder=moved).predict(NEW), MODEL.predict(NEW))
