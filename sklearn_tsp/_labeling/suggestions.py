@@ -15,13 +15,13 @@ from sklearn_tsp._utils.arrays import Array, blocks, distinct
 from sklearn_tsp._utils.messages import Progress
 from sklearn_tsp._utils.sparse import renumber_columns, stack_rows
 
-_CANDIDATES_A_SUGGESTION = 8
-_MAX_CANDIDATES = 1500  # And so the most that are chosen from one table of likenesses.
+_MAX_CANDIDATES = 1500  # The most doubtful. Far fewer would all lie between the same classes.
 _MAX_OTHERS = 1500  # A sample of this many stands for the rest of the pool.
 _MAX_LABELLED = 3000  # Beyond these, the model's doubt shows well enough what is covered.
 _MAX_CHARACTERS = 1000  # The start of a long text says enough of what it is like.
 _SCORES_A_BLOCK = 2**22
 _TEXTS_A_BLOCK = 5000
+_ENCODERS_SHARE = 0.75
 _LEAST_DOUBT = 1e-6  # Keeps the texts diverse, however sure the model is.
 
 
@@ -57,23 +57,17 @@ def choose(model: TraitTextClassifier, pool: Pool, rows: Array, doubt: Array, n:
     chosen: list[int] = []
     while len(chosen) < n and rows.size:
         n_now = min(n - len(chosen), _MAX_CANDIDATES // 2)
-        candidates = _candidates(doubt, n_copies, n_now)
+        candidates = np.argsort(-doubt * np.sqrt(n_copies), kind="stable")[:_MAX_CANDIDATES]
         others = np.delete(np.arange(rows.size), candidates)
         sample = np.append(candidates, others[:_MAX_OTHERS])
         worth: Array = doubt[sample] * n_copies[sample]
         worth[candidates.size :] *= max(others.size / _MAX_OTHERS, 1)
         known = np.append(chosen, labelled).astype(int)[:_MAX_LABELLED]
         likeness = _Likeness(model, pool.texts[np.append(rows[sample], known)], sample.size)
-        best = candidates[_cover_greedily(likeness, doubt[candidates] ** 2, worth, n_now)]
+        best = candidates[_cover_greedily(likeness, doubt[candidates], worth, n_now)]
         chosen += rows[best].tolist()
         rows, doubt, n_copies = (np.delete(values, best) for values in (rows, doubt, n_copies))
     return np.array(chosen, dtype=np.intp)
-
-
-def _candidates(doubt: Array, n_copies: Array, n: int) -> Array:
-    """Return the most doubtful texts, where one that often recurs counts for more."""
-    size = _CANDIDATES_A_SUGGESTION * n if np.ptp(doubt) else _MAX_CANDIDATES
-    return np.argsort(-doubt * np.sqrt(n_copies), kind="stable")[: min(size, _MAX_CANDIDATES)]
 
 
 class _Likeness:
@@ -89,7 +83,8 @@ class _Likeness:
         """Return rows × sample, from 0 to 1."""
         cosines = (self._words[rows] @ self._words_of_sample).toarray()
         if self._vectors is not None:
-            cosines = (cosines + self._vectors[rows] @ self._vectors[: self.n_sampled].T) / 2
+            of_vectors = self._vectors[rows] @ self._vectors[: self.n_sampled].T
+            cosines = (1 - _ENCODERS_SHARE) * cosines + _ENCODERS_SHARE * of_vectors
         return np.maximum(cosines, 0) ** 2
 
     def cover(self) -> Array:

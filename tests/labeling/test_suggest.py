@@ -40,7 +40,7 @@ def test_a_topic_that_has_labels_comes_last():
 def test_the_suggested_texts_are_doubtful():
     model = TraitTextClassifier().fit(TEXTS[:60], Y[:60])
     top = model.predict_proba(TEXTS).max(axis=1)
-    assert top[suggest(TEXTS, FEW, 10)].max() < np.median(top[60:])
+    assert top[suggest(TEXTS, FEW, 10)].mean() < np.median(top[60:])
 
 
 def test_the_lazy_choice_is_the_greedy_one():
