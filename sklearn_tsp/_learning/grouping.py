@@ -25,10 +25,8 @@ _MAX_FOLDS = 10  # Each costs a pass over the rates. With fewer, each leaves out
 _FRACTION_IN_A_FOLD = 0.05  # Where few rows need folds, this share of all may leave together.
 # A group that is left out by itself counts once in a word's frequency, and handicaps its class.
 _MAX_LONE_GROUP, _MAX_LONE_FRACTION = 30, 0.05  # In sets of copies, and as a share of its class.
-_MAX_FOLDED, _MAX_OVERLAPPING = (
-    0.1,
-    0.3,
-)  # Shares of the rows. Past these, a fit takes twice as long.
+# Shares of the rows. Past these, a fit takes twice as long.
+_MAX_FOLDED, _MAX_OVERLAPPING = 0.1, 0.5
 _N_CHECK_FOLDS = 3  # Each learns the later stages again. Fewer would teach them too little.
 _MAX_STRANDED_FRACTION = 0.1
 _EVEN_LENGTHS = 0.8  # Windows are about equally long, unlike texts that only share a passage.

@@ -32,11 +32,13 @@ from sklearn_tsp._utils.sparse import (
     dense_if_small,
     entries_of_rows,
     indicator,
+    take_rows,
     with_data,
 )
 
 MAX_SCORES = 2**22  # Documents × outputs; learning holds about a dozen such tables.
 _ROUNDING = 1e-9
+_SCORED_ENTRIES = 2**17
 _BLOCK_ENTRIES = 2**14  # A block's dozen temporaries stay in the processor's cache.
 
 
@@ -152,16 +154,18 @@ class LeaveOneOut(LeftOut):
         if rows is not None:
             entries = entries_of_rows(X, rows)
             X, codes, change, exclusive = X[rows], codes[rows], change[entries], exclusive[entries]
-        own_cells = codes, np.arange(codes.size)
-        idf = self._idf.take(X.indices)
         result = np.empty((len(basis_weights), self._rates.new_rate.size, codes.size))
-        for scores, coefficients in zip(result, basis_weights, strict=True):
-            weighted = word_weights(coefficients, idf, exclusive)
-            weighted *= X.data
-            scores[:] = self._rates.sum_log_rates(with_data(X, weighted), self.lift)
-            weighted *= change
-            scores[own_cells] += segment_sums(weighted, X.indptr)
-            scores -= scores.mean(axis=0)
+        for part in blocks(np.diff(X.indptr) + 1, _SCORED_ENTRIES):
+            block, own = take_rows(X, part), slice(X.indptr[part.start], X.indptr[part.stop])
+            own_cells = codes[part], np.arange(block.shape[0])
+            idf = self._idf.take(block.indices)
+            for scores, coefficients in zip(result[:, :, part], basis_weights, strict=True):
+                weighted = word_weights(coefficients, idf, exclusive[own])
+                weighted *= block.data
+                scores[:] = self._rates.sum_log_rates(with_data(block, weighted), self.lift)
+                weighted *= change[own]
+                scores[own_cells] += segment_sums(weighted, block.indptr)
+        result -= result.mean(axis=1, keepdims=True)
         return result
 
     def word_features(self, rows: Array, words: Array, dtype: type) -> WordFeatures:
@@ -171,7 +175,7 @@ class LeaveOneOut(LeftOut):
 
     def _restricted(self, rows: Array, words: Array, dtype: type) -> tuple[csr_array, csr_array]:
         """Return `X`, and `X` times `own_change`, for some rows and words."""
-        entries = with_data(self.X, np.arange(self.X.nnz))[rows][:, words]
+        entries = with_data(self.X[rows], entries_of_rows(self.X, rows))[:, words]
         values = self.X.data[entries.data].astype(dtype, copy=False)
         changes = values * self.own_change[entries.data].astype(dtype, copy=False)
         return with_data(entries, values), with_data(entries, changes)

@@ -49,7 +49,7 @@ class LinearModel(NamedTuple):
 class Predictor(ABC):
     """Multiplies documents by one dense table where that is small, or else by its sparse parts."""
 
-    def __init__(self, model: Any, max_cells: int | None = None) -> None:
+    def __init__(self, model: Any) -> None:
         """Take a model that has the `lift` and the last four fields of a `LinearModel`."""
         self._model, self.bias = model, model.bias
         self._lift: Any = model.lift.T.tocsr()
@@ -57,7 +57,7 @@ class Predictor(ABC):
         self._correction_of_word = np.full(self.n_words, -1)
         self._correction_of_word[model.corrected_words] = np.arange(model.corrected_words.size)
         self.table: Array | None = None  # words × outputs
-        if is_small(self._lift, max_cells):
+        if is_small(self._lift):
             self.table = self._mix(self._unmixed_table())
             self.table[model.corrected_words] += model.corrections
 

@@ -107,7 +107,7 @@ class CountedTexts:
     def __add__(self, other: "CountedTexts") -> "CountedTexts":
         if self.probe is not None and other.probe is not None:
             check_same_encoder(other.probe, self.probe)
-        spellings = Spellings.unite([self.spellings, other.spellings])
+        spellings = self.spellings.united(other.spellings)
         profile = self.profile + other.profile
         total = CountedTexts(self.counted + other.counted, spellings, profile, self.probe)
         if self.labels and other.labels and self.label_sums and other.label_sums:
@@ -175,7 +175,7 @@ class TextCounter:
             readings.append(reading)
             progress.advance(reading[0].shape[0])
         matrices, spellings, anchors = zip(*readings, strict=True)
-        return stack_rows(matrices), Spellings.unite(spellings), stack_rows(anchors)
+        return stack_rows(matrices), Spellings.join(spellings), stack_rows(anchors)
 
     def _encode(self, encoder: Encoder, batch: Batch, n_dimensions: int) -> Array:
         """Return a vector for each text, which is 0 for one that has no weight."""
@@ -226,6 +226,7 @@ def _rows_of_parts(texts: Array, n_dimensions: int) -> list[Array]:
 def _sum_unsampled(batch: Batch, n_jobs: int | None, *, views: tuple[View, ...]) -> UnsampledTexts:
     """Sum texts that do not fit in the sample."""
     sums = UnsampledTexts({}, {}, {}, None if batch.vectors is None else sum_vectors(batch))
+    hashes = row_hashes(batch.X)
     for view in views:
         rows = in_view(batch, view)
         sums.rates[view] = sum_rates(rows, n_jobs)
@@ -233,5 +234,5 @@ def _sum_unsampled(batch: Batch, n_jobs: int | None, *, views: tuple[View, ...])
             by_label = BatchByLabel.of_all_labels(rows._replace(X=damp(rows.X)))
             sums.label_rates[view] = RateStatistics.count(by_label)
         prunable = keep_entries(rows.X, view.can_prune(rows.X.indices))
-        sums.owners[view] = ColumnOwners.of(prunable, row_hashes(rows.X))
+        sums.owners[view] = ColumnOwners.of(prunable, hashes)
     return sums

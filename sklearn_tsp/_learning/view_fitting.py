@@ -1,5 +1,6 @@
 """Fit a model to each view of the texts, and learn how far to trust each."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,8 @@ def fit_views(
     counted: Counted, reader: Reader, target: Target, n_jobs: int | None, *, verbose: bool
 ) -> FittedViews:
     """Fit the views, and weigh them."""
-    tables = {view: ViewTable.of(view, counted) for view in reader.views}
+    made = map_in_threads(partial(ViewTable.of, counted=counted), reader.views, n_jobs)
+    tables = dict(zip(reader.views, made, strict=True))
     # Pairs would hide a near copy, and characters would see one in any two texts on a topic.
     words = tables[reader.words].table._replace(unsampled=None)
     single_words = words.take_columns(reader.words.is_single_word(words.columns))

@@ -9,7 +9,6 @@ from scipy.sparse import csr_array
 from sklearn_tsp._learning.rates import damp_counts
 from sklearn_tsp._learning.table import Counted, CountTable, WholeTextNorm, row_norms
 from sklearn_tsp._learning.text_counting import ColumnOwners, in_view
-from sklearn_tsp._statistics.subsample import row_hashes
 from sklearn_tsp._statistics.sums import BatchByLabel
 from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._text.views import View
@@ -168,8 +167,7 @@ def text_lengths(X: csr_array, emphasis_of_entries: Array) -> Array:
 
 
 def _in_several_texts(view: View, counted: Counted, table: CountTable) -> Array:
-    by_key = in_view(counted.sample.batch, view).X
-    owners = ColumnOwners.of(table.sample.X, row_hashes(by_key))
+    owners = ColumnOwners.of(table.sample.X, counted.sample.rows.hashes)
     owners = replace(owners, columns=table.columns[owners.columns])
     if counted.unsampled is not None:
         owners += counted.unsampled.owners[view]

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._statistics.sums import Batch, sum_rows
-from sklearn_tsp._utils.arrays import Array, blocks, segment_sums
+from sklearn_tsp._utils.arrays import Array, segment_sums
 from sklearn_tsp._utils.hashing import GOLDEN, scramble, top_bits
-from sklearn_tsp._utils.sparse import indicator, take_rows, weighted_means
+from sklearn_tsp._utils.sparse import indicator, row_blocks, weighted_means
 
 _HASH_BITS = 63
 _N_HASHES = 2**_HASH_BITS
@@ -31,9 +31,8 @@ class DistinctRows(NamedTuple):
     """
 
     batch: Batch
-    hashes: (
-        Array  # Of the counts alone, so that a document is sampled under all its labels or none.
-    )
+    # Of the counts alone, so that a document is sampled under all its labels or none.
+    hashes: Array
 
     @classmethod
     def of(cls, batch: Batch, hashes: Array) -> tuple["DistinctRows", Array]:
@@ -133,5 +132,4 @@ def row_hashes(X: csr_array) -> Array:
         keys ^= np.ascontiguousarray(block.data).view(np.uint64)
         return top_bits(scramble(segment_sums(scramble(keys), block.indptr)), _HASH_BITS)
 
-    parts = blocks(np.diff(X.indptr) + 1, 2**16)
-    return np.concatenate([hash_block(take_rows(X, rows)) for rows in parts])
+    return np.concatenate(list(map(hash_block, row_blocks(X))))

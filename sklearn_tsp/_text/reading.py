@@ -61,7 +61,7 @@ class Reader:
                     anchors = find_anchors(block.tokens)
 
         counts = self._count(noted_blocks(), texts.size)
-        return counts, Spellings.unite(spellings), anchors
+        return counts, Spellings.join(spellings), anchors
 
     def _count(self, blocks: Iterator[tokens.Block], n_texts: int) -> list[Counts]:
         parts, owners = [], []

@@ -7,14 +7,15 @@ import numpy as np
 
 from sklearn_tsp._text.characters import SPACE, SYMBOL, from_codes, token_classes
 from sklearn_tsp._text.tokens import Tokens, text_blocks
-from sklearn_tsp._utils.arrays import Array, distinct, ranges
+from sklearn_tsp._utils.arrays import Array, blocks, distinct, positions_in, ranges
 
 _MAX_LENGTH = 100  # A longer spelling is cut.
+_BYTES_A_BLOCK = 2**16
 _END = ord("\n")
 
 
 class Spellings(NamedTuple):
-    """One spelling for each of some sorted keys."""
+    """Spellings of some keys. Where a key recurs, its first counts."""
 
     keys: Array
     lines: Array  # UTF-8, with a line for each key.
@@ -25,19 +26,24 @@ class Spellings(NamedTuple):
         return cls(keys, np.frombuffer(spell(tokens, first, last).encode(), np.uint8))
 
     @classmethod
-    def unite(cls, parts: Sequence["Spellings"]) -> "Spellings":
-        """Keep the first spelling of each key."""
-        if len(parts) == 1:
-            return parts[0]
-        keys, lines = map(np.concatenate, zip(*parts, strict=True))
-        united, position = distinct(keys)
-        first = np.full(united.size, keys.size)
-        np.minimum.at(first, position, np.arange(keys.size))
-        return cls(united, _take_lines(lines, first))
+    def join(cls, parts: Sequence["Spellings"]) -> "Spellings":
+        """Put the parts one after another."""
+        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def united(self, other: "Spellings") -> "Spellings":
+        """Join, and keep each key once, so that many batches take bounded room."""
+        joined = self.join([self, other])
+        keys = distinct(joined.keys)[0]
+        return Spellings(keys, joined.select(keys))
 
     def select(self, keys: Array) -> Array:
-        """Return the lines of some of the keys."""
-        return _take_lines(self.lines, np.searchsorted(self.keys, keys))
+        """Return the lines of some sorted keys."""
+        first = np.full(keys.size + 1, self.keys.size)  # The last is for all the other keys.
+        np.minimum.at(first, positions_in(keys, self.keys), np.arange(self.keys.size))
+        edges = np.append(0, np.flatnonzero(self.lines == _END) + 1)
+        starts, lengths = edges[first[:-1]], np.diff(edges)[first[:-1]]
+        parts = [self.lines[ranges(starts[p], lengths[p])] for p in blocks(lengths, _BYTES_A_BLOCK)]
+        return np.concatenate([self.lines[:0], *parts])
 
 
 def spell(tokens: Tokens, first: Array, last: Array) -> str:
@@ -67,8 +73,3 @@ def lacks_punctuation(spellings: list[str]) -> Array:
         n_symbols = np.bincount(tokens.rows, tokens.classes == SYMBOL, tokens.n_texts)
         parts.append((n_tokens == 1) | (n_symbols == 0))
     return np.concatenate(parts)
-
-
-def _take_lines(lines: Array, chosen: Array) -> Array:
-    edges = np.append(0, np.flatnonzero(lines == _END) + 1)
-    return lines[ranges(edges[chosen], np.diff(edges)[chosen])]

@@ -15,7 +15,7 @@ from sklearn_tsp._utils.hashing import GOLDEN, scramble
 
 _BASE = 0xC2B2AE3D27D4EB4F  # Odd, so that it has an inverse modulo 2**64.
 MAX_BLOCK = MAX_PLACES // 2  # In characters, each of which can start a word and an unspaced run.
-_USUAL_BLOCK = 2**18  # Larger ones fall out of the processor's cache.
+_USUAL_BLOCK = MAX_BLOCK // 2  # Leaves room for texts that normalising makes longer.
 _MAX_PIECE = MAX_BLOCK - 1
 
 

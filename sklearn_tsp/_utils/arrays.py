@@ -129,7 +129,9 @@ def dot(a: Array, b: Array) -> float:
 
 def ranges(starts: Array, lengths: Array) -> Array:
     """Concatenate ``arange(start, start + length)`` for each pair."""
-    return np.arange(lengths.sum()) + np.repeat(starts - np.cumsum(lengths) + lengths, lengths)
+    result = np.repeat(starts - np.cumsum(lengths) + lengths, lengths)
+    result += np.arange(result.size)
+    return result
 
 
 def blocks(costs: Array, budget: float) -> Iterator[slice]:

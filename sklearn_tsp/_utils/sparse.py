@@ -6,9 +6,10 @@ from copy import copy
 import numpy as np
 from scipy.sparse import csr_array, issparse, vstack
 
-from sklearn_tsp._utils.arrays import Array, Matrix, ranges
+from sklearn_tsp._utils.arrays import Array, Matrix, blocks, ranges
 
-_MAX_DENSE_CELLS = 2**23
+_BLOCK_ENTRIES = 2**16
+_MAX_DENSE_CELLS = 2**24
 
 
 def entry_rows(X: csr_array) -> Array:
@@ -50,9 +51,9 @@ def as_dense(X: Matrix) -> Array:
     return X.toarray(order="C") if issparse(X) else X
 
 
-def is_small(table: Matrix, max_cells: int | None = None) -> bool:
+def is_small(table: Matrix) -> bool:
     """Tell whether a sparse table would take little memory as an array."""
-    return bool(table.shape[0] * table.shape[1] <= (max_cells or _MAX_DENSE_CELLS))
+    return bool(table.shape[0] * table.shape[1] <= _MAX_DENSE_CELLS)
 
 
 def dense_if_small(table: Matrix) -> Matrix:
@@ -112,6 +113,11 @@ def take_rows(X: csr_array, rows: slice) -> csr_array:
     entries = slice(indptr[0], indptr[-1])
     parts = X.data[entries], X.indices[entries], indptr - indptr[0]
     return csr_array(parts, shape=(indptr.size - 1, X.shape[1]))
+
+
+def row_blocks(X: csr_array) -> list[csr_array]:
+    """Cut `X` into at least one block of rows, each small enough for the processor's cache."""
+    return [take_rows(X, rows) for rows in blocks(np.diff(X.indptr) + 1, _BLOCK_ENTRIES)] or [X]
 
 
 def stack_rows(matrices: Sequence[csr_array]) -> csr_array:

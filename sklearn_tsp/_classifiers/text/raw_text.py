@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from typing import Any
 
+import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -15,7 +16,7 @@ from sklearn_tsp._learning.memory import Memory
 from sklearn_tsp._learning.novelty import Novelty
 from sklearn_tsp._learning.novelty_fitting import fit_novelty
 from sklearn_tsp._learning.targets import Target
-from sklearn_tsp._learning.text_counting import CountedTexts, TextBatch, TextCounter, in_view
+from sklearn_tsp._learning.text_counting import CountedTexts, TextBatch, TextCounter
 from sklearn_tsp._learning.view_fitting import FittedView, FittedViews, fit_views
 from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._text.encoders import RememberingEncoder, as_encoder, folders_of
@@ -23,7 +24,9 @@ from sklearn_tsp._text.keys import text_hashes
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.views import ReadingSettings
 from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.parallel import call_in_threads
 from sklearn_tsp._utils.parameters import check_verbose
+from sklearn_tsp._utils.sparse import keep_span, row_blocks
 from sklearn_tsp._validation.label_sets import LabelNames
 from sklearn_tsp._validation.text_profile import TextProfile
 from sklearn_tsp._validation.texts import check_columns, join_columns, read_columns, record_columns
@@ -148,20 +151,34 @@ class BaseTextClassifier(BaseLearnedClassifier):
     def _pack(self, fitted: FittedViews, texts: CountedTexts) -> dict[str, Any]:
         """Return the state of fitted views."""
         reader, sample = self._reader(), texts.counted.sample.batch
-        words, scale = fitted.views[reader.words], fit_novelty(fitted, sample, reader)
+        words = fitted.views[reader.words]
         weighted_views = zip(fitted.views.items(), fitted.weights, strict=True)
+        scale, spellings, memory, views = call_in_threads(
+            [
+                lambda: fit_novelty(fitted, sample, reader),
+                lambda: texts.spellings.select(words.counts.table.columns),
+                lambda: self._memory(sample, words),
+                lambda: {
+                    view.name: pack(model, weight) for (view, model), weight in weighted_views
+                },
+            ],
+            self.n_jobs,
+        )
+        encoder = None
+        if fitted.encoder:
+            encoder = pack_encoder(fitted.encoder, fitted.encoder_weight, texts.probe)
+            encoder["folders"] = folders_of(self.encoder)
         return reader.settings._asdict() | {
-            "views": {view.name: pack(model, weight) for (view, model), weight in weighted_views},
-            "spellings": texts.spellings.select(words.counts.table.columns),
-            "memory": self._memory(sample, words).to_state(),
+            "views": views,
+            "spellings": spellings,
+            "memory": memory.to_state(),
             "novelty": None if scale is None else scale.to_state(),
-            "encoder": fitted.encoder
-            and pack_encoder(fitted.encoder, fitted.encoder_weight, texts.probe)
-            | {"folders": folders_of(self.encoder)},
+            "encoder": encoder,
         }
 
     def _memory(self, sample: Batch, words: FittedView) -> Memory:
-        hashes = text_hashes(in_view(sample, self._reader().words).X)
+        span, parts = self._reader().words.span, row_blocks(sample.X)
+        hashes = np.concatenate([text_hashes(keep_span(part, span)) for part in parts])
         return Memory.of(
             hashes, words.fitted.target.has_label(words.counts.table.sample), sample.weight
         )

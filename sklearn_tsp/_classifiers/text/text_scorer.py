@@ -26,12 +26,13 @@ from sklearn_tsp._text.keys import Counts, hash_of_one_text, text_hashes
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.references import without_references
 from sklearn_tsp._text.spellings import lacks_punctuation, split_lines
-from sklearn_tsp._text.tokens import text_blocks
+from sklearn_tsp._text.tokens import MAX_BLOCK, text_blocks
 from sklearn_tsp._text.views import ReadingSettings, View
 from sklearn_tsp._utils.arrays import Array, with_columns
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.sparse import entry_rows, keep_entries, with_rows
 
+_BLOCK = MAX_BLOCK * 15 // 16  # The larger a block, the fewer times an n-gram is looked up.
 _MAX_SHORT_TEXT = 5000  # Characters. In a longer one, looking inside each word only once pays.
 
 
@@ -170,7 +171,9 @@ class TextScorer(Scorer):
             keys, words = counts[self._reader.words]
             return self._sum_views(self._match(counts)), text_hashes(words, keys)
 
-        scores, hashes = zip(*map_in_threads(score, text_blocks(texts), n_jobs), strict=True)
+        scores, hashes = zip(
+            *map_in_threads(score, text_blocks(texts, _BLOCK), n_jobs), strict=True
+        )
         return np.concatenate(scores), np.concatenate(hashes)
 
     def _read(self, texts: Array) -> dict[View, Counts]:

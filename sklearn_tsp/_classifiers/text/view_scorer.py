@@ -27,8 +27,6 @@ from sklearn_tsp._utils.arrays import (
     positions_in,
 )
 
-_MAX_DENSE_CELLS = 2**24
-
 
 class ViewScorer:
     """Scores texts in one view. Unknown n-grams count in a text's length."""
@@ -39,7 +37,7 @@ class ViewScorer:
     def __init__(self, state: dict[str, Any]) -> None:
         self.weight: float = state["weight"]
         self.keys = np.asarray(state["keys"])
-        self.predictor = self.predictor_type(unpack_model(state, self.model_type), _MAX_DENSE_CELLS)
+        self.predictor = self.predictor_type(unpack_model(state, self.model_type))
         self.presences, self._frequency = unpack_presences(state)
         self._n_texts = state["n_texts"]
         self._boilerplate = Boilerplate(*map(np.asarray, state["boilerplate"]))
