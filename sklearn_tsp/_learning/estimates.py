@@ -15,6 +15,7 @@ NOTHING_TO_LEAVE_OUT = (
     "No class has two different documents in the sample, so none can be left out. Fit on more "
     "documents, or raise max_samples."
 )
+_HOPELESS = 1e-4  # No threshold lies below it, so the many cells there need no sorting.
 _IMAGINED_HITS = 5.0  # Keep the threshold near one half where there are very few documents.
 
 
@@ -88,11 +89,15 @@ def best_threshold(proba: Array, has_label: Array, weight: Array) -> float:
     For calibrated probabilities that is the best threshold (Lipton, Elkan and Naryanaswamy 2014),
     and it varies less from sample to sample than the place of the peak does.
     """
-    order = np.argsort(-proba, axis=None)
+    cells = np.flatnonzero((proba > _HOPELESS) | has_label)
+    order = cells[np.argsort(-proba.ravel()[cells])]
     weights = weight[order % weight.size]
     n_right = _IMAGINED_HITS + np.cumsum(weights * has_label.ravel()[order])
     n_predicted = _IMAGINED_HITS + np.cumsum(weights)
-    return float(micro_f1(n_right, n_predicted, n_right[-1]).max() / 2)
+    is_hopeful = proba.ravel()[order] > _HOPELESS
+    n_true = n_right.max(initial=_IMAGINED_HITS)
+    of_none = micro_f1(_IMAGINED_HITS, _IMAGINED_HITS, n_true)
+    return float(micro_f1(n_right, n_predicted, n_true)[is_hopeful].max(initial=of_none) / 2)
 
 
 class LeftOutScores(NamedTuple):

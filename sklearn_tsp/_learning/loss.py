@@ -9,7 +9,14 @@ import numpy as np
 
 from sklearn_tsp._utils.arrays import Array, dot
 
+_MIN_SINGLE_PRECISION_SCORES = 2**15  # From here on, halving the tables' size saves real time.
+_BLOCK_CELLS = 2**15  # The temporaries of so many stay in the processor's cache.
 _LOWEST_LOG = -50.0  # Smaller probabilities would make denormal products, which are slow.
+
+
+def precision_for(n_scores: int) -> type:
+    """Return the type in which to learn from a table of scores."""
+    return np.float32 if n_scores >= _MIN_SINGLE_PRECISION_SCORES else np.float64
 
 
 class Link(ABC):
@@ -94,14 +101,17 @@ class Sigmoid(Link):
         return self.has_label[outputs, np.arange(outputs.size)]
 
     def evaluate(self, logits: Array) -> tuple[Array, Array]:
-        clipped = np.clip(logits, _LOWEST_LOG, -_LOWEST_LOG)
-        odds = np.exp(clipped, out=clipped)
-        total = 1 + odds
-        proba = np.divide(odds, total, out=odds)
-        losses = np.log(total, out=total)
-        np.maximum(losses, logits, out=losses)  # log(1 + odds), where the odds were clipped.
-        losses -= logits * self.has_label
-        return proba, losses.sum(axis=0, dtype=float)
+        proba, losses = np.empty_like(logits), np.zeros(logits.shape[1])
+        step = _BLOCK_CELLS // max(losses.size, 1) + 1
+        for start in range(0, len(logits), step):
+            outputs = slice(start, start + step)
+            odds = np.exp(np.clip(logits[outputs], _LOWEST_LOG, -_LOWEST_LOG))
+            total = 1 + odds
+            np.divide(odds, total, out=proba[outputs])
+            terms = np.maximum(np.log(total), logits[outputs])  # As if the odds were not clipped.
+            terms -= logits[outputs] * self.has_label[outputs]
+            losses += terms.sum(axis=0, dtype=float)
+        return proba, losses
 
     def prior_losses(self, log_prior: Array) -> Array:
         return np.logaddexp(0, log_prior).sum() - (log_prior * self.has_label).sum(axis=0)
@@ -112,7 +122,10 @@ class Sigmoid(Link):
         return gradient
 
     def covariances(self, proba: Array, first: Array, others: Array) -> Array:
-        return np.einsum("fkn,kn->fn", others, proba * (1 - proba) * first)
+        weighted = 1 - proba
+        weighted *= proba
+        weighted *= first
+        return np.einsum("fkn,kn->fn", others, weighted)
 
 
 class LogLoss:
@@ -146,7 +159,10 @@ class LogLoss:
 
     def curvature(self) -> Array:
         """Return the diagonal of the Hessian with respect to the logits."""
-        return self.weight * self.proba * (1 - self.proba)
+        curvature = 1 - self.proba
+        curvature *= self.proba
+        curvature *= self.weight
+        return curvature
 
     def hessian(self, features: Array) -> Array:
         """Return the Hessian with respect to the coefficients of a few changes to the logits."""

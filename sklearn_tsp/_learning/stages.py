@@ -11,14 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_tsp._learning.leave_one_out import LeftOut, StageSettings, WordFeatures
-from sklearn_tsp._learning.loss import LogLoss
+from sklearn_tsp._learning.loss import LogLoss, precision_for
 from sklearn_tsp._learning.rates import inverse_frequency
 from sklearn_tsp._learning.solvers import conjugate_gradient, newton
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import with_data
 
-_MIN_SINGLE_PRECISION_SCORES = 2**15  # From here on, halving the tables' size saves real time.
 _BASIS_RIDGE = 1.0  # More keeps the starting weights, which suit few texts better than many.
 # Leaving one out of a few handicaps its class, and a free fit would learn to prefer the class that
 # scores worst. So the ridge grows where classes are smaller than this.
@@ -28,6 +27,7 @@ _MAX_ROWS_FOR_BASIS = 1500  # Plenty for four coefficients.
 _BIAS_RIDGE = 3.0  # Less lets a small class's bias follow its few documents; more leaves it skewed.
 # Less learns which classes are confused from fewer documents, but also fits their chance errors.
 _MIXING_RIDGE = 7.0
+_BIAS_STEPS = 5  # With no matrix, each output has one number to fit.
 _MAX_MIXED_OUTPUTS = 300  # The matrix costs their square for each document.
 # A leverage taken from the Hessian's diagonal is too large among correlated inputs. This fraction
 # of it matches the accuracy on unused documents; see docs/model.md.
@@ -100,8 +100,8 @@ def _learn_later_stages(
     if not left_out.weight.any():
         default = Stages.default(len(log_prior), left_out.settings)
         return default._replace(basis_weights=basis_weights), scores
-    if scores.size >= _MIN_SINGLE_PRECISION_SCORES:
-        scores, log_prior = scores.astype(np.float32), log_prior.astype(np.float32)
+    precision = precision_for(scores.size)
+    scores, log_prior = scores.astype(precision, copy=False), log_prior.astype(precision)
     loss = LogLoss(left_out.link, left_out.weight, scores + log_prior)
     explained_entropy = _explained_entropy(loss, left_out)
 
@@ -211,10 +211,12 @@ def fit_mixing(loss: LogLoss, scores: Array, explained_entropy: float, n_steps: 
         # A log odds equals two opposed logits, so on the diagonal the factor applies twice.
         matrix_ridge[np.diag_indices(n_outputs)] *= loss.link.ridge_factor**2
         ridge = np.vstack([ridge, matrix_ridge])
+    else:
+        n_steps = _BIAS_STEPS
     squares, ridge = inputs**2, ridge.astype(scores.dtype)
 
     def forward(coefficients: Array) -> Array:
-        return coefficients.T @ inputs
+        return coefficients.T @ inputs if is_mixed else coefficients.T * inputs
 
     def backward(gradient: Array) -> Array:
         return inputs @ gradient.T
