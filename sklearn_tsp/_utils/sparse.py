@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, issparse, vstack
 from sklearn_tsp._utils.arrays import Array, Matrix, blocks, ranges
 
 _BLOCK_ENTRIES = 2**16
-_MAX_DENSE_CELLS = 2**24
+_MAX_DENSE_CELLS, _CELLS_AN_ENTRY = 2**23, 16
 
 
 def entry_rows(X: csr_array) -> Array:
@@ -52,8 +52,10 @@ def as_dense(X: Matrix) -> Array:
 
 
 def is_small(table: Matrix) -> bool:
-    """Tell whether a sparse table would take little memory as an array."""
-    return bool(table.shape[0] * table.shape[1] <= _MAX_DENSE_CELLS)
+    """Tell whether a sparse table would take little memory as an array, or not much more."""
+    n_cells = table.shape[0] * table.shape[1]
+    is_well_filled = n_cells <= _CELLS_AN_ENTRY * table.nnz
+    return bool(n_cells <= _MAX_DENSE_CELLS * (2 if is_well_filled else 1))
 
 
 def dense_if_small(table: Matrix) -> Matrix:
