@@ -70,12 +70,10 @@ class TextScorer(Scorer):
         changed, plain_texts = without_references(texts if self._ignores_references else texts[:0])
         if self._encoder:
             encoder_scores, cosines = self._encoder.scores_and_closeness(texts)
-            if (
-                changed.size
-            ):  # The training texts may have had references or not, so either may fit.
-                cosines[changed] = np.maximum(
-                    cosines[changed], self._encoder.scores_and_closeness(plain_texts)[1]
-                )
+            if changed.size:
+                # The training texts may have had references or not, so either may fit.
+                plain_cosines = self._encoder.scores_and_closeness(plain_texts)[1]
+                cosines[changed] = np.maximum(cosines[changed], plain_cosines)
 
         def match(block: Array) -> dict[View, Matched]:
             return self._match(dict(zip(judged, reader.read(block), strict=True)))
