@@ -81,9 +81,8 @@ def report(runs: dict[str, dict[str, float]]) -> str:
     return SECTION.format(table=mean_table(runs))
 
 
-def times(folder: Path) -> str:
-    """Time one fit and one prediction on `reuters90`, beside an untuned peer."""
-    data = corpora.load_label_sets("reuters90", folder)
+def times(data: corpora.Split) -> str:
+    """Time one fit and one prediction, beside an untuned peer."""
     features = make_union(
         TfidfVectorizer(ngram_range=(1, 2), sublinear_tf=True),
         TfidfVectorizer(analyzer="char_wb", ngram_range=(4, 4), sublinear_tf=True),
@@ -110,3 +109,15 @@ def times(folder: Path) -> str:
         for (name, model), own in zip(models.items(), seconds, strict=True)
     ]
     return table(["", "fit", "test set", "saved size"], rows)
+
+
+def many_labels(n_texts: int = 4000, n_labels: int = 1000) -> corpora.Split:
+    """Return texts of 20 Zipf words, and three more for each of their three labels."""
+    rng = np.random.default_rng(0)
+    labels = rng.integers(n_labels, size=(n_texts + 1000, 3))
+    hints = 8 * labels.repeat(3, axis=1) + rng.integers(8, size=(len(labels), 9))
+    noise = 8 * n_labels + (50_000.0 ** rng.random((len(labels), 20))).astype(int)
+    words = rng.permuted(np.hstack([hints, noise]), axis=1)
+    texts = [" ".join(f"w{word:x}" for word in row) for row in words]
+    y = (labels[:, :, None] == np.arange(n_labels)).any(axis=1).astype(int)
+    return corpora.Split(texts[:n_texts], y[:n_texts], texts[n_texts:], y[n_texts:])

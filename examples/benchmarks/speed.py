@@ -199,7 +199,8 @@ def main() -> None:
         print(from_raw_text(args.corpora, args.repeats), flush=True)
         print(one_short_text(args.corpora, args.repeats), flush=True)
         if corpora.available(["reuters90"], args.corpora):
-            print(_labels.times(args.corpora), flush=True)
+            print(_labels.times(corpora.load_label_sets("reuters90", args.corpora)), flush=True)
+        print(_labels.times(_labels.many_labels()), flush=True)
         print(text_growth(), flush=True)
         print(against_peers(args.corpora, args.repeats), flush=True)
         print(fits_on_counts(args.corpora, min(args.repeats, 5)), flush=True)
