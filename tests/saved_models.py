@@ -53,12 +53,17 @@ def make_models():
     models["text_encoder"] = sklearn_tsp.TraitTextClassifier(encoder=meaning, char_ngrams=None)
     models["text_encoder"].fit(texts, list(map(len, labels)))
     models["multi_label"] = sklearn_tsp.TraitMultiLabelClassifier().fit(texts, labels)
+    few = [len(own) % 2 if row < 30 else -1 for row, own in enumerate(labels)]
+    models["self_training"] = sklearn_tsp.TraitSelfTrainingClassifier().fit(texts, few)
     return models
 
 
 def outputs(model):
     """Exercise everything that a saved model must still do."""
     X = np.array([[2, 0, 1, 0, 0] * 3, [0, 1, 0, 0, 5] * 3])
+    if isinstance(model, sklearn_tsp.TraitSelfTrainingClassifier):
+        pool = model.predict_log_proba(tagged_texts(100, 3)[0][25:35])
+        return np.concatenate([outputs(model.estimator_), pool.ravel(), model.transduction_])
     if hasattr(model, "predict_novelty"):
         texts = TEXTS if model._state["rules"] == 1 else [*TEXTS, *tagged_texts(3, 3, seed=1)[0]]
         scores = [score for words in top_words(model, 3).values() for score in words.values()]

@@ -28,6 +28,8 @@ def is_plain(value):
         return all(map(is_plain, value.values() if isinstance(value, dict) else value))
     if isinstance(value, np.ndarray):
         return type(value) is np.ndarray and value.dtype.kind in "biufU"
+    if isinstance(value, sklearn_tsp.TraitTextClassifier):  # Inside a self-trained model.
+        return is_plain(value.__getstate__())
     return value is None or isinstance(value, bool | int | float | str) or callable(value)
 
 
@@ -65,7 +67,7 @@ def test_the_state_is_plain_and_versioned(name):
         for _, text, _ in pickletools.genops(pickle.dumps(fresh(name)))
         if isinstance(text, str)
     ]
-    assert [text for text in strings if text.startswith(("sklearn", "scipy"))] == ["sklearn_tsp"]
+    assert {text for text in strings if text.startswith(("sklearn", "scipy"))} == {"sklearn_tsp"}
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -89,7 +91,8 @@ def test_skops_saves_without_pickle():
         model = fresh(name)
         if name not in ("transform_scaled", "text_encoder"):  # These hold the user's functions.
             content = skops.dumps(model)
-            trusted = [f"sklearn_tsp.{type(model).__name__}"]
+            classes = type(model), type(getattr(model, "estimator_", model))
+            trusted = [f"sklearn_tsp.{cls.__name__}" for cls in classes]
             assert_array_equal(outputs(skops.loads(content, trusted=trusted)), outputs(model))
 
 
