@@ -18,7 +18,11 @@ import sklearn_tsp
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SNIPPET = re.compile(r"^```(?:pycon|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 CORPUS = "banking77_oos.jsonl.gz"
-PUBLIC = [getattr(m, name) for m in (sklearn_tsp, sklearn_tsp.inspection) for name in m.__all__]
+PUBLIC = [
+    getattr(m, name)
+    for m in (sklearn_tsp, sklearn_tsp.inspection, sklearn_tsp.labeling)
+    for name in m.__all__
+]
 
 
 class SameShape(doctest.OutputChecker):
@@ -86,4 +90,9 @@ def test_the_reference_lists_every_public_name():
     reference = (ROOT / "docs/api.md").read_text("utf-8")
     assert [item.__name__ for item in PUBLIC if f".{item.__name__}\n" not in reference] == []
     modules = {module.name for module in pkgutil.iter_modules(sklearn_tsp.__path__)}
-    assert {name for name in modules if not name.startswith("_")} == {"dask", "inspection", "onnx"}
+    assert {name for name in modules if not name.startswith("_")} == {
+        "dask",
+        "inspection",
+        "labeling",
+        "onnx",
+    }
