@@ -110,7 +110,8 @@ def self_training(trial: Trial, rows: np.ndarray) -> dict[str, float]:
     """Return a row of the table of self-training."""
     plain, trained = trial.plain(rows), trial.self_trained(rows)
     hidden = np.where(np.isin(np.arange(trial.codes.size), rows), trial.codes, -1)
-    peer = SelfTrainingClassifier(new_peer(), criterion="k_best", k_best=400, max_iter=4)
+    a_round = hidden.size * 4 // 25
+    peer = SelfTrainingClassifier(new_peer(), criterion="k_best", k_best=a_round, max_iter=4)
     peer.fit(trial.vectors.X_train, hidden)
     return {
         "labels alone": trial.accuracy(plain),

@@ -238,3 +238,20 @@ def test_speed_benchmark_reports_every_model(newsgroups, monkeypatch):
     assert all(name in report for name in [*speed.OURS, speed.PEER, speed.SVM])
     assert "TraitTextClassifier()" in speed.from_raw_text(newsgroups, repeats=1)
     assert "`20ng" in speed.fits_on_counts(newsgroups, repeats=1)
+
+
+def test_labeling_benchmark():
+    import labeling
+
+    documents, y = texts(400, 3, contrast=0.6)
+    trial = labeling.Trial(
+        labeling.corpora.Split(documents[:200], y[:200], documents[200:], y[200:]), None
+    )
+    row = labeling.self_training(trial, labeling.starts(trial)["five a class"])
+    assert row["self-trained"] > row["labels alone"] > 40
+    for choose in trial.at_random, trial.suggested, trial.least_sure:
+        assert [len(set(rows)) for rows in trial.rounds(choose, 2)] == [25, 50]
+
+
+def test_the_benchmark_of_repeats(run, toy_corpus):
+    assert float(re.search(r"mean \| \*\*([\d.]+)", benchmark(run, "repeats"))[1]) > 80

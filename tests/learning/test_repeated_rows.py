@@ -192,7 +192,7 @@ def test_a_stock_phrase_does_not_join_every_group():
 @pytest.mark.parametrize("estimator", [WORDS, TraitMultiLabelClassifier(encoder=meaning)])
 def test_groups_in_other_forms_and_one_group_for_each_row(estimator):
     documents, y = texts(90, 3)
-    y = y if estimator is WORDS else np.eye(3, dtype=int)[y]
+    y = y if estimator is WORDS else np.tri(3, dtype=int)[y]
     groups = np.arange(90) // 3
     expected = loo_predict_proba(estimator, documents, y, groups=groups)
     for form in pd.Series(groups).astype(str), groups.tolist(), pd.DataFrame(groups):

@@ -62,7 +62,9 @@ def plain_counts(text, longest, n):
         if (length := {"ideograph": (n + 1) // 2, "thai": n}.get(name, 1)) > 1:
             grams += [tuple(run[i : i + length]) for i in range(len(run) - length + 1)]
     for padded in (f" {token} " for token in tokens):
-        grams += [padded[i : i + n] for i in range(max(len(padded) - n + 1, 1))]
+        ends = (unicodedata.name(padded[place], "") for place in (1, -2))
+        length = (n + 1) // 2 if any("SYLLABLE" in name for name in ends) else n
+        grams += [padded[i : i + length] for i in range(max(len(padded) - length + 1, 1))]
     lengths = range(1, longest + 1)
     words = [tuple(tokens[i : i + k]) for k in lengths for i in range(len(tokens) - k + 1)]
     return Counter(words), Counter(grams)
