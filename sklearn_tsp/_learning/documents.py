@@ -85,8 +85,7 @@ class GroupedSample:
         length = row_sums(X)
         weight_in_rates = weight * length_weight(length)
         group_length = np.bincount(group, weight_in_rates * length)[group]
-        own_totals = with_data(X, X.data * np.repeat(weight_in_rates, np.diff(X.indptr)))
-        group_totals, self._is_first_use = _sum_within_groups(own_totals, group)
+        group_totals, self._is_first_use = _sum_within_groups(X, weight_in_rates, group)
         group_size, fold = np.bincount(group)[group], grouping.folds.of_row
         self.documents = Documents(
             batch,
@@ -128,9 +127,10 @@ def _scaled(weight: Array, codes: Array, class_totals: Array) -> Array:
     return np.maximum(weight, _LEAST_WEIGHT)
 
 
-def _sum_within_groups(X: csr_array, group: Array) -> tuple[Array, Array]:
-    """Return, for each entry, its group's sum in its column, and whether it is the first there."""
-    sums, is_first_use = X.data.copy(), np.ones(X.nnz, dtype=bool)
+def _sum_within_groups(X: csr_array, weight: Array, group: Array) -> tuple[Array, Array]:
+    """Return, for each entry, its group's weighted sum in its column, and whether it is first."""
+    sums, is_first_use = np.repeat(weight, np.diff(X.indptr)), np.ones(X.nnz, dtype=bool)
+    sums *= X.data
     rows = np.flatnonzero(np.bincount(group)[group] > 1)
     entries = entries_of_rows(X, rows)
     if not entries.size:
@@ -141,7 +141,7 @@ def _sum_within_groups(X: csr_array, group: Array) -> tuple[Array, Array]:
     entries = entries[order]
     starts_cell = np.diff(cells[order], prepend=-1) != 0
     cell = np.cumsum(starts_cell) - 1
-    sums[entries] = np.bincount(cell, X.data[entries])[cell]
+    sums[entries] = np.bincount(cell, sums[entries])[cell]
     is_first_use[entries] = starts_cell
     return sums, is_first_use
 

@@ -109,7 +109,8 @@ class Matched(NamedTuple):
         values = damp_counts(X.data)
         values *= boilerplate.emphasis_of(counts.keys).take(X.indices)
         known = select_columns(with_data(X, values), columns, keys.size)
-        n_unknown = segment_sums(1.0 * (values > 0), X.indptr) - np.diff(known.indptr)
+        n_ignored = np.diff(np.searchsorted(np.flatnonzero(values == 0), X.indptr))
+        n_unknown = np.diff(X.indptr) - np.diff(known.indptr) - n_ignored
         return cls(known, row_norms(values, X.indptr), n_unknown)
 
 
@@ -163,7 +164,9 @@ def _whole_table(view: View, counted: Counted) -> CountTable:
 
 def text_lengths(X: csr_array, emphasis_of_entries: Array) -> Array:
     """Return the norm of each text's damped counts."""
-    return row_norms(damp_counts(X.data) * emphasis_of_entries, X.indptr)
+    damped = damp_counts(X.data)
+    damped *= emphasis_of_entries
+    return row_norms(damped, X.indptr)
 
 
 def _in_several_texts(view: View, counted: Counted, table: CountTable) -> Array:

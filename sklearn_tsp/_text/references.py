@@ -1,6 +1,7 @@
 """Take identifiers, links and dates out of a text. They are always new, and say nothing of it."""
 
 import re
+from itertools import islice
 
 import numpy as np
 
@@ -8,7 +9,10 @@ from sklearn_tsp._utils.arrays import Array
 
 # A run of ASCII with no space, that holds a digit or looks like an address; or any other number.
 _REFERENCE = re.compile(
-    r"(?<![!-~])[!-~]*?(?:[0-9]|://|www\.|[a-z]@[a-z]|\.[a-z]{2,6}/)[!-~]*|\d+", re.IGNORECASE
+    r"(?<![!-~])"
+    r"(?=[!-.:-?A-~]*[0-9/@]|[!-~]*[wW]\.)"  # Only saves time, as most runs fail here at once.
+    r"(?i:[!-~]*?(?:[0-9]|://|www\.|[a-z]@[a-z]|\.[a-z]{2,6}/))[!-~]*"
+    r"|\d+"
 )
 _TELLTALE = re.compile(r"[\d@/][!-~]*")  # The end of most references, which is far quicker to find.
 _WORD = re.compile(r"[^\W\d_]+")
@@ -26,8 +30,7 @@ def without_references(texts: Array) -> tuple[Array, Array]:
     for row, text in enumerate(texts.tolist()):
         if len(text) <= _MAX_LENGTH and _may_have_references(text):
             plain, n_references = _REFERENCE.subn(" ", text)
-            n_words = len(_WORD.findall(plain))
-            if n_words and 0 < n_references <= n_words + _MAX_EXCESS:
+            if n_references and _has_words(plain, max(n_references - _MAX_EXCESS, 1)):
                 rows.append(row)
                 plain_texts.append(plain)
     return np.array(rows, dtype=np.intp), np.array(plain_texts, dtype=object)
@@ -35,3 +38,7 @@ def without_references(texts: Array) -> tuple[Array, Array]:
 
 def _may_have_references(text: str) -> bool:
     return "www." in text or sum(map(len, _TELLTALE.findall(text))) > _MIN_FRACTION * len(text)
+
+
+def _has_words(text: str, at_least: int) -> bool:
+    return len(list(islice(_WORD.finditer(text), at_least))) == at_least
