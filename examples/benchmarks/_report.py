@@ -26,6 +26,7 @@ __all__ = [
     "machine",
     "mean_table",
     "median_times",
+    "peak_memory",
     "progress",
     "saved_size",
     "table",
@@ -81,6 +82,14 @@ def median_times(calls: dict[Any, Callable], repeats: int) -> dict[Any, float]:
             call()
             times[name].append(time.perf_counter() - start)
     return {name: float(np.median(values)) for name, values in times.items()}
+
+
+def peak_memory() -> float:
+    """Return this process's peak resident memory in MB, which only Linux reports here."""
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return np.nan
+    return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
 
 def saved_size(model: Any) -> int:

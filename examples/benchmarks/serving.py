@@ -2,13 +2,14 @@
 
 import argparse
 import json
+import multiprocessing
 import socket
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 from pathlib import Path
@@ -16,7 +17,7 @@ from pathlib import Path
 import joblib
 import numpy as np
 
-from _report import console, corpora, table
+from _report import console, corpora, peak_memory, table
 from sklearn_tsp import TraitTextClassifier
 
 SERVICE = Path(__file__).resolve().parents[1] / "service.py"
@@ -68,18 +69,16 @@ def latency(ask: Callable, batches: list[list[str]], n_clients: int = 1) -> list
     return [*(f"{ms:.1f} ms" for ms in np.percentile(waits, [50, 95])), f"{rate:,.0f}"]
 
 
-def main() -> None:
-    """Run the benchmark."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpora", type=Path, help="the folder that docs/accuracy.md describes")
-    data = corpora.load_task("banking77", parser.parse_args().corpora)
+def waits_of_clients(folder: Path) -> str:
+    """Time a model of `banking77` behind the service and behind the command."""
+    data = corpora.load_task("banking77", folder)
     single = [[text] for text in data.X_test[::10]]
     hundreds = [data.X_test[start : start + 100] for start in range(0, 3000, 100)]
     start = time.perf_counter()
     model = TraitTextClassifier().fit(data.X_train, data.y_train)
     print(f"A fit on {len(data.X_train):,} texts takes {time.perf_counter() - start:.1f} s.\n")
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "model.joblib")
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "model.joblib")
         joblib.dump(model, path)
         with running_service(path) as port:
 
@@ -100,7 +99,45 @@ def main() -> None:
                 process.stdout.readline()
 
             rows.append(["`predict - --json`, one text", *latency(ask_process, single)])
-    print(table(["", "median wait", "95th percentile", "texts a second"], rows))
+    return table(["", "median wait", "95th percentile", "texts a second"], rows)
+
+
+def cost_of_encoder(name: str, folder: Path) -> list[float]:
+    """Return the peak MB of a fit on ten queries a class, and the ms of one query alone."""
+    data = corpora.load_jsonl(folder / "banking77_shots.jsonl.gz", "train_10")
+    model = TraitTextClassifier(encoder=name).fit(data.X_train, data.y_train)
+    queries = data.X_test[::10]
+    start = time.perf_counter()
+    for query in queries:
+        model.predict([query])
+    return [peak_memory(), 1e3 * (time.perf_counter() - start) / len(queries)]
+
+
+def compare_encoders(names: list[str], folder: Path) -> str:
+    """Run each encoder three times, in turn, and each time in a new process."""
+    runs: dict[str, list] = {name: [] for name in names}
+    for name in names * 3:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            runs[name].append(pool.submit(cost_of_encoder, name, folder).result())
+    medians = {name: np.median(costs, axis=0) for name, costs in runs.items()}
+    first_ms = medians[names[0]][1]
+    rows = [
+        [f"`{name}`", f"{memory:.0f} MB", f"{ms:.1f} ms ({ms / first_ms:.2f}×)"]
+        for name, (memory, ms) in medians.items()
+    ]
+    return table(["encoder", "peak memory", "a query alone"], rows)
+
+
+def main() -> None:
+    """Run the benchmark."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpora", type=Path, help="the folder that docs/accuracy.md describes")
+    parser.add_argument("--encoders", nargs="+", metavar="NAME", help="compare these instead")
+    options = parser.parse_args()
+    if options.encoders:
+        print(compare_encoders(options.encoders, options.corpora))
+    else:
+        print(waits_of_clients(options.corpora))
 
 
 if __name__ == "__main__":

@@ -22,7 +22,16 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
 import _labels
-from _report import console, corpora, machine, median_times, progress, saved_size, table
+from _report import (
+    console,
+    corpora,
+    machine,
+    median_times,
+    peak_memory,
+    progress,
+    saved_size,
+    table,
+)
 from _text_speed import fits_on_counts, from_raw_text, one_short_text, text_growth
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
 
@@ -46,14 +55,6 @@ def generate(n: int, n_classes: int, n_columns: int, seed: int = 0) -> tuple[Any
     shift = (rng.random(rows.size) < 0.2) * (y[rows] + 1) * 7919
     columns = (rank * 2654435761 + shift) % n_columns
     return csr_matrix((np.ones(rows.size), (rows, columns)), shape=(n, n_columns)), y
-
-
-def peak_memory() -> float:
-    """Return this process's peak resident memory in MB, which only Linux reports here."""
-    status = Path("/proc/self/status")
-    if not status.exists():
-        return np.nan
-    return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
 
 def against_peers(folder: Path, repeats: int) -> str:
