@@ -116,7 +116,7 @@ def generate(n: int, template: bool) -> tuple[list[str], np.ndarray]:
 
 def cost(call: Callable) -> np.ndarray:
     """Return the seconds and the most megabytes that a call takes."""
-    seconds = median_times({0: call}, 1)[0]
+    seconds = median_times({0: call}, 3)[0]
     tracemalloc.start()
     call()
     peak = tracemalloc.get_traced_memory()[1]
