@@ -96,7 +96,7 @@ def best_threshold(proba: Array, has_label: Array, weight: Array) -> float:
     n_predicted = _IMAGINED_HITS + np.cumsum(weights)
     is_hopeful = proba.ravel()[order] > _HOPELESS
     n_true = n_right.max(initial=_IMAGINED_HITS)
-    of_none = micro_f1(_IMAGINED_HITS, _IMAGINED_HITS, n_true)
+    of_none = float(micro_f1(_IMAGINED_HITS, _IMAGINED_HITS, n_true))
     return float(micro_f1(n_right, n_predicted, n_true)[is_hopeful].max(initial=of_none) / 2)
 
 
