@@ -47,5 +47,6 @@ def require(module: str, extra: str = "files") -> ModuleType:
     except ImportError as error:
         package = module.partition(".")[0].replace("_", "-")
         raise ValueError(
-            f"this needs {package}, from the extra '{extra}': pip install 'sklearn-tsp[{extra}]'"
+            f"this needs {package}, which sklearn-tsp[{extra}] installs: run "
+            f"pip install '.[{extra}]' in the project's folder."
         ) from error
