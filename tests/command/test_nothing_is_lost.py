@@ -8,16 +8,11 @@ from datetime import date
 from pathlib import Path
 
 import joblib
-import openpyxl
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
-import xlsxwriter
 from file_support import delimited, write
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from python_calamine import CalamineWorkbook
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.naive_bayes import MultinomialNB
@@ -26,6 +21,12 @@ from support import texts
 
 from sklearn_tsp import TraitTextClassifier
 from sklearn_tsp._files import source
+
+openpyxl = pytest.importorskip("openpyxl")
+pa = pytest.importorskip("pyarrow")
+pq = pytest.importorskip("pyarrow.parquet")
+calamine = pytest.importorskip("python_calamine")
+xlsxwriter = pytest.importorskip("xlsxwriter")
 
 TEXTS, CODES = texts(60, 3)
 TABLE = [["text", "label"], *([text, f"c{code}"] for text, code in zip(TEXTS, CODES, strict=True))]
@@ -61,7 +62,7 @@ def save(path, table):
 
 def load(path):
     if path.suffix == ".xlsx":
-        return CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()
+        return calamine.CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()
     if path.suffix in (".csv", ".tsv"):
         with path.open(newline="", encoding="utf-8") as file:
             return list(csv.reader(file, delimiter="," if path.suffix == ".csv" else "\t"))

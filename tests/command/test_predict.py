@@ -176,10 +176,14 @@ def test_the_top_labels(command):
         expected = sorted(zip(proba, MODEL.classes_, strict=True), reverse=True)[:2]
         assert answer["predicted"] == [label for _, label in expected]
         assert_allclose(answer["probability"], [p for p, _ in expected], atol=1e-6)
-    command("predict", "model", "new.csv", "--top", 9, "-o", "out.parquet")
-    assert set(pd.read_parquet("out.parquet").predicted.map(len)) == {3}
     assert "1 or more" in command("predict", "model", "new.csv", "--top", 0, fails=True).err
     assert ".jsonl" in command("predict", "model", "new.csv", "--json", "-o", "x", fails=True).err
+
+
+def test_the_top_labels_are_lists_in_parquet(command):
+    pytest.importorskip("pyarrow")
+    command("predict", "model", write(Path("new.csv"), TABLE), "--top", 9, "-o", "out.parquet")
+    assert set(pd.read_parquet("out.parquet").predicted.map(len)) == {3}
 
 
 def test_one_process_answers_a_line_at_a_time(tmp_path):

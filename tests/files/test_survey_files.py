@@ -154,10 +154,9 @@ def test_a_frequency_table(read):
         (b"1,0\n2,1\n3,1", "line 3 is the sum"),
         (b"", "empty"),
         (gzip.compress(delimited(WIDE))[:-20], "damaged"),
-        (b"\xd0\xcf\x11\xe0" + bytes(99), "Save it as one of these: CSV"),
         (gzip.compress(b"0," * 10**4), "limit"),
     ],
-    ids=range(8),
+    ids=range(7),
 )
 def test_broken_surveys(read, content, message, monkeypatch):
     monkeypatch.setattr(source, "MAX_BYTES", 10**4)
@@ -318,3 +317,9 @@ def test_plots_that_are_numbered_anew_at_each_site(read):
         read(content)
     found = read(content, *advice(str(error.value), "--sample-column")).X
     assert_array_equal(found.sum(axis=1), COUNTS.sum(axis=1))
+
+
+def test_a_broken_workbook(read):
+    pytest.importorskip("python_calamine")
+    with pytest.raises(ValueError, match="Save it as one of these: CSV"):
+        read(b"\xd0\xcf\x11\xe0" + bytes(99))

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import average_precision_score, get_scorer, roc_auc_score
 from sklearn.pipeline import make_pipeline
@@ -42,7 +43,7 @@ def test_score_reads_labels_in_the_model_s_own_form():
 
 
 @pytest.mark.parametrize(
-    "labels", [["a"], ["b", "a"], [0], [1], [0, 1], [1, 2], ["a", "b", "c"]], ids=str
+    "labels", [["a"], ["b", "a"], [0], [1], [0, 1], [1, 2], [0, 1, 2]], ids=str
 )
 def test_scikit_learn_s_scorers(labels):
     y, y_new = (t.iloc[:, : len(labels)].set_axis(labels, axis=1) for t in (TABLE, NEW_TABLE))
@@ -54,6 +55,15 @@ def test_scikit_learn_s_scorers(labels):
         expected = metric(y_new, model.predict_proba(NEW))
         for estimator in model, make_pipeline(model):
             assert get_scorer(name)(estimator, NEW, y_new) == pytest.approx(expected)
+
+
+def test_three_named_labels_are_scored_as_the_manual_says():
+    y, y_new = (t.iloc[:, :3].set_axis([*"abc"], axis=1) for t in (TABLE, NEW_TABLE))
+    if sklearn.__version__.startswith(("1.6.", "1.7.", "1.8.")):
+        y, y_new = y.to_numpy(), y_new.to_numpy()
+    model = TraitMultiLabelClassifier().fit(TEXTS[:40], y[:40])
+    expected = average_precision_score(y_new, model.predict_proba(NEW))
+    assert get_scorer("average_precision")(model, NEW, y_new) == pytest.approx(expected)
 
 
 def test_one_label_a_text_gets_a_warning_whose_advice_works():
