@@ -22,6 +22,8 @@ from sklearn_tsp import (
 from sklearn_tsp._classifiers.base import split_pipeline
 from sklearn_tsp._text.pretrained import check_a_library_is_installed
 
+DIGITS = 6  # Of a probability that is written to a table.
+
 _OUR_CLASSIFIERS = (
     TraitMultiLabelClassifier,
     TraitNaiveBayes,

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_tsp._command.models import (
+    DIGITS,
     add_model_arguments,
     gives_several_labels,
     has_encoder,
@@ -29,7 +30,6 @@ from sklearn_tsp._files.texts.streaming import TextStream, open_texts
 SUMMARY = "Write each row of a file with its predicted label, probability and novelty."
 
 _NEW_COLUMNS = "predicted", "probability", "novelty"
-_DIGITS = 6
 _NOVEL = 0.95
 _MAX_FRACTION_NOVEL, _MIN_NOVEL = 0.5, 10  # More suggest a wrong column, or a wrong model.
 
@@ -121,17 +121,17 @@ class _Labeller:
 
     def _best_label(self, proba: np.ndarray) -> tuple[list, list]:
         labels = self.model.classes_[proba.argmax(axis=1)]
-        return labels.tolist(), proba.max(axis=1).round(_DIGITS).tolist()
+        return labels.tolist(), proba.max(axis=1).round(DIGITS).tolist()
 
     def _top_labels(self, proba: np.ndarray) -> tuple[list, list]:
         top = np.argsort(-proba, axis=1, kind="stable")[:, : self._n_top]
         top_proba = np.take_along_axis(proba, top, axis=1)
-        return np.asarray(self.model.classes_)[top].tolist(), top_proba.round(_DIGITS).tolist()
+        return np.asarray(self.model.classes_)[top].tolist(), top_proba.round(DIGITS).tolist()
 
     def _likely_labels(self, proba: np.ndarray) -> tuple[list, list]:
         is_likely = proba >= last_step(self.model).threshold_
         labels = [self.model.classes_[row].tolist() for row in is_likely]
-        rows = zip(proba.round(_DIGITS), is_likely, strict=True)
+        rows = zip(proba.round(DIGITS), is_likely, strict=True)
         return labels, [row[chosen].tolist() for row, chosen in rows]
 
     def _novelty(self, texts: list[str]) -> list:
@@ -139,7 +139,7 @@ class _Labeller:
             return [None] * len(texts)
         novelty = self.model.predict_novelty(texts)
         self._n_novel += int(np.sum(novelty > _NOVEL))
-        return novelty.round(_DIGITS).tolist()
+        return novelty.round(DIGITS).tolist()
 
 
 def _has_novelty(model: Any) -> bool:

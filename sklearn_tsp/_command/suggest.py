@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_tsp import TraitTextClassifier
-from sklearn_tsp._command.models import add_encoder_option, settings_of_a_fit
+from sklearn_tsp._command.models import DIGITS, add_encoder_option, settings_of_a_fit
 from sklearn_tsp._files.notes import note
 from sklearn_tsp._files.options import add_labelled_text_options, add_output_options
 from sklearn_tsp._files.output import is_same_file, whole_file, writer_for, writer_in_place
@@ -19,8 +19,6 @@ from sklearn_tsp._labeling.pool import Pool, new_model
 from sklearn_tsp._labeling.suggestions import choose, guess
 
 SUMMARY = "Write a table again, with the rows that are most worth labelling next marked."
-
-_DIGITS = 6
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -81,7 +79,7 @@ def _suggestions(corpus: Corpus, estimator: TraitTextClassifier, n: int) -> dict
     note(f"{len(labelled):,} text(s) have labels, of {pool.n_classes:,} class(es).")
     if guesses:
         answers = zip(
-            guesses.labels.tolist(), guesses.probability.round(_DIGITS).tolist(), strict=True
+            guesses.labels.tolist(), guesses.probability.round(DIGITS).tolist(), strict=True
         )
         note(f"Estimated accuracy on the others: roughly {guesses.probability.mean():.0%}.")
     if rank:

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,9 +18,14 @@ from sklearn_tsp._files.tables import is_folder_of_texts, open_table
 from sklearn_tsp._files.texts import columns
 from sklearn_tsp._files.texts.header import Body, check_widths, split_header
 from sklearn_tsp._files.texts.reading import Corpus, Expected, read_body
-from sklearn_tsp._files.texts.streaming import is_prose, names_and_start, padded
+from sklearn_tsp._files.texts.streaming import (
+    has_a_text_a_line,
+    in_batches,
+    names_and_start,
+    padded,
+)
 
-_BATCH_ROWS = 5000
+_KNOWN_NAMES = ["text", "label", "label_next"]
 
 
 class Sheet(NamedTuple):
@@ -49,21 +55,17 @@ class Sheet(NamedTuple):
                 positions, cells_by_place.get(place, [None] * 3), strict=True
             ):
                 rows[-1][position] = cell
-        batches = (rows[start : start + _BATCH_ROWS] for start in range(0, len(rows), _BATCH_ROWS))
-        return Output([*self.names, *added], batches, types, self.origin, self.titles)
+        return Output([*self.names, *added], in_batches(rows), types, self.origin, self.titles)
 
 
 @contextmanager
 def open_sheet(path: Path, options: Namespace) -> Iterator[Sheet]:
     """Open a table whose labels may be blank, or have no column yet."""
-
-    def has_a_text_a_line(line: str) -> bool:
-        return not options.text_column and is_prose(line, ["text", "label", "label_next"])
-
     if is_folder_of_texts(path):
         yield _read_sheet(folders.read(path, options.encoding), options)
     else:
-        with open_table(path, options, is_held_whole=True, is_prose=has_a_text_a_line) as table:
+        is_prose = partial(has_a_text_a_line, options=options, known_names=_KNOWN_NAMES)
+        with open_table(path, options, is_held_whole=True, is_prose=is_prose) as table:
             yield _read_sheet(table, options)
 
 

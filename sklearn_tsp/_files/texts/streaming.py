@@ -5,6 +5,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -55,17 +56,17 @@ def open_texts(path: Path, options: Namespace, remembered: list[str]) -> Iterato
             ["file", "text"], [1], iter([[[path.name, folders.read_text(path, options.encoding)]]])
         )
     else:
-
-        def has_a_text_a_line(line: str) -> bool:
-            return not options.text_column and is_prose(line, remembered)
-
-        with open_table(path, options, is_held_whole=False, is_prose=has_a_text_a_line) as table:
+        is_prose = partial(has_a_text_a_line, options=options, known_names=remembered)
+        with open_table(path, options, is_held_whole=False, is_prose=is_prose) as table:
             yield _stream(table, options, remembered)
 
 
-def is_prose(first_line: str, remembered: list[str]) -> bool:
-    """Tell that a line has no tabs, labels or known header. Prose has commas too."""
-    has_header = any(tidy(cell).strip('"') in remembered for cell in re.split("[,;|]", first_line))
+def has_a_text_a_line(first_line: str, options: Namespace, known_names: list[str]) -> bool:
+    """Tell that a file starts with no tabs, labels or known header. Prose has commas too."""
+    if options.text_column:
+        return False
+    cells = re.split("[,;|]", first_line)
+    has_header = any(tidy(cell).strip('"') in known_names for cell in cells)
     return not (has_header or "\t" in first_line or "__label__" in first_line)
 
 
@@ -108,7 +109,7 @@ def _stream(table: Table, options: Namespace, remembered: list[str]) -> TextStre
     names, start = names_and_start(head, grid, body)
     titles = tuple(row.cells for row in head[: max(start - 1, 0)])
     rows = counting(padded(chain(head[start:], table.rows), len(names)), "Rows labelled")
-    return TextStream(names, text_columns, _batches(rows), table.origin, titles)
+    return TextStream(names, text_columns, in_batches(rows), table.origin, titles)
 
 
 def names_and_start(head: list[Row], grid: Grid, body: Body) -> tuple[list[str], int]:
@@ -129,7 +130,8 @@ def padded(rows: Iterable[Row], width: int) -> Iterator[list[Any]]:
             yield cells[:width] + [None] * (width - len(cells))
 
 
-def _batches(rows: Iterator[list[Any]]) -> Iterator[list[list[Any]]]:
+def in_batches(rows: Iterable[list[Any]]) -> Iterator[list[list[Any]]]:
+    """Yield the rows in lists of a bounded size."""
     batch, size = [], 0
     for row in rows:
         batch.append(row)
