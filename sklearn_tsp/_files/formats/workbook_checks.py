@@ -4,7 +4,7 @@ import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
-from functools import reduce
+from functools import cached_property, reduce
 from typing import IO, NamedTuple
 from xml.etree import ElementTree
 from xml.parsers import expat
@@ -59,7 +59,6 @@ class Archive:
         """Refuse a sheet that would fill the memory, and count its formulas and errors."""
         if "xl/workbook.xml" not in self._zip.namelist():
             return SheetFacts()
-        string_sizes = self._string_sizes()
         n_formulas = n_unsaved = n_errors = n_bytes = last_row = 0
         last_column = b"A"
         for chunk in self._chunks(self._path_of(title), b"c"):
@@ -69,7 +68,7 @@ class Archive:
                 n_unsaved += is_formula and not value and b't="str"' not in attributes
                 n_errors += b't="e"' in attributes
                 if value and b't="s"' in attributes:
-                    n_bytes += string_sizes[int(value[1])]
+                    n_bytes += self._string_sizes[int(value[1])]
                 last_row = max(last_row, int(digits))
                 if (len(letters), letters) > (len(last_column), last_column):
                     last_column = letters
@@ -83,8 +82,9 @@ class Archive:
         links = (name for name in self._zip.namelist() if name.startswith("xl/worksheets/_rels/"))
         return any(_ATTACHMENT.search(self._zip.read(name)) for name in links)
 
+    @cached_property
     def _string_sizes(self) -> list[int]:
-        """Return the size of each string that cells share. The reader gives each cell a copy."""
+        """The size of each string that cells share. The reader gives each cell a copy."""
         names = [
             name for name in self._zip.namelist() if name.lower().endswith("sharedstrings.xml")
         ]
