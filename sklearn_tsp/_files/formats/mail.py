@@ -1,5 +1,6 @@
 """Mail: a MIME message as its sender, its subject and its body, in their own charsets."""
 
+import codecs
 import email
 import email.policy
 import re
@@ -20,7 +21,7 @@ _USENET = re.compile(rb"^(newsgroups|lines|nntp-posting-host):", re.IGNORECASE |
 
 def is_mail(content: bytes, path: Path) -> bool:
     """Tell a MIME message from a plain text. A Usenet post is read whole, as a plain text is."""
-    headers = _HEADER_BLOCK.match(content[: 2**16].removeprefix(b"\xef\xbb\xbf"))
+    headers = _HEADER_BLOCK.match(content[: 2**16].removeprefix(codecs.BOM_UTF8))
     if headers is None or plain_suffix(path) == ".eml":
         return headers is not None
     return bool(
@@ -30,7 +31,7 @@ def is_mail(content: bytes, path: Path) -> bool:
 
 def read_message(content: bytes, encoding: str | None, path: Path) -> str:
     """Return a message's text, without its attachments. `encoding` is for parts that name none."""
-    content = content.removeprefix(b"\xef\xbb\xbf")
+    content = content.removeprefix(codecs.BOM_UTF8)
     message: Any = email.message_from_bytes(content, policy=email.policy.default)
     # This policy's own parsing of addresses fails on malformed ones, so each is read as text.
     raw = {name.lower(): value for name, value in message.raw_items()}

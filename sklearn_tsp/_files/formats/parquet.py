@@ -51,12 +51,11 @@ def read(file: IO[bytes], *, is_held_whole: bool) -> Table:
 def read_parts(folder: Path, paths: list[Path], *, is_held_whole: bool) -> Table:
     """Read a folder's parts as one table. A subfolder such as `day=3` gives a column."""
     arrow, datasets = require("pyarrow"), require("pyarrow.dataset")
-    files, options = (
-        list(map(str, paths)),
-        {"partitioning": "hive", "partition_base_dir": str(folder)},
-    )
+    files = list(map(str, paths))
+    options = {"partitioning": "hive", "partition_base_dir": str(folder)}
     with _reporting_damage():
-        n_rows, found = _rows_in_a_batch(files, is_held_whole), datasets.dataset(files, **options)
+        n_rows = _rows_in_a_batch(files, is_held_whole)
+        found = datasets.dataset(files, **options)
         own = [fragment.physical_schema for fragment in found.get_fragments()]
         schema = arrow.unify_schemas([found.schema, *own], promote_options="permissive")
         whole = datasets.dataset(files, schema, **options)
@@ -74,11 +73,8 @@ def _rows_in_a_batch(files: list, is_held_whole: bool) -> int:
         about = parquet.ParquetFile(file).metadata
         groups = list(map(about.row_group, range(about.num_row_groups)))
         if is_held_whole:
-            check_size(
-                total
-                + max(sum(g.total_byte_size for g in groups), about.num_rows * about.num_columns),
-                "the table",
-            )
+            stored_size = sum(group.total_byte_size for group in groups)
+            check_size(total + max(stored_size, about.num_rows * about.num_columns), "the table")
         stored_row = max((g.total_byte_size / max(g.num_rows, 1) for g in groups), default=1)
         leaves = [about.schema.column(n).path for n in range(about.num_columns)]
         source = parquet.ParquetFile(file, read_dictionary=leaves)

@@ -193,10 +193,8 @@ def read_body(body: Body, of_labels: list[int], options: Namespace, expected: Ex
         is_choice = body.names[judged[0]] == "accept"
         labels = apply_answers(texts, labels, body.column(of_answers), is_choice=is_choice)
     split_cells = [""] * len(texts) if split is None or split in of_labels else body.column(split)
-    places, splits = (
-        body.grid.numbers.tolist(),
-        map(columns.split_names(split_cells).get, split_cells),
-    )
+    places = body.grid.numbers.tolist()
+    splits = map(columns.split_names(split_cells).get, split_cells)
     groups = [
         "\n".join(row) if any(row) else None for row in body.grid.cells[:, of_groups].tolist()
     ]
