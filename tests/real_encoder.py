@@ -7,6 +7,7 @@ from copy import deepcopy
 
 import joblib
 import pytest
+from encoder_examples import LABELS, NEW, TEXTS
 from huggingface_hub import hf_hub_download
 from numpy.testing import assert_allclose
 from sentence_transformers import SentenceTransformer
@@ -18,12 +19,6 @@ from sklearn_tsp._text.onnx_model import OnnxModel
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
 NAME = "sentence-transformers/all-MiniLM-L6-v2"
-TEXTS = [
-    *("I want a refund", "give my money back", "refund this order"),
-    *("where is my parcel", "the package has not come", "track my delivery"),
-]
-LABELS = ["refund"] * 3 + ["shipping"] * 3
-NEW = ["reimburse me", "courier delayed"]
 
 
 @pytest.fixture(scope="module")

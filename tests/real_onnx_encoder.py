@@ -7,18 +7,13 @@ import sys
 
 import joblib
 import pytest
+from encoder_examples import LABELS, NEW, TEXTS
 from huggingface_hub import hf_hub_download
 from numpy.testing import assert_allclose
 
 from sklearn_tsp import TraitTextClassifier
 
 NAME = "Xenova/all-MiniLM-L6-v2"
-TEXTS = [
-    *("I want a refund", "give my money back", "refund this order"),
-    *("where is my parcel", "the package has not come", "track my delivery"),
-]
-LABELS = ["refund"] * 3 + ["shipping"] * 3
-NEW = ["reimburse me", "courier delayed"]
 
 
 @pytest.fixture(scope="module")
