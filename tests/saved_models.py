@@ -5,13 +5,15 @@ Never overwrite the models of a format that has been released: users have files 
 
 import joblib
 import numpy as np
+import pandas as pd
 from scipy.special import gammaln
+from sklearn.base import is_classifier
 from support import ROOT, corpus, meaning, tagged_texts
 
 import custom_prior
 import sklearn_tsp
 from sklearn_tsp._utils.versioned import FORMAT_VERSION
-from sklearn_tsp.inspection import top_words
+from sklearn_tsp.inspection import explain, top_words
 
 FOLDER = ROOT / "tests/data/saved_models"
 
@@ -22,6 +24,13 @@ TEXTS = [
     *("ok 👍❤️ \U0001fae0", "Ｃ or R, don’t 42", "İyi akşamlar", "soft\xadly\0\ud800so"),
     *("안녕하세요 세계", "Привет, мир", "مرحبا بالعالم", " ".join(f"w{n}" for n in range(90))),
 ]
+
+
+def frame_of_texts(n, seed=0):
+    """Return two columns of texts, and a class for each row."""
+    texts, labels = tagged_texts(n, 3, seed)
+    frame = pd.DataFrame({"subject": [text[:12] for text in texts], "body": texts})
+    return frame, list(map(len, labels))
 
 
 def log_poisson(a, s):
@@ -55,6 +64,12 @@ def make_models():
     models["multi_label"] = sklearn_tsp.TraitMultiLabelClassifier().fit(texts, labels)
     few = [len(own) % 2 if row < 30 else -1 for row, own in enumerate(labels)]
     models["self_training"] = sklearn_tsp.TraitSelfTrainingClassifier().fit(texts, few)
+    models["text_columns"] = sklearn_tsp.TraitTextClassifier().fit(*frame_of_texts(60))
+    # Each text comes three times, with a label that its words do not tell.
+    again, by_chance = texts[:40] * 3, [row % 3 for row in range(40)] * 3
+    models["text_memory"] = sklearn_tsp.TraitTextClassifier().fit(again, by_chance)
+    tags = [[f"tag{label}", f"tag{2 * label}"][: 1 + (label > 0)] for label in by_chance]
+    models["multi_label_memory"] = sklearn_tsp.TraitMultiLabelClassifier().fit(again, tags)
     return models
 
 
@@ -83,6 +98,24 @@ def outputs(model):
     return result
 
 
+def explanations(model):
+    """Return every part of a classifier's answers, on training rows and on new ones."""
+    if hasattr(model, "feature_names_in_"):
+        frame = pd.concat([frame_of_texts(2)[0], frame_of_texts(2, seed=1)[0]])
+        documents = [frame[row : row + 1] for row in range(len(frame))]
+    elif hasattr(model, "predict_novelty"):
+        documents = [[text] for text in tagged_texts(2, 3)[0] + tagged_texts(2, 3, seed=1)[0]]
+    else:
+        documents = [corpus(24, 15)[0][row] for row in range(4)]
+    numbers = []
+    for document in documents:
+        why = explain(model, document)
+        by_name = sorted([*zip(why.words, why.contributions, strict=True), *why.remainder.items()])
+        numbers += [why.log_odds, *(value for _, value in by_name)]
+        numbers += model.predict_log_proba(document)[0].tolist()
+    return np.array(numbers)
+
+
 if __name__ == "__main__":
     folder = FOLDER / f"format_{FORMAT_VERSION}"
     folder.mkdir(parents=True, exist_ok=True)
@@ -90,3 +123,5 @@ if __name__ == "__main__":
         if not (path := folder / f"{name}.joblib").exists():
             joblib.dump(model, path)
             np.savetxt(path.with_suffix(".txt"), outputs(model))
+        if is_classifier(model) and not (parts := path.with_suffix(".explained")).exists():
+            np.savetxt(parts, explanations(joblib.load(path)))

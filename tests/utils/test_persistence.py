@@ -8,10 +8,12 @@ import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from saved_models import FOLDER, make_models, outputs
+from saved_models import FOLDER, explanations, make_models, outputs
+from support import tagged_texts
 
 import sklearn_tsp
 from sklearn_tsp._utils.versioned import FORMAT_VERSION
+from sklearn_tsp.inspection import explain
 
 NAMES = sorted(path.stem for path in (FOLDER / f"format_{FORMAT_VERSION}").glob("*.joblib"))
 
@@ -27,7 +29,8 @@ def is_plain(value):
     if isinstance(value, dict | list):
         return all(map(is_plain, value.values() if isinstance(value, dict) else value))
     if isinstance(value, np.ndarray):
-        return type(value) is np.ndarray and value.dtype.kind in "biufU"
+        are_names = value.dtype == object and all(type(name) is str for name in value)
+        return type(value) is np.ndarray and (value.dtype.kind in "biufU" or are_names)
     if isinstance(value, sklearn_tsp.TraitTextClassifier):  # Inside a self-trained model.
         return is_plain(value.__getstate__())
     return value is None or isinstance(value, bool | int | float | str) or callable(value)
@@ -36,6 +39,18 @@ def is_plain(value):
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*/*.joblib")), ids=lambda path: path.stem)
 def test_released_models_still_work(path):
     assert_allclose(outputs(joblib.load(path)), np.loadtxt(path.with_suffix(".txt")), rtol=1e-5)
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*/*.explained")), ids=lambda path: path.stem)
+def test_released_models_explain_as_they_did(path):
+    model = joblib.load(path.with_suffix(".joblib"))
+    assert_allclose(explanations(model), np.loadtxt(path), rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*/*_memory.joblib")), ids=str)
+def test_released_models_still_remember_their_texts(path):
+    seen = tagged_texts(1, 3)[0][0]
+    assert abs(explain(joblib.load(path), seen).remainder["seen before"]) > 1
 
 
 def test_every_public_estimator_has_a_released_model():
