@@ -14,7 +14,7 @@ from sklearn_tsp._processes.stable_and_gamma import GammaProcess, StableProcess
 from sklearn_tsp._processes.transform_scaled import TransformScaledProcess
 from sklearn_tsp._utils.public import publish as _publish
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "GammaProcess",
     "HierarchicalStableProcess",

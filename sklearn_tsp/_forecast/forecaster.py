@@ -229,8 +229,8 @@ class TraitForecaster(VersionedEstimator):
             )
         return Spectrum(**self._state["spectrum"])
 
-    def _upgrade_from(self, version: int) -> None:
-        if version == 1 and self.__sklearn_is_fitted__():
+    def _upgrade_to_format_2(self) -> None:
+        if self.__sklearn_is_fitted__():
             self._state = self._state | {"one_find_each": False, "spectrum": None}
 
     def _derive(self) -> None:

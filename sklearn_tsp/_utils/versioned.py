@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 
 from sklearn_tsp._utils.parameters import HYPERPARAMETERS
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # A fit overwrites its other attributes, and leaves alone any that a subclass has set.
 _SET_BY_SOME_FITS = (
     "n_features_in_",
@@ -31,8 +31,14 @@ class VersionedEstimator(BaseEstimator):
     def _derive(self) -> None:
         raise NotImplementedError
 
-    def _upgrade_from(self, version: int) -> None:
-        """Bring the attributes of a model of an earlier format into today's form."""
+    def _upgrade_to_format_2(self) -> None:
+        """Bring a model of format 1, fitted or not, into the next format."""
+
+    def _upgrade_to_format_3(self) -> None:
+        """Bring a model of format 2, fitted or not, into the next format."""
+
+    def _upgrade_to_format_4(self) -> None:
+        """Bring a model of format 3, fitted or not, into the next format."""
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_state" in vars(self)
@@ -50,8 +56,8 @@ class VersionedEstimator(BaseEstimator):
                 f"installed sklearn-tsp reads up to version {FORMAT_VERSION}. Upgrade sklearn-tsp."
             )
         self.__dict__.update(state)
-        if version < FORMAT_VERSION:
-            self._upgrade_from(version)
+        for next_version in range(version + 1, FORMAT_VERSION + 1):
+            getattr(self, f"_upgrade_to_format_{next_version}")()
         if self.__sklearn_is_fitted__():
             self._derive()
 

@@ -329,8 +329,8 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         state = super().__getstate__()
         return state | {"classes_": as_plain(self.classes_)} if "classes_" in state else state
 
-    def _upgrade_from(self, version: int) -> None:
-        super()._upgrade_from(version)
+    def _upgrade_to_format_3(self) -> None:
+        super()._upgrade_to_format_3()
         if self.__sklearn_is_fitted__():
             # Format 2 kept the threshold of its fit, whatever the parameter said later.
             threshold = self.__dict__.pop("threshold_")

@@ -193,6 +193,6 @@ class BaseTextClassifier(BaseLearnedClassifier):
             raise ValueError(f"Novelty is judged against left-out texts. {NOTHING_TO_LEAVE_OUT}")
         return Novelty.from_state(self._state["novelty"])
 
-    def _upgrade_from(self, version: int) -> None:
+    def _upgrade_to_format_3(self) -> None:
         if self.__sklearn_is_fitted__():
             self._state = self._state | {"memory": None}

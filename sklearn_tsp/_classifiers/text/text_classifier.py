@@ -155,13 +155,15 @@ class TraitTextClassifier(SingleLabelMixin, BaseTextClassifier):
         self._state = self._pack(fitted, texts) | {"prior": own_prior}
         return LeftOutScores(fitted.held_out, fitted.score_other_rows)
 
-    def _upgrade_from(self, version: int) -> None:
-        if version == 1:
-            self.encoder, self.verbose = None, False
+    def _upgrade_to_format_2(self) -> None:
+        self.encoder, self.verbose = None, False
         if self.__sklearn_is_fitted__():
-            state = upgrade_from_format_1(self._state) if version == 1 else self._state
-            self._state = state | {"prior": np.zeros(self.classes_.size)}
-        super()._upgrade_from(version)
+            self._state = upgrade_from_format_1(self._state)
+
+    def _upgrade_to_format_3(self) -> None:
+        super()._upgrade_to_format_3()
+        if self.__sklearn_is_fitted__():
+            self._state = self._state | {"prior": np.zeros(self.classes_.size)}
 
     def _derive(self) -> None:
         scorer_type = SelfTrainedScorer if "labelled" in self._state else TextScorer
