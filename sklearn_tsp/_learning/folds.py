@@ -77,8 +77,8 @@ class LeftOutWithFolds(LeftOut):
         for fold in folds:
             X = fold.X
             known = X.data * (fold.rates.frequency > 0)[X.indices]
-            norm = documents.norm.take_rows(fold.rows).take_columns(fold.words)
-            unit_rows = with_data(X, norm.scale(known, X.indices, X.indptr))
+            norm = documents.norm.take_rows(fold.rows)
+            unit_rows = with_data(X, norm.scale(known, fold.words[X.indices], X.indptr))
             self._folds.append((fold._replace(X=unit_rows), evidence_of(fold.rates)))
 
     def scores(self, basis_weights: Array, rows: Array | None = None) -> Array:

@@ -259,7 +259,7 @@ class OpeningView(View):
 
     def is_worth_fitting(self, n_entries: int, corpus: CorpusSize) -> bool:
         # The opening says nothing more of a short text, and nothing at all of merged ones.
-        return n_entries < _MAX_FRACTION_OF_WORDS * corpus.n_words and not corpus.was_merged
+        return 0 < n_entries < _MAX_FRACTION_OF_WORDS * corpus.n_words and not corpus.was_merged
 
 
 @dataclass(frozen=True)

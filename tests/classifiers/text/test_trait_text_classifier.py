@@ -211,3 +211,19 @@ def test_the_opening_of_a_long_text_counts_apart():
     why = explain(model, new[0] + " w7" * 200_000)
     assert why.words[0] == "w0"
     assert_allclose(why.contributions.sum() + sum(why.remainder.values()), why.log_odds)
+
+
+@pytest.mark.parametrize("groups", [None, np.arange(60) // 4])
+def test_texts_that_all_open_with_one_notice_are_learned(groups):
+    notice = " ".join(f"notice{number}" for number in range(40))
+    documents, y = texts(60, 3)
+    documents = [f"{notice} {document}" for document in documents]
+    assert TraitTextClassifier().fit(documents, y, groups=groups).score(documents, y) == 1
+
+
+def test_a_view_that_is_all_boilerplate_can_be_left_out_in_folds():
+    rng = np.random.default_rng(0)
+    documents = [" ".join(rng.permutation(list("abcdefg"))) for _ in range(40)]
+    y = [document.startswith(("a", "b", "c")) for document in documents]
+    model = TraitTextClassifier().fit(documents, y, groups=np.arange(40) // 4)
+    assert model.score(documents, y) == 1
