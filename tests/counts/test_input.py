@@ -14,7 +14,7 @@ from sklearn.feature_extraction.text import HashingVectorizer
 from support import CROSS_VALIDATED, NAIVE_BAYES, assert_probabilities, corpus, each
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
-from sklearn_tsp._classifiers.exact import hierarchical_scorer, trait_scorer
+from sklearn_tsp._naive_bayes import hierarchical_scorer, trait_scorer
 
 X, Y = corpus(45, 50)
 BOTH = [TraitNaiveBayes(), TraitNaiveBayesCV()]

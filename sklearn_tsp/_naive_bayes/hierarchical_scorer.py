@@ -4,7 +4,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._classifiers.count_scorer import CountScorer
-from sklearn_tsp._classifiers.exact.trait_scorer import Reading
 from sklearn_tsp._model.beta_products import BetaBatch, log_chance
 from sklearn_tsp._model.hierarchy import Hierarchy, Patterns
 from sklearn_tsp._model.interpolation import chebyshev_rule, node_values, spread_on_log_grid
@@ -12,6 +11,7 @@ from sklearn_tsp._model.likelihoods import NegativeBinomial
 from sklearn_tsp._model.predictive import Terms
 from sklearn_tsp._model.special import log_beta_ratio
 from sklearn_tsp._model.tabulated import MIN_TABULATED_ENTRIES
+from sklearn_tsp._naive_bayes.trait_scorer import Reading
 from sklearn_tsp._statistics.sums import TraitStatistics
 from sklearn_tsp._utils.arrays import Array, blocks, distinct
 from sklearn_tsp._utils.sparse import entry_rows, renumber_columns, take_rows, with_data

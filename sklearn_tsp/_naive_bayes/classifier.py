@@ -9,16 +9,16 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.base import BaseClassifier
-from sklearn_tsp._classifiers.exact.evidence import with_positive_evidence, with_tempered_discount
-from sklearn_tsp._classifiers.exact.hierarchical_scorer import HierarchicalScorer
-from sklearn_tsp._classifiers.exact.trait_scorer import Reading, TraitScorer, base_weights
-from sklearn_tsp._classifiers.exact.weight_checks import check_repeats
 from sklearn_tsp._classifiers.single_label import SingleLabelMixin
 from sklearn_tsp._model.empirical_bayes import fit_hyperparameters
 from sklearn_tsp._model.hierarchy import Hierarchy, fit_hierarchy
 from sklearn_tsp._model.likelihoods import LIKELIHOODS
 from sklearn_tsp._model.marginal import Summary, TraitModel
 from sklearn_tsp._model.priors import PRIORS
+from sklearn_tsp._naive_bayes.checks import check_repeats
+from sklearn_tsp._naive_bayes.evidence import with_positive_evidence, with_tempered_discount
+from sklearn_tsp._naive_bayes.hierarchical_scorer import HierarchicalScorer
+from sklearn_tsp._naive_bayes.trait_scorer import Reading, TraitScorer, base_weights
 from sklearn_tsp._statistics.sums import Batch, TraitStatistics
 from sklearn_tsp._utils.arrays import Array, Matrix
 from sklearn_tsp._utils.parameters import (

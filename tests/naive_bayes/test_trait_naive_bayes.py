@@ -10,10 +10,10 @@ from sklearn.base import clone
 from support import NAIVE_BAYES, REFERENCE, corpus, count_matrices, each, stable_log_marginal
 
 from sklearn_tsp import HierarchicalStableProcess, TraitNaiveBayes
-from sklearn_tsp._classifiers.exact import hierarchical_scorer, trait_scorer
 from sklearn_tsp._model import tabulated
 from sklearn_tsp._model.hierarchy import Hierarchy, Patterns
 from sklearn_tsp._model.predictive import Posterior
+from sklearn_tsp._naive_bayes import hierarchical_scorer, trait_scorer
 
 CASES = [
     case
