@@ -7,6 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sklearn_tsp._classifiers.base import BaseClassifier
+from sklearn_tsp._classifiers.single_label import SingleLabelMixin
+from sklearn_tsp._learning.documents import Copies
+from sklearn_tsp._learning.estimates import accuracy_and_log_loss
+from sklearn_tsp._learning.fitting import Fitted
 from sklearn_tsp._model.sampling import as_generator
 from sklearn_tsp._statistics.subsample import DistinctRows, Sampling, Subsample, row_hashes
 from sklearn_tsp._statistics.sums import Batch
@@ -116,3 +120,20 @@ class BaseLearnedClassifier(BaseClassifier):
         if self.max_samples is None:
             return Sampling(np.inf, np.inf, seed)
         return Sampling(int(self.max_samples), max_entries, seed)
+
+
+class LearnedSingleLabelMixin(SingleLabelMixin):
+    """Makes a `BaseLearnedClassifier` give each document one class, and estimate its accuracy."""
+
+    def _fit_estimates(self, fitted: Fitted, copies: Copies) -> Array:
+        """Set the leave-one-out figures and the prior. Return the log of the classes' frequencies.
+
+        Those count the pieces of merged classes.
+        """
+        frequencies = self.class_count_.copy()
+        has_data = frequencies > 0
+        estimates = accuracy_and_log_loss(fitted.held_out, copies.grouped, frequencies[has_data])
+        self.loo_accuracy_, self.loo_log_loss_ = estimates
+        frequencies[has_data] *= fitted.n_pieces / np.max(fitted.n_pieces)
+        self._fit_prior(frequencies)
+        return np.log(np.where(has_data, frequencies, 1))

@@ -9,8 +9,11 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from sklearn_tsp._classifiers.count_scorer import CountScorer
-from sklearn_tsp._classifiers.learned import BaseLearnedClassifier, CountedRows
-from sklearn_tsp._classifiers.single_label import SingleLabelMixin
+from sklearn_tsp._classifiers.learned import (
+    BaseLearnedClassifier,
+    CountedRows,
+    LearnedSingleLabelMixin,
+)
 from sklearn_tsp._learning.count_checks import (
     check_blends,
     check_repeats_are_learned,
@@ -34,7 +37,7 @@ from sklearn_tsp._utils.sparse import indicator, renumber_columns, take_rows, wi
 _MAX_SAMPLED_ENTRIES = 2**24
 
 
-class TraitNaiveBayesCV(SingleLabelMixin, BaseLearnedClassifier):
+class TraitNaiveBayesCV(LearnedSingleLabelMixin, BaseLearnedClassifier):
     """Naive Bayes with word weights and calibration learned by leave-one-out.
 
     Naive Bayes counts correlated words as independent evidence, so it is overconfident and

@@ -8,9 +8,6 @@ from numpy.typing import ArrayLike
 from scipy.special import log_softmax, softmax
 from sklearn.metrics import accuracy_score
 
-from sklearn_tsp._learning.documents import Copies
-from sklearn_tsp._learning.estimates import accuracy_and_log_loss
-from sklearn_tsp._learning.fitting import Fitted
 from sklearn_tsp._statistics.sums import ClassSums
 from sklearn_tsp._utils.arrays import Array, Matrix
 from sklearn_tsp._validation.labels import (
@@ -109,19 +106,6 @@ class SingleLabelMixin:
             prior = frequencies if self.fit_prior else has_data.astype(float)
         with np.errstate(divide="ignore"):
             self.class_log_prior_ = log_softmax(np.log(prior))
-
-    def _fit_estimates(self, fitted: Fitted, copies: Copies) -> Array:
-        """Set the leave-one-out figures and the prior. Return the log of the classes' frequencies.
-
-        Those count the pieces of merged classes.
-        """
-        frequencies = self.class_count_.copy()
-        has_data = frequencies > 0
-        estimates = accuracy_and_log_loss(fitted.held_out, copies.grouped, frequencies[has_data])
-        self.loo_accuracy_, self.loo_log_loss_ = estimates
-        frequencies[has_data] *= fitted.n_pieces / np.max(fitted.n_pieces)
-        self._fit_prior(frequencies)
-        return np.log(np.where(has_data, frequencies, 1))
 
     def _prior_scores(self) -> Array:
         return self.class_log_prior_

@@ -1,1 +1,1 @@
-"""`TraitNaiveBayes`: the paper's exact rule, and its scorers."""
+"""`TraitNaiveBayes`: the classifier of section 4.2 of Beraha and Favaro, and its scorers."""

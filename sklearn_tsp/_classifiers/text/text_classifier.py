@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sklearn_tsp._classifiers.base import batch_of_classes
-from sklearn_tsp._classifiers.single_label import SingleLabelMixin
+from sklearn_tsp._classifiers.learned import LearnedSingleLabelMixin
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._classifiers.text.storage import upgrade_from_format_1
 from sklearn_tsp._classifiers.text.text_scorer import SelfTrainedScorer, TextScorer
@@ -18,7 +18,7 @@ from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array
 
 
-class TraitTextClassifier(SingleLabelMixin, BaseTextClassifier):
+class TraitTextClassifier(LearnedSingleLabelMixin, BaseTextClassifier):
     """Classify raw text, in any language, with nothing to tune.
 
     It reads each text in several views: its words and pairs of words, the runs of characters
