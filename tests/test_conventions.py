@@ -1,5 +1,7 @@
 """Habits that users bring from scikit-learn and pandas, and what they must not misread."""
 
+import enum
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,8 +18,10 @@ from sklearn_tsp import (
     HierarchicalStableProcess,
     StableProcess,
     TraitForecaster,
+    TraitMultiLabelClassifier,
     TraitNaiveBayes,
     TraitNaiveBayesCV,
+    TraitSelfTrainingClassifier,
     TraitTextClassifier,
 )
 
@@ -196,3 +200,23 @@ def test_merge_compares_priors_by_label():
     assert_allclose(np.exp(merged.class_log_prior_), [0.9, 0.1])
     with pytest.raises(ValueError, match="class_prior"):
         merged.merge(fitted({1: 0.9, 0: 0.1}))
+
+
+Queue = enum.Enum("Queue", {"BILLING": "pay", "DELIVERY": "box", "LOGIN": "key"}, type=str)
+QUEUES = [list(Queue)[label] for label in Y]
+
+
+@each([*CLASSIFIERS, TraitSelfTrainingClassifier()])
+@pytest.mark.parametrize("form", [list, tuple, pd.Series])
+def test_members_of_an_enum_of_strings_stay_apart(estimator, form):
+    data = TEXTS if hasattr(estimator, "predict_novelty") else X
+    model = clone(estimator).fit(data, form(QUEUES))
+    assert model.classes_.tolist() == ["box", "key", "pay"]
+    assert np.mean(model.predict(data) == [queue.value for queue in QUEUES]) > 0.9
+
+
+def test_tags_from_an_enum_of_strings_stay_apart():
+    tags = [[queue, Queue.LOGIN] for queue in QUEUES]
+    frame = pd.DataFrame({queue: [queue in own for own in tags] for queue in Queue})
+    for y in tags, frame:
+        assert sorted(TraitMultiLabelClassifier().fit(TEXTS, y).classes_) == ["box", "key", "pay"]

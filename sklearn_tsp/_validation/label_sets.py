@@ -14,7 +14,13 @@ from scipy.sparse import csr_array, csr_matrix, issparse, isspmatrix
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import keep_entries, with_data
-from sklearn_tsp._validation.labels import encode_labels, is_collection, is_missing, unite_classes
+from sklearn_tsp._validation.labels import (
+    encode_labels,
+    is_collection,
+    is_missing,
+    unite_classes,
+    with_plain_strings,
+)
 
 _COLLECTIONS: dict[str, type] = {"lists": list, "sets": set, "tuples": tuple}
 _FRAMES = ("pandas", "polars")
@@ -213,7 +219,7 @@ def _read_table(y: Any) -> LabelSets:
     if len({isinstance(name, str) for name in names}) > 1 or any(map(is_collection, names)):
         raise ValueError("The columns of y must be named by strings alone, or by numbers alone.")
     form = "polars" if type(y).__module__.startswith("polars") else "pandas"
-    return LabelSets(LabelNames(np.array(names), form), has_label)
+    return LabelSets(LabelNames(np.array(with_plain_strings(names)), form), has_label)
 
 
 def _ones_of(y: Any) -> csr_array:

@@ -31,7 +31,7 @@ def encode_labels(y: Any, n_samples: int | None = None, name: str = "y") -> tupl
     check_labels(y, name)
     is_plain = type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "biuU"
     if not is_plain:
-        y = column_or_1d(y, warn=True)
+        y = column_or_1d(with_plain_strings(y), warn=True)
     if y.dtype.kind == "O" and all(isinstance(label, Real | np.bool_) for label in y):
         y = np.array(y.tolist())  # As the values of a nullable column come.
     if n_samples is not None and y.size != n_samples:
@@ -54,6 +54,18 @@ def encode_labels(y: Any, n_samples: int | None = None, name: str = "y") -> tupl
         # Twice over, or scikit-learn warns that one document a class looks like regression.
         check_classification_targets(np.tile(classes, 2))
     return classes, codes
+
+
+def with_plain_strings(labels: Any) -> Any:
+    """Turn a list's members of a subclass of `str`, such as an Enum, into the strings they equal.
+
+    NumPy would print each, and cut it to the length of its value: "Queue.A" to "Q".
+    """
+    if isinstance(labels, str):
+        return str.__str__(labels)
+    if isinstance(labels, list | tuple) and not set(map(type, labels)) <= {str, int}:
+        return [with_plain_strings(label) for label in labels]
+    return labels
 
 
 def unite_classes(first: Array, second: Array) -> Array:
