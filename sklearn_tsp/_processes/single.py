@@ -54,8 +54,9 @@ class SingleProcess(BaseProcess):
         y : None
             Ignored.
         exposure : array-like of shape (n_samples,), default=None
-            The size of each sample, such as its length or area; None means 1. Only negative
-            binomial and Poisson scores take one.
+            The size of each sample, such as its length or area; None means 1. Any unit gives
+            the same fit, with a dispersion for each unit. Only negative binomial and Poisson
+            scores take one.
 
         Returns
         -------
@@ -68,7 +69,7 @@ class SingleProcess(BaseProcess):
             scores, sizes = self._check_samples(X, exposure, model.likelihood, reset=True)
             self._state = {"settings": settings, **_count(scores, sizes, model.likelihood)}
             summary = _summarize(self._state)
-            model = fit_hyperparameters(model, summary)
+            model = _fit_in_any_unit(model, summary, sizes)
             self._set_hyperparameters(model.hyperparameters)
             self.n_traits_ = int(self._state["columns"].size)
             self.log_marginal_likelihood_ = float(model.log_marginal(summary)[0])
@@ -243,6 +244,16 @@ class SingleProcess(BaseProcess):
                 "0 only for an empty one. Rescale it to a mean near 1."
             )
         return scores, sizes
+
+
+def _fit_in_any_unit(model: TraitModel, summary: Summary, exposure: Array) -> TraitModel:
+    """Search for the dispersion of a sample of the mean size, so that its bounds fit any unit."""
+    if model.dispersion is not None or not exposure.any():
+        return fit_hyperparameters(model, summary)
+    unit = exposure[exposure > 0].mean()
+    scores = summary.scores._replace(exposures=summary.scores.exposures / unit)
+    fitted = fit_hyperparameters(model, Summary(summary.exposure / unit, summary.totals, scores))
+    return fitted.updated({"dispersion": fitted.dispersion / unit})
 
 
 def _count(X: csr_array, exposure: Array, likelihood: Likelihood) -> dict[str, Any]:

@@ -110,3 +110,14 @@ def test_a_large_batch_scores_as_its_rows_do(likelihood):
         process.score_samples(new[i : i + 50], exposure[i : i + 50]) for i in range(0, 400, 50)
     ]
     assert_allclose(process.score_samples(new, exposure), np.concatenate(parts), atol=1e-6, rtol=0)
+
+
+@pytest.mark.parametrize("process", [StableProcess(), GammaProcess(), GammaProcess("poisson")])
+@pytest.mark.parametrize("unit", [1e-7, 1e7])
+def test_the_unit_of_exposure_changes_only_the_dispersion(process, unit):
+    seen = GammaProcess(mass=60, dispersion=1.0).sample(100, random_state=0)
+    exposure = np.random.default_rng(0).uniform(0.5, 2, 100)
+    plain = clone(process).fit(seen, exposure=exposure)
+    scaled = clone(process).fit(seen, exposure=unit * exposure)
+    assert scaled.dispersion_ * unit == pytest.approx(plain.dispersion_, rel=1e-3)
+    assert scaled.log_marginal_likelihood_ == pytest.approx(plain.log_marginal_likelihood_)
