@@ -24,6 +24,10 @@ class Kernel(NamedTuple):
     presence_power: Real | None = None
     jump_power: Real | None = None
 
+    def with_zeros(self) -> tuple[Real, ...]:
+        """Return the three numbers, with 0 for a power that the kernel lacks."""
+        return tuple(0.0 if value is None else value for value in self)
+
 
 class Likelihood(ABC):
     """A score law, as a coefficient for each score times a kernel for each trait."""

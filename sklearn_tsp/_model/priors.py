@@ -19,6 +19,7 @@ from sklearn_tsp._model.special import (
     log_gamma_process_integral,
     log_jump_integral,
     log_rising,
+    sample_jumps,
 )
 from sklearn_tsp._utils.arrays import Array, Real
 
@@ -52,8 +53,12 @@ class Prior(ABC):
         """Return the frozen law of the number of traits found as Ψ grows."""
 
     @abstractmethod
-    def sample_mass(self, rng: np.random.Generator) -> float:
-        """Draw the total mass."""
+    def sample_mass(self, n_traits: float, discovery: float, rng: np.random.Generator) -> float:
+        """Draw the total mass, given that so many traits were found at this Ψ."""
+
+    @abstractmethod
+    def sample_seen_jumps(self, kernel: Kernel, rng: np.random.Generator) -> Array:
+        """Draw jumps of traits that were seen, from the density ∝ kernel(s) ρ(s)."""
 
     @abstractmethod
     def sample_new_jumps(self, before: Array, size: float, rng: np.random.Generator) -> Array:
@@ -103,8 +108,13 @@ class StablePrior(Prior):
         stay = np.minimum((self.rate + before) / (self.rate + after), 1)
         return stats.nbinom(self.concentration + n_traits, stay)
 
-    def sample_mass(self, rng: np.random.Generator) -> float:
-        return rng.gamma(self.concentration, 1 / self.rate)
+    def sample_mass(self, n_traits: float, discovery: float, rng: np.random.Generator) -> float:
+        return rng.gamma(self.concentration + n_traits, 1 / (self.rate + discovery))
+
+    def sample_seen_jumps(self, kernel: Kernel, rng: np.random.Generator) -> Array:
+        decay, presence_power, jump_power = kernel.with_zeros()
+        jumps = sample_jumps(decay + 1, presence_power - 1 - self.discount, jump_power, rng)
+        return np.maximum(jumps, _SMALLEST_JUMP)
 
     def sample_new_jumps(self, before: Array, size: float, rng: np.random.Generator) -> Array:
         return sample_shown_beta_jumps(-self.discount, before + 1, size, rng)
@@ -138,8 +148,12 @@ class GammaPrior(Prior):
     def new_traits(self, n_traits: Real, before: Real, after: Real) -> Any:
         return stats.poisson(self.mass * (after - before))
 
-    def sample_mass(self, rng: np.random.Generator) -> float:
+    def sample_mass(self, n_traits: float, discovery: float, rng: np.random.Generator) -> float:
         return float(self.mass)
+
+    def sample_seen_jumps(self, kernel: Kernel, rng: np.random.Generator) -> Array:
+        decay, presence_power, jump_power = kernel.with_zeros()
+        return sample_jumps(decay + 1, presence_power, jump_power - 1, rng)
 
     def sample_new_jumps(self, before: Array, size: float, rng: np.random.Generator) -> Array:
         # e^(−bs) (1 − e^(−rs)) / s mixes exponentials whose rates are log-uniform on (b, b + r).

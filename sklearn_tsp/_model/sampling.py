@@ -1,4 +1,4 @@
-"""Exact draws from the priors: no grid, and no truncation of the infinitely many traits."""
+"""Exact draws from the priors and posteriors: no grid, and no limit on the number of traits."""
 
 from typing import Any
 
@@ -37,6 +37,22 @@ def sample_process(model: TraitModel, n_samples: int, rng: np.random.Generator) 
     return _sample_scores(cells, (n_samples, first.size), model.likelihood, model.dispersion, rng)
 
 
+def sample_further(
+    model: TraitModel, exposure: float, totals: Array, n_samples: int, rng: np.random.Generator
+) -> csr_array:
+    """Draw further samples, after some of this exposure in which the traits had these totals.
+
+    By the paper's Theorem 2.4, each seen trait has a jump of its own, and the others are a process
+    like the prior, thinned by their absence so far. The columns are the seen traits, then the new.
+    """
+    r, n_seen = model.dispersion, totals.shape[-1]
+    seen_jumps = model.prior.sample_seen_jumps(model.likelihood.kernel(r * exposure, totals), rng)
+    first, new_jumps = _sample_births(model, n_samples, rng, exposure=exposure, n_seen=n_seen)
+    first, jumps = np.append(np.full(n_seen, -1), first), np.append(seen_jumps, new_jumps)
+    cells = _sample_cells(first, jumps, n_samples, r, rng)
+    return _sample_scores(cells, (n_samples, first.size), model.likelihood, r, rng)
+
+
 def sample_hierarchy(model: Hierarchy, n_samples: Array, rng: np.random.Generator) -> csr_array:
     """Draw the samples of each group in turn, as the rows of one matrix."""
     r, b = model.dispersion, model.group_scale
@@ -70,14 +86,18 @@ def sample_hierarchy(model: Hierarchy, n_samples: Array, rng: np.random.Generato
     return _sample_scores(cells, (n_samples.sum(), shown.sum()), NegativeBinomial(), r, rng)
 
 
-def _sample_births(model: TraitModel, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Draw the first sample and the jump of every trait that `n` samples show."""
+def _sample_births(
+    model: TraitModel, n: int, rng: np.random.Generator, *, exposure: float = 0, n_seen: int = 0
+) -> tuple[Array, Array]:
+    """Draw the first sample and the jump of every new trait in `n` samples, after any others."""
     prior, r = model.prior, model.dispersion
-    mass = prior.sample_mass(rng)
-    _check_draws(n + n * mass * prior.discovery(r))  # Every sample is like the first.
-    expected = mass * np.maximum(np.diff(prior.discovery(r * np.arange(n + 1))), 0)
+    before = prior.discovery(r * exposure) if exposure else 0.0
+    mass = prior.sample_mass(n_seen, float(before), rng)
+    # No sample has more new traits than the first.
+    _check_draws(n + n * mass * (prior.discovery(r * (exposure + 1)) - before))
+    expected = mass * np.maximum(np.diff(prior.discovery(r * (exposure + np.arange(n + 1)))), 0)
     first = np.repeat(np.arange(n), rng.poisson(expected))
-    return first, prior.sample_new_jumps(r * first, r, rng)
+    return first, prior.sample_new_jumps(r * (exposure + first), r, rng)
 
 
 def _first_samples(model: Hierarchy, z: Array, threshold: Array, n: int) -> Array:

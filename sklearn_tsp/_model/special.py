@@ -126,6 +126,42 @@ def log_jump_integral(b: Real, m: Real, p: Real) -> Array:
     return (result + np.log(step * width)).reshape(shape)
 
 
+def sample_jumps(b: Real, m: Real, p: Real, rng: np.random.Generator) -> Array:
+    """Draw s exactly from the density that `log_jump_integral` integrates.
+
+    The log density of log s is concave, so its tangents on either side of the peak lie above it.
+    They make a two-sided exponential, from which draws are proposed until one is accepted.
+    """
+    b, m, p = np.broadcast_arrays(b, m, p)
+    power = np.maximum(p + m + 1, 1e-16)
+    peak, width = _peak(b, m, power)
+
+    def log_density(offset: Array, rows: Array | slice) -> Array:
+        """Return it, up to a constant, at these offsets from the log of the peak."""
+        s = peak[rows] * np.exp(offset)
+        return power[rows] * offset - b[rows] * s + m[rows] * np.log(exprel(-s))
+
+    def tangent(offset: Array) -> tuple[Array, Array]:
+        s = peak * np.exp(offset)
+        slope = power - b * s + m * (1 / exprel(np.minimum(s, 500)) - 1)
+        return slope, log_density(offset, slice(None)) - slope * offset
+
+    # A wide density has a long left tail, and still ends abruptly on the right.
+    rise, left_height = tangent(-width)
+    fall, right_height = tangent(np.log1p(width + width**2))
+    apex = (right_height - left_height) / (rise - fall)
+    top = left_height + rise * apex
+
+    offsets, pending = np.empty(b.size), np.arange(b.size)
+    while pending.size:
+        is_left = rng.random(pending.size) < fall[pending] / (fall - rise)[pending]
+        drop = rng.standard_exponential(pending.size)
+        offsets[pending] = apex[pending] - drop / np.where(is_left, rise[pending], fall[pending])
+        gap = top[pending] - drop - log_density(offsets[pending], pending)
+        pending = pending[rng.standard_exponential(pending.size) < gap]
+    return peak * np.exp(offsets)
+
+
 def _peak(b: Array, m: Array, power: Array) -> tuple[Array, Array]:
     """Return the mode of s^power e^(−bs) ((1 − e^(−s)) / s)^m, and its width in log s."""
     # Newton's method is monotone from these starts: the slope is convex or concave as m's sign.

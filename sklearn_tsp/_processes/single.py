@@ -15,7 +15,7 @@ from sklearn_tsp._model.misfit import law_of_totals
 from sklearn_tsp._model.new_traits import NewTraitsDistribution, discount_posterior
 from sklearn_tsp._model.predictive import Posterior, predictive_terms
 from sklearn_tsp._model.priors import Prior
-from sklearn_tsp._model.sampling import as_generator, sample_process
+from sklearn_tsp._model.sampling import as_generator, sample_further, sample_process
 from sklearn_tsp._model.tabulated import MIN_TABULATED_ENTRIES, TabulatedPosterior, log_predictive
 from sklearn_tsp._processes.base import BaseProcess, check_horizon, check_law
 from sklearn_tsp._utils.arrays import Array, Matrix, blocks, distinct, distinct_pairs
@@ -182,6 +182,10 @@ class SingleProcess(BaseProcess):
         -------
         sparse array of shape (n_samples, n_traits)
             The scores, with the traits in order of appearance. The columns are not the fit's.
+
+        See Also
+        --------
+        sample_posterior : Further samples, given those of the fit.
         """
         check_integer("n_samples", n_samples, 1)
         if self.__sklearn_is_fitted__():
@@ -190,6 +194,34 @@ class SingleProcess(BaseProcess):
             model = self._model(self._settings())
             self._require_given(model.hyperparameters)
         return sample_process(model, n_samples, as_generator(random_state))
+
+    def sample_posterior(self, n_samples: int = 1, random_state: Any = None) -> csr_array:
+        """Draw further samples, jointly, given those of the fit and its hyperparameters.
+
+        This is the predictive scheme of Beraha and Favaro, their "Indian buffet".
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            The number of samples, each with exposure 1.
+        random_state : int, RandomState or Generator, default=None
+            The source of randomness.
+
+        Returns
+        -------
+        sparse array of shape (n_samples, n_features + n_new_traits)
+            The scores. The fit's columns come first, and then one for each new trait, in order of
+            appearance. A column that the fit never saw is no known trait, and stays empty.
+        """
+        check_is_fitted(self)
+        check_integer("n_samples", n_samples, 1)
+        state, rng = self._state, as_generator(random_state)
+        totals = np.asarray(state["totals"])
+        drawn = sample_further(self._posterior.model, state["exposure"], totals, n_samples, rng)
+        new_columns = self.n_features_in_ + np.arange(drawn.shape[1] - self.n_traits_)
+        columns = np.append(state["columns"], new_columns)
+        width = self.n_features_in_ + new_columns.size
+        return renumber_columns(drawn, columns[drawn.indices], width)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
