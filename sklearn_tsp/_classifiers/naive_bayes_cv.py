@@ -23,11 +23,11 @@ from sklearn_tsp._learning.documents import Copies
 from sklearn_tsp._learning.estimates import LeftOutScores
 from sklearn_tsp._learning.fitting import fit_table
 from sklearn_tsp._learning.linear_model import LinearModel, LinearPredictor
-from sklearn_tsp._learning.rates import damp
 from sklearn_tsp._learning.table import Counted, KnownWordsNorm, sum_rates
 from sklearn_tsp._learning.targets import SingleLabel
 from sklearn_tsp._model.predictive import Terms
 from sklearn_tsp._model.priors import PRIORS, GammaPrior, StablePrior
+from sklearn_tsp._statistics.damping import damp
 from sklearn_tsp._statistics.sums import Batch, sparse_from_arrays, sparse_to_arrays
 from sklearn_tsp._utils.arrays import Array, blocks, with_columns
 from sklearn_tsp._utils.parallel import map_in_threads

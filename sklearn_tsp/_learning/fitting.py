@@ -14,11 +14,12 @@ from sklearn_tsp._learning.documents import (
 from sklearn_tsp._learning.estimates import HeldOut
 from sklearn_tsp._learning.leave_one_out import MAX_SCORES
 from sklearn_tsp._learning.linear_model import LinearPredictor
-from sklearn_tsp._learning.rates import Rates, RateSums, damp, length_weight
+from sklearn_tsp._learning.rates import Rates, RateSums
 from sklearn_tsp._learning.stages import Stages
 from sklearn_tsp._learning.table import CountTable, Norm
 from sklearn_tsp._learning.targets import SingleLabel, Target
 from sklearn_tsp._model.priors import StablePrior
+from sklearn_tsp._statistics.damping import damp, length_weight
 from sklearn_tsp._statistics.sums import Batch, row_sums
 from sklearn_tsp._utils.arrays import Array, blocks
 from sklearn_tsp._utils.sparse import with_data

@@ -12,6 +12,7 @@ from sklearn_tsp._model.empirical_bayes import fit_discount
 from sklearn_tsp._model.likelihoods import Bernoulli
 from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram, TraitModel
 from sklearn_tsp._model.priors import Prior, StablePrior
+from sklearn_tsp._statistics.damping import length_weight
 from sklearn_tsp._statistics.sums import Batch, BatchByLabel, ClassSums, row_sums
 from sklearn_tsp._utils.arrays import Array, Matrix, Real
 from sklearn_tsp._utils.sparse import as_dense, cells_of, entry_rows, keep_entries, with_data
@@ -22,23 +23,6 @@ _NEW_WORD_BOOST = 2.0  # New words are worth more than the process expects, as t
 _POOLED_EXPOSURE = 20.0  # The pseudo-documents that draw a class's new-word rate to the mean.
 _ROUNDING = 1e-9
 _TINY = np.finfo(float).tiny
-
-
-def damp_counts(counts: Array) -> Array:
-    """Return 1 + log(count), as the tenth use of a word is less news than the first."""
-    damped = np.log(counts)
-    damped += 1
-    return damped
-
-
-def damp(X: csr_array) -> csr_array:
-    """Return a matrix of `damp_counts`."""
-    return with_data(X, damp_counts(X.data))
-
-
-def length_weight(length: Array) -> Array:
-    """Return the weight, up to a constant, that keeps long documents from ruling a class."""
-    return 1 / np.sqrt(np.maximum(length, 1))
 
 
 @dataclass(frozen=True)

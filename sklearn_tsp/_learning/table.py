@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.rates import RateStatistics, damp
+from sklearn_tsp._learning.rates import RateStatistics
+from sklearn_tsp._statistics.damping import damp
 from sklearn_tsp._statistics.subsample import Sampling, Subsample
 from sklearn_tsp._statistics.sums import Batch, ClassSums
 from sklearn_tsp._utils.arrays import Array, distinct, positions_in, segment_sums

@@ -15,9 +15,9 @@ from sklearn_tsp._learning.linear_model import (
     Predictor,
 )
 from sklearn_tsp._learning.novelty import NgramUse, count_in_class
-from sklearn_tsp._learning.rates import damp_counts
 from sklearn_tsp._learning.table import row_norms
 from sklearn_tsp._learning.view_tables import Boilerplate, Matched
+from sklearn_tsp._statistics.damping import damp_counts
 from sklearn_tsp._text.encoders import Encoder, as_encoder, check_same_encoder
 from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._utils.arrays import (
