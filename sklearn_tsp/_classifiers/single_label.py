@@ -1,7 +1,8 @@
 """What the classifiers of one class a document share: the prior, and the softmax."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,16 @@ from sklearn_tsp._validation.labels import (
     encode_labels,
 )
 
+_ENCODED_LABELS = (
+    " Tools such as cross_val_predict and VotingClassifier turn the labels into 0, 1, 2 and so on. "
+    "Inside those, give class_prior as a list, in the order of the sorted labels."
+)
+_NO_TABLE = (
+    "{model} has no {name}, since it keeps no table of classes × words. To see the words that "
+    "favour each class, call sklearn_tsp.inspection.top_words(model). For one document, call "
+    "sklearn_tsp.inspection.explain."
+)
+
 
 class SingleLabelMixin:
     """Makes a `BaseClassifier` give each document one class."""
@@ -23,6 +34,16 @@ class SingleLabelMixin:
     fit_prior: bool
     class_prior: ArrayLike | None
     _map_scores: Callable[..., Array]
+
+    @property
+    def feature_log_prob_(self) -> NoReturn:
+        """Not offered, unlike in ``MultinomialNB``. Use `inspection.top_words`."""
+        raise AttributeError(_NO_TABLE.format(model=type(self).__name__, name="feature_log_prob_"))
+
+    @property
+    def feature_count_(self) -> NoReturn:
+        """Not offered, unlike in ``MultinomialNB``. Use `inspection.top_words`."""
+        raise AttributeError(_NO_TABLE.format(model=type(self).__name__, name="feature_count_"))
 
     def predict(self, X: Matrix) -> Array:
         """Return the most probable class of each document.
@@ -114,11 +135,23 @@ class SingleLabelMixin:
         return softmax(scores, axis=1)
 
 
+def _prior_by_label(class_prior: ArrayLike, classes: list) -> Mapping | None:
+    """Return a prior that names its classes, or None if it goes by position."""
+    advice = _ENCODED_LABELS if classes == list(range(len(classes))) else ""
+    try:
+        labelled = by_label("class_prior", class_prior, classes)
+    except ValueError as error:
+        raise ValueError(f"{error}{advice}") from None
+    if labelled is not None and set(labelled) != set(classes):
+        raise ValueError(
+            f"class_prior must name every class, and no other: {classes[:10]}.{advice}"
+        )
+    return labelled
+
+
 def _check_class_prior(class_prior: ArrayLike, classes: list, has_data: Array) -> Array:
-    labelled = by_label("class_prior", class_prior, classes)
+    labelled = _prior_by_label(class_prior, classes)
     if labelled is not None:
-        if set(labelled) != set(classes):
-            raise ValueError(f"class_prior must name every class, and no other: {classes[:10]}.")
         class_prior = [labelled[label] for label in classes]
     try:
         prior = np.asarray(class_prior, dtype=float)

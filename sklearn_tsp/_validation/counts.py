@@ -27,9 +27,7 @@ def check_scores(estimator: BaseEstimator, X: Matrix, *, reset: bool, signed: bo
         checked = X
     else:
         checked = check_array(X, accept_sparse=True, ensure_all_finite=False, estimator=estimator)
-    validate_data(
-        estimator, X if hasattr(X, "shape") else checked, reset=reset, skip_check_array=True
-    )
+    _check_columns(estimator, X if hasattr(X, "shape") else checked, reset=reset)
     if checked.dtype.kind not in "biuf":
         if checked.dtype.kind != "O":
             raise ValueError(f"X must hold real numbers; got dtype {checked.dtype}.")
@@ -102,6 +100,19 @@ def check_row_values(name: str, values: Any, n_samples: int) -> Array:
     if (result < 0).any():
         raise ValueError(f"{name} contains negative values. Give each row 0 or more.")
     return result
+
+
+def _check_columns(estimator: BaseEstimator, X: Matrix, *, reset: bool) -> None:
+    """Record or check the columns as scikit-learn does, whose message names no remedy."""
+    try:
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+    except ValueError as error:
+        if reset or X.shape[1] == getattr(estimator, "n_features_in_", X.shape[1]):
+            raise
+        raise ValueError(
+            f"{error} Give it the columns of its fit: call transform on the vectorizer that was "
+            "fitted then, not fit_transform, or keep both steps in a Pipeline."
+        ) from None
 
 
 def _check_no_text(estimator: BaseEstimator, X: Matrix) -> None:
