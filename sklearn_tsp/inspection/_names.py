@@ -14,10 +14,12 @@ from sklearn.compose import ColumnTransformer
 from sklearn.feature_extraction import FeatureHasher
 from sklearn.feature_extraction.text import HashingVectorizer
 from sklearn.pipeline import FeatureUnion
+from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import _safe_indexing  # Public and documented, despite its name.
 
 from sklearn_tsp._classifiers.base import BaseClassifier, apply_transformers, fitted_steps
 from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.messages import warn
 
 
 class _Names(NamedTuple):
@@ -81,7 +83,7 @@ def _names_out(step: Any, names: _Names | None, batch: Any, *, is_first: bool) -
         )
     if isinstance(step, FeatureHasher):
         return _hashed(step.n_features, () if batch is None else _features(step, next(iter(batch))))
-    if names is not None and isinstance(step, OneToOneFeatureMixin):
+    if names is not None and _keeps_columns(step):
         return names
     if names is not None and hasattr(step, "get_support"):
         kept, name = step.get_support(indices=True), names.of
@@ -108,7 +110,20 @@ def _names_out(step: Any, names: _Names | None, batch: Any, *, is_first: bool) -
             if step.output_indices_[name].stop > step.output_indices_[name].start
         ]
         return _side_by_side(step, branches)
+    if names is not None and isinstance(step, FunctionTransformer):
+        warn(
+            "The Pipeline's FunctionTransformer does not name its columns, so words show as x0, x1 "
+            "and so on. If it keeps each column in place, give it feature_names_out='one-to-one'."
+        )
     return None
+
+
+def _keeps_columns(step: Any) -> bool:
+    """Tell whether a step leaves each column in its place, as NumPy's functions of a cell do."""
+    if isinstance(step, FunctionTransformer) and not callable(step.feature_names_out):
+        by_cell = step.func is None or isinstance(step.func, np.ufunc)
+        return by_cell or step.feature_names_out == "one-to-one"
+    return isinstance(step, OneToOneFeatureMixin)
 
 
 def _side_by_side(union: Any, branches: list[tuple[str, Any, Any]]) -> _Names | None:
