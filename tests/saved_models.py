@@ -47,6 +47,7 @@ def make_models():
         "naive_bayes_gamma": sklearn_tsp.TraitNaiveBayes("gamma", share_hyperparameters=False),
         "naive_bayes_bernoulli": sklearn_tsp.TraitNaiveBayes(likelihood="bernoulli"),
         "naive_bayes_hierarchical": sklearn_tsp.TraitNaiveBayes("hierarchical"),
+        "naive_bayes_damped": sklearn_tsp.TraitNaiveBayes(damping=True),
         "naive_bayes_cv": sklearn_tsp.TraitNaiveBayesCV(),
         "stable": sklearn_tsp.StableProcess(),
         "stable_gaussian": sklearn_tsp.StableProcess("gaussian", slab_mean=1.0),

@@ -27,6 +27,7 @@ NAIVE_BAYES = [
     TraitNaiveBayes(likelihood="poisson"),
     TraitNaiveBayes("gamma", likelihood="poisson"),
     TraitNaiveBayes(likelihood="bernoulli"),
+    TraitNaiveBayes(damping=True),
     TraitNaiveBayes(share_hyperparameters=False, exposure="constant", base_measure="uniform"),
 ]
 CROSS_VALIDATED = [TraitNaiveBayesCV(), TraitNaiveBayesCV("gamma")]

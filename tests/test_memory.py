@@ -46,6 +46,7 @@ def disjoint(n, n_words):
         TraitNaiveBayesCV(),
     ]
 )
+@pytest.mark.filterwarnings("ignore:The counts seem to be rescaled")
 def test_one_long_document_and_many_classes(estimator):
     X, y = disjoint(2000, 20), np.arange(2000) % 400
     model, book = clone(estimator).fit(X, y), 1 + 20 * X[y == 7].sum(axis=0).reshape(1, -1)

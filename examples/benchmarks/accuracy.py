@@ -45,6 +45,7 @@ MODELS = {
     "TraitNaiveBayesCV": TraitNaiveBayesCV(),
     "TraitNaiveBayesCV, gamma": TraitNaiveBayesCV("gamma"),
     "TraitNaiveBayes": TraitNaiveBayes(),
+    "TraitNaiveBayes, damping": TraitNaiveBayes(damping=True),
     "TraitNaiveBayes, gamma": TraitNaiveBayes("gamma"),
     "TraitNaiveBayes, hierarchical": TraitNaiveBayes("hierarchical"),
     "TraitNaiveBayes, paper's setting": TraitNaiveBayes(**corpora.PAPER_SETTING),
@@ -116,6 +117,7 @@ def evaluate(model: Any, data: corpora.Split) -> dict[str, Any]:
     with warnings.catch_warnings():
         # scikit-learn's own remarks on tiny classes, from the peers' fits.
         warnings.filterwarnings("ignore", "The least populated class|The number of unique classes")
+        warnings.filterwarnings("ignore", "The classes .* have five documents or fewer")
         model = clone(model).fit(data.X_train.copy(), data.y_train)
     predicted = model.predict(data.X_test)
     correct = predicted == data.y_test

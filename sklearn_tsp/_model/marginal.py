@@ -6,10 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from sklearn_tsp._model.interpolation import node_values, spread_on_log_grid
 from sklearn_tsp._model.likelihoods import Likelihood
 from sklearn_tsp._model.priors import Prior
 from sklearn_tsp._utils.arrays import Array, Real, distinct_pairs, segment_sums
-from sklearn_tsp._utils.sparse import entry_rows
+from sklearn_tsp._utils.sparse import entry_rows, keep_entries
+
+_MIN_FRACTIONS_FOR_GRID = 300  # In the mean group. Fewer make no more bins than the grid has.
+_NEARLY_ONE = 1e-12
 
 
 class TotalsHistogram(NamedTuple):
@@ -25,6 +29,28 @@ class TotalsHistogram(NamedTuple):
         group, levels, position = distinct_pairs(entry_rows(totals), np.maximum(totals.data, 1))
         n_traits = np.bincount(position, fraction_seen(totals.data), levels.size)
         return cls(np.searchsorted(group, np.arange(totals.shape[0] + 1)), levels, n_traits)
+
+    @classmethod
+    def on_grid(cls, totals: csr_array) -> "TotalsHistogram":
+        """Tally as `of` does, for a likelihood whose weight is smooth in the total.
+
+        Under fractional weights, every trait has a total of its own. Many such totals are spread
+        on the log grid by their excess over 1, which leaves a few hundred bins in a group.
+        """
+        n_groups, n_fractions = totals.shape[0], np.count_nonzero(totals.data % 1)
+        if n_fractions < _MIN_FRACTIONS_FOR_GRID * n_groups:
+            return cls.of(totals)
+        is_repeated = totals.data > 1 + _NEARLY_ONE
+        repeated = keep_entries(totals, is_repeated)
+        excess = repeated.data - 1
+        parts = np.ones(excess.size), np.arange(excess.size), repeated.indptr
+        by_node = csr_array(parts, shape=(n_groups, excess.size + 1))
+        by_node = by_node @ spread_on_log_grid(np.append(excess, 1))
+        n_once = segment_sums(fraction_seen(totals.data) * ~is_repeated, totals.indptr)
+        starts = by_node.indptr[:-1]
+        levels = np.insert(1 + node_values(by_node.indices), starts, 1)
+        n_traits = np.insert(by_node.data, starts, n_once)
+        return cls(by_node.indptr + np.arange(n_groups + 1), levels, n_traits)
 
     @property
     def group(self) -> Array:

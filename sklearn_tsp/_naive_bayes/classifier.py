@@ -1,6 +1,6 @@
 """The paper's classifier."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,12 @@ from sklearn_tsp._model.hierarchy import Hierarchy, fit_hierarchy
 from sklearn_tsp._model.likelihoods import LIKELIHOODS
 from sklearn_tsp._model.marginal import Summary, TraitModel
 from sklearn_tsp._model.priors import PRIORS
-from sklearn_tsp._naive_bayes.checks import check_repeats
+from sklearn_tsp._naive_bayes.checks import check_documents
 from sklearn_tsp._naive_bayes.evidence import with_positive_evidence, with_tempered_discount
 from sklearn_tsp._naive_bayes.hierarchical_scorer import HierarchicalScorer
-from sklearn_tsp._naive_bayes.trait_scorer import Reading, TraitScorer, base_weights
-from sklearn_tsp._statistics.sums import Batch, TraitStatistics
+from sklearn_tsp._naive_bayes.reading import DocumentSums, Reading
+from sklearn_tsp._naive_bayes.trait_scorer import TraitScorer, base_weights
+from sklearn_tsp._statistics.sums import Batch, ClassSums, TraitStatistics
 from sklearn_tsp._utils.arrays import Array, Matrix
 from sklearn_tsp._utils.parameters import (
     HYPERPARAMETERS,
@@ -49,8 +50,8 @@ class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
     likelihood : {"negative_binomial", "poisson", "bernoulli"}, default="negative_binomial"
         The law of a word's count. ``"gamma"`` takes the first two, ``"hierarchical"`` the first.
     discount : float in (0, 1), default=None
-        The stable process's power-law exponent. None, here and below, means empirical Bayes,
-        within bounds that keep a word that a class has used counting for that class.
+        The stable process's power-law exponent. None, here and below, means that it is estimated
+        (empirical Bayes). It is bounded, so that a word seen in a class counts in its favour.
     concentration : float, default=None
         The shape of the gamma law of the stable process's total mass.
     mass : float, default=None
@@ -64,6 +65,10 @@ class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
     base_measure : {"pooled", "uniform"}, default="pooled"
         The chance of each word when a class draws a new one: in proportion to the number of
         classes that use it, or equal.
+    damping : bool, default=False
+        Whether to read a count a as 1 + log a, and to weigh a training document by one over the
+        square root of its length. It is no longer the paper's model, but on text it is mostly
+        more accurate. ``class_count_`` and the prior still count documents.
     fit_prior : bool, default=True
         Whether the class prior is the classes' frequencies. Otherwise it is uniform.
     class_prior : array-like of shape (n_classes,), default=None
@@ -123,6 +128,7 @@ class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
         share_hyperparameters: bool = True,
         exposure: str = "length",
         base_measure: str = "pooled",
+        damping: bool = False,
         fit_prior: bool = True,
         class_prior: ArrayLike | None = None,
         n_jobs: int | None = None,
@@ -136,6 +142,7 @@ class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
         self.share_hyperparameters = share_hyperparameters
         self.exposure = exposure
         self.base_measure = base_measure
+        self.damping = damping
         self.fit_prior = fit_prior
         self.class_prior = class_prior
         self.n_jobs = n_jobs
@@ -170,12 +177,12 @@ class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
         with self._fitting(reset=False):
             self._check_parameters()
             batch = self._check_batch(X, y, sample_weight, None, reset=first)
-            statistics = self._counter()(batch, self.n_jobs)
+            sums = self._counter()(batch, self.n_jobs)
             declared = None if classes is None else encode_labels(classes, name="classes")[0]
             if not first:
-                statistics = self._statistics_to_extend() + statistics
+                sums = self._sums_to_extend() + sums
                 declared = _agreed_classes(self._declared_classes(), declared)
-            self._fit_counted(statistics, declared)
+            self._fit_counted(sums, declared)
         return self
 
     def merge(self, other: "TraitNaiveBayes") -> "TraitNaiveBayes":
@@ -212,10 +219,10 @@ class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
                 )
         with self._fitting(reset=False):
             self._check_parameters()
-            statistics = self._statistics_to_extend() + other._statistics_to_extend()
+            sums = self._sums_to_extend() + other._sums_to_extend()
             declared = self._declared_classes(), other._declared_classes()
             closed = all(classes is not None for classes in declared)
-            self._fit_counted(statistics, statistics.classes if closed else None)
+            self._fit_counted(sums, sums.given.classes if closed else None)
         return self
 
     def predict_joint_log_proba(self, X: Matrix) -> Array:
@@ -241,33 +248,37 @@ class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
         check_option("exposure", self.exposure, ("length", "constant"))
         check_option("base_measure", self.base_measure, ("pooled", "uniform"))
         check_flag("share_hyperparameters", self.share_hyperparameters)
+        check_flag("damping", self.damping)
 
-    def _counter(self) -> Callable[[Batch, int | None], TraitStatistics]:
-        return _reading(vars(self)).count
+    def _counter(self) -> Callable[[Batch, int | None], DocumentSums]:
+        return Reading.of(vars(self)).count
 
-    def _fit_counted(self, counted: TraitStatistics, declared: Array | None = None) -> None:
+    def _fit_counted(self, counted: DocumentSums, declared: Array | None = None) -> None:
         if declared is not None:
-            known = unite_classes(declared, counted.classes)
+            known = unite_classes(declared, counted.given.classes)
             if known.size > declared.size:
                 raise ValueError(
                     f"The labels {np.setdiff1d(known, declared)[:10].tolist()} are not among the "
                     "declared classes. Declare them too, or never pass classes."
                 )
             counted = counted.with_classes(declared)
-        self._fit_classes(counted)
+        self._fit_classes(counted.given)
+        counted.traits.check()
         self._state = {name: str(getattr(self, name)) for name in _SETTINGS}
-        self._state |= {"statistics": counted.to_arrays(), "declared": declared is not None}
+        self._state |= {"damping": bool(self.damping), "declared": declared is not None}
+        self._state |= counted.to_state()
 
-        statistics = counted.rescaled()
-        check_repeats(statistics)
-        summary = statistics.summary(statistics.mean_length)
+        statistics = counted.statistics()
+        check_documents(counted, statistics)
+        histogram = Reading.of(self._state).histogram(statistics.totals)
+        summary = statistics.summary(statistics.mean_length, histogram)
         given = check_hyperparameters(vars(self))
         # In a class much smaller than this, a new word is likelier than one that it has used. One
         # document a class, or fractional weights, would drive the dispersion there.
         min_size = 1 / min(statistics.typical_weight, 1)
         if self.process == "hierarchical":
             hierarchy = fit_hierarchy(Hierarchy.build(given), summary, statistics.totals, min_size)
-            values, has_data = vars(hierarchy), counted.class_count > 0
+            values, has_data = vars(hierarchy), self.class_count_ > 0
             log_marginal = hierarchy.log_marginal(summary, statistics.totals)
             self.log_marginal_likelihood_ = log_marginal * has_data / has_data.sum()
         else:
@@ -300,25 +311,34 @@ class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
 
     def _derive(self) -> None:
         state, fitted = self._state, vars(self)
-        statistics = TraitStatistics.from_arrays(state["statistics"]).rescaled()
+        statistics = DocumentSums.from_state(state).statistics()
         values = {n: np.asarray(fitted[f"{n}_"]) for n in HYPERPARAMETERS if f"{n}_" in fitted}
         if state["process"] == "hierarchical":
             hierarchy = Hierarchy.build({name: value[0] for name, value in values.items()})
-            self._scorer = HierarchicalScorer(statistics, hierarchy, _reading(state))
+            self._scorer = HierarchicalScorer(statistics, hierarchy, Reading.of(state))
         else:
             # Shared values become scalars, which broadcast for free.
             values = {name: v if np.ptp(v) else v[0] for name, v in values.items()}
             likelihood = LIKELIHOODS[state["likelihood"]]
             model = TraitModel.build(PRIORS[state["process"]], likelihood, values)
-            self._scorer = TraitScorer(statistics, model, _reading(state), state["base_measure"])
+            self._scorer = TraitScorer(statistics, model, Reading.of(state), state["base_measure"])
 
-    def _statistics_to_extend(self) -> TraitStatistics:
-        if _reading(self._state) != _reading(vars(self)):
+    def _upgrade_to_format_4(self) -> None:
+        self.damping = False
+        if self.__sklearn_is_fitted__():
+            sums = self._state["statistics"]
+            given = {name: sums[name] for name in ("classes", "class_count", "root_weight")}
+            n_rows = float(ClassSums.from_arrays(given).n_documents.sum())
+            self._state = self._state | {"damping": False, "given": given, "n_rows": n_rows}
+
+    def _sums_to_extend(self) -> DocumentSums:
+        if Reading.of(self._state) != Reading.of(vars(self)):
             raise ValueError(
-                "likelihood or exposure has changed since the model was fitted, so the documents "
-                "seen so far were counted another way. Set it back, or start again with fit."
+                "damping, likelihood or exposure has changed since the model was fitted, so the "
+                "documents seen so far were counted another way. Set it back, or start again with "
+                "fit."
             )
-        return TraitStatistics.from_arrays(self._state["statistics"])
+        return DocumentSums.from_state(self._state)
 
     def _declared_classes(self) -> Array | None:
         return np.asarray(self.classes_) if self._state["declared"] else None
@@ -332,10 +352,6 @@ def _are_equal(first: Any, second: Any, labels: list) -> bool:
         return value if labelled is None else [labelled.get(label) for label in labels]
 
     return np.array_equal(in_order(first), in_order(second))
-
-
-def _reading(settings: Mapping[str, Any]) -> Reading:
-    return Reading.of(LIKELIHOODS[settings["likelihood"]], settings["exposure"])
 
 
 def _agreed_classes(earlier: Array | None, given: Array | None) -> Array | None:

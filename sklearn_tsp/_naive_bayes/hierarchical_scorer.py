@@ -11,7 +11,7 @@ from sklearn_tsp._model.likelihoods import NegativeBinomial
 from sklearn_tsp._model.predictive import Terms
 from sklearn_tsp._model.special import log_beta_ratio
 from sklearn_tsp._model.tabulated import MIN_TABULATED_ENTRIES
-from sklearn_tsp._naive_bayes.trait_scorer import Reading
+from sklearn_tsp._naive_bayes.reading import Reading
 from sklearn_tsp._statistics.sums import TraitStatistics
 from sklearn_tsp._utils.arrays import Array, blocks, distinct
 from sklearn_tsp._utils.sparse import entry_rows, renumber_columns, take_rows, with_data

@@ -1,45 +1,15 @@
 """Class scores of `TraitNaiveBayes`, with an independent process for each class."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._classifiers.count_scorer import CountScorer
-from sklearn_tsp._model.likelihoods import Bernoulli, Likelihood
-from sklearn_tsp._model.marginal import TotalsHistogram, TraitModel, fraction_seen
+from sklearn_tsp._model.marginal import TraitModel, fraction_seen
 from sklearn_tsp._model.predictive import Posterior, Terms, predictive_terms
 from sklearn_tsp._model.tabulated import MIN_TABULATED_ENTRIES, TabulatedPosterior, log_predictive
-from sklearn_tsp._statistics.sums import Batch, TraitStatistics, row_sums
+from sklearn_tsp._naive_bayes.reading import Reading
+from sklearn_tsp._statistics.sums import TraitStatistics
 from sklearn_tsp._utils.arrays import Array, distinct
-from sklearn_tsp._utils.sparse import with_data
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How documents become scores and lengths; statistics merge only under one reading."""
-
-    presence: bool
-    by_length: bool
-
-    @classmethod
-    def of(cls, likelihood: Likelihood, exposure: str) -> "Reading":
-        """Return the reading of a model. Bernoulli scores have no exposure."""
-        presence = isinstance(likelihood, Bernoulli)
-        return cls(presence, exposure == "length" and not presence)
-
-    def read(self, X: csr_array) -> tuple[csr_array, Array]:
-        """Return the documents' scores and lengths."""
-        scores = with_data(X, np.ones(X.nnz)) if self.presence else X
-        return scores, row_sums(X) if self.by_length else np.ones(X.shape[0])
-
-    def count(self, batch: Batch, n_jobs: int | None) -> TraitStatistics:
-        """Return the statistics of a batch."""
-        return batch.summed(self._count_block, n_jobs)
-
-    def _count_block(self, batch: Batch) -> TraitStatistics:
-        scores, length = self.read(batch.X)
-        return TraitStatistics.count(batch._replace(X=scores), length)
 
 
 def base_weights(totals: csr_array, base_measure: str) -> Array:
@@ -59,7 +29,7 @@ class TraitScorer(CountScorer):
         super().__init__(statistics.totals, statistics.class_count > 0)
         self._reading = reading
         self._unit = statistics.mean_length
-        histogram = TotalsHistogram.of(statistics.totals)
+        histogram = reading.histogram(statistics.totals)
         # A Bernoulli weight is not smooth in the size: it has a pole where absences run out.
         posterior_type = Posterior if reading.presence else TabulatedPosterior
         self._posterior = posterior_type(model, statistics.length / self._unit, histogram)

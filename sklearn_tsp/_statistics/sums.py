@@ -146,6 +146,11 @@ class ClassSums:
                 )
 
     @property
+    def n_documents(self) -> Array:
+        """The number of documents in each class, if their weights are equal, and else fewer."""
+        return (self.root_weight / np.sqrt(np.maximum(self.class_count, 1e-300))) ** 2
+
+    @property
     def typical_weight(self) -> float:
         """A mean of the sample weights that tiny ones hardly move."""
         return float((self.class_count.sum() / self.root_weight.sum()) ** 2)
@@ -217,15 +222,20 @@ class TraitStatistics(ClassSums):
         """The mean length of a document, or 1 if all are empty."""
         return float(self.length.sum() / self.class_count.sum()) or 1.0
 
-    def summary(self, unit: float) -> Summary:
+    def summary(self, unit: float, histogram: TotalsHistogram | None = None) -> Summary:
         """Return the marginal's inputs, where a length of `unit` is an exposure of 1."""
+        return Summary(
+            self.length / unit, histogram or TotalsHistogram.of(self.totals), self.scores(unit)
+        )
+
+    def scores(self, unit: float) -> ScoreHistogram:
+        """Return the histogram of the non-zero counts, and of their documents' exposures."""
         grid = self.score_grid
         cells, cell = distinct(grid.indices)
         cells = cells if cells.size else np.array([N_NODES * N_NODES // 2 + N_NODES // 2])
         weights = csr_array((grid.data, cell, grid.indptr), shape=(grid.shape[0], cells.size))
         length_nodes, count_nodes = np.divmod(cells, N_NODES)
-        scores = ScoreHistogram(node_values(count_nodes), node_values(length_nodes) / unit, weights)
-        return Summary(self.length / unit, TotalsHistogram.of(self.totals), scores)
+        return ScoreHistogram(node_values(count_nodes), node_values(length_nodes) / unit, weights)
 
 
 def sum_rows(membership: csr_array, X: csr_array) -> csr_array:

@@ -25,6 +25,7 @@ from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
 from sklearn_tsp._learning.encoder.vectors import VectorSums
 from sklearn_tsp._learning.table import Counted
 from sklearn_tsp._learning.text_counting import ColumnOwners, CountedTexts, UnsampledTexts
+from sklearn_tsp._naive_bayes.reading import DocumentSums
 from sklearn_tsp._statistics.subsample import Subsample
 from sklearn_tsp._statistics.sums import ClassSums
 from sklearn_tsp.dask._blocks import aligned_blocks, n_rows
@@ -89,6 +90,7 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None, *, groups: An
         ColumnOwners,
         Counted,
         CountedTexts,
+        DocumentSums,
         Subsample,
         UnsampledTexts,
         VectorSums,

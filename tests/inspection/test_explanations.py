@@ -43,7 +43,8 @@ def test_the_parts_add_up_to_the_model_s_log_odds(estimator):
     assert [why.label, why.against] == np.argsort(-model.predict_log_proba(X[60])[0])[:2].tolist()
 
 
-@each(NAIVE_BAYES + CROSS_VALIDATED)
+# Under damping, one use of a word in a short document counts as several.
+@each([model for model in NAIVE_BAYES if not model.damping] + CROSS_VALIDATED)
 def test_an_exclusive_word_leads_and_singletons_do_not_swamp(estimator):
     exclusive = (Y == 1) * (np.arange(90) % 2)
     names = [f"w{i}" for i in range(120)] + ["exclusive"] + [f"once{i}" for i in range(90)]

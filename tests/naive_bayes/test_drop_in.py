@@ -1,0 +1,168 @@
+"""Everyday Pipelines: each either works or warns, and the warning's remedy works."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.sparse import csr_array, vstack
+from sklearn.base import clone
+from sklearn.ensemble import BaggingClassifier, VotingClassifier
+from sklearn.feature_extraction.text import CountVectorizer, TfidfTransformer
+from sklearn.model_selection import cross_val_predict
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from support import NAIVE_BAYES, ROOT, corpus, each, prose
+
+from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
+from sklearn_tsp._model.marginal import TotalsHistogram
+from sklearn_tsp.inspection import explain, top_words
+
+TEXTS, LABELS = prose(1600, 0, n_classes=4)
+COUNTS = CountVectorizer().fit_transform(TEXTS)
+X, Y, X_TEST, Y_TEST = COUNTS[:600], LABELS[:600], COUNTS[600:], LABELS[600:]
+
+
+def accuracy(model, X=X, y=Y, **weights):
+    return clone(model).fit(X, y, **weights).score(X_TEST, Y_TEST)
+
+
+@each([TraitNaiveBayes(), TraitNaiveBayes(damping=True)])
+@pytest.mark.parametrize(
+    "step",
+    [
+        TfidfTransformer(norm=None),
+        StandardScaler(with_mean=False),
+        FunctionTransformer(lambda X: 5 * X),
+    ],
+)
+def test_rescaled_counts_are_warned_of(estimator, step):
+    with pytest.warns(UserWarning, match="TF-IDF.*scaler.*raw counts.*TraitNaiveBayesCV"):
+        rescaled = accuracy(make_pipeline(step, estimator))
+    assert accuracy(estimator) > rescaled
+    assert accuracy(make_pipeline(step, TraitNaiveBayesCV())) > rescaled
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [CountVectorizer(), TfidfTransformer()],
+        [CountVectorizer(), FunctionTransformer(np.log1p)],
+        [CountVectorizer(min_df=2)],
+        [CountVectorizer(max_features=100)],
+        [CountVectorizer(analyzer="char")],
+    ],
+)
+def test_other_vectorizers_are_quiet(steps):
+    assert make_pipeline(*steps, TraitNaiveBayes()).fit(TEXTS, LABELS).score(TEXTS, LABELS) > 0.3
+
+
+@each([TraitNaiveBayes(), TraitNaiveBayes("hierarchical"), TraitNaiveBayes(damping=True)])
+@pytest.mark.parametrize("stray", [X[[0]], csr_array((1, X.shape[1])), csr_array((9, X.shape[1]))])
+def test_a_tiny_class_beside_large_ones_is_named(estimator, stray):
+    counts, y = vstack([X, stray]), [*Y, *[77] * stray.shape[0]]
+    with pytest.warns(UserWarning, match=r"classes \[77\].*TraitNaiveBayesCV"):
+        clone(estimator).fit(counts, y)
+    assert 77 not in TraitNaiveBayesCV().fit(counts, y).predict(X_TEST)
+
+
+def test_small_classes_alone_and_a_merged_class_are_quiet():
+    assert TraitNaiveBayes().fit(X[:9], Y[:9]).score(X[:9], Y[:9]) == 1
+    merged = vstack([X[Y > 0], csr_array(X[Y == 0].sum(axis=0))])
+    assert accuracy(TraitNaiveBayes(fit_prior=False), merged, [*Y[Y > 0], 0]) > 0.6
+
+
+@pytest.mark.parametrize("n_copies", [2, 5])
+def test_plain_copies_are_warned_of(n_copies):
+    with pytest.warns(UserWarning, match="repeated.*drop the copies"):
+        copied = accuracy(TraitNaiveBayes(), vstack([X] * n_copies), np.tile(Y, n_copies))
+    assert accuracy(TraitNaiveBayes()) > copied
+
+
+def test_each_kind_of_weights_gets_its_own_remedy():
+    with pytest.warns(UserWarning, match="to a mean of 1"):
+        large = accuracy(TraitNaiveBayes(), sample_weight=np.full(600, 6))
+    assert accuracy(TraitNaiveBayes()) > large
+    weight = np.random.default_rng(0).lognormal(0, 1.8, 1000)
+    with pytest.warns(UserWarning, match="uneven; leave them out"):
+        uneven = TraitNaiveBayes().fit(X_TEST, Y_TEST, weight / weight.mean())
+    assert TraitNaiveBayes().fit(X_TEST, Y_TEST).score(X, Y) > uneven.score(X, Y)
+
+
+def test_bagging_is_not_blamed_for_its_weights():
+    assert accuracy(BaggingClassifier(TraitNaiveBayes(), 5, random_state=0)) > 0.6
+
+
+@pytest.mark.parametrize("form", [dict, pd.Series])
+def test_a_prior_by_label_inside_tools_that_encode_the_labels(form):
+    y, prior = np.array(list("dcba"))[Y], {"d": 9, "c": 1, "b": 1, "a": 1}
+    model = TraitNaiveBayes(class_prior=form(prior))
+    with pytest.raises(ValueError, match="as a list, in the order of the sorted labels"):
+        cross_val_predict(model, X, y, method="predict_proba")
+    listed = VotingClassifier([("only", TraitNaiveBayes(class_prior=[1, 1, 1, 9]))], voting="soft")
+    assert_allclose(listed.fit(X, y).predict_proba(X), model.fit(X, y).predict_proba(X))
+
+
+@each([TraitNaiveBayes(), TraitNaiveBayesCV()])
+def test_the_wrong_width_and_missing_tables_name_their_remedies(estimator):
+    model = clone(estimator).fit(X, Y)
+    with pytest.raises(ValueError, match="transform on the vectorizer that was fitted"):
+        model.predict(CountVectorizer().fit_transform(TEXTS[:1]))
+    for name in "feature_log_prob_", "feature_count_":
+        with pytest.raises(AttributeError, match=f"{name}.*top_words"):
+            getattr(model, name)
+
+
+def test_words_keep_their_names_through_a_function():
+    def fitted(step):
+        return make_pipeline(CountVectorizer(), step, TraitNaiveBayes()).fit(TEXTS, LABELS)
+
+    by_numpy = fitted(FunctionTransformer(np.log1p))
+    assert set(explain(by_numpy, TEXTS[0]).words) == set(TEXTS[0].split())
+    own = FunctionTransformer(lambda X: X.log1p())
+    with pytest.warns(UserWarning, match="feature_names_out='one-to-one'"):
+        top_words(fitted(own))
+    assert top_words(fitted(own.set_params(feature_names_out="one-to-one"))) == top_words(by_numpy)
+
+
+@each([model for model in NAIVE_BAYES if not model.damping])
+def test_damping_is_the_model_of_damped_and_weighted_counts(estimator):
+    counts, y = corpus()
+    given = np.random.default_rng(0).uniform(0.5, 1.5, y.size)
+    damped = csr_array((1 + np.log(counts.data), counts.indices, counts.indptr), counts.shape)
+    weight = given / np.sqrt(np.maximum(damped.sum(axis=1), 1))
+    by_hand = clone(estimator).set_params(class_prior=np.bincount(y, given))
+    by_hand.fit(damped, y, weight * given.sum() / weight.sum())
+    model = clone(estimator).set_params(damping=True).fit(counts, y, given)
+    assert_allclose(model.class_count_, np.bincount(y, given))
+    assert_allclose(model.predict_proba(counts), by_hand.predict_proba(damped), atol=1e-4)
+    why = explain(model, counts[0])
+    assert why.contributions.sum() + sum(why.remainder.values()) == pytest.approx(why.log_odds)
+
+
+def test_damping_cannot_change_between_batches():
+    model = TraitNaiveBayes().fit(X, Y).set_params(damping=True)
+    with pytest.raises(ValueError, match=r"damping.*Set it back"):
+        model.partial_fit(X, Y)
+
+
+def test_the_paper_s_classifier_does_not_import_the_learning():
+    package = ROOT / "sklearn_tsp"
+    script = (
+        "import sys, types; sys.modules['sklearn_tsp'] = package = types.ModuleType('sklearn_tsp');"
+        f"package.__path__ = [{str(package)!r}]; import sklearn_tsp._naive_bayes.classifier;"
+        "sys.exit('sklearn_tsp._learning' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+@each([TraitNaiveBayes(), TraitNaiveBayes("gamma", likelihood="poisson")])
+def test_the_grid_of_fractional_totals_gives_the_exact_model(estimator, monkeypatch):
+    on_grid = clone(estimator).set_params(damping=True).fit(X, Y)
+    monkeypatch.setattr(TotalsHistogram, "on_grid", TotalsHistogram.of)
+    exact = clone(on_grid).fit(X, Y)
+    assert on_grid._scorer._posterior.histogram.totals.size < exact.n_traits_.sum() / 3
+    assert_allclose(on_grid.log_marginal_likelihood_, exact.log_marginal_likelihood_, rtol=1e-7)
+    assert_allclose(on_grid.predict_proba(X_TEST), exact.predict_proba(X_TEST), atol=1e-4)
