@@ -19,6 +19,19 @@ import corpora
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
 from sklearn_tsp.inspection import ClassProbabilityDisplay
 
+WHY_THEY_DIFFER = """
+Why these figures differ from the paper's:
+- The paper does not name its seven groups. Ours are inferred: they give its exact numbers of
+  documents and words, but that is no proof that they are the same.
+- The denominator of the paper's NB-ST-SP marginal is misprinted. "Paper's setting" has the right
+  one. "As printed" is no probability law, but on the seven groups it comes nearer to the paper's
+  figures.
+- It remains unexplained why the paper's NB-Gamma is five points behind its NB-ST-SP. On the seven
+  groups, with the right marginal, they tie.
+- The paper treats all documents as equally long. Allowing for their lengths, exposure="length",
+  gives nearly all of the gain of our defaults. Damping and TraitNaiveBayesCV are not in the paper.\
+"""
+
 
 class MisprintedDenominator(ClassifierMixin, BaseEstimator):
     """NB-ST-SP in the paper's setting, with 1 + Σ_i Ψ(r·i) where 1 + Ψ(r·n) belongs.
@@ -93,8 +106,8 @@ def save_heat_maps(name: str, model: Any, data: corpora.Split, path: Path) -> No
     train, test = figure.subplots(1, 2)
     ClassProbabilityDisplay.from_estimator(model, *data[:2], ax=train, colorbar=False)
     ClassProbabilityDisplay.from_estimator(model, *data[2:], ax=test)
-    train.set_title(f"{name}: training documents")
-    test.set_title(f"{name}: test documents")
+    train.set_title(f"{name}: training documents, {model.score(*data[:2]):.1%} right")
+    test.set_title(f"{name}: test documents, {model.score(*data[2:]):.1%} right")
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=90)
     print(f"Saved {path}")
@@ -124,7 +137,11 @@ def main() -> None:
         "NB-ST-SP, paper's setting": TraitNaiveBayes(**corpora.PAPER_SETTING),
         "NB-Gamma, paper's setting": TraitNaiveBayes("gamma", **corpora.PAPER_SETTING),
         "NB-ST-SP, denominator as printed": MisprintedDenominator(),
+        'NB-ST-SP, with exposure="length"': TraitNaiveBayes(
+            **corpora.PAPER_SETTING | {"exposure": "length"}
+        ),
         "TraitNaiveBayes()": TraitNaiveBayes(),
+        "TraitNaiveBayes(damping=True)": TraitNaiveBayes(damping=True),
         "TraitNaiveBayesCV()": TraitNaiveBayesCV(),
         "MultinomialNB()": MultinomialNB(),
     }
@@ -143,10 +160,11 @@ def main() -> None:
     print()
     if importlib.util.find_spec("matplotlib") is None:
         print("No heat maps: they need the plot extra, pip install '.[plot]'.")
-        return
-    for name in ("NB-ST-SP", "NB-Gamma"):
-        path = args.figures / f"heat_map_{name.lower().replace('-', '_')}.png"
-        save_heat_maps(name, models[f"{name}, paper's setting"], data, path)
+    else:
+        for name in ("NB-ST-SP", "NB-Gamma"):
+            path = args.figures / f"heat_map_{name.lower().replace('-', '_')}.png"
+            save_heat_maps(name, models[f"{name}, paper's setting"], data, path)
+    print(WHY_THEY_DIFFER)
 
 
 if __name__ == "__main__":
