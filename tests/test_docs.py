@@ -96,3 +96,12 @@ def test_the_reference_lists_every_public_name():
         "labeling",
         "onnx",
     }
+
+
+def test_the_table_of_the_paper_s_results_names_real_code():
+    page = (ROOT / "docs/paper.md").read_text("utf-8")
+    rows = re.findall(r"`([\w.]+)` in `(\w+)\.py` \| `(\S+)::(\w+)`", page)
+    assert len(rows) == page.count("::") > 0
+    for function, module, path, test in rows:
+        assert pkgutil.resolve_name(f"sklearn_tsp._model.{module}:{function}")
+        assert f"def {test}(" in (ROOT / "tests" / path).read_text("utf-8")

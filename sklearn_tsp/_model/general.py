@@ -1,4 +1,4 @@
-"""The general transform-scaled process, by quadrature.
+"""The general transform-scaled process, by quadrature: Theorems 2.3 and 2.4 of Beraha and Favaro.
 
 Given the largest jump Δ = ζ, the other jumps over ζ are a Poisson process on (0, 1) with intensity
 θ ζ ρ(ζu), and a trait's jump is T(u). Integrals over u are trapezoid rules in logit(u), and the

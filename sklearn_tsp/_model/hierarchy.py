@@ -1,5 +1,7 @@
 """The hierarchical stable process, by quadrature over each trait's shared jump s.
 
+This is Definition 3.2 and Theorem 3.3 of Beraha and Favaro, for a stable prior.
+
 Group j's own jump τ has 1 − e^(−τ) ~ Beta(z, b), with z = coupling·s and b = group_scale.
 Integrating τ out leaves R_j(z, q) = B(b + x_j, z + q) / B(b, z) for a total q in samples of size
 x_j, and then Ψ = ∫ (1 − Π_j R_j(z, 0)) ρ(s) ds and w = ∫ Π_j R_j(z, q_j) ρ(s) ds.

@@ -1,7 +1,8 @@
 """The laws of a trait's score in one sample, given the trait's jump s.
 
 Under each of them a sample of size r (dispersion times exposure) lacks the trait with probability
-e^(−rs), so that all share one prior and one law of new traits.
+e^(−rs), so that all share one prior and one law of new traits. They are those of sections
+2.3.1 to 2.3.3, and of appendix B.3, of Beraha and Favaro.
 """
 
 from abc import ABC, abstractmethod

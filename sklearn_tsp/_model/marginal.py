@@ -1,4 +1,8 @@
-"""A prior composed with a likelihood, and the marginal likelihood of the data under it."""
+"""A prior composed with a likelihood, and the marginal likelihood of the data under it.
+
+This is Theorem 2.3 of Beraha and Favaro, with the largest jump integrated out as in their section
+2.3. For the gamma process, it is their Theorem 2.1 and appendix C.2.
+"""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple

@@ -1,4 +1,7 @@
-"""The law of the number of new traits, averaged over what the data leave uncertain."""
+"""The law of the number of new traits, averaged over what the data leave uncertain.
+
+At a given discount, it is the negative binomial of section 2.3.2 of Beraha and Favaro.
+"""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,7 @@
-"""The log predictive ratio of new samples: the marginal with a sample over that without it."""
+"""The log predictive ratio of new samples: the marginal with a sample over that without it.
+
+It equals the predictive law of Theorem 2.4 of Beraha and Favaro.
+"""
 
 from typing import NamedTuple
 

@@ -1,7 +1,8 @@
 """The priors on the traits' jumps.
 
 A hyperparameter is a number, or an array with one for each group. `size` is x in docs/model.md:
-the sum of the samples' dispersion times exposure.
+the sum of the samples' dispersion times exposure. The stable prior is that of section 2.3 of Beraha
+and Favaro, and the gamma prior that of their appendix C.2.
 """
 
 from abc import ABC, abstractmethod

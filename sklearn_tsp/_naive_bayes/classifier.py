@@ -1,4 +1,4 @@
-"""The paper's classifier."""
+"""The classifier of section 4.2 of Beraha and Favaro."""
 
 from collections.abc import Callable
 from typing import Any
@@ -106,6 +106,11 @@ class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
     See Also
     --------
     TraitNaiveBayesCV : More accurate, with calibrated probabilities, but with no `partial_fit`.
+
+    References
+    ----------
+    M. Beraha and S. Favaro, *Transform-scaled process priors for trait allocations in Bayesian
+    nonparametrics*, section 4.2.
 
     Examples
     --------

@@ -59,6 +59,11 @@ class HierarchicalStableProcess(BaseProcess):
     feature_names_in_ : ndarray of shape (n_features,)
         The columns' names, if `X` had names that were all strings.
 
+    References
+    ----------
+    M. Beraha and S. Favaro, *Transform-scaled process priors for trait allocations in Bayesian
+    nonparametrics*, Definition 3.2 and Theorem 3.3.
+
     Examples
     --------
     >>> from sklearn_tsp import HierarchicalStableProcess

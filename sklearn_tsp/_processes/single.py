@@ -78,7 +78,9 @@ class SingleProcess(BaseProcess):
     def score_samples(self, X: Matrix, exposure: ArrayLike | None = None) -> Array:
         """Return the log predictive ratio of each row, on its own.
 
-        A column that the fit never saw is a new trait, and pays nothing for its label.
+        A column that the fit never saw is a new trait, and pays nothing for its label. So
+        the scores of processes that were fitted apart cannot be compared as a classifier's: use
+        `TraitNaiveBayes`, which charges for a new word.
 
         Parameters
         ----------

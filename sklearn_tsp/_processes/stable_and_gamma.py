@@ -41,6 +41,11 @@ default="negative_binomial"
     feature_names_in_ : ndarray of shape (n_features,)
         The columns' names, if `X` had names that were all strings.
 
+    References
+    ----------
+    M. Beraha and S. Favaro, *Transform-scaled process priors for trait allocations in Bayesian
+    nonparametrics*, Theorems 2.3 and 2.4, and section 2.3.
+
     Examples
     --------
     >>> from sklearn_tsp import StableProcess
@@ -100,6 +105,11 @@ class GammaProcess(SingleProcess):
         The number of columns.
     feature_names_in_ : ndarray of shape (n_features,)
         The columns' names, if `X` had names that were all strings.
+
+    References
+    ----------
+    M. Beraha and S. Favaro, *Transform-scaled process priors for trait allocations in Bayesian
+    nonparametrics*, Theorem 2.1 and appendix C.2.
 
     Examples
     --------

@@ -62,6 +62,11 @@ class TransformScaledProcess(BaseProcess):
     feature_names_in_ : ndarray of shape (n_features,)
         The columns' names, if `X` had names that were all strings.
 
+    References
+    ----------
+    M. Beraha and S. Favaro, *Transform-scaled process priors for trait allocations in Bayesian
+    nonparametrics*, Definition 2.2, and Theorems 2.3 and 2.4.
+
     Examples
     --------
     >>> import numpy as np
