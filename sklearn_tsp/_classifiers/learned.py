@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from sklearn_tsp._classifiers.base import BaseClassifier
 from sklearn_tsp._classifiers.single_label import SingleLabelMixin
-from sklearn_tsp._learning.documents import Copies
 from sklearn_tsp._learning.estimates import accuracy_and_log_loss
-from sklearn_tsp._learning.fitting import Fitted
+from sklearn_tsp._learning.groups.weights import Copies
+from sklearn_tsp._learning.ngrams.fitting import Fitted
+from sklearn_tsp._learning.sample import DistinctRows, Sampling, Subsample, row_hashes
 from sklearn_tsp._model.sampling import as_generator
-from sklearn_tsp._statistics.subsample import DistinctRows, Sampling, Subsample, row_hashes
 from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array, Matrix, with_columns
 from sklearn_tsp._utils.parameters import check_integer

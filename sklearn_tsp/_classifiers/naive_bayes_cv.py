@@ -14,16 +14,16 @@ from sklearn_tsp._classifiers.learned import (
     CountedRows,
     LearnedSingleLabelMixin,
 )
-from sklearn_tsp._learning.count_checks import (
+from sklearn_tsp._learning.estimates import LeftOutScores
+from sklearn_tsp._learning.groups.weights import Copies
+from sklearn_tsp._learning.ngrams.checks import (
     check_blends,
     check_repeats_are_learned,
     check_windows,
 )
-from sklearn_tsp._learning.documents import Copies
-from sklearn_tsp._learning.estimates import LeftOutScores
-from sklearn_tsp._learning.fitting import fit_table
-from sklearn_tsp._learning.linear_model import LinearModel, LinearPredictor
-from sklearn_tsp._learning.table import Counted, KnownWordsNorm, sum_rates
+from sklearn_tsp._learning.ngrams.fitting import fit_table
+from sklearn_tsp._learning.ngrams.linear_model import LinearModel, LinearPredictor
+from sklearn_tsp._learning.ngrams.table import Counted, KnownWordsNorm, sum_rates
 from sklearn_tsp._learning.targets import SingleLabel
 from sklearn_tsp._model.predictive import Terms
 from sklearn_tsp._model.priors import PRIORS, GammaPrior, StablePrior

@@ -8,11 +8,11 @@ from scipy.optimize import brentq
 from scipy.special import log_softmax, softmax
 from sklearn.base import clone
 
-from sklearn_tsp._classifiers.text.storage import scale_scores
 from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
 from sklearn_tsp._labeling.pool import Pool
 from sklearn_tsp._learning.estimates import NothingToLeaveOutError
 from sklearn_tsp._learning.memory import Memory
+from sklearn_tsp._learning.ngrams.storage import scale_scores
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import Progress
 

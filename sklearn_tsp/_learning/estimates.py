@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.documents import GroupedSample
+from sklearn_tsp._learning.groups.weights import GroupedSample
 from sklearn_tsp._learning.loss import Link, LogLoss, Softmax
-from sklearn_tsp._statistics.subsample import DistinctRows
+from sklearn_tsp._learning.sample import DistinctRows
 from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.view_tables import Matched
+from sklearn_tsp._learning.ngrams.view_tables import Matched
 from sklearn_tsp._text.tokens import text_blocks
 from sklearn_tsp._text.views import View
 from sklearn_tsp._utils.arrays import Array, segment_sums

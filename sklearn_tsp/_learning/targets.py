@@ -8,18 +8,18 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import log_softmax
 
-from sklearn_tsp._learning.documents import Copies, Documents, GroupedSample, mean_group_weight
 from sklearn_tsp._learning.encoder.gaussians import GaussianClasses
 from sklearn_tsp._learning.encoder.ridge import RidgeLabels
 from sklearn_tsp._learning.encoder.vectors import VectorModel, VectorSums
 from sklearn_tsp._learning.estimates import HeldOut
-from sklearn_tsp._learning.folds import ClassEvidence, LeftOutWithFolds, split_by_fold
-from sklearn_tsp._learning.label_evidence import Evidence, LabelRates, LeftOutLabels
-from sklearn_tsp._learning.leave_one_out import LeaveOneOut, LeftOut, LeftOutLogOdds
-from sklearn_tsp._learning.linear_model import LabelModel, LinearModel
-from sklearn_tsp._learning.rates import Rates, RateStatistics, RateSums
-from sklearn_tsp._learning.stages import Stages, apply_stages, learn_stages
-from sklearn_tsp._learning.table import CountTable
+from sklearn_tsp._learning.groups.weights import Copies, Documents, GroupedSample, mean_group_weight
+from sklearn_tsp._learning.ngrams.folds import ClassEvidence, LeftOutWithFolds, split_by_fold
+from sklearn_tsp._learning.ngrams.label_evidence import Evidence, LabelRates, LeftOutLabels
+from sklearn_tsp._learning.ngrams.leave_one_out import LeaveOneOut, LeftOut, LeftOutLogOdds
+from sklearn_tsp._learning.ngrams.linear_model import LabelModel, LinearModel
+from sklearn_tsp._learning.ngrams.rates import Rates, RateStatistics, RateSums
+from sklearn_tsp._learning.ngrams.stages import Stages, apply_stages, learn_stages
+from sklearn_tsp._learning.ngrams.table import CountTable
 from sklearn_tsp._model.priors import Prior
 from sklearn_tsp._statistics.sums import Batch, BatchByLabel
 from sklearn_tsp._utils.arrays import Array, positions_in

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.documents import Copies
+from sklearn_tsp._learning.counting import in_view
 from sklearn_tsp._learning.encoder.vectors import VectorModel, fit_encoder_weight
 from sklearn_tsp._learning.estimates import HeldOut
-from sklearn_tsp._learning.fitting import Fitted, fit_table
+from sklearn_tsp._learning.groups.weights import Copies
+from sklearn_tsp._learning.ngrams.fitting import Fitted, fit_table
+from sklearn_tsp._learning.ngrams.table import Counted
+from sklearn_tsp._learning.ngrams.view_tables import ViewTable
 from sklearn_tsp._learning.solvers import newton
-from sklearn_tsp._learning.table import Counted
 from sklearn_tsp._learning.targets import Target
-from sklearn_tsp._learning.text_counting import in_view
-from sklearn_tsp._learning.view_tables import ViewTable
 from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.views import CorpusSize, View

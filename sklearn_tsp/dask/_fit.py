@@ -22,11 +22,11 @@ from sklearn_tsp._classifiers.base import (
     split_pipeline,
 )
 from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
+from sklearn_tsp._learning.counting import ColumnOwners, CountedTexts, UnsampledTexts
 from sklearn_tsp._learning.encoder.vectors import VectorSums
-from sklearn_tsp._learning.table import Counted
-from sklearn_tsp._learning.text_counting import ColumnOwners, CountedTexts, UnsampledTexts
+from sklearn_tsp._learning.ngrams.table import Counted
+from sklearn_tsp._learning.sample import Subsample
 from sklearn_tsp._naive_bayes.reading import DocumentSums
-from sklearn_tsp._statistics.subsample import Subsample
 from sklearn_tsp._statistics.sums import ClassSums
 from sklearn_tsp.dask._blocks import aligned_blocks, n_rows
 from sklearn_tsp.dask._order import check_same_index

@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 from support import each, texts
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV, TraitTextClassifier
-from sklearn_tsp._learning import fitting
+from sklearn_tsp._learning.ngrams import fitting
 from sklearn_tsp.inspection import loo_predict_proba
 
 TEXTS, Y = texts(450, 3, contrast=0.5)

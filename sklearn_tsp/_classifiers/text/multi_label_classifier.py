@@ -12,13 +12,13 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_tsp._classifiers.text.few_labels import as_classes, as_plain
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._classifiers.text.text_scorer import LabelScorer
-from sklearn_tsp._learning.documents import GroupedSample
+from sklearn_tsp._learning.counting import CountedTexts
 from sklearn_tsp._learning.estimates import HeldOut, LeftOutScores, best_threshold, f1_at, micro_f1
-from sklearn_tsp._learning.label_evidence import log_odds_of_counts
+from sklearn_tsp._learning.groups.weights import GroupedSample
 from sklearn_tsp._learning.loss import Sigmoid
+from sklearn_tsp._learning.ngrams.label_evidence import log_odds_of_counts
 from sklearn_tsp._learning.rivalry import add_rivalry
 from sklearn_tsp._learning.targets import MultiLabel, weights_as_given
-from sklearn_tsp._learning.text_counting import CountedTexts
 from sklearn_tsp._statistics.sums import Batch, by_key, label_keys, row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from sklearn_tsp._classifiers.base import batch_of_classes
 from sklearn_tsp._classifiers.learned import LearnedSingleLabelMixin
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
-from sklearn_tsp._classifiers.text.storage import upgrade_from_format_1
 from sklearn_tsp._classifiers.text.text_scorer import SelfTrainedScorer, TextScorer
+from sklearn_tsp._learning.counting import CountedTexts
 from sklearn_tsp._learning.estimates import LeftOutScores
+from sklearn_tsp._learning.ngrams.storage import upgrade_from_format_1
 from sklearn_tsp._learning.targets import SingleLabel
-from sklearn_tsp._learning.text_counting import CountedTexts
 from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array

@@ -12,16 +12,16 @@ from scipy.special import log_expit, logsumexp
 
 from sklearn_tsp._classifiers.base import ColumnNamer, Contrast, Scorer, Splitter, WordEvidence
 from sklearn_tsp._classifiers.count_scorer import log_odds_against_others, values_of_pairs
-from sklearn_tsp._classifiers.text.view_scorer import (
+from sklearn_tsp._learning.memory import Memory, blend
+from sklearn_tsp._learning.ngrams.scorer import (
     EncoderScorer,
     Format1ViewScorer,
     LabelViewScorer,
     ViewScorer,
 )
-from sklearn_tsp._learning.memory import Memory, blend
+from sklearn_tsp._learning.ngrams.view_tables import Matched
 from sklearn_tsp._learning.novelty import Novelty, Signs, UseOfBest, with_plain_texts
 from sklearn_tsp._learning.rivalry import rivalry_change
-from sklearn_tsp._learning.view_tables import Matched
 from sklearn_tsp._text.keys import Counts, hash_of_one_text, text_hashes
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.references import without_references

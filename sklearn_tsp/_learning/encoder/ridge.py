@@ -7,7 +7,6 @@ measure their own. A group is left out by the hat matrix, with the centre and th
 
 import numpy as np
 
-from sklearn_tsp._learning.documents import Copies
 from sklearn_tsp._learning.encoder.vectors import (
     SHRINKAGE,
     VectorModel,
@@ -16,6 +15,7 @@ from sklearn_tsp._learning.encoder.vectors import (
     second_moment,
     unit_columns,
 )
+from sklearn_tsp._learning.groups.weights import Copies
 from sklearn_tsp._statistics.sums import Batch, BatchByLabel
 from sklearn_tsp._utils.arrays import Array, row_products
 

@@ -8,8 +8,8 @@ from typing import ClassVar
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.documents import Copies, GroupedSample, mean_group_weight
 from sklearn_tsp._learning.estimates import HeldOut
+from sklearn_tsp._learning.groups.weights import Copies, GroupedSample, mean_group_weight
 from sklearn_tsp._learning.solvers import newton
 from sklearn_tsp._statistics.sums import Batch, BatchByLabel, ClassSums
 from sklearn_tsp._utils.arrays import Array, blocks, row_products

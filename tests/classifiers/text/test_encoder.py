@@ -19,7 +19,7 @@ from sklearn.pipeline import make_pipeline
 from support import assert_probabilities, meaning, texts
 
 from sklearn_tsp import TraitTextClassifier
-from sklearn_tsp._learning import text_counting
+from sklearn_tsp._learning import counting
 from sklearn_tsp._text import pretrained
 from sklearn_tsp.inspection import explain, loo_predict_proba
 
@@ -108,7 +108,7 @@ def test_the_explanation_adds_up():
 
 
 def test_each_distinct_text_is_encoded_once_as_it_was_given(monkeypatch):
-    monkeypatch.setattr(text_counting, "_CHARACTERS_AT_A_TIME", 20_000)
+    monkeypatch.setattr(counting, "_CHARACTERS_AT_A_TIME", 20_000)
     documents = [f"  É {text}" for text in NEW] * 2
     model = TraitTextClassifier(encoder=Recorder())
     calls = lambda: model.fit(documents, np.tile(Y_NEW, 2)), lambda: model.predict(documents)

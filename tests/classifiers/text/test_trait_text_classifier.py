@@ -18,7 +18,8 @@ from sklearn.utils.class_weight import compute_sample_weight
 from support import assert_probabilities, texts
 
 from sklearn_tsp import TraitNaiveBayesCV, TraitTextClassifier
-from sklearn_tsp._learning import text_counting, view_tables
+from sklearn_tsp._learning import counting
+from sklearn_tsp._learning.ngrams import view_tables
 from sklearn_tsp._validation import texts as validation
 from sklearn_tsp.inspection import explain, top_words
 
@@ -133,7 +134,7 @@ def test_weights_copies_batches_and_threads(max_samples, monkeypatch):
     expected = model.fit(TEXTS, Y).predict_proba(NEW)
     assert model.score(NEW, Y_NEW) > 0.7
     assert_allclose(model.fit(TEXTS, Y, 1.5).predict_proba(NEW), expected, atol=1e-5)
-    monkeypatch.setattr(text_counting, "_CHARACTERS_AT_A_TIME", 5000)
+    monkeypatch.setattr(counting, "_CHARACTERS_AT_A_TIME", 5000)
     model.set_params(n_jobs=2).fit(TEXTS + NEW, [*Y, *Y_NEW], np.arange(450) < 150)
     assert_allclose(model.predict_proba(NEW), expected, atol=1e-5)
 

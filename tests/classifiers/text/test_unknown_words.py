@@ -11,7 +11,8 @@ from sklearn.exceptions import NotFittedError
 from support import texts
 
 from sklearn_tsp import TraitTextClassifier
-from sklearn_tsp._learning import novelty_fitting, view_tables
+from sklearn_tsp._learning.ngrams import source as novelty_fitting
+from sklearn_tsp._learning.ngrams import view_tables
 from sklearn_tsp.inspection import explain
 
 TEXTS, Y = texts(600, 3, contrast=1)

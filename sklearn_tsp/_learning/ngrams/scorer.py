@@ -6,17 +6,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sklearn_tsp._classifiers.text.storage import unpack_model, unpack_presences
-from sklearn_tsp._learning.linear_model import (
+from sklearn_tsp._learning.ngrams.linear_model import (
     LabelModel,
     LabelPredictor,
     LinearModel,
     LinearPredictor,
     Predictor,
 )
+from sklearn_tsp._learning.ngrams.storage import unpack_model, unpack_presences
+from sklearn_tsp._learning.ngrams.table import row_norms
+from sklearn_tsp._learning.ngrams.view_tables import Boilerplate, Matched
 from sklearn_tsp._learning.novelty import NgramUse, count_in_class
-from sklearn_tsp._learning.table import row_norms
-from sklearn_tsp._learning.view_tables import Boilerplate, Matched
 from sklearn_tsp._statistics.damping import damp_counts
 from sklearn_tsp._text.encoders import Encoder, as_encoder, check_same_encoder
 from sklearn_tsp._text.keys import Counts

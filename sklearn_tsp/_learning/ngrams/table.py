@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.rates import RateStatistics
+from sklearn_tsp._learning.ngrams.rates import RateStatistics
+from sklearn_tsp._learning.sample import Sampling, Subsample
 from sklearn_tsp._statistics.damping import damp
-from sklearn_tsp._statistics.subsample import Sampling, Subsample
 from sklearn_tsp._statistics.sums import Batch, ClassSums
 from sklearn_tsp._utils.arrays import Array, distinct, positions_in, segment_sums
 from sklearn_tsp._utils.sparse import renumber_columns, select_columns

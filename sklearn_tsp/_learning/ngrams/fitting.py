@@ -4,19 +4,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.documents import (
+from sklearn_tsp._learning.estimates import HeldOut
+from sklearn_tsp._learning.groups.weights import (
     Copies,
     Documents,
     GroupedSample,
     mean_group_weight,
     piece_statistics,
 )
-from sklearn_tsp._learning.estimates import HeldOut
-from sklearn_tsp._learning.leave_one_out import MAX_SCORES
-from sklearn_tsp._learning.linear_model import LinearPredictor
-from sklearn_tsp._learning.rates import Rates, RateSums
-from sklearn_tsp._learning.stages import Stages
-from sklearn_tsp._learning.table import CountTable, Norm
+from sklearn_tsp._learning.ngrams.leave_one_out import MAX_SCORES
+from sklearn_tsp._learning.ngrams.linear_model import LinearPredictor
+from sklearn_tsp._learning.ngrams.rates import Rates, RateSums
+from sklearn_tsp._learning.ngrams.stages import Stages
+from sklearn_tsp._learning.ngrams.table import CountTable, Norm
 from sklearn_tsp._learning.targets import SingleLabel, Target
 from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._statistics.damping import damp, length_weight

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.grouping import Grouping
-from sklearn_tsp._learning.rates import MIN_CLASS_SIZE, RateStatistics
-from sklearn_tsp._learning.table import CountTable, Norm
+from sklearn_tsp._learning.groups.grouping import Grouping
+from sklearn_tsp._learning.ngrams.rates import MIN_CLASS_SIZE, RateStatistics
+from sklearn_tsp._learning.ngrams.table import CountTable, Norm
+from sklearn_tsp._learning.sample import Subsample
 from sklearn_tsp._statistics.damping import damp, length_weight
-from sklearn_tsp._statistics.subsample import Subsample
 from sklearn_tsp._statistics.sums import Batch, BatchByLabel, ClassSums, row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn

@@ -13,10 +13,10 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.documents import Documents
-from sklearn_tsp._learning.leave_one_out import LeftOut, StageSettings, WordFeatures
+from sklearn_tsp._learning.groups.weights import Documents
 from sklearn_tsp._learning.loss import Sigmoid
-from sklearn_tsp._learning.rates import (
+from sklearn_tsp._learning.ngrams.leave_one_out import LeftOut, StageSettings, WordFeatures
+from sklearn_tsp._learning.ngrams.rates import (
     Rates,
     RateStatistics,
     RateSums,

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.table import Counted, CountTable, WholeTextNorm, row_norms
-from sklearn_tsp._learning.text_counting import ColumnOwners, in_view
+from sklearn_tsp._learning.counting import ColumnOwners, in_view
+from sklearn_tsp._learning.ngrams.table import Counted, CountTable, WholeTextNorm, row_norms
 from sklearn_tsp._statistics.damping import damp_counts
 from sklearn_tsp._statistics.sums import BatchByLabel
 from sklearn_tsp._text.keys import Counts

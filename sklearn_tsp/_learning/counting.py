@@ -10,10 +10,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._learning.encoder.vectors import VectorSums, sum_vectors
-from sklearn_tsp._learning.rates import RateStatistics
-from sklearn_tsp._learning.table import Counted, sum_rates
+from sklearn_tsp._learning.ngrams.rates import RateStatistics
+from sklearn_tsp._learning.ngrams.table import Counted, sum_rates
+from sklearn_tsp._learning.sample import Sampling, row_hashes
 from sklearn_tsp._statistics.damping import damp
-from sklearn_tsp._statistics.subsample import Sampling, row_hashes
 from sklearn_tsp._statistics.sums import Batch, BatchByLabel, ClassSums
 from sklearn_tsp._text.encoders import Encoder, check_same_encoder
 from sklearn_tsp._text.reading import Reader

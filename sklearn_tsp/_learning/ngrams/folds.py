@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from sklearn_tsp._learning.documents import Documents
-from sklearn_tsp._learning.leave_one_out import LeftOut, WordFeatures
-from sklearn_tsp._learning.rates import (
+from sklearn_tsp._learning.groups.weights import Documents
+from sklearn_tsp._learning.ngrams.leave_one_out import LeftOut, WordFeatures
+from sklearn_tsp._learning.ngrams.rates import (
     Rates,
     RateSums,
     exclusiveness,

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.leave_one_out import LeftOut, StageSettings, WordFeatures
 from sklearn_tsp._learning.loss import LogLoss, precision_for
-from sklearn_tsp._learning.rates import inverse_frequency
+from sklearn_tsp._learning.ngrams.leave_one_out import LeftOut, StageSettings, WordFeatures
+from sklearn_tsp._learning.ngrams.rates import inverse_frequency
 from sklearn_tsp._learning.solvers import conjugate_gradient, newton
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn

@@ -14,9 +14,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import log_softmax
 
-from sklearn_tsp._learning.documents import Documents
+from sklearn_tsp._learning.groups.weights import Documents
 from sklearn_tsp._learning.loss import Link, Sigmoid, Softmax
-from sklearn_tsp._learning.rates import (
+from sklearn_tsp._learning.ngrams.rates import (
     MIN_CLASS_SIZE,
     Rates,
     basis_terms,

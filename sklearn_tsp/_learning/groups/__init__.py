@@ -1,0 +1,1 @@
+"""Which rows are left out together, and what each then weighs."""

@@ -1,0 +1,1 @@
+"""The n-grams of one view, or the columns of a matrix of counts, as a source of scores."""
