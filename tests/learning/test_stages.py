@@ -6,7 +6,8 @@ from sklearn.base import clone
 from support import corpus, meaning, texts
 
 from sklearn_tsp import TraitMultiLabelClassifier, TraitNaiveBayesCV, TraitTextClassifier
-from sklearn_tsp._learning import rivalry, view_fitting
+from sklearn_tsp._learning import fitting as view_fitting
+from sklearn_tsp._learning import rivalry
 from sklearn_tsp._learning.encoder import vectors
 from sklearn_tsp._learning.ngrams import stages
 from sklearn_tsp._text.views import OpeningView, WordView, check_distinct

@@ -12,12 +12,12 @@ from sklearn_tsp._classifiers.learned import BaseLearnedClassifier, CountedRows
 from sklearn_tsp._classifiers.text.text_scorer import TextScorer
 from sklearn_tsp._learning.counting import CountedTexts, TextBatch, TextCounter
 from sklearn_tsp._learning.estimates import NOTHING_TO_LEAVE_OUT
+from sklearn_tsp._learning.fitting import FittedView, FittedViews, fit_views
 from sklearn_tsp._learning.memory import Memory
 from sklearn_tsp._learning.ngrams.source import fit_novelty
 from sklearn_tsp._learning.ngrams.storage import pack, pack_encoder
 from sklearn_tsp._learning.novelty import Novelty
 from sklearn_tsp._learning.targets import Target
-from sklearn_tsp._learning.view_fitting import FittedView, FittedViews, fit_views
 from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._text.encoders import RememberingEncoder, as_encoder, folders_of
 from sklearn_tsp._text.keys import text_hashes

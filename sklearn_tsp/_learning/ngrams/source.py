@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from sklearn_tsp._learning.estimates import HeldOut
+from sklearn_tsp._learning.fitting import FittedView, FittedViews
 from sklearn_tsp._learning.ngrams.folds import split_by_fold
 from sklearn_tsp._learning.ngrams.view_tables import Matched
 from sklearn_tsp._learning.novelty import (
@@ -15,7 +16,6 @@ from sklearn_tsp._learning.novelty import (
     count_in_class,
     with_plain_texts,
 )
-from sklearn_tsp._learning.view_fitting import FittedView, FittedViews
 from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.references import without_references

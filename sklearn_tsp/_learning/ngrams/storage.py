@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._learning.encoder.vectors import VectorModel
-from sklearn_tsp._learning.view_fitting import FittedView
+from sklearn_tsp._learning.fitting import FittedView
 from sklearn_tsp._utils.arrays import Array, segment_sums
 
 _BY_WORD = ("word_weights", "word_terms", "corrections")
