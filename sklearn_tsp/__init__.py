@@ -12,7 +12,6 @@ from sklearn_tsp._naive_bayes.classifier import TraitNaiveBayes
 from sklearn_tsp._processes.hierarchical import HierarchicalStableProcess
 from sklearn_tsp._processes.stable_and_gamma import GammaProcess, StableProcess
 from sklearn_tsp._processes.transform_scaled import TransformScaledProcess
-from sklearn_tsp._utils.public import publish as _publish
 
 __version__ = "0.4.0"
 __all__ = [
@@ -28,8 +27,9 @@ __all__ = [
     "TransformScaledProcess",
 ]
 
+# Saved files then name a class as `sklearn_tsp.Name`, so that its module is free to move.
 for _name in __all__:
-    _publish(globals()[_name])
+    globals()[_name].__module__ = __name__
 
 
 def __getattr__(name: str) -> _ModuleType:
