@@ -14,7 +14,7 @@ from sklearn_tsp._classifiers.learned import (
     CountedRows,
     LearnedSingleLabelMixin,
 )
-from sklearn_tsp._learning.estimates import LeftOutScores
+from sklearn_tsp._learning.estimates import EveryRowScorer
 from sklearn_tsp._learning.groups.weights import Copies
 from sklearn_tsp._learning.ngrams.checks import (
     check_blends,
@@ -138,7 +138,7 @@ class TraitNaiveBayesCV(LearnedSingleLabelMixin, BaseLearnedClassifier):
         counted = self._counter()(batch, self.n_jobs)
         return CountedRows(counted, counted.sample, batch, batch.X)
 
-    def _fit_counted(self, counted: Counted) -> LeftOutScores:
+    def _fit_counted(self, counted: Counted) -> EveryRowScorer:
         self._fit_classes(counted.sums)
         discount = check_hyperparameters(vars(self))["discount"]
         prior = StablePrior(discount) if self.process == "stable" else GammaPrior()
@@ -167,7 +167,7 @@ class TraitNaiveBayesCV(LearnedSingleLabelMixin, BaseLearnedClassifier):
         def score_other_rows(sampled: Array, unsampled: Batch) -> Array:
             return fitted.score_other_rows(table, copies, sampled, unsampled, table.norm)
 
-        return LeftOutScores(fitted.held_out, score_other_rows)
+        return EveryRowScorer(fitted.held_out, score_other_rows)
 
     def _derive(self) -> None:
         state = dict(self._state)

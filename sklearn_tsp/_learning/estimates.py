@@ -23,7 +23,7 @@ class NothingToLeaveOutError(ValueError):
     """The model is fitted, but no document has a left-out score."""
 
 
-class HeldOut(NamedTuple):
+class ValidationScores(NamedTuple):
     """Some of the sample's documents, with their labels and their held-out scores."""
 
     rows: Array  # In the sample.
@@ -35,15 +35,17 @@ class HeldOut(NamedTuple):
     @classmethod
     def of_classes(
         cls, grouped: GroupedSample, rows: Array, scores: Array, class_count: Array
-    ) -> "HeldOut":
+    ) -> "ValidationScores":
         """Attach their classes to the scores of some rows."""
         batch, log_prior = grouped.documents.batch, np.log(class_count)[:, None]
         return cls(rows, scores, Softmax(batch.codes[rows]), batch.weight[rows], log_prior)
 
-    def take(self, positions: Array) -> "HeldOut":
+    def take(self, positions: Array) -> "ValidationScores":
         """Return some of the documents."""
         scores, link = self.scores.take(positions, axis=1), self.link.take(positions)
-        return HeldOut(self.rows[positions], scores, link, self.weight[positions], self.log_prior)
+        return ValidationScores(
+            self.rows[positions], scores, link, self.weight[positions], self.log_prior
+        )
 
     def evenly_spaced(self, limit: int) -> Array:
         """Choose at most `limit` positions. The order within each class is as good as random."""
@@ -56,7 +58,7 @@ class HeldOut(NamedTuple):
 
 
 def accuracy_and_log_loss(
-    held_out: HeldOut | None, grouped: GroupedSample, class_count: Array
+    held_out: ValidationScores | None, grouped: GroupedSample, class_count: Array
 ) -> tuple[float, float]:
     """Return the held-out figures, where the classes have these frequencies."""
     if held_out is None:
@@ -100,10 +102,10 @@ def best_threshold(proba: Array, has_label: Array, weight: Array) -> float:
     return float(micro_f1(n_right, n_predicted, n_true)[is_hopeful].max(initial=of_none) / 2)
 
 
-class LeftOutScores(NamedTuple):
+class EveryRowScorer(NamedTuple):
     """What a fit knows of its documents' left-out scores. The fitted model keeps none of it."""
 
-    held_out: HeldOut | None
+    held_out: ValidationScores | None
     # From other rows of the sample, and the rows outside it, to outputs × those rows.
     score_other_rows: Callable[[Array, Batch], Array]
 

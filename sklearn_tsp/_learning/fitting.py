@@ -7,7 +7,7 @@ import numpy as np
 
 from sklearn_tsp._learning.counting import in_view
 from sklearn_tsp._learning.encoder.vectors import VectorModel, fit_encoder_weight
-from sklearn_tsp._learning.estimates import HeldOut
+from sklearn_tsp._learning.estimates import ValidationScores
 from sklearn_tsp._learning.groups.weights import Copies
 from sklearn_tsp._learning.ngrams.fitting import Fitted, fit_table
 from sklearn_tsp._learning.ngrams.table import Counted
@@ -37,7 +37,7 @@ class FittedViews(NamedTuple):
 
     views: dict[View, FittedView]
     weights: Array
-    held_out: HeldOut | None  # Of the weighted sum.
+    held_out: ValidationScores | None  # Of the weighted sum.
     copies: Copies
     encoder: VectorModel | None = None
     encoder_weight: float = 0.0
@@ -97,7 +97,7 @@ def fit_views(
     return fitted.with_encoder(target.vector_model(copies, vectors, unsampled))
 
 
-def _weigh(views: dict[View, FittedView]) -> tuple[Array, HeldOut | None]:
+def _weigh(views: dict[View, FittedView]) -> tuple[Array, ValidationScores | None]:
     weights = np.array([view.starting_weight for view in views])
     weights /= weights.sum()
     held_out = [view.fitted.held_out for view in views.values() if view.fitted.held_out]
@@ -106,7 +106,9 @@ def _weigh(views: dict[View, FittedView]) -> tuple[Array, HeldOut | None]:
     return weights, held_out[0] if held_out else None
 
 
-def fit_view_weights(views: list[HeldOut], starting_weights: Array) -> tuple[Array, HeldOut]:
+def fit_view_weights(
+    views: list[ValidationScores], starting_weights: Array
+) -> tuple[Array, ValidationScores]:
     """Return the weight of each view's scores, and the held-out scores of their weighted sum."""
     scores = np.stack([view.scores for view in views]).astype(float)
     start = views[0]._replace(scores=np.tensordot(starting_weights, scores, 1))

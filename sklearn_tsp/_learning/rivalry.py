@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import expit
 
-from sklearn_tsp._learning.estimates import LeftOutScores
+from sklearn_tsp._learning.estimates import EveryRowScorer
 from sklearn_tsp._learning.loss import LogLoss, Sigmoid
 from sklearn_tsp._learning.solvers import newton
 from sklearn_tsp._statistics.sums import Batch
@@ -24,7 +24,7 @@ _FEW_OTHER_LABELS = 0.1
 _MIN_LABEL_SIZE = 20  # Leaving one out of fewer handicaps a label, and this would learn that.
 
 
-def add_rivalry(left_out: LeftOutScores, prior: Array) -> tuple[Array, LeftOutScores]:
+def add_rivalry(left_out: EveryRowScorer, prior: Array) -> tuple[Array, EveryRowScorer]:
     """Learn the stage. Return its coefficients, and the left-out scores after it."""
     held_out = left_out.held_out
     if held_out is None:
@@ -39,7 +39,7 @@ def add_rivalry(left_out: LeftOutScores, prior: Array) -> tuple[Array, LeftOutSc
         return with_rivalry(left_out.score_other_rows(sampled, unsampled))
 
     held_out = held_out._replace(scores=with_rivalry(held_out.scores))
-    return coefficients, LeftOutScores(held_out, score_other_rows)
+    return coefficients, EveryRowScorer(held_out, score_other_rows)
 
 
 def fit_rivalry(loss: LogLoss, has_label: Array) -> Array:

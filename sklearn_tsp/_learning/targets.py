@@ -11,11 +11,15 @@ from scipy.special import log_softmax
 from sklearn_tsp._learning.encoder.gaussians import GaussianClasses
 from sklearn_tsp._learning.encoder.ridge import RidgeLabels
 from sklearn_tsp._learning.encoder.vectors import VectorModel, VectorSums
-from sklearn_tsp._learning.estimates import HeldOut
+from sklearn_tsp._learning.estimates import ValidationScores
 from sklearn_tsp._learning.groups.weights import Copies, Documents, GroupedSample, mean_group_weight
-from sklearn_tsp._learning.ngrams.folds import ClassEvidence, LeftOutWithFolds, split_by_fold
-from sklearn_tsp._learning.ngrams.label_evidence import Evidence, LabelRates, LeftOutLabels
-from sklearn_tsp._learning.ngrams.leave_one_out import LeaveOneOut, LeftOut, LeftOutLogOdds
+from sklearn_tsp._learning.ngrams.folds import ClassEvidence, FoldScorer, split_by_fold
+from sklearn_tsp._learning.ngrams.label_evidence import Evidence, LabelRates, LoneGroupLabels
+from sklearn_tsp._learning.ngrams.leave_one_out import (
+    LeftOutScorer,
+    LoneGroupLogOdds,
+    LoneGroupScorer,
+)
 from sklearn_tsp._learning.ngrams.linear_model import LabelModel, LinearModel
 from sklearn_tsp._learning.ngrams.rates import Rates, RateStatistics, RateSums
 from sklearn_tsp._learning.ngrams.stages import Stages, apply_stages, learn_stages
@@ -52,20 +56,22 @@ class Target(ABC):
         """Return the sums of each fold."""
         return [self.sum_rows(grouped, rows) for rows in grouped.grouping.folds.removed]
 
-    def leave_out(self, rates: Rates, documents: Documents, fold_sums: list[RateSums]) -> LeftOut:
+    def leave_out(
+        self, rates: Rates, documents: Documents, fold_sums: list[RateSums]
+    ) -> LeftOutScorer:
         """Prepare to score documents as if each one's group were not in the rates."""
         if documents.fold.max(initial=-1) < 0:
             return self._leave_out_lone_groups(rates, documents)
         lone = self._leave_out_lone_groups(rates, documents.with_folds_emptied())
         folds = split_by_fold(documents.batch.X, documents.fold, rates, fold_sums)
-        return LeftOutWithFolds(lone, documents, folds, self._evidence)
+        return FoldScorer(lone, documents, folds, self._evidence)
 
-    def score(self, stages: Stages, left_out: LeftOut) -> Array:
+    def score(self, stages: Stages, left_out: LeftOutScorer) -> Array:
         """Return classes or labels × documents, for documents that did not teach the stages."""
         return apply_stages(stages, left_out, np.arange(left_out.weight.size))
 
     @abstractmethod
-    def _leave_out_lone_groups(self, rates: Any, documents: Documents) -> LeftOut:
+    def _leave_out_lone_groups(self, rates: Any, documents: Documents) -> LeftOutScorer:
         """Do as `leave_out` does, for documents of which none is in a fold."""
 
     @abstractmethod
@@ -74,8 +80,8 @@ class Target(ABC):
 
     @abstractmethod
     def learn(
-        self, left_out: LeftOut, rates: Rates, grouped: GroupedSample, rows: Array
-    ) -> tuple[Stages, HeldOut]:
+        self, left_out: LeftOutScorer, rates: Rates, grouped: GroupedSample, rows: Array
+    ) -> tuple[Stages, ValidationScores]:
         """Learn the stages from some rows of the sample, which `left_out` holds."""
 
     @abstractmethod
@@ -127,21 +133,21 @@ class SingleLabel(Target):
         unsampled = table.unsampled.scaled(1 / mean_group_weight(grouped, table.unsampled))
         return Rates(grouped.statistics + unsampled, self.prior)
 
-    def _leave_out_lone_groups(self, rates: Rates, documents: Documents) -> LeftOut:
-        kind = LeftOutLogOdds if rates.class_count.size == 2 else LeaveOneOut
+    def _leave_out_lone_groups(self, rates: Rates, documents: Documents) -> LeftOutScorer:
+        kind = LoneGroupLogOdds if rates.class_count.size == 2 else LoneGroupScorer
         return kind(rates, documents, self.n_jobs)
 
     def _evidence(self, rates: Rates) -> ClassEvidence:
         return ClassEvidence(rates)
 
-    def score(self, stages: Stages, left_out: LeftOut) -> Array:
+    def score(self, stages: Stages, left_out: LeftOutScorer) -> Array:
         if stages.bias.size != 2:
             return super().score(stages, left_out)
         return _HALVES[:, None] * super().score(_as_log_odds(stages), left_out)
 
     def learn(
-        self, left_out: LeftOut, rates: Rates, grouped: GroupedSample, rows: Array
-    ) -> tuple[Stages, HeldOut]:
+        self, left_out: LeftOutScorer, rates: Rates, grouped: GroupedSample, rows: Array
+    ) -> tuple[Stages, ValidationScores]:
         is_stranded = grouped.grouping.is_stranded(grouped.source)
         if is_stranded.any():
             # They can teach nothing. Their classes' priors fall too, or the bias would learn that.
@@ -152,10 +158,10 @@ class SingleLabel(Target):
         stages, scores = learn_stages(left_out)
         if rates.class_count.size == 2:
             stages, scores = _as_two_classes(stages), _HALVES[:, None] * scores
-        return stages, HeldOut.of_classes(grouped, rows, scores, rates.class_count)
+        return stages, ValidationScores.of_classes(grouped, rows, scores, rates.class_count)
 
     def default_stages(self, n_outputs: int) -> Stages:
-        return Stages.default(n_outputs, LeaveOneOut.settings)
+        return Stages.default(n_outputs, LoneGroupScorer.settings)
 
     def can_learn(self, rates: Rates) -> bool:
         return bool(rates.class_count.max() >= 2)
@@ -208,20 +214,22 @@ class MultiLabel(Target):
         by_label = sampled + replace(unsampled, classes=sampled.classes)
         return LabelRates(by_label, grouped.statistics + table.unsampled.scaled(factor))
 
-    def _leave_out_lone_groups(self, rates: LabelRates, documents: Documents) -> LeftOut:
-        return LeftOutLabels(Evidence(rates, 1), self.keys, documents)
+    def _leave_out_lone_groups(self, rates: LabelRates, documents: Documents) -> LeftOutScorer:
+        return LoneGroupLabels(Evidence(rates, 1), self.keys, documents)
 
     def _evidence(self, rates: LabelRates) -> Evidence:
         return Evidence(rates, 0)
 
     def learn(
-        self, left_out: LeftOut, rates: Rates, grouped: GroupedSample, rows: Array
-    ) -> tuple[Stages, HeldOut]:
+        self, left_out: LeftOutScorer, rates: Rates, grouped: GroupedSample, rows: Array
+    ) -> tuple[Stages, ValidationScores]:
         stages, scores = learn_stages(left_out)
-        return stages, HeldOut(rows, scores, left_out.link, left_out.weight, left_out.log_prior)
+        return stages, ValidationScores(
+            rows, scores, left_out.link, left_out.weight, left_out.log_prior
+        )
 
     def default_stages(self, n_outputs: int) -> Stages:
-        return Stages.default(n_outputs, LeftOutLabels.settings)
+        return Stages.default(n_outputs, LoneGroupLabels.settings)
 
     def can_learn(self, rates: Rates) -> bool:
         return bool(rates.n_documents >= 2)

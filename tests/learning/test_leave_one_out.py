@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from support import corpus, grouped_sample
 
 from sklearn_tsp._classifiers.base import with_groups
-from sklearn_tsp._learning.ngrams.leave_one_out import LeaveOneOut, LeftOutLogOdds
+from sklearn_tsp._learning.ngrams.leave_one_out import LoneGroupLogOdds, LoneGroupScorer
 from sklearn_tsp._learning.ngrams.rates import Rates
 from sklearn_tsp._learning.targets import MultiLabel, SingleLabel
 from sklearn_tsp._model.priors import GammaPrior, StablePrior
@@ -45,7 +45,7 @@ def test_leave_one_out_equals_refitting(prior, dense_cells, monkeypatch):
     grouped = grouped_sample(Batch(csr_array(counts), np.arange(3), y, given), group)
     rates, weight = Rates(grouped.statistics, prior), grouped.documents.batch.weight
     assert_allclose(np.bincount(y, weight), 8)
-    features = LeaveOneOut(rates, grouped.documents, None).scores(np.eye(4))
+    features = LoneGroupScorer(rates, grouped.documents, None).scores(np.eye(4))
     for i in range(29):
         others = weight * (group != group[i])
         expected = refitted_features(counts, y, others, group, counts[i], rates)
@@ -58,7 +58,7 @@ def test_a_log_odds_is_the_difference_of_two_scores():
     counts = csr_array(counts[order][:, np.unique(counts.indices)], dtype=float)
     grouped = grouped_sample(Batch(counts, np.arange(2), y[order], np.ones(40)))
     parts = Rates(grouped.statistics, StablePrior()), grouped.documents, None
-    table, log_odds = LeaveOneOut(*parts), LeftOutLogOdds(*parts)
+    table, log_odds = LoneGroupScorer(*parts), LoneGroupLogOdds(*parts)
     for rows in None, np.array([3, 4, 30]):
         expected = np.diff(table.scores(np.eye(4), rows), axis=1)
         assert_allclose(log_odds.scores(np.eye(4), rows), expected, atol=1e-12)

@@ -13,7 +13,13 @@ from sklearn_tsp._classifiers.text.few_labels import as_classes, as_plain
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._classifiers.text.text_scorer import LabelScorer
 from sklearn_tsp._learning.counting import CountedTexts
-from sklearn_tsp._learning.estimates import HeldOut, LeftOutScores, best_threshold, f1_at, micro_f1
+from sklearn_tsp._learning.estimates import (
+    EveryRowScorer,
+    ValidationScores,
+    best_threshold,
+    f1_at,
+    micro_f1,
+)
 from sklearn_tsp._learning.groups.weights import GroupedSample
 from sklearn_tsp._learning.loss import Sigmoid
 from sklearn_tsp._learning.ngrams.label_evidence import log_odds_of_counts
@@ -276,7 +282,7 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         dummy_class = np.zeros(1, dtype=int), np.zeros(texts.size, dtype=int)
         return Batch(texts, *dummy_class, weight, labels=by_key(has_label, labels.names)), labels
 
-    def _fit_counted(self, texts: CountedTexts) -> LeftOutScores:
+    def _fit_counted(self, texts: CountedTexts) -> EveryRowScorer:
         assert texts.labels is not None
         assert texts.label_sums is not None
         keys = label_keys(texts.labels.names)
@@ -292,14 +298,14 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
 
         has_data = self.class_count_ > 0
         fitted = self._fit_views(texts, MultiLabel.of(keys[has_data], texts.counted.sample.batch))
-        left_out = LeftOutScores(fitted.held_out, fitted.score_other_rows)
+        left_out = EveryRowScorer(fitted.held_out, fitted.score_other_rows)
         rivalry, left_out = add_rivalry(left_out, prior[has_data])
         of_labels = {"prior": prior, "rivalry": rivalry, "form": texts.labels.form}
         self._state = self._pack(fitted, texts) | of_labels
         self._fit_threshold(left_out.held_out, fitted.copies.grouped)
         return left_out
 
-    def _fit_threshold(self, held_out: HeldOut | None, grouped: GroupedSample) -> None:
+    def _fit_threshold(self, held_out: ValidationScores | None, grouped: GroupedSample) -> None:
         self._state["threshold"], self.loo_f1_ = _DEFAULT_THRESHOLD, np.nan
         has_data = self.class_count_ > 0
         if held_out is None:

@@ -10,7 +10,7 @@ from sklearn_tsp._classifiers.learned import LearnedSingleLabelMixin
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._classifiers.text.text_scorer import SelfTrainedScorer, TextScorer
 from sklearn_tsp._learning.counting import CountedTexts
-from sklearn_tsp._learning.estimates import LeftOutScores
+from sklearn_tsp._learning.estimates import EveryRowScorer
 from sklearn_tsp._learning.ngrams.storage import upgrade_from_format_1
 from sklearn_tsp._learning.targets import SingleLabel
 from sklearn_tsp._model.priors import StablePrior
@@ -143,7 +143,7 @@ class TraitTextClassifier(LearnedSingleLabelMixin, BaseTextClassifier):
     def _check_labels(self, texts: Array, y: Any, sample_weight: Any) -> tuple[Batch, None]:
         return batch_of_classes(texts, y, sample_weight), None
 
-    def _fit_counted(self, texts: CountedTexts) -> LeftOutScores:
+    def _fit_counted(self, texts: CountedTexts) -> EveryRowScorer:
         self._fit_classes(texts.counted.sums)
         sample, reader = texts.counted.sample, self._reader()
         self._check_profile(texts.profile)
@@ -153,7 +153,7 @@ class TraitTextClassifier(LearnedSingleLabelMixin, BaseTextClassifier):
         words = fitted.views[reader.words].fitted
         own_prior = self._fit_estimates(words._replace(held_out=fitted.held_out), fitted.copies)
         self._state = self._pack(fitted, texts) | {"prior": own_prior}
-        return LeftOutScores(fitted.held_out, fitted.score_other_rows)
+        return EveryRowScorer(fitted.held_out, fitted.score_other_rows)
 
     def _upgrade_to_format_2(self) -> None:
         self.encoder, self.verbose = None, False

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.estimates import HeldOut
+from sklearn_tsp._learning.estimates import ValidationScores
 from sklearn_tsp._learning.groups.weights import Copies, GroupedSample, mean_group_weight
 from sklearn_tsp._learning.solvers import newton
 from sklearn_tsp._statistics.sums import Batch, BatchByLabel, ClassSums
@@ -194,8 +194,8 @@ def _cosine_without(vectors: Array, class_sums: Array, own_sums: Array) -> Array
 
 
 def fit_encoder_weight(
-    ngrams: HeldOut | None, encoder: VectorModel
-) -> tuple[Array, HeldOut | None]:
+    ngrams: ValidationScores | None, encoder: VectorModel
+) -> tuple[Array, ValidationScores | None]:
     """Return the weights of the n-grams and the encoder, and the held-out scores of their sum."""
     start = encoder.starting_temperature
     if ngrams is None:
@@ -210,7 +210,7 @@ def fit_encoder_weight(
     return weights, ngrams._replace(scores=np.tensordot(weights, scores, 1))
 
 
-def _fit_weights(documents: HeldOut, scores: Array, start: float, ridge: float) -> Array:
+def _fit_weights(documents: ValidationScores, scores: Array, start: float, ridge: float) -> Array:
     """Fit weights that are not negative, so that a useless view can only be ignored."""
     loss = documents._replace(scores=start * scores.sum(axis=0)).loss()
     weights = start + newton(loss, scores, ridge).coefficients

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.estimates import HeldOut
+from sklearn_tsp._learning.estimates import ValidationScores
 from sklearn_tsp._learning.groups.weights import (
     Copies,
     Documents,
@@ -36,7 +36,7 @@ class Fitted(NamedTuple):
     sample_rates: Rates  # Those from which the sample's groups can be subtracted.
     fold_sums: list[RateSums]  # What each fold adds to those.
     stages: Stages
-    held_out: HeldOut | None  # None if no group can be left out.
+    held_out: ValidationScores | None  # None if no group can be left out.
     n_pieces: Array | float = 1.0  # The mean number in a document of each class.
 
     def linear_model(self) -> Any:
@@ -125,7 +125,7 @@ def _learn(rates: Rates, grouped: GroupedSample, target: Target) -> Fitted:
     return Fitted(target, rates, rates, fold_sums, *target.learn(left_out, rates, grouped, rows))
 
 
-def _cross_validate(grouped: GroupedSample, target: SingleLabel, rates: Rates) -> HeldOut:
+def _cross_validate(grouped: GroupedSample, target: SingleLabel, rates: Rates) -> ValidationScores:
     """Return held-out scores from a real cross-validation, as tiny classes need.
 
     Leaving one out of a few handicaps its class alone. The stages learn to tell the class by that,
@@ -143,7 +143,7 @@ def _cross_validate(grouped: GroupedSample, target: SingleLabel, rates: Rates) -
         if training.size:
             scores[:, is_tested] = _score_by_refit(grouped, training, is_tested, target)
     rows = np.flatnonzero(is_dealt)
-    return HeldOut.of_classes(grouped, rows, scores[:, rows], grouped.n_documents)
+    return ValidationScores.of_classes(grouped, rows, scores[:, rows], grouped.n_documents)
 
 
 def _rows_to_learn_from(draw_order: Array, memory_per_document: int) -> Array:

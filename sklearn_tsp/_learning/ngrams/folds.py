@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from sklearn_tsp._learning.groups.weights import Documents
-from sklearn_tsp._learning.ngrams.leave_one_out import LeftOut, WordFeatures
+from sklearn_tsp._learning.ngrams.leave_one_out import LeftOutScorer, WordFeatures
 from sklearn_tsp._learning.ngrams.rates import (
     Rates,
     RateSums,
@@ -62,11 +62,15 @@ def split_by_fold(X: csr_array, fold: Array, rates: Rates, sums: list[RateSums])
         yield Fold(rows, words, own, rates.without(sums[index], words))
 
 
-class LeftOutWithFolds(LeftOut):
+class FoldScorer(LeftOutScorer):
     """Documents of which some are left out by folds, and the others each with its own group."""
 
     def __init__(
-        self, lone: LeftOut, documents: Documents, folds: Iterable[Fold], evidence_of: Callable
+        self,
+        lone: LeftOutScorer,
+        documents: Documents,
+        folds: Iterable[Fold],
+        evidence_of: Callable,
     ) -> None:
         """Take `lone`, in which the folds' documents are empty, and the kind of evidence."""
         self.settings, self.link, self.weight = lone.settings, lone.link, lone.weight

@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 
 from sklearn_tsp._learning.groups.weights import Documents
 from sklearn_tsp._learning.loss import Sigmoid
-from sklearn_tsp._learning.ngrams.leave_one_out import LeftOut, StageSettings, WordFeatures
+from sklearn_tsp._learning.ngrams.leave_one_out import LeftOutScorer, StageSettings, WordFeatures
 from sklearn_tsp._learning.ngrams.rates import (
     Rates,
     RateStatistics,
@@ -153,7 +153,7 @@ class Evidence:
         return evidence, totals / (totals + rest_totals + 1)
 
 
-class LeftOutLabels(LeftOut):
+class LoneGroupLabels(LeftOutScorer):
     """Documents of several labels each. An own cell is a document with one of its labels."""
 
     # Each label is a problem of its own, with much to gain from terms of its own.

@@ -84,7 +84,7 @@ class StageSettings(NamedTuple):
     leverage_factor: float = 0.85
 
 
-class LeftOut(ABC):
+class LeftOutScorer(ABC):
     """Training documents, which can be scored as if each one's group had been left out.
 
     An output is a row of the logits: a class, or the log odds of a label.
@@ -117,7 +117,7 @@ class LeftOut(ABC):
         return by_class
 
 
-class LeaveOneOut(LeftOut):
+class LoneGroupScorer(LeftOutScorer):
     """Documents of one class each, whose scores are centred over the classes.
 
     Attributes
@@ -211,7 +211,7 @@ class LeaveOneOut(LeftOut):
         )
 
 
-class LeftOutLogOdds(LeaveOneOut):
+class LoneGroupLogOdds(LoneGroupScorer):
     """Documents of two classes, whose one output is the log odds of the second."""
 
     settings = StageSettings(leverage_factor=1.05)

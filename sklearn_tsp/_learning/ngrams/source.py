@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from sklearn_tsp._learning.estimates import HeldOut
+from sklearn_tsp._learning.estimates import ValidationScores
 from sklearn_tsp._learning.fitting import FittedView, FittedViews
 from sklearn_tsp._learning.ngrams.folds import split_by_fold
 from sklearn_tsp._learning.ngrams.view_tables import Matched
@@ -57,7 +57,7 @@ def fit_novelty(fitted: FittedViews, sample: Batch, reader: Reader) -> Novelty |
 
 
 def _left_out_use(
-    view: FittedView, texts: Matched, held_out: HeldOut, fold: Array, best: Array
+    view: FittedView, texts: Matched, held_out: ValidationScores, fold: Array, best: Array
 ) -> NgramUse:
     """Return how other groups have used the n-grams of left-out texts, given their folds."""
     X, fitted = texts.known, view.fitted

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_tsp._learning.loss import LogLoss, precision_for
-from sklearn_tsp._learning.ngrams.leave_one_out import LeftOut, StageSettings, WordFeatures
+from sklearn_tsp._learning.ngrams.leave_one_out import LeftOutScorer, StageSettings, WordFeatures
 from sklearn_tsp._learning.ngrams.rates import inverse_frequency
 from sklearn_tsp._learning.solvers import conjugate_gradient, newton
 from sklearn_tsp._utils.arrays import Array
@@ -73,7 +73,7 @@ class Corrections(NamedTuple):
     held_out_change: Array  # outputs × rows: the change to their logits, less their self-influence.
 
 
-def learn_stages(left_out: LeftOut) -> tuple[Stages, Array]:
+def learn_stages(left_out: LeftOutScorer) -> tuple[Stages, Array]:
     """Return the stages, and the documents' held-out scores, which lack the prior."""
     basis_weights = np.array(left_out.settings.basis_weights)
     if left_out.weight.any():
@@ -93,7 +93,7 @@ def learn_stages(left_out: LeftOut) -> tuple[Stages, Array]:
 
 
 def _learn_later_stages(
-    left_out: LeftOut, basis_weights: Array, scores: Array
+    left_out: LeftOutScorer, basis_weights: Array, scores: Array
 ) -> tuple[Stages, Array]:
     """Return what `learn_stages` does, given the first stage and its scores."""
     log_prior = left_out.log_prior
@@ -118,7 +118,7 @@ def _learn_later_stages(
     return stages, held_out
 
 
-def apply_stages(stages: Stages, left_out: LeftOut, rows: Array) -> Array:
+def apply_stages(stages: Stages, left_out: LeftOutScorer, rows: Array) -> Array:
     """Return outputs × rows: their left-out scores after the stages, before the prior."""
     scores = left_out.scores(stages.basis_weights[None], rows)[0]
     if stages.mixing is not None:
@@ -129,7 +129,7 @@ def apply_stages(stages: Stages, left_out: LeftOut, rows: Array) -> Array:
     return scores + stages.bias[:, None]
 
 
-def _explained_entropy(loss: LogLoss, left_out: LeftOut) -> float:
+def _explained_entropy(loss: LogLoss, left_out: LeftOutScorer) -> float:
     """Return the fraction of the labels' entropy that the scores explain.
 
     The later stages' ridges are divided by it, so they stay still when the labels are noise.
@@ -138,7 +138,7 @@ def _explained_entropy(loss: LogLoss, left_out: LeftOut) -> float:
     return max(1 - loss.value / entropy, 1e-9) if entropy > 0 else 1e-9
 
 
-def _seem_to_help(corrections: Corrections, held_out: Array, left_out: LeftOut) -> bool:
+def _seem_to_help(corrections: Corrections, held_out: Array, left_out: LeftOutScorer) -> bool:
     """Tell whether the corrections lower the held-out loss.
 
     Their estimated gain errs low, and far too low where columns repeat one another. They do no
@@ -150,7 +150,7 @@ def _seem_to_help(corrections: Corrections, held_out: Array, left_out: LeftOut) 
     return before.at(logits + corrections.held_out_change).value < before.value
 
 
-def fit_basis_weights(left_out: LeftOut) -> Array:
+def fit_basis_weights(left_out: LeftOutScorer) -> Array:
     """Return the four coefficients of `word_weights`."""
     start = np.array(left_out.settings.basis_weights)
     rows = np.flatnonzero(left_out.weight)
@@ -180,7 +180,7 @@ def fit_basis_weights(left_out: LeftOut) -> Array:
     return (start[:3] + newton(loss, features, ridge).coefficients) @ tied
 
 
-def _rare_words_mislead(left_out: LeftOut, rows: Array) -> bool:
+def _rare_words_mislead(left_out: LeftOutScorer, rows: Array) -> bool:
     """Tell whether, beyond chance, the words of just two documents point away from the label."""
     n_outputs = len(left_out.log_prior)
     words = np.flatnonzero(left_out.frequency.round() == 2)[
@@ -229,7 +229,9 @@ def fit_mixing(loss: LogLoss, scores: Array, explained_entropy: float, n_steps: 
     return Mixing(matrix, bias, loss, loss.self_influence(variances.T @ squares))
 
 
-def fit_corrections(left_out: LeftOut, loss: LogLoss, explained_entropy: float) -> Corrections:
+def fit_corrections(
+    left_out: LeftOutScorer, loss: LogLoss, explained_entropy: float
+) -> Corrections:
     """Fit corrections to the logits of `loss`."""
     n_outputs, settings = len(loss.logits), left_out.settings
     rows = np.flatnonzero((loss.losses > _MIN_LOSS) & (left_out.weight > 0))
