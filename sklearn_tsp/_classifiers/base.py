@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,7 +14,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._statistics.sums import Batch, by_key
+from sklearn_tsp._statistics.sums import Labelled, by_key
 from sklearn_tsp._utils.arrays import Array, Matrix
 from sklearn_tsp._utils.parameters import check_flag, check_hyperparameters, check_n_jobs
 from sklearn_tsp._utils.sparse import indicator
@@ -117,7 +118,8 @@ class BaseClassifier(ClassifierMixin, VersionedEstimator, ABC):
     ) -> Any:
         """Return what the `_counter` takes."""
         documents = self._check_documents(X, reset=reset)
-        return with_groups(batch_of_classes(documents, y, sample_weight), groups)
+        labelled = check_classes(documents.shape[0], y, sample_weight)
+        return with_groups(labelled, groups).with_counts(documents)
 
     @abstractmethod
     def _counter(self) -> Callable[[Any, int | None], Any]:
@@ -163,20 +165,19 @@ class BaseClassifier(ClassifierMixin, VersionedEstimator, ABC):
         return result
 
 
-def batch_of_classes(documents: Any, y: Any, sample_weight: Any) -> Batch:
-    """Check the labels and the weights of checked documents that have one class each."""
+def check_classes(n_rows: int, y: Any, sample_weight: Any) -> Labelled:
+    """Check the labels and the weights of documents that have one class each."""
     check_one_label_each(y)
-    classes, codes = encode_labels(y, documents.shape[0])
-    weight = check_row_values("sample_weight", sample_weight, documents.shape[0])
-    return Batch(documents, classes, codes, weight)
+    classes, codes = encode_labels(y, n_rows)
+    return Labelled(classes, codes, check_row_values("sample_weight", sample_weight, n_rows))
 
 
-def with_groups(batch: Batch, groups: Any) -> Batch:
-    """Check the user's groups, if there are any, and add them to a batch."""
+def with_groups(labelled: Labelled, groups: Any) -> Labelled:
+    """Check the user's groups, if there are any, and add them to some documents."""
     if groups is None:
-        return batch
-    names, codes = encode_groups(groups, batch.codes.size)
-    return batch._replace(groups=by_key(indicator(codes, names.size), names))
+        return labelled
+    names, codes = encode_groups(groups, labelled.codes.size)
+    return replace(labelled, groups=by_key(indicator(codes, names.size), names))
 
 
 def split_pipeline(estimator: Any, *, fitting: bool = False) -> tuple[list[Any], BaseClassifier]:

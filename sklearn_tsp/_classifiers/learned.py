@@ -8,24 +8,22 @@ from numpy.typing import ArrayLike
 
 from sklearn_tsp._classifiers.base import BaseClassifier
 from sklearn_tsp._classifiers.single_label import SingleLabelMixin
-from sklearn_tsp._learning.estimates import accuracy_and_log_loss
+from sklearn_tsp._learning.estimates import ValidationScores, accuracy_and_log_loss
 from sklearn_tsp._learning.groups.weights import Copies
-from sklearn_tsp._learning.ngrams.fitting import Fitted
-from sklearn_tsp._learning.sample import DistinctRows, Sampling, Subsample, row_hashes
+from sklearn_tsp._learning.sample import Rows, Sample, Sampling
 from sklearn_tsp._model.sampling import as_generator
-from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array, Matrix, with_columns
 from sklearn_tsp._utils.parameters import check_integer
 
 Self = TypeVar("Self", bound="BaseLearnedClassifier")
 
 
-class CountedRows(NamedTuple):
+class KeptRows(NamedTuple):
     """The input of a fit, beside what it takes to score every one of its rows."""
 
     counted: Any  # What `_fit_counted` takes.
-    sample: Subsample
-    counts: Batch
+    sample: Sample
+    rows: Rows
     documents: Any  # What the `_scorer` takes.
 
 
@@ -95,7 +93,7 @@ class BaseLearnedClassifier(BaseClassifier):
             checked = self._check_batch(X, y, sample_weight, groups, reset=True)
             kept = self._count_keeping_rows(checked)
             left_out = self._fit_counted(kept.counted)
-        rows, place = DistinctRows.of(kept.counts, row_hashes(kept.counts.X))
+        rows, place = kept.rows.distinct()
         scores = left_out.of_every_row(rows, kept.sample.would_hold(rows.hashes))
         scores = with_columns(scores, self.class_count_ > 0) + self._prior_scores()
         proba = self._probabilities(scores)[place]
@@ -106,7 +104,7 @@ class BaseLearnedClassifier(BaseClassifier):
         return proba
 
     @abstractmethod
-    def _count_keeping_rows(self, checked: Any) -> CountedRows:
+    def _count_keeping_rows(self, checked: Any) -> KeptRows:
         """Count what `_check_batch` returned."""
 
     def _check_parameters(self) -> None:
@@ -125,15 +123,17 @@ class BaseLearnedClassifier(BaseClassifier):
 class LearnedSingleLabelMixin(SingleLabelMixin):
     """Makes a `BaseLearnedClassifier` give each document one class, and estimate its accuracy."""
 
-    def _fit_estimates(self, fitted: Fitted, copies: Copies) -> Array:
+    def _fit_estimates(
+        self, held_out: ValidationScores | None, copies: Copies, n_pieces: Array | float
+    ) -> Array:
         """Set the leave-one-out figures and the prior. Return the log of the classes' frequencies.
 
         Those count the pieces of merged classes.
         """
         frequencies = self.class_count_.copy()
         has_data = frequencies > 0
-        estimates = accuracy_and_log_loss(fitted.held_out, copies.grouped, frequencies[has_data])
+        estimates = accuracy_and_log_loss(held_out, copies.grouped, frequencies[has_data])
         self.loo_accuracy_, self.loo_log_loss_ = estimates
-        frequencies[has_data] *= fitted.n_pieces / np.max(fitted.n_pieces)
+        frequencies[has_data] *= n_pieces / np.max(n_pieces)
         self._fit_prior(frequencies)
         return np.log(np.where(has_data, frequencies, 1))

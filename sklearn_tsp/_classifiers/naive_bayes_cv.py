@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from sklearn_tsp._classifiers.count_scorer import CountScorer
 from sklearn_tsp._classifiers.learned import (
     BaseLearnedClassifier,
-    CountedRows,
+    KeptRows,
     LearnedSingleLabelMixin,
 )
 from sklearn_tsp._learning.estimates import EveryRowScorer
@@ -23,18 +23,21 @@ from sklearn_tsp._learning.ngrams.checks import (
 )
 from sklearn_tsp._learning.ngrams.fitting import fit_table
 from sklearn_tsp._learning.ngrams.linear_model import LinearModel, LinearPredictor
-from sklearn_tsp._learning.ngrams.table import Counted, KnownWordsNorm, sum_rates
+from sklearn_tsp._learning.ngrams.rates import RateStatistics
+from sklearn_tsp._learning.ngrams.table import CountTable, KnownWordsNorm, sum_rates
+from sklearn_tsp._learning.sample import Rows, Sample, Sampling, row_hashes
 from sklearn_tsp._learning.targets import SingleLabel
 from sklearn_tsp._model.predictive import Terms
 from sklearn_tsp._model.priors import PRIORS, GammaPrior, StablePrior
 from sklearn_tsp._statistics.damping import damp
-from sklearn_tsp._statistics.sums import Batch, sparse_from_arrays, sparse_to_arrays
+from sklearn_tsp._statistics.sums import Batch, Labelled, sparse_from_arrays, sparse_to_arrays
 from sklearn_tsp._utils.arrays import Array, blocks, with_columns
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.parameters import check_hyperparameters, check_option
 from sklearn_tsp._utils.sparse import indicator, renumber_columns, take_rows, with_data, with_rows
 
 _MAX_SAMPLED_ENTRIES = 2**24
+_COUNTS = "counts"  # The name of the only block of its rows.
 
 
 class TraitNaiveBayesCV(LearnedSingleLabelMixin, BaseLearnedClassifier):
@@ -130,25 +133,25 @@ class TraitNaiveBayesCV(LearnedSingleLabelMixin, BaseLearnedClassifier):
         super()._check_parameters()
         check_option("process", self.process, PRIORS)
 
-    def _counter(self) -> Callable[[Batch, int | None], Counted]:
-        sampling = self._sampling(_MAX_SAMPLED_ENTRIES)
-        return partial(Counted.of, sampling=sampling, sum_rows=sum_rates)
+    def _counter(self) -> Callable[[Batch, int | None], Sample]:
+        return partial(_count, sampling=self._sampling(_MAX_SAMPLED_ENTRIES))
 
-    def _count_keeping_rows(self, batch: Batch) -> CountedRows:
-        counted = self._counter()(batch, self.n_jobs)
-        return CountedRows(counted, counted.sample, batch, batch.X)
+    def _count_keeping_rows(self, batch: Batch) -> KeptRows:
+        sample = self._counter()(batch, self.n_jobs)
+        return KeptRows(sample, sample, _as_rows(batch), batch.X)
 
-    def _fit_counted(self, counted: Counted) -> EveryRowScorer:
-        self._fit_classes(counted.sums)
+    def _fit_counted(self, sample: Sample) -> EveryRowScorer:
+        self._fit_classes(sample.sums)
         discount = check_hyperparameters(vars(self))["discount"]
         prior = StablePrior(discount) if self.process == "stable" else GammaPrior()
-        has_data, table = self.class_count_ > 0, counted.table()
+        has_data, unsampled = self.class_count_ > 0, sample.unsampled.get(_COUNTS)
+        table = CountTable.compact(_as_batch(sample.rows), unsampled, sample.classes_with_data)
         target = SingleLabel(prior, self.n_jobs)
-        copies = Copies.find(table, counted.sample)
+        copies = Copies.find(table, sample)
         check_blends(copies.grouped, self.class_count_[has_data])
         check_windows(copies.grouped)
         fitted = fit_table(table, copies, target)
-        self._fit_estimates(fitted, copies)
+        self._fit_estimates(fitted.held_out, copies, fitted.n_pieces)
         model, rates, used = fitted.linear_model(), fitted.rates, fitted.rates.presences
         check_repeats_are_learned(copies.grouped, model)
         used = renumber_columns(used, table.columns[used.indices], self.n_features_in_)
@@ -164,16 +167,34 @@ class TraitNaiveBayesCV(LearnedSingleLabelMixin, BaseLearnedClassifier):
         else:
             self.discount_ = np.full(has_data.size, rates.discount)
 
-        def score_other_rows(sampled: Array, unsampled: Batch) -> Array:
-            return fitted.score_other_rows(table, copies, sampled, unsampled, table.norm)
+        def score_unsampled(rows: Rows) -> Array:
+            return fitted.score_unsampled(table, copies, _as_batch(rows), table.norm)
 
-        return EveryRowScorer(fitted.held_out, score_other_rows)
+        score_sampled = partial(fitted.left_out, table, copies)
+        return EveryRowScorer(fitted.held_out, score_sampled, score_unsampled)
 
     def _derive(self) -> None:
         state = dict(self._state)
         presences = sparse_from_arrays(state.pop("presences"))
         state["lift"] = sparse_from_arrays(state["lift"])
         self._scorer = LinearScorer(presences, LinearModel(**state), self.class_count_ > 0)
+
+
+def _count(batch: Batch, n_jobs: int | None, *, sampling: Sampling) -> Sample:
+    return Sample.of(_as_rows(batch), n_jobs, sampling=sampling, sum_rows=_sum_rows)
+
+
+def _sum_rows(rows: Rows, n_jobs: int | None) -> dict[str, RateStatistics]:
+    return {_COUNTS: sum_rates(_as_batch(rows), n_jobs)}
+
+
+def _as_rows(batch: Batch) -> Rows:
+    labelled = Labelled(batch.classes, batch.codes, batch.weight, groups=batch.groups)
+    return Rows(labelled, row_hashes(batch.X), {_COUNTS: batch.X})
+
+
+def _as_batch(rows: Rows) -> Batch:
+    return rows.labelled.with_counts(rows.blocks[_COUNTS])
 
 
 class LinearScorer(CountScorer):

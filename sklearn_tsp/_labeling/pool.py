@@ -12,6 +12,7 @@ from sklearn.utils import _safe_indexing  # Public and documented, despite its n
 from sklearn.utils.validation import column_or_1d
 
 from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
+from sklearn_tsp._learning.counting import hash_texts
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._validation.counts import check_row_values
@@ -52,7 +53,7 @@ class Pool(NamedTuple):
         return cls(
             X if len(getattr(X, "shape", ())) == 2 else texts,
             texts,
-            model._reader().hashes(texts),
+            hash_texts(texts, model._settings()),
             is_labelled,
             labels,
             check_row_values("sample_weight", sample_weight, texts.size),

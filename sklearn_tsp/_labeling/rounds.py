@@ -1,7 +1,6 @@
 """Self-training, in which no text confirms its own guess. See docs/model.md."""
 
 import warnings
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -11,8 +10,6 @@ from sklearn.base import clone
 from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
 from sklearn_tsp._labeling.pool import Pool
 from sklearn_tsp._learning.estimates import NothingToLeaveOutError
-from sklearn_tsp._learning.memory import Memory
-from sklearn_tsp._learning.ngrams.storage import scale_scores
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import Progress
 
@@ -22,14 +19,6 @@ _PULL_OF_FIRST_GUESS = 0.25  # Less lets the classes drift from their labels; mo
 _PRIOR_STEPS = 2  # Further steps let the likeliest class swallow the others.
 _LOWEST_SHARPNESS = 1e-3
 _FEW_ROWS = 20  # So few say little of how sure a model should be.
-
-
-class _Round(NamedTuple):
-    """A model that has learned from some guesses."""
-
-    model: TraitTextClassifier
-    sharpness: float  # The factor by which its scores must shrink.
-    log_proba: Array  # Of each unknown row, without its own guess, and so shrunk.
 
 
 def self_train(model: TraitTextClassifier, pool: Pool, *, verbose: bool) -> None:
@@ -53,7 +42,7 @@ def self_train(model: TraitTextClassifier, pool: Pool, *, verbose: bool) -> None
         log_proba = log_softmax(sharpness * log_proba, axis=1)
         guesses = (1 - _PULL_OF_FIRST_GUESS) * log_proba + _PULL_OF_FIRST_GUESS * first
         progress.advance()
-    _take_over(model, _Round(learner, sharpness, log_proba), pool.hashes[rows])
+    model._take_over(learner, sharpness, pool.hashes[rows], np.exp(log_proba))
 
 
 def mean_confidence(scores: Array, weight: Array | None = None) -> float:
@@ -127,17 +116,3 @@ def _sharpness_for(log_proba: Array, weight: Array, confidence: float) -> float:
     if excess(sharpness) < 0:
         sharpness = brentq(excess, sharpness, 1, rtol=1e-4)
     return float(sharpness ** (weight.size**2 / (weight.size**2 + _FEW_ROWS**2)))
-
-
-def _take_over(model: TraitTextClassifier, last: _Round, hashes: Array) -> None:
-    """Give the model of the labelled rows the last round's scores, and keep its own memory."""
-    of_labelled, prior = model._state, log_softmax(last.sharpness * last.model.class_log_prior_)
-    memory = Memory.from_state(of_labelled["memory"]).with_guesses(hashes, np.exp(last.log_proba))
-    model.class_log_prior_ = prior
-    model._state = scale_scores(last.model._state, last.sharpness) | {
-        "memory": memory.to_state(),
-        "prior": np.where(np.isfinite(prior), prior, 0),
-        "novelty": of_labelled["novelty"],
-        "labelled": of_labelled | {"memory": None, "novelty": None},
-    }
-    model._derive()

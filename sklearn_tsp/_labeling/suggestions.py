@@ -98,7 +98,7 @@ class _Likeness:
 
 def _tf_idf(model: TraitTextClassifier, texts: Array) -> csr_array:
     """Return unit rows, in which the words and the runs of characters count alike."""
-    reader = model._reader().keeping(["words", "characters"])
+    reader = model._settings().reader.keeping(["words", "characters"])
     starts = np.array([text[:_MAX_CHARACTERS] for text in texts], dtype=object)
     counts = [reader.read(starts[rows]) for rows in text_blocks(starts)]
     views = []

@@ -7,8 +7,7 @@ import numpy as np
 
 from sklearn_tsp._learning.groups.weights import GroupedSample
 from sklearn_tsp._learning.loss import Link, LogLoss, Softmax
-from sklearn_tsp._learning.sample import DistinctRows
-from sklearn_tsp._statistics.sums import Batch
+from sklearn_tsp._learning.sample import Rows
 from sklearn_tsp._utils.arrays import Array
 
 NOTHING_TO_LEAVE_OUT = (
@@ -106,18 +105,27 @@ class EveryRowScorer(NamedTuple):
     """What a fit knows of its documents' left-out scores. The fitted model keeps none of it."""
 
     held_out: ValidationScores | None
-    # From other rows of the sample, and the rows outside it, to outputs × those rows.
-    score_other_rows: Callable[[Array, Batch], Array]
+    score_sampled: Callable[[Array], Array]  # From other rows of the sample to outputs × rows.
+    score_unsampled: Callable[[Rows], Array]
 
-    def of_every_row(self, rows: DistinctRows, in_sample: Array) -> Array:
+    def then(self, stage: Callable[[Array], Array]) -> "EveryRowScorer":
+        """Return the scores after a further stage, which maps outputs × rows to the same."""
+        return EveryRowScorer(
+            self.held_out and self.held_out._replace(scores=stage(self.held_out.scores)),
+            lambda rows: stage(self.score_sampled(rows)),
+            lambda rows: stage(self.score_unsampled(rows)),
+        )
+
+    def of_every_row(self, rows: Rows, in_sample: Array) -> Array:
         """Return rows × outputs, for all the distinct documents of the fit."""
         if self.held_out is None:
             raise NothingToLeaveOutError(NOTHING_TO_LEAVE_OUT)
         sample_rows = np.flatnonzero(in_sample)
         scores = np.empty((in_sample.size, len(self.held_out.scores)))
         scores[sample_rows[self.held_out.rows]] = self.held_out.scores.T
-        if self.held_out.rows.size < in_sample.size:
-            sampled = np.delete(np.arange(sample_rows.size), self.held_out.rows)
-            others = np.append(sample_rows[sampled], np.flatnonzero(~in_sample))
-            scores[others] = self.score_other_rows(sampled, rows.take_rows(~in_sample).batch).T
+        others = np.delete(np.arange(sample_rows.size), self.held_out.rows)
+        if others.size:
+            scores[sample_rows[others]] = self.score_sampled(others).T
+        if not in_sample.all():
+            scores[~in_sample] = self.score_unsampled(rows.where(~in_sample)).T
         return scores

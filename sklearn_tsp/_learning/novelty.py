@@ -1,48 +1,27 @@
 """How unlike the training texts a text is, judged against how those looked when left out."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.ngrams.view_tables import Matched
-from sklearn_tsp._text.tokens import text_blocks
-from sklearn_tsp._text.views import View
-from sklearn_tsp._utils.arrays import Array, segment_sums
-from sklearn_tsp._utils.sparse import cells_of, stack_rows
+from sklearn_tsp._learning.estimates import ValidationScores
+from sklearn_tsp._learning.sample import Rows
+from sklearn_tsp._learning.source import FittedSource, NamedSigns
+from sklearn_tsp._text.passage import Passage, PlainTexts
+from sklearn_tsp._text.references import without_references
+from sklearn_tsp._utils.arrays import Array
 
+# The signs that the views give. A source may add any other, under a name of its own.
+FAMILIARITY = "familiarity in the best class"
+IN_CORPUS = "familiarity in the corpus"
+DILUTION = "dilution"  # The factor by which a text's references have shrunk its scores.
+
+# More would slow a large fit. With these, a 5% rate of false alarms has a standard error of 0.4%.
+_MAX_TEXTS = 3000
 _MAX_QUANTILES = 400
 _MIN_UNTAGGED_FRACTION = 0.05  # With fewer, having no label is itself a sign of a strange text.
 _MIN_TEXTS_OF_A_KIND = 20  # Fewer could not tell the strangest 5%.
-
-OfBest = Callable[[Array], Array]  # From each text's best class to a number for each text.
-
-
-class NgramUse(NamedTuple):
-    """How the training texts have used the n-grams of some texts, in one view."""
-
-    indptr: Array  # Where each text's entries lie. An entry is a distinct n-gram of a text.
-    in_best_class: Array  # For each entry, the number of texts of its text's best class with it.
-    in_any_class: Array
-    emphasis: Array
-    n_unknown: Array  # For each text, its n-grams that have no entry.
-    n_texts: float  # In the training set.
-
-    def familiarity(self, n_uses: Array) -> Array:
-        """Return how well each text's n-grams are known, from 0 to 1. Rare ones count most."""
-        weight = self.emphasis * _rarity(self.in_any_class, self.n_texts)
-        known = segment_sums(weight * n_uses / (n_uses + 1), self.indptr)
-        total = segment_sums(weight, self.indptr) + self.n_unknown * _rarity(0.0, self.n_texts)
-        return known / np.maximum(total, 1e-12)
-
-
-UseOfBest = Callable[[Array], NgramUse]  # From each text's best class.
-
-
-def count_in_class(presences: csr_array, X: csr_array, classes: Array) -> Array:
-    """Look up each entry of `X` in words × classes, by its word and by its row's class."""
-    return cells_of(presences, X.indices, np.repeat(classes, np.diff(X.indptr)))
 
 
 class Signs(NamedTuple):
@@ -54,28 +33,21 @@ class Signs(NamedTuple):
     in_corpus: Array
 
     @classmethod
-    def of(
-        cls,
-        scores: Array,
-        log_prior: Array,
-        dilution: Array,
-        uses: list[UseOfBest],
-        closeness: OfBest | None,
-    ) -> "Signs":
-        """Put the signs together, for left-out and new texts alike.
+    def of(cls, scores: Array, log_prior: Array, by_source: Sequence[NamedSigns]) -> "Signs":
+        """Put the signs together, for left-out and new texts alike. `scores` is classes × texts.
 
-        They are the familiarity in the views, the best class's lead over the mean and, with an
-        encoder, the closeness to that class's centre. `scores` is classes × texts, and `dilution`
-        is the factor by which each text's references have shrunk them.
+        The sources' signs of one name are averaged. The familiarity comes first, then the best
+        class's lead over the mean, and then any others. Saved models depend on that order.
         """
-        best = scores.argmax(axis=0)
-        by_view = [use_of(best) for use_of in uses]
-        lead = (scores.max(axis=0) - scores.mean(axis=0)) * dilution
-        signs = [np.mean([use.familiarity(use.in_best_class) for use in by_view], axis=0), lead]
-        if closeness is not None:
-            signs.append(closeness(best))
-        in_corpus = np.mean([use.familiarity(use.in_any_class) for use in by_view], axis=0)
-        return cls(np.array(signs), (scores + log_prior).max(axis=0) < 0, in_corpus[None])
+        names = dict.fromkeys(name for signs in by_source for name in signs)
+        means = {
+            name: np.mean([signs[name] for signs in by_source if name in signs], axis=0)
+            for name in names
+        }
+        lead = (scores.max(axis=0) - scores.mean(axis=0)) * means.pop(DILUTION)
+        familiarity, in_corpus = means.pop(FAMILIARITY), means.pop(IN_CORPUS)
+        of_best = np.array([familiarity, lead, *means.values()])
+        return cls(of_best, (scores + log_prior).max(axis=0) < 0, in_corpus[None])
 
 
 class Novelty(NamedTuple):
@@ -149,32 +121,15 @@ class NoveltyScale(NamedTuple):
         return standardised.min(axis=0) + standardised.mean(axis=0)
 
 
-def _rarity(frequency: Array | float, n_texts: float) -> Array:
-    return np.maximum(np.log((n_texts + 1) / (frequency + 0.5)), 0)
-
-
-def with_plain_texts(
-    whole: dict[View, Matched],
-    rows: Array,
-    plain_texts: Array,
-    match: Callable[[Array], dict[View, Matched]],
-) -> tuple[dict[View, Matched], Array]:
-    """Put texts without their references in the place of some rows.
-
-    Also return for each row the factor by which its references had made it longer.
-    """
-    n_rows = next(iter(whole.values())).lengths.size
-    if not rows.size:
-        return whole, np.ones(n_rows)
-    parts = [match(plain_texts[block]) for block in text_blocks(plain_texts)]
-    order = np.arange(n_rows)
-    order[rows] = n_rows + np.arange(rows.size)
-    plain = {}
-    for view in parts[0]:
-        known, lengths, n_unknown = zip(whole[view], *(part[view] for part in parts), strict=True)
-        plain[view] = Matched(
-            stack_rows(known)[order],
-            np.concatenate(lengths)[order],
-            np.concatenate(n_unknown)[order],
-        )
-    return plain, np.mean([whole[view].lengths / plain[view].lengths for view in plain], axis=0)
+def fit_novelty(sources: Sequence[FittedSource], held_out: ValidationScores, rows: Rows) -> Novelty:
+    """Set the scale, by how usual the sampled rows look when they are left out."""
+    assert rows.texts is not None
+    held_out = held_out.take(held_out.evenly_spaced(_MAX_TEXTS))
+    changed, plain_texts = without_references(rows.texts[held_out.rows])
+    plain, best = PlainTexts(changed, Passage(plain_texts)), held_out.scores.argmax(axis=0)
+    by_source = [source.novelty_signs(held_out, plain, best) for source in sources]
+    is_untagged = np.zeros(best.size, dtype=bool)
+    if rows.labelled.labels is not None:
+        is_untagged = np.diff(rows.labelled.labels.indptr)[held_out.rows] == 0
+    signs = Signs.of(held_out.scores, held_out.log_prior, by_source)
+    return Novelty.fit(signs, held_out.weight, is_untagged)

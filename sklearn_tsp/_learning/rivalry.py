@@ -12,7 +12,6 @@ from scipy.special import expit
 from sklearn_tsp._learning.estimates import EveryRowScorer
 from sklearn_tsp._learning.loss import LogLoss, Sigmoid
 from sklearn_tsp._learning.solvers import newton
-from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array
 
 NO_RIVALRY = np.zeros(4)
@@ -35,11 +34,7 @@ def add_rivalry(left_out: EveryRowScorer, prior: Array) -> tuple[Array, EveryRow
     def with_rivalry(scores: Array) -> Array:
         return scores + rivalry_change(scores + prior[:, None], coefficients)
 
-    def score_other_rows(sampled: Array, unsampled: Batch) -> Array:
-        return with_rivalry(left_out.score_other_rows(sampled, unsampled))
-
-    held_out = held_out._replace(scores=with_rivalry(held_out.scores))
-    return coefficients, EveryRowScorer(held_out, score_other_rows)
+    return coefficients, left_out.then(with_rivalry)
 
 
 def fit_rivalry(loss: LogLoss, has_label: Array) -> Array:

@@ -1,126 +1,197 @@
-"""A bounded random sample of documents that does not depend on how they were batched."""
+"""Reduce any number of rows to a bounded random sample, and sums over the rows outside it.
 
-from dataclasses import dataclass
-from typing import NamedTuple
+Two rows are *the same* if they have the same hash. That one notion decides which rows are merged,
+which are sampled, which are left out together as copies, and which a model remembers.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._statistics.sums import Batch, sum_rows
+from sklearn_tsp._statistics.sums import ClassSums, Labelled, sum_rows
+from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._utils.arrays import Array, segment_sums
 from sklearn_tsp._utils.hashing import GOLDEN, scramble, top_bits
-from sklearn_tsp._utils.sparse import indicator, row_blocks, weighted_means
+from sklearn_tsp._utils.sparse import indicator, row_blocks, stack_rows, weighted_means
 
 _HASH_BITS = 63
 _N_HASHES = 2**_HASH_BITS
 
+# What one source has read of some rows: n-grams, a matrix of counts, or a dense table.
+Block: TypeAlias = Counts | csr_array | Array
+
+
+class Sums(Protocol):
+    """What one source keeps of the rows outside the sample."""
+
+    def __add__(self, other: Any, /) -> Any: ...
+
+
+class Rows(NamedTuple):
+    """Labelled rows, as the sources have read them."""
+
+    labelled: Labelled
+    hashes: Array  # Of the content alone, so that a row is sampled under all its labels or none.
+    blocks: dict[str, Block]  # By the source's name.
+    anchors: csr_array | None = None  # See `find_anchors`. Only raw text has this and the next.
+    texts: Array | None = None  # A fitted model keeps none.
+
+    @classmethod
+    def stack(cls, parts: Sequence["Rows"]) -> "Rows":
+        """Return the rows of several parts."""
+        if len(parts) == 1:
+            return parts[0]
+        labelled, hashes, blocks, anchors, texts = zip(*parts, strict=True)
+        return cls(
+            Labelled.stack(labelled),
+            np.concatenate(hashes),
+            {name: _stack([own[name] for own in blocks]) for name in blocks[0]},
+            None if anchors[0] is None else stack_rows(anchors),
+            None if texts[0] is None else np.concatenate(texts),
+        )
+
+    def take(self, rows: Array) -> "Rows":
+        """Return the rows at some positions."""
+        return Rows(
+            self.labelled.take_rows(rows),
+            self.hashes[rows],
+            {name: _take(block, rows) for name, block in self.blocks.items()},
+            None if self.anchors is None else self.anchors[rows],
+            None if self.texts is None else self.texts[rows],
+        )
+
+    def where(self, keep: Array) -> "Rows":
+        """Return the rows where `keep` is true."""
+        return self if keep.all() else self.take(np.flatnonzero(keep))
+
+    def distinct(self) -> tuple["Rows", Array]:
+        """Return the distinct rows of some weight, and each given row's place among them, or -1.
+
+        They are sorted by class, and then by hash. The same rows with the same labels become one,
+        with their weights summed. So a weight of 2 is a repeated row.
+        """
+        given, hashes = self.labelled, self.hashes
+        with_labels = hashes if given.labels is None else hashes ^ row_hashes(given.labels)
+        order = np.argsort(with_labels)
+        order = order[given.weight[order] > 0]
+        order = order[np.argsort(given.codes[order].astype(np.uint32), kind="stable")]
+        is_first = np.ones(order.size, dtype=bool)
+        is_first[1:] = (np.diff(with_labels[order]) != 0) | (np.diff(given.codes[order]) != 0)
+        place = np.full(hashes.size, -1)
+        place[order] = np.cumsum(is_first) - 1
+        firsts = self.take(order[is_first])
+        return firsts if is_first.all() else self._merged(firsts, order, place[order]), place
+
+    def n_entries(self) -> Array:
+        """Return each row's number of non-zero counts."""
+        matrices = [b.X if isinstance(b, Counts) else b for b in self.blocks.values()]
+        return np.sum([np.diff(X.indptr) for X in matrices if isinstance(X, csr_array)], axis=0)
+
+    def _merged(self, firsts: "Rows", rows: Array, place: Array) -> "Rows":
+        """Give the first of each set of copies the weights and the groups of them all."""
+        weight, groups = self.labelled.weight[rows], self.labelled.groups
+        labelled = firsts.labelled.with_weight(np.bincount(place, weight))
+        if groups is not None:
+            copies = indicator(place, firsts.hashes.size).T.tocsr()
+            labelled = replace(labelled, groups=sum_rows(copies, groups[rows]))
+        # The same texts can have other vectors, as when they differ in case.
+        means = {
+            name: weighted_means(block[rows], place, weight)
+            for name, block in self.blocks.items()
+            if isinstance(block, np.ndarray)
+        }
+        return firsts._replace(labelled=labelled, blocks=firsts.blocks | means)
+
+
+# From some rows and `n_jobs` to each source's sums.
+SumRows = Callable[[Rows, int | None], Mapping[str, Sums]]
+
 
 class Sampling(NamedTuple):
-    """The limits of a sample, and the seed that chooses its documents where those bind."""
+    """The limits of a sample, and the seed that chooses its rows where those bind."""
 
     max_rows: float
     max_entries: float
     seed: int
 
 
-class DistinctRows(NamedTuple):
-    """Documents of positive weight, sorted by class and then by the hash of their content.
-
-    Equal documents with equal labels are one, with their weights summed. So a weight of 2 is a
-    repeated row.
-    """
-
-    batch: Batch
-    # Of the counts alone, so that a document is sampled under all its labels or none.
-    hashes: Array
-
-    @classmethod
-    def of(cls, batch: Batch, hashes: Array) -> tuple["DistinctRows", Array]:
-        """Return the distinct rows, and the place of each given row among them, or -1."""
-        with_labels = hashes if batch.labels is None else hashes ^ row_hashes(batch.labels)
-        order = np.argsort(with_labels)
-        order = order[batch.weight[order] > 0]
-        order = order[np.argsort(batch.codes[order].astype(np.uint32), kind="stable")]
-        is_first = np.ones(order.size, dtype=bool)
-        is_first[1:] = (np.diff(with_labels[order]) != 0) | (np.diff(batch.codes[order]) != 0)
-        place = np.full(hashes.size, -1)
-        place[order] = np.cumsum(is_first) - 1
-        weight = np.bincount(place[order], batch.weight[order])
-        rows = order[is_first]
-        merged = batch.take_rows(rows)._replace(weight=weight)
-        if batch.vectors is not None and rows.size < order.size:
-            # Texts can have equal counts and other vectors, as when they differ in case.
-            means = weighted_means(batch.vectors[order], place[order], batch.weight[order])
-            merged = merged._replace(vectors=means)
-        if batch.groups is not None and rows.size < order.size:
-            copies = indicator(place[order], rows.size).T.tocsr()
-            merged = merged._replace(groups=sum_rows(copies, batch.groups[order]))
-        return cls(merged, hashes[rows]), place
-
-    def take_rows(self, keep: Array) -> "DistinctRows":
-        """Return the rows where `keep` is true."""
-        if keep.all():
-            return self
-        return DistinctRows(self.batch.take_rows(np.flatnonzero(keep)), self.hashes[keep])
-
-
 @dataclass(frozen=True)
-class Subsample:
-    """All the distinct documents whose seeded hashes are under a cutoff.
+class Sample:
+    """All that a fit needs. Parts add up to the same whole, however the rows were batched.
 
-    The cutoff is the highest that keeps the sample within its limits. So samples of parts add up
-    to the sample of the whole.
+    It holds the distinct rows whose seeded hashes are under a cutoff, which is the highest that
+    keeps it within its limits.
     """
 
-    rows: DistinctRows
+    sums: ClassSums  # Of all the rows, with their weights as given.
+    rows: Rows
+    unsampled: Mapping[str, Any]  # Each source's `Sums`. It is empty if every row is sampled.
     cutoff: int
     sampling: Sampling
+    sum_rows: SumRows
 
     @classmethod
-    def draw(cls, batch: Batch, sampling: Sampling) -> tuple["Subsample", DistinctRows]:
-        """Split a batch into a sample and the other rows."""
-        rows = DistinctRows.of(batch, row_hashes(batch.X))[0]
-        return cls(rows, _N_HASHES, sampling)._trimmed()
+    def of(
+        cls, rows: Rows, n_jobs: int | None, *, sampling: Sampling, sum_rows: SumRows
+    ) -> "Sample":
+        """Sample a batch. The keywords must be the same for all the batches of a fit."""
+        sums = ClassSums(*rows.labelled.class_sums())
+        return cls(sums, rows.distinct()[0], {}, _N_HASHES, sampling, sum_rows)._trimmed(n_jobs)
 
-    def joined(self, other: "Subsample") -> tuple["Subsample", DistinctRows]:
-        """Return the sample of both sets of documents, and the rows that no longer fit in it."""
-        batch = Batch.stack([self.batch, other.batch])
-        rows = DistinctRows.of(batch, np.concatenate([self.rows.hashes, other.rows.hashes]))[0]
-        return Subsample(rows, min(self.cutoff, other.cutoff), self.sampling)._trimmed()
+    def __add__(self, other: "Sample") -> "Sample":
+        both = replace(
+            self,
+            sums=self.sums + other.sums,
+            rows=Rows.stack([self.rows, other.rows]).distinct()[0],
+            unsampled=add_by_name(self.unsampled, other.unsampled),
+            cutoff=min(self.cutoff, other.cutoff),
+        )
+        return both._trimmed(None)
 
     @property
-    def batch(self) -> Batch:
-        """The sampled documents."""
-        return self.rows.batch
+    def classes_with_data(self) -> Array:
+        """The classes of which some row has a positive weight."""
+        return self.sums.classes[self.sums.class_count > 0]
 
     @property
     def sampling_rate(self) -> float:
-        """The chance that a document is in the sample."""
+        """The chance that a row is in the sample."""
         return self.cutoff / _N_HASHES
 
     def would_hold(self, hashes: Array) -> Array:
-        """Tell which documents are in the sample, by the hashes of their content."""
+        """Tell which rows are in the sample, by their hashes."""
         return self._seeded(hashes) < np.uint64(self.cutoff)
 
-    def n_distinct_documents(self) -> float:
-        """Return the number of different documents, whatever their labels, or an estimate."""
+    def n_distinct_rows(self) -> float:
+        """Return the number of different rows, whatever their labels, or an estimate."""
         n_sampled = np.unique(self.rows.hashes).size
         return n_sampled if self.cutoff == _N_HASHES else (n_sampled + 1) / self.sampling_rate
 
     def _seeded(self, hashes: Array) -> Array:
         return top_bits(scramble(hashes + np.uint64(self.sampling.seed)), _HASH_BITS)
 
-    def _trimmed(self) -> tuple["Subsample", DistinctRows]:
+    def _trimmed(self, n_jobs: int | None) -> "Sample":
+        """Move the rows that exceed the limits into the sums."""
         (max_rows, max_entries, _), cutoff = self.sampling, self.cutoff
-        seeded, sizes = self._seeded(self.rows.hashes), np.diff(self.batch.X.indptr)
+        seeded, sizes = self._seeded(self.rows.hashes), self.rows.n_entries()
         if sizes.size > max_rows or sizes.sum() > max_entries:
             order = np.argsort(seeded)
             n_that_fit = np.searchsorted(sizes[order].cumsum(), max_entries, "right")
             cutoff = min(cutoff, int(seeded[order[int(min(int(n_that_fit), max_rows))]]))
-        kept = seeded < np.uint64(cutoff)
-        return Subsample(self.rows.take_rows(kept), cutoff, self.sampling), self.rows.take_rows(
-            ~kept
-        )
+        is_kept = seeded < np.uint64(cutoff)
+        if is_kept.all():
+            return replace(self, cutoff=cutoff)
+        unsampled = add_by_name(self.unsampled, self.sum_rows(self.rows.where(~is_kept), n_jobs))
+        return replace(self, rows=self.rows.where(is_kept), unsampled=unsampled, cutoff=cutoff)
+
+
+def add_by_name(first: Mapping[str, Sums], second: Mapping[str, Sums]) -> dict[str, Any]:
+    """Add the sums that have the same name, and keep the others."""
+    both = {name: first[name] + second[name] for name in first if name in second}
+    return {**first, **second, **both}
 
 
 def row_hashes(X: csr_array) -> Array:
@@ -133,3 +204,13 @@ def row_hashes(X: csr_array) -> Array:
         return top_bits(scramble(segment_sums(scramble(keys), block.indptr)), _HASH_BITS)
 
     return np.concatenate(list(map(hash_block, row_blocks(X))))
+
+
+def _take(block: Block, rows: Array) -> Block:
+    return block.take_rows(rows) if isinstance(block, Counts) else block[rows]
+
+
+def _stack(blocks: list) -> Block:
+    if isinstance(blocks[0], Counts):
+        return Counts.stack(blocks)
+    return stack_rows(blocks) if isinstance(blocks[0], csr_array) else np.concatenate(blocks)

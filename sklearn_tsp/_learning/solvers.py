@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import nnls
 
 from sklearn_tsp._learning.loss import LogLoss
 from sklearn_tsp._utils.arrays import Array, Real, dot
@@ -42,10 +43,34 @@ def newton(loss: LogLoss, features: Array, ridge: float) -> Solution:
         penalty = _Penalty(ridge * coefficients @ direction, ridge * direction @ direction)
         length, loss = _backtrack(loss, change, 1.0, penalty)
         coefficients += length * direction
-        expected_gain = -length * gradient @ direction
-        if expected_gain < 1e-3 * loss.value + 1e-9:
+        if _has_converged(-length * gradient @ direction, loss):
             break
     return Solution(coefficients, loss)
+
+
+def nonnegative_newton(loss: LogLoss, features: Array, start: Array, ridge: Array) -> Array:
+    """Fit coefficients that are not negative, given the loss at their `start`.
+
+    The penalty is the quadratic form of the matrix `ridge` in their change.
+    """
+    coefficients = start.copy()
+    for _ in range(_MAX_NEWTON_STEPS):
+        pull = ridge @ (coefficients - start)
+        gradient = np.einsum("fkn,kn->f", features, loss.gradient()) + pull
+        root = np.linalg.cholesky(loss.hessian(features) + ridge).T
+        target = root @ coefficients - np.linalg.solve(root.T, gradient)
+        direction = nnls(root, target, maxiter=30 * start.size)[0] - coefficients
+        change = np.einsum("f,fkn->kn", direction, features)
+        penalty = _Penalty(pull @ direction, direction @ ridge @ direction)
+        length, loss = _backtrack(loss, change, 1.0, penalty)
+        coefficients += length * direction
+        if _has_converged(-length * gradient @ direction, loss):
+            break
+    return np.maximum(coefficients, 0)
+
+
+def _has_converged(expected_gain: float, loss: LogLoss) -> bool:
+    return expected_gain < 1e-3 * loss.value + 1e-9
 
 
 def conjugate_gradient(

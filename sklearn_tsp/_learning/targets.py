@@ -8,11 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import log_softmax
 
-from sklearn_tsp._learning.encoder.gaussians import GaussianClasses
-from sklearn_tsp._learning.encoder.ridge import RidgeLabels
-from sklearn_tsp._learning.encoder.vectors import VectorModel, VectorSums
 from sklearn_tsp._learning.estimates import ValidationScores
-from sklearn_tsp._learning.groups.weights import Copies, Documents, GroupedSample, mean_group_weight
+from sklearn_tsp._learning.groups.weights import Documents, GroupedSample, mean_group_weight
 from sklearn_tsp._learning.ngrams.folds import ClassEvidence, FoldScorer, split_by_fold
 from sklearn_tsp._learning.ngrams.label_evidence import Evidence, LabelRates, LoneGroupLabels
 from sklearn_tsp._learning.ngrams.leave_one_out import (
@@ -24,8 +21,9 @@ from sklearn_tsp._learning.ngrams.linear_model import LabelModel, LinearModel
 from sklearn_tsp._learning.ngrams.rates import Rates, RateStatistics, RateSums
 from sklearn_tsp._learning.ngrams.stages import Stages, apply_stages, learn_stages
 from sklearn_tsp._learning.ngrams.table import CountTable
+from sklearn_tsp._learning.sample import Rows
 from sklearn_tsp._model.priors import Prior
-from sklearn_tsp._statistics.sums import Batch, BatchByLabel
+from sklearn_tsp._statistics.sums import Batch, ByLabel
 from sklearn_tsp._utils.arrays import Array, positions_in
 from sklearn_tsp._utils.sparse import indicator, select_columns
 
@@ -100,12 +98,6 @@ class Target(ABC):
     def linear_model(self, rates: Any, stages: Stages) -> LinearModel | LabelModel:
         """Return the arrays that predict."""
 
-    @abstractmethod
-    def vector_model(
-        self, copies: Copies, vectors: Array, unsampled: VectorSums | None
-    ) -> VectorModel:
-        """Return the model of an encoder's vectors."""
-
 
 @dataclass(frozen=True)
 class SingleLabel(Target):
@@ -155,7 +147,7 @@ class SingleLabel(Target):
             sizes = np.maximum(rates.class_count - lost, np.minimum(rates.class_count, 1))
             left_out.weight = left_out.weight * ~is_stranded[rows]
             left_out.log_prior = left_out.as_outputs(log_softmax(np.log(sizes))[:, None])
-        stages, scores = learn_stages(left_out)
+        stages, scores = learn_stages(left_out, grouped.grouping.check_folds(rows))
         if rates.class_count.size == 2:
             stages, scores = _as_two_classes(stages), _HALVES[:, None] * scores
         return stages, ValidationScores.of_classes(grouped, rows, scores, rates.class_count)
@@ -172,11 +164,6 @@ class SingleLabel(Target):
     def linear_model(self, rates: Rates, stages: Stages) -> LinearModel:
         return LinearModel.of(rates, stages)
 
-    def vector_model(
-        self, copies: Copies, vectors: Array, unsampled: VectorSums | None
-    ) -> VectorModel:
-        return GaussianClasses(copies, vectors, unsampled)
-
 
 @dataclass(frozen=True)
 class MultiLabel(Target):
@@ -186,10 +173,11 @@ class MultiLabel(Target):
     own_entries: float  # A document's entries times its labels, on average.
 
     @classmethod
-    def of(cls, keys: Array, sample: Batch) -> "MultiLabel":
+    def of(cls, keys: Array, rows: Rows) -> "MultiLabel":
         """Take the labels with these keys."""
-        own_entries = np.diff(sample.X.indptr).astype(float) @ np.diff(sample.labels.indptr)
-        return cls(keys, own_entries / max(sample.codes.size, 1))
+        assert rows.labelled.labels is not None
+        own_entries = rows.n_entries().astype(float) @ np.diff(rows.labelled.labels.indptr)
+        return cls(keys, own_entries / max(rows.hashes.size, 1))
 
     def rates(self, grouped: GroupedSample, table: CountTable) -> Rates:
         return LabelRates(self._sum_by_label(grouped, None), grouped.statistics)
@@ -198,7 +186,7 @@ class MultiLabel(Target):
         return RateSums(self._sum_by_label(grouped, rows), grouped.sum_rows(rows))
 
     def has_label(self, sample: Batch) -> csr_array:
-        return BatchByLabel.of(sample, self.keys).has_label
+        return ByLabel.of(sample, self.keys).has_label
 
     def _sum_by_label(self, grouped: GroupedSample, rows: Array | None) -> RateStatistics:
         sums = grouped.sum_rows(rows, self.keys)
@@ -223,7 +211,7 @@ class MultiLabel(Target):
     def learn(
         self, left_out: LeftOutScorer, rates: Rates, grouped: GroupedSample, rows: Array
     ) -> tuple[Stages, ValidationScores]:
-        stages, scores = learn_stages(left_out)
+        stages, scores = learn_stages(left_out, grouped.grouping.check_folds(rows))
         return stages, ValidationScores(
             rows, scores, left_out.link, left_out.weight, left_out.log_prior
         )
@@ -240,11 +228,6 @@ class MultiLabel(Target):
 
     def linear_model(self, rates: LabelRates, stages: Stages) -> LabelModel:
         return LabelModel.of(Evidence(rates, 0), stages)
-
-    def vector_model(
-        self, copies: Copies, vectors: Array, unsampled: VectorSums | None
-    ) -> VectorModel:
-        return RidgeLabels(copies, vectors, self.keys, unsampled)
 
 
 def _as_two_classes(stages: Stages) -> Stages:

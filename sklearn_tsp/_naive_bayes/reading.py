@@ -81,7 +81,7 @@ class Reading:
 
     def _count_block(self, batch: Batch) -> TraitStatistics:
         scores, length = self.read(batch.X)
-        return TraitStatistics.count(batch._replace(X=scores), length)
+        return TraitStatistics.count(batch.with_counts(scores), length)
 
 
 class DampedReading(Reading):
@@ -94,4 +94,4 @@ class DampedReading(Reading):
         damped = damp(batch.X)
         weight = batch.weight * length_weight(row_sums(damped))
         scores, length = super().read(damped)
-        return TraitStatistics.count(batch._replace(X=scores, weight=weight), length)
+        return TraitStatistics.count(batch.with_counts(scores).with_weight(weight), length)

@@ -113,7 +113,7 @@ class HierarchicalStableProcess(BaseProcess):
             ones = np.ones(counts.shape[0])
             name, given_labels = ("y", y) if groups is None else ("groups", groups)
             labels = encode_labels(given_labels, ones.size, name)
-            statistics = TraitStatistics.count(Batch(counts, *labels, ones), ones)
+            statistics = TraitStatistics.count(Batch(*labels, ones, X=counts), ones)
             summary = statistics.summary(1.0)
             model = fit_hierarchy(Hierarchy.build(given), summary, statistics.totals)
             self._state = {"settings": given, "statistics": statistics.to_arrays()}

@@ -9,7 +9,7 @@ from sklearn_tsp._utils.sparse import with_data
 
 def damp_counts(counts: Array) -> Array:
     """Return 1 + log(count), as the tenth use of a word is less news than the first."""
-    damped = np.log(counts)
+    damped = np.log(counts, dtype=float)
     damped += 1
     return damped
 

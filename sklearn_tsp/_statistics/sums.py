@@ -4,7 +4,7 @@ In multi-label data a label travels as a key, a hash of its name, so batches nee
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import reduce
 from hashlib import blake2b
 from operator import add
@@ -44,43 +44,52 @@ _MIN_TYPICAL_WEIGHT = 0.1 - 1e-9
 _BLOCK_ENTRIES = 2**20
 
 Self = TypeVar("Self", bound="ClassSums")
+Rows = TypeVar("Rows", bound="Labelled")
 _N_KEYS = 2**62
 
 
-class Batch(NamedTuple):
-    """Checked documents: row i has the label ``classes[codes[i]]``."""
+@dataclass(frozen=True)
+class Labelled:
+    """What is known of some documents, their content aside. Row i has ``classes[codes[i]]``."""
 
-    X: Any  # A CSR matrix of counts, or an array of texts that are still to be counted.
     classes: Array
     codes: Array
     weight: Array
-    vectors: Any = None  # A row for each document, if an encoder has read them.
-    labels: Any = None  # Documents × `label_keys`. Multi-label rows all get the dummy class 0.
-    groups: Any = None  # Documents × `label_keys` of the user's groups. Merged copies have several.
-    anchors: Any = None  # See `find_anchors`. Only raw text has this and the next.
-    texts: Any = None  # The strings that were counted. A fitted model keeps none.
+    # Documents × `label_keys`, in multi-label data. Those rows all have the dummy class 0.
+    labels: csr_array | None = None
+    # Documents × `label_keys` of the user's groups. Copies that were merged can have several.
+    groups: csr_array | None = None
 
-    @classmethod
-    def stack(cls, parts: list["Batch"]) -> "Batch":
-        """Return the documents of several batches of counts, whose classes may differ."""
-        if len(parts) == 1:
-            return parts[0]
+    @staticmethod
+    def stack(parts: Sequence["Labelled"]) -> "Labelled":
+        """Return the documents of several parts, whose classes may differ."""
         classes = reduce(unite_classes, (part.classes for part in parts))
-        return cls(
-            _stack([part.X for part in parts]),
+        return Labelled(
             classes,
-            np.concatenate([np.searchsorted(classes, part.classes)[part.codes] for part in parts]),
+            np.concatenate([part.with_classes(classes).codes for part in parts]),
             np.concatenate([part.weight for part in parts]),
-            *map(_stack, zip(*(part._extras() for part in parts), strict=True)),
+            None if parts[0].labels is None else stack_rows([part.labels for part in parts]),
+            None if parts[0].groups is None else stack_rows([part.groups for part in parts]),
         )
 
-    def take_rows(self, rows: Array | slice) -> "Batch":
+    def take_rows(self: Rows, rows: Array | slice) -> Rows:
         """Return the documents at some positions."""
-        X, *extras = (None if table is None else table[rows] for table in (self.X, *self._extras()))
-        return Batch(X, self.classes, self.codes[rows], self.weight[rows], *extras)
+        by_row = {name: table for name, table in vars(self).items() if table is not None}
+        del by_row["classes"]
+        return replace(self, **{name: table[rows] for name, table in by_row.items()})
 
-    def _extras(self) -> tuple[Any, ...]:
-        return self.vectors, self.labels, self.groups, self.anchors, self.texts
+    def with_classes(self: Rows, classes: Array) -> Rows:
+        """Return the documents, with their codes among other sorted classes."""
+        codes = np.searchsorted(classes, self.classes)[self.codes]
+        return replace(self, classes=classes, codes=codes)
+
+    def with_weight(self: Rows, weight: Array) -> Rows:
+        """Return the documents with other weights."""
+        return replace(self, weight=weight)
+
+    def with_counts(self, X: csr_array) -> "Batch":
+        """Return the documents with these counts."""
+        return Batch(self.classes, self.codes, self.weight, self.labels, self.groups, X=X)
 
     def membership(self) -> csr_array:
         """Return classes × documents, with each document's weight in the row of its class."""
@@ -100,12 +109,19 @@ class Batch(NamedTuple):
         """Return each class's weighted sum of the rows of `X`."""
         return sum_rows(self.membership(), X)
 
+
+@dataclass(frozen=True)
+class Batch(Labelled):
+    """Checked documents, as counts."""
+
+    X: csr_array = field(kw_only=True)
+
     def summed(self, count: "Callable[[Batch], Any]", n_jobs: int | None) -> Any:
         """Add up `count` over blocks of bounded size."""
 
         def count_block(rows: slice) -> Any:
             X = take_rows(self.X, rows)
-            return count(Batch(X, self.classes, self.codes[rows], self.weight[rows]))
+            return count(Batch(self.classes, self.codes[rows], self.weight[rows], X=X))
 
         parts = blocks(np.diff(self.X.indptr) + 1, _BLOCK_ENTRIES)
         return reduce(add, map_in_threads(count_block, parts, n_jobs))
@@ -196,7 +212,7 @@ class ClassSums:
         return cls(**values)
 
     def _sums(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        return {own.name: getattr(self, own.name) for own in fields(self)[1:]}
 
 
 @dataclass(frozen=True)
@@ -301,12 +317,6 @@ def _count_nodes(X: csr_array) -> csr_array:
     return nodes + csr_array(parts, shape=(X.shape[0], counts.size)) @ spread_on_log_grid(counts)
 
 
-def _stack(tables: Sequence[Any]) -> Any:
-    if tables[0] is None:
-        return None
-    return stack_rows(tables) if issparse(tables[0]) else np.concatenate(tables)
-
-
 def _sorted(X: csr_array) -> csr_array:
     """Sort each row by transposing twice, which is faster than `sort_indices` on long rows."""
     return X.tocsc().tocsr()
@@ -333,32 +343,35 @@ def label_keys(names: Array) -> Array:
 
 
 def by_key(has_label: csr_array, names: Array) -> csr_array:
-    """Return documents × labels with a column for every possible key, as `Batch.labels` is."""
+    """Return documents × labels with a column for every possible key, as `Labelled.labels` is."""
     return renumber_columns(has_label, label_keys(names)[has_label.indices], _N_KEYS)
 
 
-class BatchByLabel(NamedTuple):
-    """Sums as a `Batch` does, but a document counts whole in each of its labels."""
+class ByLabel(NamedTuple):
+    """Sums as `Labelled` does, but a document counts whole in each of its labels."""
 
-    X: csr_array
     classes: Array  # The labels' keys.
     has_label: csr_array  # documents × classes
     weight: Array
-    vectors: Array | None
 
     @classmethod
-    def of(cls, batch: Batch, keys: Array) -> "BatchByLabel":
+    def of(cls, documents: Labelled, keys: Array) -> "ByLabel":
         """Take the labels that have these keys, in this order."""
+        assert documents.labels is not None
         order = np.argsort(keys)
-        position = positions_in(keys[order], batch.labels.indices)
+        position = positions_in(keys[order], documents.labels.indices)
         columns = np.where(position >= 0, order[position], -1)
-        has_label = select_columns(batch.labels, columns, keys.size)
-        return cls(batch.X, keys, has_label, batch.weight, batch.vectors)
+        return cls(keys, select_columns(documents.labels, columns, keys.size), documents.weight)
 
     @classmethod
-    def of_all_labels(cls, batch: Batch) -> "BatchByLabel":
-        """Take the batch's own labels, and a spare one, since sums need at least one class."""
-        return cls.of(batch, np.union1d(batch.labels.indices, [0]))
+    def of_all_labels(cls, documents: Labelled) -> "ByLabel":
+        """Take the documents' own labels, and a spare one, since sums need at least one class."""
+        assert documents.labels is not None
+        return cls.of(documents, np.union1d(documents.labels.indices, [0]))
+
+    def with_weight(self, weight: Array) -> "ByLabel":
+        """Return the documents with other weights."""
+        return self._replace(weight=weight)
 
     def membership(self) -> csr_array:
         """Return labels × documents, with each document's weight in the rows of its labels."""

@@ -5,14 +5,15 @@ process and machine agrees on the columns, with no shared vocabulary. Each view 
 kinds. Saved models depend on this layout.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from sklearn_tsp._utils.arrays import Array, segment_sums, sort_with_places
+from sklearn_tsp._utils.arrays import Array, distinct, segment_sums, sort_with_places
 from sklearn_tsp._utils.hashing import GOLDEN, scramble, top_bits
-from sklearn_tsp._utils.sparse import renumber_columns
+from sklearn_tsp._utils.sparse import renumber_columns, stack_rows, with_data
 
 _HASH_BITS = 40
 _KEYS_OF_A_KIND = 2**_HASH_BITS
@@ -34,16 +35,35 @@ def kinds_of(keys: Array) -> Array:
     return keys.astype(np.int64, copy=False) // _KEYS_OF_A_KIND
 
 
-def key_span(kinds: range) -> tuple[int, int]:
-    """Return the first key of some kinds, and the first past them."""
-    return kinds.start * _KEYS_OF_A_KIND, kinds.stop * _KEYS_OF_A_KIND
-
-
 class Counts(NamedTuple):
     """The n-grams of one view of some texts."""
 
     keys: Array  # Sorted and distinct.
     X: csr_array  # texts × keys
+
+    @classmethod
+    def stack(cls, parts: Sequence["Counts"]) -> "Counts":
+        """Return the texts of several parts, in the keys that any of them has."""
+        if len(parts) == 1:
+            return parts[0]
+        used = [np.flatnonzero(np.bincount(part.X.indices)) for part in parts]
+        used_keys = [part.keys[own] for part, own in zip(parts, used, strict=True)]
+        keys, places = distinct(np.concatenate(used_keys))
+        matrices, start = [], 0
+        for (_, X), own in zip(parts, used, strict=True):
+            columns = np.empty(X.shape[1], dtype=np.int32)
+            columns[own] = places[start : start + own.size]
+            matrices.append(renumber_columns(X, columns.take(X.indices), keys.size))
+            start += own.size
+        return cls(keys, stack_rows(matrices))
+
+    def take_rows(self, rows: Array | slice) -> "Counts":
+        """Return some of the texts, in the same keys."""
+        return Counts(self.keys, self.X[rows])
+
+    def narrowed(self) -> "Counts":
+        """Return the counts in single precision, which is exact up to 16 million."""
+        return Counts(self.keys, with_data(self.X, self.X.data.astype(np.float32)))
 
     def by_key(self) -> csr_array:
         """Return the matrix whose columns are all the possible keys."""

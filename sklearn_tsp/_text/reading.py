@@ -8,11 +8,11 @@ from scipy.sparse import csr_array
 
 from sklearn_tsp._text import format_1, tokens
 from sklearn_tsp._text.anchors import find_anchors, no_anchors
-from sklearn_tsp._text.keys import Counts, text_hashes
+from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._text.spellings import Spellings
 from sklearn_tsp._text.views import VIEW_TYPES, ReadingSettings, View, WordView
-from sklearn_tsp._utils.arrays import Array, distinct
-from sklearn_tsp._utils.sparse import indicator, renumber_columns, stack_rows
+from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.sparse import indicator
 
 # Each way of normalising text, by the first saved format that had it. New models use the last.
 _TOKENISERS = {1: format_1.tokenise, 2: tokens.tokenise, 3: tokens.tokenise}
@@ -42,12 +42,6 @@ class Reader:
         """Count each view of one of the `text_blocks`."""
         return self._count(self.tokenise(texts), texts.size)
 
-    def hashes(self, texts: Array) -> Array:
-        """Return the `text_hashes` of any number of texts. Copies share one, and a blank has 0."""
-        words = self.keeping([self.words.name])
-        counts = (words.read(texts[rows])[0] for rows in tokens.text_blocks(texts))
-        return np.concatenate([text_hashes(X, keys) for keys, X in counts])
-
     def read_for_fit(self, texts: Array) -> tuple[list[Counts], Spellings, csr_array]:
         """Return what `read` does, the spellings of the words, and the texts' anchors."""
         spellings, anchors = [], no_anchors(texts.size)
@@ -76,6 +70,5 @@ class Reader:
 
 
 def _add_pieces(parts: tuple[Counts, ...], pieces_of_text: csr_array) -> Counts:
-    X = stack_rows([part.by_key() for part in parts])
-    keys, columns = distinct(X.indices.astype(np.int64))
-    return Counts(keys, pieces_of_text @ renumber_columns(X, columns, keys.size))
+    keys, X = Counts.stack(parts)
+    return Counts(keys, pieces_of_text @ X)

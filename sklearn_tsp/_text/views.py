@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from sklearn_tsp._text.characters import IDEOGRAPH, UNSPACED, syllables
-from sklearn_tsp._text.keys import N_KINDS, Counts, Tally, key_span, kinds_of, make_keys, tally
+from sklearn_tsp._text.keys import N_KINDS, Counts, Tally, kinds_of, make_keys, tally
 from sklearn_tsp._text.spellings import Spellings, spell, split_lines
 from sklearn_tsp._text.tokens import Block, Tokens, span_hashes
 from sklearn_tsp._utils.arrays import Array, ranges
@@ -88,11 +88,6 @@ class View(ABC):
     @abstractmethod
     def find(self, block: Block) -> Ngrams:
         """Return every occurrence of the view's n-grams."""
-
-    @property
-    def span(self) -> tuple[int, int]:
-        """The range of the view's keys."""
-        return key_span(self.kinds)
 
     def count(self, block: Block) -> Counts:
         """Return how often each piece of text has each n-gram."""

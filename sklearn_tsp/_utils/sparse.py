@@ -72,21 +72,6 @@ def keep_entries(X: csr_array, keep: Array) -> csr_array:
     return csr_array((X.data[kept], X.indices[kept], indptr), shape=X.shape)
 
 
-def keep_span(X: csr_array, span: tuple[int, int]) -> csr_array:
-    """Return `X` with only the entries in a range of columns."""
-    return keep_entries(X, (X.indices >= span[0]) & (X.indices < span[1]))
-
-
-def join_rows(first: csr_array, second: csr_array) -> csr_array:
-    """Add two matrices that share no cell, with no sorting and no cost for each column."""
-    sizes = np.column_stack([np.diff(first.indptr), np.diff(second.indptr)]).ravel()
-    is_first = np.repeat(np.tile([True, False], first.shape[0]), sizes)
-    data, indices = np.empty(is_first.size), np.empty(is_first.size, first.indices.dtype)
-    for part, places in (first, is_first), (second, ~is_first):
-        data[places], indices[places] = part.data, part.indices
-    return csr_array((data, indices, first.indptr + second.indptr), shape=first.shape)
-
-
 def with_rows(X: csr_array, filled: Array) -> csr_array:
     """Return a matrix that has the rows of `X` where `filled` is true, and is empty elsewhere."""
     indptr = X.indptr[np.append(0, filled.cumsum())]

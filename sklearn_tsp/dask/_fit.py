@@ -22,12 +22,12 @@ from sklearn_tsp._classifiers.base import (
     split_pipeline,
 )
 from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
-from sklearn_tsp._learning.counting import ColumnOwners, CountedTexts, UnsampledTexts
+from sklearn_tsp._learning.counting import Corpus
 from sklearn_tsp._learning.encoder.vectors import VectorSums
-from sklearn_tsp._learning.ngrams.table import Counted
-from sklearn_tsp._learning.sample import Subsample
+from sklearn_tsp._learning.ngrams.view_tables import ColumnOwners, ViewSums
+from sklearn_tsp._learning.sample import Sample
 from sklearn_tsp._naive_bayes.reading import DocumentSums
-from sklearn_tsp._statistics.sums import ClassSums
+from sklearn_tsp._statistics.sums import ClassSums, Labelled
 from sklearn_tsp.dask._blocks import aligned_blocks, n_rows
 from sklearn_tsp.dask._order import check_same_index
 
@@ -85,16 +85,7 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None, *, groups: An
 
 
 @sizeof.register(
-    (
-        ClassSums,
-        ColumnOwners,
-        Counted,
-        CountedTexts,
-        DocumentSums,
-        Subsample,
-        UnsampledTexts,
-        VectorSums,
-    )
+    (ClassSums, ColumnOwners, Corpus, DocumentSums, Labelled, Sample, VectorSums, ViewSums)
 )
 def _size_of_fields(counted: Any) -> int:
     """Tell the workers how much memory the statistics hold, so that they can spill them."""
@@ -102,6 +93,8 @@ def _size_of_fields(counted: Any) -> int:
 
 
 def _size(value: Any) -> int:
+    if isinstance(value, dict):
+        return sum(map(_size, value.values()))
     return sum(map(_size, value)) if isinstance(value, tuple) else sizeof(value)
 
 

@@ -17,7 +17,7 @@ from sklearn_tsp._statistics.sums import Batch
 def test_left_out_scores(seed, class_size):
     codes, n_dimensions = np.repeat(np.arange(3), class_size), 5
     vectors = np.random.default_rng(seed).normal(size=(codes.size, n_dimensions)) + codes[:, None]
-    batch = Batch(csr_array(np.eye(codes.size)), np.arange(3), codes, np.ones(codes.size))
+    batch = Batch(np.arange(3), codes, np.ones(codes.size), X=csr_array(np.eye(codes.size)))
     copies = Copies(grouped_sample(batch), np.ones(codes.size), False)
     scores = GaussianClasses(copies, vectors, None).score_sampled(np.arange(codes.size))
 
@@ -52,7 +52,7 @@ def test_left_out_scores(seed, class_size):
 def test_a_fold_is_scored_by_a_fit_without_it():
     codes, groups = np.repeat(np.arange(3), 8), np.tile(np.arange(8), 3)
     vectors = np.random.default_rng(0).normal(size=(24, 5)) + codes[:, None]
-    batch = Batch(csr_array(np.eye(24)), np.arange(3), codes, np.ones(24))
+    batch = Batch(np.arange(3), codes, np.ones(24), X=csr_array(np.eye(24)))
 
     def fit(rows, groups=None):
         grouped = grouped_sample(batch.take_rows(rows), groups=groups)

@@ -42,7 +42,7 @@ def test_leave_one_out_equals_refitting(prior, dense_cells, monkeypatch):
     order = np.argsort(y, kind="stable")
     counts, y, group = counts[order][:, counts.any(axis=0)], y[order], (np.arange(29) % 24)[order]
     given = 1.0 + (np.arange(29) % 5 == 0)
-    grouped = grouped_sample(Batch(csr_array(counts), np.arange(3), y, given), group)
+    grouped = grouped_sample(Batch(np.arange(3), y, given, X=csr_array(counts)), group)
     rates, weight = Rates(grouped.statistics, prior), grouped.documents.batch.weight
     assert_allclose(np.bincount(y, weight), 8)
     features = LoneGroupScorer(rates, grouped.documents, None).scores(np.eye(4))
@@ -56,7 +56,7 @@ def test_a_log_odds_is_the_difference_of_two_scores():
     counts, y = corpus(40, n_classes=2)
     order = np.argsort(y)
     counts = csr_array(counts[order][:, np.unique(counts.indices)], dtype=float)
-    grouped = grouped_sample(Batch(counts, np.arange(2), y[order], np.ones(40)))
+    grouped = grouped_sample(Batch(np.arange(2), y[order], np.ones(40), X=counts))
     parts = Rates(grouped.statistics, StablePrior()), grouped.documents, None
     table, log_odds = LoneGroupScorer(*parts), LoneGroupLogOdds(*parts)
     for rows in None, np.array([3, 4, 30]):
@@ -72,7 +72,7 @@ def test_a_group_that_spans_classes_leaves_them_all(by_user):
     counts, y = np.vstack([counts, counts[[0, 2, 4]]]), np.append(y, (y[[0, 2, 4]] + 1) % 3)
     order = np.argsort(y, kind="stable")
     counts, y, group = counts[order], y[order], group[order]
-    batch = Batch(csr_array(counts), np.arange(3), y, 1.0 + np.arange(33) % 3)
+    batch = Batch(np.arange(3), y, 1.0 + np.arange(33) % 3, X=csr_array(counts))
     if by_user:
         same_text = np.unique(counts, axis=0, return_inverse=True)[1].ravel()
         grouped = grouped_sample(with_groups(batch, group), groups=same_text)
@@ -96,7 +96,7 @@ def test_a_fold_leaves_every_label():
     counts = csr_array(counts[:, np.unique(counts.indices)], dtype=float)
     has_label = csr_array(1.0 * (np.random.default_rng(0).random((30, 3)) < 0.4))
     labels, keys = by_key(has_label, np.arange(3)), label_keys(np.arange(3))
-    batch = Batch(counts, np.zeros(1, int), 0 * y, np.ones(30), labels=labels)
+    batch = Batch(np.zeros(1, int), 0 * y, np.ones(30), labels=labels, X=counts)
     grouped, target = grouped_sample(batch, groups=np.arange(30) // 3), MultiLabel(keys, 1)
     rates, kept = target.rates(grouped, None), np.flatnonzero(grouped.grouping.folds.of_row != 0)
     rest = rates.without(target.sum_folds(grouped)[0], np.arange(counts.shape[1]))

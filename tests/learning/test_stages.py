@@ -6,9 +6,7 @@ from sklearn.base import clone
 from support import corpus, meaning, texts
 
 from sklearn_tsp import TraitMultiLabelClassifier, TraitNaiveBayesCV, TraitTextClassifier
-from sklearn_tsp._learning import fitting as view_fitting
-from sklearn_tsp._learning import rivalry
-from sklearn_tsp._learning.encoder import vectors
+from sklearn_tsp._learning import rivalry, stacking
 from sklearn_tsp._learning.ngrams import stages
 from sklearn_tsp._text.views import OpeningView, WordView, check_distinct
 
@@ -64,9 +62,9 @@ def noise_encoder(documents):
         (stages, ["_BASIS_RIDGE"], TraitNaiveBayesCV(), weak_words),
         (stages, ["_MIXING_RIDGE", "_BIAS_RIDGE"], TraitNaiveBayesCV(), a_class_that_mixes_two),
         (stages, ["_MIN_FREQUENCY"], TraitNaiveBayesCV(), a_word_that_decides),
-        (view_fitting, ["_VIEW_RIDGE"], TraitTextClassifier(), order_that_decides),
+        (stacking, ["_SOURCE_RIDGE"], TraitTextClassifier(), order_that_decides),
         (rivalry, ["_RIDGE"], TraitMultiLabelClassifier(), labels_that_exclude_each_other),
-        (vectors, ["_WEIGHT_RIDGE"], TraitTextClassifier(encoder=noise_encoder), synonyms),
+        (stacking, ["_FAMILY_RIDGE"], TraitTextClassifier(encoder=noise_encoder), synonyms),
     ],
     ids=["word weights", "mixing", "corrections", "view weights", "rivalry", "encoder weight"],
 )

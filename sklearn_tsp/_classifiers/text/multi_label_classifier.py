@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_tsp._classifiers.text.few_labels import as_classes, as_plain
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._classifiers.text.text_scorer import LabelScorer
-from sklearn_tsp._learning.counting import CountedTexts
+from sklearn_tsp._learning.counting import Corpus
 from sklearn_tsp._learning.estimates import (
     EveryRowScorer,
     ValidationScores,
@@ -20,12 +20,13 @@ from sklearn_tsp._learning.estimates import (
     f1_at,
     micro_f1,
 )
+from sklearn_tsp._learning.fitting import fit_sources
 from sklearn_tsp._learning.groups.weights import GroupedSample
 from sklearn_tsp._learning.loss import Sigmoid
 from sklearn_tsp._learning.ngrams.label_evidence import log_odds_of_counts
 from sklearn_tsp._learning.rivalry import add_rivalry
 from sklearn_tsp._learning.targets import MultiLabel, weights_as_given
-from sklearn_tsp._statistics.sums import Batch, by_key, label_keys, row_sums
+from sklearn_tsp._statistics.sums import Labelled, by_key, label_keys, row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.parameters import check_number
@@ -276,33 +277,34 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         if self.threshold is not None and not _is_by_label(self.threshold):
             check_number("threshold", self.threshold, (0, 1))
 
-    def _check_labels(self, texts: Array, y: Any, sample_weight: Any) -> tuple[Batch, LabelNames]:
-        labels, has_label = read_label_sets(y, texts.size)
-        weight = check_row_values("sample_weight", sample_weight, texts.size)
-        dummy_class = np.zeros(1, dtype=int), np.zeros(texts.size, dtype=int)
-        return Batch(texts, *dummy_class, weight, labels=by_key(has_label, labels.names)), labels
+    def _check_labels(self, n_rows: int, y: Any, sample_weight: Any) -> tuple[Labelled, LabelNames]:
+        labels, has_label = read_label_sets(y, n_rows)
+        weight = check_row_values("sample_weight", sample_weight, n_rows)
+        dummy_class = np.zeros(1, dtype=int), np.zeros(n_rows, dtype=int)
+        return Labelled(*dummy_class, weight, labels=by_key(has_label, labels.names)), labels
 
-    def _fit_counted(self, texts: CountedTexts) -> EveryRowScorer:
-        assert texts.labels is not None
-        assert texts.label_sums is not None
-        keys = label_keys(texts.labels.names)
-        texts.counted.sums.check()
-        self._check_profile(texts.profile)
-        self.classes_ = texts.labels.names.copy()
-        self.class_count_ = texts.label_sums.with_classes(keys).class_count.copy()
+    def _fit_counted(self, corpus: Corpus) -> EveryRowScorer:
+        sample, labels = corpus.sample, corpus.label_names
+        assert labels is not None
+        assert corpus.label_sums is not None
+        keys = label_keys(labels.names)
+        sample.sums.check()
+        self._check_profile(corpus.profile)
+        self.classes_ = labels.names.copy()
+        self.class_count_ = corpus.label_sums.with_classes(keys).class_count.copy()
         if not self.class_count_.any():
             raise ValueError("No text has a label. Give some texts at least one.")
-        check_label_names(texts.labels)
-        _check_some_have_two(texts.counted.sample.batch, self.class_count_)
-        prior = log_odds_of_counts(self.class_count_, texts.counted.sums.class_count.item())
+        check_label_names(labels)
+        _check_some_have_two(sample.rows.labelled.labels, self.class_count_)
+        prior = log_odds_of_counts(self.class_count_, sample.sums.class_count.item())
 
         has_data = self.class_count_ > 0
-        fitted = self._fit_views(texts, MultiLabel.of(keys[has_data], texts.counted.sample.batch))
-        left_out = EveryRowScorer(fitted.held_out, fitted.score_other_rows)
-        rivalry, left_out = add_rivalry(left_out, prior[has_data])
-        of_labels = {"prior": prior, "rivalry": rivalry, "form": texts.labels.form}
-        self._state = self._pack(fitted, texts) | of_labels
-        self._fit_threshold(left_out.held_out, fitted.copies.grouped)
+        target = MultiLabel.of(keys[has_data], sample.rows)
+        stack = fit_sources(sample, self._settings(), target, self.n_jobs)
+        rivalry, left_out = add_rivalry(stack.every_row_scorer(), prior[has_data])
+        of_labels = {"prior": prior, "rivalry": rivalry, "form": labels.form}
+        self._state = self._pack(stack, corpus) | of_labels
+        self._fit_threshold(left_out.held_out, stack.words.copies.grouped)
         return left_out
 
     def _fit_threshold(self, held_out: ValidationScores | None, grouped: GroupedSample) -> None:
@@ -353,9 +355,9 @@ def _is_by_label(threshold: Any) -> bool:
     return hasattr(threshold, "items")
 
 
-def _check_some_have_two(sample: Batch, label_counts: Array) -> None:
+def _check_some_have_two(has_label: csr_array, label_counts: Array) -> None:
     """Warn if the model can only learn that the labels exclude one another."""
-    n_labels = np.diff(sample.labels.indptr)
+    n_labels = np.diff(has_label.indptr)
     are_many = n_labels.sum() >= max(_MIN_TEXTS_WITH_ONE_LABEL, n_labels.size / 2)
     if are_many and n_labels.max() == 1 and np.count_nonzero(label_counts) > 1:
         warn(

@@ -3,30 +3,27 @@
 from abc import abstractmethod
 from typing import Any
 
-import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.base import with_groups
-from sklearn_tsp._classifiers.learned import BaseLearnedClassifier, CountedRows
+from sklearn_tsp._classifiers.learned import BaseLearnedClassifier, KeptRows
+from sklearn_tsp._classifiers.text.migrations import to_format_4
 from sklearn_tsp._classifiers.text.text_scorer import TextScorer
-from sklearn_tsp._learning.counting import CountedTexts, TextBatch, TextCounter
+from sklearn_tsp._learning.counting import Corpus, TextBatch, TextCounter
+from sklearn_tsp._learning.encoder.source import ENCODER
 from sklearn_tsp._learning.estimates import NOTHING_TO_LEAVE_OUT
-from sklearn_tsp._learning.fitting import FittedView, FittedViews, fit_views
+from sklearn_tsp._learning.fitting import Stack
 from sklearn_tsp._learning.memory import Memory
-from sklearn_tsp._learning.ngrams.source import fit_novelty
-from sklearn_tsp._learning.ngrams.storage import pack, pack_encoder
-from sklearn_tsp._learning.novelty import Novelty
-from sklearn_tsp._learning.targets import Target
-from sklearn_tsp._statistics.sums import Batch
-from sklearn_tsp._text.encoders import RememberingEncoder, as_encoder, folders_of
-from sklearn_tsp._text.keys import text_hashes
+from sklearn_tsp._learning.novelty import Novelty, fit_novelty
+from sklearn_tsp._learning.source import Settings
+from sklearn_tsp._statistics.sums import Labelled
+from sklearn_tsp._text.encoders import RememberingEncoder, as_encoder
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.views import ReadingSettings
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parallel import call_in_threads
 from sklearn_tsp._utils.parameters import check_verbose
-from sklearn_tsp._utils.sparse import keep_span, row_blocks
 from sklearn_tsp._validation.label_sets import LabelNames
 from sklearn_tsp._validation.text_profile import TextProfile
 from sklearn_tsp._validation.texts import check_columns, join_columns, read_columns, record_columns
@@ -110,78 +107,59 @@ class BaseTextClassifier(BaseLearnedClassifier):
         columns = read_columns(X)
         record_columns(self, X)
         texts = join_columns([column.texts for column in columns])
-        batch, labels = self._check_labels(texts, y, sample_weight)
-        profile = TextProfile.of(columns, texts, batch.weight, batch.classes[batch.codes])
-        return TextBatch(with_groups(batch, groups), profile, labels)
+        labelled, label_names = self._check_labels(texts.size, y, sample_weight)
+        profile = TextProfile.of(columns, texts, labelled.weight, labelled.classes[labelled.codes])
+        return TextBatch(texts, with_groups(labelled, groups), profile, label_names)
 
     @abstractmethod
     def _check_labels(
-        self, texts: Array, y: Any, sample_weight: Any
-    ) -> tuple[Batch, LabelNames | None]:
-        """Return the labelled texts and, if they are multi-label, the labels' names."""
+        self, n_rows: int, y: Any, sample_weight: Any
+    ) -> tuple[Labelled, LabelNames | None]:
+        """Return the rows' labels and weights and, in multi-label data, the labels' names."""
 
-    def _reader(self) -> Reader:
-        return Reader.of(ReadingSettings.of(vars(self)))
+    def _settings(self) -> Settings:
+        reader = Reader.of(ReadingSettings.of(vars(self)))
+        return Settings(reader, self.encoder, bool(self.verbose))
 
     def _remember_vectors(self) -> RememberingEncoder | None:
         """Make this model and its clones encode a text once, until it gets its `encoder` back."""
         if self.encoder is None or isinstance(self.encoder, RememberingEncoder):
             return self.encoder
-        saved = getattr(self, "_state", {}).get("encoder") or {}
+        saved = getattr(self, "_state", {}).get("sources", {}).get(ENCODER, {})
         self.set_params(encoder=RememberingEncoder(self.encoder, saved.get("folders")))
         return self.encoder
 
     def _counter(self) -> TextCounter:
-        encoder = None if self.encoder is None else as_encoder(self.encoder)
-        sampling = self._sampling(_MAX_SAMPLED_ENTRIES)
-        return TextCounter(self._reader(), sampling, encoder, bool(self.verbose))
+        if self.encoder is not None:
+            as_encoder(self.encoder)  # A wrong one is refused here, and not on Dask's workers.
+        return TextCounter(self._settings(), self._sampling(_MAX_SAMPLED_ENTRIES))
 
-    def _count_keeping_rows(self, texts: TextBatch) -> CountedRows:
-        counted, counts = self._counter().count_keeping_rows(texts, self.n_jobs)
-        return CountedRows(counted, counted.counted.sample, counts, texts.batch.X)
-
-    def _fit_views(self, texts: CountedTexts, target: Target) -> FittedViews:
-        reader, verbose = self._reader(), bool(self.verbose)
-        return fit_views(texts.counted, reader, target, self.n_jobs, verbose=verbose)
+    def _count_keeping_rows(self, batch: TextBatch) -> KeptRows:
+        corpus, rows = self._counter().count_keeping_rows(batch, self.n_jobs)
+        return KeptRows(corpus, corpus.sample, rows, batch.texts)
 
     def _check_profile(self, profile: TextProfile) -> None:
         profile.check_columns(getattr(self, "feature_names_in_", None))
         profile.check_blanks()
 
-    def _pack(self, fitted: FittedViews, texts: CountedTexts) -> dict[str, Any]:
-        """Return the state of fitted views."""
-        reader, sample = self._reader(), texts.counted.sample.batch
-        words = fitted.views[reader.words]
-        weighted_views = zip(fitted.views.items(), fitted.weights, strict=True)
-        scale, spellings, memory, views = call_in_threads(
+    def _pack(self, stack: Stack, corpus: Corpus) -> dict[str, Any]:
+        """Return the state of fitted sources."""
+        rows, words, held_out = corpus.sample.rows, stack.words, stack.held_out
+        has_label = words.fitted.target.has_label(words.counts.table.sample)
+        novelty, spellings, sources = call_in_threads(
             [
-                lambda: fit_novelty(fitted, sample, reader),
-                lambda: texts.spellings.select(words.counts.table.columns),
-                lambda: self._memory(sample, words),
-                lambda: {
-                    view.name: pack(model, weight) for (view, model), weight in weighted_views
-                },
+                lambda: held_out and fit_novelty(stack.models, held_out, rows).to_state(),
+                lambda: corpus.spellings.select(words.counts.table.columns),
+                lambda: stack.to_state(corpus.fingerprints),
             ],
             self.n_jobs,
         )
-        encoder = None
-        if fitted.encoder:
-            encoder = pack_encoder(fitted.encoder, fitted.encoder_weight, texts.probe)
-            encoder["folders"] = folders_of(self.encoder)
-        return reader.settings._asdict() | {
-            "views": views,
+        return ReadingSettings.of(vars(self))._asdict() | {
+            "sources": sources,
             "spellings": spellings,
-            "memory": memory.to_state(),
-            "novelty": None if scale is None else scale.to_state(),
-            "encoder": encoder,
+            "memory": Memory.of(rows.hashes, has_label, rows.labelled.weight).to_state(),
+            "novelty": novelty,
         }
-
-    def _memory(self, sample: Batch, words: FittedView) -> Memory:
-        span, parts = self._reader().words.span, row_blocks(sample.X)
-        hashes = np.concatenate([text_hashes(keep_span(part, span)) for part in parts])
-        return Memory.of(
-            hashes, words.fitted.target.has_label(words.counts.table.sample), sample.weight
-        )
 
     def _novelty_scale(self) -> Novelty:
         check_is_fitted(self)
@@ -196,3 +174,7 @@ class BaseTextClassifier(BaseLearnedClassifier):
     def _upgrade_to_format_3(self) -> None:
         if self.__sklearn_is_fitted__():
             self._state = self._state | {"memory": None}
+
+    def _upgrade_to_format_4(self) -> None:
+        if self.__sklearn_is_fitted__():
+            self._state = to_format_4(self._state)

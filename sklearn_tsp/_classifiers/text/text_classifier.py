@@ -4,17 +4,20 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import log_softmax
 
-from sklearn_tsp._classifiers.base import batch_of_classes
+from sklearn_tsp._classifiers.base import check_classes
 from sklearn_tsp._classifiers.learned import LearnedSingleLabelMixin
+from sklearn_tsp._classifiers.text.migrations import to_format_2
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._classifiers.text.text_scorer import SelfTrainedScorer, TextScorer
-from sklearn_tsp._learning.counting import CountedTexts
+from sklearn_tsp._learning.counting import Corpus
 from sklearn_tsp._learning.estimates import EveryRowScorer
-from sklearn_tsp._learning.ngrams.storage import upgrade_from_format_1
+from sklearn_tsp._learning.fitting import fit_sources
+from sklearn_tsp._learning.memory import Memory
 from sklearn_tsp._learning.targets import SingleLabel
 from sklearn_tsp._model.priors import StablePrior
-from sklearn_tsp._statistics.sums import Batch
+from sklearn_tsp._statistics.sums import Labelled
 from sklearn_tsp._utils.arrays import Array
 
 
@@ -140,25 +143,48 @@ class TraitTextClassifier(LearnedSingleLabelMixin, BaseTextClassifier):
         """
         return super().fit(X, y, sample_weight, groups=groups)
 
-    def _check_labels(self, texts: Array, y: Any, sample_weight: Any) -> tuple[Batch, None]:
-        return batch_of_classes(texts, y, sample_weight), None
+    def _check_labels(self, n_rows: int, y: Any, sample_weight: Any) -> tuple[Labelled, None]:
+        return check_classes(n_rows, y, sample_weight), None
 
-    def _fit_counted(self, texts: CountedTexts) -> EveryRowScorer:
-        self._fit_classes(texts.counted.sums)
-        sample, reader = texts.counted.sample, self._reader()
-        self._check_profile(texts.profile)
-        texts.profile.check_not_swapped(self.classes_, sample.n_distinct_documents())
+    def _fit_counted(self, corpus: Corpus) -> EveryRowScorer:
+        self._fit_classes(corpus.sample.sums)
+        self._check_profile(corpus.profile)
+        corpus.profile.check_not_swapped(self.classes_, corpus.sample.n_distinct_rows())
 
-        fitted = self._fit_views(texts, SingleLabel(StablePrior()))
-        words = fitted.views[reader.words].fitted
-        own_prior = self._fit_estimates(words._replace(held_out=fitted.held_out), fitted.copies)
-        self._state = self._pack(fitted, texts) | {"prior": own_prior}
-        return EveryRowScorer(fitted.held_out, fitted.score_other_rows)
+        target = SingleLabel(StablePrior())
+        stack = fit_sources(corpus.sample, self._settings(), target, self.n_jobs)
+        words = stack.words
+        own_prior = self._fit_estimates(stack.held_out, words.copies, words.fitted.n_pieces)
+        self._state = self._pack(stack, corpus) | {"prior": own_prior}
+        return stack.every_row_scorer()
+
+    def _take_over(
+        self, teacher: "TraitTextClassifier", sharpness: float, hashes: Array, guesses: Array
+    ) -> None:
+        """Take the scores of a model that has also learned from guesses, times `sharpness`.
+
+        This model keeps its memory and its novelty. The guessed rows, which have these hashes, are
+        to get the probabilities `guesses`.
+        """
+        with self._fitting(reset=False):
+            own, prior = self._state, log_softmax(sharpness * teacher.class_log_prior_)
+            sources = {
+                name: source | {"weight": sharpness * source["weight"]}
+                for name, source in teacher._state["sources"].items()
+            }
+            self.class_log_prior_ = prior
+            self._state = teacher._state | {
+                "sources": sources,
+                "memory": Memory.from_state(own["memory"]).with_guesses(hashes, guesses).to_state(),
+                "prior": np.where(np.isfinite(prior), prior, 0),
+                "novelty": own["novelty"],
+                "labelled": own | {"memory": None, "novelty": None},
+            }
 
     def _upgrade_to_format_2(self) -> None:
         self.encoder, self.verbose = None, False
         if self.__sklearn_is_fitted__():
-            self._state = upgrade_from_format_1(self._state)
+            self._state = to_format_2(self._state)
 
     def _upgrade_to_format_3(self) -> None:
         super()._upgrade_to_format_3()

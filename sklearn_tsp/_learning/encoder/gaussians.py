@@ -16,11 +16,11 @@ import numpy as np
 from sklearn_tsp._learning.encoder.vectors import (
     SHRINKAGE,
     VectorModel,
+    Vectors,
     VectorSums,
     second_moment,
     unit_columns,
 )
-from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array, row_products
 
 _TINY = 1e-12
@@ -62,7 +62,7 @@ class GaussianClasses(VectorModel):
     starting_temperature = 0.07
     temperature_ridge = 3000.0  # With less, the luck of a few texts can switch a good encoder off.
 
-    def _fit(self, groups: Batch, unsampled: VectorSums | None) -> None:
+    def _fit(self, groups: Vectors, unsampled: VectorSums | None) -> None:
         totals = groups.membership() @ groups.vectors
         moments = Moments.of(
             groups.sum_by_class(1.0), totals, second_moment(groups.vectors, groups.weight)
@@ -90,10 +90,10 @@ class GaussianClasses(VectorModel):
         self.intercept = -self._centre @ self.coefficients
         self.centres = unit_columns(moments.means.T)
 
-    def _is_in(self, own: Batch, outputs: Array) -> Array:
+    def _is_in(self, own: Vectors, outputs: Array) -> Array:
         return own.codes == outputs
 
-    def _score_without(self, vectors: Array, own: Batch) -> Array:
+    def _score_without(self, vectors: Array, own: Vectors) -> Array:
         # The vectors' single precision halves the time of the large products.
         centre, whitening, means, directions = (
             table.astype(vectors.dtype)

@@ -10,13 +10,14 @@ import numpy as np
 from sklearn_tsp._learning.encoder.vectors import (
     SHRINKAGE,
     VectorModel,
+    Vectors,
     VectorSums,
     row_blocks,
     second_moment,
     unit_columns,
 )
 from sklearn_tsp._learning.groups.weights import Copies
-from sklearn_tsp._statistics.sums import Batch, BatchByLabel
+from sklearn_tsp._statistics.sums import ByLabel
 from sklearn_tsp._utils.arrays import Array, row_products
 
 _MAX_ROWS_FOR_SEPARATION = 2000
@@ -38,9 +39,9 @@ class RidgeLabels(VectorModel):
         self._keys = keys
         super().__init__(copies, vectors, unsampled)
 
-    def _fit(self, groups: Batch, unsampled: VectorSums | None) -> None:
+    def _fit(self, groups: Vectors, unsampled: VectorSums | None) -> None:
         keys = self._keys
-        by_label = BatchByLabel.of(groups, keys)
+        by_label = ByLabel.of(groups, keys)
         n, total = max(groups.weight.sum(), 1e-300), groups.weight @ groups.vectors
         counts, totals = by_label.sum_by_class(1.0), by_label.membership() @ groups.vectors
         moment = second_moment(groups.vectors, groups.weight)
@@ -67,19 +68,19 @@ class RidgeLabels(VectorModel):
         self.intercept = -self._centre @ self.coefficients - self._offsets()
         self.centres = unit_columns(totals.T)
 
-    def _score_without(self, vectors: Array, own: Batch) -> Array:
+    def _score_without(self, vectors: Array, own: Vectors) -> Array:
         return self._separation * self._standardised(vectors, own) - self._offsets()
 
-    def _is_in(self, own: Batch, outputs: Array) -> Array:
+    def _is_in(self, own: Vectors, outputs: Array) -> Array:
         return self._has_label(own)[np.arange(outputs.size), outputs]
 
-    def _has_label(self, batch: Batch) -> Array:
-        return BatchByLabel.of(batch, self._keys).has_label.toarray()
+    def _has_label(self, batch: Vectors) -> Array:
+        return ByLabel.of(batch, self._keys).has_label.toarray()
 
     def _offsets(self) -> Array:
         return self._separation**2 / 2 * (self._scales > 0)
 
-    def _standardised(self, vectors: Array, own: Batch) -> Array:
+    def _standardised(self, vectors: Array, own: Vectors) -> Array:
         """Return rows × labels of z, where each row's `own` group is left out."""
         x, group = vectors - self._centre, own.vectors - self._centre
         pull = own.weight[:, None] * group @ self._inverse
@@ -88,7 +89,7 @@ class RidgeLabels(VectorModel):
         influence = row_products(pull, x) / np.maximum(1 - leverage, 0.01)
         return self._scales * (x @ self._slopes - influence * residuals)
 
-    def _measure_separation(self, groups: Batch) -> float:
+    def _measure_separation(self, groups: Vectors) -> float:
         """Return the mean left-out z of some groups' own labels, and at least 1."""
         rows = np.flatnonzero(groups.weight)
         groups = groups.take_rows(rows[:: 1 + rows.size // _MAX_ROWS_FOR_SEPARATION])

@@ -1,17 +1,15 @@
-"""Sums over documents' vectors, what a model of them provides, and how far to trust it."""
+"""Sums over documents' vectors, and what a model of them provides."""
 
 from abc import ABC, abstractmethod
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.estimates import ValidationScores
 from sklearn_tsp._learning.groups.weights import Copies, GroupedSample, mean_group_weight
-from sklearn_tsp._learning.solvers import newton
-from sklearn_tsp._statistics.sums import Batch, BatchByLabel, ClassSums
+from sklearn_tsp._statistics.sums import ByLabel, ClassSums, Labelled
 from sklearn_tsp._utils.arrays import Array, blocks, row_products
 from sklearn_tsp._utils.sparse import weighted_means
 
@@ -19,9 +17,18 @@ from sklearn_tsp._utils.sparse import weighted_means
 # corpora, and more suit small ones.
 SHRINKAGE = 3.0
 _BLOCK_CELLS = 2**21
-_STARTING_WEIGHT = 0.5
-_WEIGHT_RIDGE = 10.0
-_MAX_ROWS_FOR_WEIGHTS = 4000  # Plenty for three numbers.
+
+
+@dataclass(frozen=True)
+class Vectors(Labelled):
+    """Documents, or groups of them, with a vector each."""
+
+    vectors: Array = field(kw_only=True)
+
+    @classmethod
+    def of(cls, rows: Labelled, vectors: Array) -> "Vectors":
+        """Give some documents their vectors."""
+        return cls(rows.classes, rows.codes, rows.weight, rows.labels, rows.groups, vectors=vectors)
 
 
 @dataclass(frozen=True)
@@ -31,9 +38,9 @@ class ClassVectors(ClassSums):
     totals: csr_array
 
     @classmethod
-    def of(cls, batch: Batch | BatchByLabel) -> "ClassVectors":
-        """Sum a batch."""
-        return cls(*batch.class_sums(), csr_array(batch.membership() @ batch.vectors))
+    def of(cls, documents: Labelled | ByLabel, vectors: Array) -> "ClassVectors":
+        """Sum some documents' vectors."""
+        return cls(*documents.class_sums(), csr_array(documents.membership() @ vectors))
 
 
 @dataclass(frozen=True)
@@ -44,16 +51,19 @@ class VectorSums:
     second_moment: Array
     by_label: ClassVectors | None  # In multi-label data.
 
+    @classmethod
+    def of(cls, rows: Vectors) -> "VectorSums":
+        """Sum some documents."""
+        by_label = None
+        if rows.labels is not None:
+            by_label = ClassVectors.of(ByLabel.of_all_labels(rows), rows.vectors)
+        moment = second_moment(rows.vectors, rows.weight)
+        return cls(ClassVectors.of(rows, rows.vectors), moment, by_label)
+
     def __add__(self, other: "VectorSums") -> "VectorSums":
         moment = self.second_moment + other.second_moment
         by_label = self.by_label + other.by_label if self.by_label and other.by_label else None
         return VectorSums(self.by_class + other.by_class, moment, by_label)
-
-
-def sum_vectors(batch: Batch) -> VectorSums:
-    """Return the sums of a batch."""
-    by_label = None if batch.labels is None else ClassVectors.of(BatchByLabel.of_all_labels(batch))
-    return VectorSums(ClassVectors.of(batch), second_moment(batch.vectors, batch.weight), by_label)
 
 
 def second_moment(vectors: Array, weight: Array) -> Array:
@@ -70,16 +80,16 @@ def row_blocks(n_rows: int, width: int) -> list[slice]:
     return list(blocks(np.full(n_rows, width), _BLOCK_CELLS))
 
 
-def _as_one_row_a_group(grouped: GroupedSample, vectors: Array) -> Batch:
+def _as_one_row_a_group(grouped: GroupedSample, vectors: Array) -> Vectors:
     """Return each group's mean vector, class and total weight, in the order of the groups' ids."""
-    batch = grouped.documents.batch._replace(X=None, vectors=vectors)
+    batch = Vectors.of(grouped.documents.batch, vectors)
     group = grouped.grouping.counted_once
     if np.array_equal(group, np.arange(group.size)):
         return batch
     first_rows = np.unique(group, return_index=True)[1]
     means = weighted_means(batch.vectors, group, batch.weight)
     weight = np.bincount(group, batch.weight)
-    return batch.take_rows(first_rows)._replace(weight=weight, vectors=means)
+    return Vectors.of(batch.take_rows(first_rows).with_weight(weight), means)
 
 
 class VectorModel(ABC):
@@ -117,7 +127,7 @@ class VectorModel(ABC):
         weight = self._groups.weight.copy()
         weight[self._group_of_row[rows]] = 0
         model = copy(self)
-        model._fit(self._groups._replace(weight=weight), unsampled)
+        model._fit(self._groups.with_weight(weight), unsampled)
         return model
 
     def _score_as_new(self, vectors: Array) -> Array:
@@ -135,7 +145,7 @@ class VectorModel(ABC):
             scores[:, is_in_fold] = model._score_as_new(vectors[rows[is_in_fold]])
         return scores
 
-    def score_unsampled(self, batch: Batch) -> Array:
+    def score_unsampled(self, batch: Vectors) -> Array:
         """Return outputs × rows outside the sample: the scores of each without itself."""
         scores = np.empty((self.intercept.size, batch.codes.size))
         if self._many_unsampled:
@@ -143,11 +153,10 @@ class VectorModel(ABC):
             for fold, model in enumerate([*self._without_fold, self._without(folds[:0], None)]):
                 scores[:, folds == fold] = model._score_as_new(batch.vectors[folds == fold])
             return scores
-        codes = np.searchsorted(self._groups.classes, batch.classes)[batch.codes]
-        batch = batch._replace(X=None, codes=codes)
-        for rows in row_blocks(codes.size, sum(self.coefficients.shape)):
+        batch = batch.with_classes(self._groups.classes)
+        for rows in row_blocks(batch.codes.size, sum(self.coefficients.shape)):
             own = batch.take_rows(rows)
-            own = own._replace(weight=own.weight / self._mean_group_weight[own.codes])
+            own = own.with_weight(own.weight / self._mean_group_weight[own.codes])
             scores[:, rows] = self._score_without(own.vectors, own).T
         return scores
 
@@ -168,15 +177,15 @@ class VectorModel(ABC):
         return cosines
 
     @abstractmethod
-    def _fit(self, groups: Batch, unsampled: VectorSums | None) -> None:
+    def _fit(self, groups: Vectors, unsampled: VectorSums | None) -> None:
         """Fit the sample's groups, of which some may have no weight, and the sums outside it."""
 
     @abstractmethod
-    def _score_without(self, vectors: Array, own: Batch) -> Array:
+    def _score_without(self, vectors: Array, own: Vectors) -> Array:
         """Return rows × outputs, where each row's `own` group is left out."""
 
     @abstractmethod
-    def _is_in(self, own: Batch, outputs: Array) -> Array:
+    def _is_in(self, own: Vectors, outputs: Array) -> Array:
         """Tell whether each group has the class or label at its place in `outputs`."""
 
 
@@ -191,30 +200,3 @@ def _cosine_without(vectors: Array, class_sums: Array, own_sums: Array) -> Array
     lengths = np.sqrt(row_products(others, others))
     cosines = row_products(vectors, others) / np.maximum(lengths, 1e-4)
     return cosines.ravel()
-
-
-def fit_encoder_weight(
-    ngrams: ValidationScores | None, encoder: VectorModel
-) -> tuple[Array, ValidationScores | None]:
-    """Return the weights of the n-grams and the encoder, and the held-out scores of their sum."""
-    start = encoder.starting_temperature
-    if ngrams is None:
-        return _STARTING_WEIGHT * np.array([1, start]), None
-    scores = np.stack([ngrams.scores, encoder.score_sampled(ngrams.rows)])
-    columns = ngrams.evenly_spaced(_MAX_ROWS_FOR_WEIGHTS)
-    documents, tempered = ngrams.take(columns), scores.take(columns, axis=2)
-    temperature = _fit_weights(documents, tempered[1:], start, encoder.temperature_ridge)
-    tempered[1] *= temperature
-    weights = _fit_weights(documents, tempered, _STARTING_WEIGHT, _WEIGHT_RIDGE)
-    weights[1:] *= temperature
-    return weights, ngrams._replace(scores=np.tensordot(weights, scores, 1))
-
-
-def _fit_weights(documents: ValidationScores, scores: Array, start: float, ridge: float) -> Array:
-    """Fit weights that are not negative, so that a useless view can only be ignored."""
-    loss = documents._replace(scores=start * scores.sum(axis=0)).loss()
-    weights = start + newton(loss, scores, ridge).coefficients
-    is_positive = weights > 0
-    if is_positive.any() and not is_positive.all():
-        weights[is_positive] = _fit_weights(documents, scores[is_positive], start, ridge)
-    return np.maximum(weights, 0)

@@ -16,7 +16,7 @@ from sklearn_tsp._learning.groups.near_copies import connect, find_links, find_w
 from sklearn_tsp._learning.ngrams.rates import MIN_CLASS_SIZE
 from sklearn_tsp._learning.sample import row_hashes
 from sklearn_tsp._statistics.damping import damp
-from sklearn_tsp._statistics.sums import Batch, BatchByLabel, row_sums
+from sklearn_tsp._statistics.sums import Batch, ByLabel, Labelled, row_sums
 from sklearn_tsp._utils.arrays import Array, distinct, positions_in
 from sklearn_tsp._utils.hashing import top_bits
 from sklearn_tsp._utils.messages import warn
@@ -47,7 +47,7 @@ class Folds(NamedTuple):
         """Whether so many rows are in folds that the shortcuts for lone groups would mislead."""
         return bool(np.count_nonzero(self.of_row >= 0) > _MAX_FOLDED * self.of_row.size)
 
-    def of_other_rows(self, batch: Batch) -> Array:
+    def of_other_rows(self, batch: Labelled) -> Array:
         """Return the folds of rows outside the sample. One past the last removes nothing."""
         folds = np.append(self.of_key, len(self.removed))
         if batch.groups is None:
@@ -66,7 +66,7 @@ class Grouping(NamedTuple):
     folds: Folds
 
     @classmethod
-    def find(cls, sample: Batch, hashes: Array) -> "Grouping":
+    def find(cls, sample: Batch, hashes: Array, anchors: csr_array | None) -> "Grouping":
         """Group a sample of single words, given a hash of each whole document."""
         kinds, n_rows = number_kinds(sample), sample.codes.size
         links = find_links(damp(sample.X), kinds, _class_sizes(sample))
@@ -76,7 +76,7 @@ class Grouping(NamedTuple):
         first, second = links.near_copies
         copies_of_a_kind = links.near_copies[:, kinds[first] == kinds[second]]
         copies = connect(n_rows, copies_of_a_kind)
-        windows = equal[:, :0] if sample.anchors is None else find_windows(sample.X, sample.anchors)
+        windows = equal[:, :0] if anchors is None else find_windows(sample.X, anchors)
 
         def joining(pairs: Array) -> "Grouping":
             groups = connect(n_rows, equal, copies_of_a_kind, pairs)
@@ -137,8 +137,8 @@ class Grouping(NamedTuple):
         """For each row, 1 over the number of its near copies, itself included."""
         return 1 / np.bincount(self.copies)[self.copies]
 
-    def check_folds(self) -> Array | None:
-        """Return folds in which to cross-validate the stages, if many groups hold different texts.
+    def check_folds(self, rows: Array) -> Array | None:
+        """Return some rows' folds to cross-validate the stages, if many groups hold several texts.
 
         Such rows pull the learned weights together, by more than a formula for one can take back.
         """
@@ -151,7 +151,7 @@ class Grouping(NamedTuple):
             lowest, self.groups, top_bits(self.draw_order.astype(np.uint64), 31).astype(int)
         )
         fold = np.where(self.folds.of_row >= 0, self.folds.of_row, lowest[self.groups])
-        return fold % _N_CHECK_FOLDS
+        return fold[rows] % _N_CHECK_FOLDS
 
     def deal(self, sample: Batch, is_dealt: Array, max_folds: int) -> Folds:
         """Deal some rows' groups into folds, so that each class loses about as much in each."""
@@ -214,7 +214,7 @@ def number_kinds(sample: Batch) -> Array:
 def _has_class(sample: Batch) -> csr_array:
     if sample.labels is None:
         return indicator(sample.codes, sample.classes.size)
-    return BatchByLabel.of_all_labels(sample).has_label
+    return ByLabel.of_all_labels(sample).has_label
 
 
 def _class_sizes(sample: Batch) -> Array:
@@ -237,5 +237,6 @@ def _differs_within(sets: Array, values: Array) -> Array:
     return np.bincount(sets, values != any_value[sets])[sets] > 0
 
 
-def _first_keys(batch: Batch) -> Array:
+def _first_keys(batch: Labelled) -> Array:
+    assert batch.groups is not None
     return batch.groups.indices[batch.groups.indptr[:-1]]

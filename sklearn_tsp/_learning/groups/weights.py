@@ -9,9 +9,9 @@ from scipy.sparse import csr_array
 from sklearn_tsp._learning.groups.grouping import Grouping
 from sklearn_tsp._learning.ngrams.rates import MIN_CLASS_SIZE, RateStatistics
 from sklearn_tsp._learning.ngrams.table import CountTable, Norm
-from sklearn_tsp._learning.sample import Subsample
+from sklearn_tsp._learning.sample import Sample
 from sklearn_tsp._statistics.damping import damp, length_weight
-from sklearn_tsp._statistics.sums import Batch, BatchByLabel, ClassSums, row_sums
+from sklearn_tsp._statistics.sums import Batch, ByLabel, ClassSums, row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import entries_of_rows, entry_rows, keep_entries, with_data
@@ -52,7 +52,7 @@ class Documents(NamedTuple):
         """Return the documents, with no word left in those that belong to a fold."""
         X = self.batch.X
         keep = np.repeat(self.fold < 0, np.diff(X.indptr))
-        batch = self.batch._replace(X=keep_entries(X, keep))
+        batch = self.batch.with_counts(keep_entries(X, keep))
         return self._replace(batch=batch, group_totals=self.group_totals[keep])
 
 
@@ -81,7 +81,7 @@ class GroupedSample:
         self.n_documents = np.bincount(sample.codes[firsts], share[firsts], sample.classes.size)
         weight = _scaled(sample.weight / np.sqrt(weight_of_copies), sample.codes, self.n_documents)
         X = damp(sample.X)
-        batch = Batch(X, sample.classes, sample.codes, weight, labels=sample.labels)
+        batch = Batch(sample.classes, sample.codes, weight, sample.labels, X=X)
 
         length = row_sums(X)
         weight_in_rates = weight * length_weight(length)
@@ -106,10 +106,10 @@ class GroupedSample:
         if rows is not None:
             is_first_use = is_first_use[entries_of_rows(batch.X, rows)]
             batch, share = batch.take_rows(rows), share[rows]
-        members = batch if keys is None else BatchByLabel.of(batch, keys)
+        members = batch if keys is None else ByLabel.of(batch, keys)
         first_uses = with_data(batch.X, is_first_use.astype(float))
-        presences = members._replace(weight=share).sum_rows_by_class(first_uses)
-        return RateStatistics.count(members, presences)
+        presences = members.with_weight(share).sum_rows_by_class(first_uses)
+        return RateStatistics.count(members, batch.X, presences)
 
 
 def mean_group_weight(grouped: GroupedSample, unsampled: ClassSums) -> Array:
@@ -155,17 +155,17 @@ class Copies(NamedTuple):
     many_unsampled: bool  # Whether many documents have some of their group outside the sample.
 
     @classmethod
-    def find(cls, table: CountTable, subsample: Subsample) -> "Copies":
+    def find(cls, table: CountTable, whole: Sample) -> "Copies":
         """Examine a table of the sample's single words."""
         sample = table.sample
-        grouped = GroupedSample(table, Grouping.find(sample, subsample.rows.hashes))
+        grouped = GroupedSample(table, Grouping.find(sample, whole.rows.hashes, whole.rows.anchors))
         n_pieces = np.ones(sample.codes.size)
         if sample.labels is None:
             n_sets = np.bincount(
                 sample.codes, grouped.grouping.share_of_copies, sample.classes.size
             )
             n_pieces = count_pieces(sample, n_sets.round())
-        return cls(grouped, n_pieces, _has_unsampled_copies(grouped, subsample.sampling_rate))
+        return cls(grouped, n_pieces, _has_unsampled_copies(grouped, whole.sampling_rate))
 
     @property
     def has_merged_classes(self) -> bool:
@@ -228,7 +228,6 @@ def piece_statistics(grouped: GroupedSample, n_pieces: Array) -> RateStatistics:
     pieces = n_pieces[entry_rows(X)]
     with_word = np.minimum(X.data, pieces)
     mean_piece = with_data(X, (1 + np.log(X.data / with_word)) * with_word / pieces)
-    one_a_group = batch._replace(weight=1 / grouped.documents.group_size)
+    one_a_group = batch.with_weight(1 / grouped.documents.group_size)
     presences = one_a_group.sum_rows_by_class(with_data(X, with_word))
-    batch = batch._replace(X=mean_piece, weight=batch.weight * n_pieces)
-    return RateStatistics.count(batch, presences)
+    return RateStatistics.count(batch.with_weight(batch.weight * n_pieces), mean_piece, presences)

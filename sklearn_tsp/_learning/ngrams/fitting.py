@@ -21,7 +21,7 @@ from sklearn_tsp._learning.targets import SingleLabel, Target
 from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._statistics.damping import damp, length_weight
 from sklearn_tsp._statistics.sums import Batch, row_sums
-from sklearn_tsp._utils.arrays import Array, blocks
+from sklearn_tsp._utils.arrays import Array, blocks, positions_in
 from sklearn_tsp._utils.sparse import with_data
 
 _MAX_TINY_CLASS = 12  # Groups. Above this, a cross-validation costs more time than it adds truth.
@@ -43,31 +43,28 @@ class Fitted(NamedTuple):
         """Return the arrays that predict."""
         return self.target.linear_model(self.rates, self.stages)
 
-    def score_other_rows(
-        self, table: CountTable, copies: Copies, sampled: Array, unsampled: Batch, norm: Norm
-    ) -> Array:
-        """Return the left-out scores of some rows of the sample, then of some outside it.
+    def left_out(self, table: CountTable, copies: Copies, rows: Array) -> Array:
+        """Return outputs × some sorted rows of the sample: their scores without their groups."""
+        assert self.held_out is not None
+        position = positions_in(self.held_out.rows, rows)
+        scores = self.held_out.scores.take(position, axis=1).astype(float)
+        if (position < 0).any():
+            others = copies.group(table).documents.take(rows[position < 0])
+            scores[:, position < 0] = self._score_left_out(others, self.fold_sums)
+        return scores
 
-        `unsampled` has the columns in which the documents were counted, and `norm` is its own.
+    def score_unsampled(self, table: CountTable, copies: Copies, rows: Batch, norm: Norm) -> Array:
+        """Return the left-out scores of rows outside the sample.
+
+        They have the columns in which the documents were counted, and `norm` is their own.
         """
         grouped = copies.group(table)
-        documents = grouped.documents.take(sampled)
-        scores = self._score_left_out(documents, self.fold_sums)
-        if table.unsampled is None:
-            return scores
-        documents, fold_sums = _unsampled_documents(table, grouped, unsampled, norm), self.fold_sums
+        documents, fold_sums = _unsampled_documents(table, grouped, rows, norm), self.fold_sums
         if copies.many_unsampled:
             # The sample's rates lack them, so only their groups' sampled rows need be taken out.
-            documents = documents._replace(fold=grouped.grouping.folds.of_other_rows(unsampled))
-            fold_sums = [*fold_sums, self.target.sum_rows(grouped, sampled[:0])]
-        return np.hstack([scores, self._score_left_out(documents, fold_sums)])
-
-    def with_rates(self, rates: Rates) -> "Fitted":
-        """Return the same stages on other rates, whose classes' sizes then make the prior."""
-        held_out = self.held_out
-        if held_out is not None and isinstance(self.target, SingleLabel):
-            held_out = held_out._replace(log_prior=np.log(rates.class_count)[:, None])
-        return self._replace(rates=rates, held_out=held_out)
+            documents = documents._replace(fold=grouped.grouping.folds.of_other_rows(rows))
+            fold_sums = [*fold_sums, self.target.sum_rows(grouped, np.arange(0))]
+        return self._score_left_out(documents, fold_sums)
 
     def _score_left_out(self, documents: Documents, fold_sums: list[RateSums]) -> Array:
         """Return outputs × documents. They taught the stages nothing, so have no self-influence."""
@@ -91,7 +88,7 @@ def fit_table(table: CountTable, copies: Copies, target: Target) -> Fitted:
     if isinstance(target, SingleLabel) and copies.has_merged_classes:
         # The stages stay those of the uncut documents, since only those can be left out.
         rates = Rates(piece_statistics(grouped, copies.n_pieces), target.prior)
-        fitted = fitted.with_rates(rates)._replace(n_pieces=rates.class_count / grouped.n_documents)
+        fitted = fitted._replace(rates=rates, n_pieces=rates.class_count / grouped.n_documents)
     return fitted
 
 
@@ -108,7 +105,7 @@ def _fit_with_unsampled(
     if copies.many_unsampled:
         # Leave-one-out cannot subtract the part of a group that is outside the sample, so the
         # stages are learned on rates that lack it.
-        return _fit_sample(table, grouped, target).with_rates(rates)
+        return _fit_sample(table, grouped, target)._replace(rates=rates)
     return _learn(rates, grouped, target)
 
 
@@ -116,13 +113,15 @@ def _learn(rates: Rates, grouped: GroupedSample, target: Target) -> Fitted:
     """Learn the stages, by leaving the sample's groups out of rates that hold them."""
     n_outputs = rates.class_count.size
     if not grouped.source.codes.size or not target.can_learn(rates):
-        return Fitted(target, rates, rates, [], target.default_stages(n_outputs), None)
+        stages = target.default_stages(n_outputs)
+        return Fitted(target, rates, sample_rates=rates, fold_sums=[], stages=stages, held_out=None)
     rows = _rows_to_learn_from(grouped.grouping.draw_order, target.memory_per_document(n_outputs))
     fold_sums = target.sum_folds(grouped)
     left_out = target.leave_out(rates, grouped.documents.take(rows), fold_sums)
-    check_fold = grouped.grouping.check_folds()
-    left_out.check_fold = None if check_fold is None else check_fold[rows]
-    return Fitted(target, rates, rates, fold_sums, *target.learn(left_out, rates, grouped, rows))
+    stages, held_out = target.learn(left_out, rates, grouped, rows)
+    return Fitted(
+        target, rates, sample_rates=rates, fold_sums=fold_sums, stages=stages, held_out=held_out
+    )
 
 
 def _cross_validate(grouped: GroupedSample, target: SingleLabel, rates: Rates) -> ValidationScores:
@@ -189,9 +188,9 @@ def _unsampled_documents(
     assert table.unsampled is not None
     batch, length = table.reindex(rows), row_sums(damp(rows.X))
     weight = batch.weight / mean_group_weight(grouped, table.unsampled)[batch.codes]
-    X, batch = damp(batch.X), batch._replace(weight=weight)
+    X, batch = damp(batch.X), batch.with_weight(weight)
     weight_in_rates = batch.weight * length_weight(length)
     group_totals = X.data * np.repeat(weight_in_rates, np.diff(X.indptr))
     order, ones = np.arange(length.size), np.ones(length.size)
     group_length, no_fold = weight_in_rates * length, np.full(length.size, -1)
-    return Documents(batch._replace(X=X), order, ones, group_length, group_totals, norm, no_fold)
+    return Documents(batch.with_counts(X), order, ones, group_length, group_totals, norm, no_fold)

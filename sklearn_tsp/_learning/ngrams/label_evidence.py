@@ -25,7 +25,7 @@ from sklearn_tsp._learning.ngrams.rates import (
     word_weights,
 )
 from sklearn_tsp._model.priors import StablePrior
-from sklearn_tsp._statistics.sums import BatchByLabel
+from sklearn_tsp._statistics.sums import ByLabel
 from sklearn_tsp._utils.arrays import Array, Matrix, segment_sums
 from sklearn_tsp._utils.sparse import (
     as_dense,
@@ -170,7 +170,7 @@ class LoneGroupLabels(LeftOutScorer):
         """Take evidence with one document left out, and its labels' keys."""
         rates, batch = evidence.rates, documents.batch
         self._evidence, self._documents = evidence, documents
-        members = BatchByLabel.of(batch, keys).has_label.T.tocsr()
+        members = ByLabel.of(batch, keys).has_label.T.tocsr()
         self.link, self.weight = Sigmoid(members.astype(bool).toarray()), batch.weight
         self.draw_order, self.group_size = documents.draw_order, documents.group_size
         self.log_prior = log_odds_of_counts(rates.class_count, rates.n_documents)[:, None]

@@ -95,7 +95,6 @@ class LeftOutScorer(ABC):
     weight: Array  # Of each document in the loss; 0 if it can teach nothing.
     draw_order: Array  # See `Grouping`.
     group_size: Array
-    check_fold: Array | None = None  # Set if held-out scores need a cross-validation of the stages.
     log_prior: Array  # outputs × 1
     class_size: float  # The number of groups in a typical document's class.
     n_documents: float  # The number of groups in the rates.

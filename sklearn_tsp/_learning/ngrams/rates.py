@@ -13,7 +13,7 @@ from sklearn_tsp._model.likelihoods import Bernoulli
 from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram, TraitModel
 from sklearn_tsp._model.priors import Prior, StablePrior
 from sklearn_tsp._statistics.damping import length_weight
-from sklearn_tsp._statistics.sums import Batch, BatchByLabel, ClassSums, row_sums
+from sklearn_tsp._statistics.sums import ByLabel, ClassSums, Labelled, row_sums
 from sklearn_tsp._utils.arrays import Array, Matrix, Real
 from sklearn_tsp._utils.sparse import as_dense, cells_of, entry_rows, keep_entries, with_data
 
@@ -36,18 +36,18 @@ class RateStatistics(ClassSums):
 
     @classmethod
     def count(
-        cls, batch: Batch | BatchByLabel, presences: csr_array | None = None
+        cls, documents: Labelled | ByLabel, X: csr_array, presences: csr_array | None = None
     ) -> "RateStatistics":
-        """Sum a batch of damped counts; `presences` stands in for its own."""
+        """Sum the damped counts `X`; `presences` stands in for their own."""
         if presences is None:
-            presences = batch.sum_rows_by_class(with_data(batch.X, np.ones(batch.X.nnz)))
-        length = row_sums(batch.X)
-        weighted = batch._replace(weight=batch.weight * length_weight(length))
+            presences = documents.sum_rows_by_class(with_data(X, np.ones(X.nnz)))
+        length = row_sums(X)
+        weighted = documents.with_weight(documents.weight * length_weight(length))
         return cls(
-            *batch.class_sums(),
+            *documents.class_sums(),
             weighted.sum_by_class(length),
-            batch.sum_by_class(length),
-            weighted.sum_rows_by_class(batch.X),
+            documents.sum_by_class(length),
+            weighted.sum_rows_by_class(X),
             presences,
         )
 

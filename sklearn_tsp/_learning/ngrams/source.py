@@ -1,75 +1,123 @@
-"""Set the scale of novelty, by how usual the training texts look when they are left out."""
+"""One view of a text's n-grams, as a source of scores."""
 
-from functools import partial
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sklearn_tsp._learning.estimates import ValidationScores
-from sklearn_tsp._learning.fitting import FittedView, FittedViews
+from sklearn_tsp._learning.groups.weights import Copies
+from sklearn_tsp._learning.ngrams.familiarity import NgramUse, count_in_class
+from sklearn_tsp._learning.ngrams.fitting import Fitted, fit_table
 from sklearn_tsp._learning.ngrams.folds import split_by_fold
-from sklearn_tsp._learning.ngrams.view_tables import Matched
-from sklearn_tsp._learning.novelty import (
-    NgramUse,
-    Novelty,
-    Signs,
-    UseOfBest,
-    count_in_class,
-    with_plain_texts,
-)
-from sklearn_tsp._statistics.sums import Batch
+from sklearn_tsp._learning.ngrams.scorer import Format1ViewScorer, ViewScorer
+from sklearn_tsp._learning.ngrams.storage import pack
+from sklearn_tsp._learning.ngrams.view_tables import Matched, ViewSums, ViewTable, by_key
+from sklearn_tsp._learning.sample import Rows, Sample
+from sklearn_tsp._learning.source import FittedSource, NamedSigns, Settings, Source, State, Trust
+from sklearn_tsp._learning.targets import Target
+from sklearn_tsp._text.keys import Counts, text_hashes
+from sklearn_tsp._text.passage import Passage, PlainTexts
 from sklearn_tsp._text.reading import Reader
-from sklearn_tsp._text.references import without_references
-from sklearn_tsp._text.views import View
+from sklearn_tsp._text.views import CorpusSize, View
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.sparse import entries_of_rows
 
-# More would slow a large fit. With these, a 5% rate of false alarms has a standard error of 0.4%.
-_MAX_TEXTS = 3000
+
+@dataclass(frozen=True)
+class NgramSource(Source):
+    """Counts texts in one of a reader's views."""
+
+    kind = "ngrams"
+
+    name: str
+    reader: Reader
+    view: View
+
+    @classmethod
+    def from_settings(cls, settings: Settings) -> list["NgramSource"]:
+        return [cls(view.name, settings.reader, view) for view in settings.reader.views]
+
+    @classmethod
+    def load(cls, name: str, state: State, settings: Settings) -> ViewScorer:
+        reader = settings.reader
+        scorer_type = Format1ViewScorer if reader.settings.rules == 1 else ViewScorer
+        return scorer_type(state, reader, next(view for view in reader.views if view.name == name))
+
+    def read(self, passage: Passage) -> Counts:
+        return passage.counts(self.reader, self.view).narrowed()
+
+    def hashes(self, passage: Passage) -> Array | None:
+        if self.view != self.reader.words:
+            return None
+        keys, X = passage.counts(self.reader, self.view)
+        return text_hashes(X, keys)
+
+    def sum(self, rows: Rows, n_jobs: int | None) -> ViewSums:
+        return ViewSums.of(self.view, by_key(rows, self.name), rows.hashes, n_jobs)
+
+    def table(self, sample: Sample) -> ViewTable:
+        """Return the view's counts."""
+        return ViewTable.of(self.view, sample, self.name)
+
+    def fit(self, sample: Sample, copies: Copies, target: Target) -> "FittedView | None":
+        return self.fit_table(self.table(sample), copies, target)
+
+    def fit_table(self, counts: ViewTable, copies: Copies, target: Target) -> "FittedView | None":
+        """Do as `fit` does, given the `table`."""
+        words = copies.grouped.source
+        size = CorpusSize(words.codes.size, words.X.nnz, copies.has_merged_classes)
+        if not self.view.is_worth_fitting(counts.table.sample.X.nnz, size):
+            return None
+        return FittedView(self, counts, copies, fit_table(counts.table, copies, target))
 
 
-def fit_novelty(fitted: FittedViews, sample: Batch, reader: Reader) -> Novelty | None:
-    """Return the scale, or None if no text can be left out."""
-    if fitted.held_out is None:
-        return None
-    held_out = fitted.held_out.take(fitted.held_out.evenly_spaced(_MAX_TEXTS))
-    rows = held_out.rows
-    views = {view: model for view, model in fitted.views.items() if view.shows_novelty}
-    whole = {view: model.counts.sampled_rows(rows) for view, model in views.items()}
+@dataclass(frozen=True)
+class FittedView(FittedSource):
+    """A view's counts, and its model."""
 
-    def match(texts: Array) -> dict[View, Matched]:
-        counts = reader.keeping([view.name for view in views]).read(texts)
-        return {
-            view: views[view].counts.match(own) for view, own in zip(views, counts, strict=True)
-        }
+    source: NgramSource
+    counts: ViewTable
+    copies: Copies
+    fitted: Fitted
 
-    changed, plain_texts = without_references(sample.texts[rows])
-    plain, dilution = with_plain_texts(whole, changed, plain_texts, match)
-    fold = fitted.copies.grouped.grouping.folds.of_row[rows]
-    uses: list[UseOfBest] = [
-        partial(_left_out_use, model, plain[view], held_out, fold) for view, model in views.items()
-    ]
-    closeness = partial(fitted.encoder.closeness, rows) if fitted.encoder else None
-    signs = Signs.of(held_out.scores, held_out.log_prior, dilution, uses, closeness)
-    is_untagged = np.zeros(rows.size, dtype=bool)
-    if sample.labels is not None:
-        is_untagged = np.diff(sample.labels.indptr)[rows] == 0
-    return Novelty.fit(signs, held_out.weight, is_untagged)
+    @property
+    def trust(self) -> Trust:
+        return Trust("n-grams", share=self.source.view.starting_weight)
 
+    def left_out(self, rows: Array) -> Array:
+        return self.fitted.left_out(self.counts.table, self.copies, rows)
 
-def _left_out_use(
-    view: FittedView, texts: Matched, held_out: ValidationScores, fold: Array, best: Array
-) -> NgramUse:
-    """Return how other groups have used the n-grams of left-out texts, given their folds."""
-    X, fitted = texts.known, view.fitted
-    in_any_class = np.maximum(fitted.rates.frequency - 1, 0).take(X.indices)
-    in_best_class = count_in_class(fitted.rates.presences.T.tocsr(), X, best)
-    in_best_class -= np.repeat(held_out.link.is_true(best), np.diff(X.indptr))
-    for part in split_by_fold(X, fold, fitted.sample_rates, fitted.fold_sums):
-        entries, presences = entries_of_rows(X, part.rows), part.rates.presences.T.tocsr()
-        in_any_class[entries] = part.rates.frequency.take(part.X.indices)
-        in_best_class[entries] = count_in_class(presences, part.X, best[part.rows])
-    in_any_class[view.counts.was_pruned.take(X.indices) & (in_any_class < 1.5)] = 0
-    in_best_class = np.clip(in_best_class, 0, in_any_class)
-    emphasis = view.counts.boilerplate.emphasis_of(view.counts.table.columns).take(X.indices)
-    n_texts = fitted.rates.n_documents - 1
-    return NgramUse(X.indptr, in_best_class, in_any_class, emphasis, texts.n_unknown, n_texts)
+    def left_out_unsampled(self, rows: Rows) -> Array:
+        texts = by_key(rows, self.source.name)
+        norm = self.counts.norm_of(texts.X)
+        return self.fitted.score_unsampled(self.counts.table, self.copies, texts, norm)
+
+    def novelty_signs(self, texts: ValidationScores, plain: PlainTexts, best: Array) -> NamedSigns:
+        source = self.source
+        if not source.view.shows_novelty:
+            return {}
+        whole = judged = self.counts.sampled_rows(texts.rows)
+        if plain.rows.size:
+            counts = plain.passage.counts(source.reader, source.view)
+            judged = whole.with_rows(plain.rows, self.counts.match(counts))
+        return self._use_by_other_groups(judged, texts, best).signs(whole.lengths / judged.lengths)
+
+    def to_state(self, fingerprint: Any) -> State:
+        return pack(self.counts, self.fitted)
+
+    def _use_by_other_groups(self, texts: Matched, own: ValidationScores, best: Array) -> NgramUse:
+        X, fitted, counts = texts.known, self.fitted, self.counts
+        in_any_class = np.maximum(fitted.rates.frequency - 1, 0).take(X.indices)
+        in_best_class = count_in_class(fitted.rates.presences.T.tocsr(), X, best)
+        in_best_class -= np.repeat(own.link.is_true(best), np.diff(X.indptr))
+        fold = self.copies.grouped.grouping.folds.of_row[own.rows]
+        for part in split_by_fold(X, fold, fitted.sample_rates, fitted.fold_sums):
+            entries, presences = entries_of_rows(X, part.rows), part.rates.presences.T.tocsr()
+            in_any_class[entries] = part.rates.frequency.take(part.X.indices)
+            in_best_class[entries] = count_in_class(presences, part.X, best[part.rows])
+        in_any_class[counts.was_pruned.take(X.indices) & (in_any_class < 1.5)] = 0
+        in_best_class = np.clip(in_best_class, 0, in_any_class)
+        emphasis = counts.boilerplate.emphasis_of(counts.table.columns).take(X.indices)
+        n_texts = fitted.rates.n_documents - 1
+        return NgramUse(X.indptr, in_best_class, in_any_class, emphasis, texts.n_unknown, n_texts)

@@ -73,20 +73,23 @@ class Corrections(NamedTuple):
     held_out_change: Array  # outputs × rows: the change to their logits, less their self-influence.
 
 
-def learn_stages(left_out: LeftOutScorer) -> tuple[Stages, Array]:
-    """Return the stages, and the documents' held-out scores, which lack the prior."""
+def learn_stages(left_out: LeftOutScorer, check_fold: Array | None) -> tuple[Stages, Array]:
+    """Return the stages, and the documents' held-out scores, which lack the prior.
+
+    With a `check_fold` for each document, those come from a cross-validation of the later stages.
+    """
     basis_weights = np.array(left_out.settings.basis_weights)
     if left_out.weight.any():
         basis_weights = fit_basis_weights(left_out)
     scores = left_out.scores(basis_weights[None])[0]
     stages, held_out = _learn_later_stages(left_out, basis_weights, scores)
-    if left_out.check_fold is None:
+    if check_fold is None:
         return stages, held_out
 
     held_out = np.empty_like(scores)
-    for fold in np.unique(left_out.check_fold):
-        rows, others = np.flatnonzero(left_out.check_fold == fold), copy(left_out)
-        others.weight = left_out.weight * (left_out.check_fold != fold)
+    for fold in np.unique(check_fold):
+        rows, others = np.flatnonzero(check_fold == fold), copy(left_out)
+        others.weight = left_out.weight * (check_fold != fold)
         of_others = _learn_later_stages(others, basis_weights, scores)[0]
         held_out[:, rows] = apply_stages(of_others, left_out, rows)
     return stages, held_out

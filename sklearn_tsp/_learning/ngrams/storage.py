@@ -5,17 +5,24 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.encoder.vectors import VectorModel
-from sklearn_tsp._learning.fitting import FittedView
+from sklearn_tsp._learning.ngrams.fitting import Fitted
+from sklearn_tsp._learning.ngrams.linear_model import (
+    LabelModel,
+    LabelPredictor,
+    LinearModel,
+    LinearPredictor,
+    Predictor,
+)
+from sklearn_tsp._learning.ngrams.view_tables import ViewTable
 from sklearn_tsp._utils.arrays import Array, segment_sums
 
 _BY_WORD = ("word_weights", "word_terms", "corrections")
 _MAX_PRESENCES = 255  # One byte. Of a pair that is commoner still, only the word's total matters.
 
 
-def pack(view: FittedView, weight: float) -> dict[str, Any]:
+def pack(counts: ViewTable, fitted: Fitted) -> dict[str, Any]:
     """Return a view's state, with its large tables in single precision."""
-    model, rates = view.fitted.linear_model(), view.fitted.rates
+    model, rates = fitted.linear_model(), fitted.rates
     lift, presences = model.lift.tocsc(), rates.presences.tocsc()
     small = np.min_scalar_type(lift.shape[0])
     common_words = np.flatnonzero(rates.frequency > _MAX_PRESENCES)
@@ -25,9 +32,8 @@ def pack(view: FittedView, weight: float) -> dict[str, Any]:
         model._asdict()
         | single_precision
         | {
-            "weight": float(weight),
-            "keys": view.counts.table.columns.astype(np.int64),
-            "boilerplate": list(view.counts.boilerplate),
+            "keys": counts.table.columns.astype(np.int64),
+            "boilerplate": list(counts.boilerplate),
             "n_classes_of_key": np.diff(lift.indptr).astype(small),
             "classes": lift.indices.astype(small),
             "lift": lift.data.astype(np.float32),
@@ -39,32 +45,13 @@ def pack(view: FittedView, weight: float) -> dict[str, Any]:
     )
 
 
-def pack_encoder(model: VectorModel, weight: float, probe: Array | None) -> dict[str, Any]:
-    """Return the state of the model of the encoder's vectors."""
-    return {
-        "coefficients": weight * model.coefficients,
-        "intercept": weight * model.intercept,
-        "centres": model.centres.astype(np.float32),
-        "probe": np.array(probe),
-    }
-
-
-def scale_scores(state: dict[str, Any], factor: float) -> dict[str, Any]:
-    """Return a text classifier's state, with every part of its scores multiplied."""
-    views = {
-        name: view | {"weight": factor * view["weight"]} for name, view in state["views"].items()
-    }
-    encoder = state["encoder"]
-    if encoder:
-        encoder = encoder | {name: factor * encoder[name] for name in ("coefficients", "intercept")}
-    return state | {"views": views, "encoder": encoder}
-
-
-def unpack_model(state: dict[str, Any], model_type: Any) -> Any:
-    """Return the model that `pack` was given."""
-    fields = {name: state[name] for name in model_type._fields}
-    fields |= {name: state[name].astype(float) for name in _BY_WORD if name in fields}
-    return model_type(**fields | {"lift": _by_word(state, state["lift"].astype(float)).T})
+def unpack_predictor(state: dict[str, Any]) -> Predictor:
+    """Return the predictor of the model that `pack` was given."""
+    fields = state | {name: state[name].astype(float) for name in _BY_WORD if name in state}
+    fields["lift"] = _by_word(state, state["lift"].astype(float)).T
+    if "label_terms" in state:
+        return LabelPredictor(LabelModel(*(fields[name] for name in LabelModel._fields)))
+    return LinearPredictor(LinearModel(*(fields[name] for name in LinearModel._fields)))
 
 
 def unpack_presences(state: dict[str, Any]) -> tuple[csr_array, Array]:
@@ -77,21 +64,6 @@ def unpack_presences(state: dict[str, Any]) -> tuple[csr_array, Array]:
     common_words, their_frequency = state["common_words"]
     frequency[common_words] = their_frequency
     return presences, frequency
-
-
-def upgrade_from_format_1(state: dict[str, Any]) -> dict[str, Any]:
-    """Return a text classifier's state in today's form. Format 1 knew its views by position."""
-    state = state | {"rules": 1, "novelty": None, "encoder": None}
-    names = ["words"]
-    if state["char_ngrams"]:
-        names.append("characters")
-    if state.pop("opening"):
-        names.append("opening")
-    nothing = [np.zeros(0, dtype=np.int64), np.zeros(0)]
-    lacking = {"boilerplate": nothing, "common_words": nothing, "n_texts": 0.0}
-    views = zip(names, state["views"], state.pop("view_weights"), strict=True)
-    state["views"] = {name: view | lacking | {"weight": float(w)} for name, view, w in views}
-    return state
 
 
 def _by_word(state: dict[str, Any], values: Array) -> csr_array:

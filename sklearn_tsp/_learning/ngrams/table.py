@@ -1,27 +1,17 @@
-"""The table of counts that a model is fitted to, and how its rows are brought to unit length.
-
-Any number of documents is reduced to a bounded sample, and sums over those outside it.
-"""
+"""The table of counts that a model is fitted to, and how its rows are brought to unit length."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import reduce
-from operator import add
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._learning.ngrams.rates import RateStatistics
-from sklearn_tsp._learning.sample import Sampling, Subsample
 from sklearn_tsp._statistics.damping import damp
-from sklearn_tsp._statistics.sums import Batch, ClassSums
+from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array, distinct, positions_in, segment_sums
 from sklearn_tsp._utils.sparse import renumber_columns, select_columns
-
-# From some rows and `n_jobs` to sums that can be added.
-SumRows = Callable[[Batch, int | None], Any]
 
 
 def row_norms(values: Array, indptr: Array) -> Array:
@@ -94,7 +84,6 @@ class CountTable(NamedTuple):
             used = np.append(used, unsampled.presences.indices)
         columns, positions = distinct(used)
         X = renumber_columns(sample.X, positions[: sample.X.nnz], columns.size)
-        codes = np.searchsorted(classes, sample.classes)[sample.codes]
 
         def renumber(sums: csr_array) -> csr_array:
             return renumber_columns(sums, np.searchsorted(columns, sums.indices), columns.size)
@@ -104,7 +93,7 @@ class CountTable(NamedTuple):
             totals, presences = renumber(unsampled.totals), renumber(unsampled.presences)
             unsampled = replace(unsampled, totals=totals, presences=presences)
             unsampled = unsampled.with_classes(classes)
-        return cls(columns, sample._replace(X=X, classes=classes, codes=codes), unsampled)
+        return cls(columns, sample.with_counts(X).with_classes(classes), unsampled)
 
     def take_columns(self, keep: Array) -> "CountTable":
         """Return the table with only the columns where `keep` is true."""
@@ -119,7 +108,7 @@ class CountTable(NamedTuple):
         if unsampled is not None:
             totals, presences = select(unsampled.totals), select(unsampled.presences)
             unsampled = replace(unsampled, totals=totals, presences=presences)
-        sample = self.sample._replace(X=select(self.sample.X))
+        sample = self.sample.with_counts(select(self.sample.X))
         return CountTable(
             columns, sample, unsampled, self.norm.take_columns(keep), self.unsampled_by_label
         )
@@ -128,50 +117,13 @@ class CountTable(NamedTuple):
         """Renumber the classes and columns of other documents, and drop their other columns."""
         classes, X = self.sample.classes, batch.X
         known = select_columns(X, positions_in(self.columns, X.indices), self.columns.size)
-        codes = np.searchsorted(classes, batch.classes)[batch.codes]
-        return batch._replace(X=known, classes=classes, codes=codes)
-
-
-@dataclass(frozen=True)
-class Counted:
-    """All that a fit needs. Parts add up to the same whole, however the rows were batched."""
-
-    sums: ClassSums  # Of all the documents, with their weights as given.
-    sample: Subsample
-    unsampled: Any  # What `sum_rows` makes of the other rows; None if there are none.
-    sum_rows: SumRows
-
-    @classmethod
-    def of(
-        cls, batch: Batch, n_jobs: int | None, *, sampling: Sampling, sum_rows: SumRows
-    ) -> "Counted":
-        """Count a batch. The keywords must be the same for all the batches of a fit."""
-        sample, others = Subsample.draw(batch, sampling)
-        unsampled = sum_rows(others.batch, n_jobs) if others.hashes.size else None
-        return cls(ClassSums(*batch.class_sums()), sample, unsampled, sum_rows)
-
-    def __add__(self, other: "Counted") -> "Counted":
-        sample, dropped = self.sample.joined(other.sample)
-        parts = [part for part in (self.unsampled, other.unsampled) if part is not None]
-        if dropped.hashes.size:
-            parts.append(self.sum_rows(dropped.batch, None))
-        unsampled = reduce(add, parts) if parts else None
-        return Counted(self.sums + other.sums, sample, unsampled, self.sum_rows)
-
-    @property
-    def classes_with_data(self) -> Array:
-        """The classes of which some document has a positive weight."""
-        return self.sums.classes[self.sums.class_count > 0]
-
-    def table(self) -> CountTable:
-        """Return the table of a matrix that was counted with `sum_rates`."""
-        return CountTable.compact(self.sample.batch, self.unsampled, self.classes_with_data)
+        return batch.with_counts(known).with_classes(classes)
 
 
 def sum_rates(batch: Batch, n_jobs: int | None) -> RateStatistics:
     """Return what some rows of counts add to the word rates."""
 
     def sum_part(part: Batch) -> RateStatistics:
-        return RateStatistics.count(part._replace(X=damp(part.X)))
+        return RateStatistics.count(part, damp(part.X))
 
     return batch.summed(sum_part, n_jobs)

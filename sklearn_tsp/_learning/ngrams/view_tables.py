@@ -1,22 +1,82 @@
 """One view's table of counts: without its boilerplate, and pruned if it is large."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.counting import ColumnOwners, in_view
-from sklearn_tsp._learning.ngrams.table import Counted, CountTable, WholeTextNorm, row_norms
-from sklearn_tsp._statistics.damping import damp_counts
-from sklearn_tsp._statistics.sums import BatchByLabel
+from sklearn_tsp._learning.ngrams.rates import RateStatistics
+from sklearn_tsp._learning.ngrams.table import CountTable, WholeTextNorm, row_norms, sum_rates
+from sklearn_tsp._learning.sample import Rows, Sample
+from sklearn_tsp._statistics.damping import damp, damp_counts
+from sklearn_tsp._statistics.sums import Batch, ByLabel
 from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._text.views import View
-from sklearn_tsp._utils.arrays import Array, positions_in, segment_sums
-from sklearn_tsp._utils.sparse import select_columns, with_data
+from sklearn_tsp._utils.arrays import Array, distinct, positions_in, segment_sums
+from sklearn_tsp._utils.hashing import top_bits
+from sklearn_tsp._utils.sparse import keep_entries, select_columns, stack_rows, with_data
 
+_SEVERAL = -1
 _ROUNDING = 1e-9
 _MAX_UNPRUNED_COLUMNS = 2**19  # On less, the pairs seen once are worth their room.
+
+
+@dataclass(frozen=True)
+class ColumnOwners:
+    """For each column in use, the hash of the one document that has it, or that several do.
+
+    A count would not do: it cannot tell that a document in another batch is a copy.
+    """
+
+    columns: Array
+    owners: Array
+
+    @classmethod
+    def of(cls, X: csr_array, row_hashes: Array) -> "ColumnOwners":
+        """Take some documents, and their hashes."""
+        owners = top_bits(row_hashes, 63).astype(np.int64)
+        return cls._merged(X.indices, np.repeat(owners, np.diff(X.indptr)))
+
+    def __add__(self, other: "ColumnOwners") -> "ColumnOwners":
+        columns = np.concatenate([self.columns, other.columns])
+        return self._merged(columns, np.concatenate([self.owners, other.owners]))
+
+    def shared_columns(self) -> Array:
+        """Return the sorted columns that several documents have."""
+        return self.columns[self.owners == _SEVERAL]
+
+    @classmethod
+    def _merged(cls, columns: Array, owners: Array) -> "ColumnOwners":
+        columns, position = distinct(columns)
+        merged = np.empty(columns.size, dtype=np.int64)
+        merged[position] = owners  # Any one of each column's.
+        merged[position[owners != merged[position]]] = _SEVERAL
+        return cls(columns, merged)
+
+
+@dataclass(frozen=True)
+class ViewSums:
+    """One view's sums over the texts outside the sample. The columns are keys."""
+
+    rates: RateStatistics
+    label_rates: RateStatistics | None  # In multi-label data.
+    owners: ColumnOwners  # Of the n-grams that the view can prune.
+
+    @classmethod
+    def of(cls, view: View, texts: Batch, hashes: Array, n_jobs: int | None) -> "ViewSums":
+        """Sum some texts."""
+        label_rates = None
+        if texts.labels is not None:
+            label_rates = RateStatistics.count(ByLabel.of_all_labels(texts), damp(texts.X))
+        prunable = keep_entries(texts.X, view.can_prune(texts.X.indices))
+        return cls(sum_rates(texts, n_jobs), label_rates, ColumnOwners.of(prunable, hashes))
+
+    def __add__(self, other: "ViewSums") -> "ViewSums":
+        label_rates = None
+        if self.label_rates and other.label_rates:
+            label_rates = self.label_rates + other.label_rates
+        return ViewSums(self.rates + other.rates, label_rates, self.owners + other.owners)
 
 
 class Boilerplate(NamedTuple):
@@ -41,7 +101,7 @@ class Boilerplate(NamedTuple):
         """Spare the n-grams that some label's sampled texts lack, or that its rest lacks."""
         if not self.keys.size or not table.sample.codes.size:
             return self
-        has_label = BatchByLabel.of_all_labels(table.sample).has_label
+        has_label = ByLabel.of_all_labels(table.sample).has_label
         X = table.sample.X[:, np.searchsorted(table.columns, self.keys)]
         present = with_data(X, np.ones(X.nnz))
         with_ngram, n_texts = (has_label.T @ present).toarray(), has_label.sum(axis=0)
@@ -88,9 +148,8 @@ def _common_columns(table: CountTable) -> tuple[Array, Array]:
 
 def _variance_over_mean(X: csr_array) -> Array:
     n_rows = max(X.shape[0], 1)
-    mean, mean_square = (
-        np.bincount(X.indices, v, X.shape[1]) / n_rows for v in (X.data, X.data**2)
-    )
+    mean = np.bincount(X.indices, X.data, X.shape[1]) / n_rows
+    mean_square = np.bincount(X.indices, np.square(X.data, dtype=float), X.shape[1]) / n_rows
     return mean_square / np.maximum(mean, _ROUNDING) - mean
 
 
@@ -113,6 +172,16 @@ class Matched(NamedTuple):
         n_unknown = np.diff(X.indptr) - np.diff(known.indptr) - n_ignored
         return cls(known, row_norms(values, X.indptr), n_unknown)
 
+    def with_rows(self, rows: Array, others: "Matched") -> "Matched":
+        """Put other texts in the place of some rows."""
+        order = np.arange(self.lengths.size)
+        order[rows] = self.lengths.size + np.arange(rows.size)
+        return Matched(
+            stack_rows([self.known, others.known])[order],
+            np.append(self.lengths, others.lengths)[order],
+            np.append(self.n_unknown, others.n_unknown)[order],
+        )
+
 
 class ViewTable(NamedTuple):
     """A view's counts, and what was taken out of them."""
@@ -123,16 +192,16 @@ class ViewTable(NamedTuple):
     n_pruned: Array  # For each sampled text, its number of n-grams that are gone for that reason.
 
     @classmethod
-    def of(cls, view: View, counted: Counted) -> "ViewTable":
-        """Take one view's counts out of those of all the views."""
-        table = _whole_table(view, counted)
+    def of(cls, view: View, sample: Sample, name: str) -> "ViewTable":
+        """Take the block and the sums that a sample has under a source's name."""
+        table = _whole_table(sample, name)
         X, boilerplate = table.sample.X, Boilerplate.find(table)
         emphasis = boilerplate.emphasis_of(table.columns)
         table = table._replace(norm=WholeTextNorm(emphasis, text_lengths(X, emphasis[X.indices])))
         can_prune = view.can_prune(table.columns) & (table.columns.size > _MAX_UNPRUNED_COLUMNS)
         is_pruned, n_pruned = can_prune, np.zeros(X.shape[0])
         if can_prune.any():
-            is_pruned = can_prune & ~_in_several_texts(view, counted, table)
+            is_pruned = can_prune & ~_in_several_texts(table, sample, name)
             n_pruned = segment_sums(1.0 * is_pruned[X.indices], X.indptr)
         keep = (emphasis > 0) & ~is_pruned
         return cls(table.take_columns(keep), boilerplate, can_prune[keep], n_pruned)
@@ -153,13 +222,22 @@ class ViewTable(NamedTuple):
         return WholeTextNorm(self.boilerplate.emphasis_of(self.table.columns), lengths)
 
 
-def _whole_table(view: View, counted: Counted) -> CountTable:
+def by_key(rows: Rows, name: str) -> Batch:
+    """Return the counts of one source, with a column for every possible key."""
+    counts = rows.blocks[name]
+    assert isinstance(counts, Counts)
+    return rows.labelled.with_counts(counts.by_key())
+
+
+def _whole_table(sample: Sample, name: str) -> CountTable:
     """Return all of a view's counts."""
-    sample = in_view(counted.sample.batch, view)
-    unsampled = counted.unsampled and counted.unsampled.rates[view]
-    table = CountTable.compact(sample, unsampled, counted.classes_with_data)
-    by_label = counted.unsampled and counted.unsampled.label_rates.get(view)
-    return table._replace(unsampled_by_label=by_label)
+    counts, classes = sample.rows.blocks[name], sample.classes_with_data
+    assert isinstance(counts, Counts)
+    if sums := sample.unsampled.get(name):
+        table = CountTable.compact(by_key(sample.rows, name), sums.rates, classes)
+        return table._replace(unsampled_by_label=sums.label_rates)
+    table = CountTable.compact(sample.rows.labelled.with_counts(counts.X), None, classes)
+    return table._replace(columns=counts.keys[table.columns])
 
 
 def text_lengths(X: csr_array, emphasis_of_entries: Array) -> Array:
@@ -169,9 +247,9 @@ def text_lengths(X: csr_array, emphasis_of_entries: Array) -> Array:
     return row_norms(damped, X.indptr)
 
 
-def _in_several_texts(view: View, counted: Counted, table: CountTable) -> Array:
-    owners = ColumnOwners.of(table.sample.X, counted.sample.rows.hashes)
+def _in_several_texts(table: CountTable, sample: Sample, name: str) -> Array:
+    owners = ColumnOwners.of(table.sample.X, sample.rows.hashes)
     owners = replace(owners, columns=table.columns[owners.columns])
-    if counted.unsampled is not None:
-        owners += counted.unsampled.owners[view]
+    if name in sample.unsampled:
+        owners += sample.unsampled[name].owners
     return positions_in(owners.shared_columns(), table.columns) >= 0

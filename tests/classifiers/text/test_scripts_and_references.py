@@ -38,7 +38,7 @@ def test_names_get_short_runs_and_sentences_do_not(monkeypatch):
         ], y
 
     assert TraitTextClassifier().fit(*names(0)).score(*names(1)) > 0.9
-    assert "short runs" not in TraitTextClassifier().fit(*prose(100, 0, length=5))._state["views"]
+    assert "short runs" not in TraitTextClassifier().fit(*prose(100, 0, length=5))._state["sources"]
     monkeypatch.setattr(views, "_MAX_MEAN_WORDS_OF_NAMES", 0)
     assert TraitTextClassifier().fit(*names(0)).score(*names(1)) < 0.85
 

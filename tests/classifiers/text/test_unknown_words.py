@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 from support import texts
 
 from sklearn_tsp import TraitTextClassifier
-from sklearn_tsp._learning.ngrams import source as novelty_fitting
+from sklearn_tsp._learning import novelty
 from sklearn_tsp._learning.ngrams import view_tables
 from sklearn_tsp.inspection import explain
 
@@ -119,7 +119,7 @@ def test_where_novelty_cannot_be_judged():
 
 
 def test_novelty_keeps_its_rate_when_only_some_texts_set_it(monkeypatch):
-    monkeypatch.setattr(novelty_fitting, "_MAX_TEXTS", 500)
+    monkeypatch.setattr(novelty, "_MAX_TEXTS", 500)
     documents, y = texts(3000, 3)
     model = TraitTextClassifier().fit(documents[:1500], y[:1500])
     assert 0.02 < np.mean(model.predict_novelty(documents[1500:]) > 0.95) < 0.08

@@ -1,0 +1,32 @@
+"""Bring the state of a classifier of raw text from one saved format into the next."""
+
+from typing import Any
+
+import numpy as np
+
+
+def to_format_2(state: dict[str, Any]) -> dict[str, Any]:
+    """Name the views, which format 1 knew by their positions."""
+    state = state | {"rules": 1, "novelty": None, "encoder": None}
+    names = ["words"]
+    if state["char_ngrams"]:
+        names.append("characters")
+    if state.pop("opening"):
+        names.append("opening")
+    nothing = [np.zeros(0, dtype=np.int64), np.zeros(0)]
+    lacking = {"boilerplate": nothing, "common_words": nothing, "n_texts": 0.0}
+    views = zip(names, state["views"], state.pop("view_weights"), strict=True)
+    state["views"] = {name: view | lacking | {"weight": float(w)} for name, view, w in views}
+    return state
+
+
+def to_format_4(state: dict[str, Any]) -> dict[str, Any]:
+    """List the views and the encoder as sources."""
+    state = dict(state)
+    sources = {name: view | {"kind": "ngrams"} for name, view in state.pop("views").items()}
+    if encoder := state.pop("encoder"):
+        # Its weight was folded into its coefficients.
+        sources["encoder"] = encoder | {"kind": "encoder", "weight": 1.0}
+    if "labelled" in state:
+        state["labelled"] = to_format_4(state["labelled"])
+    return state | {"sources": sources}
