@@ -2,7 +2,9 @@
 
 import tracemalloc
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +13,7 @@ from sklearn.naive_bayes import MultinomialNB
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.svm import LinearSVC
 
-from _report import corpora, median_times, progress, saved_size, table
+from _report import corpora, median_times, peak_memory, progress, saved_size, table
 from _texts import FastText
 from sklearn_tsp import TraitNaiveBayesCV, TraitTextClassifier
 
@@ -19,10 +21,11 @@ PEER, SVM = (
     "`CountVectorizer` + `MultinomialNB`",
     "TF-IDF of words, pairs and 4-grams + `LinearSVC`",
 )
+USUAL_SVM = "TF-IDF of words + `LinearSVC`"
 
 
 def from_raw_text(folder: Path, repeats: int) -> str:
-    """Time each model on 20 Newsgroups, with ratios to the first."""
+    """Time each model on 20 Newsgroups, with ratios to the peers."""
     data = corpora.load_task("20ng", folder)
     features = make_union(
         TfidfVectorizer(ngram_range=(1, 2), sublinear_tf=True),
@@ -36,6 +39,7 @@ def from_raw_text(folder: Path, repeats: int) -> str:
             word_ngrams=1, char_ngrams=None
         ),
         SVM: make_pipeline(features, LinearSVC()),
+        USUAL_SVM: make_pipeline(TfidfVectorizer(sublinear_tf=True), LinearSVC()),
     } | ({"fastText": FastText()} if FastText.available else {})
     progress("raw text")
     fit = median_times(
@@ -51,15 +55,31 @@ def from_raw_text(folder: Path, repeats: int) -> str:
     rows = [
         [
             name,
-            f"{fit[name]:.1f} s ({fit[name] / fit[PEER]:.2f}×)",
+            f"{np.mean(model.predict(data.X_test) == data.y_test):.1%}",
+            f"{fit[name]:.1f} s",
             f"{fit[name] / fit[SVM]:.2f}×",
-            f"{batch[name]:.2f} s ({batch[name] / batch[PEER]:.2f}×)",
-            f"{1e3 * one[name] / len(few):.2f} ms ({one[name] / one[PEER]:.2f}×)",
+            f"{fit[name] / fit[USUAL_SVM]:.2f}×",
+            f"{batch[name]:.2f} s",
+            f"{batch[name] / batch[PEER]:.2f}×",
+            f"{1e3 * one[name] / len(few):.2f} ms",
             "" if name == "fastText" else f"{saved_size(model) / 1e6:.0f} MB",
         ]
         for name, model in models.items()
     ]
-    return table(["", "fit", "fit / `LinearSVC`", "test set", "one text", "saved size"], rows)
+    of_fit = ["fit", "fit / `LinearSVC`, same n-grams", "fit / `LinearSVC`, words"]
+    of_prediction = ["test set", "test set / `MultinomialNB`", "one text"]
+    with ProcessPoolExecutor(1, get_context("spawn")) as new_process:
+        megabytes = new_process.submit(peak_of_a_fit, folder).result()
+    return (
+        table(["", "accuracy", *of_fit, *of_prediction, "saved size"], rows)
+        + f"\nA process that reads the texts and fits peaks at {megabytes / 1.048576:,.0f} MiB.\n"
+    )
+
+
+def peak_of_a_fit(folder: Path) -> float:
+    """Fit on 20 Newsgroups, and return the most megabytes that the process has held."""
+    TraitTextClassifier().fit(*corpora.load_task("20ng", folder)[:2])
+    return peak_memory()
 
 
 def one_short_text(folder: Path, repeats: int) -> str:

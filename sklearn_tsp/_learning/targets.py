@@ -58,9 +58,9 @@ class Target(ABC):
         self, rates: Rates, documents: Documents, fold_sums: list[RateSums]
     ) -> LeftOutScorer:
         """Prepare to score documents as if each one's group were not in the rates."""
+        lone = self._leave_out_lone_groups(rates, documents)
         if documents.fold.max(initial=-1) < 0:
-            return self._leave_out_lone_groups(rates, documents)
-        lone = self._leave_out_lone_groups(rates, documents.with_folds_emptied())
+            return lone
         folds = split_by_fold(documents.batch.X, documents.fold, rates, fold_sums)
         return FoldScorer(lone, documents, folds, self._evidence)
 
@@ -70,7 +70,7 @@ class Target(ABC):
 
     @abstractmethod
     def _leave_out_lone_groups(self, rates: Any, documents: Documents) -> LeftOutScorer:
-        """Do as `leave_out` does, for documents of which none is in a fold."""
+        """Do as `leave_out` does, but read the documents that are in a fold as empty."""
 
     @abstractmethod
     def _evidence(self, rates: Any) -> Any:

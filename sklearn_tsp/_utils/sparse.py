@@ -34,7 +34,7 @@ def renumber_columns(X: csr_array, columns: Array, n_columns: int) -> csr_array:
     # SciPy before 1.12 has no matrix without columns.
     shape = (X.shape[0], max(n_columns, 1))
     dtype = np.int32 if max(n_columns, X.nnz) < 2**31 else np.int64
-    parts = X.data, columns.astype(dtype), X.indptr.astype(dtype, copy=False)
+    parts = X.data, columns.astype(dtype, copy=False), X.indptr.astype(dtype, copy=False)
     return csr_array(parts, shape=shape)
 
 

@@ -14,7 +14,7 @@ from sklearn_tsp._statistics.damping import damp, length_weight
 from sklearn_tsp._statistics.sums import Batch, ByLabel, ClassSums, row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
-from sklearn_tsp._utils.sparse import entries_of_rows, entry_rows, keep_entries, with_data
+from sklearn_tsp._utils.sparse import entries_of_rows, entry_rows, with_data
 
 _MAX_UNSAMPLED_COPIES = 0.1  # For each sampled document. More would bias the learned stages.
 _LEAST_WEIGHT = 1e-100  # Sparse sums would drop a total that underflows.
@@ -47,13 +47,6 @@ class Documents(NamedTuple):
             self.norm.take_rows(rows),
             self.fold[rows],
         )
-
-    def with_folds_emptied(self) -> "Documents":
-        """Return the documents, with no word left in those that belong to a fold."""
-        X = self.batch.X
-        keep = np.repeat(self.fold < 0, np.diff(X.indptr))
-        batch = self.batch.with_counts(keep_entries(X, keep))
-        return self._replace(batch=batch, group_totals=self.group_totals[keep])
 
 
 class GroupedSample:

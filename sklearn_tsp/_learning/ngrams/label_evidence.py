@@ -179,6 +179,7 @@ class LoneGroupLabels(LeftOutScorer):
 
         words = batch.X.indices
         known = batch.X.data * (rates.frequency > 1 + _ROUNDING)[words]
+        known *= np.repeat(documents.fold < 0, np.diff(batch.X.indptr))
         self.X = with_data(batch.X, documents.norm.scale(known, words, batch.X.indptr))
         self._own_labels, self._own_rows = entry_rows(members), members.indices
         self._own_X = self.X[members.indices]

@@ -39,6 +39,7 @@ from sklearn_tsp._utils.sparse import (
 MAX_SCORES = 2**22  # Documents × outputs; learning holds about a dozen such tables.
 _ROUNDING = 1e-9
 _SCORED_ENTRIES = 2**17
+_MIN_SINGLE_PRECISION_ENTRIES = 2**20  # From here on, halving the tables saves real memory.
 _BLOCK_ENTRIES = 2**14  # A block's dozen temporaries stay in the processor's cache.
 
 
@@ -142,10 +143,12 @@ class LoneGroupScorer(LeftOutScorer):
         self._idf = inverse_frequency(lowered_frequency, rates.n_documents)
         self._floor = rates.floor(lowered_frequency)
         lift = rates.lift(lowered_frequency)
-        self._lift_of_pair, self.lift = lift.data, dense_if_small(lift.T)
+        precision = np.float32 if batch.X.nnz >= _MIN_SINGLE_PRECISION_ENTRIES else np.float64
+        self._lift_of_pair = lift.data
+        self.lift = dense_if_small(with_data(lift, lift.data.astype(precision, copy=False)).T)
 
-        self.X = with_data(batch.X, np.empty(batch.X.nnz))
-        self.own_change, self._exclusiveness = np.empty((2, batch.X.nnz))
+        self.X = with_data(batch.X, np.empty(batch.X.nnz, precision))
+        self.own_change, self._exclusiveness = np.empty((2, batch.X.nnz), precision)
         list(map_in_threads(self._fill_class, np.unique(batch.codes), n_jobs))
 
     def scores(self, basis_weights: Array, rows: Array | None = None) -> Array:
@@ -161,7 +164,8 @@ class LoneGroupScorer(LeftOutScorer):
             for scores, coefficients in zip(result[:, :, part], basis_weights, strict=True):
                 weighted = word_weights(coefficients, idf, exclusive[own])
                 weighted *= block.data
-                scores[:] = self._rates.sum_log_rates(with_data(block, weighted), self.lift)
+                in_precision = with_data(block, weighted.astype(X.dtype, copy=False))
+                scores[:] = self._rates.sum_log_rates(in_precision, self.lift)
                 weighted *= change[own]
                 scores[own_cells] += segment_sums(weighted, block.indptr)
         result -= result.mean(axis=1, keepdims=True)
@@ -174,7 +178,8 @@ class LoneGroupScorer(LeftOutScorer):
 
     def _restricted(self, rows: Array, words: Array, dtype: type) -> tuple[csr_array, csr_array]:
         """Return `X`, and `X` times `own_change`, for some rows and words."""
-        entries = with_data(self.X[rows], entries_of_rows(self.X, rows))[:, words]
+        entries = with_data(self.X, np.arange(self.X.nnz, dtype=self.X.indptr.dtype))
+        entries = entries[rows][:, words]
         values = self.X.data[entries.data].astype(dtype, copy=False)
         changes = values * self.own_change[entries.data].astype(dtype, copy=False)
         return with_data(entries, values), with_data(entries, changes)
@@ -194,6 +199,7 @@ class LoneGroupScorer(LeftOutScorer):
         entries, sizes = slice(indptr[0], indptr[-1]), np.diff(indptr)
         words = self.X.indices[entries].astype(np.intp)
         x = self._documents.batch.X.data[entries] * self._in_other_groups.take(words)
+        x *= np.repeat(self._documents.fold[rows] < 0, sizes)
         self.X.data[entries] = self._documents.norm.take_rows(rows).scale(
             x, words, indptr - indptr[0]
         )

@@ -83,7 +83,9 @@ class CountTable(NamedTuple):
         if unsampled is not None:
             used = np.append(used, unsampled.presences.indices)
         columns, positions = distinct(used)
-        X = renumber_columns(sample.X, positions[: sample.X.nnz], columns.size)
+        X = sample.X
+        if columns.size < X.shape[1]:
+            X = renumber_columns(X, positions[: X.nnz], columns.size)
 
         def renumber(sums: csr_array) -> csr_array:
             return renumber_columns(sums, np.searchsorted(columns, sums.indices), columns.size)

@@ -15,7 +15,13 @@ from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._text.views import View
 from sklearn_tsp._utils.arrays import Array, distinct, positions_in, segment_sums
 from sklearn_tsp._utils.hashing import top_bits
-from sklearn_tsp._utils.sparse import keep_entries, select_columns, stack_rows, with_data
+from sklearn_tsp._utils.sparse import (
+    keep_entries,
+    row_blocks,
+    select_columns,
+    stack_rows,
+    with_data,
+)
 
 _SEVERAL = -1
 _ROUNDING = 1e-9
@@ -197,7 +203,8 @@ class ViewTable(NamedTuple):
         table = _whole_table(sample, name)
         X, boilerplate = table.sample.X, Boilerplate.find(table)
         emphasis = boilerplate.emphasis_of(table.columns)
-        table = table._replace(norm=WholeTextNorm(emphasis, text_lengths(X, emphasis[X.indices])))
+        lengths = [text_lengths(part, emphasis.take(part.indices)) for part in row_blocks(X)]
+        table = table._replace(norm=WholeTextNorm(emphasis, np.concatenate(lengths)))
         can_prune = view.can_prune(table.columns) & (table.columns.size > _MAX_UNPRUNED_COLUMNS)
         is_pruned, n_pruned = can_prune, np.zeros(X.shape[0])
         if can_prune.any():
@@ -248,8 +255,12 @@ def text_lengths(X: csr_array, emphasis_of_entries: Array) -> Array:
 
 
 def _in_several_texts(table: CountTable, sample: Sample, name: str) -> Array:
-    owners = ColumnOwners.of(table.sample.X, sample.rows.hashes)
+    X = table.sample.X
+    if name not in sample.unsampled:  # It is enough to count each distinct text once.
+        firsts = np.unique(sample.rows.hashes, return_index=True)[1]
+        used = X.indices if firsts.size == X.shape[0] else X[firsts].indices
+        return np.bincount(used, minlength=table.columns.size) > 1
+    owners = ColumnOwners.of(X, sample.rows.hashes)
     owners = replace(owners, columns=table.columns[owners.columns])
-    if name in sample.unsampled:
-        owners += sample.unsampled[name].owners
+    owners += sample.unsampled[name].owners
     return positions_in(owners.shared_columns(), table.columns) >= 0
