@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import log_softmax
 
 from sklearn_tsp._learning.estimates import ValidationScores
 from sklearn_tsp._learning.groups.weights import Documents, GroupedSample, mean_group_weight
@@ -140,13 +139,6 @@ class SingleLabel(Target):
     def learn(
         self, left_out: LeftOutScorer, rates: Rates, grouped: GroupedSample, rows: Array
     ) -> tuple[Stages, ValidationScores]:
-        is_stranded = grouped.grouping.is_stranded(grouped.source)
-        if is_stranded.any():
-            # They can teach nothing. Their classes' priors fall too, or the bias would learn that.
-            lost = grouped.documents.batch.sum_by_class(is_stranded)
-            sizes = np.maximum(rates.class_count - lost, np.minimum(rates.class_count, 1))
-            left_out.weight = left_out.weight * ~is_stranded[rows]
-            left_out.log_prior = left_out.as_outputs(log_softmax(np.log(sizes))[:, None])
         stages, scores = learn_stages(left_out, grouped.grouping.check_folds(rows))
         if rates.class_count.size == 2:
             stages, scores = _as_two_classes(stages), _HALVES[:, None] * scores
