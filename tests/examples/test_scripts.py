@@ -255,3 +255,8 @@ def test_labeling_benchmark():
 
 def test_the_benchmark_of_repeats(run, toy_corpus):
     assert float(re.search(r"mean \| \*\*([\d.]+)", benchmark(run, "repeats"))[1]) > 80
+
+
+def test_the_benchmark_of_stages(run, newsgroups):
+    page = run("benchmarks/ablate.py", ".", "--stages", "word weights", "--n-jobs", 1)
+    assert re.search(r"word weights \| [+-]\d", page)

@@ -1,16 +1,15 @@
 """Each learned stage lowers the log loss on new texts of the kind that it is for."""
 
+import pkgutil
+
 import numpy as np
 import pytest
 from sklearn.base import clone
-from support import corpus, meaning, texts
+from support import corpus, made_up_words, meaning, prose, texts
 
+from ablate import STIFF, SWITCHES
 from sklearn_tsp import TraitMultiLabelClassifier, TraitNaiveBayesCV, TraitTextClassifier
-from sklearn_tsp._learning import rivalry, stacking
-from sklearn_tsp._learning.ngrams import stages
 from sklearn_tsp._text.views import OpeningView, WordView, check_distinct
-
-STIFF = 1e12  # A ridge that keeps a stage where it starts.
 
 
 def weak_words(seed):
@@ -56,32 +55,75 @@ def noise_encoder(documents):
     return np.sin(1e3 * meaning(documents))
 
 
+def a_notice_on_every_text(seed):
+    """Only the training texts have it."""
+    documents, y = prose(300, seed, length=12)
+    notice = " ".join(made_up_words(60, 5)) if seed == 0 else ""
+    return [f"{document} {notice}" for document in documents], y
+
+
+def a_word_that_most_texts_have_marks_a_tag(seed):
+    documents, y = prose(300, seed)
+    is_paid = np.random.default_rng(seed).random(300) < 0.93
+    documents = [
+        f"{text} {'paid' * int(paid)}" for text, paid in zip(documents, is_paid, strict=True)
+    ]
+    return documents, np.column_stack([y, is_paid])
+
+
+COUNTS, TEXT, TAGS = TraitNaiveBayesCV(), TraitTextClassifier(), TraitMultiLabelClassifier()
+TEMPERATURE = {"_learning.encoder.gaussians.GaussianClasses.temperature_ridge": STIFF}
+FAMILIES = {"_learning.stacking._FAMILY_RIDGE": STIFF, "_learning.stacking._SOURCE_RIDGE": STIFF}
+CASES = {
+    "word weights": (COUNTS, weak_words),
+    "mixing and bias": (COUNTS, a_class_that_mixes_two),
+    "corrections": (COUNTS, a_word_that_decides),
+    "the sources' weights": (TEXT, order_that_decides),
+    "the labels' rivalry": (TAGS, labels_that_exclude_each_other),
+    "dimming boilerplate": (TEXT, a_notice_on_every_text),
+    "sparing the labels' words from that": (TAGS, a_word_that_most_texts_have_marks_a_tag),
+}
+
+
+def log_loss(estimator, draw):
+    (documents, y), (new_documents, truth) = draw(0), draw(1)
+    model = clone(estimator).fit(documents, y)
+    proba = model.predict_proba(new_documents)
+    if truth.ndim == 2:
+        return -np.log(np.where(truth, proba, 1 - proba)).mean()
+    return -np.log(proba[np.arange(truth.size), truth]).mean()
+
+
+def switch_off(switch, monkeypatch):
+    for name, value in switch.items():
+        monkeypatch.setattr(f"sklearn_tsp.{name}", value)
+
+
+@pytest.mark.parametrize("stage", CASES)
+def test_a_stage_earns_its_place(stage, monkeypatch):
+    if stage == "mixing and bias":  # The corrections would make up for it.
+        switch_off(SWITCHES["corrections"], monkeypatch)
+    learned = log_loss(*CASES[stage])
+    switch_off(SWITCHES[stage], monkeypatch)
+    assert learned < 0.99 * log_loss(*CASES[stage])
+
+
 @pytest.mark.parametrize(
-    ("module", "constants", "estimator", "draw"),
-    [
-        (stages, ["_BASIS_RIDGE"], TraitNaiveBayesCV(), weak_words),
-        (stages, ["_MIXING_RIDGE", "_BIAS_RIDGE"], TraitNaiveBayesCV(), a_class_that_mixes_two),
-        (stages, ["_MIN_FREQUENCY"], TraitNaiveBayesCV(), a_word_that_decides),
-        (stacking, ["_SOURCE_RIDGE"], TraitTextClassifier(), order_that_decides),
-        (rivalry, ["_RIDGE"], TraitMultiLabelClassifier(), labels_that_exclude_each_other),
-        (stacking, ["_FAMILY_RIDGE"], TraitTextClassifier(encoder=noise_encoder), synonyms),
-    ],
-    ids=["word weights", "mixing", "corrections", "view weights", "rivalry", "encoder weight"],
+    ("encoder", "switch", "beside"),
+    [(meaning, TEMPERATURE, FAMILIES), (noise_encoder, FAMILIES, TEMPERATURE)],
+    ids=["temperature", "families"],
 )
-def test_a_stage_earns_its_place(module, constants, estimator, draw, monkeypatch):
-    train, (documents, y) = draw(0), draw(1)
+def test_an_encoder_s_weight_is_learned(encoder, switch, beside, monkeypatch):
+    switch_off(beside, monkeypatch)
+    learned = log_loss(TraitTextClassifier(encoder=encoder), synonyms)
+    switch_off(switch, monkeypatch)
+    assert learned < 0.997 * log_loss(TraitTextClassifier(encoder=encoder), synonyms)
 
-    def loss():
-        proba = clone(estimator).fit(*train).predict_proba(documents)
-        own = np.where(y, proba, 1 - proba) if y.ndim == 2 else proba[np.arange(y.size), y]
-        return -np.log(own).mean()
 
-    if "_MIXING_RIDGE" in constants:  # The corrections would make up for it.
-        monkeypatch.setattr(stages, "_MIN_FREQUENCY", STIFF)
-    learned = loss()
-    for name in constants:
-        monkeypatch.setattr(module, name, STIFF)
-    assert learned < 0.99 * loss()
+@pytest.mark.parametrize("stage", SWITCHES)
+def test_the_benchmark_s_switches_exist(stage):
+    for name in SWITCHES[stage]:
+        assert pkgutil.resolve_name(f"sklearn_tsp.{name}") is not None
 
 
 def test_views_cannot_share_keys():
