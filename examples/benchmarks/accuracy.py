@@ -25,6 +25,7 @@ import _doubts
 import _labels
 import _languages
 import _repeats
+import _scarce
 import _stress
 import _texts
 from _report import console, corpora, logistic_regression, machine, progress, table
@@ -235,6 +236,8 @@ def main() -> None:
             "references",
             "labels",
             "counts",
+            "few-words",
+            "searches",
             "hard",
         ],
         help="of the page",
@@ -251,6 +254,16 @@ def main() -> None:
         "references": (["banking77"], _doubts.run_references, _doubts.report_references),
         "labels": (_doubts.LABEL_TASKS, _doubts.run_labels, _doubts.report_labels),
         "counts": (corpora.TASKS, run_task, partial(report, figures=args.figures)),
+        "few-words": (
+            _scarce.FEW_WORDS_TASKS,
+            _scarce.run_few_words,
+            partial(_scarce.report, _scarce.FEW_WORDS),
+        ),
+        "searches": (
+            _scarce.WANTED,
+            _scarce.run_searches,
+            partial(_scarce.report, _scarce.SEARCHES),
+        ),
         "hard": (_stress.TASKS, _stress.run_task, _stress.report),
     }
     chosen = args.parts or (["counts"] if args.tasks else list(parts))
