@@ -50,6 +50,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
         "_learning.groups.near_copies._MIN_TOKENS_OF_WINDOWS": STIFF,
     },
     "word weights": {"_learning.ngrams.stages._BASIS_RIDGE": STIFF},
+    "mending tiny classes": {"_learning.ngrams.tiny_classes._RATIOS": (STIFF, 2 * STIFF)},
     "mixing and bias": {
         "_learning.ngrams.stages._MIXING_RIDGE": STIFF,
         "_learning.ngrams.stages._BIAS_RIDGE": STIFF,

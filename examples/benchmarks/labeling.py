@@ -28,6 +28,12 @@ POOLS = (
     "tweet_emotion",
     "thucnews_titles_20k",
 )
+UNEQUAL = {
+    "dair_emotion": ["sadness"],
+    "tweet_emotion": ["joy"],
+    "sst5": ["1"],
+    "ohsumed": ["C10", "C23"],
+}
 NOT_FOR_MINILM = "20ng_body", "thucnews_titles_20k"
 N_ROUNDS = 8
 
@@ -131,6 +137,21 @@ def starts(trial: Trial) -> dict[str, np.ndarray]:
     return {"five a class": np.concatenate(five), "at random": order[: max(50, 5 * len(five))]}
 
 
+def unequal(task: str, folder: Path) -> dict[str, dict[str, float]]:
+    """Return a row for each of four draws of 100 labels, of some classes against the rest."""
+    data, parts = corpora.cut(corpora.load_task(task, folder), 2000, 800), []
+    for texts, labels in data[:2], data[2:]:
+        parts += [[text[:600] for text in texts], np.isin(labels, UNEQUAL[task]).astype(str)]
+    trial, rows = Trial(corpora.Split(*parts), None), {}
+    for seed in range(4):
+        labelled = np.random.default_rng(seed).permutation(trial.texts.size)[:100]
+        alone, trained = (
+            trial.accuracy(fit(labelled)) for fit in (trial.plain, trial.self_trained)
+        )
+        rows[f"{task}, draw {seed + 1}"] = {"labels alone": alone, "gain": trained - alone}
+    return rows
+
+
 def suggestions(trial: Trial) -> dict[str, float]:
     """Return a row of the table of suggestions."""
     at_random, suggested, least_sure = map(
@@ -229,7 +250,7 @@ def curve(folder: Path, figure: Path) -> str:
 
 def main() -> None:
     """Run the benchmark."""
-    parts = ["self-training", "suggestions", "costs", "curve"]
+    parts = ["self-training", "suggestions", "unequal", "costs", "curve"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpora", type=Path, help="the folder that docs/accuracy.md describes")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
@@ -261,6 +282,9 @@ def main() -> None:
         progress(pool)
     for runs in filter(None, (trained, suggested)):
         print(mean_table(runs), flush=True)
+    if "unequal" in options.parts and (tasks := corpora.available(UNEQUAL, options.corpora)):
+        by_task = [unequal(task, options.corpora) for task in tasks]
+        print(mean_table({name: row for rows in by_task for name, row in rows.items()}), flush=True)
     if "costs" in options.parts:
         print(costs(options.corpora), flush=True)
     if "curve" in options.parts:

@@ -8,8 +8,11 @@ from numpy.typing import ArrayLike
 
 from sklearn_tsp._classifiers.base import BaseClassifier
 from sklearn_tsp._classifiers.single_label import SingleLabelMixin
-from sklearn_tsp._learning.estimates import ValidationScores, accuracy_and_log_loss
+from sklearn_tsp._learning.blanks import Blanks
+from sklearn_tsp._learning.estimates import Answers
+from sklearn_tsp._learning.groups.grouping import has_dominant_group
 from sklearn_tsp._learning.groups.weights import Copies
+from sklearn_tsp._learning.loss import ValidationScores
 from sklearn_tsp._learning.sample import Rows, Sample, Sampling
 from sklearn_tsp._model.sampling import as_generator
 from sklearn_tsp._utils.arrays import Array, Matrix, with_columns
@@ -124,16 +127,21 @@ class LearnedSingleLabelMixin(SingleLabelMixin):
     """Makes a `BaseLearnedClassifier` give each document one class, and estimate its accuracy."""
 
     def _fit_estimates(
-        self, held_out: ValidationScores | None, copies: Copies, n_pieces: Array | float
-    ) -> Array:
-        """Set the leave-one-out figures and the prior. Return the log of the classes' frequencies.
+        self, held_out: ValidationScores | None, copies: Copies, blanks: Blanks, *, are_honest: bool
+    ) -> None:
+        """Set the leave-one-out figures. Those that would flatter are NaN."""
+        self.loo_accuracy_ = self.loo_log_loss_ = np.nan
+        if held_out is not None and are_honest and not has_dominant_group(copies.grouped.source):
+            answers = Answers.of_classes(held_out, copies.grouped, blanks)
+            self.loo_accuracy_, self.loo_log_loss_ = answers.accuracy_and_log_loss()
 
-        Those count the pieces of merged classes.
+    def _fit_frequencies(self, count: Array, n_pieces: Array | float) -> Array:
+        """Set the prior, given the weight of each class that has data, and its pieces a document.
+
+        Return the log of all the classes' frequencies.
         """
-        frequencies = self.class_count_.copy()
-        has_data = frequencies > 0
-        estimates = accuracy_and_log_loss(held_out, copies.grouped, frequencies[has_data])
-        self.loo_accuracy_, self.loo_log_loss_ = estimates
-        frequencies[has_data] *= n_pieces / np.max(n_pieces)
+        has_data = self.class_count_ > 0
+        frequencies = np.zeros(has_data.size)
+        frequencies[has_data] = count * (n_pieces / np.max(n_pieces))
         self._fit_prior(frequencies)
         return np.log(np.where(has_data, frequencies, 1))

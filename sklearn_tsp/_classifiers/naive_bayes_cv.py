@@ -14,23 +14,38 @@ from sklearn_tsp._classifiers.learned import (
     KeptRows,
     LearnedSingleLabelMixin,
 )
+from sklearn_tsp._learning.blanks import Blanks
 from sklearn_tsp._learning.estimates import EveryRowScorer
 from sklearn_tsp._learning.groups.weights import Copies
 from sklearn_tsp._learning.ngrams.checks import (
     check_blends,
+    check_dense_counts,
     check_repeats_are_learned,
+    check_selection,
     check_windows,
 )
 from sklearn_tsp._learning.ngrams.fitting import fit_table
 from sklearn_tsp._learning.ngrams.linear_model import LinearModel, LinearPredictor
-from sklearn_tsp._learning.ngrams.rates import RateStatistics
+from sklearn_tsp._learning.ngrams.merged import (
+    check_counts_were_merged,
+    cut_merged_classes,
+    deal_words,
+    labels_of_pieces,
+)
+from sklearn_tsp._learning.ngrams.rates import Rates, RateStatistics
 from sklearn_tsp._learning.ngrams.table import CountTable, KnownWordsNorm, sum_rates
 from sklearn_tsp._learning.sample import Rows, Sample, Sampling, row_hashes
 from sklearn_tsp._learning.targets import SingleLabel
 from sklearn_tsp._model.predictive import Terms
 from sklearn_tsp._model.priors import PRIORS, GammaPrior, StablePrior
 from sklearn_tsp._statistics.damping import damp
-from sklearn_tsp._statistics.sums import Batch, Labelled, sparse_from_arrays, sparse_to_arrays
+from sklearn_tsp._statistics.sums import (
+    Batch,
+    Labelled,
+    row_sums,
+    sparse_from_arrays,
+    sparse_to_arrays,
+)
 from sklearn_tsp._utils.arrays import Array, blocks, with_columns
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.parameters import check_hyperparameters, check_option
@@ -47,6 +62,9 @@ class TraitNaiveBayesCV(LearnedSingleLabelMixin, BaseLearnedClassifier):
     listens to the wrong words. The statistics here are sums, so each training document can be
     scored as if it had been left out, with no refit. Those scores teach a linear model how much
     to trust each word. There is nothing to tune, and the fitted model keeps no document.
+
+    Any earlier step that saw the labels, such as ``SelectKBest``, spoils the estimates and the
+    probabilities. Drop it, or put the whole Pipeline inside ``CalibratedClassifierCV``.
 
     A copy is not more evidence: a document is left out together with its copies and near copies,
     whatever their labels, and the weights' class totals set the prior alone.
@@ -91,7 +109,7 @@ class TraitNaiveBayesCV(LearnedSingleLabelMixin, BaseLearnedClassifier):
     loo_accuracy_, loo_log_loss_ : float
         Estimates of the accuracy and log loss on new documents, with the classes' frequencies as
         the prior. They err on the low side where classes have few documents, and are NaN if no
-        class has two different ones.
+        class has two different ones, or if the fit has warned that they would flatter.
     n_features_in_ : int
         The number of columns.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -144,20 +162,43 @@ class TraitNaiveBayesCV(LearnedSingleLabelMixin, BaseLearnedClassifier):
         self._fit_classes(sample.sums)
         discount = check_hyperparameters(vars(self))["discount"]
         prior = StablePrior(discount) if self.process == "stable" else GammaPrior()
-        has_data, unsampled = self.class_count_ > 0, sample.unsampled.get(_COUNTS)
+        target, has_data = SingleLabel(prior, self.n_jobs), self.class_count_ > 0
+        pieces = cut_merged_classes(sample, row_sums(_as_batch(sample.rows).X), _deal_row)
+        blanks = Blanks.of(pieces.sample, target, pieces.sample.sums.class_count[has_data])
+        sample = blanks.made_light(pieces.sample)
+        unsampled = sample.unsampled.get(_COUNTS)
         table = CountTable.compact(_as_batch(sample.rows), unsampled, sample.classes_with_data)
-        target = SingleLabel(prior, self.n_jobs)
+
         copies = Copies.find(table, sample)
         check_blends(copies.grouped, self.class_count_[has_data])
         check_windows(copies.grouped)
+        check_counts_were_merged(copies.grouped)
+        was_selected = check_selection(copies.grouped)
         fitted = fit_table(table, copies, target)
-        self._fit_estimates(fitted.held_out, copies, fitted.n_pieces)
-        model, rates, used = fitted.linear_model(), fitted.rates, fitted.rates.presences
+        check_dense_counts(copies.grouped, fitted.held_out)
+
+        def score_unsampled(rows: Rows) -> Array:
+            return fitted.score_unsampled(table, copies, _as_batch(rows), table.norm)
+
+        score_sampled = partial(fitted.left_out, table, copies)
+        left_out = EveryRowScorer(fitted.held_out, score_sampled, score_unsampled)
+        left_out = left_out.with_offset(blanks.offset)
+        are_honest = not (was_selected or pieces.spoil_estimates)
+        self._fit_estimates(left_out.held_out, copies, blanks, are_honest=are_honest)
+        self._fit_frequencies(blanks.count, fitted.n_pieces)
+        model = fitted.linear_model()
         check_repeats_are_learned(copies.grouped, model)
+        self._keep(model, fitted.rates, table, blanks)
+        return left_out.with_blanks(blanks).of_given_rows(pieces.places)
+
+    def _keep(self, model: LinearModel, rates: Rates, table: CountTable, blanks: Blanks) -> None:
+        """Set the state, and the attributes that describe the rates."""
+        has_data, used = self.class_count_ > 0, rates.presences
         used = renumber_columns(used, table.columns[used.indices], self.n_features_in_)
         self._state = model._asdict() | {
             "lift": sparse_to_arrays(model.lift),
             "presences": sparse_to_arrays(with_rows(used, has_data)),
+            "blanks": blanks.to_state(),
         }
         self.n_traits_ = np.zeros(has_data.size)
         self.n_traits_[has_data] = rates.n_traits
@@ -167,17 +208,17 @@ class TraitNaiveBayesCV(LearnedSingleLabelMixin, BaseLearnedClassifier):
         else:
             self.discount_ = np.full(has_data.size, rates.discount)
 
-        def score_unsampled(rows: Rows) -> Array:
-            return fitted.score_unsampled(table, copies, _as_batch(rows), table.norm)
-
-        score_sampled = partial(fitted.left_out, table, copies)
-        return EveryRowScorer(fitted.held_out, score_sampled, score_unsampled)
+    def _upgrade_to_format_4(self) -> None:
+        if self.__sklearn_is_fitted__():
+            self._state = self._state | {"blanks": None}
 
     def _derive(self) -> None:
         state = dict(self._state)
         presences = sparse_from_arrays(state.pop("presences"))
         state["lift"] = sparse_from_arrays(state["lift"])
-        self._scorer = LinearScorer(presences, LinearModel(**state), self.class_count_ > 0)
+        blanks = state.pop("blanks") or {"offset": 0.0, "scores": state["bias"]}
+        model = LinearModel(**state | {"bias": state["bias"] + blanks["offset"]})
+        self._scorer = LinearScorer(presences, model, blanks["scores"], self.class_count_ > 0)
 
 
 def _count(batch: Batch, n_jobs: int | None, *, sampling: Sampling) -> Sample:
@@ -186,6 +227,11 @@ def _count(batch: Batch, n_jobs: int | None, *, sampling: Sampling) -> Sample:
 
 def _sum_rows(rows: Rows, n_jobs: int | None) -> dict[str, RateStatistics]:
     return {_COUNTS: sum_rates(_as_batch(rows), n_jobs)}
+
+
+def _deal_row(row: Rows, n_pieces: int) -> Rows:
+    pieces = deal_words(_as_batch(row).X, n_pieces)
+    return _as_rows(labels_of_pieces(row, n_pieces).with_counts(pieces))
 
 
 def _as_rows(batch: Batch) -> Rows:
@@ -202,16 +248,21 @@ class LinearScorer(CountScorer):
 
     remainder_name = "bias"
 
-    def __init__(self, presences: csr_array, model: LinearModel, has_data: Array) -> None:
-        """Take a model of the classes that have data."""
+    def __init__(
+        self, presences: csr_array, model: LinearModel, of_blank: Array, has_data: Array
+    ) -> None:
+        """Take a model of the classes that have data, and their scores of a row with no word."""
         super().__init__(presences, has_data)
         self._predictor = LinearPredictor(model)
         self._bias = with_columns(model.bias[None], has_data)[0]
+        self._of_blank = with_columns(of_blank[None], has_data)[0]
 
     def scores(self, X: csr_array, n_jobs: int | None) -> Array:
         def score(rows: slice) -> Array:
             known = self.vocabulary.restrict(take_rows(X, rows))
-            return with_columns(self._predictor.scores(damp(known)), self._has_data)
+            scores = with_columns(self._predictor.scores(damp(known)), self._has_data)
+            scores[np.diff(known.indptr) == 0] = self._of_blank
+            return scores
 
         parts = blocks(np.diff(X.indptr) + self.n_classes // 4 + 1, 2**17)
         return np.concatenate(list(map_in_threads(score, parts, n_jobs)))
@@ -219,17 +270,21 @@ class LinearScorer(CountScorer):
     def terms(self, X: csr_array, classes: slice) -> Terms:
         x = _unit_rows(damp(X))
         entries = self._product(indicator(x.indices, x.shape[1], x.data))
-        return Terms(entries[:, classes], np.tile(self._bias[classes], (X.shape[0], 1)))
+        return Terms(entries[:, classes], self._constants(X)[:, classes])
 
-    def coefficients(self) -> tuple[Array, Array]:
-        """Return the words × classes table that multiplies a document, and the bias."""
+    def coefficients(self) -> tuple[Array, Array, Array]:
+        """Return the words × classes table of a document, the bias, and a blank row's scores."""
         n_words = self._predictor.n_words
-        return self._product(indicator(np.arange(n_words), n_words)), self._bias
+        return self._product(indicator(np.arange(n_words), n_words)), self._bias, self._of_blank
 
     def _weighted_terms(self, X: csr_array, direction: Array) -> tuple[Array, float]:
         x = _unit_rows(damp(X))
         entries = x.data * self._predictor.word_values(x.indices, direction[self._has_data])
-        return entries, float(self._bias @ direction)
+        return entries, float(self._constants(X)[0] @ direction)
+
+    def _constants(self, X: csr_array) -> Array:
+        """Return rows × classes of the scores that belong to no word."""
+        return np.where(np.diff(X.indptr)[:, None] > 0, self._bias, self._of_blank)
 
     def _product(self, X: csr_array) -> Array:
         return with_columns(self._predictor.product(X), self._has_data)

@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import log_softmax, softmax
 from sklearn.base import clone
 
+from sklearn_tsp._classifiers.text.blend import Blend
 from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
 from sklearn_tsp._labeling.pool import Pool
 from sklearn_tsp._learning.estimates import NothingToLeaveOutError
@@ -18,6 +19,8 @@ _WEIGHT_OF_A_GUESS = 0.15
 _PULL_OF_FIRST_GUESS = 0.25  # Less lets the classes drift from their labels; more gains less.
 _PRIOR_STEPS = 2  # Further steps let the likeliest class swallow the others.
 _LOWEST_SHARPNESS = 1e-3
+_LARGE_CLASS = 0.5  # Of the labels. One of two classes always has so many.
+_SHARE_OF_LABELLED = 0.5  # Beside such a class. Less can gain more, but loses a rare class.
 _FEW_ROWS = 20  # So few say little of how sure a model should be.
 
 
@@ -26,7 +29,7 @@ def self_train(model: TraitTextClassifier, pool: Pool, *, verbose: bool) -> None
     rows = pool.unknown()
     if not rows.size:
         return
-    first = model.predict_log_proba(pool.texts[rows])
+    first = of_labelled = model.predict_log_proba(pool.texts[rows])
     confidence = mean_confidence(first, pool.weight[rows])
     learner = clone(model).set_params(verbose=False)
     if model.class_prior is None and model.fit_prior:
@@ -35,14 +38,26 @@ def self_train(model: TraitTextClassifier, pool: Pool, *, verbose: bool) -> None
     guesses, progress = first, Progress("Self-training rounds", len(_FRACTIONS), shown=verbose)
     for fraction in _FRACTIONS:
         try:
-            log_proba = _guess_again(learner, pool, rows, guesses, fraction, model.classes_)
+            of_teacher = _guess_again(learner, pool, rows, guesses, fraction, model.classes_)
         except NothingToLeaveOutError:  # Every guessed text is in a group with a labelled one.
             return
-        sharpness = _sharpness_for(log_proba, pool.weight[rows], confidence)
-        log_proba = log_softmax(sharpness * log_proba, axis=1)
+        sharpness = _sharpness_for(of_teacher, pool.weight[rows], confidence)
+        log_proba = log_softmax(sharpness * of_teacher, axis=1)
         guesses = (1 - _PULL_OF_FIRST_GUESS) * log_proba + _PULL_OF_FIRST_GUESS * first
         progress.advance()
-    model._take_over(learner, sharpness, pool.hashes[rows], np.exp(log_proba))
+    blend = _final_blend(model, sharpness)
+    proba = np.exp(blend.apply(of_teacher, of_labelled))
+    model._take_over(learner, blend, pool.hashes[rows], proba)
+
+
+def _final_blend(model: TraitTextClassifier, sharpness: float) -> Blend:
+    """Keep the teacher, whose scores must shrink by `sharpness`, from outvoting what is known."""
+    sizes = model.class_count_
+    if sizes.max() < _LARGE_CLASS * sizes.sum():
+        return Blend(sharpness, 0.0)
+    # Such a class is often "all the rest". Most guesses of another are then wrong, and the
+    # shrinking takes away the prior that would say so. Only the labelled rows know better.
+    return Blend(sharpness * (1 - _SHARE_OF_LABELLED), _SHARE_OF_LABELLED)
 
 
 def mean_confidence(scores: Array, weight: Array | None = None) -> float:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sklearn_tsp._learning.ngrams.merged import cut_text, labels_of_pieces
 from sklearn_tsp._learning.sample import Rows, Sample, Sampling, Sums, add_by_name
 from sklearn_tsp._learning.source import Settings, Source, hash_rows
 from sklearn_tsp._learning.sources import make_sources
@@ -82,6 +83,13 @@ class TextCounter:
         if len(parts) > 1:
             rows = rows.take(np.argsort(np.concatenate([part.positions for part in parts])))
         return self._sum(parts, batch, sources, n_jobs), rows
+
+    def cut_row(self, row: Rows, n_pieces: int) -> Rows:
+        """Return one row as so many, each with a part of its text and with all its weight."""
+        assert row.texts is not None
+        texts, quiet = cut_text(row.texts[0], n_pieces), Progress("", n_pieces, shown=False)
+        labelled = labels_of_pieces(row, n_pieces)
+        return self._read(texts, labelled, make_sources(self.settings), quiet, None)[0]
 
     def _read_parts(
         self, batch: TextBatch, sources: list[Source], n_jobs: int | None

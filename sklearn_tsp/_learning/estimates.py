@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_tsp._learning.blanks import Blanks
 from sklearn_tsp._learning.groups.weights import GroupedSample
-from sklearn_tsp._learning.loss import Link, LogLoss, Softmax
+from sklearn_tsp._learning.loss import Link, LogLoss, Sigmoid, Softmax, ValidationScores
 from sklearn_tsp._learning.sample import Rows
-from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.arrays import Array, positions_in
 
 NOTHING_TO_LEAVE_OUT = (
     "No class has two different documents in the sample, so none can be left out. Fit on more "
@@ -22,52 +23,57 @@ class NothingToLeaveOutError(ValueError):
     """The model is fitted, but no document has a left-out score."""
 
 
-class ValidationScores(NamedTuple):
-    """Some of the sample's documents, with their labels and their held-out scores."""
+class Answers(NamedTuple):
+    """Left-out answers to all kinds of row, each weighed by how often such a row was given."""
 
-    rows: Array  # In the sample.
-    scores: Array  # outputs × rows, before the prior.
+    logits: Array  # outputs × rows, with the training rows' own prior.
     link: Link
     weight: Array
-    log_prior: Array  # outputs × 1
 
     @classmethod
     def of_classes(
-        cls, grouped: GroupedSample, rows: Array, scores: Array, class_count: Array
-    ) -> "ValidationScores":
-        """Attach their classes to the scores of some rows."""
-        batch, log_prior = grouped.documents.batch, np.log(class_count)[:, None]
-        return cls(rows, scores, Softmax(batch.codes[rows]), batch.weight[rows], log_prior)
+        cls, held_out: ValidationScores, grouped: GroupedSample, blanks: Blanks
+    ) -> "Answers":
+        """Take the scores of the rows with words, after `Blanks.offset`."""
+        held_out = held_out.without(blanks.rows)
+        codes = grouped.source.codes[held_out.rows]
+        weight = blanks.count_with_words[codes] * (held_out.weight / grouped.n_documents[codes])
+        link = Softmax(np.append(codes, blanks.has_label.argmax(axis=0)))
+        return cls._with_blanks(held_out.scores, link, weight, blanks)
 
-    def take(self, positions: Array) -> "ValidationScores":
-        """Return some of the documents."""
-        scores, link = self.scores.take(positions, axis=1), self.link.take(positions)
-        return ValidationScores(
-            self.rows[positions], scores, link, self.weight[positions], self.log_prior
+    @classmethod
+    def of_labels(
+        cls, held_out: ValidationScores, grouped: GroupedSample, blanks: Blanks
+    ) -> "Answers":
+        """Do as `of_classes` does, for multi-label data."""
+        held_out = held_out.without(blanks.rows)
+        # The stages' own link lacks the labels that nothing could teach, and those are misses.
+        has_label = blanks.target.has_label(grouped.source)[held_out.rows].toarray().T > 0
+        link = Sigmoid(np.hstack([has_label, blanks.has_label]))
+        return cls._with_blanks(
+            held_out.scores, link, weights_as_given(grouped)[held_out.rows], blanks
         )
 
-    def evenly_spaced(self, limit: int) -> Array:
-        """Choose at most `limit` positions. The order within each class is as good as random."""
-        n_chosen = min(self.rows.size, limit)
-        return np.arange(n_chosen) * self.rows.size // n_chosen
+    @classmethod
+    def _with_blanks(cls, scores: Array, link: Link, weight: Array, blanks: Blanks) -> "Answers":
+        """Add the blank rows, with their true share of the weight."""
+        logits = np.hstack([scores, blanks.left_out()]) + blanks.log_prior[:, None]
+        of_blanks = blanks.weight / blanks.total_with_words * (weight.sum() or 1)
+        return cls(logits, link, np.append(weight, of_blanks))
 
-    def loss(self) -> LogLoss:
-        """Return the log loss at these scores."""
-        return LogLoss(self.link, self.weight, self.scores + self.log_prior)
+    def accuracy_and_log_loss(self) -> tuple[float, float]:
+        """Return the figures of rows that have one class each."""
+        weight = self.weight / self.weight.max()
+        is_right = self.link.is_true(self.logits.argmax(axis=0))
+        loss = LogLoss(self.link, weight / weight.sum(), self.logits)
+        return float(np.average(is_right, weights=weight)), loss.value
 
 
-def accuracy_and_log_loss(
-    held_out: ValidationScores | None, grouped: GroupedSample, class_count: Array
-) -> tuple[float, float]:
-    """Return the held-out figures, where the classes have these frequencies."""
-    if held_out is None:
-        return np.nan, np.nan
-    codes, log_prior = grouped.source.codes[held_out.rows], np.log(class_count)
-    class_weight = np.exp(log_prior[codes] - log_prior[codes].max())
-    weight = class_weight * (held_out.weight / grouped.n_documents[codes])
-    loss = LogLoss(held_out.link, weight / weight.sum(), held_out.scores + log_prior[:, None])
-    is_right = loss.logits.argmax(axis=0) == codes
-    return float(np.average(is_right, weights=weight)), loss.value
+def weights_as_given(grouped: GroupedSample) -> Array:
+    """Return the documents' weights, scaled so that each set of labels has its given weight."""
+    label_set, weight = grouped.grouping.kinds, grouped.documents.batch.weight
+    factors = np.bincount(label_set, grouped.source.weight) / np.bincount(label_set, weight)
+    return weight * (factors / factors.max())[label_set]
 
 
 def micro_f1(n_right: Array | float, n_predicted: Array | float, n_true: Array | float) -> Array:
@@ -105,7 +111,7 @@ class EveryRowScorer(NamedTuple):
     """What a fit knows of its documents' left-out scores. The fitted model keeps none of it."""
 
     held_out: ValidationScores | None
-    score_sampled: Callable[[Array], Array]  # From other rows of the sample to outputs × rows.
+    score_sampled: Callable[[Array], Array]  # From sorted rows of the sample to outputs × rows.
     score_unsampled: Callable[[Rows], Array]
 
     def then(self, stage: Callable[[Array], Array]) -> "EveryRowScorer":
@@ -116,16 +122,34 @@ class EveryRowScorer(NamedTuple):
             lambda rows: stage(self.score_unsampled(rows)),
         )
 
+    def with_offset(self, offset: Array) -> "EveryRowScorer":
+        """Add a term to each output's scores, and take it from the prior of the loss."""
+        moved = self.then(lambda scores: scores + offset[:, None])
+        if moved.held_out is None:
+            return moved
+        log_prior = moved.held_out.log_prior - offset[:, None]
+        return moved._replace(held_out=moved.held_out._replace(log_prior=log_prior))
+
+    def with_blanks(self, blanks: Blanks) -> "EveryRowScorer":
+        """Give the blank rows their own scores, in place of those that the stages give."""
+
+        def score_sampled(rows: Array) -> Array:
+            scores, place = self.score_sampled(rows), positions_in(blanks.rows, rows)
+            scores[:, place >= 0] = blanks.left_out()[:, place[place >= 0]]
+            return scores
+
+        return self._replace(score_sampled=score_sampled)
+
+    def of_given_rows(self, places: Array) -> "EveryRowScorer":
+        """Take the rows of the sample that was given, which have these places in the fitted one."""
+        return self._replace(score_sampled=lambda rows: self.score_sampled(places[rows]))
+
     def of_every_row(self, rows: Rows, in_sample: Array) -> Array:
         """Return rows × outputs, for all the distinct documents of the fit."""
         if self.held_out is None:
             raise NothingToLeaveOutError(NOTHING_TO_LEAVE_OUT)
-        sample_rows = np.flatnonzero(in_sample)
         scores = np.empty((in_sample.size, len(self.held_out.scores)))
-        scores[sample_rows[self.held_out.rows]] = self.held_out.scores.T
-        others = np.delete(np.arange(sample_rows.size), self.held_out.rows)
-        if others.size:
-            scores[sample_rows[others]] = self.score_sampled(others).T
+        scores[in_sample] = self.score_sampled(np.arange(np.count_nonzero(in_sample))).T
         if not in_sample.all():
             scores[~in_sample] = self.score_unsampled(rows.where(~in_sample)).T
         return scores

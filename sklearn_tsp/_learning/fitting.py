@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.estimates import EveryRowScorer, ValidationScores
+from sklearn_tsp._learning.estimates import EveryRowScorer
 from sklearn_tsp._learning.groups.weights import Copies
+from sklearn_tsp._learning.loss import ValidationScores
 from sklearn_tsp._learning.ngrams.source import FittedView, NgramSource
 from sklearn_tsp._learning.sample import Rows, Sample
 from sklearn_tsp._learning.source import FittedSource, Settings, Source, State

@@ -4,9 +4,11 @@ Logits are outputs × documents, since NumPy reduces slowly over a short last ax
 """
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_tsp._statistics.sums import Labelled
 from sklearn_tsp._utils.arrays import Array, dot
 
 _MIN_SINGLE_PRECISION_SCORES = 2**15  # From here on, halving the tables' size saves real time.
@@ -24,6 +26,10 @@ class Link(ABC):
 
     ridge_factor = 1.0  # Scales the ridge of a term that is added to one logit.
 
+    def centred(self, change: Array) -> Array:
+        """Return a change to each output's logit, less any part that moves no probability."""
+        return change
+
     @abstractmethod
     def take(self, rows: Array) -> "Link":
         """Return the link of some of the documents."""
@@ -31,6 +37,10 @@ class Link(ABC):
     @abstractmethod
     def is_true(self, outputs: Array) -> Array:
         """Tell whether each document has the class or label at its place in `outputs`."""
+
+    @abstractmethod
+    def has_contrast(self, is_used: Array) -> bool:
+        """Tell whether some documents differ in their classes or labels."""
 
     @abstractmethod
     def evaluate(self, logits: Array) -> tuple[Array, Array]:
@@ -56,11 +66,17 @@ class Softmax(Link):
         self.codes = codes
         self.true_cells = codes * codes.size + np.arange(codes.size)  # In the flattened logits.
 
+    def centred(self, change: Array) -> Array:
+        return change - change.mean()
+
     def take(self, rows: Array) -> "Softmax":
         return Softmax(self.codes[rows])
 
     def is_true(self, outputs: Array) -> Array:
         return self.codes == outputs
+
+    def has_contrast(self, is_used: Array) -> bool:
+        return np.unique(self.codes[is_used]).size > 1
 
     def evaluate(self, logits: Array) -> tuple[Array, Array]:
         proba = logits - logits.max(axis=0)
@@ -99,6 +115,10 @@ class Sigmoid(Link):
 
     def is_true(self, outputs: Array) -> Array:
         return self.has_label[outputs, np.arange(outputs.size)]
+
+    def has_contrast(self, is_used: Array) -> bool:
+        used = self.has_label[:, is_used]
+        return bool((used != used[:, :1]).any())
 
     def evaluate(self, logits: Array) -> tuple[Array, Array]:
         proba, losses = np.empty_like(logits), np.zeros(logits.shape[1])
@@ -178,3 +198,41 @@ class LogLoss:
         This is one Newton step toward the fit without it. `leverage` is xᵀH⁻¹x for each logit.
         """
         return -leverage * self.gradient()
+
+
+class ValidationScores(NamedTuple):
+    """Some of the sample's documents, with their labels and their held-out scores."""
+
+    rows: Array  # In the sample.
+    scores: Array  # outputs × rows, before the prior.
+    link: Link
+    weight: Array
+    log_prior: Array  # outputs × 1
+
+    @classmethod
+    def of_classes(
+        cls, documents: Labelled, rows: Array, scores: Array, class_count: Array
+    ) -> "ValidationScores":
+        """Attach their classes to the scores of some of the documents."""
+        link, log_prior = Softmax(documents.codes[rows]), np.log(class_count)[:, None]
+        return cls(rows, scores, link, documents.weight[rows], log_prior)
+
+    def take(self, positions: Array) -> "ValidationScores":
+        """Return some of the documents."""
+        scores, link = self.scores.take(positions, axis=1), self.link.take(positions)
+        return ValidationScores(
+            self.rows[positions], scores, link, self.weight[positions], self.log_prior
+        )
+
+    def without(self, rows: Array) -> "ValidationScores":
+        """Return the documents but for some rows of the sample."""
+        return self.take(np.flatnonzero(~np.isin(self.rows, rows))) if rows.size else self
+
+    def evenly_spaced(self, limit: int) -> Array:
+        """Choose at most `limit` positions. The order within each class is as good as random."""
+        n_chosen = min(self.rows.size, limit)
+        return np.arange(n_chosen) * self.rows.size // n_chosen
+
+    def loss(self) -> LogLoss:
+        """Return the log loss at these scores."""
+        return LogLoss(self.link, self.weight, self.scores + self.log_prior)

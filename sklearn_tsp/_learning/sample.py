@@ -17,6 +17,7 @@ from sklearn_tsp._utils.arrays import Array, segment_sums
 from sklearn_tsp._utils.hashing import GOLDEN, scramble, top_bits
 from sklearn_tsp._utils.sparse import indicator, row_blocks, stack_rows, weighted_means
 
+BLANK = 0  # The hash of a row with no words.
 _HASH_BITS = 63
 _N_HASHES = 2**_HASH_BITS
 
@@ -171,7 +172,9 @@ class Sample:
         return n_sampled if self.cutoff == _N_HASHES else (n_sampled + 1) / self.sampling_rate
 
     def _seeded(self, hashes: Array) -> Array:
-        return top_bits(scramble(hashes + np.uint64(self.sampling.seed)), _HASH_BITS)
+        """Return the order in which rows are sampled. Blank ones come first, and always fit."""
+        seeded = top_bits(scramble(hashes + np.uint64(self.sampling.seed)), _HASH_BITS)
+        return np.where(hashes == BLANK, np.uint64(0), seeded)
 
     def _trimmed(self, n_jobs: int | None) -> "Sample":
         """Move the rows that exceed the limits into the sums."""
@@ -180,7 +183,8 @@ class Sample:
         if sizes.size > max_rows or sizes.sum() > max_entries:
             order = np.argsort(seeded)
             n_that_fit = np.searchsorted(sizes[order].cumsum(), max_entries, "right")
-            cutoff = min(cutoff, int(seeded[order[int(min(int(n_that_fit), max_rows))]]))
+            first_left_out = order[int(min(int(n_that_fit), max_rows))]
+            cutoff = min(cutoff, max(int(seeded[first_left_out]), 1))
         is_kept = seeded < np.uint64(cutoff)
         if is_kept.all():
             return replace(self, cutoff=cutoff)

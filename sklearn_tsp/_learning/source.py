@@ -9,8 +9,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
-from sklearn_tsp._learning.estimates import ValidationScores
 from sklearn_tsp._learning.groups.weights import Copies
+from sklearn_tsp._learning.loss import ValidationScores
 from sklearn_tsp._learning.sample import Block, Rows, Sample, Sums
 from sklearn_tsp._learning.targets import Target
 from sklearn_tsp._text.passage import Passage, PlainTexts

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sklearn_tsp._learning.estimates import ValidationScores
+from sklearn_tsp._learning.loss import ValidationScores
 from sklearn_tsp._learning.solvers import nonnegative_newton
 from sklearn_tsp._learning.source import FittedSource, Trust
 from sklearn_tsp._utils.arrays import Array

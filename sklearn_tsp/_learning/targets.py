@@ -6,11 +6,17 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.special import logsumexp
 
-from sklearn_tsp._learning.estimates import ValidationScores
 from sklearn_tsp._learning.groups.weights import Documents, GroupedSample, mean_group_weight
+from sklearn_tsp._learning.loss import Sigmoid, ValidationScores
 from sklearn_tsp._learning.ngrams.folds import ClassEvidence, FoldScorer, split_by_fold
-from sklearn_tsp._learning.ngrams.label_evidence import Evidence, LabelRates, LoneGroupLabels
+from sklearn_tsp._learning.ngrams.label_evidence import (
+    Evidence,
+    LabelRates,
+    LoneGroupLabels,
+    log_odds_of_counts,
+)
 from sklearn_tsp._learning.ngrams.leave_one_out import (
     LeftOutScorer,
     LoneGroupLogOdds,
@@ -22,11 +28,13 @@ from sklearn_tsp._learning.ngrams.stages import Stages, apply_stages, learn_stag
 from sklearn_tsp._learning.ngrams.table import CountTable
 from sklearn_tsp._learning.sample import Rows
 from sklearn_tsp._model.priors import Prior
-from sklearn_tsp._statistics.sums import Batch, ByLabel
-from sklearn_tsp._utils.arrays import Array, positions_in
+from sklearn_tsp._statistics.sums import ByLabel, Labelled
+from sklearn_tsp._utils.arrays import Array, distinct, positions_in
 from sklearn_tsp._utils.sparse import indicator, select_columns
 
 _ENTRIES_A_SCORE = 4  # This many left-out entries take about the memory of one score.
+_NEVER = -60.0  # Log odds that no score overcomes.
+_FALSE_HITS_OF_UNTAUGHT = 0.3  # For each of its own texts. More gives it to unlike texts.
 _HALVES = np.array([-0.5, 0.5])  # The centred scores of two classes, for a log odds of 1.
 
 
@@ -42,8 +50,12 @@ class Target(ABC):
         """Return what some whole groups add to the rates."""
 
     @abstractmethod
-    def has_label(self, sample: Batch) -> csr_array:
+    def has_label(self, sample: Labelled) -> csr_array:
         """Return documents × outputs, with a 1 for each document's class or labels."""
+
+    @abstractmethod
+    def logits_of_shares(self, shares: Array) -> Array:
+        """Return the logits at which the outputs have these probabilities."""
 
     @abstractmethod
     def rates_with_unsampled(self, grouped: GroupedSample, table: CountTable) -> Rates:
@@ -116,8 +128,11 @@ class SingleLabel(Target):
         sums = grouped.sum_rows(rows)
         return RateSums(sums, sums)
 
-    def has_label(self, sample: Batch) -> csr_array:
+    def has_label(self, sample: Labelled) -> csr_array:
         return indicator(sample.codes, sample.classes.size)
+
+    def logits_of_shares(self, shares: Array) -> Array:
+        return np.log(np.maximum(shares, np.finfo(float).tiny))
 
     def rates_with_unsampled(self, grouped: GroupedSample, table: CountTable) -> Rates:
         assert table.unsampled is not None
@@ -142,7 +157,9 @@ class SingleLabel(Target):
         stages, scores = learn_stages(left_out, grouped.grouping.check_folds(rows))
         if rates.class_count.size == 2:
             stages, scores = _as_two_classes(stages), _HALVES[:, None] * scores
-        return stages, ValidationScores.of_classes(grouped, rows, scores, rates.class_count)
+        return stages, ValidationScores.of_classes(
+            grouped.documents.batch, rows, scores, rates.class_count
+        )
 
     def default_stages(self, n_outputs: int) -> Stages:
         return Stages.default(n_outputs, LoneGroupScorer.settings)
@@ -177,8 +194,11 @@ class MultiLabel(Target):
     def sum_rows(self, grouped: GroupedSample, rows: Array) -> RateSums:
         return RateSums(self._sum_by_label(grouped, rows), grouped.sum_rows(rows))
 
-    def has_label(self, sample: Batch) -> csr_array:
+    def has_label(self, sample: Labelled) -> csr_array:
         return ByLabel.of(sample, self.keys).has_label
+
+    def logits_of_shares(self, shares: Array) -> Array:
+        return log_odds_of_counts(np.maximum(shares, 0), 1.0)
 
     def _sum_by_label(self, grouped: GroupedSample, rows: Array | None) -> RateStatistics:
         sums = grouped.sum_rows(rows, self.keys)
@@ -203,10 +223,32 @@ class MultiLabel(Target):
     def learn(
         self, left_out: LeftOutScorer, rates: Rates, grouped: GroupedSample, rows: Array
     ) -> tuple[Stages, ValidationScores]:
+        # A label that leaves whole with its texts looks unlike any other, and the stages would
+        # learn to find it by that. A new text's own label would not be in the model at all.
+        # So it stays out of the loss, as one that is sure to be absent.
+        assert isinstance(left_out.link, Sigmoid)
+        is_untaught = self._is_in_one_group(rates, grouped)[:, None]
+        is_gone = left_out.link.has_label & is_untaught
+        left_out.link = Sigmoid(left_out.link.has_label & ~is_untaught)
+        left_out.log_prior = np.where(is_untaught, _NEVER, left_out.log_prior)
         stages, scores = learn_stages(left_out, grouped.grouping.check_folds(rows))
+        scores = np.where(is_gone, scores.min(axis=1, keepdims=True), scores)
+        # Its scores have no level but this: the other texts should show few of its hits.
+        log_mean_odds = logsumexp(scores, axis=1) - np.log(rows.size)
+        level = is_untaught[:, 0] * (np.log(_FALSE_HITS_OF_UNTAUGHT) - log_mean_odds)
+        stages, scores = stages._replace(bias=stages.bias + level), scores + level[:, None]
         return stages, ValidationScores(
             rows, scores, left_out.link, left_out.weight, left_out.log_prior
         )
+
+    def _is_in_one_group(self, rates: Rates, grouped: GroupedSample) -> Array:
+        """Tell which labels' texts are all left out at once."""
+        grouping, by_label = grouped.grouping, ByLabel.of(grouped.documents.batch, self.keys)
+        fold = grouping.folds.of_row
+        units, unit = distinct(np.where(fold >= 0, fold, grouping.groups + fold.max() + 1))
+        n_units = np.diff((by_label.membership() @ indicator(unit, units.size)).indptr)
+        has_others = rates.class_count > by_label.sum_by_class(1.0) * (1 + 1e-6)  # Not sampled.
+        return (n_units == 1) & ~has_others
 
     def default_stages(self, n_outputs: int) -> Stages:
         return Stages.default(n_outputs, LoneGroupLabels.settings)
@@ -225,9 +267,11 @@ class MultiLabel(Target):
 def _as_two_classes(stages: Stages) -> Stages:
     """Turn what was learned on one log odds into the form of two centred scores."""
     weight_changes, terms = stages.corrections[:, :1], stages.corrections[:, 1:]
+    length = stages.length_terms
     return stages._replace(
         mixing=None if stages.mixing is None else stages.mixing * np.eye(2),
         bias=stages.bias * _HALVES,
+        length_terms=length and length._replace(slopes=length.slopes * _HALVES),
         corrections=np.hstack([weight_changes, terms * _HALVES]),
     )
 
@@ -235,9 +279,11 @@ def _as_two_classes(stages: Stages) -> Stages:
 def _as_log_odds(stages: Stages) -> Stages:
     """Undo `_as_two_classes`."""
     weight_changes, terms = stages.corrections[:, :1], stages.corrections[:, 1:]
+    length = stages.length_terms
     return stages._replace(
         mixing=None if stages.mixing is None else stages.mixing[:1, :1],
         bias=np.diff(stages.bias),
+        length_terms=length and length._replace(slopes=np.diff(length.slopes)),
         corrections=np.hstack([weight_changes, np.diff(terms)]),
     )
 
@@ -247,10 +293,3 @@ def _in_columns(sums: RateStatistics, columns: Array) -> RateStatistics:
         return select_columns(by_key, positions_in(columns, by_key.indices), columns.size)
 
     return replace(sums, totals=select(sums.totals), presences=select(sums.presences))
-
-
-def weights_as_given(grouped: GroupedSample) -> Array:
-    """Return the documents' weights, scaled so that each set of labels has its given weight."""
-    label_set, weight = grouped.grouping.kinds, grouped.documents.batch.weight
-    factors = np.bincount(label_set, grouped.source.weight) / np.bincount(label_set, weight)
-    return weight * (factors / factors.max())[label_set]

@@ -91,7 +91,7 @@ def _convert(scope: Any, operator: Any, container: Any) -> None:
         )
     _mend_vectorizers(scope, container)
     _warn_of_other_steps(scope, container, model)
-    table, bias = model._scorer.coefficients()
+    table, bias, of_blank = model._scorer.coefficients()
 
     def node(name: str, *inputs: Any, **attributes: Any) -> Any:
         kind = getattr(onnx_ops, f"Onnx{name}")
@@ -109,6 +109,9 @@ def _convert(scope: Any, operator: Any, container: Any) -> None:
     products = node("MatMul", damped, (table * bool(columns.size)).astype(dtype))
     offset = np.maximum(bias + model.class_log_prior_, -1e30).astype(dtype)
     scores = node("Add", node("Div", products, node("Sqrt", node("Max", squares, one))), offset)
+    if not np.array_equal(of_blank, bias):
+        is_blank = node("Sub", one, node("Sign", squares))
+        scores = node("Add", scores, node("Mul", is_blank, (of_blank - bias).astype(dtype)))
 
     best = node("ArgMax", scores, axis=1, keepdims=0)
     label, proba = operator.outputs

@@ -37,12 +37,13 @@ class Spellings(NamedTuple):
         return Spellings(keys, joined.select(keys))
 
     def select(self, keys: Array) -> Array:
-        """Return the lines of some sorted keys."""
+        """Return the lines of some sorted keys. One that is not here gets an empty line."""
         first = np.full(keys.size + 1, self.keys.size)  # The last is for all the other keys.
         np.minimum.at(first, positions_in(keys, self.keys), np.arange(self.keys.size))
-        edges = np.append(0, np.flatnonzero(self.lines == _END) + 1)
+        lines = np.append(self.lines, np.uint8(_END))
+        edges = np.append(0, np.flatnonzero(lines == _END) + 1)
         starts, lengths = edges[first[:-1]], np.diff(edges)[first[:-1]]
-        parts = [self.lines[ranges(starts[p], lengths[p])] for p in blocks(lengths, _BYTES_A_BLOCK)]
+        parts = [lines[ranges(starts[p], lengths[p])] for p in blocks(lengths, _BYTES_A_BLOCK)]
         return np.concatenate([self.lines[:0], *parts])
 
 

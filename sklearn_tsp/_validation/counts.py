@@ -186,8 +186,8 @@ def check_not_dense_fractions(X: csr_array, was_sparse: bool) -> None:
     if X.nnz > limit * n_cells and np.count_nonzero(X.data < 1) > X.nnz / 2:
         warn(
             f"X is {X.nnz / n_cells:.0%} full, mostly of fractions under 1, such as proportions. "
-            "Each is read as a count of 1, so their sizes are lost. Pass raw counts, or multiply X "
-            "by 100 and round it. For dense features, LogisticRegression suits better."
+            "Each is read as a count of 1, so their sizes are lost. Pass the raw counts to "
+            "TraitNaiveBayes. For other dense features, use LogisticRegression."
         )
 
 

@@ -453,6 +453,7 @@ def test_lists_that_dask_has_printed_are_refused():
 
 
 @pytest.mark.parametrize("max_samples", [None, 60])
+@pytest.mark.filterwarnings("ignore:The sample holds")
 def test_groups_and_disputes_span_blocks(max_samples):
     documents, y = texts(60, 3)
     table = pd.DataFrame(

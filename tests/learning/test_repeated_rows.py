@@ -172,6 +172,7 @@ def by_author(n_authors, n_texts):
 
 @pytest.mark.parametrize("max_samples", [None, 300])
 @pytest.mark.parametrize(("n_authors", "n_texts"), [(100, 5), (6, 80)])
+@pytest.mark.filterwarnings("ignore:The sample holds")
 def test_left_out_groups_match_refits_without_them(n_authors, n_texts, max_samples):
     documents, y, author = by_author(n_authors, n_texts)
     model = clone(WORDS).set_params(max_samples=max_samples, fit_prior=False)

@@ -23,10 +23,11 @@ def to_format_2(state: dict[str, Any]) -> dict[str, Any]:
 def to_format_4(state: dict[str, Any]) -> dict[str, Any]:
     """List the views and the encoder as sources."""
     state = dict(state)
-    sources = {name: view | {"kind": "ngrams"} for name, view in state.pop("views").items()}
+    views = state.pop("views")
+    sources = {name: view | {"kind": "ngrams", "view": name} for name, view in views.items()}
     if encoder := state.pop("encoder"):
         # Its weight was folded into its coefficients.
         sources["encoder"] = encoder | {"kind": "encoder", "weight": 1.0}
     if "labelled" in state:
         state["labelled"] = to_format_4(state["labelled"])
-    return state | {"sources": sources}
+    return state | {"sources": sources, "blanks": None}

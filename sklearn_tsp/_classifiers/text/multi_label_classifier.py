@@ -1,5 +1,6 @@
 """The classifier of texts that have several labels."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,16 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_tsp._classifiers.text.few_labels import as_classes, as_plain
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._classifiers.text.text_scorer import LabelScorer
+from sklearn_tsp._learning.blanks import Blanks
 from sklearn_tsp._learning.counting import Corpus
-from sklearn_tsp._learning.estimates import (
-    EveryRowScorer,
-    ValidationScores,
-    best_threshold,
-    f1_at,
-    micro_f1,
-)
+from sklearn_tsp._learning.estimates import Answers, EveryRowScorer, best_threshold, f1_at, micro_f1
 from sklearn_tsp._learning.fitting import fit_sources
+from sklearn_tsp._learning.groups.grouping import has_dominant_group
 from sklearn_tsp._learning.groups.weights import GroupedSample
-from sklearn_tsp._learning.loss import Sigmoid
+from sklearn_tsp._learning.loss import Sigmoid, ValidationScores
 from sklearn_tsp._learning.ngrams.label_evidence import log_odds_of_counts
 from sklearn_tsp._learning.rivalry import add_rivalry
-from sklearn_tsp._learning.targets import MultiLabel, weights_as_given
+from sklearn_tsp._learning.targets import MultiLabel
 from sklearn_tsp._statistics.sums import Labelled, by_key, label_keys, row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
@@ -300,24 +297,30 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
 
         has_data = self.class_count_ > 0
         target = MultiLabel.of(keys[has_data], sample.rows)
-        stack = fit_sources(sample, self._settings(), target, self.n_jobs)
-        rivalry, left_out = add_rivalry(stack.every_row_scorer(), prior[has_data])
+        blanks = Blanks.of(sample, target, self.class_count_[has_data])
+        corpus = replace(corpus, sample=blanks.made_light(sample))
+        stack = fit_sources(corpus.sample, self._settings(), target, self.n_jobs)
+        left_out = stack.every_row_scorer().with_offset(blanks.offset)
+        rivalry, left_out = add_rivalry(left_out, prior[has_data])
         of_labels = {"prior": prior, "rivalry": rivalry, "form": labels.form}
-        self._state = self._pack(stack, corpus) | of_labels
-        self._fit_threshold(left_out.held_out, stack.words.copies.grouped)
-        return left_out
+        self._state = self._pack(stack, corpus, blanks) | of_labels
+        self._fit_threshold(left_out.held_out, stack.words.copies.grouped, blanks)
+        return left_out.with_blanks(blanks)
 
-    def _fit_threshold(self, held_out: ValidationScores | None, grouped: GroupedSample) -> None:
+    def _fit_threshold(
+        self, held_out: ValidationScores | None, grouped: GroupedSample, blanks: Blanks
+    ) -> None:
         self._state["threshold"], self.loo_f1_ = _DEFAULT_THRESHOLD, np.nan
         has_data = self.class_count_ > 0
         if held_out is None:
             return
-        assert isinstance(held_out.link, Sigmoid)
-        proba = expit(held_out.scores + self._state["prior"][has_data, None])
-        weight, has_label = weights_as_given(grouped)[held_out.rows], held_out.link.has_label
-        self._state["threshold"] = best_threshold(proba, has_label, weight)
+        logits, link, weight = Answers.of_labels(held_out, grouped, blanks)
+        assert isinstance(link, Sigmoid)
+        proba = expit(logits)
+        self._state["threshold"] = best_threshold(proba, link.has_label, weight)
         thresholds = np.broadcast_to(self.threshold_, has_data.shape)[has_data, None]
-        self.loo_f1_ = f1_at(thresholds, proba, has_label, weight)
+        if not has_dominant_group(grouped.source):
+            self.loo_f1_ = f1_at(thresholds, proba, link.has_label, weight)
 
     def _labels(self) -> LabelNames:
         return LabelNames(as_plain(self.classes_), self._state["form"])

@@ -10,6 +10,7 @@ from sklearn_tsp._classifiers.base import with_groups
 from sklearn_tsp._classifiers.learned import BaseLearnedClassifier, KeptRows
 from sklearn_tsp._classifiers.text.migrations import to_format_4
 from sklearn_tsp._classifiers.text.text_scorer import TextScorer
+from sklearn_tsp._learning.blanks import Blanks
 from sklearn_tsp._learning.counting import Corpus, TextBatch, TextCounter
 from sklearn_tsp._learning.encoder.source import ENCODER
 from sklearn_tsp._learning.estimates import NOTHING_TO_LEAVE_OUT
@@ -142,7 +143,7 @@ class BaseTextClassifier(BaseLearnedClassifier):
         profile.check_columns(getattr(self, "feature_names_in_", None))
         profile.check_blanks()
 
-    def _pack(self, stack: Stack, corpus: Corpus) -> dict[str, Any]:
+    def _pack(self, stack: Stack, corpus: Corpus, blanks: Blanks) -> dict[str, Any]:
         """Return the state of fitted sources."""
         rows, words, held_out = corpus.sample.rows, stack.words, stack.held_out
         has_label = words.fitted.target.has_label(words.counts.table.sample)
@@ -159,6 +160,7 @@ class BaseTextClassifier(BaseLearnedClassifier):
             "spellings": spellings,
             "memory": Memory.of(rows.hashes, has_label, rows.labelled.weight).to_state(),
             "novelty": novelty,
+            "blanks": blanks.to_state(),
         }
 
     def _novelty_scale(self) -> Novelty:

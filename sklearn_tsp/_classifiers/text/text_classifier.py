@@ -1,23 +1,27 @@
 """The classifier of raw text."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_softmax
 
 from sklearn_tsp._classifiers.base import check_classes
 from sklearn_tsp._classifiers.learned import LearnedSingleLabelMixin
+from sklearn_tsp._classifiers.text.blend import Blend
 from sklearn_tsp._classifiers.text.migrations import to_format_2
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._classifiers.text.text_scorer import SelfTrainedScorer, TextScorer
+from sklearn_tsp._learning.blanks import Blanks
 from sklearn_tsp._learning.counting import Corpus
 from sklearn_tsp._learning.estimates import EveryRowScorer
 from sklearn_tsp._learning.fitting import fit_sources
 from sklearn_tsp._learning.memory import Memory
+from sklearn_tsp._learning.ngrams.merged import cut_merged_classes
 from sklearn_tsp._learning.targets import SingleLabel
 from sklearn_tsp._model.priors import StablePrior
-from sklearn_tsp._statistics.sums import Labelled
+from sklearn_tsp._statistics.sums import Labelled, row_sums
+from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._utils.arrays import Array
 
 
@@ -151,31 +155,38 @@ class TraitTextClassifier(LearnedSingleLabelMixin, BaseTextClassifier):
         self._check_profile(corpus.profile)
         corpus.profile.check_not_swapped(self.classes_, corpus.sample.n_distinct_rows())
 
-        target = SingleLabel(StablePrior())
-        stack = fit_sources(corpus.sample, self._settings(), target, self.n_jobs)
-        words = stack.words
-        own_prior = self._fit_estimates(stack.held_out, words.copies, words.fitted.n_pieces)
-        self._state = self._pack(stack, corpus) | {"prior": own_prior}
-        return stack.every_row_scorer()
+        target, settings = SingleLabel(StablePrior()), self._settings()
+        words = corpus.sample.rows.blocks[settings.reader.words.name]
+        assert isinstance(words, Counts)
+        pieces = cut_merged_classes(corpus.sample, row_sums(words.X), self._counter().cut_row)
+        count = pieces.sample.sums.class_count[self.class_count_ > 0]
+        blanks = Blanks.of(pieces.sample, target, count)
+        corpus = replace(corpus, sample=blanks.made_light(pieces.sample))
+
+        stack = fit_sources(corpus.sample, settings, target, self.n_jobs)
+        left_out = stack.every_row_scorer().with_offset(blanks.offset)
+        copies, are_honest = stack.words.copies, not pieces.spoil_estimates
+        self._fit_estimates(left_out.held_out, copies, blanks, are_honest=are_honest)
+        own_prior = self._fit_frequencies(count, stack.words.fitted.n_pieces)
+        self._state = self._pack(stack, corpus, blanks) | {"prior": own_prior}
+        return left_out.with_blanks(blanks).of_given_rows(pieces.places)
 
     def _take_over(
-        self, teacher: "TraitTextClassifier", sharpness: float, hashes: Array, guesses: Array
+        self, teacher: "TraitTextClassifier", blend: Blend, hashes: Array, guesses: Array
     ) -> None:
-        """Take the scores of a model that has also learned from guesses, times `sharpness`.
+        """Take the scores of a model that has also learned from guesses, blended with its own.
 
         This model keeps its memory and its novelty. The guessed rows, which have these hashes, are
         to get the probabilities `guesses`.
         """
         with self._fitting(reset=False):
-            own, prior = self._state, log_softmax(sharpness * teacher.class_log_prior_)
-            sources = {
-                name: source | {"weight": sharpness * source["weight"]}
-                for name, source in teacher._state["sources"].items()
-            }
+            own, has_data = self._state, self.class_count_ > 0
+            prior = blend.apply(teacher.class_log_prior_, self.class_log_prior_)
+            memory = Memory.from_state(own["memory"]).with_guesses(hashes, guesses[:, has_data])
             self.class_log_prior_ = prior
             self._state = teacher._state | {
-                "sources": sources,
-                "memory": Memory.from_state(own["memory"]).with_guesses(hashes, guesses).to_state(),
+                "sources": blend.of_sources(teacher._state["sources"], own["sources"]),
+                "memory": memory.to_state(),
                 "prior": np.where(np.isfinite(prior), prior, 0),
                 "novelty": own["novelty"],
                 "labelled": own | {"memory": None, "novelty": None},

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from sklearn_tsp._learning.memory import Memory, blend
 from sklearn_tsp._learning.ngrams.scorer import ViewScorer
 from sklearn_tsp._learning.novelty import Novelty, Signs
 from sklearn_tsp._learning.rivalry import rivalry_change
+from sklearn_tsp._learning.sample import BLANK
 from sklearn_tsp._learning.source import Settings, hash_rows
 from sklearn_tsp._learning.sources import load_scorers
 from sklearn_tsp._text.passage import Passage, PlainTexts
@@ -28,6 +30,8 @@ from sklearn_tsp._utils.sparse import entry_rows, keep_entries, with_rows
 
 _BLOCK = MAX_BLOCK * 15 // 16  # The larger a block, the fewer times an n-gram is looked up.
 
+Stage = Callable[[Array], Array]  # From texts × outputs of scores to the same.
+
 
 class TextScorer(Scorer):
     """Scores raw texts. A class with no data scores 0."""
@@ -35,12 +39,14 @@ class TextScorer(Scorer):
     knows_its_words = True
 
     def __init__(self, state: dict[str, Any], has_data: Array, encoder: Any) -> None:
-        reader = Reader.of(ReadingSettings.of(state)).keeping(state["sources"])
+        reader = Reader.of(ReadingSettings.of(state))
+        reader = reader.keeping([source.get("view") for source in state["sources"].values()])
         self._sources = load_scorers(state["sources"], Settings(reader, encoder))
         self._weights = {name: source["weight"] for name, source in state["sources"].items()}
         self._spellings, self._has_data = state["spellings"], has_data
         self._ignores_references = state["rules"] >= 3
         self._memory = state["memory"] and Memory.from_state(state["memory"])
+        self._blanks = state["blanks"]
         # The training texts' own prior. The user's acts on the result, and so on the memory too.
         self._prior = state["prior"][has_data]
 
@@ -82,7 +88,8 @@ class TextScorer(Scorer):
         def contrast(direction: Array, name_of_column: ColumnNamer) -> Contrast:
             parts = self._contrast_of_sources(passage, direction[self._has_data])
             for name, change in changes.items():
-                parts.remainder[name] = float(change[0] @ direction[self._has_data])
+                value = float(change[0] @ direction[self._has_data])
+                parts.remainder[name] = parts.remainder.get(name, 0.0) + value
             return parts
 
         return with_columns(scores, self._has_data)[0], contrast
@@ -98,18 +105,27 @@ class TextScorer(Scorer):
     def _hashes(self, passage: Passage) -> Array:
         return hash_rows(list(self._sources.values()), passage)
 
-    def _last_stages(self, hashes: Array) -> dict[str, Callable[[Array], Array]]:
+    def _last_stages(self, hashes: Array) -> dict[str, Stage]:
         """Return, by the names that explain them, what turns the linear scores into the last."""
-        if self._memory is None:
-            return {}
-        rows, shares, weight = self._memory.recall(hashes)
+        stages: dict[str, Stage] = {}
+        if self._blanks:
+            stages["bias"] = lambda scores: scores + self._blanks["offset"]
+        stages |= self._learned_stages()
+        if self._memory and (recalled := self._memory.recall(hashes))[0].size:
+            stages["seen before"] = partial(self._with_memory, *recalled)
+        if self._blanks and (hashes == BLANK).any():
+            is_blank, of_blank = hashes[:, None] == BLANK, self._blanks["scores"]
+            stages["blank text"] = lambda scores: np.where(is_blank, of_blank, scores)
+        return stages
 
-        def with_memory(scores: Array) -> Array:
-            scores = scores.copy()
-            scores[rows] = self._blend(scores[rows] + self._prior, shares, weight) - self._prior
-            return scores
+    def _learned_stages(self) -> dict[str, Stage]:
+        """Return the stages that were learned from the left-out scores of the sources' sum."""
+        return {}
 
-        return {"seen before": with_memory} if rows.size else {}
+    def _with_memory(self, rows: Array, shares: Array, weight: Array, scores: Array) -> Array:
+        scores = scores.copy()
+        scores[rows] = self._blend(scores[rows] + self._prior, shares, weight) - self._prior
+        return scores
 
     def _blend(self, logits: Array, shares: Array, weight: Array) -> Array:
         """Return the logits of the probabilities that remembered shares are blended into."""
@@ -161,8 +177,8 @@ class LabelScorer(TextScorer):
         super().__init__(state, has_data, encoder)
         self._rivalry = state["rivalry"]
 
-    def _last_stages(self, hashes: Array) -> dict[str, Callable[[Array], Array]]:
-        return {"other labels": self._with_rivalry} | super()._last_stages(hashes)
+    def _learned_stages(self) -> dict[str, Stage]:
+        return {"other labels": self._with_rivalry}
 
     def _with_rivalry(self, scores: Array) -> Array:
         return scores + rivalry_change((scores + self._prior).T, self._rivalry).T

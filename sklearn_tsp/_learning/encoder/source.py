@@ -9,8 +9,8 @@ import numpy as np
 from sklearn_tsp._learning.encoder.gaussians import GaussianClasses
 from sklearn_tsp._learning.encoder.ridge import RidgeLabels
 from sklearn_tsp._learning.encoder.vectors import VectorModel, Vectors, VectorSums
-from sklearn_tsp._learning.estimates import ValidationScores
 from sklearn_tsp._learning.groups.weights import Copies
+from sklearn_tsp._learning.loss import ValidationScores
 from sklearn_tsp._learning.sample import Rows, Sample
 from sklearn_tsp._learning.source import (
     Contributions,

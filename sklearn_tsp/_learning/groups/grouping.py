@@ -7,6 +7,7 @@ itself. The others, and the groups that the user names, are dealt into a few fol
 subtracts a fold at a time.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ _MAX_LONE_GROUP, _MAX_LONE_FRACTION = 30, 0.05  # In sets of copies, and as a sh
 _MAX_FOLDED, _MAX_OVERLAPPING = 0.1, 0.5
 _N_CHECK_FOLDS = 3  # Each learns the later stages again. Fewer would teach them too little.
 _MAX_STRANDED_FRACTION = 0.1
+_MAX_FRACTION_IN_A_GROUP = 0.8  # Left out, a larger one would be scored by a far worse model.
 _EVEN_LENGTHS = 0.8  # Windows are about equally long, unlike texts that only share a passage.
 _MIN_STRANDED = 20  # Rows. Fewer are the usual lot of tiny classes.
 
@@ -68,6 +70,18 @@ class Grouping(NamedTuple):
     @classmethod
     def find(cls, sample: Batch, hashes: Array, anchors: csr_array | None) -> "Grouping":
         """Group a sample of single words, given a hash of each whole document."""
+        grouping = cls._find(sample, hashes, anchors)
+        if not has_dominant_group(sample):
+            return grouping
+        warn(
+            "One value of groups holds nearly all the rows, and a model of the few others says "
+            "little of it. So groups is ignored, the leave-one-out figures are NaN, and the "
+            "probabilities may be too sure for a new group. Give finer groups, or leave groups out."
+        )
+        return cls._find(replace(sample, groups=None), hashes, anchors)
+
+    @classmethod
+    def _find(cls, sample: Batch, hashes: Array, anchors: csr_array | None) -> "Grouping":
         kinds, n_rows = number_kinds(sample), sample.codes.size
         links = find_links(damp(sample.X), kinds, _class_sizes(sample))
         _, first_rows, texts = np.unique(hashes, return_index=True, return_inverse=True)
@@ -202,6 +216,14 @@ class Grouping(NamedTuple):
             user_group = distinct(sample.groups.indices)[1]
             is_marked[rows[_differs_within(user_group, self.groups[rows])]] = True
         return np.bincount(self.groups, is_marked)[self.groups] > 0
+
+
+def has_dominant_group(rows: Labelled) -> bool:
+    """Tell whether one of the user's groups holds nearly all of many rows."""
+    if rows.groups is None or rows.codes.size < _MIN_STRANDED:
+        return False
+    sizes = np.bincount(distinct(rows.groups.indices)[1])
+    return bool(sizes.max() > _MAX_FRACTION_IN_A_GROUP * rows.codes.size)
 
 
 def number_kinds(sample: Batch) -> Array:

@@ -7,20 +7,18 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._learning.groups.grouping import Grouping
-from sklearn_tsp._learning.ngrams.rates import MIN_CLASS_SIZE, RateStatistics
+from sklearn_tsp._learning.ngrams.rates import RateStatistics
 from sklearn_tsp._learning.ngrams.table import CountTable, Norm
 from sklearn_tsp._learning.sample import Sample
 from sklearn_tsp._statistics.damping import damp, length_weight
 from sklearn_tsp._statistics.sums import Batch, ByLabel, ClassSums, row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
-from sklearn_tsp._utils.sparse import entries_of_rows, entry_rows, with_data
+from sklearn_tsp._utils.sparse import entries_of_rows, with_data
 
 _MAX_UNSAMPLED_COPIES = 0.1  # For each sampled document. More would bias the learned stages.
+_MIN_RATE_WITH_GROUPS = 0.75  # A model of so much of the data is within about a point.
 _LEAST_WEIGHT = 1e-100  # Sparse sums would drop a total that underflows.
-_PIECE_LENGTH = 100
-_MIN_PIECES = 10  # A shorter text may well be one document.
-_MAX_PIECES = 1e6
 
 
 class Documents(NamedTuple):
@@ -141,29 +139,17 @@ def _sum_within_groups(X: csr_array, weight: Array, group: Array) -> tuple[Array
 
 
 class Copies(NamedTuple):
-    """The groups of near copies, and the documents that hold a whole class's text."""
+    """The groups of a sample, which hold in every view of it."""
 
-    grouped: GroupedSample
-    n_pieces: Array  # In each document: 1, unless a class was merged into it.
+    grouped: GroupedSample  # The view in which they were found.
     many_unsampled: bool  # Whether many documents have some of their group outside the sample.
 
     @classmethod
     def find(cls, table: CountTable, whole: Sample) -> "Copies":
         """Examine a table of the sample's single words."""
-        sample = table.sample
-        grouped = GroupedSample(table, Grouping.find(sample, whole.rows.hashes, whole.rows.anchors))
-        n_pieces = np.ones(sample.codes.size)
-        if sample.labels is None:
-            n_sets = np.bincount(
-                sample.codes, grouped.grouping.share_of_copies, sample.classes.size
-            )
-            n_pieces = count_pieces(sample, n_sets.round())
-        return cls(grouped, n_pieces, _has_unsampled_copies(grouped, whole.sampling_rate))
-
-    @property
-    def has_merged_classes(self) -> bool:
-        """Whether some document holds a whole class's text."""
-        return bool(self.n_pieces.max(initial=1) > 1)
+        grouping = Grouping.find(table.sample, whole.rows.hashes, whole.rows.anchors)
+        grouped = GroupedSample(table, grouping)
+        return cls(grouped, _has_unsampled_copies(grouped, whole.sampling_rate))
 
     def group(self, table: CountTable) -> GroupedSample:
         """Put another view of the same documents into the same groups."""
@@ -187,40 +173,11 @@ def _has_unsampled_copies(grouped: GroupedSample, sampling_rate: float) -> bool:
             f"holds {sampling_rate:.0%} of the data. Copies outside it cost accuracy, and flatter "
             "the leave-one-out figures. Pass max_samples=None, or fit on the original documents."
         )
+    if are_named and sampling_rate < _MIN_RATE_WITH_GROUPS:
+        warn(
+            f"The sample holds {sampling_rate:.0%} of the data, and groups can be left out of it "
+            "alone. So the leave-one-out figures are those of a model of that part, and too low, "
+            "and the probabilities are less exact. Raise max_samples, or pass max_samples=None."
+        )
     is_many = fraction_with_copy * (1 - sampling_rate) > _MAX_UNSAMPLED_COPIES * sampling_rate
     return bool(is_many or are_named or grouping.folds.are_many)
-
-
-def count_pieces(sample: Batch, n_groups: Array) -> Array:
-    """Return the number of pieces in each document: 1, unless it holds a whole class's text.
-
-    Damping takes the tenth use of a word in one document for little news. In a class that was
-    merged into one document, that would lose how common each word is.
-    """
-    length, lonely = row_sums(sample.X), n_groups[sample.codes] < MIN_CLASS_SIZE
-    if not lonely.any():
-        return np.ones(length.size)
-    if lonely.all():
-        n_pieces = length / _PIECE_LENGTH
-        merged = n_pieces.mean() >= _MIN_PIECES / 2
-        if merged and n_groups.size > 1 and sample.X.data.max() == 1:
-            warn(
-                "Each class is one or two long documents, and no count is over 1, so nothing says "
-                "which words are common. Fit on separate documents, or on raw counts: no TF-IDF, "
-                "and no binary=True."
-            )
-    else:
-        n_pieces = length / max(length[~lonely].mean(), 1)
-        merged = lonely & (n_pieces >= _MIN_PIECES)
-    return np.where(merged, np.clip(np.floor(n_pieces), 1, _MAX_PIECES), 1)
-
-
-def piece_statistics(grouped: GroupedSample, n_pieces: Array) -> RateStatistics:
-    """Return the sums that dealing each word's count evenly among the pieces would give."""
-    X, batch = grouped.source.X, grouped.documents.batch
-    pieces = n_pieces[entry_rows(X)]
-    with_word = np.minimum(X.data, pieces)
-    mean_piece = with_data(X, (1 + np.log(X.data / with_word)) * with_word / pieces)
-    one_a_group = batch.with_weight(1 / grouped.documents.group_size)
-    presences = one_a_group.sum_rows_by_class(with_data(X, with_word))
-    return RateStatistics.count(batch.with_weight(batch.weight * n_pieces), mean_piece, presences)

@@ -4,6 +4,7 @@ import numpy as np
 
 from sklearn_tsp._learning.groups.near_copies import compare_pairs
 from sklearn_tsp._learning.groups.weights import GroupedSample
+from sklearn_tsp._learning.loss import ValidationScores
 from sklearn_tsp._learning.ngrams.leave_one_out import MAX_SCORES
 from sklearn_tsp._learning.ngrams.linear_model import LinearModel, LinearPredictor
 from sklearn_tsp._statistics.damping import damp
@@ -24,6 +25,18 @@ _MIN_COSINE_OF_WINDOWS, _MIN_FRACTION_OF_PAIRS = 0.25, 0.3
 
 _MIN_REPEATS = 3
 _MAX_FRACTION_MISSED = 0.03  # Of all the rows.
+
+_MIN_SELECTED_COLUMNS = 300  # Fewer may be a list of keywords, and a selection of so few is sound.
+_MAX_RARE_FREQUENCY, _MIN_RARE_COLUMNS = 20, 100
+# Of the weakest twentieth of those, with two classes and with eight or more. Real words have up to
+# 0.3 and 1.1.
+_MIN_CHI_SQUARED_OF_SELECTED = 0.7, 1.4
+# Made-up data, or texts in several scripts, have classes that share no word, and yet full rows.
+_MIN_CLASSES_A_COLUMN, _MIN_WORDS_OF_TOY_ROWS = 1.1, 3
+
+_MIN_DENSITY = 0.3
+_MAX_DENSE_CELLS = 2**21
+_MAX_LEAD_OF_PLAIN_RULE = 0.04
 
 
 def check_blends(grouped: GroupedSample, class_count: Array) -> None:
@@ -108,4 +121,66 @@ def check_repeats_are_learned(grouped: GroupedSample, model: LinearModel) -> Non
             "they recur with the same label. It learns only what carries over to other documents. "
             "If new rows will repeat these, as in a ledger or a log, use TraitTextClassifier, "
             "which remembers the texts that it has seen."
+        )
+
+
+def check_selection(grouped: GroupedSample) -> bool:
+    """Warn if a selector seems to have chosen the columns by the labels, and tell whether it does.
+
+    A real vocabulary always has words that say nothing of the label, and a selector leaves none.
+    The chi-squared of such a word, over its degrees of freedom, is about 1.
+    """
+    presences, sizes = grouped.statistics.presences, grouped.n_documents
+    n_documents, frequency = sizes.sum(), np.bincount(presences.indices, presences.data)
+    if frequency.size < _MIN_SELECTED_COLUMNS or n_documents < _MIN_GROUPS or sizes.size < 2:
+        return False
+    by_class = presences.data**2 / np.maximum(sizes, 1e-9)[entry_rows(presences)]
+    spread = np.bincount(presences.indices, by_class) - frequency**2 / n_documents
+    share = frequency / n_documents
+    chi_squared = spread / np.maximum(share * (1 - share), 1e-9) / (sizes.size - 1)
+    # Only a rare column can be chosen by chance, and one that a single row has drops out with it.
+    is_rare = (frequency > 1.5) & (frequency <= _MAX_RARE_FREQUENCY)
+    if np.count_nonzero(is_rare) < _MIN_RARE_COLUMNS:
+        return False
+    least = np.interp(sizes.size, [2, 8], _MIN_CHI_SQUARED_OF_SELECTED)
+    if np.percentile(chi_squared[is_rare], 5) < least:
+        return False
+    classes_share_no_word = presences.nnz < _MIN_CLASSES_A_COLUMN * np.count_nonzero(frequency)
+    if classes_share_no_word and frequency.sum() > _MIN_WORDS_OF_TOY_ROWS * n_documents:
+        return False
+    warn(
+        "Every rare column tells something of the labels, as after a selector like SelectKBest. It "
+        "has seen the labels of the rows that are left out, so the leave-one-out figures are NaN, "
+        "and the probabilities are too sure. Drop the selector, which this model does not need. Or "
+        "put both steps inside CalibratedClassifierCV, and ignore this warning."
+    )
+    return True
+
+
+def check_dense_counts(grouped: GroupedSample, held_out: ValidationScores | None) -> None:
+    """Warn if most rows have most columns, and plain naive Bayes does far better on them.
+
+    Damping and the unit norm leave little of the small differences between large counts.
+    """
+    sample = grouped.source
+    if held_out is None or sample.X.nnz < _MIN_DENSITY * sample.X.shape[0] * sample.X.shape[1]:
+        return
+    held_out = held_out.take(held_out.evenly_spaced(_MAX_DENSE_CELLS // sample.X.shape[1] + 1))
+    counts, codes = sample.X[held_out.rows].toarray(), sample.codes[held_out.rows]
+    totals = (
+        sample.with_weight(np.ones(sample.codes.size)).sum_rows_by_class(sample.X).toarray() + 1
+    )
+    scores = counts @ np.log(totals / totals.sum(axis=1, keepdims=True)).T
+    own = np.maximum(totals[codes] - counts, 1)
+    own_rates = own / own.sum(axis=1, keepdims=True)
+    scores[np.arange(codes.size), codes] = (counts * np.log(own_rates)).sum(axis=1)
+    is_plain_right = (scores + held_out.log_prior.T).argmax(axis=1) == codes
+    is_right = (held_out.scores + held_out.log_prior).argmax(axis=0) == codes
+    lead = is_plain_right.mean() - is_right.mean()
+    noise = np.sqrt(np.count_nonzero(is_plain_right != is_right)) / codes.size
+    if lead > max(_MAX_LEAD_OF_PLAIN_RULE, 3 * noise):
+        warn(
+            "Most rows have most of the columns, as histograms of letters or k-mers do. This model "
+            f"damps large counts, and gets {is_right.mean():.0%} of the left-out rows right, where "
+            f"plain naive Bayes gets {is_plain_right.mean():.0%}. Use TraitNaiveBayes."
         )

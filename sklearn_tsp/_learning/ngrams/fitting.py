@@ -4,16 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.estimates import ValidationScores
 from sklearn_tsp._learning.groups.weights import (
     Copies,
     Documents,
     GroupedSample,
     mean_group_weight,
-    piece_statistics,
 )
+from sklearn_tsp._learning.loss import ValidationScores
 from sklearn_tsp._learning.ngrams.leave_one_out import MAX_SCORES
 from sklearn_tsp._learning.ngrams.linear_model import LinearPredictor
+from sklearn_tsp._learning.ngrams.merged import piece_statistics, pieces_if_all_merged
 from sklearn_tsp._learning.ngrams.rates import Rates, RateSums
 from sklearn_tsp._learning.ngrams.stages import Stages
 from sklearn_tsp._learning.ngrams.table import CountTable, Norm
@@ -85,9 +85,9 @@ def fit_table(table: CountTable, copies: Copies, target: Target) -> Fitted:
     fitted = _fit_sample(table, grouped, target)
     if isinstance(target, SingleLabel) and _has_tiny_classes(grouped):
         fitted = fitted._replace(held_out=_cross_validate(grouped, target, fitted.rates))
-    if isinstance(target, SingleLabel) and copies.has_merged_classes:
-        # The stages stay those of the uncut documents, since only those can be left out.
-        rates = Rates(piece_statistics(grouped, copies.n_pieces), target.prior)
+    n_pieces = pieces_if_all_merged(copies.grouped)
+    if isinstance(target, SingleLabel) and n_pieces is not None:
+        rates = Rates(piece_statistics(grouped, n_pieces), target.prior)
         fitted = fitted._replace(rates=rates, n_pieces=rates.class_count / grouped.n_documents)
     return fitted
 
@@ -142,7 +142,9 @@ def _cross_validate(grouped: GroupedSample, target: SingleLabel, rates: Rates) -
         if training.size:
             scores[:, is_tested] = _score_by_refit(grouped, training, is_tested, target)
     rows = np.flatnonzero(is_dealt)
-    return ValidationScores.of_classes(grouped, rows, scores[:, rows], grouped.n_documents)
+    return ValidationScores.of_classes(
+        grouped.documents.batch, rows, scores[:, rows], grouped.n_documents
+    )
 
 
 def _rows_to_learn_from(draw_order: Array, memory_per_document: int) -> Array:

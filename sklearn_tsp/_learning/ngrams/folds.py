@@ -33,9 +33,13 @@ class ClassEvidence:
 
     def scores(self, X: csr_array, basis_weights: Array) -> Array:
         """Return classes × documents: the weighted evidence of documents at unit norm."""
-        weights = word_weights(basis_weights, self._idf, self._exclusiveness)
+        weights = self.word_weights(basis_weights)
         scores = self.rates.sum_log_rates(with_data(X, X.data * weights[X.indices]), self._lift)
         return scores - scores.mean(axis=0)
+
+    def word_weights(self, basis_weights: Array) -> Array:
+        """Return the weight of each word."""
+        return word_weights(basis_weights, self._idf, self._exclusiveness)
 
     def of_words(self, words: Array) -> Array:
         """Return some words × all classes of the evidence."""
@@ -114,6 +118,18 @@ class FoldScorer(LeftOutScorer):
         own_change = renumber_columns(change, change.indices, X.shape[1])
         repeated = np.concatenate(repeated_words)
         return WordFeatures(X, np.vstack(log_rates), features.own_cells, own_change, repeated)
+
+    def starting_weights(self) -> Array:
+        return self._lone.starting_weights()
+
+    def tiny_outputs(self) -> Array:
+        return self._lone.tiny_outputs()
+
+    def total_weights(self, basis_weights: Array, rows: Array | None = None) -> Array:
+        totals = self._lone.total_weights(basis_weights)
+        for fold, evidence in self._folds:
+            totals[fold.rows] = fold.X @ evidence.word_weights(basis_weights)
+        return totals if rows is None else totals[rows]
 
     def as_outputs(self, by_class: Array) -> Array:
         return self._lone.as_outputs(by_class)

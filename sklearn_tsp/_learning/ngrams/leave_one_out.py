@@ -25,6 +25,7 @@ from sklearn_tsp._learning.ngrams.rates import (
     log_lift,
     word_weights,
 )
+from sklearn_tsp._learning.ngrams.tiny_classes import starting_weights, tininess
 from sklearn_tsp._utils.arrays import Array, blocks, distinct, segment_sums
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.sparse import (
@@ -112,6 +113,22 @@ class LeftOutScorer(ABC):
     def word_features(self, rows: Array, words: Array, dtype: type) -> WordFeatures:
         """Return some documents in some words."""
 
+    def can_teach(self) -> bool:
+        """Tell whether the documents that have weight can teach the stages anything."""
+        return self.link.has_contrast(self.weight > 0)
+
+    def starting_weights(self) -> Array:
+        """Return the coefficients of `word_weights` before any learning."""
+        return np.array(self.settings.basis_weights)
+
+    @abstractmethod
+    def tiny_outputs(self) -> Array:
+        """Return how far each output is that of a tiny class beside large ones, from 0 to 1."""
+
+    @abstractmethod
+    def total_weights(self, basis_weights: Array, rows: Array | None = None) -> Array:
+        """Return each document's Σ_words weight · x."""
+
     def as_outputs(self, by_class: Array) -> Array:
         """Turn a table with a row for each class or label into one with a row for each output."""
         return by_class
@@ -175,6 +192,17 @@ class LoneGroupScorer(LeftOutScorer):
         X, own_change = self._restricted(rows, words, dtype)
         log_rates: Array = self._rates.centred_log_rates(self.lift[words]).astype(dtype)
         return WordFeatures(X, log_rates, Softmax(self._codes[rows]).true_cells, own_change)
+
+    def starting_weights(self) -> Array:
+        return starting_weights(super().starting_weights(), self._rates.class_count)
+
+    def tiny_outputs(self) -> Array:
+        return tininess(self._rates.class_count, self.class_size)
+
+    def total_weights(self, basis_weights: Array, rows: Array | None = None) -> Array:
+        weights = word_weights(basis_weights, self._idf.take(self.X.indices), self._exclusiveness)
+        totals = segment_sums(weights * self.X.data, self.X.indptr)
+        return totals if rows is None else totals[rows]
 
     def _restricted(self, rows: Array, words: Array, dtype: type) -> tuple[csr_array, csr_array]:
         """Return `X`, and `X` times `own_change`, for some rows and words."""
@@ -248,6 +276,9 @@ class LoneGroupLogOdds(LoneGroupScorer):
         X, own_change = self._restricted(rows, words, dtype)
         log_ratio = self._log_ratio[words, None].astype(dtype)
         return WordFeatures(X, log_ratio, np.arange(rows.size), own_change)
+
+    def tiny_outputs(self) -> Array:
+        return super().tiny_outputs().max(keepdims=True)
 
     def as_outputs(self, by_class: Array) -> Array:
         return np.diff(by_class, axis=0)

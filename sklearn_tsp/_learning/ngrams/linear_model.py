@@ -35,12 +35,13 @@ class LinearModel(NamedTuple):
         lift, words = rates.lift(rates.frequency), stages.corrected_words
         idf = inverse_frequency(rates.frequency, rates.n_documents)
         exclusive = exclusiveness(rates.seen_sum, rates.seen_squares)
+        log_new_rate, bias = stages.folded_in(np.log(rates.new_rate))
         return cls(
             lift,
-            np.log(rates.new_rate),
+            log_new_rate,
             word_weights(stages.basis_weights, idf, exclusive),
             stages.mixing,
-            stages.bias,
+            bias,
             words,
             correction_table(stages.corrections, rates.centred_log_rates(lift[:, words].T)),
         )
@@ -144,12 +145,13 @@ class LabelModel(NamedTuple):
     def of(cls, evidence: Evidence, stages: Stages) -> "LabelModel":
         """Weigh the evidence by the learned stages."""
         words = stages.corrected_words
+        label_terms, bias = stages.folded_in(evidence.label_terms)
         return cls(
             *evidence.weighted(stages.basis_weights),
-            evidence.label_terms,
+            label_terms,
             evidence.rates.has_rest,
             stages.mixing,
-            stages.bias,
+            bias,
             words,
             correction_table(stages.corrections, evidence.of_words(words)),
         )

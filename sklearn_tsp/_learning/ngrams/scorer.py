@@ -20,8 +20,8 @@ from sklearn_tsp._utils.arrays import Array, count_values, positions_in
 class ViewScorer(SourceScorer):
     """Scores texts in one view. Unknown n-grams count in a text's length."""
 
-    def __init__(self, state: State, reader: Reader, view: View) -> None:
-        self._reader, self._view = reader, view
+    def __init__(self, state: State, reader: Reader, view: View, *, gives_hashes: bool) -> None:
+        self._reader, self._view, self._gives_hashes = reader, view, gives_hashes
         self.keys = np.asarray(state["keys"])
         self.predictor = unpack_predictor(state)
         self.presences, self._frequency = unpack_presences(state)
@@ -36,7 +36,7 @@ class ViewScorer(SourceScorer):
         return self.predictor.product(texts.known) / texts.lengths[:, None] + self.predictor.bias
 
     def hashes(self, passage: Passage) -> Array | None:
-        if self._view != self._reader.words:
+        if not self._gives_hashes:
             return None
         if passage.is_one_short_text:
             return hash_of_one_text(passage.keys_of_short_text(self._reader, self._view))

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_tsp._learning.estimates import ValidationScores
 from sklearn_tsp._learning.groups.weights import Copies
+from sklearn_tsp._learning.loss import ValidationScores
 from sklearn_tsp._learning.ngrams.familiarity import NgramUse, count_in_class
 from sklearn_tsp._learning.ngrams.fitting import Fitted, fit_table
 from sklearn_tsp._learning.ngrams.folds import split_by_fold
+from sklearn_tsp._learning.ngrams.merged import pieces_if_all_merged
 from sklearn_tsp._learning.ngrams.scorer import Format1ViewScorer, ViewScorer
 from sklearn_tsp._learning.ngrams.storage import pack
 from sklearn_tsp._learning.ngrams.view_tables import Matched, ViewSums, ViewTable, by_key
@@ -42,7 +43,8 @@ class NgramSource(Source):
     def load(cls, name: str, state: State, settings: Settings) -> ViewScorer:
         reader = settings.reader
         scorer_type = Format1ViewScorer if reader.settings.rules == 1 else ViewScorer
-        return scorer_type(state, reader, next(view for view in reader.views if view.name == name))
+        view = next(view for view in reader.views if view.name == state["view"])
+        return scorer_type(state, reader, view, gives_hashes=name == reader.words.name)
 
     def read(self, passage: Passage) -> Counts:
         return passage.counts(self.reader, self.view).narrowed()
@@ -66,7 +68,8 @@ class NgramSource(Source):
     def fit_table(self, counts: ViewTable, copies: Copies, target: Target) -> "FittedView | None":
         """Do as `fit` does, given the `table`."""
         words = copies.grouped.source
-        size = CorpusSize(words.codes.size, words.X.nnz, copies.has_merged_classes)
+        was_merged = pieces_if_all_merged(copies.grouped) is not None
+        size = CorpusSize(words.codes.size, words.X.nnz, was_merged)
         if not self.view.is_worth_fitting(counts.table.sample.X.nnz, size):
             return None
         return FittedView(self, counts, copies, fit_table(counts.table, copies, target))
@@ -104,7 +107,7 @@ class FittedView(FittedSource):
         return self._use_by_other_groups(judged, texts, best).signs(whole.lengths / judged.lengths)
 
     def to_state(self, fingerprint: Any) -> State:
-        return pack(self.counts, self.fitted)
+        return pack(self.counts, self.fitted) | {"view": self.source.view.name}
 
     def _use_by_other_groups(self, texts: Matched, own: ValidationScores, best: Array) -> NgramUse:
         X, fitted, counts = texts.known, self.fitted, self.counts

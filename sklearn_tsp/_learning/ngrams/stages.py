@@ -13,6 +13,7 @@ import numpy as np
 from sklearn_tsp._learning.loss import LogLoss, precision_for
 from sklearn_tsp._learning.ngrams.leave_one_out import LeftOutScorer, StageSettings, WordFeatures
 from sklearn_tsp._learning.ngrams.rates import inverse_frequency
+from sklearn_tsp._learning.ngrams.tiny_classes import LengthTerms, fit_length_terms
 from sklearn_tsp._learning.solvers import conjugate_gradient, newton
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
@@ -46,6 +47,15 @@ class Stages(NamedTuple):
     bias: Array
     corrected_words: Array
     corrections: Array
+    length_terms: LengthTerms | None = None  # Added before the mixing, if some class is tiny.
+
+    def folded_in(self, by_weight: Array) -> tuple[Array, Array]:
+        """Add the length terms to the factors on a document's total weight, and to the bias."""
+        if self.length_terms is None:
+            return by_weight, self.bias
+        slopes, usual_total = self.length_terms
+        mixed = slopes if self.mixing is None else slopes @ self.mixing
+        return by_weight + slopes, self.bias - usual_total * mixed
 
     @classmethod
     def default(cls, n_outputs: int, settings: StageSettings) -> "Stages":
@@ -78,11 +88,17 @@ def learn_stages(left_out: LeftOutScorer, check_fold: Array | None) -> tuple[Sta
 
     With a `check_fold` for each document, those come from a cross-validation of the later stages.
     """
-    basis_weights = np.array(left_out.settings.basis_weights)
-    if left_out.weight.any():
+    basis_weights, length_terms = left_out.starting_weights(), None
+    if left_out.can_teach():
         basis_weights = fit_basis_weights(left_out)
-    scores = left_out.scores(basis_weights[None])[0]
+    scores, is_tiny = left_out.scores(basis_weights[None])[0], left_out.tiny_outputs()
+    if is_tiny.any() and left_out.weight.any():
+        totals = left_out.total_weights(basis_weights)
+        length_terms = fit_length_terms(scores, totals, left_out.weight, is_tiny)
+        length_terms = length_terms._replace(slopes=left_out.link.centred(length_terms.slopes))
+        scores += length_terms.of(totals)
     stages, held_out = _learn_later_stages(left_out, basis_weights, scores)
+    stages = stages._replace(length_terms=length_terms)
     if check_fold is None:
         return stages, held_out
 
@@ -91,7 +107,9 @@ def learn_stages(left_out: LeftOutScorer, check_fold: Array | None) -> tuple[Sta
         rows, others = np.flatnonzero(check_fold == fold), copy(left_out)
         others.weight = left_out.weight * (check_fold != fold)
         of_others = _learn_later_stages(others, basis_weights, scores)[0]
-        held_out[:, rows] = apply_stages(of_others, left_out, rows)
+        held_out[:, rows] = apply_stages(
+            of_others._replace(length_terms=length_terms), left_out, rows
+        )
     return stages, held_out
 
 
@@ -100,7 +118,7 @@ def _learn_later_stages(
 ) -> tuple[Stages, Array]:
     """Return what `learn_stages` does, given the first stage and its scores."""
     log_prior = left_out.log_prior
-    if not left_out.weight.any():
+    if not left_out.can_teach():
         default = Stages.default(len(log_prior), left_out.settings)
         return default._replace(basis_weights=basis_weights), scores
     precision = precision_for(scores.size)
@@ -124,6 +142,8 @@ def _learn_later_stages(
 def apply_stages(stages: Stages, left_out: LeftOutScorer, rows: Array) -> Array:
     """Return outputs × rows: their left-out scores after the stages, before the prior."""
     scores = left_out.scores(stages.basis_weights[None], rows)[0]
+    if stages.length_terms is not None:
+        scores += stages.length_terms.of(left_out.total_weights(stages.basis_weights, rows))
     if stages.mixing is not None:
         scores = stages.mixing.T @ scores
     if stages.corrected_words.size:
@@ -155,7 +175,7 @@ def _seem_to_help(corrections: Corrections, held_out: Array, left_out: LeftOutSc
 
 def fit_basis_weights(left_out: LeftOutScorer) -> Array:
     """Return the four coefficients of `word_weights`."""
-    start = np.array(left_out.settings.basis_weights)
+    start = left_out.starting_weights()
     rows = np.flatnonzero(left_out.weight)
     n_available = rows.size
     if n_available > _MAX_ROWS_FOR_BASIS:

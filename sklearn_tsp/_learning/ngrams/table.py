@@ -84,7 +84,7 @@ class CountTable(NamedTuple):
             used = np.append(used, unsampled.presences.indices)
         columns, positions = distinct(used)
         X = sample.X
-        if columns.size < X.shape[1]:
+        if not 0 < columns.size == X.shape[1]:
             X = renumber_columns(X, positions[: X.nnz], columns.size)
 
         def renumber(sums: csr_array) -> csr_array:

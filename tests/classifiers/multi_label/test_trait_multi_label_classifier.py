@@ -83,7 +83,7 @@ def test_labels_on_every_text_on_none_and_on_one(encoder):
     assert proba[:, 5].min() > 0.999
     assert proba[:, 6].max() < 0.001
     assert proba[:, 7].mean() < 0.01
-    assert model.predict_proba(["zebra okapi"])[0, 7] > 10 * proba[:, 7].mean()
+    assert model.predict_proba([f"{TEXTS[0]} zebra"])[0, 7] > 10 * proba[:, 7].mean()
     assert log_loss(proba[:-1, :5], NEW_TABLE) < 1.15 * log_loss(PROBA, NEW_TABLE)
 
 
