@@ -96,7 +96,8 @@ class TextCounter:
     ) -> Iterator[_Part]:
         progress = Progress("Reading texts", batch.texts.size, shown=self.settings.verbose)
         for positions in _deal_into_parts(batch.texts, sum(source.width for source in sources)):
-            texts, labelled = batch.texts[positions], batch.labelled.take_rows(positions)
+            texts = self.settings.reader.shown(batch.texts[positions])
+            labelled = batch.labelled.take_rows(positions)
             yield _Part(positions, *self._read(texts, labelled, sources, progress, n_jobs))
 
     def _read(
@@ -149,6 +150,7 @@ def hash_texts(texts: Array, settings: Settings) -> Array:
     """Return the hashes by which a fit would take rows for the same. A blank row has 0."""
     # The other views would only cost time.
     sources = make_sources(Settings(settings.reader.keeping([settings.reader.words.name])))
+    texts = settings.reader.shown(texts)
     return np.concatenate([hash_rows(sources, Passage(texts[own])) for own in text_blocks(texts)])
 
 

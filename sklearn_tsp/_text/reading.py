@@ -9,13 +9,14 @@ from scipy.sparse import csr_array
 from sklearn_tsp._text import format_1, tokens
 from sklearn_tsp._text.anchors import find_anchors, no_anchors
 from sklearn_tsp._text.keys import Counts
+from sklearn_tsp._text.markup import shown_texts
 from sklearn_tsp._text.spellings import Spellings
 from sklearn_tsp._text.views import VIEW_TYPES, ReadingSettings, View, WordView
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.sparse import indicator
 
 # Each way of normalising text, by the first saved format that had it. New models use the last.
-_TOKENISERS = {1: format_1.tokenise, 2: tokens.tokenise, 3: tokens.tokenise}
+_TOKENISERS = {1: format_1.tokenise, 2: tokens.tokenise, 3: tokens.tokenise, 4: tokens.tokenise}
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,10 @@ class Reader:
     def keeping(self, names: Collection[str]) -> "Reader":
         """Return a reader of only some of the views."""
         return replace(self, views=tuple(view for view in self.views if view.name in names))
+
+    def shown(self, texts: Array) -> Array:
+        """Return the texts without their markup. Every source is given these, and only once."""
+        return shown_texts(texts) if self.settings.rules >= 4 else texts
 
     def read(self, texts: Array) -> list[Counts]:
         """Count each view of one of the `text_blocks`."""

@@ -16,7 +16,7 @@ from sklearn_tsp._utils.arrays import Array, ranges
 from sklearn_tsp._utils.parameters import check_integer
 from sklearn_tsp._utils.sparse import indicator
 
-NEWEST_RULES = 3  # Rules of reading are numbered by the first saved format that had them.
+NEWEST_RULES = 4  # Rules of reading are numbered by the first saved format that had them.
 MAX_WORDS = 14
 MAX_CHARACTERS = 14
 _CHARACTER_KIND, _SHORT_RUN_KIND = 0, 16
