@@ -14,6 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._learning.groups.near_copies import connect, find_links, find_windows
+from sklearn_tsp._learning.groups.templates import are_form_letters, check_pairs
 from sklearn_tsp._learning.ngrams.rates import MIN_CLASS_SIZE
 from sklearn_tsp._learning.sample import row_hashes
 from sklearn_tsp._statistics.damping import damp
@@ -87,16 +88,21 @@ class Grouping(NamedTuple):
         _, first_rows, texts = np.unique(hashes, return_index=True, return_inverse=True)
         later_rows = np.flatnonzero(first_rows[texts] != np.arange(n_rows))
         equal = np.array([later_rows, first_rows[texts[later_rows]]])
-        first, second = links.near_copies
-        copies_of_a_kind = links.near_copies[:, kinds[first] == kinds[second]]
-        copies = connect(n_rows, copies_of_a_kind)
         windows = equal[:, :0] if anchors is None else find_windows(sample.X, anchors)
+        found = links.near_copies, links.overlaps, windows
+        alike = connect(n_rows, equal, *found)
+        is_form = are_form_letters(alike, texts, _has_class(sample), sample.weight)
+        if sample.groups is None:
+            check_pairs(alike, is_form)
+        near_copies, overlaps, windows = (pairs[:, ~is_form[pairs[0]]] for pairs in found)
+        copies_of_a_kind = near_copies[:, kinds[near_copies[0]] == kinds[near_copies[1]]]
+        copies = connect(n_rows, copies_of_a_kind)
 
         def joining(pairs: Array) -> "Grouping":
             groups = connect(n_rows, equal, copies_of_a_kind, pairs)
             return cls.with_folds(sample, kinds, texts, copies, groups, links.draw_order)
 
-        pairs = np.hstack([links.near_copies, links.overlaps, windows])
+        pairs = np.hstack([near_copies, overlaps, windows])
         grouping = joining(pairs)
         is_stranded = grouping.is_stranded(sample)
         if not is_stranded.any():
