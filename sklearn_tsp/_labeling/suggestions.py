@@ -10,10 +10,11 @@ from sklearn.preprocessing import normalize
 from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
 from sklearn_tsp._labeling.pool import Pool
 from sklearn_tsp._text.encoders import as_encoder
+from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._text.tokens import text_blocks
-from sklearn_tsp._utils.arrays import Array, blocks, distinct
+from sklearn_tsp._utils.arrays import Array, blocks
 from sklearn_tsp._utils.messages import Progress
-from sklearn_tsp._utils.sparse import renumber_columns, stack_rows
+from sklearn_tsp._utils.sparse import renumber_columns
 
 _MAX_CANDIDATES = 1500  # The most doubtful. Far fewer would all lie between the same classes.
 _MAX_OTHERS = 1500  # A sample of this many stands for the rest of the pool.
@@ -22,6 +23,7 @@ _MAX_CHARACTERS = 1000  # The start of a long text says enough of what it is lik
 _SCORES_A_BLOCK = 2**22
 _TEXTS_A_BLOCK = 5000
 _ENCODERS_SHARE = 0.75
+_SAME_WORDING = 0.7  # Texts that share so many of their words and pairs say the same.
 _LEAST_DOUBT = 1e-6  # Keeps the texts diverse, however sure the model is.
 
 
@@ -75,8 +77,11 @@ class _Likeness:
 
     def __init__(self, model: TraitTextClassifier, texts: Array, n_sampled: int) -> None:
         self.n_texts, self.n_sampled = texts.size, n_sampled
-        self._words = _tf_idf(model, texts)
+        texts = model._settings().reader.shown(texts)
+        counts = _count_starts(model, texts)
+        self._words, self._wording = _tf_idf(counts), _unit_rows(counts[0].sign())
         self._words_of_sample = self._words[:n_sampled].T.tocsr()
+        self._wording_of_sample = self._wording[:n_sampled].T.tocsr()
         self._vectors = None if model.encoder is None else _centred_vectors(model, texts)
 
     def to_sample(self, rows: slice) -> Array:
@@ -85,6 +90,8 @@ class _Likeness:
         if self._vectors is not None:
             of_vectors = self._vectors[rows] @ self._vectors[: self.n_sampled].T
             cosines = (1 - _ENCODERS_SHARE) * cosines + _ENCODERS_SHARE * of_vectors
+        # By TF-IDF, a thousand automatic replies differ, since only their numbers are rare.
+        cosines[(self._wording[rows] @ self._wording_of_sample).toarray() > _SAME_WORDING] = 1
         return np.maximum(cosines, 0) ** 2
 
     def cover(self) -> Array:
@@ -96,18 +103,23 @@ class _Likeness:
         return cover
 
 
-def _tf_idf(model: TraitTextClassifier, texts: Array) -> csr_array:
-    """Return unit rows, in which the words and the runs of characters count alike."""
+def _count_starts(model: TraitTextClassifier, texts: Array) -> list[csr_array]:
+    """Return the counts of the words, and of any runs of characters, at the texts' starts."""
     reader = model._settings().reader.keeping(["words", "characters"])
     starts = np.array([text[:_MAX_CHARACTERS] for text in texts], dtype=object)
     counts = [reader.read(starts[rows]) for rows in text_blocks(starts)]
-    views = []
-    for parts in zip(*counts, strict=True):
-        X = stack_rows([part.by_key() for part in parts])
-        keys, columns = distinct(X.indices.astype(np.int64))
-        X = renumber_columns(X, columns, max(keys.size, 1))
-        views.append(TfidfTransformer(sublinear_tf=True).fit_transform(X))
-    return csr_array(normalize(hstack(views, format="csr")), dtype=np.float32)
+    stacked = [Counts.stack(parts).X for parts in zip(*counts, strict=True)]
+    return [renumber_columns(X, X.indices.copy(), X.shape[1]) for X in stacked]
+
+
+def _tf_idf(counts: list[csr_array]) -> csr_array:
+    """Return unit rows, in which the words and the runs of characters count alike."""
+    views = [TfidfTransformer(sublinear_tf=True).fit_transform(X) for X in counts]
+    return _unit_rows(hstack(views, format="csr"))
+
+
+def _unit_rows(X: csr_array) -> csr_array:
+    return csr_array(normalize(X), dtype=np.float32)
 
 
 def _centred_vectors(model: TraitTextClassifier, texts: Array) -> Array:
