@@ -10,6 +10,12 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture
+def untempered(monkeypatch):
+    """Leave the scores of raw text linear, to test the stages before the last."""
+    monkeypatch.setattr("sklearn_tsp._learning.tempering.Tempering.apply", lambda _, scores: scores)
+
+
+@pytest.fixture
 def command(capsys, monkeypatch, tmp_path):
     """Run `sklearn-tsp` in an empty folder. It must end with 0, unless it `fails`."""
 

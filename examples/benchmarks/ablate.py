@@ -45,6 +45,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
         "_learning.ngrams.view_tables.Boilerplate._sparing_labels": unchanged
     },
     "near copies": {"_learning.groups.near_copies._MIN_COSINE": 2},
+    "parting form letters": {"_learning.groups.templates._MAX_AGREEMENT": -STIFF},
     "overlaps and windows": {
         "_learning.groups.near_copies._MIN_COSINE_OF_OVERLAP": 2,
         "_learning.groups.near_copies._MIN_TOKENS_OF_WINDOWS": STIFF,
@@ -62,6 +63,10 @@ SWITCHES: dict[str, dict[str, Any]] = {
     },
     "the sources' weights": {"_learning.stacking._SOURCE_RIDGE": STIFF},
     "the labels' rivalry": {"_learning.rivalry._RIDGE": STIFF},
+    "tempering": {
+        "_learning.tempering.Tempering.apply": lambda _, scores: scores,
+        "_learning.tempering.LabelTempering.apply": lambda _, scores: scores,
+    },
     "the memory of seen texts": {"_learning.memory._TRUST_IN_MODEL": STIFF},
 }
 KINDS = {

@@ -24,6 +24,7 @@ from sklearn.svm import LinearSVC
 import _doubts
 import _labels
 import _languages
+import _new_texts
 import _repeats
 import _scarce
 import _stress
@@ -231,6 +232,8 @@ def main() -> None:
             "texts",
             "languages",
             "repeats",
+            "forms",
+            "surest",
             "several",
             "novelty",
             "references",
@@ -249,6 +252,8 @@ def main() -> None:
         "texts": (corpora.TEXT_TASKS, _texts.run_task, _texts.report),
         "languages": (_languages.TASKS, _languages.run_task, _languages.report),
         "repeats": (_repeats.TASKS, _repeats.run_task, _repeats.report),
+        "forms": (_new_texts.FORMS, _new_texts.run_forms, _new_texts.report_forms),
+        "surest": (_new_texts.SURE_TASKS, _new_texts.run_surest, _new_texts.report_surest),
         "several": (_labels.TASKS, _labels.run_task, _labels.report),
         "novelty": (_doubts.NOVELTY_TASKS, _doubts.run_novelty, _doubts.report_novelty),
         "references": (["banking77"], _doubts.run_references, _doubts.report_references),

@@ -32,6 +32,7 @@ def self_train(model: TraitTextClassifier, pool: Pool, *, verbose: bool) -> None
     first = of_labelled = model.predict_log_proba(pool.texts[rows])
     confidence = mean_confidence(first, pool.weight[rows])
     learner = clone(model).set_params(verbose=False)
+    learner._tempers = False
     if model.class_prior is None and model.fit_prior:
         learner.class_prior, first = _shares_of_pool(model, first, pool.weight[rows])
 

@@ -35,8 +35,9 @@ class Explanation:
         What each word adds to the log odds.
     remainder : dict of str to float
         The other parts: ``"prior"``, and ``"absent words"`` for `TraitNaiveBayes` or ``"bias"``
-        for the others, ``"encoder"`` if there is one, ``"other labels"`` in multi-label data, and
-        ``"seen before"`` if the model remembers this very text from its training.
+        for the others, ``"encoder"`` if there is one, ``"other labels"`` in multi-label data,
+        ``"tempering"`` for what keeps a model of raw text from being too sure, ``"seen before"``
+        if it remembers this very text from its training, and ``"blank text"`` for an empty one.
     log_odds : float
         The model's log odds, which is the sum of all the parts.
     """

@@ -71,6 +71,17 @@ def a_word_that_most_texts_have_marks_a_tag(seed):
     return documents, np.column_stack([y, is_paid])
 
 
+def clear_texts_with_a_few_wrong_labels(seed):
+    documents, y = prose(1500, seed, n_classes=4, contrast=1.5)
+    rng = np.random.default_rng(seed)
+    return documents, np.where(rng.random(1500) < 0.03, rng.integers(4, size=1500), y)
+
+
+def clear_texts_with_a_few_wrong_tags(seed):
+    documents, y = clear_texts_with_a_few_wrong_labels(seed)
+    return documents, np.column_stack([y % 2, y // 2])
+
+
 COUNTS, TEXT, TAGS = TraitNaiveBayesCV(), TraitTextClassifier(), TraitMultiLabelClassifier()
 TEMPERATURE = {"_learning.encoder.gaussians.GaussianClasses.temperature_ridge": STIFF}
 FAMILIES = {"_learning.stacking._FAMILY_RIDGE": STIFF, "_learning.stacking._SOURCE_RIDGE": STIFF}
@@ -80,6 +91,7 @@ CASES = {
     "corrections": (COUNTS, a_word_that_decides),
     "the sources' weights": (TEXT, order_that_decides),
     "the labels' rivalry": (TAGS, labels_that_exclude_each_other),
+    "tempering": (TEXT, clear_texts_with_a_few_wrong_labels),
     "dimming boilerplate": (TEXT, a_notice_on_every_text),
     "sparing the labels' words from that": (TAGS, a_word_that_most_texts_have_marks_a_tag),
 }
@@ -108,11 +120,18 @@ def test_a_stage_earns_its_place(stage, monkeypatch):
     assert learned < 0.99 * log_loss(*CASES[stage])
 
 
+def test_labels_are_tempered_too(monkeypatch):
+    learned = log_loss(TAGS, clear_texts_with_a_few_wrong_tags)
+    switch_off(SWITCHES["tempering"], monkeypatch)
+    assert learned < 0.99 * log_loss(TAGS, clear_texts_with_a_few_wrong_tags)
+
+
 @pytest.mark.parametrize(
     ("encoder", "switch", "beside"),
     [(meaning, TEMPERATURE, FAMILIES), (noise_encoder, FAMILIES, TEMPERATURE)],
     ids=["temperature", "families"],
 )
+@pytest.mark.usefixtures("untempered")
 def test_an_encoder_s_weight_is_learned(encoder, switch, beside, monkeypatch):
     switch_off(beside, monkeypatch)
     learned = log_loss(TraitTextClassifier(encoder=encoder), synonyms)

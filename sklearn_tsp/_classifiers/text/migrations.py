@@ -30,4 +30,4 @@ def to_format_4(state: dict[str, Any]) -> dict[str, Any]:
         sources["encoder"] = encoder | {"kind": "encoder", "weight": 1.0}
     if "labelled" in state:
         state["labelled"] = to_format_4(state["labelled"])
-    return state | {"sources": sources, "blanks": None}
+    return state | {"sources": sources, "blanks": None, "tempering": None}

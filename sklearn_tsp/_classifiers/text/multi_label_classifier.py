@@ -23,6 +23,7 @@ from sklearn_tsp._learning.loss import Sigmoid, ValidationScores
 from sklearn_tsp._learning.ngrams.label_evidence import log_odds_of_counts
 from sklearn_tsp._learning.rivalry import add_rivalry
 from sklearn_tsp._learning.targets import MultiLabel
+from sklearn_tsp._learning.tempering import LabelTempering, add_tempering
 from sklearn_tsp._statistics.sums import Labelled, by_key, label_keys, row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
@@ -302,8 +303,9 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         stack = fit_sources(corpus.sample, self._settings(), target, self.n_jobs)
         left_out = stack.every_row_scorer().with_offset(blanks.offset)
         rivalry, left_out = add_rivalry(left_out, prior[has_data])
+        tempering, left_out = add_tempering(LabelTempering, left_out, blanks)
         of_labels = {"prior": prior, "rivalry": rivalry, "form": labels.form}
-        self._state = self._pack(stack, corpus, blanks) | of_labels
+        self._state = self._pack(stack, corpus, blanks, tempering) | of_labels
         self._fit_threshold(left_out.held_out, stack.words.copies.grouped, blanks)
         return left_out.with_blanks(blanks)
 

@@ -18,6 +18,7 @@ from sklearn_tsp._learning.fitting import Stack
 from sklearn_tsp._learning.memory import Memory
 from sklearn_tsp._learning.novelty import Novelty, fit_novelty
 from sklearn_tsp._learning.source import Settings
+from sklearn_tsp._learning.tempering import Tempering
 from sklearn_tsp._statistics.sums import Labelled
 from sklearn_tsp._text.encoders import RememberingEncoder, as_encoder
 from sklearn_tsp._text.reading import Reader
@@ -143,7 +144,9 @@ class BaseTextClassifier(BaseLearnedClassifier):
         profile.check_columns(getattr(self, "feature_names_in_", None))
         profile.check_blanks()
 
-    def _pack(self, stack: Stack, corpus: Corpus, blanks: Blanks) -> dict[str, Any]:
+    def _pack(
+        self, stack: Stack, corpus: Corpus, blanks: Blanks, tempering: Tempering | None
+    ) -> dict[str, Any]:
         """Return the state of fitted sources."""
         rows, words, held_out = corpus.sample.rows, stack.words, stack.held_out
         has_label = words.fitted.target.has_label(words.counts.table.sample)
@@ -161,6 +164,7 @@ class BaseTextClassifier(BaseLearnedClassifier):
             "memory": Memory.of(rows.hashes, has_label, rows.labelled.weight).to_state(),
             "novelty": novelty,
             "blanks": blanks.to_state(),
+            "tempering": tempering and tempering._asdict(),
         }
 
     def _novelty_scale(self) -> Novelty:

@@ -19,6 +19,7 @@ from sklearn_tsp._learning.fitting import fit_sources
 from sklearn_tsp._learning.memory import Memory
 from sklearn_tsp._learning.ngrams.merged import cut_merged_classes
 from sklearn_tsp._learning.targets import SingleLabel
+from sklearn_tsp._learning.tempering import Tempering, add_tempering
 from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._statistics.sums import Labelled, row_sums
 from sklearn_tsp._text.keys import Counts
@@ -91,6 +92,8 @@ class TraitTextClassifier(LearnedSingleLabelMixin, BaseTextClassifier):
     >>> model.predict(["Purring", "车"]).tolist()
     ['cats', 'cars']
     """
+
+    _tempers = True  # Self-training sets a temperature of its own, on scores that are linear.
 
     def __init__(
         self,
@@ -165,10 +168,13 @@ class TraitTextClassifier(LearnedSingleLabelMixin, BaseTextClassifier):
 
         stack = fit_sources(corpus.sample, settings, target, self.n_jobs)
         left_out = stack.every_row_scorer().with_offset(blanks.offset)
+        tempering = None
+        if self._tempers:
+            tempering, left_out = add_tempering(Tempering, left_out, blanks)
         copies, are_honest = stack.words.copies, not pieces.spoil_estimates
         self._fit_estimates(left_out.held_out, copies, blanks, are_honest=are_honest)
         own_prior = self._fit_frequencies(count, stack.words.fitted.n_pieces)
-        self._state = self._pack(stack, corpus, blanks) | {"prior": own_prior}
+        self._state = self._pack(stack, corpus, blanks, tempering) | {"prior": own_prior}
         return left_out.with_blanks(blanks).of_given_rows(pieces.places)
 
     def _take_over(

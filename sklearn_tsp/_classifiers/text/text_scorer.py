@@ -18,6 +18,7 @@ from sklearn_tsp._learning.rivalry import rivalry_change
 from sklearn_tsp._learning.sample import BLANK
 from sklearn_tsp._learning.source import Settings, hash_rows
 from sklearn_tsp._learning.sources import load_scorers
+from sklearn_tsp._learning.tempering import LabelTempering, Tempering
 from sklearn_tsp._text.passage import Passage, PlainTexts
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.references import without_references
@@ -37,20 +38,24 @@ class TextScorer(Scorer):
     """Scores raw texts. A class with no data scores 0."""
 
     knows_its_words = True
+    _tempering_type = Tempering
 
     def __init__(self, state: dict[str, Any], has_data: Array, encoder: Any) -> None:
         reader = Reader.of(ReadingSettings.of(state))
         reader = reader.keeping([source.get("view") for source in state["sources"].values()])
+        self._shown = reader.shown
         self._sources = load_scorers(state["sources"], Settings(reader, encoder))
         self._weights = {name: source["weight"] for name, source in state["sources"].items()}
         self._spellings, self._has_data = state["spellings"], has_data
         self._ignores_references = state["rules"] >= 3
         self._memory = state["memory"] and Memory.from_state(state["memory"])
         self._blanks = state["blanks"]
+        self._tempering = state["tempering"] and self._tempering_type(**state["tempering"])
         # The training texts' own prior. The user's acts on the result, and so on the memory too.
         self._prior = state["prior"][has_data]
 
     def scores(self, texts: Array, n_jobs: int | None) -> Array:
+        texts = self._shown(texts)
         whole = self._passage(texts)
 
         def score(rows: slice) -> Array:
@@ -66,6 +71,7 @@ class TextScorer(Scorer):
 
     def novelty(self, texts: Array, scale: Novelty, n_jobs: int | None) -> Array:
         """Return the novelty of each text."""
+        texts = self._shown(texts)
         changed, plain_texts = without_references(texts if self._ignores_references else texts[:0])
         whole, all_plain = self._passage(texts), PlainTexts(changed, self._passage(plain_texts))
 
@@ -79,7 +85,7 @@ class TextScorer(Scorer):
         return np.concatenate(list(map_in_threads(of_block, text_blocks(texts), n_jobs)))
 
     def scores_and_contrast(self, text: Array) -> tuple[Array, Splitter]:
-        passage = self._passage(text)
+        passage = self._passage(self._shown(text))
         scores, changes = self._sum_sources(passage), {}
         for name, change in self._last_stages(self._hashes(passage)).items():
             changes[name] = change(scores) - scores
@@ -120,7 +126,11 @@ class TextScorer(Scorer):
 
     def _learned_stages(self) -> dict[str, Stage]:
         """Return the stages that were learned from the left-out scores of the sources' sum."""
-        return {}
+        return {"tempering": self._tempered} if self._tempering else {}
+
+    def _tempered(self, scores: Array) -> Array:
+        assert self._tempering is not None
+        return self._tempering.apply(scores.T).T
 
     def _with_memory(self, rows: Array, shares: Array, weight: Array, scores: Array) -> Array:
         scores = scores.copy()
@@ -173,12 +183,14 @@ class SelfTrainedScorer(TextScorer):
 class LabelScorer(TextScorer):
     """Each score is already a log odds, of a label against its absence."""
 
+    _tempering_type = LabelTempering
+
     def __init__(self, state: dict[str, Any], has_data: Array, encoder: Any) -> None:
         super().__init__(state, has_data, encoder)
         self._rivalry = state["rivalry"]
 
     def _learned_stages(self) -> dict[str, Stage]:
-        return {"other labels": self._with_rivalry}
+        return {"other labels": self._with_rivalry} | super()._learned_stages()
 
     def _with_rivalry(self, scores: Array) -> Array:
         return scores + rivalry_change((scores + self._prior).T, self._rivalry).T

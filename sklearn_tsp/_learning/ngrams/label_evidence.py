@@ -24,7 +24,6 @@ from sklearn_tsp._learning.ngrams.rates import (
     remainder,
     word_weights,
 )
-from sklearn_tsp._learning.ngrams.tiny_classes import tininess
 from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._statistics.sums import ByLabel
 from sklearn_tsp._utils.arrays import Array, Matrix, segment_sums
@@ -119,16 +118,12 @@ class Evidence:
 
     def weighted(self, basis_weights: Array) -> WeightedEvidence:
         """Multiply the evidence by `word_weights`, in which an unseen pair has no exclusiveness."""
-        if_unseen = self.word_weights(basis_weights)
+        if_unseen = word_weights(basis_weights, self.idf, np.zeros(1))
         if_seen = word_weights(basis_weights, self.idf[self._words], self.exclusiveness)
         lift = if_seen * self.of_pairs - if_unseen[self._words] * self._if_unseen(slice(None))
         return WeightedEvidence(
             with_data(self.rates.totals, lift), if_unseen, if_unseen * self.word_terms
         )
-
-    def word_weights(self, basis_weights: Array) -> Array:
-        """Return the weight of each word, for a label that has not used it."""
-        return word_weights(basis_weights, self.idf, np.zeros(1))
 
     def scores(self, X: csr_array, basis_weights: Array) -> Array:
         """Return labels × documents: the weighted evidence of documents at unit norm."""
@@ -191,7 +186,7 @@ class LoneGroupLabels(LeftOutScorer):
         self._own_evidence, self._own_exclusiveness, self._own_change = np.empty(
             (3, self._own_X.nnz)
         )
-        pair_of_word = np.empty(batch.X.shape[1], dtype=np.intp)
+        pair_of_word = np.zeros(batch.X.shape[1], dtype=np.intp)
         for label in np.flatnonzero(np.diff(members.indptr)).tolist():
             self._fill_label(label, slice(*members.indptr[label : label + 2]), pair_of_word)
 
@@ -218,13 +213,6 @@ class LoneGroupLabels(LeftOutScorer):
             own_cells,
             own_change[cells][:, words].astype(dtype),
         )
-
-    def tiny_outputs(self) -> Array:
-        return tininess(self._evidence.rates.class_count, self.n_documents)
-
-    def total_weights(self, basis_weights: Array, rows: Array | None = None) -> Array:
-        totals = self.X @ self._evidence.word_weights(basis_weights)
-        return totals if rows is None else totals[rows]
 
     def _own_cells(self, rows: Array) -> tuple[Array, Array]:
         """Return the own cells of some rows, and their places in those rows' flattened logits."""

@@ -121,13 +121,16 @@ class LeftOutScorer(ABC):
         """Return the coefficients of `word_weights` before any learning."""
         return np.array(self.settings.basis_weights)
 
-    @abstractmethod
     def tiny_outputs(self) -> Array:
-        """Return how far each output is that of a tiny class beside large ones, from 0 to 1."""
+        """Return how far each output is that of a tiny class beside large ones, from 0 to 1.
 
-    @abstractmethod
+        A label is never one: mending its slope costs more F1 than it gains.
+        """
+        return np.zeros(len(self.log_prior))
+
     def total_weights(self, basis_weights: Array, rows: Array | None = None) -> Array:
-        """Return each document's Σ_words weight · x."""
+        """Return each document's Σ_words weight · x, if there can be `tiny_outputs`."""
+        raise NotImplementedError
 
     def as_outputs(self, by_class: Array) -> Array:
         """Turn a table with a row for each class or label into one with a row for each output."""
@@ -216,7 +219,8 @@ class LoneGroupScorer(LeftOutScorer):
         """Work out the entries of one class's documents. A pair is a class with a word."""
         totals = self._rates.totals
         pairs = slice(*totals.indptr[code : code + 2])
-        pair_of_word = np.empty(totals.shape[1], dtype=np.intp)
+        # A row in a fold may have words that its class lacks, but reads as empty: any pair will do.
+        pair_of_word = np.zeros(totals.shape[1], dtype=np.intp)
         pair_of_word[totals.indices[pairs]] = np.arange(pairs.start, pairs.stop)
         start, stop = np.searchsorted(self._codes, [code, code + 1])
         for part in blocks(np.diff(self.X.indptr[start : stop + 1]) + 1, _BLOCK_ENTRIES):

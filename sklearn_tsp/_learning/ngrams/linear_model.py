@@ -145,13 +145,12 @@ class LabelModel(NamedTuple):
     def of(cls, evidence: Evidence, stages: Stages) -> "LabelModel":
         """Weigh the evidence by the learned stages."""
         words = stages.corrected_words
-        label_terms, bias = stages.folded_in(evidence.label_terms)
         return cls(
             *evidence.weighted(stages.basis_weights),
-            label_terms,
+            evidence.label_terms,
             evidence.rates.has_rest,
             stages.mixing,
-            bias,
+            stages.bias,
             words,
             correction_table(stages.corrections, evidence.of_words(words)),
         )

@@ -29,6 +29,7 @@ MODEL = TraitTextClassifier().fit(TEXTS, Y)
 PROBA = MODEL.predict_proba(NEW)
 
 
+@pytest.mark.usefixtures("untempered")
 def test_words_alone_give_the_model_of_counts():
     # With no word that one text alone has, and none that half of them have, the two norms agree.
     vectorizer = CountVectorizer(min_df=2, max_df=0.45).fit(TEXTS)

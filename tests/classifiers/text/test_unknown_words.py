@@ -28,8 +28,10 @@ def unknown(n):
 
 @given(st.integers(0, 300))
 def test_unknown_words_count_in_the_length(n):
-    prior, alone, diluted = WORDS.decision_function(["", "w40", "w40" + unknown(n)])
-    assert_allclose(diluted - prior, (alone - prior) / np.sqrt(1 + n), atol=1e-9)
+    alone, diluted = (
+        explain(WORDS, text, 0, 1).contributions for text in ("w40", "w40" + unknown(n))
+    )
+    assert_allclose(diluted, alone / np.sqrt(1 + n), atol=1e-9)
 
 
 def test_a_foreign_text_gets_about_the_prior_and_is_explained():
