@@ -17,7 +17,7 @@ from sklearn_tsp._files.notes import counting, note, printable, require
 from sklearn_tsp._files.options import add_survey_options
 from sklearn_tsp._files.output import check_not_input, whole_file
 from sklearn_tsp._files.surveys.reading import read_surveys
-from sklearn_tsp._files.surveys.survey import Survey
+from sklearn_tsp._files.surveys.table import Survey
 from sklearn_tsp.inspection import AccumulationDisplay
 
 SUMMARY = "Forecast the new species, variants or words that more sampling would find."

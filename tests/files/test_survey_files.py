@@ -10,8 +10,8 @@ from numpy.testing import assert_array_equal
 
 from sklearn_tsp._files import source
 from sklearn_tsp._files.options import add_survey_options
-from sklearn_tsp._files.surveys.cells import to_numbers
 from sklearn_tsp._files.surveys.reading import read_survey
+from sklearn_tsp._files.surveys.table import to_numbers
 
 COUNTS = np.random.default_rng(0).poisson(30 / np.arange(1, 16) ** 2.5, (9, 15)) + np.eye(
     9, 15, 6, int

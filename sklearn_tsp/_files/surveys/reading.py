@@ -4,11 +4,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from sklearn_tsp._files.grid import Grid, read_grid
-from sklearn_tsp._files.surveys.finds import is_darwin_core
-from sklearn_tsp._files.surveys.headings import COUNT, SAMPLE, TRAIT
-from sklearn_tsp._files.surveys.long import read_long
-from sklearn_tsp._files.surveys.survey import Survey
-from sklearn_tsp._files.surveys.table import SurveyTable
+from sklearn_tsp._files.surveys.long import is_darwin_core, read_long
+from sklearn_tsp._files.surveys.table import COUNT, SAMPLE, TRAIT, Survey, SurveyTable
 from sklearn_tsp._files.surveys.totals import may_be_histogram, read_histogram, read_totals
 from sklearn_tsp._files.surveys.wide import read_wide
 from sklearn_tsp._files.tables import is_folder_of_texts

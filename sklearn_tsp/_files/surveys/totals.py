@@ -7,10 +7,8 @@ import numpy as np
 
 from sklearn_tsp._files.names import number_names
 from sklearn_tsp._files.notes import note
-from sklearn_tsp._files.surveys.finds import count_finds, is_darwin_core
-from sklearn_tsp._files.surveys.headings import SAMPLE, TRAIT
-from sklearn_tsp._files.surveys.survey import Survey, rows_by_group
-from sklearn_tsp._files.surveys.table import SurveyTable
+from sklearn_tsp._files.surveys.long import count_finds, is_darwin_core
+from sklearn_tsp._files.surveys.table import SAMPLE, TRAIT, Survey, SurveyTable, rows_by_group
 from sklearn_tsp._files.surveys.wide import add_up_namesakes, columns_of_counts
 
 _FREQUENCY = re.compile(r"frequency|freq|times( seen)?|k|abundance|count|size")
