@@ -12,6 +12,12 @@ from pathlib import Path
 from scipy.sparse import csr_array
 
 from sklearn_tsp._command.forecast import fit_forecaster
+from sklearn_tsp._command.options import (
+    add_labelled_text_options,
+    add_survey_options,
+    default_survey_options,
+    parse_with_path,
+)
 from sklearn_tsp._command.outlook import TRUSTED, outlook, percent, print_outlook, usual_horizons
 from sklearn_tsp._command.terminal import accept_any_text, refusals
 from sklearn_tsp._files.encodings import TextFile, decode
@@ -19,12 +25,6 @@ from sklearn_tsp._files.formats import delimited
 from sklearn_tsp._files.formats.folders import class_files
 from sklearn_tsp._files.grid import Grid
 from sklearn_tsp._files.notes import require
-from sklearn_tsp._files.options import (
-    add_labelled_text_options,
-    add_survey_options,
-    default_survey_options,
-    parse_with_path,
-)
 from sklearn_tsp._files.output import whole_file
 from sklearn_tsp._files.surveys.reading import parse_surveys, read_survey
 from sklearn_tsp._files.texts.reading import read_distinct_texts

@@ -20,9 +20,9 @@ from sklearn_tsp._command.models import (
     probabilities,
     text_columns_of,
 )
+from sklearn_tsp._command.options import add_output_options, add_text_options
 from sklearn_tsp._files.names import unused_names
 from sklearn_tsp._files.notes import note
-from sklearn_tsp._files.options import add_output_options, add_text_options
 from sklearn_tsp._files.output import check_not_input, check_nothing_is_lost, whole_file, writer_for
 from sklearn_tsp._files.rows import Output
 from sklearn_tsp._files.texts.streaming import TextStream, open_texts

@@ -10,8 +10,8 @@ import numpy as np
 
 from sklearn_tsp import TraitTextClassifier
 from sklearn_tsp._command.models import DIGITS, add_encoder_option, settings_of_a_fit
+from sklearn_tsp._command.options import add_labelled_text_options, add_output_options
 from sklearn_tsp._files.notes import note
-from sklearn_tsp._files.options import add_labelled_text_options, add_output_options
 from sklearn_tsp._files.output import is_same_file, whole_file, writer_for, writer_in_place
 from sklearn_tsp._files.texts.reading import Corpus
 from sklearn_tsp._files.texts.sheet import open_sheet

@@ -14,12 +14,12 @@ from sklearn_tsp._command.models import (
     probabilities,
     text_columns_of,
 )
+from sklearn_tsp._command.options import add_labelled_text_options
 from sklearn_tsp._command.report import show_report
 from sklearn_tsp._command.scoring import Judged, score
 from sklearn_tsp._files.grid import tidy_cell
 from sklearn_tsp._files.names import spelling_key
 from sklearn_tsp._files.notes import counting, note
-from sklearn_tsp._files.options import add_labelled_text_options
 from sklearn_tsp._files.texts.reading import Document, Expected, read_corpus
 
 SUMMARY = "Report how well a saved classifier does on other labelled texts."

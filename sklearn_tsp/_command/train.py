@@ -17,6 +17,7 @@ from sklearn_tsp._command.models import (
     save_model,
     settings_of_a_fit,
 )
+from sklearn_tsp._command.options import add_labelled_text_options
 from sklearn_tsp._command.repeats import count_repeats, on_rows_like_these
 from sklearn_tsp._command.report import show_estimate, show_report
 from sklearn_tsp._command.scoring import Judged, score
@@ -24,7 +25,6 @@ from sklearn_tsp._command.terminal import print_json
 from sklearn_tsp._command.test import judge
 from sklearn_tsp._files.names import LABEL_NAME, as_words
 from sklearn_tsp._files.notes import note
-from sklearn_tsp._files.options import add_labelled_text_options
 from sklearn_tsp._files.output import check_not_input, whole_file
 from sklearn_tsp._files.texts.reading import Corpus, Document, read_corpus
 from sklearn_tsp._labeling.rounds import mean_confidence

@@ -7,7 +7,7 @@ from email.message import EmailMessage
 import pytest
 from file_support import advice, write
 
-from sklearn_tsp._files.options import add_labelled_text_options
+from sklearn_tsp._command.options import add_labelled_text_options
 from sklearn_tsp._files.texts.reading import read_corpus
 
 TEXTS = [f"this is message number {n}" for n in range(6)]

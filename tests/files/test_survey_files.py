@@ -8,8 +8,8 @@ import pytest
 from file_support import advice, codes, delimited, survey, write
 from numpy.testing import assert_array_equal
 
+from sklearn_tsp._command.options import add_survey_options
 from sklearn_tsp._files import source
-from sklearn_tsp._files.options import add_survey_options
 from sklearn_tsp._files.surveys.reading import read_survey
 from sklearn_tsp._files.surveys.table import to_numbers
 

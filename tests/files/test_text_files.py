@@ -12,10 +12,10 @@ from file_support import advice, codes, delimited, write
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sklearn_tsp._command.options import add_labelled_text_options
 from sklearn_tsp._files.encodings import TextFile, decode
 from sklearn_tsp._files.formats import delimited as delimited_format
 from sklearn_tsp._files.formats import json as json_format
-from sklearn_tsp._files.options import add_labelled_text_options
 from sklearn_tsp._files.texts.reading import read_corpus, read_distinct_texts
 
 DOCUMENTS = {
