@@ -15,7 +15,6 @@ from sklearn_tsp._command.forecast import fit_forecaster
 from sklearn_tsp._command.options import (
     add_labelled_text_options,
     add_survey_options,
-    default_survey_options,
     parse_with_path,
 )
 from sklearn_tsp._command.outlook import TRUSTED, outlook, percent, print_outlook, usual_horizons
@@ -25,8 +24,10 @@ from sklearn_tsp._files.formats import delimited
 from sklearn_tsp._files.formats.folders import class_files
 from sklearn_tsp._files.grid import Grid
 from sklearn_tsp._files.notes import require
+from sklearn_tsp._files.options import SurveyOptions, TextOptions
 from sklearn_tsp._files.output import whole_file
-from sklearn_tsp._files.surveys.reading import parse_surveys, read_survey
+from sklearn_tsp._files.surveys.reading import parse_surveys, read_surveys
+from sklearn_tsp._files.surveys.table import Survey
 from sklearn_tsp._files.texts.reading import read_distinct_texts
 
 __all__ = [
@@ -56,15 +57,20 @@ def parse_text_options(parser: argparse.ArgumentParser) -> argparse.Namespace:
 
 def read_texts(options: argparse.Namespace) -> tuple[dict[str, str], Collection[str]]:
     """Return each distinct text with its label, and the test texts if the file has a split."""
-    return read_distinct_texts(options.path, options)
+    return read_distinct_texts(options.path, TextOptions.of(options))
+
+
+def read_survey(path: Path, options: argparse.Namespace | None) -> Survey:
+    """Read a file as one survey."""
+    return read_surveys(path, SurveyOptions.of(options), None)[""]
 
 
 def read_counts(path: Path, options: argparse.Namespace | None) -> csr_array:
     """Read a survey as a table of samples and traits."""
-    return read_survey(path, options or default_survey_options()).matrix()
+    return read_survey(path, options).matrix()
 
 
 def read_csv(text: str) -> csr_array:
     """Read a table of counts from its text."""
     table = delimited.read(TextFile(io.BytesIO(text.encode()), "utf-8"), None)
-    return parse_surveys(Grid.of(table.rows), default_survey_options())[""].matrix()
+    return parse_surveys(Grid.of(table.rows), SurveyOptions())[""].matrix()

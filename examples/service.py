@@ -9,6 +9,7 @@ import uvicorn
 from fastapi import FastAPI, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field, ValidationError
+from starlette.requests import ClientDisconnect
 
 from sklearn_tsp import TraitMultiLabelClassifier
 
@@ -38,10 +39,13 @@ def answer(model: Any, texts: list[str]) -> list[dict]:
 async def read_question(request: Request) -> Question:
     """Read a body, and stop as soon as it is too large, whatever length it declares."""
     body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > MAX_BYTES:
-            raise HTTPException(413, f"The body is over {MAX_BYTES:,} bytes. Send fewer texts.")
+    try:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > MAX_BYTES:
+                raise HTTPException(413, f"The body is over {MAX_BYTES:,} bytes. Send fewer texts.")
+    except ClientDisconnect as error:
+        raise HTTPException(400, "The client hung up before the body ended.") from error
     try:
         return Question.model_validate_json(body)
     except ValidationError as error:
@@ -54,7 +58,10 @@ def create_app(model: Any) -> FastAPI:
     answer(model, ["warm up"])  # Loads any encoder, and fails now if the model cannot answer.
     app = FastAPI()
 
-    @app.post("/predict")
+    # The body is read by hand, so the page at /docs must be told its form.
+    content = {"application/json": {"schema": Question.model_json_schema()}}
+
+    @app.post("/predict", openapi_extra={"requestBody": {"required": True, "content": content}})
     async def predict(request: Request) -> dict[str, Any]:
         question = await read_question(request)
         return {"answers": await run_in_threadpool(answer, model, question.texts)}

@@ -15,7 +15,7 @@ from sklearn_tsp._learning.groups.weights import Copies
 from sklearn_tsp._learning.loss import ValidationScores
 from sklearn_tsp._learning.sample import Rows, Sample, Sampling
 from sklearn_tsp._model.sampling import as_generator
-from sklearn_tsp._utils.arrays import Array, Matrix, with_columns
+from sklearn_tsp._utils.arrays import Array, Matrix, positions_in, with_columns
 from sklearn_tsp._utils.parameters import check_integer
 
 Self = TypeVar("Self", bound="BaseLearnedClassifier")
@@ -97,9 +97,11 @@ class BaseLearnedClassifier(BaseClassifier):
             kept = self._count_keeping_rows(checked)
             left_out = self._fit_counted(kept.counted)
         rows, place = kept.rows.distinct()
-        scores = left_out.of_every_row(rows, kept.sample.would_hold(rows.hashes))
-        scores = with_columns(scores, self.class_count_ > 0) + self._prior_scores()
-        proba = self._probabilities(scores)[place]
+        proba = np.empty((place.size, self.class_count_.size))
+        for own, scores in left_out.in_blocks(rows, kept.sample.would_hold(rows.hashes)):
+            scores = with_columns(scores, self.class_count_ > 0) + self._prior_scores()
+            position = positions_in(own, place)
+            proba[position >= 0] = self._probabilities(scores)[position[position >= 0]]
         unweighted = np.flatnonzero(place < 0)
         if unweighted.size:
             scores = self._scorer.scores(kept.documents[unweighted], self.n_jobs)

@@ -15,6 +15,7 @@ from sklearn_tsp._command.outlook import (
 )
 from sklearn_tsp._command.terminal import print_json
 from sklearn_tsp._files.notes import counting, note, printable, require
+from sklearn_tsp._files.options import SurveyOptions
 from sklearn_tsp._files.output import check_not_input, whole_file
 from sklearn_tsp._files.surveys.reading import read_surveys
 from sklearn_tsp._files.surveys.table import Survey
@@ -42,7 +43,7 @@ def run(options: Namespace) -> None:
     if options.figure:
         require("matplotlib", "plot")
         check_not_input(options.figure, options.file)
-    surveys = read_surveys(options.file, options, options.by)
+    surveys = read_surveys(options.file, SurveyOptions.of(options), options.by)
     unit = next(iter(surveys.values())).unit
     fitted = _fit_groups(surveys) if options.by else {"": fit_forecaster(surveys[""])}
     outlooks = {

@@ -32,12 +32,18 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = _build_parser()
     options = parser.parse_args(arguments)
     # As an exit, a request to stop removes any output that is half written.
-    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    stops = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    previous = {
+        stop: signal.signal(stop, lambda number, _: sys.exit(128 + number))
+        for stop in stops
+        if signal.getsignal(stop) != signal.SIG_IGN  # As under nohup.
+    }
     try:
         with refusals(parser):
             _VERBS[options.verb].run(options)
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for stop, handler in previous.items():
+            signal.signal(stop, handler)
 
 
 def _build_parser() -> argparse.ArgumentParser:

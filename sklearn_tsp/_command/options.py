@@ -29,11 +29,15 @@ def add_labelled_text_options(parser: ArgumentParser) -> None:
         "--keep-label",
         nargs="+",
         default=[],
+        type=_unquoted,
         metavar="LABEL",
         help="such as NA, which would mean none",
     )
     group.add_argument(
-        "--label-separator", metavar="SEP", help="between a cell's labels, such as ',', or none"
+        "--label-separator",
+        type=_unquoted,
+        metavar="SEP",
+        help="between a cell's labels, such as ',', or none",
     )
 
 
@@ -71,13 +75,6 @@ def add_survey_options(parser: ArgumentParser) -> None:
     )
 
 
-def default_survey_options() -> Namespace:
-    """Return the options of a user who gave none."""
-    parser = ArgumentParser()
-    add_survey_options(parser)
-    return parser.parse_args([])
-
-
 def parse_with_path(parser: ArgumentParser) -> Namespace:
     """Parse arguments whose optional `path` may follow a list of columns."""
     options = parser.parse_args()
@@ -90,9 +87,16 @@ def parse_with_path(parser: ArgumentParser) -> Namespace:
 def _add_table_options(parser: ArgumentParser) -> Any:
     group = parser.add_argument_group("for a file that is ambiguous")
     group.add_argument("--encoding", help="of the files that are not Unicode, such as cp1251")
-    group.add_argument("--separator", help="between cells, such as ';', tab, space or none")
+    group.add_argument(
+        "--separator", type=_unquoted, help="between cells, such as ';', tab, space or none"
+    )
     group.add_argument("--sheet", help="the name of a workbook's sheet")
     return group
+
+
+def _unquoted(text: str) -> str:
+    """Take off the single quotes of our own advice, which cmd.exe passes on."""
+    return text[1:-1] if len(text) > 2 and text[0] == text[-1] == "'" else text
 
 
 def _number_or_first(text: str) -> int | str:

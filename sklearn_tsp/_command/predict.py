@@ -1,9 +1,7 @@
 """The verb `predict`."""
 
-import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +21,8 @@ from sklearn_tsp._command.models import (
 from sklearn_tsp._command.options import add_output_options, add_text_options
 from sklearn_tsp._files.names import unused_names
 from sklearn_tsp._files.notes import note
-from sklearn_tsp._files.output import check_not_input, check_nothing_is_lost, whole_file, writer_for
+from sklearn_tsp._files.options import TextOptions
+from sklearn_tsp._files.output import check_not_input, table_writer
 from sklearn_tsp._files.rows import Output
 from sklearn_tsp._files.texts.streaming import TextStream, open_texts
 
@@ -50,20 +49,16 @@ def run(options: Namespace) -> None:
         raise ValueError(f"--top must be 1 or more; got {options.top}.")
     if options.json and options.output:
         raise ValueError("--json prints its lines. For a file, drop it and end --output in .jsonl.")
-    printed = ".jsonl" if options.json else ".csv"
-    write = writer_for(
-        options.output.suffix if options.output else printed, verbatim=options.verbatim
-    )
     if options.output:
         check_not_input(options.output, options.model)
-    labeller = _Labeller(load_model(options), options.top)
-    destination = whole_file(options.output) if options.output else nullcontext(sys.stdout.buffer)
-    remembered = text_columns_of(labeller.model)
-    with destination as file, open_texts(options.file, options, remembered) as stream:
-        if options.output:
-            lost = stream.origin.unread or ("its titles" if any(map(any, stream.titles)) else None)
-            check_nothing_is_lost(options.output, options.file, lost)
-        write(labeller.output_of(stream), file)
+    printed = ".jsonl" if options.json else ".csv"
+    with table_writer(
+        options.file, options.output, printed=printed, verbatim=options.verbatim
+    ) as write:
+        labeller = _Labeller(load_model(options), options.top)
+        remembered = text_columns_of(labeller.model)
+        with open_texts(options.file, TextOptions.of(options), remembered) as stream:
+            write(labeller.output_of(stream))
     labeller.describe()
 
 
@@ -83,8 +78,7 @@ class _Labeller:
         new_types = [str, float] if self._choose == self._best_label else [list, list[float]]
         types = dict(enumerate([*new_types, float], len(stream.names)))
         names = [*stream.names, *unused_names(_NEW_COLUMNS, stream.names)]
-        origin = stream.origin._replace(encoding=None)
-        return Output(names, self._batches(stream), types, origin)
+        return Output(names, self._batches(stream), types, stream.origin, stream.titles)
 
     def describe(self) -> None:
         n_texts = self._n_rows - self._n_blank

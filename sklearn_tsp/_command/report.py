@@ -1,6 +1,7 @@
 """Print what `scoring.score` has found."""
 
 import math
+from collections import Counter
 from typing import Any
 
 from sklearn_tsp._command.terminal import print_json, print_table
@@ -18,8 +19,9 @@ def show_report(result: dict[str, Any], title: str, *, as_json: bool) -> None:
         print(printable(title))
         _print_overall(result)
         _print_classes(result["classes"])
-        _print_confusions(result["confusions"])
-        _print_doubts(result["doubtful"])
+        short = _short_names([row["label"] for row in result["classes"]], _MAX_NAME)
+        _print_confusions(result["confusions"], short)
+        _print_doubts(result["doubtful"], short)
         _print_repeats(result)
     if unseen := result["unseen_labels"]:
         note(
@@ -33,6 +35,12 @@ def show_report(result: dict[str, Any], title: str, *, as_json: bool) -> None:
         note(
             "The model knows the texts that it has seen, but on new ones it is no better than "
             "always guessing the commonest class. Review the rows that get a low probability."
+        )
+    elif "auroc" in result:
+        note(
+            "The model seldom picks a rare class, but it ranks the texts well, with an AUROC of "
+            f"{result['auroc']:.0%}. To find that class, sort the rows by its probability, which "
+            "predict --top lists."
         )
     else:
         note(
@@ -52,7 +60,8 @@ def show_estimate(result: dict[str, Any], *, as_json: bool) -> None:
         )
         print(f"  Estimated accuracy: roughly {result['estimated_accuracy']:.0%}")
     print("To measure the accuracy, label some other rows at random, and run sklearn-tsp test.")
-    _print_doubts(result["doubtful"])
+    labels = [own for row in result["doubtful"] for own in row["labels"] + row["predicted"]]
+    _print_doubts(result["doubtful"], _short_names(labels, _MAX_NAME))
     _print_repeats(result)
 
 
@@ -81,11 +90,15 @@ def _print_repeats(result: dict[str, Any]) -> None:
         f"\n{result['n_repeats']:,} row(s) repeat an earlier text, and {result['n_disputed']:,} "
         "have a text whose label is disputed"
     )
+    votes = [vote for dispute in result["disputed"] for vote in dispute["votes"]]
+    short = _short_names([label for vote in votes for label in vote["labels"]], _MAX_NAME)
     rows = [
         [
             f"{dispute['n_rows']:,}",
             excerpt(
-                "; ".join(f"{_names(v['labels'])} ({v['n_rows']:,})" for v in dispute["votes"]),
+                "; ".join(
+                    f"{_names(v['labels'], short)} ({v['n_rows']:,})" for v in dispute["votes"]
+                ),
                 2 * _MAX_NAME,
             ),
             excerpt(dispute["text"], _MAX_TEXT),
@@ -102,9 +115,10 @@ def _print_classes(classes: list[dict]) -> None:
     shown = classes
     if len(classes) > _MAX_CLASSES:
         shown = sorted(classes, key=lambda row: -row["n_texts"])[:_MAX_CLASSES]
+    short = _short_names([row["label"] for row in shown], 2 * _MAX_NAME)
     rows = [
         [
-            excerpt(row["label"], 2 * _MAX_NAME),
+            short[row["label"]],
             f"{row['n_texts']:,}",
             _percent(row["precision"]),
             _percent(row["recall"]),
@@ -116,26 +130,26 @@ def _print_classes(classes: list[dict]) -> None:
         print(f"  and {len(classes) - len(shown):,} rarer ones, which --json lists")
 
 
-def _print_confusions(confusions: list[dict]) -> None:
+def _print_confusions(confusions: list[dict], short: dict[str, str]) -> None:
     if confusions:
         print("\nMost confused")
         rows = [
-            [_names([row["label"]]), _names([row["predicted"]]), f"{row['n_texts']:,}"]
+            [short[row["label"]], short[row["predicted"]], f"{row['n_texts']:,}"]
             for row in confusions
         ]
         print_table(["label", "taken for", "texts"], rows, "<<>")
 
 
-def _print_doubts(doubts: list[dict]) -> None:
+def _print_doubts(doubts: list[dict], short: dict[str, str]) -> None:
     if doubts:
         print("\nMost doubtful labels")
         place = "row" if "row" in doubts[0] else "file"
         rows = [
             [
                 str(row[place]),
-                _names(row["labels"]),
+                _names(row["labels"], short),
                 _percent(row["probability"]),
-                _names(row["predicted"]),
+                _names(row["predicted"], short),
                 excerpt(row["text"], _MAX_TEXT),
             ]
             for row in doubts
@@ -143,8 +157,22 @@ def _print_doubts(doubts: list[dict]) -> None:
         print_table([place, "label", "probability", "predicted", "text"], rows, "><><<")
 
 
-def _names(labels: list[str]) -> str:
-    return excerpt(", ".join(labels), _MAX_NAME) or "(none)"
+def _short_names(labels: list[str], width: int) -> dict[str, str]:
+    """Cut long labels at their ends or, where they start alike as URIs do, at their starts."""
+    short = {label: excerpt(label, width) for label in labels}
+    for shorten in lambda label: printable(f"…{label[1 - width :]}"), printable:
+        n_uses = Counter(short.values())
+        short |= {
+            label: shorten(label)
+            for label, own in short.items()
+            if n_uses[own] > 1 and len(label) > width
+        }
+    return short
+
+
+def _names(labels: list[str], short: dict[str, str]) -> str:
+    shown = ", ".join(short[label] for label in labels)
+    return (excerpt(shown, 2 * _MAX_NAME) if len(labels) > 1 else shown) or "(none)"
 
 
 def _percent(fraction: float) -> str:

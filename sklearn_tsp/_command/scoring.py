@@ -5,12 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
+from scipy.sparse import csr_array
+from sklearn.metrics import f1_score, precision_recall_fscore_support, roc_auc_score
 
 from sklearn_tsp._files.texts.reading import Document
 
 _N_CONFUSIONS, _N_DOUBTS = 10, 10
 _MAX_TEXT = 200
 _SIGNIFICANCE = 0.05
+_MAX_RANKED_CLASSES = 50
+_MIN_DEVIATIONS_OF_RANKING = 3.0
 
 
 class Judged(NamedTuple):
@@ -27,7 +31,7 @@ def score(judged: Judged) -> dict[str, Any]:
     given = {label for document in judged.documents for label in document.labels}
     unseen = sorted(given - set(judged.classes))
     names = [*judged.classes, *unseen]
-    proba = np.pad(judged.proba, [(0, 0), (0, len(unseen))])
+    proba = np.pad(judged.proba, [(0, 0), (0, len(unseen))]) if unseen else judged.proba
     is_true = indicator_of(judged.documents, names)
     if judged.threshold is None:
         is_predicted = proba.argmax(axis=1)[:, None] == np.arange(len(names))
@@ -38,6 +42,8 @@ def score(judged: Judged) -> dict[str, Any]:
         overall = _overall_of_several_labels(is_true, is_predicted)
         overall["threshold"] = np.asarray(judged.threshold).tolist()
         belief = np.where(is_true, proba, 1 - proba).min(axis=1)
+    if not overall["beats_baseline"]:
+        overall |= _ranking(is_true, proba)
     # A label that the model lacks says nothing against the row.
     has_unseen = is_true[:, len(judged.classes) :].any(axis=1)
     is_mistaken = (is_true != is_predicted).any(axis=1)
@@ -80,25 +86,45 @@ def _overall_of_one_label(
 
 def _overall_of_several_labels(is_true: np.ndarray, is_predicted: np.ndarray) -> dict[str, Any]:
     n_true, n_predicted = is_true.sum(axis=0), is_predicted.sum(axis=0)
-    n_right = (is_true & is_predicted).sum(axis=0)
-    micro_f1 = float(_f1(n_right.sum(), n_predicted.sum(), n_true.sum()))
+    tables, is_used = _for_metrics(is_true, is_predicted), n_true + n_predicted > 0
+    micro_f1, macro_f1 = (
+        float(f1_score(*tables, labels=np.flatnonzero(is_used), average=kind, zero_division=0))
+        for kind in ("micro", "macro")
+    )
     # The best guess that reads no text gives every text the k commonest labels, for some k.
     n_guessed = len(is_true) * np.arange(1, n_true.size + 1)
-    guesses = _f1(np.sort(n_true)[::-1].cumsum(), n_guessed, n_true.sum())
+    guesses = 2 * np.sort(n_true)[::-1].cumsum() / (n_guessed + n_true.sum())
     is_guessed = np.isin(np.arange(n_true.size), np.argsort(-n_true)[: guesses.argmax() + 1])
     n_errors, n_guessing_errors = ((is_true != p).sum(axis=1) for p in (is_predicted, is_guessed))
     return {
         "accuracy": float(np.mean(n_errors == 0)),
         "micro_f1": micro_f1,
-        "macro_f1": float(_f1(n_right, n_predicted, n_true)[n_true + n_predicted > 0].mean()),
+        "macro_f1": macro_f1,
         "baseline_micro_f1": float(guesses.max()),
         "beats_baseline": bool(micro_f1 > guesses.max())
         and _wins_beyond_chance(-n_errors, -n_guessing_errors),
     }
 
 
-def _f1(n_right: Any, n_predicted: Any, n_true: Any) -> Any:
-    return 2 * n_right / np.maximum(n_predicted + n_true, 1)
+def _for_metrics(*tables: np.ndarray) -> list[csr_array]:
+    """Add an empty column, or scikit-learn would read a table of one label as two classes."""
+    return [csr_array(np.pad(table, [(0, 0), (0, 1)])) for table in tables]
+
+
+def _ranking(is_true: np.ndarray, proba: np.ndarray) -> dict[str, float]:
+    """Return the mean AUROC of the commonest classes, if it is beyond chance.
+
+    A rare class can rank well, and yet never be the likeliest.
+    """
+    n_true = is_true.sum(axis=0)
+    ranked = [k for k in np.argsort(-n_true)[:_MAX_RANKED_CLASSES] if 0 < n_true[k] < len(proba)]
+    if not ranked:
+        return {}
+    auroc = np.mean([roc_auc_score(is_true[:, k], proba[:, k]) for k in ranked])
+    # Mann and Whitney's. The classes' errors may all go one way, so they do not average out.
+    n_pairs = n_true[ranked] * (len(proba) - n_true[ranked])
+    error = np.mean(np.sqrt((len(proba) + 1) / (12 * n_pairs)))
+    return {"auroc": float(auroc)} if auroc > 0.5 + _MIN_DEVIATIONS_OF_RANKING * error else {}
 
 
 def _wins_beyond_chance(own: np.ndarray, rival: np.ndarray) -> bool:
@@ -108,9 +134,10 @@ def _wins_beyond_chance(own: np.ndarray, rival: np.ndarray) -> bool:
 
 
 def _by_class(is_true: np.ndarray, is_predicted: np.ndarray, names: list[str]) -> list[dict]:
-    n_right, n_true = (is_true & is_predicted).sum(axis=0), is_true.sum(axis=0)
-    with np.errstate(invalid="ignore"):  # A ratio of nothing is NaN.
-        precision, recall = n_right / is_predicted.sum(axis=0), n_right / n_true
+    precision, recall, _, n_true = precision_recall_fscore_support(
+        *_for_metrics(is_true, is_predicted), labels=range(len(names)), zero_division=np.nan
+    )
+    n_true = n_true.astype(int)
     columns = zip(names, n_true.tolist(), precision.tolist(), recall.tolist(), strict=True)
     return [{"label": name, "n_texts": n, "precision": p, "recall": r} for name, n, p, r in columns]
 

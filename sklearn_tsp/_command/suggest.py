@@ -1,8 +1,6 @@
 """The verb `suggest`."""
 
-import sys
 from argparse import ArgumentParser, Namespace
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +10,8 @@ from sklearn_tsp import TraitTextClassifier
 from sklearn_tsp._command.models import DIGITS, add_encoder_option, settings_of_a_fit
 from sklearn_tsp._command.options import add_labelled_text_options, add_output_options
 from sklearn_tsp._files.notes import note
-from sklearn_tsp._files.output import is_same_file, whole_file, writer_for, writer_in_place
+from sklearn_tsp._files.options import TextOptions
+from sklearn_tsp._files.output import table_writer
 from sklearn_tsp._files.texts.reading import Corpus
 from sklearn_tsp._files.texts.sheet import open_sheet
 from sklearn_tsp._labeling.pool import Pool, new_model
@@ -36,19 +35,12 @@ def run(options: Namespace) -> None:
     """Set the columns `label_next`, `predicted` and `probability`."""
     if options.count < 1:
         raise ValueError(f"--count must be 1 or more; got {options.count}.")
-    write = writer_for(options.output.suffix if options.output else "", verbatim=options.verbatim)
     estimator = TraitTextClassifier(**settings_of_a_fit(options))
-    destination = whole_file(options.output) if options.output else nullcontext(sys.stdout.buffer)
-    saved_at = options.file.stat().st_mtime_ns
-    with destination as file, open_sheet(options.file, options) as sheet:
-        is_in_place = options.output and is_same_file(options.output, options.file)
-        if is_in_place:
-            write = writer_in_place(options.output, sheet.origin)
-        else:
-            sheet = sheet._replace(origin=sheet.origin._replace(encoding=None), titles=())
-        write(sheet.with_suggestions(_suggestions(sheet.corpus, estimator, options.count)), file)
-        if is_in_place and options.file.stat().st_mtime_ns != saved_at:
-            raise ValueError(f"{options.file} was saved meanwhile, so it is kept. Run this again.")
+    with (
+        table_writer(options.file, options.output, verbatim=options.verbatim) as write,
+        open_sheet(options.file, TextOptions.of(options)) as sheet,
+    ):
+        write(sheet.with_suggestions(_suggestions(sheet.corpus, estimator, options.count)))
 
 
 def _suggestions(corpus: Corpus, estimator: TraitTextClassifier, n: int) -> dict[Any, tuple]:

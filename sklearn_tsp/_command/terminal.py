@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import re
 import sys
 import unicodedata
 import warnings
@@ -14,31 +13,15 @@ from typing import Any
 
 from sklearn_tsp._files.notes import note, printable
 from sklearn_tsp._files.rows import with_finite_numbers
+from sklearn_tsp._utils.advice import AdviceError
 
-# The estimators' remedies are for Python. These are the same ones, for the command.
-_REMEDIES = {
-    r"but n_samples is": "but --samples is",
-    r"leave n_samples out": "leave --samples out",
-    r"n_more is": "--more is",
-    r"^frequencies ": "The totals ",
-    r"^repeats ": "The numbers of traits ",
-    r"pass its totals to fit_frequencies with no n_samples": "pass --layout totals",
-    r"; a column of totals goes to fit_frequencies": "",
-    r"a table of samples and traits to fit": "a table of samples and traits",
-    r"Drop it, or read the file with index_col=0": "If it is one, name it in --drop",
-    r"Pass max_samples=None, or fit": "Fit in Python with max_samples=None, or train",
-    r"Pass groups=, with": "Pass --group-column, with",
-    r"One value of groups": "One value of --group-column",
-    r"or leave groups out": "or leave that option out",
-    r"Call fit\(texts, labels\)": "Check --text-column and --label-column",
-    r"Point to the original with set_params\(encoder=\.\.\.\)": "Pass the original as --encoder",
-    r"Give its path with set_params\(encoder=\.\.\.\)": "Give its path as --encoder",
-}
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # As shells report them.
 
 
 def accept_any_text() -> None:
     """Let standard output take users' words, whatever its encoding."""
+    if sys.stderr is None:  # It is closed, and `print` would then put notes among the answers.
+        sys.stderr = open(os.devnull, "w")  # type: ignore[unreachable]  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
         # ASCII only means that no encoding was set.
         encoding = "utf-8" if sys.stdout.encoding == "ascii" else None
@@ -53,7 +36,7 @@ def refusals(parser: ArgumentParser, what: str = "") -> Iterator[None]:
     def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in shown:
             shown.add(str(message))
-            note(f"Warning: {_for_the_command(str(message))}")
+            note(f"Warning: {_for_the_command(message)}")
 
     with warnings.catch_warnings():
         warnings.filterwarnings("always", category=UserWarning)
@@ -93,7 +76,7 @@ def _explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}. Check the path."
     if isinstance(error, OSError | ValueError | ImportError):
-        return _for_the_command(str(error))
+        return _for_the_command(error)
     if isinstance(error, RecursionError):
         return "a cell or a record is nested too deeply. Flatten it."
     if isinstance(error, MemoryError):
@@ -101,10 +84,8 @@ def _explain(error: Exception) -> str:
     return f"an unforeseen {type(error).__name__} ({error}). Check the files, or report it."
 
 
-def _for_the_command(message: str) -> str:
-    for pattern, replacement in _REMEDIES.items():
-        message = re.sub(pattern, replacement, message)
-    return message
+def _for_the_command(problem: Exception | str) -> str:
+    return problem.in_command if isinstance(problem, AdviceError) else str(problem)
 
 
 def _width(text: str) -> int:

@@ -20,6 +20,7 @@ from sklearn_tsp._command.scoring import Judged, score
 from sklearn_tsp._files.grid import tidy_cell
 from sklearn_tsp._files.names import spelling_key
 from sklearn_tsp._files.notes import counting, note
+from sklearn_tsp._files.options import TextOptions
 from sklearn_tsp._files.texts.reading import Document, Expected, read_corpus
 
 SUMMARY = "Report how well a saved classifier does on other labelled texts."
@@ -39,7 +40,7 @@ def run(options: Namespace) -> None:
     """Test on every text or, if the file has a split, on its test texts."""
     model = load_model(options)
     expected = Expected(text_columns_of(model), _class_names(model))
-    corpus = read_corpus(options.file, options, expected)
+    corpus = read_corpus(options.file, TextOptions.of(options), expected)
     corpus.describe()
     if corpus.has_several_labels and not gives_several_labels(model):
         raise ValueError(

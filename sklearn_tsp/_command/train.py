@@ -25,6 +25,7 @@ from sklearn_tsp._command.terminal import print_json
 from sklearn_tsp._command.test import judge
 from sklearn_tsp._files.names import LABEL_NAME, as_words
 from sklearn_tsp._files.notes import note
+from sklearn_tsp._files.options import TextOptions
 from sklearn_tsp._files.output import check_not_input, whole_file
 from sklearn_tsp._files.texts.reading import Corpus, Document, read_corpus
 from sklearn_tsp._labeling.rounds import mean_confidence
@@ -73,7 +74,7 @@ def run(options: Namespace) -> None:
         )
     settings = settings_of_a_fit(options)
     with whole_file(options.output) as file:
-        corpus = read_corpus(options.file, options)
+        corpus = read_corpus(options.file, TextOptions.of(options))
         corpus.describe()
         _check_classes(corpus, are_named=bool(options.label_column))
         kind = TraitMultiLabelClassifier if corpus.has_several_labels else TraitTextClassifier

@@ -25,7 +25,8 @@ _NOT_WESTERN = re.compile(
 _SEVEN_BITS = re.compile(r"(cs)?iso.?2022|utf.?7|u7|hz", re.IGNORECASE)  # These pass for ASCII.
 _VALID_FOR_A_STRAY = 4  # With so many good characters for each bad byte, a file is UTF-8.
 _SAMPLE_BYTES = 2**20
-_STRAY = "sklearn_tsp_stray"
+_STRAY, _UNASSIGNED = "sklearn_tsp_stray", "sklearn_tsp_unassigned"
+_WESTERN_FOR_A_STRAY = 30  # With so many Western characters for each other one, it is a stray.
 
 
 def _read_stray_bytes(error: UnicodeError) -> tuple[str, int]:
@@ -33,7 +34,26 @@ def _read_stray_bytes(error: UnicodeError) -> tuple[str, int]:
     return error.object[error.start : error.end].decode("cp1252", "ignore"), error.end
 
 
+def _keep_unassigned(error: UnicodeError) -> tuple[str | bytes, int]:
+    """Read and write the five bytes that Windows-1252 leaves unassigned as Windows does."""
+    if isinstance(error, UnicodeDecodeError):
+        return error.object[error.start : error.end].decode("latin-1"), error.end
+    assert isinstance(error, UnicodeEncodeError)
+    if error.object[error.start] not in "\x81\x8d\x8f\x90\x9d":
+        raise error
+    return error.object[error.start].encode("latin-1"), error.start + 1
+
+
+def errors_of(encoding: str) -> str:
+    """Return the name of the handler by which a code page is read and written."""
+    try:
+        return _UNASSIGNED if codecs.lookup(encoding).name == "cp1252" else "strict"
+    except LookupError:
+        return "strict"
+
+
 codecs.register_error(_STRAY, _read_stray_bytes)
+codecs.register_error(_UNASSIGNED, _keep_unassigned)
 
 
 class TextFile(NamedTuple):
@@ -75,7 +95,7 @@ def is_binary(head: bytes) -> bool:
     if head.startswith(_BINARY_MARKS):
         return True
     n_controls = len(head) - len(head.translate(None, bytes(range(8))))
-    return _wide_encoding(head) is None and n_controls > 1 + len(head) / 200
+    return wide_encoding(head) is None and n_controls > 1 + len(head) / 200
 
 
 def decode(content: bytes, encoding: str | None = None, name: object = "the text") -> str:
@@ -87,7 +107,7 @@ def as_text_file(
     file: IO[bytes], encoding: str | None, name: object, fallback: str | None = None
 ) -> TextFile:
     """Settle a file's encoding. With no `fallback`, an unknown code page is refused."""
-    if wide := _wide_encoding(first_bytes(file)):
+    if wide := wide_encoding(first_bytes(file)):
         return TextFile(file, wide, "replace")
     damage = _measure_damage(file)
     if not damage.n_invalid:
@@ -98,10 +118,10 @@ def as_text_file(
         note(f"{name} is UTF-8 but for {damage.n_invalid} byte(s), from line {damage.first_line}.")
         return TextFile(file, "utf-8", _STRAY)
     if encoding:
-        return _checked(TextFile(file, encoding), name)
-    if not _NOT_WESTERN.search(damage.sample.decode("cp1252", "replace")):
+        return _checked(TextFile(file, encoding, errors_of(encoding)), name)
+    if _is_western(damage.sample):
         note(f"Read {name} as Windows-1252. If it is not, pass --encoding.")
-        return TextFile(file, "cp1252", "replace")
+        return TextFile(file, "cp1252", _UNASSIGNED)
     if fallback:
         note(f"{name} is in an unknown code page, so names may look wrong. If so, pass --encoding.")
         return TextFile(file, fallback)
@@ -109,6 +129,13 @@ def as_text_file(
         f"line {damage.first_line} of {name} is not UTF-8. Pass --encoding: cp1251 for Russian, "
         f"gbk for Chinese, and so on.{_guesses(damage.sample)}"
     )
+
+
+def _is_western(sample: bytes) -> bool:
+    text = sample.decode("cp1252", "replace")
+    n_unassigned, n_others = text.count("\ufffd"), len(re.findall(r"[^\0-\x7f]", text))
+    has_few_strays = n_unassigned * _WESTERN_FOR_A_STRAY <= n_others
+    return has_few_strays and not _NOT_WESTERN.search(text.replace("\ufffd", " "))
 
 
 def _measure_damage(file: IO[bytes]) -> _Damage:
@@ -145,7 +172,8 @@ def _guesses(sample: bytes) -> str:
     return f" It may be {' or '.join(names)}; check the first example." if names else ""
 
 
-def _wide_encoding(head: bytes) -> str | None:
+def wide_encoding(head: bytes) -> str | None:
+    """Return the kind of UTF-16 or UTF-32 that a text starts in, if any."""
     for encoding, marks in _MARKS.items():
         if head.startswith(marks):
             return encoding

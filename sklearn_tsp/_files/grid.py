@@ -1,7 +1,6 @@
 """A whole table in memory, as tidy strings."""
 
-from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,11 +8,13 @@ import numpy as np
 
 from sklearn_tsp._files.names import tidy
 from sklearn_tsp._files.notes import counting, note
+from sklearn_tsp._files.options import FileOptions
 from sklearn_tsp._files.rows import Row, as_text
 from sklearn_tsp._files.source import check_size
 from sklearn_tsp._files.tables import open_table
 
 _MAX_SHARED_LENGTH = 30  # Short cells recur, so each is tidied and kept only once.
+_MAX_SHARED = 2**17
 
 
 class Grid(NamedTuple):
@@ -65,9 +66,9 @@ class Grid(NamedTuple):
         return body.rows((body.cells != self.cells[header]).any(axis=1))
 
 
-def read_grid(path: Path, options: Namespace, fallback: str | None = None) -> Grid:
+def read_grid(path: Path, options: FileOptions, fallback: str | None = None) -> Grid:
     """Read a whole table. See `open_table`."""
-    with open_table(path, options, fallback, is_held_whole=True) as table:
+    with open_table(path, options, is_held_whole=True, fallback=fallback) as table:
         return Grid.of(counting(table.rows, "Rows read"), is_named=table.is_named)
 
 
@@ -79,6 +80,20 @@ def tidy_cell(cell: Any) -> str:
 def _shared_tidy(cell: Any, shared: dict[str, str]) -> str:
     if not isinstance(cell, str) or len(cell) > _MAX_SHARED_LENGTH:
         return tidy_cell(cell)
-    if cell not in shared:
-        shared[cell] = tidy(cell)
-    return shared[cell]
+    if cell in shared:
+        return shared[cell]
+    tidied = tidy(cell)
+    if len(shared) < _MAX_SHARED:
+        shared[cell] = tidied
+    return cell if tidied == cell else tidied
+
+
+def with_shared_cells(rows: Iterable[Row]) -> Iterator[Row]:
+    """Let equal short cells be one object, for rows that are to be kept."""
+    shared: dict[str, str] = {}
+    for row in rows:
+        for position, cell in enumerate(row.cells):
+            if type(cell) is str and len(cell) <= _MAX_SHARED_LENGTH:
+                keep = shared.setdefault if len(shared) < _MAX_SHARED else shared.get
+                row.cells[position] = keep(cell, cell)
+        yield row

@@ -15,13 +15,18 @@ class Row(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """What a file has beside its cells, for writing it again."""
+    """A file's dialect, and what it has beside its cells, for writing it again."""
 
     separator: str | None = None
     encoding: str | None = None
+    line_end: str = "\r\n"
+    has_quotes: bool = True
+    hint: str = ""  # Excel's first line, which names the separator.
+    is_json_list: bool = False
     sheet: str | None = None
     arrow: Any = None  # The `Parts` of a Parquet table.
     unread: str | None = None  # What the rows leave out, and writing over the file would lose.
+    looks: tuple[str, ...] = ()  # What else that would lose, which is no content.
 
 
 class Table(NamedTuple):
@@ -42,6 +47,19 @@ class Output(NamedTuple):
     titles: tuple[list[Any], ...] = ()  # Rows to write above the names, where the format allows.
 
 
+class LongDecimal(float):
+    """A number with more digits than a float holds, which prints as it was written."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return LongDecimal, (self.text,)
+
+    def __str__(self) -> str:
+        return self.text
+
+
 def as_text(value: Any) -> str:
     """Return a cell as text. A list is written as JSON, and a missing value is empty."""
     if isinstance(value, str):
@@ -49,7 +67,7 @@ def as_text(value: Any) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, bytes):
-        return value.decode(errors="replace")
+        return value.decode(errors="backslashreplace")  # Different identifiers stay different.
     if isinstance(value, list | dict):
         return json.dumps(with_finite_numbers(value), ensure_ascii=False, default=str)
     return str(value)

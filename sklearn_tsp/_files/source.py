@@ -20,14 +20,14 @@ def open_source(path: Path, *, is_held_whole: bool = True) -> Iterator[IO[bytes]
     A file that is to be held whole is refused as soon as it passes the limit.
     """
     with path.open("rb") as file:
-        is_packed = file.peek(2).startswith(_GZIP_MARK)
-        if file.seekable() and not is_packed:
+        is_gzip = file.peek(2).startswith(_GZIP_MARK)
+        if file.seekable() and not is_gzip:
             if is_held_whole:
                 check_size(path.stat().st_size, path)
             yield file
             return
         with tempfile.TemporaryFile() as copy:
-            unpacked = gzip.GzipFile(fileobj=file) if is_packed else file
+            unpacked = gzip.GzipFile(fileobj=file) if is_gzip else file
             try:
                 while chunk := unpacked.read(2**20):
                     copy.write(chunk)
@@ -37,6 +37,14 @@ def open_source(path: Path, *, is_held_whole: bool = True) -> Iterator[IO[bytes]
                 raise ValueError(f"{path} is a damaged gzip file. Copy it again.") from error
             copy.seek(0)
             yield copy
+
+
+def is_packed(path: Path) -> bool:
+    """Tell whether a file on the disk is gzipped, whatever its name."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(2) == _GZIP_MARK
 
 
 def plain_suffix(path: Path) -> str:

@@ -244,7 +244,7 @@ class TraitForecaster(VersionedEstimator):
         effort = check_horizon(n_more) / self.n_samples_
         if effort.max(initial=0) > _LONGEST_TESTED:
             warn(
-                f"n_more is {effort.max():,.0f} times the sampling so far, and the data say little "
+                f"{{n_more}} is {effort.max():,.0f} times the sampling so far. The data say little "
                 f"that far out. The band is tested up to {_LONGEST_TESTED} times; ask for less."
             )
         with np.errstate(divide="ignore"):

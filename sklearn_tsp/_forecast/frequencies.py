@@ -9,6 +9,7 @@ from scipy.sparse import csr_array, issparse
 
 from sklearn_tsp._model.likelihoods import MAX_COUNT
 from sklearn_tsp._model.spectrum import Spectrum
+from sklearn_tsp._utils.advice import InputError
 from sklearn_tsp._utils.arrays import Array, distinct, segment_sums
 from sklearn_tsp._utils.messages import warn
 
@@ -30,24 +31,24 @@ def spectrum_of_table(X: csr_array, frequency: Array) -> tuple[Spectrum, float]:
 
 def spectrum_of_totals(frequencies: Any, repeats: Any, n_samples: int | None) -> Spectrum:
     """Return the spectrum of the arguments of `TraitForecaster.fit_frequencies`."""
-    totals = _check_whole("frequencies", frequencies)
-    n_traits = np.ones(totals.size) if repeats is None else _check_whole("repeats", repeats)
+    totals = _check_whole("{frequencies}", frequencies)
+    n_traits = np.ones(totals.size) if repeats is None else _check_whole("{repeats}", repeats)
     if n_traits.size != totals.size:
-        raise ValueError(
-            f"repeats must say how many traits have each of the {totals.size} frequencies; got "
+        raise InputError(
+            f"{{repeats}} must say how many traits have each of the {totals.size} frequencies; got "
             f"{n_traits.size} numbers."
         )
     kept = (totals > 0) & (n_traits > 0)
     levels, level = distinct(totals[kept])
     n_traits = np.bincount(level, n_traits[kept])
     if n_samples is not None and levels.max(initial=0) > n_samples:
-        raise ValueError(
-            f"A trait is in {levels[-1]:,.0f} samples, but n_samples is {n_samples:,}. If the "
-            "totals count individuals, leave n_samples out."
+        raise InputError(
+            f"A trait is in {levels[-1]:,.0f} samples, but {{n_samples}} is {n_samples:,}. If "
+            "the totals count individuals, leave {n_samples} out."
         )
     n = float(levels @ n_traits if n_samples is None else n_samples)
     if n > MAX_COUNT:
-        raise ValueError(
+        raise InputError(
             f"The sample has size {n:g}, but the limit is {MAX_COUNT:g}. Subsample it."
         )
     return Spectrum(levels, n_traits, n)
@@ -57,19 +58,19 @@ def check_spectrum(spectrum: Spectrum) -> None:
     """Refuse a spectrum that no forecast can come from, and warn of a filtered one."""
     n_traits = spectrum.n_traits.sum()
     if not n_traits:
-        raise ValueError("No trait was found, so nothing can be forecast. Check the table.")
+        raise InputError("No trait was found, so nothing can be forecast. Check the table.")
     if spectrum.n < 2:
-        raise ValueError(
+        raise InputError(
             "1 sample cannot tell how often traits recur. Give a row for each sample or, if it "
-            "counts individuals, pass its totals to fit_frequencies with no n_samples."
+            "counts individuals, pass {as totals}."
         )
     if n_traits == 1:
-        raise ValueError(
+        raise InputError(
             "Only one trait was found (n_features = 1), which says nothing about others. Give a "
-            "column, or a total, for each trait; a column of totals goes to fit_frequencies."
+            "column, or a total, for each trait{of totals}."
         )
     if spectrum.frequencies[-1] == 1:
-        raise ValueError(
+        raise InputError(
             "Every trait was found exactly once, so nothing says when new ones will run out. "
             "Sample until some recur, and check that these are counts, not a list of presences."
         )
@@ -118,25 +119,26 @@ def _check_whole(name: str, values: Any) -> Array:
     if issparse(values) and 1 in values.shape:
         values = values.toarray()
     if np.ndim(values) != 1 and (np.ndim(values) != 2 or 1 not in np.shape(values)):
-        raise ValueError(
+        raise InputError(
             f"{name} must be one list of numbers; got shape {np.shape(values)}. Pass a table of "
-            "samples and traits to fit, and a frequency table as two lists. Drop any column of "
+            "samples and traits{to fit}, and a frequency table as two lists. Drop any column of "
             "names."
         )
     try:
         numbers = np.asarray(values, dtype=float).ravel()
     except (TypeError, ValueError) as error:
-        raise ValueError(
+        raise InputError(
             f"{name} must hold numbers, not names, text or missing values ({error}). Pass the "
             "counts alone; collections.Counter(names) counts a list of finds."
         ) from error
     if not np.isfinite(numbers).all():
-        raise ValueError(f"{name} contains NaN or infinity. Put 0 for a trait that was not found.")
+        raise InputError(f"{name} contains NaN or infinity. Put 0 for a trait that was not found.")
     if (numbers < 0).any():
-        raise ValueError(f"{name} contains negative values. Give counts, of 0 or more.")
+        raise InputError(f"{name} contains negative values. Give counts, of 0 or more.")
     if (np.abs(numbers - numbers.round()) > 1e-6).any():
-        raise ValueError(
+        raise InputError(
             f"{name} must be whole counts, not proportions or fractions, which hide how many "
-            "traits were found once. Pass the raw counts, or a table of samples and traits to fit."
+            "traits were found once. Pass the raw counts, or a table of samples and "
+            "traits{to fit}."
         )
     return numbers.round()

@@ -33,7 +33,7 @@ def check_survey(estimator: BaseEstimator, X: Matrix) -> tuple[csr_array, Array]
     if strays:
         warn(
             f"Column {strays[0]!r} looks like an index of the rows, but it is counted as a trait. "
-            "Drop it, or read the file with index_col=0."
+            "{drop index}."
         )
     if len(names) > 1 and _trait_columns(names):
         warn(f"X looks like a list of finds, not a table. {_crosstab_advice(names, [])}")

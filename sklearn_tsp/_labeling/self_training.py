@@ -1,5 +1,6 @@
 """The classifier that also learns from texts with no label."""
 
+from copy import deepcopy
 from typing import Any, ClassVar
 
 import numpy as np
@@ -230,6 +231,21 @@ class TraitSelfTrainingClassifier(ClassifierMixin, MetaEstimatorMixin, Versioned
             if f"estimator__{name}" in params and self.__sklearn_is_fitted__():
                 self.estimator_.set_params(**{name: params[f"estimator__{name}"]})
         return self
+
+    def get_metadata_routing(self) -> Any:
+        """Return the metadata that the methods take, with any that the estimator asks for in fit.
+
+        Returns
+        -------
+        MetadataRequest
+            The requests.
+        """
+        requests = deepcopy(super().get_metadata_routing())
+        if isinstance(self.estimator, TraitTextClassifier):
+            for name, alias in self.estimator.get_metadata_routing().fit.requests.items():
+                if alias and not requests.fit.requests.get(name):
+                    requests.fit.add_request(param=name, alias=alias)
+        return requests
 
     @property
     def classes_(self) -> Array:

@@ -1,6 +1,6 @@
 """Training documents' scores from fits that did not see them, and the accuracy or F1 they show."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +9,13 @@ from sklearn_tsp._learning.blanks import Blanks
 from sklearn_tsp._learning.groups.weights import GroupedSample
 from sklearn_tsp._learning.loss import Link, LogLoss, Sigmoid, Softmax, ValidationScores
 from sklearn_tsp._learning.sample import Rows
-from sklearn_tsp._utils.arrays import Array, positions_in
+from sklearn_tsp._utils.arrays import Array, blocks, positions_in
 
 NOTHING_TO_LEAVE_OUT = (
     "No class has two different documents in the sample, so none can be left out. Fit on more "
     "documents, or raise max_samples."
 )
+_BLOCK_SCORES = 2**21
 _HOPELESS = 1e-4  # No threshold lies below it, so the many cells there need no sorting.
 _IMAGINED_HITS = 5.0  # Keep the threshold near one half where there are very few documents.
 
@@ -144,12 +145,13 @@ class EveryRowScorer(NamedTuple):
         """Take the rows of the sample that was given, which have these places in the fitted one."""
         return self._replace(score_sampled=lambda rows: self.score_sampled(places[rows]))
 
-    def of_every_row(self, rows: Rows, in_sample: Array) -> Array:
-        """Return rows × outputs, for all the distinct documents of the fit."""
+    def in_blocks(self, rows: Rows, in_sample: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield the places of all the distinct rows of the fit, with rows × outputs of scores."""
         if self.held_out is None:
             raise NothingToLeaveOutError(NOTHING_TO_LEAVE_OUT)
-        scores = np.empty((in_sample.size, len(self.held_out.scores)))
-        scores[in_sample] = self.score_sampled(np.arange(np.count_nonzero(in_sample))).T
-        if not in_sample.all():
-            scores[~in_sample] = self.score_unsampled(rows.where(~in_sample)).T
-        return scores
+        sampled, unsampled = np.flatnonzero(in_sample), np.flatnonzero(~in_sample)
+        cost = len(self.held_out.scores)
+        for part in blocks(np.full(sampled.size, cost), _BLOCK_SCORES):
+            yield sampled[part], self.score_sampled(np.arange(part.start, part.stop)).T
+        for part in blocks(np.full(unsampled.size, cost), _BLOCK_SCORES):
+            yield unsampled[part], self.score_unsampled(rows.take(unsampled[part])).T

@@ -1,7 +1,8 @@
 """Turn texts into unit vectors, with a user's function or a pretrained model."""
 
 import os
-from collections.abc import Iterator
+import pickle
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._text.pretrained import PretrainedModel, folder_named
+from sklearn_tsp._utils.advice import InputError
 from sklearn_tsp._utils.arrays import Array, blocks
 from sklearn_tsp._utils.sparse import as_dense
 
@@ -42,6 +44,11 @@ class Encoder:
                 )
             yield rows, vectors
 
+    def max_tokens(self) -> int | None:
+        """Return how far into a text a pretrained model has read, if this is one."""
+        owner = getattr(self._function, "__self__", None)
+        return owner.max_tokens if isinstance(owner, PretrainedModel | RememberingEncoder) else None
+
     def probe(self) -> Array:
         """Return the vectors of some fixed sentences."""
         return self.unit_vectors(list(_PROBES))
@@ -56,8 +63,9 @@ class Encoder:
 class NamedEncoder(Encoder):
     """A pretrained model. It cannot change once it is loaded, so it is probed only once."""
 
-    def __init__(self, name: str, folder_in_fit: str | None) -> None:
-        super().__init__(PretrainedModel(name, folder_in_fit).encode)
+    def __init__(self, name: str, saved: Mapping[str, Any]) -> None:
+        folder_in_fit = (saved.get("folders") or {}).get(name)
+        super().__init__(PretrainedModel(name, folder_in_fit, saved.get("max_tokens")).encode)
         self._probe: Array | None = None
 
     def probe(self) -> Array:
@@ -69,9 +77,9 @@ class NamedEncoder(Encoder):
 class RememberingEncoder:
     """Stands in for a model's `encoder`, so that all its fits and answers encode a text once."""
 
-    def __init__(self, original: Any, folders: dict[str, str] | None = None) -> None:
+    def __init__(self, original: Any, saved: Mapping[str, Any] | None = None) -> None:
         self.original = original
-        self._encoder = as_encoder(original, folders)
+        self._encoder = as_encoder(original, saved)
         self._vectors: dict[str, Array] = {}
 
     def encode(self, texts: list[str]) -> Array:
@@ -81,19 +89,23 @@ class RememberingEncoder:
             self._vectors.update(zip(new_texts, self._encoder.unit_vectors(new_texts), strict=True))
         return np.array([self._vectors[text] for text in texts])
 
+    @property
+    def max_tokens(self) -> int | None:
+        """How far into a text the original has read, if it is a pretrained model."""
+        return self._encoder.max_tokens()
+
     def forget(self) -> None:
         """Free the memory."""
         self._vectors = {text: self._vectors[text] for text in _PROBES if text in self._vectors}
 
 
-def as_encoder(encoder: Any, folders: dict[str, str] | None = None) -> Encoder:
+def as_encoder(encoder: Any, saved: Mapping[str, Any] | None = None) -> Encoder:
     """Return the encoder that a classifier's parameter stands for. Nothing is loaded yet.
 
-    `folders` is what `folders_of` gave in the fit.
+    `saved` is the state of the fit, with its `folders_of` and its `Encoder.max_tokens`.
     """
     if isinstance(encoder, str | os.PathLike) and os.fspath(encoder):
-        name = os.fspath(encoder)
-        return NamedEncoder(name, (folders or {}).get(name))
+        return NamedEncoder(os.fspath(encoder), saved or {})
     if not isinstance(encoder, str | bytes | type):
         for method in "encode", "__call__", "embed_documents", "embed":
             if callable(getattr(encoder, method, None)):
@@ -116,6 +128,20 @@ def folders_of(encoder: Any) -> dict[str, str]:
     return {os.fspath(encoder): folder} if folder else {}
 
 
+def check_can_be_saved(encoder: Any) -> None:
+    """Say what to do about an encoder that no pickle can hold, such as one with a session."""
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            pickle.dump(encoder, nowhere)
+    except TypeError as error:
+        raise TypeError(
+            f"The encoder, a {type(encoder).__name__}, cannot be saved ({error}). Save the model "
+            "after set_params(encoder=None), and give the encoder back the same way after loading."
+        ) from error
+    except (pickle.PicklingError, AttributeError):
+        return  # It is a lambda or a local function, which cloudpickle can take.
+
+
 def _check_transformer(transformer: Any) -> None:
     try:
         if hasattr(transformer, "__sklearn_tags__"):
@@ -131,9 +157,9 @@ def check_same_encoder(probe: Array, expected: Array) -> None:
     """Refuse an encoder whose `probe` is not that of the fit."""
     has_same_width = probe.shape == expected.shape
     if not has_same_width or np.linalg.norm(probe - expected, axis=1).max() > _MAX_PROBE_DISTANCE:
-        raise ValueError(
+        raise InputError(
             "The encoder gives other vectors than it did in the fit: it has changed, or is another "
-            "model. Point to the original with set_params(encoder=...), or fit again."
+            "model. Point to the original with {new encoder}, or fit again."
         )
 
 

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -46,14 +47,17 @@ class OnnxModel:
         self._prompt = _default_prompt(folder)
         self._is_lowered = _settings(folder, "sentence_bert_config.json").get("do_lower_case")
         self.max_seq_length = _max_length(folder)
-        self._tokeniser = _load_tokeniser(folder, self.max_seq_length)
+        # Made for a length when it is first asked for, as a saved model may set another.
+        self._tokeniser = cache(partial(_make_tokeniser, _settings(folder, "tokenizer.json")))
+        self._tokeniser(self.max_seq_length)
 
     def encode(self, texts: list[str], *, show_progress_bar: bool = False) -> Array:
         """Return the vectors. Texts of like length go together, so that little is padding."""
+        tokeniser = self._tokeniser(self.max_seq_length)
         texts = [(self._prompt + text).strip() for text in texts]
         if self._is_lowered:
             texts = [text.lower() for text in texts]
-        tokens = [list(self._tokeniser.encode(text).ids) or [0] for text in texts]
+        tokens = [list(tokeniser.encode(text).ids) or [0] for text in texts]
         order = np.argsort([-len(own) for own in tokens], kind="stable")
         vectors: list[Array] = []
         while len(vectors) < len(texts):
@@ -86,12 +90,12 @@ def _settings(folder: Path, name: str) -> Any:
     return json.loads((folder / name).read_bytes()) if (folder / name).is_file() else {}
 
 
-def _load_tokeniser(folder: Path, max_length: int) -> Any:
+def _make_tokeniser(settings: dict[str, Any], max_length: int) -> Any:
     """Return one that cuts and never pads. Its file is the same for every version of tokenizers."""
     from tokenizers import Tokenizer
 
     cut = {"direction": "Right", "max_length": max_length, "strategy": "LongestFirst", "stride": 0}
-    settings = _settings(folder, "tokenizer.json") | {"padding": None, "truncation": cut}
+    settings = settings | {"padding": None, "truncation": cut}
     tokeniser = Tokenizer.from_str(json.dumps(settings))
     return tokeniser.compile() if hasattr(tokeniser, "compile") else tokeniser  # Since 1.0.
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sklearn_tsp._text.onnx_model import ONNX_FILES, SETTINGS_FILES, OnnxModel
+from sklearn_tsp._utils.advice import EncoderNotFoundError
 from sklearn_tsp._utils.arrays import Array
 
 _ONNX_LIBRARIES = "onnxruntime", "tokenizers", "huggingface_hub"
@@ -22,9 +23,10 @@ _LOCK = threading.Lock()  # A model is loaded once, and its tokeniser serves one
 class PretrainedModel:
     """A model that is loaded when it is first used, and then kept as it was."""
 
-    def __init__(self, name: str, folder_in_fit: str | None) -> None:
+    def __init__(self, name: str, folder_in_fit: str | None, max_tokens: int | None = None) -> None:
         self._name, self._folder_in_fit = name, folder_in_fit
         self._model: Any = None
+        self.max_tokens = max_tokens  # Of a text. None takes the model's own, once it is loaded.
 
     def encode(self, texts: list[str]) -> Array:
         """Return the texts' vectors."""
@@ -32,10 +34,17 @@ class PretrainedModel:
             if self._model is None:
                 place = self._find()
                 self._model = _load_model(place, _version_of(place))
+            own_limit = self._model.max_seq_length
+            self.max_tokens = self.max_tokens or own_limit
             # The model reads only so many tokens, and its tokeniser refuses a lone surrogate.
-            limit = _MAX_CHARACTERS_OF_A_TOKEN * min(self._model.max_seq_length or 2**15, 2**15)
+            limit = _MAX_CHARACTERS_OF_A_TOKEN * min(self.max_tokens or 2**15, 2**15)
             starts = [text[:limit].encode(errors="replace").decode() for text in texts]
-            return self._model.encode(starts, show_progress_bar=False)
+            # Copies of one model differ in that limit, and other classifiers share this one.
+            self._model.max_seq_length = self.max_tokens
+            try:
+                return self._model.encode(starts, show_progress_bar=False)
+            finally:
+                self._model.max_seq_length = own_limit
 
     def __getstate__(self) -> dict[str, Any]:
         """Let each of Dask's workers load the model for itself."""
@@ -46,16 +55,17 @@ class PretrainedModel:
         folder = folder_named(self._name) or folder_named(self._folder_in_fit)
         is_path = self._name.startswith((".", "/", "~")) or self._name.count("/") > 1
         if not folder and (is_path or self._folder_in_fit):
-            raise OSError(
+            raise EncoderNotFoundError(
                 f"Could not load the encoder {self._name!r}: there is no such folder, from the "
-                f"working directory {os.getcwd()}. Give its path with set_params(encoder=...)."
+                f"working directory {os.getcwd()}. Give its path with {{new encoder}}."
             )
         return folder or self._name
 
 
 def folder_named(name: Any) -> str | None:
     """Return the absolute path of a folder, or None if there is no such folder."""
-    return os.path.abspath(name) if name and os.path.isdir(name) else None
+    folder = name and os.path.expanduser(name)
+    return os.path.abspath(folder) if folder and os.path.isdir(folder) else None
 
 
 def check_a_library_is_installed(name: str) -> None:

@@ -4,16 +4,21 @@ import inspect
 import sys
 import warnings
 
+from sklearn_tsp._utils.advice import InputWarning
+
 _LIBRARIES = ("sklearn_tsp", "sklearn", "joblib", "contextlib")
 _N_LINES_IN_A_LOG = 10
 
 
 def warn(message: str) -> None:
-    """Issue a `UserWarning` from the first caller outside this package and scikit-learn."""
+    """Issue a `UserWarning` from the first caller outside this package and scikit-learn.
+
+    The message may hold the terms of `advice.py`.
+    """
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(InputWarning(message), stacklevel=level)
 
 
 class Progress:

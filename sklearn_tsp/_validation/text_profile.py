@@ -90,6 +90,6 @@ class TextProfile:
         if np.mean([len(label) for label in classes]) > self.n_characters / self.n_texts:
             warn(
                 f"There are {classes.size:,} classes with long names, but only "
-                f"{n_distinct_texts:,.0f} different texts, so X and y seem to be swapped. Call "
-                "fit(texts, labels)."
+                f"{n_distinct_texts:,.0f} different texts, so X and y seem to be swapped. "
+                "{swap back}."
             )

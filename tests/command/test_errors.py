@@ -1,6 +1,6 @@
 """An error is one line, with its remedy in the command's own terms."""
 
-import re
+import pickle
 import sys
 from pathlib import Path
 
@@ -11,8 +11,8 @@ from support import texts
 
 import sklearn_tsp
 from sklearn_tsp import TraitForecaster, TraitNaiveBayes, TraitTextClassifier
-from sklearn_tsp._command import terminal
 from sklearn_tsp._files import notes
+from sklearn_tsp._utils import advice
 
 ROWS = [["text", "label"], *zip(*texts(30, 2), strict=True)]
 
@@ -57,11 +57,17 @@ def test_the_help_says_that_loading_runs_code(command, verb):
     assert "runs code" in " ".join(command(verb, "--help").out.split())
 
 
-def test_each_reworded_remedy_is_one_that_the_estimators_give():
-    files = (p for p in Path(sklearn_tsp.__file__).parent.rglob("*.py") if p.name != "terminal.py")
-    source = re.sub(r'"\n +f?"', "", "".join(path.read_text("utf-8") for path in files))
-    patterns = [pattern for pattern in terminal._REMEDIES if not pattern.startswith("^")]
-    assert [pattern for pattern in patterns if not re.search(pattern, source)] == []
+def test_a_remedy_is_worded_for_python_and_for_the_command():
+    error = advice.InputError("Pass {groups}, not {this}.")
+    assert str(error) == "Pass groups, not {this}."
+    assert error.in_command == "Pass --group-column, not {this}."
+    assert pickle.loads(pickle.dumps(error)).in_command == error.in_command
+
+
+def test_each_term_of_advice_is_one_that_the_estimators_use():
+    files = Path(sklearn_tsp.__file__).parent.rglob("*.py")
+    source = "".join(path.read_text("utf-8") for path in files)
+    assert [term for term in advice._TERMS if "{" + term + "}" not in source] == []
 
 
 def test_progress_shows_on_a_terminal_alone(command, monkeypatch):

@@ -89,6 +89,19 @@ def test_any_table_comes_back_whole(command, model, suffix, rows, to):
     assert [row[:4] for row in load(Path(f"out{to}"))] == table
 
 
+@pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.parametrize("verb", ["predict", "suggest"])
+@settings(max_examples=12, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(rows=st.lists(st.tuples(CELLS, CELLS, CELLS), max_size=6))
+def test_in_place_every_cell_that_is_not_ours_comes_back(command, model, verb, suffix, rows):
+    table = [["id", "before", "text", "after"], ["r", "x", TEXTS[0], "y"]]
+    table += [[f"r{n}", *row] for n, row in enumerate(rows)]
+    path = save(Path(f"in{suffix}"), table)
+    arguments = [model, path] if verb == "predict" else [path, "--label-column", "label"]
+    command(verb, *arguments, "--text-column", "text", "-o", path)
+    assert [row[:4] for row in load(path)] == table
+
+
 @pytest.mark.parametrize("suffix", [".csv", ".jsonl", ".txt"])
 def test_a_gzipped_file_is_read_as_the_plain_one(command, model, suffix):
     plain = Path(f"in{suffix}")

@@ -8,6 +8,7 @@ import pytest
 from file_support import advice, write
 
 from sklearn_tsp._command.options import add_labelled_text_options
+from sklearn_tsp._files.options import TextOptions
 from sklearn_tsp._files.texts.reading import read_corpus
 
 TEXTS = [f"this is message number {n}" for n in range(6)]
@@ -19,7 +20,9 @@ def read(tmp_path):
     def read(content, *arguments):
         parser = argparse.ArgumentParser()
         add_labelled_text_options(parser)
-        corpus = read_corpus(write(tmp_path / "input", content), parser.parse_args(arguments))
+        corpus = read_corpus(
+            write(tmp_path / "input", content), TextOptions.of(parser.parse_args(arguments))
+        )
         return [(document.text, document.labels) for document in corpus.documents]
 
     return read

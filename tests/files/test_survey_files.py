@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 
 from sklearn_tsp._command.options import add_survey_options
 from sklearn_tsp._files import source
+from sklearn_tsp._files.options import SurveyOptions
 from sklearn_tsp._files.surveys.reading import read_survey
 from sklearn_tsp._files.surveys.table import to_numbers
 
@@ -38,7 +39,9 @@ def read(tmp_path):
     def read(content, *arguments):
         parser = argparse.ArgumentParser()
         add_survey_options(parser)
-        return read_survey(write(tmp_path / "input", content), parser.parse_args(arguments))
+        return read_survey(
+            write(tmp_path / "input", content), SurveyOptions.of(parser.parse_args(arguments))
+        )
 
     return read
 

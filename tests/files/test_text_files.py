@@ -16,6 +16,7 @@ from sklearn_tsp._command.options import add_labelled_text_options
 from sklearn_tsp._files.encodings import TextFile, decode
 from sklearn_tsp._files.formats import delimited as delimited_format
 from sklearn_tsp._files.formats import json as json_format
+from sklearn_tsp._files.options import TextOptions
 from sklearn_tsp._files.texts.reading import read_corpus, read_distinct_texts
 
 DOCUMENTS = {
@@ -32,7 +33,7 @@ TAGS = [["a", "c"], ["b"], ["a"], ["b", "c"], ["a", "b"], ["c"], ["a"], ["b"]]
 def options(arguments):
     parser = argparse.ArgumentParser()
     add_labelled_text_options(parser)
-    return parser.parse_args(arguments)
+    return TextOptions.of(parser.parse_args(arguments))
 
 
 @pytest.fixture

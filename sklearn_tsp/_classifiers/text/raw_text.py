@@ -20,7 +20,7 @@ from sklearn_tsp._learning.novelty import Novelty, fit_novelty
 from sklearn_tsp._learning.source import Settings
 from sklearn_tsp._learning.tempering import Tempering
 from sklearn_tsp._statistics.sums import Labelled
-from sklearn_tsp._text.encoders import RememberingEncoder, as_encoder
+from sklearn_tsp._text.encoders import RememberingEncoder, as_encoder, check_can_be_saved
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.views import ReadingSettings
 from sklearn_tsp._utils.arrays import Array
@@ -85,6 +85,16 @@ class BaseTextClassifier(BaseLearnedClassifier):
         twin = super(BaseTextClassifier, without_encoder).__sklearn_clone__()
         return twin.set_params(encoder=self.encoder) if self.encoder is not None else twin
 
+    def __getstate__(self) -> dict[str, Any]:
+        check_can_be_saved(getattr(self, "encoder", None))
+        return super().__getstate__()
+
+    def __copy__(self) -> Any:
+        """Share every attribute. By default this would go through the saved state."""
+        twin: Any = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         inputs = tags.input_tags
@@ -128,7 +138,7 @@ class BaseTextClassifier(BaseLearnedClassifier):
         if self.encoder is None or isinstance(self.encoder, RememberingEncoder):
             return self.encoder
         saved = getattr(self, "_state", {}).get("sources", {}).get(ENCODER, {})
-        self.set_params(encoder=RememberingEncoder(self.encoder, saved.get("folders")))
+        self.set_params(encoder=RememberingEncoder(self.encoder, saved))
         return self.encoder
 
     def _counter(self) -> TextCounter:

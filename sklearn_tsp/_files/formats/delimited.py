@@ -2,20 +2,20 @@
 
 import codecs
 import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import chain, islice
 from typing import IO, Any, NamedTuple
 
-from sklearn_tsp._files.encodings import TextFile
-from sklearn_tsp._files.names import NUMBER, TEXT_NAME, as_words
+from sklearn_tsp._files.encodings import TextFile, errors_of
+from sklearn_tsp._files.names import NUMBER, TEXT_NAME, as_words, tidy
 from sklearn_tsp._files.notes import note
 from sklearn_tsp._files.rows import Origin, Output, Row, Table, as_text
 
 _SEPARATORS = "\t;,|"
 _SPELLED_SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " "}
+_LINE_END = re.compile(r"\r?\n$|\r$")
 _EXCELS_HINT = re.compile(r'"?sep=(.)"?[\r\n]*')
 _ROW_OF_NUMBERS = re.compile(r" *(\S+( +[\d.]+)+|\d+ \S+)\s*")  # The second is `uniq -c`'s.
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
@@ -53,25 +53,35 @@ class _Dialect(NamedTuple):
             ) from error
 
 
-def read(text: TextFile, separator: str | None) -> Table:
+def read(text: TextFile, separator: str | None, known_names: Collection[str] = ()) -> Table:
     """Read a file, with a separator or by guessing one."""
     csv.field_size_limit(_MAX_CELL)
     head = list(islice(text.lines(), _LINES_TO_GUESS_FROM))
     hint = _EXCELS_HINT.fullmatch(head[0]) if head else None
-    separator = separator or (hint[1] if hint else _guess_separator(head))
+    separator = separator or (hint[1] if hint else _guess_separator(head, known_names))
     separator = _SPELLED_SEPARATORS.get(separator, separator)
     if len(separator) != 1 or separator in '"\r\n':
         raise ValueError(f"--separator must be a character, tab, space or none; got {separator!r}.")
-    encoding = text.encoding_to_write
-    rows = _choose_dialect(text, separator).rows(text.lines())
-    origin = Origin(separator, encoding)
+    encoding, dialect = text.encoding_to_write, _choose_dialect(text, separator)
+    line_end = _LINE_END.search(head[0]) if head else None
+    origin = Origin(
+        separator,
+        encoding,
+        line_end=line_end[0] if line_end else "\r\n",
+        has_quotes=dialect.has_quotes,
+        hint=hint[0] if hint else "",
+    )
+    rows = dialect.rows(text.lines())
     return Table(islice(rows, 1, None) if hint else rows, origin=origin)
 
 
 def write(output: Output, file: IO[bytes], *, separator: str, verbatim: bool) -> None:
     """Write the rows. Unless `verbatim`, an apostrophe keeps a spreadsheet from running a cell."""
-    encoding = output.origin.encoding or "utf-8"
-    encoder = codecs.getincrementalencoder(encoding)("replace" if "utf" in encoding else "strict")
+    origin, encoding = output.origin, output.origin.encoding or "utf-8"
+    errors = "replace" if "utf" in encoding else errors_of(encoding)
+    encoder = codecs.getincrementalencoder(encoding)(errors)
+    # The module csv refuses NUL before Python 3.11, and leaves a lone CR bare before 3.13.
+    needs_quotes = re.compile(f"[{re.escape(separator)}\r\n" + '"' * origin.has_quotes + "]")
     is_terminal, n_changed = file.isatty(), 0
 
     def cell_text(cell: Any) -> str:
@@ -79,16 +89,22 @@ def write(output: Output, file: IO[bytes], *, separator: str, verbatim: bool) ->
         text = as_text(cell)
         if is_terminal:
             text = _ESCAPE.sub(lambda found: ascii(found[0])[1:-1], text)
-        if verbatim or not _is_formula(text):
-            return text
-        n_changed += 1
-        return f"'{text}"
+        if not verbatim and _is_formula(text):
+            text, n_changed = f"'{text}", n_changed + 1
+        return '"{}"'.format(text.replace('"', '""')) if needs_quotes.search(text) else text
 
+    start = origin.hint
     for rows in chain([[*output.titles, output.names]], output.batches):
-        text = io.StringIO()
-        csv.writer(text, delimiter=separator).writerows(map(cell_text, row) for row in rows)
-        file.write(encoder.encode(text.getvalue()))
+        lines = (separator.join(map(cell_text, row)) + origin.line_end for row in rows)
+        try:
+            file.write(encoder.encode(start + "".join(lines)))
+        except UnicodeEncodeError as error:
+            raise ValueError(
+                f"the file's encoding, {encoding}, has no {error.object[error.start]!r}. Give "
+                "--output another name, which is written as UTF-8."
+            ) from error
         file.flush()
+        start = ""
     if n_changed:
         note(
             f"Put an apostrophe before {n_changed:,} cell(s) that a spreadsheet would run as "
@@ -109,7 +125,7 @@ def _is_one_column(head: list[str], separator: str, evenness: float) -> bool:
     return evenness <= 0.5 or (" " not in name and bool(TEXT_NAME.fullmatch(name)))
 
 
-def _guess_separator(head: list[str]) -> str:
+def _guess_separator(head: list[str], known_names: Collection[str]) -> str:
     """Return the separator that cuts the most of the first rows into equally many cells."""
 
     def evenness(separator: str) -> float:
@@ -118,13 +134,16 @@ def _guess_separator(head: list[str]) -> str:
         commonest = Counter(width for width in widths if width > 1).most_common(1)
         return commonest[0][1] / len(widths) if commonest else 0
 
+    known = {tidy(name).casefold() for name in known_names if not name.isdecimal()}
+    if head and tidy(head[0]).strip('"').casefold() in known:
+        return ","  # The header is one name, so the texts may hold any other separator.
     best = max(_SEPARATORS, key=evenness)
     if _is_one_column(head, best, evenness(best)):
         return ","
     if evenness(best):
         return best
     # Spaces separate only tables of numbers: the words of texts would make cells too.
-    has_numbers = any(map(_ROW_OF_NUMBERS.fullmatch, head))
+    has_numbers = 3 * sum(bool(_ROW_OF_NUMBERS.fullmatch(line)) for line in head) >= len(head)
     return " " if has_numbers and evenness(" ") > 0.8 else ","
 
 

@@ -1,7 +1,9 @@
 """Workbooks: python-calamine reads .xlsx, .xls and .ods, and XlsxWriter writes .xlsx."""
 
+import io
 import math
 import re
+import tempfile
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterator
@@ -50,12 +52,18 @@ def read(file: IO[bytes], name: str | None) -> Table:
             )
     sheet, facts = filled[0]
     facts.describe()
-    unread = "its formulas" if facts.n_formulas or facts.n_errors else None
-    if archive and archive.has_attachments():
+    unread = facts.unread
+    if any(bottom > top for (top, _), (bottom, _) in sheet.merged_cell_ranges or []):
+        unread = "its merged cells, whose values would be repeated"
+    if archive is None or not archive.is_xlsx:
+        unread = "its format"
+    elif archive.has_attachments():
         unread = "its comments, links or charts"
+    elif archive.has_names():
+        unread = "its named cells or formulas"
     if len(book.sheet_names) > 1:
         unread = "its other sheets"
-    return Table(_rows(sheet), origin=Origin(sheet=sheet.name, unread=unread))
+    return Table(_rows(sheet), origin=Origin(sheet=sheet.name, unread=unread, looks=facts.looks))
 
 
 def _filled_sheets(
@@ -72,22 +80,31 @@ def write(output: Output, file: IO[bytes]) -> None:
     """Write one sheet, in which text is never a formula."""
     if len(output.names) > _MAX_COLUMNS:
         raise ValueError(f"Excel holds only {_MAX_COLUMNS:,} columns. End --output in .csv.")
-    options = {"constant_memory": True, "use_zip64": True}
-    with require("xlsxwriter").Workbook(file, options) as book:
-        sheet = book.add_worksheet(
-            output.origin.sheet if _is_sheet_name(output.origin.sheet) else None
-        )
-        formats = {kind: book.add_format({"num_format": code}) for kind, code in _FORMATS.items()}
-        rows = chain(output.titles, [output.names], chain.from_iterable(output.batches))
-        for row, cells in enumerate(rows):
-            if row >= _MAX_ROWS:
-                raise ValueError(f"Excel holds only {_MAX_ROWS:,} rows. End --output in .csv.")
-            for column, cell in enumerate(cells):
-                if _has_its_own_type(cell):
-                    kinds = (own for kind, own in formats.items() if isinstance(cell, kind))
-                    sheet.write(row, column, cell, next(kinds, None))
-                elif text := _as_cell_text(cell):
-                    _write_text(sheet, row, column, text)
+    xlsxwriter, packed = require("xlsxwriter"), io.BytesIO()
+    # XlsxWriter leaves its own files behind if it fails, and its half-made archive complains.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        options = {"constant_memory": True, "use_zip64": True, "tmpdir": scratch}
+        try:
+            with xlsxwriter.Workbook(packed, options) as book:
+                _fill(book, output)
+        except xlsxwriter.exceptions.FileCreateError as error:
+            raise error.args[0] from None
+    file.write(packed.getbuffer())
+
+
+def _fill(book: Any, output: Output) -> None:
+    sheet = book.add_worksheet(output.origin.sheet if _is_sheet_name(output.origin.sheet) else None)
+    formats = {kind: book.add_format({"num_format": code}) for kind, code in _FORMATS.items()}
+    rows = chain(output.titles, [output.names], chain.from_iterable(output.batches))
+    for row, cells in enumerate(rows):
+        if row >= _MAX_ROWS:
+            raise ValueError(f"Excel holds only {_MAX_ROWS:,} rows. End --output in .csv.")
+        for column, cell in enumerate(cells):
+            if _has_its_own_type(cell):
+                kinds = (own for kind, own in formats.items() if isinstance(cell, kind))
+                sheet.write(row, column, cell, next(kinds, None))
+            elif text := _as_cell_text(cell):
+                _write_text(sheet, row, column, text)
 
 
 def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
@@ -117,7 +134,7 @@ def _has_its_own_type(value: Any) -> bool:
         return value >= timedelta()
     if isinstance(value, int):
         return abs(value) < _MAX_WHOLE_NUMBER
-    return isinstance(value, time) or (isinstance(value, float) and math.isfinite(value))
+    return isinstance(value, time) or (type(value) is float and math.isfinite(value))
 
 
 @contextmanager

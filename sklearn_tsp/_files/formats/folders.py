@@ -8,7 +8,7 @@ from pathlib import Path
 from sklearn_tsp._files.encodings import decode, is_binary
 from sklearn_tsp._files.formats import mail
 from sklearn_tsp._files.notes import counting, note
-from sklearn_tsp._files.rows import Row, Table
+from sklearn_tsp._files.rows import Origin, Row, Table
 from sklearn_tsp._files.source import MAX_BYTES, check_size, first_bytes, open_source, plain_suffix
 
 _JUNK = re.compile(
@@ -26,6 +26,12 @@ def read(folder: Path, encoding: str | None) -> Table:
             yield Row(number, [path.as_posix(), text])
 
     return Table(rows(), is_named=True)
+
+
+def read_one(path: Path, encoding: str | None) -> Table:
+    """Read one message, as `read` would in a folder."""
+    rows = Row(0, ["file", "text"]), Row(1, [path.name, read_text(path, encoding)])
+    return Table(iter(rows), is_named=True, origin=Origin(unread="its form, of a message"))
 
 
 def class_files(folder: Path, encoding: str | None) -> Iterator[tuple[Path, str]]:

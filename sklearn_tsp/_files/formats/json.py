@@ -3,18 +3,30 @@
 import json
 import re
 from collections.abc import Iterator
+from decimal import Decimal
 from functools import partial
 from itertools import islice
 from typing import IO, Any
 
 from sklearn_tsp._files.encodings import TextFile
 from sklearn_tsp._files.names import LABEL_NAME, TEXT_NAME, as_words
-from sklearn_tsp._files.rows import Origin, Output, Row, Table, as_text, with_finite_numbers
+from sklearn_tsp._files.rows import (
+    LongDecimal,
+    Origin,
+    Output,
+    Row,
+    Table,
+    as_text,
+    with_finite_numbers,
+)
+from sklearn_tsp._files.source import MAX_BYTES
 
 _START = re.compile(r'(\[\s*)?\{\s*("|$)|\[\s*\[\s*"')
 _COMMENT = re.compile(r"\s*(#|//|```)")
 _BETWEEN_OBJECTS = re.compile(r"[\s,\[\]]*")
 _UNESCAPED = re.compile("[\x7f-\x9f\u2028\u2029]")  # Terminals and readers of lines obey these.
+_BYTES_A_CELL = 8
+_EXACT_DIGITS = 15
 _CHUNK = 2**20
 _MAX_OBJECT = 2**29
 
@@ -39,9 +51,22 @@ def read(text: TextFile, *, may_hold_table: bool = True) -> Table:
         for line, record in records():
             yield Row(line, [record.get(name) for name in names])
 
-    names = dict.fromkeys(name for _, record in records() for name in record)
-    origin = Origin(unread=None if inner is None else "the object around its rows")
-    return Table(rows(list(names)), is_named=True, origin=origin)
+    names: dict[str, Any] = {}
+    n_records = n_values = 0
+    for _, record in records():
+        names |= dict.fromkeys(record)
+        n_records, n_values = n_records + 1, n_values + len(record)
+    if (n_records * len(names) - n_values) * _BYTES_A_CELL > MAX_BYTES:
+        raise ValueError(
+            f"its {n_records:,} rows have {len(names):,} different keys, so that as a table it "
+            "would be over the limit. Give the rows the same keys, or nest those that vary."
+        )
+    unread = "its comments" if any(map(_COMMENT.match, text.lines())) else None
+    unread = unread if inner is None else "the object around its rows"
+    is_list = next((line.lstrip()[0] == "[" for line in text.lines() if line.strip()), False)
+    return Table(
+        rows(list(names)), is_named=True, origin=Origin(is_json_list=is_list, unread=unread)
+    )
 
 
 def write_lines(output: Output, file: IO[bytes]) -> None:
@@ -65,15 +90,41 @@ def _encoded_rows(output: Output) -> Iterator[bytes]:
     for batch in output.batches:
         for row in batch:
             record = dict(zip(output.names, with_finite_numbers(row), strict=True))
-            text = json.dumps(record, ensure_ascii=False, default=as_text)
+            text = _dumps(record)
             text = _UNESCAPED.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
             yield text.encode(errors="backslashreplace")
+
+
+def _dumps(value: Any) -> str:
+    """Write a value as JSON, in which a long decimal keeps its digits."""
+    if isinstance(value, LongDecimal):
+        return value.text
+    if isinstance(value, dict) and _has_long_decimal(value):
+        return "{" + ", ".join(f"{_dumps(key)}: {_dumps(own)}" for key, own in value.items()) + "}"
+    if isinstance(value, list) and _has_long_decimal(value):
+        return f"[{', '.join(map(_dumps, value))}]"
+    return json.dumps(value, ensure_ascii=False, default=as_text)
+
+
+def _has_long_decimal(value: Any) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_has_long_decimal, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, LongDecimal)
+
+
+def _read_decimal(text: str) -> float:
+    number = float(text)
+    is_exact = len(text) <= _EXACT_DIGITS or Decimal(repr(number)) == Decimal(text)
+    return number if is_exact else LongDecimal(text)
 
 
 def _objects(text: TextFile) -> Iterator[_Record]:
     """Yield the outermost objects, and hold little more than one at a time."""
     lines = ("\n" if _COMMENT.match(line) else line for line in text.lines())
-    read_more, decoder = partial(_take, lines), json.JSONDecoder(strict=False)
+    read_more, decoder = (
+        partial(_take, lines),
+        json.JSONDecoder(strict=False, parse_float=_read_decimal),
+    )
     buffer, place, line, n_open_lists = "", 0, 1, 0
     while True:
         gap = _BETWEEN_OBJECTS.match(buffer, place)

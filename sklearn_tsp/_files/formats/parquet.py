@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +13,7 @@ from sklearn_tsp._files.rows import Origin, Row, Table
 from sklearn_tsp._files.source import check_size
 
 _BATCH_ROWS, _BATCH_BYTES = 2000, 2**25
+_PLAIN_NUMBER = re.compile(r"0|-?[1-9]\d{0,8}|__HIVE_DEFAULT_PARTITION__")
 
 
 class Parts(NamedTuple):
@@ -52,15 +54,43 @@ def read_parts(folder: Path, paths: list[Path], *, is_held_whole: bool) -> Table
     """Read a folder's parts as one table. A subfolder such as `day=3` gives a column."""
     arrow, datasets = require("pyarrow"), require("pyarrow.dataset")
     files = list(map(str, paths))
-    options = {"partitioning": "hive", "partition_base_dir": str(folder)}
     with _reporting_damage():
         n_rows = _rows_in_a_batch(files, is_held_whole)
-        found = datasets.dataset(files, **options)
-        own = [fragment.physical_schema for fragment in found.get_fragments()]
-        schema = arrow.unify_schemas([found.schema, *own], promote_options="permissive")
-        whole = datasets.dataset(files, schema, **options)
+        own = [part.physical_schema for part in datasets.dataset(files).get_fragments()]
+        stored = arrow.unify_schemas(own, promote_options="permissive")
+        keys = _partition_keys(folder, paths, stored)
+        whole = datasets.dataset(
+            files,
+            schema := arrow.unify_schemas([stored, keys]),
+            partitioning=datasets.partitioning(keys, flavor="hive"),
+            partition_base_dir=str(folder),
+        )
     one_at_a_time = {"batch_readahead": 0, "fragment_readahead": 0, "use_threads": False}
     return _as_table(Parts(schema, lambda: whole.to_batches(batch_size=n_rows, **one_at_a_time)))
+
+
+def _partition_keys(folder: Path, paths: list[Path], stored: Any) -> Any:
+    """Return the schema of the columns that only the subfolders' names hold.
+
+    Arrow would read 01 and 001 as one number, and polars stores these columns in the parts too.
+    """
+    arrow, values = require("pyarrow"), defaultdict(set)
+    for path in paths:
+        for part in path.relative_to(folder).parent.parts:
+            name, is_key, value = part.partition("=")
+            if is_key and name not in stored.names:
+                values[name].add(value)
+    return arrow.schema(
+        (name, arrow.int32() if all(map(_PLAIN_NUMBER.fullmatch, own)) else arrow.string())
+        for name, own in values.items()
+    )
+
+
+def _as_cells(column: Any) -> list:
+    try:
+        return column.to_pylist()
+    except ValueError:  # Without pandas, Python has no type for a time with nanoseconds.
+        return column.cast("string").to_pylist()
 
 
 def _rows_in_a_batch(files: list, is_held_whole: bool) -> int:
@@ -104,7 +134,7 @@ def _as_table(parts: Parts) -> Table:
         yield Row(0, parts.schema.names)
         line = itertools.count(1)
         for batch in parts.batches():
-            for cells in zip(*(column.to_pylist() for column in batch.columns), strict=True):
+            for cells in zip(*map(_as_cells, batch.columns), strict=True):
                 yield Row(next(line), list(cells))
 
     return Table(rows(), is_named=True, origin=Origin(arrow=parts))

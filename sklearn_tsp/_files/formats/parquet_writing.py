@@ -1,5 +1,6 @@
 """Write Parquet, with the types that the input had."""
 
+import json
 import pickle
 import tempfile
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from itertools import chain
 from typing import IO, Any
 
 from sklearn_tsp._files.notes import require
-from sklearn_tsp._files.rows import Output, as_text
+from sklearn_tsp._files.rows import LongDecimal, Output, as_text
 
 
 def write(output: Output, file: IO[bytes]) -> None:
@@ -32,7 +33,17 @@ def _beside_the_source(output: Output) -> Iterator[Any]:
             cells = _as_array([row[column] for row in rows], _arrow_type(kind))
             put = table.set_column if column < len(schema) else table.add_column
             table = put(column, output.names[column], cells)
-        yield table
+        yield _without_pandas_types(table, {output.names[column] for column in output.types})
+
+
+def _without_pandas_types(table: Any, names: set[str]) -> Any:
+    """Keep the metadata, less what pandas has noted of the columns that now have our types."""
+    metadata = table.schema.metadata or {}
+    if b"pandas" not in metadata:
+        return table
+    noted = json.loads(metadata[b"pandas"])
+    noted["columns"] = [own for own in noted["columns"] if own.get("field_name") not in names]
+    return table.replace_schema_metadata(metadata | {b"pandas": json.dumps(noted)})
 
 
 def _with_types_of_cells(output: Output) -> Iterator[Any]:
@@ -68,6 +79,8 @@ def _type_of(cells: list) -> Any:
     """Return the type of some cells. Objects, and cells of several kinds, are written as text."""
     arrow = require("pyarrow")
     kinds = set(map(type, cells)) - {type(None)}
+    if LongDecimal in kinds:
+        return arrow.string()
     if len(kinds) > 1 and kinds != {int, float}:
         return arrow.timestamp("us") if kinds == {date, datetime} else arrow.string()
     try:

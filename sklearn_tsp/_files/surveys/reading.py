@@ -1,24 +1,24 @@
 """Tell how a survey is laid out, and read it."""
 
-from argparse import Namespace
 from pathlib import Path
 
 from sklearn_tsp._files.grid import Grid, read_grid
+from sklearn_tsp._files.options import SurveyOptions
 from sklearn_tsp._files.surveys.long import is_darwin_core, read_long
 from sklearn_tsp._files.surveys.table import COUNT, SAMPLE, TRAIT, Survey, SurveyTable
 from sklearn_tsp._files.surveys.totals import may_be_histogram, read_histogram, read_totals
-from sklearn_tsp._files.surveys.wide import read_wide
+from sklearn_tsp._files.surveys.wide import MayBeFindsError, read_wide
 from sklearn_tsp._files.tables import is_folder_of_texts
 
 _MAX_MEASURES_OF_A_FIND = 7
 
 
-def read_survey(path: Path, options: Namespace) -> Survey:
+def read_survey(path: Path, options: SurveyOptions) -> Survey:
     """Read a file as one survey."""
     return read_surveys(path, options, None)[""]
 
 
-def read_surveys(path: Path, options: Namespace, by: str | None) -> dict[str, Survey]:
+def read_surveys(path: Path, options: SurveyOptions, by: str | None) -> dict[str, Survey]:
     """Read a survey for each value of the column `by`. With none, the only key is ''."""
     if is_folder_of_texts(path):
         raise ValueError(f"{path} is a folder. Pass the table's own path.")
@@ -26,7 +26,7 @@ def read_surveys(path: Path, options: Namespace, by: str | None) -> dict[str, Su
     return parse_surveys(read_grid(path, options, "latin-1"), options, by)
 
 
-def parse_surveys(grid: Grid, options: Namespace, by: str | None = None) -> dict[str, Survey]:
+def parse_surveys(grid: Grid, options: SurveyOptions, by: str | None = None) -> dict[str, Survey]:
     """Read a table's cells."""
     table = SurveyTable(grid, options, by)
     layout = options.layout or _guess_layout(table, options)
@@ -42,8 +42,10 @@ def parse_surveys(grid: Grid, options: Namespace, by: str | None = None) -> dict
         return read_long(table, options)
     try:
         return read_wide(table, layout)
+    except MayBeFindsError:
+        raise
     except ValueError as error:
-        if layout or "--trait-column" in str(error) or not any(map(table.recurs, table.textual)):
+        if layout or not any(map(table.recurs, table.textual)):
             raise
         raise ValueError(
             f"{str(error).rstrip('.')}. If each row is one find, name its --sample-column and "
@@ -51,7 +53,7 @@ def parse_surveys(grid: Grid, options: Namespace, by: str | None = None) -> dict
         ) from error
 
 
-def _guess_layout(table: SurveyTable, options: Namespace) -> str | None:
+def _guess_layout(table: SurveyTable, options: SurveyOptions) -> str | None:
     """Return the layout; None means wide, either way round."""
     if options.sample_column or options.trait_column or is_darwin_core(table):
         return "long"

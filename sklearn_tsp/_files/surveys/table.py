@@ -1,7 +1,6 @@
 """A survey, and the table that it is read from: its headings, its numbers and its header."""
 
 import re
-from argparse import Namespace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,12 @@ from scipy.sparse import csr_array
 from sklearn_tsp._files.grid import Grid
 from sklearn_tsp._files.names import MISSING, NUMBER, as_words, find_column, usual_spellings
 from sklearn_tsp._files.notes import note
-from sklearn_tsp._files.surveys import other_rows
+from sklearn_tsp._files.options import SurveyOptions
+
+_ROWS_TO_SEARCH = 50
+_MAX_SUBHEADINGS, _MAX_SUMS_AT_THE_END = 3, 4
+_MIN_ROWS_FOR_A_SUM = 5  # Fewer may add up by chance.
+_PROSE = re.compile(r"^[#*(]|:|(\S+ ){3}")
 
 _SUFFIX = r"s?( ?(id|name|code|no|nr|number))?"
 
@@ -42,7 +46,6 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ’])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
 _DOUBTFUL = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _DECIMAL = re.compile(r"[-+]?\d*([.,])\d+([eE][-+]?\d+)?")
 
-_ROWS_TO_SEARCH = 50
 _MIN_FILLED = 0.8  # Of a header's cells. A title fills fewer.
 _YEARS, _MIN_RISING = (1800, 2100), 6  # Fewer counts rise all along a row too often by chance.
 _MAX_DISTINCT_BY_CHANCE = 12  # A longer row of counts has two that are equal.
@@ -186,15 +189,22 @@ def _best_of_several(cells: np.ndarray, has_names: np.ndarray, first: int) -> in
 def _numbers_are_names(cells: np.ndarray, values: np.ndarray) -> bool:
     """Tell whether a first row of numbers names the columns."""
     row = cells[0]
-    if len(set(row)) < row.size:
-        return False
-    has_corner = any(pattern.fullmatch(as_words(row[0])) for pattern in (SAMPLE, TRAIT, IDENTIFIER))
+    if len(set(row)) < row.size:  # As years do, over several visits. Counts repeat too.
+        has_corner = not row[0] or _names_a_column(row[0])
+        is_unlike_the_rest = all(cell and not _names_a_column(cell) for cell in cells[1:3, 0])
+        is_over_names = bool(np.isinf(values[1:3, 0]).all())
+        return (has_corner and is_unlike_the_rest and is_over_names) or _stands_apart(values)
+    has_corner = _names_a_column(row[0])
     with np.errstate(invalid="ignore"):
         is_numbering = row.size > 3 and bool((np.diff(values[0, 1:]) == 1).all())
     is_word = np.vectorize(lambda cell: cell[:1].isalpha(), otypes=[bool])(cells[:_ROWS_TO_SEARCH])
     has_lone_word = bool((is_word[0] & ~is_word[1:].any(axis=0)).any() and (values > 1).any())
     is_long = row.size > _MAX_DISTINCT_BY_CHANCE
     return has_corner or is_numbering or has_lone_word or is_long or _stands_apart(values)
+
+
+def _names_a_column(cell: str) -> bool:
+    return any(pattern.fullmatch(as_words(cell)) for pattern in (SAMPLE, TRAIT, IDENTIFIER))
 
 
 def _stands_apart(values: np.ndarray) -> bool:
@@ -234,7 +244,7 @@ class SurveyTable:
     measures : the numeric ones that are not identifiers.
     """
 
-    def __init__(self, grid: Grid, options: Namespace, by: str | None = None) -> None:
+    def __init__(self, grid: Grid, options: SurveyOptions, by: str | None = None) -> None:
         self._missing_as_zero = options.missing_as_zero
         self._find_rows(grid.without_empty_columns())
         self.keys = list(map(as_words, self.names))
@@ -320,9 +330,9 @@ class SurveyTable:
         names, self.grid = split_header(grid, values)
         self.names = names or [f"column {n + 1}" for n in range(values.shape[1])]
         self.values = values[np.isin(grid.numbers, self.grid.numbers)]
-        finders = {other_rows.footnotes: "a note", other_rows.sums: "sums"}
+        finders = {_footnotes: "a note", _sums: "sums"}
         if names:
-            finders = {other_rows.subheadings: "units or more headings"} | finders
+            finders = {_subheadings: "units or more headings"} | finders
         for find, what in finders.items():
             if self.n_rows:
                 self._drop_rows(find(self.grid, self.values), what)
@@ -362,3 +372,57 @@ class SurveyTable:
         if column or may_be_histogram or self.n_rows < _MIN_NUMBERED_ROWS:
             return False
         return bool(np.isfinite(values).all() and (np.diff(values) == 1).all())
+
+
+def _subheadings(grid: Grid, values: np.ndarray) -> np.ndarray:
+    """Mark the first rows if they have no digit, where the others have."""
+    cells, marked = grid.cells[:_ROWS_TO_SEARCH], np.zeros(grid.lines.size, dtype=bool)
+    has_digit = np.array([any(cell[:1].isdigit() for cell in row) for row in cells])
+    is_wordy = ~has_digit & ((cells != "").sum(axis=1) > 1)
+    if not has_digit[-1] or is_wordy.mean() > 0.5:
+        return marked
+    # A row that has a name is data, such as a sample with dashes, unless it is long and all text.
+    is_all_text = np.isinf(values[:_ROWS_TO_SEARCH, 1:]).all(axis=1) & (cells.shape[1] > 5)
+    is_heading = is_wordy & ((cells[:, 0] == "") | is_all_text)
+    marked[: min(np.argmin(is_heading), _MAX_SUBHEADINGS)] = True
+    return marked
+
+
+def _footnotes(grid: Grid, values: np.ndarray) -> np.ndarray:
+    """Mark rows of one cell that is prose, or stands where other rows write their zeros."""
+    first, rest = grid.cells[:, 0], grid.cells[:, 1:]
+    is_alone = (rest == "").all(axis=1) & np.isinf(values[:, 0]) & bool(rest.size)
+    if (rest == "0").any():
+        return is_alone
+    is_prose = np.array([bool(_PROSE.search(cell)) for cell in first])
+    return is_alone & is_prose & (is_prose.mean() < 0.5)
+
+
+def _sums(grid: Grid, values: np.ndarray) -> np.ndarray:
+    """Mark the rows that are named as sums, or are the sum of many others."""
+    named = _rows_named_as_sums(grid.cells)
+    if named.any() or len(values) < 3:
+        return named
+    counts = np.where(np.isfinite(values), values, 0)
+    if counts.shape[1] > 2:
+        counts = counts[:, 1:]  # The first column may number the rows.
+    marked = np.zeros(len(counts), dtype=bool)
+    for row in 0, -1:
+        is_sum = np.allclose(2 * counts[row], counts.sum(axis=0), atol=0)
+        marked[row] = is_sum and counts[row].max() > 1
+    if len(counts) >= _MIN_ROWS_FOR_A_SUM or not marked.any():
+        return marked
+    if np.count_nonzero(counts.any(axis=0)) < 2:
+        return named
+    raise ValueError(
+        f"line {grid.lines[marked][0]} is the sum of the others. Remove it if it holds totals, or "
+        "move it between them if not."
+    )
+
+
+def _rows_named_as_sums(cells: np.ndarray) -> np.ndarray:
+    names = ([cell.casefold().rstrip(":") for cell in row[:2]] for row in cells)
+    named = np.array([any(map(TOTAL.fullmatch, row)) for row in names])
+    if cells.shape[1] <= 3:  # In a list of words, "all" and "mean" are words too.
+        named[1:-_MAX_SUMS_AT_THE_END] = False
+    return named

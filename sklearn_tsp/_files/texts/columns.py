@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from sklearn_tsp._files.names import (
@@ -17,6 +17,7 @@ from sklearn_tsp._files.texts.header import Body
 from sklearn_tsp._files.texts.labels import holds_marks
 
 _SPLIT = re.compile(r"(.*[-_ ])?(train|test|val|dev)(?:ing|id|idation)?", re.IGNORECASE)
+_SPLIT_NAME = re.compile(r"(data ?)?(split|set|subset|partition)")
 _UNSPACED = re.compile("[\u0e00-\u0fff\u1000-\u109f\u1780-\u17ff\u3040-\u9fff]{2}")
 _RECORD = re.compile(r'(\[ ?)?\{ ?"[^"]*" ?:')
 SUGGEST_COLUMNS = "label_next", "predicted", "probability"
@@ -60,14 +61,16 @@ def find_split_column(body: Body) -> int | None:
     for position in range(len(body.names)):
         values = set(body.column(position)) - {""}
         splits = split_names(values) if len(values) < 5 else {}
-        if len(splits) == len(values) and "train" in splits.values():
+        # Where only the test rows are marked, "test" could also be a label, so the name decides.
+        is_named = bool(values) and _SPLIT_NAME.fullmatch(as_words(body.names[position]))
+        if len(splits) == len(values) and ("train" in splits.values() or is_named):
             return position
     return None
 
 
-def named_columns(body: Body, names: list[str] | None, option: str) -> list[int]:
+def named_columns(body: Body, names: Sequence[str], option: str) -> list[int]:
     """Return the columns that an option names."""
-    return list(dict.fromkeys(find_column(body.names, name, option) for name in names or []))
+    return list(dict.fromkeys(find_column(body.names, name, option) for name in names))
 
 
 def names_of_suggest(names: list[str]) -> list[str]:
@@ -82,7 +85,18 @@ def columns_of_suggest(names: list[str]) -> list[int]:
     return [position for position, name in enumerate(names) if name.casefold() in ours]
 
 
-def remembered_columns(body: Body, remembered: list[str]) -> list[int]:
+def text_columns(
+    body: Body, named: Sequence[str], remembered: list[str], taken: Collection[int | None]
+) -> list[int]:
+    """Return the columns that the user names, or that the model was trained on, or a guess."""
+    return (
+        named_columns(body, named, "--text-column")
+        or _remembered_columns(body, remembered)
+        or ([0] if len(body.names) == 1 else _guess_text_column(body, taken))
+    )
+
+
+def _remembered_columns(body: Body, remembered: list[str]) -> list[int]:
     """Return the columns on which a model was trained, if the table has them all."""
     present = [name for name in remembered if name.casefold() in map(str.casefold, body.names)]
     if 0 < len(present) < len(remembered):
@@ -93,7 +107,7 @@ def remembered_columns(body: Body, remembered: list[str]) -> list[int]:
     return named_columns(body, present, "--text-column")
 
 
-def guess_text_column(body: Body, taken: Collection[int | None]) -> list[int]:
+def _guess_text_column(body: Body, taken: Collection[int | None]) -> list[int]:
     """Return the one column that is named like text or reads like it."""
     profiles = {position: p for position, p in _profiles(body, taken).items() if p.is_filled}
     words = {position: as_words(body.names[position]) for position in profiles}
@@ -126,7 +140,9 @@ def _check_not_nested(body: Body, position: int) -> None:
         )
 
 
-def guess_label_columns(body: Body, taken: Collection[int | None], known: list[str]) -> list[int]:
+def guess_label_columns(
+    body: Body, taken: Collection[int | None], known: list[str], *, trusts_names: bool
+) -> list[int]:
     """Return the columns that hold a model's `known` labels, or the one that must hold labels."""
     profiles = _profiles(body, taken)
     keys = set(map(spelling_key, known))
@@ -143,7 +159,8 @@ def guess_label_columns(body: Body, taken: Collection[int | None], known: list[s
         for position, profile in profiles.items()
         if profile.is_filled and 1 < profile.n_distinct <= most_classes
     ]
-    candidates = holding if len(holding) == 1 else named or recurring
+    guessed = (named or recurring) if trusts_names else sorted({*named, *recurring})
+    candidates = holding if len(holding) == 1 else guessed
     if not candidates and len(profiles) == 1:
         candidates = list(profiles)
     if len(candidates) == 1:

@@ -1,69 +1,20 @@
-"""What the tools for labelling mean by their exports: Label Studio, spaCy and Prodigy."""
+"""What the tools for labelling mean by their exports: doccano, Label Studio, spaCy, Prodigy."""
 
 import ast
 import json
 from collections import defaultdict
 from contextlib import suppress
-from itertools import chain
-from typing import Any
+from typing import NamedTuple
 
-from sklearn_tsp._files.names import LABEL_NAME, as_words, tidy
+from sklearn_tsp._files.names import tidy
 from sklearn_tsp._files.notes import note
-from sklearn_tsp._files.rows import Row, Table
 from sklearn_tsp._files.texts.header import Body
 
 Labels = list[str] | None  # None if nobody has labelled the row.
 
 _ANSWERS = {"accept", "reject", "ignore"}
-
-
-def flatten_label_studio(table: Table) -> Table:
-    """Turn Label Studio's tasks into a row for each annotation, with a column for each question.
-
-    Any other table is returned as it is.
-    """
-    header = next(table.rows, None)
-    if header is None or not table.is_named or not {"data", "annotations"} <= set(header.cells):
-        return table._replace(rows=chain([header] if header else [], table.rows))
-    rows = list(table.rows)
-    tasks = [dict(zip(header.cells, row.cells, strict=True)) for row in rows]
-    if not all(
-        isinstance(t["data"], dict) and isinstance(t["annotations"] or [], list) for t in tasks
-    ):
-        return table._replace(rows=iter([header, *rows]))
-
-    answers = [
-        [_choices(a) for a in t["annotations"] or [] if not a.get("was_cancelled")] for t in tasks
-    ]
-    every_answer = list(chain.from_iterable(answers))
-    questions = list(dict.fromkeys(name for answer in every_answer for name in answer))
-    if not questions:
-        raise ValueError("no task of this Label Studio export has any Choices. Label some texts.")
-    # Where several may be chosen, an annotation with none says that the text has none.
-    if_none: list[Labels] = [
-        [] if any(len(a.get(q, ())) > 1 for a in every_answer) else None for q in questions
-    ]
-    fields = list(dict.fromkeys(name for task in tasks for name in task["data"]))
-    names = [
-        f"data.{name}" if name in questions or LABEL_NAME.fullmatch(as_words(name)) else name
-        for name in fields
-    ]
-    flat = [Row(0, [*names, *(questions if questions[1:] else ["label"])])]
-    for number, (row, task, own) in enumerate(zip(rows, tasks, answers, strict=True), 1):
-        data = list(map(task["data"].get, fields))
-        labels = [list(map(answer.get, questions, if_none)) for answer in own]
-        flat += [
-            Row(row.line, data + cells, number) for cells in labels or [[None] * len(questions)]
-        ]
-    note(f"Read Label Studio's tasks as a row for each annotation, with the Choices {questions}.")
-    return table._replace(rows=iter(flat))
-
-
-def _choices(annotation: dict[str, Any]) -> dict[str, list[str]]:
-    results = [
-        result for result in annotation.get("result") or [] if result.get("type") == "choices"
-    ]
-    return {result.get("from_name", "label"): result["value"]["choices"] for result in results}
+_OF_PRODIGY = {"options", "config", "meta", "spans", "tokens", "score", "priority"}
+_OF_LABEL_STUDIO = {"annotation_id", "annotator", "id", "lead_time", "created_at", "updated_at"}
 
 
 def read_cats(cells: set[str]) -> dict[str, Labels] | None:
@@ -101,14 +52,54 @@ def _as_scores(cell: str) -> dict[str, float] | None:
     return None
 
 
-def prodigy_columns(body: Body) -> tuple[int | None, list[int]]:
-    """Return Prodigy's column of answers, and that of the labels which they judge, if any."""
-    judged = [body.names.index(name) for name in ("accept", "label") if name in body.names]
-    if "answer" not in body.names or not judged:
-        return None, []
-    answer = body.names.index("answer")
-    values = set(body.column(answer)) - {""}
-    return (answer, judged[:1]) if values and values <= _ANSWERS else (None, [])
+def is_doccano(body: Body) -> bool:
+    """Tell doccano's export, in which a row that nobody has labelled has an empty list."""
+    names = set(body.names)
+    return {"id", "label", "Comments"} <= names or names == {"id", "data", "label"}
+
+
+def columns_of_label_studio(body: Body) -> list[int]:
+    """Return the columns that Label Studio adds to a CSV, if the table is one of its own."""
+    if not {"annotation_id", "annotator"} <= set(body.names):
+        return []
+    return [position for position, name in enumerate(body.names) if name in _OF_LABEL_STUDIO]
+
+
+class Prodigy(NamedTuple):
+    """The columns of Prodigy's export."""
+
+    answer: int
+    judged: list[int]  # That of the choices among options, that of the labels judged, or both.
+    others: list[int]
+
+    @classmethod
+    def find(cls, body: Body) -> "Prodigy | None":
+        """Return the columns, if the table is Prodigy's."""
+        judged = [body.names.index(name) for name in ("accept", "label") if name in body.names]
+        if "answer" not in body.names or not judged:
+            return None
+        answer = body.names.index("answer")
+        values = set(body.column(answer)) - {""}
+        others = [p for p, name in enumerate(body.names) if name in _OF_PRODIGY or name[:1] == "_"]
+        return cls(answer, judged, others) if values and values <= _ANSWERS else None
+
+    def labels(self, body: Body, texts: list[str], given: list[list[Labels]]) -> list[Labels]:
+        """Return the labels that the answers leave, of those `given` in each judged column."""
+        result: list[Labels] = [None] * len(texts)
+        answers, rows = body.column(self.answer), list(range(len(texts)))
+        for position, labels in zip(self.judged, given, strict=True):
+            own = [row for row in rows if labels[row] is not None]
+            rows = [row for row in rows if labels[row] is None]
+            if own:
+                left = apply_answers(
+                    [texts[row] for row in own],
+                    [labels[row] for row in own],
+                    [answers[row] for row in own],
+                    is_choice=body.names[position] == "accept",
+                )
+                for row, own_labels in zip(own, left, strict=True):
+                    result[row] = own_labels
+        return result
 
 
 def apply_answers(

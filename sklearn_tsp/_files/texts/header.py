@@ -64,7 +64,11 @@ def _find_header(grid: Grid, known_names: Iterable[str]) -> int | None:
     for position, cells in enumerate(rows):
         is_known = not known.isdisjoint(map(str.casefold, cells)) and _fills_its_row(grid, cells)
         is_all_names = all(_could_be_a_name(cell) and counts[cell] < 3 for cell in cells)
-        if is_known or (_names_texts_and_labels(cells) and (is_all_names or not position)):
+        if (
+            is_known
+            or _ends_in_our_columns(cells)
+            or (_names_texts_and_labels(cells) and (is_all_names or not position))
+        ):
             return position
     if grid.cells.shape[1] == 1:
         name = as_words(rows[0][0])
@@ -72,6 +76,11 @@ def _find_header(grid: Grid, known_names: Iterable[str]) -> int | None:
     if (grid.widths == 1).mean() > 0.5:  # Lines of prose, of which a few hold the separator.
         return None
     return _row_of_unknown_names(rows, counts)
+
+
+def _ends_in_our_columns(cells: list[str]) -> bool:
+    """Tell a header that `suggest` or `predict` wrote, though its other names are only numbers."""
+    return {"predicted", "probability"} <= set(cells)
 
 
 def _names_texts_and_labels(cells: list[str]) -> bool:

@@ -19,6 +19,7 @@ _ITEM = re.compile(rf"{_QUOTED}|-?\d+(?:\.\d+)?")
 # As Python, NumPy or JSON prints a list, a set or a tuple.
 _PRINTED_LIST = re.compile(rf"[\[{{(] ?(?:(?:{_ITEM.pattern})(?:, ?| |(?=[\]}})])))*[\]}})]")
 _CHOICES = re.compile(r'\{ ?"choices": ?(\[.*\]) ?\}')  # Label Studio's cell for several labels.
+_IN_BRACKETS = re.compile(r"(<[^<>]+>)+")  # As Stack Exchange lists its tags.
 _SEPARATORS, _WEAK_SEPARATORS = ",;|", " /+#"
 
 
@@ -48,6 +49,19 @@ def read_labels(
         raise ValueError("--label-column mixes columns of 0 and 1 with others. Name one kind.")
     parts = zip(*(_read_column(cells, separator, kept) for cells in columns.values()), strict=True)
     return [[label for labels in row for label in labels or []] for row in parts]
+
+
+def read_minus_ones(labels: list[Labels], *, needs_unlabelled: bool) -> list[Labels]:
+    """Read -1 as no label, as scikit-learn does, where rows with none are needed and lacking."""
+    is_minus_one = [own in (["-1"], ["-1.0"]) for own in labels]
+    if not any(is_minus_one) or None in labels:
+        return labels
+    if not needs_unlabelled:
+        if sum(is_minus_one) > len(labels) / 2:
+            note("Read -1 as a class. If it means no label, pass --self-train, or blank it.")
+        return labels
+    note("Read -1 as no label given. If it is a label, pass --keep-label -1")
+    return [None if is_none else own for own, is_none in zip(labels, is_minus_one, strict=True)]
 
 
 def _read_marks(names: list[str], row: tuple[str, ...]) -> Labels:
@@ -85,6 +99,8 @@ def _is_structure(cell: str) -> bool:
 
 
 def _split(cell: str, separator: str) -> list[str]:
+    if _IN_BRACKETS.fullmatch(cell) and separator in ("><", "<", ">", "<>"):
+        cell, separator = cell[1:-1], "><"
     return [part.strip() for part in cell.split(separator) if part.strip()]
 
 
@@ -120,6 +136,11 @@ def _parse_item(item: str) -> str:
 
 def _check_not_joined(labels: set[str]) -> None:
     """Refuse labels that look like several, as their parts occur in other labels."""
+    if in_brackets := sorted(own for own in labels if "><" in own and _IN_BRACKETS.fullmatch(own)):
+        raise ValueError(
+            f"the label {in_brackets[0][:60]!r} may be several. If so, pass --label-separator "
+            "'><'; if it is one, --label-separator none."
+        )
     for separator in _SEPARATORS + _WEAK_SEPARATORS:
         parts_of = {label: set(_split(label, separator)) for label in sorted(labels)}
         n_uses = Counter(part for parts in parts_of.values() for part in parts)

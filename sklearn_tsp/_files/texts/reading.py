@@ -1,6 +1,5 @@
 """Read labelled texts from a table, or from a folder for each class."""
 
-from argparse import Namespace
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
@@ -9,16 +8,12 @@ from sklearn_tsp._files.formats import folders
 from sklearn_tsp._files.grid import Grid
 from sklearn_tsp._files.names import MISSING, tidy, usual_spellings
 from sklearn_tsp._files.notes import counting, excerpt, note
+from sklearn_tsp._files.options import TextOptions
 from sklearn_tsp._files.tables import is_folder_of_texts, open_table
 from sklearn_tsp._files.texts import columns
-from sklearn_tsp._files.texts.exports import (
-    Labels,
-    apply_answers,
-    flatten_label_studio,
-    prodigy_columns,
-)
+from sklearn_tsp._files.texts.exports import Labels, Prodigy, columns_of_label_studio, is_doccano
 from sklearn_tsp._files.texts.header import Body, check_widths, split_header
-from sklearn_tsp._files.texts.labels import read_labels
+from sklearn_tsp._files.texts.labels import read_labels, read_minus_ones
 
 _MAX_NAMES_NOTED = 12
 
@@ -50,7 +45,8 @@ class Corpus(NamedTuple):
     def split(self) -> tuple[list[Document], list[Document]]:
         """Return the documents for training, and those that the file sets aside, if any."""
         splits = {document.split for document in self.documents}
-        tested = [name for name in ("test", "val", "dev") if {name, "train"} <= splits][:1]
+        has_others = "train" in splits or None in splits
+        tested = [name for name in ("test", "val", "dev") if has_others and name in splits][:1]
         train = [document for document in self.documents if document.split not in tested]
         return train, [document for document in self.documents if document.split in tested]
 
@@ -76,11 +72,11 @@ class Expected(NamedTuple):
 _Record = tuple[str, Labels, int | str, str | None, str | None]
 
 
-def read_corpus(path: Path, options: Namespace, expected: Expected | None = None) -> Corpus:
+def read_corpus(path: Path, options: TextOptions, expected: Expected | None = None) -> Corpus:
     """Read a table or a folder, in which some text has a label."""
     if not is_folder_of_texts(path):
         corpus = _read_table(path, options, expected or Expected([], []))
-    elif getattr(options, "group_column", None):
+    elif options.group_column:
         raise ValueError("a folder has no columns. Leave --group-column out, or pass a table.")
     else:
         documents, unlabelled = _sort_out(_read_folder(path, options.encoding))
@@ -90,12 +86,12 @@ def read_corpus(path: Path, options: Namespace, expected: Expected | None = None
             "no text has a label. It needs at least two classes, as a subfolder each or in a "
             "--label-column. To choose the first rows to label, run sklearn-tsp suggest."
         )
-    if corpus.unlabelled and not getattr(options, "self_train", False):
+    if corpus.unlabelled and not options.self_train:
         note(f"Skipped {len(corpus.unlabelled):,} row(s) with no label.")
     return corpus
 
 
-def read_distinct_texts(path: Path, options: Namespace) -> tuple[dict[str, str], set[str]]:
+def read_distinct_texts(path: Path, options: TextOptions) -> tuple[dict[str, str], set[str]]:
     """Return each distinct text's one label, and the texts that the file sets aside."""
     corpus = read_corpus(path, options)
     if corpus.has_several_labels:
@@ -143,17 +139,10 @@ def _read_folder(folder: Path, encoding: str | None) -> list[_Record]:
     return records
 
 
-def _read_table(path: Path, options: Namespace, expected: Expected) -> Corpus:
-    group_column = getattr(options, "group_column", None) or []
-    mentioned = [
-        *group_column,
-        *(options.text_column or expected.text_columns),
-        *(options.label_column or []),
-    ]
-    with open_table(path, options, is_held_whole=True) as table:
-        grid = Grid.of(
-            counting(flatten_label_studio(table).rows, "Rows read"), is_named=table.is_named
-        )
+def _read_table(path: Path, options: TextOptions, expected: Expected) -> Corpus:
+    mentioned = [*options.mentioned, *(() if options.text_column else expected.text_columns)]
+    with open_table(path, options, is_held_whole=True, known_names=mentioned) as table:
+        grid = Grid.of(counting(table.rows, "Rows read"), is_named=table.is_named)
     if (grid.cells != "").any(axis=0).sum() < 2:
         raise ValueError("the file has one column, not texts and labels. If not, pass --separator.")
     body = split_header(grid, mentioned)
@@ -164,34 +153,42 @@ def _read_table(path: Path, options: Namespace, expected: Expected) -> Corpus:
     return read_body(body, of_labels, options, expected)
 
 
-def read_body(body: Body, of_labels: list[int], options: Namespace, expected: Expected) -> Corpus:
+def read_body(body: Body, of_labels: list[int], options: TextOptions, expected: Expected) -> Corpus:
     """Read the rows of a table. Unless `of_labels` gives the labels' columns, guess them."""
     ours = columns.columns_of_suggest(body.names)
-    of_answers, judged = prodigy_columns(body)
-    of_labels = of_labels or judged
+    prodigy, of_label_studio = Prodigy.find(body), columns_of_label_studio(body)
+    if prodigy and set(of_labels) - set(prodigy.judged):
+        prodigy = None  # The labels are to come from another column.
+    of_tools = [prodigy.answer, *prodigy.others] if prodigy else of_label_studio
+    of_labels = of_labels or (prodigy.judged if prodigy else [])
     split = columns.find_split_column(body)
-    of_groups = columns.named_columns(
-        body, getattr(options, "group_column", None), "--group-column"
+    of_groups = columns.named_columns(body, options.group_column, "--group-column")
+    taken = [split, *ours, *of_groups, *of_tools]
+    of_texts = columns.text_columns(
+        body, options.text_column, expected.text_columns, [*taken, *of_labels]
     )
-    of_texts = (
-        columns.named_columns(body, options.text_column, "--text-column")
-        or columns.remembered_columns(body, expected.text_columns)
-        or columns.guess_text_column(body, [split, *ours, *of_groups, *of_labels])
-    )
+    # Beside Label Studio's answers, a column named "label" may only have been imported.
     of_labels = of_labels or columns.guess_label_columns(
-        body, [split, *ours, *of_groups, *of_texts], expected.labels
+        body, [*taken, *of_texts], expected.labels, trusts_names=not of_label_studio
     )
     if not set(of_texts).isdisjoint(of_labels):
         raise ValueError("--text-column and --label-column must differ.")
 
     names = [name or str(number) for number, name in enumerate(body.names, 1)]
-    kept = [*getattr(options, "keep_label", []), *expected.labels]
+    kept = [*options.keep_label, *expected.labels]
     label_cells = {names[position]: body.column(position) for position in of_labels}
-    labels = read_labels(label_cells, options.label_separator, kept)
     texts = [join_cells(row) for row in body.grid.cells[:, of_texts].tolist()]
-    if of_answers is not None and of_labels == judged:
-        is_choice = body.names[judged[0]] == "accept"
-        labels = apply_answers(texts, labels, body.column(of_answers), is_choice=is_choice)
+    if prodigy:
+        given = [
+            read_labels(dict([own]), options.label_separator, kept) for own in label_cells.items()
+        ]
+        labels = prodigy._replace(judged=of_labels).labels(body, texts, given)
+    else:
+        labels = read_labels(label_cells, options.label_separator, kept)
+    if is_doccano(body):
+        labels = [own or None for own in labels]
+    if "-1" not in kept:
+        labels = read_minus_ones(labels, needs_unlabelled=options.self_train)
     split_cells = [""] * len(texts) if split is None or split in of_labels else body.column(split)
     places = body.grid.numbers.tolist()
     splits = map(columns.split_names(split_cells).get, split_cells)
@@ -199,7 +196,7 @@ def read_body(body: Body, of_labels: list[int], options: Namespace, expected: Ex
         "\n".join(row) if any(row) else None for row in body.grid.cells[:, of_groups].tolist()
     ]
     documents, unlabelled = _sort_out(list(zip(texts, labels, places, splits, groups, strict=True)))
-    used_rows = documents + unlabelled if getattr(options, "self_train", False) else documents
+    used_rows = documents + unlabelled if options.self_train else documents
     ungrouped = [document.place for document in used_rows if document.group is None]
     if of_groups and ungrouped:
         raise ValueError(
@@ -208,7 +205,7 @@ def read_body(body: Body, of_labels: list[int], options: Namespace, expected: Ex
         )
 
     text_names = [names[position] for position in of_texts]
-    used = {split, of_answers, *ours, *of_groups, *of_texts, *of_labels}
+    used = {*taken, *of_texts, *of_labels}
     unused = [name for p, name in enumerate(names) if p not in used and any(body.column(p))]
     note(
         f"Texts are in {text_names}, and labels in {list(label_cells)[:_MAX_NAMES_NOTED]}."

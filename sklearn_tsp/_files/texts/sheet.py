@@ -1,30 +1,40 @@
 """A table that a person labels a round at a time: its texts, and every cell to write back."""
 
-from argparse import Namespace
-from collections.abc import Iterator
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from dataclasses import replace
+from itertools import starmap
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._files.formats import folders
-from sklearn_tsp._files.grid import Grid
-from sklearn_tsp._files.names import LABEL_NAME, NUMBER, as_words, tidy, unused_names
+from sklearn_tsp._files.grid import Grid, with_shared_cells
+from sklearn_tsp._files.names import (
+    LABEL_NAME,
+    MISSING,
+    NUMBER,
+    as_words,
+    spelling_key,
+    tidy,
+    unused_names,
+)
 from sklearn_tsp._files.notes import counting, note
+from sklearn_tsp._files.options import TextOptions
 from sklearn_tsp._files.rows import Origin, Output, Table
-from sklearn_tsp._files.tables import is_folder_of_texts, open_table
+from sklearn_tsp._files.tables import open_table
 from sklearn_tsp._files.texts import columns
 from sklearn_tsp._files.texts.header import Body, check_widths, split_header
 from sklearn_tsp._files.texts.reading import Corpus, Expected, read_body
 from sklearn_tsp._files.texts.streaming import (
-    has_a_text_a_line,
     in_batches,
     names_and_start,
     padded,
 )
 
+_RANK = re.compile(r"[1-9]\d*([.,]0+)?")
 _KNOWN_NAMES = ["text", "label", "label_next"]
 
 
@@ -33,7 +43,7 @@ class Sheet(NamedTuple):
 
     corpus: Corpus
     names: list[str]
-    rows: dict[Any, list[Any]]  # By their numbers, which are the documents' places.
+    rows: list[tuple[Any, list[Any]]]  # With their numbers, which are the documents' places.
     origin: Origin
     titles: tuple[list[Any], ...]
     new_label_column: bool
@@ -48,35 +58,36 @@ class Sheet(NamedTuple):
         types: dict[int, Any] = dict(zip(positions, (int, str, float), strict=True))
         if self.new_label_column:
             types[len(self.names) - 1] = str
-        rows = []
-        for place, row in self.rows.items():
-            rows.append(row + [None] * len(added))
+
+        def filled(place: Any, own: list[Any]) -> list[Any]:
+            row = own + [None] * len(added)
             for position, cell in zip(
                 positions, cells_by_place.get(place, [None] * 3), strict=True
             ):
-                rows[-1][position] = cell
-        return Output([*self.names, *added], in_batches(rows), types, self.origin, self.titles)
+                row[position] = cell
+            return row
+
+        rows = in_batches(starmap(filled, self.rows))
+        return Output([*self.names, *added], rows, types, self.origin, self.titles)
 
 
 @contextmanager
-def open_sheet(path: Path, options: Namespace) -> Iterator[Sheet]:
+def open_sheet(path: Path, options: TextOptions) -> Iterator[Sheet]:
     """Open a table whose labels may be blank, or have no column yet."""
-    if is_folder_of_texts(path):
-        yield _read_sheet(folders.read(path, options.encoding), options)
-    else:
-        is_prose = partial(has_a_text_a_line, options=options, known_names=_KNOWN_NAMES)
-        with open_table(path, options, is_held_whole=True, is_prose=is_prose) as table:
-            yield _read_sheet(table, options)
+    known = [*options.mentioned, *_KNOWN_NAMES]
+    with open_table(
+        path, options, is_held_whole=True, known_names=known, may_be_prose=not options.text_column
+    ) as table:
+        yield _read_sheet(table, replace(options, self_train=True))
 
 
-def _read_sheet(table: Table, options: Namespace) -> Sheet:
-    rows = list(counting(table.rows, "Rows read"))
+def _read_sheet(table: Table, options: TextOptions) -> Sheet:
+    rows = list(with_shared_cells(counting(table.rows, "Rows read")))
     grid = Grid.of(rows, is_named=table.is_named)
-    body = split_header(grid, [*(options.text_column or []), *(options.label_column or [])])
+    body = split_header(grid, [*(options.text_column), *(options.label_column)])
     if not body.grid.lines.size:
         raise ValueError("the table has a header, but no rows.")
     check_widths(body)
-    _check_no_label_is_misplaced(body)
     names, start = names_and_start(rows, grid, body)
 
     of_labels = _label_column(body, options.label_column)
@@ -88,14 +99,15 @@ def _read_sheet(table: Table, options: Namespace) -> Sheet:
         cells = np.column_stack([body.grid.cells, np.full(body.grid.lines.size, "")])
         body = body._replace(names=[*body.names, name], grid=body.grid._replace(cells=cells))
     corpus = read_body(body, [of_labels], options, Expected([], []))
+    _check_no_label_is_misplaced(body, {own for d in corpus.documents for own in d.labels})
 
     numbered = enumerate(rows[start:], start + (not table.is_named))
-    kept = {number: cells for number, row in numbered for cells in padded([row], len(names))}
+    kept = [(row.number or n, own) for n, row in numbered for own in padded([row], len(names))]
     titles = tuple(row.cells for row in rows[: max(start - 1, 0)])
     return Sheet(corpus, names, kept, table.origin, titles, is_new)
 
 
-def _label_column(body: Body, asked: list[str] | None) -> int | None:
+def _label_column(body: Body, asked: Sequence[str]) -> int | None:
     """Return the column in which labels are being typed, or None if there is none yet."""
     if asked and len(asked) > 1:
         raise ValueError("suggest serves one label a text. Name one --label-column.")
@@ -125,13 +137,25 @@ def _holds_short_names(cells: list[str]) -> bool:
     return np.median([len(cell.split()) for cell in filled]).item() <= 3
 
 
-def _check_no_label_is_misplaced(body: Body) -> None:
-    """Refuse to replace a label that was typed over one of our numbers."""
+def _check_no_label_is_misplaced(body: Body, classes: set[str]) -> None:
+    """Refuse to replace a label that was typed over one of our own cells."""
+    keys = set(map(spelling_key, classes))
     for position in columns.columns_of_suggest(body.names):
-        name = body.names[position]
-        for number, cell in zip(body.grid.numbers, body.column(position), strict=True):
-            if name.casefold().startswith("label_next") and cell and not NUMBER.fullmatch(cell):
+        name, cells = body.names[position], body.column(position)
+        kind, counts = name.casefold().rstrip("_0123456789"), Counter(cells)
+        for number, cell in zip(body.grid.numbers, cells, strict=True):
+            if not cell or cell in MISSING:
+                continue
+            if kind == "label_next":  # Ours are 1, 2, 3 and so on, once each.
+                is_ours = bool(_RANK.fullmatch(cell)) and counts[cell] == 1
+            else:
+                is_ours = spelling_key(cell) in keys if kind == "predicted" else _is_number(cell)
+            if not is_ours:
                 raise ValueError(
                     f"row {number} has {cell[:40]!r} under {name}, which each round replaces. Move "
                     "it to the column of labels, or delete it."
                 )
+
+
+def _is_number(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell.rstrip("% ")))

@@ -1,24 +1,21 @@
 """Read texts to be labelled, a batch at a time, with their rows as the file has them."""
 
-import re
 import sys
-from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sklearn_tsp._files.encodings import decode
-from sklearn_tsp._files.formats import folders
+from sklearn_tsp._files.encodings import decode, wide_encoding
 from sklearn_tsp._files.grid import Grid, tidy_cell
-from sklearn_tsp._files.names import tidy
 from sklearn_tsp._files.notes import counting, excerpt, note
+from sklearn_tsp._files.options import TextOptions
 from sklearn_tsp._files.rows import Origin, Row, Table, as_text
 from sklearn_tsp._files.source import plain_suffix
 from sklearn_tsp._files.tables import is_folder_of_texts, open_table
 from sklearn_tsp._files.texts import columns
+from sklearn_tsp._files.texts.exports import Prodigy
 from sklearn_tsp._files.texts.header import Body, check_widths, split_header, too_many_cells
 from sklearn_tsp._files.texts.reading import join_cells
 
@@ -41,7 +38,7 @@ class TextStream(NamedTuple):
 
 
 @contextmanager
-def open_texts(path: Path, options: Namespace, remembered: list[str]) -> Iterator[TextStream]:
+def open_texts(path: Path, options: TextOptions, remembered: list[str]) -> Iterator[TextStream]:
     """Open a table, a folder, or standard input if the path is `-`."""
     if str(path) == "-":
         if options.text_column or options.separator not in (None, "none"):
@@ -49,46 +46,47 @@ def open_texts(path: Path, options: Namespace, remembered: list[str]) -> Iterato
                 "- reads a text a line, and has no columns. Pass the table's own path."
             )
         yield TextStream(["text"], [0], _typed_lines(options.encoding))
-    elif is_folder_of_texts(path):
-        yield _stream(folders.read(path, options.encoding), options, ["text"])
-    elif plain_suffix(path) == ".eml":
-        yield TextStream(
-            ["file", "text"], [1], iter([[[path.name, folders.read_text(path, options.encoding)]]])
-        )
     else:
-        is_prose = partial(has_a_text_a_line, options=options, known_names=remembered)
-        with open_table(path, options, is_held_whole=False, is_prose=is_prose) as table:
-            yield _stream(table, options, remembered)
-
-
-def has_a_text_a_line(first_line: str, options: Namespace, known_names: list[str]) -> bool:
-    """Tell that a file starts with no tabs, labels or known header. Prose has commas too."""
-    if options.text_column:
-        return False
-    cells = re.split("[,;|]", first_line)
-    has_header = any(tidy(cell).strip('"') in known_names for cell in cells)
-    return not (has_header or "\t" in first_line or "__label__" in first_line)
+        known = [*options.mentioned, *remembered]
+        with open_table(
+            path,
+            options,
+            is_held_whole=False,
+            known_names=known,
+            may_be_prose=not options.text_column,
+        ) as table:
+            is_files = is_folder_of_texts(path) or plain_suffix(path) == ".eml"
+            yield _stream(table, options, ["text"] if is_files else remembered)
 
 
 def _typed_lines(encoding: str | None) -> Iterator[list[list[Any]]]:
     """Yield the lines that have arrived, so that each is answered without waiting for more."""
-    unfinished = b""
+    unfinished, is_first = b"", True
     stream: Any = sys.stdin.buffer
     while chunk := stream.read1(2**16):
+        if is_first and wide_encoding(chunk):
+            raise ValueError("standard input is not UTF-8 text. Pass the file's own path.")
         lines, _, unfinished = (unfinished + chunk).rpartition(b"\n")
+        is_first = False
         if b"\n" in chunk:
-            yield _as_rows(lines, encoding)
+            yield [[_read_line(line, encoding)] for line in lines.split(b"\n")]
     if unfinished:
-        yield _as_rows(unfinished, encoding)
+        yield [[_read_line(unfinished, encoding)]]
 
 
-def _as_rows(lines: bytes, encoding: str | None) -> list[list[Any]]:
-    if b"\0" in lines:
-        raise ValueError("standard input is not UTF-8 text. Pass the file's own path.")
-    return [[line.rstrip("\r")] for line in decode(lines, encoding, "the input").split("\n")]
+def _read_line(line: bytes, encoding: str | None) -> str:
+    """Decode a line by itself. One that cannot be read is blank, so that the others go on."""
+    line = line.replace(b"\0", b"").rstrip(b"\r")
+    if line.isascii() and not encoding:
+        return line.decode()
+    try:
+        return decode(line, encoding, "the input")
+    except ValueError as error:
+        note(f"Warning: a line was skipped, as {error}")
+        return ""
 
 
-def _stream(table: Table, options: Namespace, remembered: list[str]) -> TextStream:
+def _stream(table: Table, options: TextOptions, remembered: list[str]) -> TextStream:
     head, size = [], 0
     for row in table.rows:
         head.append(row)
@@ -98,11 +96,9 @@ def _stream(table: Table, options: Namespace, remembered: list[str]) -> TextStre
     grid = Grid.of(head, is_named=table.is_named)
     body = split_header(grid, options.text_column or remembered)
     check_widths(body)
-    text_columns = (
-        columns.named_columns(body, options.text_column, "--text-column")
-        or columns.remembered_columns(body, remembered)
-        or ([0] if len(body.names) == 1 else columns.guess_text_column(body, []))
-    )
+    prodigy = Prodigy.find(body)
+    taken = [*columns.columns_of_suggest(body.names), *(prodigy.others if prodigy else [])]
+    text_columns = columns.text_columns(body, options.text_column, remembered, taken)
     first = join_cells(body.grid.cells[:1, text_columns].ravel().tolist())
     note(f"Texts are in {[body.names[p] for p in text_columns]}. The first is {excerpt(first)!r}.")
 
@@ -127,7 +123,7 @@ def padded(rows: Iterable[Row], width: int) -> Iterator[list[Any]]:
         if any(map(tidy_cell, cells[width:])):
             raise too_many_cells(line)
         if cells or width == 1:  # In a table of one column, a blank line is a blank cell.
-            yield cells[:width] + [None] * (width - len(cells))
+            yield cells if len(cells) == width else cells[:width] + [None] * (width - len(cells))
 
 
 def in_batches(rows: Iterable[list[Any]]) -> Iterator[list[list[Any]]]:

@@ -37,6 +37,7 @@ class _Probe:
     """The vectors of some fixed sentences, by which an encoder is known again."""
 
     vectors: Array
+    max_tokens: int | None
 
     def __add__(self, other: "_Probe") -> "_Probe":
         check_same_encoder(other.vectors, self.vectors)
@@ -66,7 +67,7 @@ class EncoderSource(Source):
 
     @cached_property
     def _probe(self) -> _Probe:
-        return _Probe(self._encoder.probe())
+        return _Probe(self._encoder.probe(), self._encoder.max_tokens())
 
     @property
     def width(self) -> int:
@@ -131,6 +132,7 @@ class FittedEncoder(FittedSource):
             "centres": self.model.centres.astype(np.float32),
             "probe": np.array(fingerprint.vectors),
             "folders": self.folders,
+            "max_tokens": fingerprint.max_tokens,
         }
 
 
@@ -148,7 +150,7 @@ class EncoderScorer(SourceScorer):
                 "This model was fitted with an encoder, but its encoder is now None. Give it back "
                 "with set_params(encoder=...), or fit again."
             )
-        return as_encoder(self._given, self._state.get("folders"))
+        return as_encoder(self._given, self._state)
 
     def read_ahead(self, texts: Array) -> Array:
         """Return texts × 2 × outputs: the scores, and the cosines with the classes' centres."""

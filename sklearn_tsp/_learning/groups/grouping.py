@@ -19,6 +19,7 @@ from sklearn_tsp._learning.ngrams.rates import MIN_CLASS_SIZE
 from sklearn_tsp._learning.sample import row_hashes
 from sklearn_tsp._statistics.damping import damp
 from sklearn_tsp._statistics.sums import Batch, ByLabel, Labelled, row_sums
+from sklearn_tsp._utils.advice import InputError
 from sklearn_tsp._utils.arrays import Array, distinct, positions_in
 from sklearn_tsp._utils.hashing import top_bits
 from sklearn_tsp._utils.messages import warn
@@ -75,9 +76,10 @@ class Grouping(NamedTuple):
         if not has_dominant_group(sample):
             return grouping
         warn(
-            "One value of groups holds nearly all the rows, and a model of the few others says "
-            "little of it. So groups is ignored, the leave-one-out figures are NaN, and the "
-            "probabilities may be too sure for a new group. Give finer groups, or leave groups out."
+            "One value of {groups} holds nearly all the rows, and a model of the few others says "
+            "little of it. So {groups} is ignored, the leave-one-out figures are NaN, and the "
+            "probabilities may be too sure for a new group. Give finer groups, or leave "
+            "{groups} out."
         )
         return cls._find(replace(sample, groups=None), hashes, anchors)
 
@@ -113,10 +115,10 @@ class Grouping(NamedTuple):
         n_still_stranded = np.count_nonzero(grouping.is_stranded(sample))
         many = max(_MIN_STRANDED, _MAX_STRANDED_FRACTION * n_rows)
         if sample.groups is not None and n_still_stranded >= many:
-            raise ValueError(
-                "One value of groups holds all, or nearly all, of a large class, so nothing would "
-                "be left of that class to learn from. Give finer groups, such as one for each "
-                "document, or leave groups out."
+            raise InputError(
+                "One value of {groups} holds all, or nearly all, of a large class, so nothing "
+                "would be left of that class to learn from. Give finer groups, such as one for "
+                "each document, or leave {groups} out."
             )
         shorter, longer = np.sort(row_sums(sample.X)[windows[:, falls_apart[windows[0]]]], axis=0)
         if np.count_nonzero(shorter > _EVEN_LENGTHS * longer) >= many:

@@ -65,7 +65,7 @@ def check_pairs(groups: Array, is_form: Array) -> None:
         warn(
             "Many texts come in pairs that are much alike, and whose labels agree no more than by "
             "chance. They are read as form letters, which new texts will share. If some are edited "
-            "twins or copies, the model and its leave-one-out figures suffer: pass groups=, with "
+            "twins or copies, the model and its leave-one-out figures suffer: pass {groups=}, with "
             "one value for each text and its twins."
         )
 

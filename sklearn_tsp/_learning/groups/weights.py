@@ -171,13 +171,13 @@ def _has_unsampled_copies(grouped: GroupedSample, sampling_rate: float) -> bool:
         warn(
             f"{fraction_with_copy:.0%} of the sampled documents have near copies, and the sample "
             f"holds {sampling_rate:.0%} of the data. Copies outside it cost accuracy, and flatter "
-            "the leave-one-out figures. Pass max_samples=None, or fit on the original documents."
+            "the leave-one-out figures. Pass {max_samples=None}, or fit on the original documents."
         )
     if are_named and sampling_rate < _MIN_RATE_WITH_GROUPS:
         warn(
             f"The sample holds {sampling_rate:.0%} of the data, and groups can be left out of it "
             "alone. So the leave-one-out figures are those of a model of that part, and too low, "
-            "and the probabilities are less exact. Raise max_samples, or pass max_samples=None."
+            "and the probabilities are less exact. Raise max_samples, or pass {max_samples=None}."
         )
     is_many = fraction_with_copy * (1 - sampling_rate) > _MAX_UNSAMPLED_COPIES * sampling_rate
     return bool(is_many or are_named or grouping.folds.are_many)

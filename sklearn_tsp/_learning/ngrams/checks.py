@@ -96,7 +96,7 @@ def check_windows(grouped: GroupedSample) -> None:
     if n_missed > _MIN_FRACTION_OF_PAIRS * max(pairs.shape[1], _N_PAIRS / 4):
         warn(
             "The rows seem to be overlapping windows of longer documents. The model then trusts "
-            "rare words too much, and its leave-one-out figures are too good. Pass groups=, with "
+            "rare words too much, and its leave-one-out figures are too good. Pass {groups=}, with "
             "one value for the windows of each document."
         )
 

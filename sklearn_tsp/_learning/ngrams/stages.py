@@ -194,7 +194,7 @@ def fit_basis_weights(left_out: LeftOutScorer) -> Array:
     warn(
         "Rare words seem to count against the class that uses them. That happens when a text has "
         "an edited twin under another label, too unlike it to be found. The model and its "
-        "leave-one-out figures suffer. Pass groups=, with one value for each text and its twins."
+        "leave-one-out figures suffer. Pass {groups=}, with one value for each text and its twins."
     )
     # Fit again, with the last coefficient set by the others so that rare words have no weight.
     tied = np.column_stack([np.eye(3), -rare_word[:3] / rare_word[3]])

@@ -1,0 +1,171 @@
+"""Writing over a person's file keeps their work, or is refused."""
+
+import io
+import json
+import sys
+import zipfile
+from pathlib import Path
+
+import joblib
+import pandas as pd
+import pytest
+from file_support import write
+from support import texts
+
+from sklearn_tsp import TraitTextClassifier
+
+TEXTS, CODES = texts(30, 2)
+LABELS = [f"c{code}" for code in CODES]
+ROWS = [["text", "label"], *zip(TEXTS, LABELS[:10] + [""] * 20, strict=True)]
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "model.joblib"
+    joblib.dump(TraitTextClassifier().fit(TEXTS, LABELS), path)
+    return path
+
+
+@pytest.fixture
+def run(command, model):
+    """Run a verb that writes over its input."""
+
+    def run(verb, path, **options):
+        return command(verb, *[model] * (verb == "predict"), path, "-o", path, **options)
+
+    return run
+
+
+def workbook(change):
+    xlsxwriter = pytest.importorskip("xlsxwriter")
+    with xlsxwriter.Workbook("book.xlsx") as book:
+        sheet = book.add_worksheet()
+        for number, row in enumerate([["text", "label", "amount"], *ROWS[1:]]):
+            sheet.write_row(number, 0, row)
+        change(book, sheet)
+    return Path("book.xlsx")
+
+
+@pytest.mark.parametrize("verb", ["predict", "suggest"])
+@pytest.mark.parametrize(
+    ("separator", "encoding", "end"),
+    [
+        (";", "utf-8-sig", "\r\n"),
+        ("\t", "utf-16", "\r\n"),
+        (",", "cp1252", "\n"),
+        ("|", "utf-8", "\n"),
+    ],
+)
+def test_the_dialect_and_the_title_are_kept(run, verb, separator, encoding, end):
+    lines = ["Café survey", "", *map(separator.join, ROWS)]
+    path = write(Path("a.csv"), (end.join(lines) + end).encode(encoding))
+    start = path.read_bytes()[:3]
+    run(verb, path)
+    after = path.read_bytes().decode(encoding).split(end)[:-1]
+    assert path.read_bytes()[:3] == start
+    assert after[0] == lines[0]
+    assert [line.split(separator)[:2] for line in after[2:]] == list(map(list, ROWS))
+    assert "\r" not in "".join(after)
+
+
+@pytest.mark.parametrize("verb", ["predict", "suggest"])
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda book, sheet: sheet.merge_range("C2:C4", 100),
+        lambda book, sheet: sheet.write_formula("C2", "=1+1", None, 2),
+        lambda book, sheet: sheet.write_url("C2", "internal:Sheet1!A1"),
+        lambda book, sheet: sheet.write_comment("A2", "ask Ann"),
+    ],
+    ids=["merged", "formula", "link", "comment"],
+)
+def test_a_workbook_whose_content_would_be_lost_is_left_alone(run, verb, change):
+    path = workbook(change)
+    before = path.read_bytes()
+    assert "--output" in run(verb, path, fails=True).err
+    assert path.read_bytes() == before
+
+
+def test_a_workbooks_aids_never_stop_the_write_and_are_named(run):
+    def add_aids(book, sheet):
+        sheet.data_validation("B2:B31", {"validate": "list", "source": ["c0", "c1"]})
+        sheet.freeze_panes(1, 0)
+
+    notes = run("suggest", workbook(add_aids)).err
+    assert "drop-down" in notes
+    assert "frozen" in notes
+
+
+def test_a_number_that_is_shown_as_a_time_keeps_its_value(command):
+    def add_hours(book, sheet):
+        sheet.write("C2", 2.25, book.add_format({"num_format": "h:mm"}))
+
+    path = workbook(add_hours)
+    assert "--output" in command("suggest", path, "-o", path, fails=True).err
+    assert b"<v>2.25</v>" in zipfile.ZipFile(path).read("xl/worksheets/sheet1.xml")
+
+
+@pytest.mark.parametrize(("column", "typed"), [("label_next", "c1"), ("predicted", "other")])
+def test_a_label_that_was_typed_in_our_column_stops_the_next_round(run, column, typed):
+    path = write(Path("a.csv"), ROWS)
+    run("suggest", path)
+    table = pd.read_csv(path, dtype=str)
+    table.loc[table["label_next"].notna(), column] = typed
+    table.to_csv(path, index=False)
+    before = path.read_bytes()
+    assert column in run("suggest", path, fails=True).err.splitlines()[-1]
+    assert path.read_bytes() == before
+
+
+def test_a_save_during_the_run_wins(run, monkeypatch):
+    path, judge = write(Path("a.csv"), ROWS), TraitTextClassifier.predict_novelty
+
+    def judge_and_save(model, X):
+        if len(X) > 1:
+            write(Path("b.csv"), b"text\nmine\n").replace(path)
+        return judge(model, X)
+
+    monkeypatch.setattr(TraitTextClassifier, "predict_novelty", judge_and_save)
+    assert "saved meanwhile" in run("predict", path, fails=True).err
+    assert [own.read_bytes() for own in Path().iterdir()] == [b"text\nmine\n"]
+
+
+def test_a_read_only_file_and_a_part_of_the_input_are_refused(run, command, model):
+    write(Path("a.csv"), ROWS).chmod(0o444)
+    assert "read-only" in run("suggest", "a.csv", fails=True).err
+    write(Path("inbox"), {"a.txt": b"one text", "b.txt": b"another"})
+    assert "a part of" in command("predict", model, "inbox", "-o", "inbox/a.txt", fails=True).err
+
+
+def test_json_lines_keep_long_decimals_and_are_not_stripped_of_comments(run):
+    digits = "3.14159265358979323846264"
+    lines = "".join(f'{{"text": "{text}", "pi": {digits}}}\n' for text in TEXTS)
+    path = write(Path("a.jsonl"), lines.encode())
+    run("suggest", path)
+    assert path.read_text().count(digits) == len(TEXTS)
+    assert "comment" in run("suggest", write(path, f"# mine\n{lines}".encode()), fails=True).err
+
+
+def test_pandas_reads_parquet_after_two_rounds(run):
+    pytest.importorskip("pyarrow")
+    pd.DataFrame({"text": TEXTS}).to_parquet("a.parquet")
+    run("suggest", "a.parquet")
+    labelled = pd.read_parquet("a.parquet").assign(label=LABELS[:10] + [None] * 20)
+    labelled.convert_dtypes().to_parquet("a.parquet")
+    run("suggest", "a.parquet")
+    assert pd.read_parquet("a.parquet")["probability"][10:].between(0.5, 1).all()
+
+
+@pytest.mark.parametrize("cells", [["lane 5", "big cat", "old van"], ["a|b", "c|d", "e|f"]])
+def test_a_lone_column_is_not_cut(command, model, cells):
+    write(Path("a.csv"), [["payee"], *zip(cells)])
+    command("predict", model, "a.csv", "--text-column", "payee", "-o", "b.csv")
+    assert pd.read_csv("b.csv")["payee"].tolist() == cells
+
+
+def test_each_line_of_the_pipe_is_read_by_itself(command, model, monkeypatch):
+    lines = "thé\n".encode() + b"a\0b\n" + "thé à la crème\n".encode("cp1252")
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(lines)))
+    answers = command("predict", model, "-", "--json").out.splitlines()
+    assert len(answers) == 3
+    assert json.loads(answers[0])["text"] == "thé"
