@@ -10,9 +10,11 @@ import numpy as np
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.metrics import average_precision_score, roc_auc_score
 from sklearn.model_selection import KFold, cross_val_predict
+from sklearn.neighbors import NearestNeighbors
 from sklearn.pipeline import make_pipeline
 
 from _report import corpora, logistic_regression, mean_table, median_times, progress, table
+from _texts import same_ngrams
 from sklearn_tsp import TraitTextClassifier
 from sklearn_tsp.inspection import loo_predict_proba
 
@@ -25,9 +27,11 @@ LABEL_TASKS = tuple(task for task in corpora.TEXT_TASKS if task not in ("20ng", 
 NOVELTY_SECTION = """\
 ## Out-of-scope texts
 
-The AUROC is the chance, in %, that a strange text gets a higher novelty than a usual one. The two
-peers rank texts by their top probability. "False alarms" and "found" are the usual and the strange
-texts, in %, with a novelty over 0.95. The time is over that of `predict_proba`.
+The AUROC is the chance, in %, that a strange text gets a higher novelty than a usual one. The
+model is `TraitTextClassifier`. One peer ranks texts by the top probability of `LogisticRegression`,
+and the other by their cosine to the nearest training text, in TF-IDF of our words, pairs and
+4-grams. "False alarms" and "found" are the usual and the strange texts, in %, with a novelty over
+0.95. The time is over that of `predict_proba`.
 
 The first two corpora label their own strange texts. In the next three, every fourth class is hidden
 from training (6,000 training and 2,000 test texts). In the last three, 500 texts of the second
@@ -77,6 +81,13 @@ def novelty_task(task: str, folder: Path) -> corpora.Split:
     return data._replace(X_test=data.X_test + strange, y_test=is_strange)
 
 
+def cosine_distances(data: corpora.Split) -> np.ndarray:
+    """Return how far each test text is from the nearest training text."""
+    tfidf = same_ngrams(data)
+    nearest = NearestNeighbors(n_neighbors=1, metric="cosine").fit(tfidf.X_train)
+    return nearest.kneighbors(tfidf.X_test)[0][:, 0]
+
+
 def run_novelty(task: str, folder: Path) -> dict[str, float]:
     """Return a row of the table on novelty."""
     texts, labels, test, is_strange = novelty_task(task, folder)
@@ -86,6 +97,7 @@ def run_novelty(task: str, folder: Path) -> dict[str, float]:
         "AUROC of `predict_novelty`": novelty,
         "of our top probability": -model.predict_proba(test).max(axis=1),
         "of `LogisticRegression`'s": -peer(task).fit(texts, labels).predict_proba(test).max(axis=1),
+        "of the nearest cosine": cosine_distances(corpora.Split(texts, labels, test, is_strange)),
     }
     row = {name: 100 * roc_auc_score(is_strange, ranks) for name, ranks in rankings.items()}
     row["false alarms"] = 100 * np.mean(novelty[~is_strange] > 0.95)

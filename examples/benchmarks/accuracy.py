@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 from matplotlib.figure import Figure
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.metrics import f1_score
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, StratifiedKFold
 from sklearn.naive_bayes import ComplementNB, MultinomialNB
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
@@ -43,6 +44,31 @@ def on_tfidf(model: Any) -> Any:
     return make_pipeline(TfidfTransformer(sublinear_tf=True), model)
 
 
+class CalibratedSVC(ClassifierMixin, BaseEstimator):
+    """`LinearSVC` with probabilities, from five folds that all train on the tiniest classes."""
+
+    def __init__(self, method: str) -> None:
+        self.method = method
+
+    def fit(self, X: Any, y: np.ndarray) -> "CalibratedSVC":
+        """Fit, and calibrate."""
+        self.classes_, codes, sizes = np.unique(y, return_inverse=True, return_counts=True)
+        dealt, rows = np.flatnonzero(sizes[codes] >= 5), np.arange(y.size)
+        folds = StratifiedKFold(5, shuffle=True, random_state=0).split(dealt, y[dealt])
+        splits = [(np.delete(rows, dealt[test]), dealt[test]) for _, test in folds]
+        model = CalibratedClassifierCV(LinearSVC(random_state=0), method=self.method, cv=splits)
+        self.model_ = model.fit(X, codes)
+        return self
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Return the probabilities."""
+        return self.model_.predict_proba(X)
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the classes."""
+        return self.classes_[self.model_.predict(X)]
+
+
 MODELS = {
     "TraitNaiveBayesCV": TraitNaiveBayesCV(),
     "TraitNaiveBayesCV, gamma": TraitNaiveBayesCV("gamma"),
@@ -57,10 +83,12 @@ MODELS = {
     "TF-IDF + MultinomialNB, tuned": on_tfidf(tuned(MultinomialNB())),
     "TF-IDF + LogisticRegression": on_tfidf(logistic_regression()),
     "TF-IDF + LinearSVC": on_tfidf(LinearSVC(random_state=0)),
+    "TF-IDF + LinearSVC, isotonic": on_tfidf(CalibratedSVC("isotonic")),
+    "TF-IDF + LinearSVC, temperature": on_tfidf(CalibratedSVC("temperature")),
 }
 ON_CURVE = ["TraitNaiveBayesCV", "TraitNaiveBayes", "MultinomialNB", "TF-IDF + LinearSVC"]
 FROM_TEXT = "TraitTextClassifier, from raw text"
-ON_DIAGRAM = [FROM_TEXT, *ON_CURVE[:3], "TF-IDF + LogisticRegression"]
+ON_DIAGRAM = [FROM_TEXT, *ON_CURVE[:3], "TF-IDF + LinearSVC, temperature"]
 CLASS_SIZES = (2, 5, 20, 100)
 N_DRAWS, N_BINS = 3, 15
 
@@ -79,7 +107,8 @@ PAGE = """\
 
 Counts come from a default `CountVectorizer` fitted on the training split (`paper7` has
 [its own](paper.md#the-seven-groups-are-inferred)). "Tuned" is `alpha` from 0.001 to 1 by five-fold
-cross-validation, TF-IDF is sublinear, and `LogisticRegression` has `C=30`.
+cross-validation, TF-IDF is sublinear, and `LogisticRegression` has `C=30`. "Isotonic" and
+"temperature" are the methods of `CalibratedClassifierCV` that give `LinearSVC` its probabilities.
 
 ### Test accuracy, %
 
@@ -92,7 +121,6 @@ cross-validation, TF-IDF is sublinear, and `LogisticRegression` has `C=30`.
 ### Log loss
 
 Lower is better. Probabilities are clipped at machine precision, which flatters plain naive Bayes.
-`LinearSVC` gives no probabilities.
 
 {log_loss}
 ### Expected calibration error, %
