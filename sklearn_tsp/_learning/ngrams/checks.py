@@ -176,7 +176,8 @@ def check_dense_counts(grouped: GroupedSample, held_out: ValidationScores | None
     scores[np.arange(codes.size), codes] = (counts * np.log(own_rates)).sum(axis=1)
     is_plain_right = (scores + held_out.log_prior.T).argmax(axis=1) == codes
     is_right = (held_out.scores + held_out.log_prior).argmax(axis=0) == codes
-    lead = is_plain_right.mean() - is_right.mean()
+    # Where there is nothing to learn, left-out rows can do worse than the commonest class.
+    lead = is_plain_right.mean() - max(is_right.mean(), np.bincount(codes).max() / codes.size)
     noise = np.sqrt(np.count_nonzero(is_plain_right != is_right)) / codes.size
     if lead > max(_MAX_LEAD_OF_PLAIN_RULE, 3 * noise):
         warn(
