@@ -33,6 +33,13 @@ def frame_of_texts(n, seed=0):
     return frame, list(map(len, labels))
 
 
+def frame_of_values(n, seed=0):
+    """Add a category, a number and a date."""
+    frame, y = frame_of_texts(n, seed)
+    days = pd.Timestamp("2020-01-01") + pd.to_timedelta(np.arange(n) * 7 % 50, "D")
+    return frame.assign(kind=["odd", "Even"] * (n // 2), size=np.arange(n) % 7 / 4 + y, day=days), y
+
+
 def log_poisson(a, s):
     return a * np.log(s) - s - gammaln(a + 1)
 
@@ -66,6 +73,7 @@ def make_models():
     few = [len(own) % 2 if row < 30 else -1 for row, own in enumerate(labels)]
     models["self_training"] = sklearn_tsp.TraitSelfTrainingClassifier().fit(texts, few)
     models["text_columns"] = sklearn_tsp.TraitTextClassifier().fit(*frame_of_texts(60))
+    models["text_table"] = sklearn_tsp.TraitTextClassifier().fit(*frame_of_values(60))
     # Each text comes three times, with a label that its words do not tell.
     again, by_chance = texts[:40] * 3, [row % 3 for row in range(40)] * 3
     models["text_memory"] = sklearn_tsp.TraitTextClassifier().fit(again, by_chance)
@@ -102,7 +110,8 @@ def outputs(model):
 def explanations(model):
     """Return every part of a classifier's answers, on training rows and on new ones."""
     if hasattr(model, "feature_names_in_"):
-        frame = pd.concat([frame_of_texts(2)[0], frame_of_texts(2, seed=1)[0]])
+        frame = pd.concat([frame_of_values(2)[0], frame_of_values(2, seed=1)[0]])
+        frame = frame[model.feature_names_in_]
         documents = [frame[row : row + 1] for row in range(len(frame))]
     elif hasattr(model, "predict_novelty"):
         documents = [[text] for text in tagged_texts(2, 3)[0] + tagged_texts(2, 3, seed=1)[0]]

@@ -13,6 +13,7 @@ from sklearn.utils.validation import column_or_1d
 
 from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
 from sklearn_tsp._learning.counting import hash_texts
+from sklearn_tsp._text.table import Table
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._validation.counts import check_row_values
@@ -20,9 +21,9 @@ from sklearn_tsp._validation.labels import (
     encode_groups,
     encode_labels,
     has_several_labels,
-    is_missing,
 )
-from sklearn_tsp._validation.texts import join_columns, read_columns
+from sklearn_tsp._validation.tables import names_of, read_for_fit
+from sklearn_tsp._validation.texts import is_blank, read_cells
 
 _GAPS_AS_TEXT = {"-1", "-1.0", "nan", "None", "<NA>"}
 
@@ -30,8 +31,8 @@ _GAPS_AS_TEXT = {"-1", "-1.0", "nan", "None", "<NA>"}
 class Pool(NamedTuple):
     """Checked texts, and what is known of them."""
 
-    X: Any  # The user's table, if they gave one, and otherwise the texts.
-    texts: Array
+    X: Any  # The user's frame if it has just one column, whose name a fit records; else the table.
+    table: Table
     hashes: Array  # Copies share one, and a blank text has 0.
     is_labelled: Array
     labels: Array  # Of the labelled rows.
@@ -48,16 +49,19 @@ class Pool(NamedTuple):
         groups: Any = None,
     ) -> "Pool":
         """Check the user's input."""
-        texts = join_columns([column.texts for column in read_columns(X)])
-        is_labelled, labels = split_labels(y, texts.size)
+        columns = [] if isinstance(X, Table) else read_cells(X)
+        n_rows = len(columns[0]) if columns else X.texts.size
+        is_labelled, labels = split_labels(y, n_rows)
+        weight = check_row_values("sample_weight", sample_weight, n_rows)
+        table = read_for_fit(names_of(X), columns, weight) if columns else X
         return cls(
-            X if len(getattr(X, "shape", ())) == 2 else texts,
-            texts,
-            hash_texts(texts, model._settings()),
+            X if getattr(X, "shape", ())[1:] == (1,) else table,
+            table,
+            hash_texts(table, model._settings()),
             is_labelled,
             labels,
-            check_row_values("sample_weight", sample_weight, texts.size),
-            None if groups is None else encode_groups(groups, texts.size)[1],
+            weight,
+            None if groups is None else encode_groups(groups, n_rows)[1],
         )
 
     @property
@@ -81,7 +85,7 @@ class Pool(NamedTuple):
     def fit_labelled(self, model: TraitTextClassifier) -> None:
         """Fit a model on the labelled rows alone."""
         rows = np.flatnonzero(self.is_labelled)
-        X = _safe_indexing(self.X, rows)
+        X = self.table[rows] if self.X is self.table else _safe_indexing(self.X, rows)
         model.fit(X, self.labels, self.weight[rows], groups=self.groups_of(rows))
 
 
@@ -121,7 +125,7 @@ def split_labels(y: Any, n_rows: int) -> tuple[Array, Array]:
             f"X and y have inconsistent numbers of samples: {n_rows} and {len(cells)}. Give a "
             "label, or None, for each row."
         )
-    is_labelled = np.array([not _is_blank(cell) and not _is_minus_one(cell) for cell in cells])
+    is_labelled = np.array([not is_blank(cell) and not _is_minus_one(cell) for cell in cells])
     given = [cell for cell, has_label in zip(cells, is_labelled, strict=True) if has_label]
     if not given:
         return is_labelled, np.zeros(0)
@@ -130,17 +134,13 @@ def split_labels(y: Any, n_rows: int) -> tuple[Array, Array]:
     return is_labelled, classes[codes]
 
 
-def _is_blank(cell: Any) -> bool:
-    return not cell.strip() if isinstance(cell, str) else is_missing(cell)
-
-
 def _is_minus_one(cell: Any) -> bool:
     return isinstance(cell, Real) and cell == -1
 
 
 def _warn_of_doubtful_gaps(cells: list, classes: list) -> None:
     """Warn of a class that may be meant as no label, and of the reverse."""
-    has_blanks = any(map(_is_blank, cells))
+    has_blanks = any(map(is_blank, cells))
     if has_blanks and any(map(_is_minus_one, cells)):
         warn(
             "y has both blanks and -1, and both are read as no label. If -1 is a class, give the "

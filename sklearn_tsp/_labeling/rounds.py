@@ -29,7 +29,7 @@ def self_train(model: TraitTextClassifier, pool: Pool, *, verbose: bool) -> None
     rows = pool.unknown()
     if not rows.size:
         return
-    first = of_labelled = model.predict_log_proba(pool.texts[rows])
+    first = of_labelled = model.predict_log_proba(pool.table[rows])
     confidence = mean_confidence(first, pool.weight[rows])
     learner = clone(model).set_params(verbose=False)
     learner._tempers = False
@@ -99,12 +99,12 @@ def _guess_again(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # They would be about our own guesses.
         left_out = learner._fit_and_leave_out(
-            pool.texts[used], labels, weight, pool.groups_of(used)
+            pool.table[used], labels, weight, pool.groups_of(used)
         )
     proba = np.empty_like(guesses)
     proba[is_sure] = left_out[labelled.size :]
     if not is_sure.all():
-        proba[~is_sure] = learner.predict_proba(pool.texts[rows[~is_sure]])
+        proba[~is_sure] = learner.predict_proba(pool.table[rows[~is_sure]])
     log_proba = np.log(np.maximum(proba, np.finfo(float).tiny))
     return np.where(np.isfinite(learner.class_log_prior_), log_proba, -np.inf)
 

@@ -287,12 +287,12 @@ def _estimate_accuracy(model: TraitTextClassifier, pool: Pool) -> float:
     rows = pool.unlabelled()
     if not rows.size:
         return model.loo_accuracy_
-    return mean_confidence(model.predict_log_proba(pool.texts[rows]), pool.weight[rows])
+    return mean_confidence(model.predict_log_proba(pool.table[rows]), pool.weight[rows])
 
 
 def _label_every_row(model: TraitTextClassifier, pool: Pool) -> Array:
-    labels = np.empty(pool.texts.size, model.classes_.dtype)
+    labels = np.empty(pool.hashes.size, model.classes_.dtype)
     labels[pool.is_labelled] = pool.labels
     if not pool.is_labelled.all():
-        labels[~pool.is_labelled] = model.predict(pool.texts[~pool.is_labelled])
+        labels[~pool.is_labelled] = model.predict(pool.table[~pool.is_labelled])
     return labels

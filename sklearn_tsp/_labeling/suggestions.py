@@ -42,7 +42,7 @@ def guess(model: TraitTextClassifier, pool: Pool, rows: Array) -> Guesses | None
     pool.fit_labelled(model)
     progress, parts = Progress("Predicting texts", rows.size, shown=bool(model.verbose)), []
     for part in blocks(np.ones(rows.size), _TEXTS_A_BLOCK):
-        proba = model.predict_proba(pool.texts[rows[part]])
+        proba = model.predict_proba(pool.table[rows[part]])
         runner_up, top = np.partition(proba, -2, axis=1)[:, -2:].T
         parts.append((model.classes_[proba.argmax(axis=1)], top.copy(), 1 - (top - runner_up)))
         progress.advance(len(proba))
@@ -65,7 +65,7 @@ def choose(model: TraitTextClassifier, pool: Pool, rows: Array, doubt: Array, n:
         worth: Array = doubt[sample] * n_copies[sample]
         worth[candidates.size :] *= max(others.size / _MAX_OTHERS, 1)
         known = np.append(chosen, labelled).astype(int)[:_MAX_LABELLED]
-        likeness = _Likeness(model, pool.texts[np.append(rows[sample], known)], sample.size)
+        likeness = _Likeness(model, pool.table.texts[np.append(rows[sample], known)], sample.size)
         best = candidates[_cover_greedily(likeness, doubt[candidates], worth, n_now)]
         chosen += rows[best].tolist()
         rows, doubt, n_copies = (np.delete(values, best) for values in (rows, doubt, n_copies))

@@ -14,6 +14,7 @@ from sklearn_tsp._learning.sources import make_sources
 from sklearn_tsp._statistics.sums import ByLabel, ClassSums, Labelled
 from sklearn_tsp._text.passage import Passage
 from sklearn_tsp._text.spellings import Spellings
+from sklearn_tsp._text.table import Layout, Table
 from sklearn_tsp._text.tokens import text_blocks
 from sklearn_tsp._utils.arrays import Array, blocks, distinct_items
 from sklearn_tsp._utils.messages import Progress
@@ -27,7 +28,7 @@ _CHARACTERS_AT_A_TIME = 2**26
 class TextBatch(NamedTuple):
     """Checked training texts."""
 
-    texts: Array
+    table: Table
     labelled: Labelled
     profile: TextProfile
     label_names: LabelNames | None  # In multi-label data.
@@ -37,6 +38,7 @@ class TextBatch(NamedTuple):
 class Corpus:
     """All that a fit on texts needs. Parts add up to the same whole, however they were batched."""
 
+    layout: Layout | None
     sample: Sample
     spellings: Spellings
     profile: TextProfile
@@ -46,6 +48,7 @@ class Corpus:
 
     def __add__(self, other: "Corpus") -> "Corpus":
         return Corpus(
+            layout=self.layout,
             fingerprints=add_by_name(self.fingerprints, other.fingerprints),
             sample=self.sample + other.sample,
             spellings=self.spellings.united(other.spellings),
@@ -72,12 +75,12 @@ class TextCounter:
 
     def __call__(self, batch: TextBatch, n_jobs: int | None) -> Corpus:
         """Count a batch, in bounded memory."""
-        sources = make_sources(self.settings)
+        sources = self._sources_for(batch.table)
         return self._sum(self._read_parts(batch, sources, n_jobs), batch, sources, n_jobs)
 
     def count_keeping_rows(self, batch: TextBatch, n_jobs: int | None) -> tuple[Corpus, Rows]:
         """Count a batch, and also return every row."""
-        sources = make_sources(self.settings)
+        sources = self._sources_for(batch.table)
         parts = list(self._read_parts(batch, sources, n_jobs))
         rows = Rows.stack([part.rows for part in parts])
         if len(parts) > 1:
@@ -86,30 +89,36 @@ class TextCounter:
 
     def cut_row(self, row: Rows, n_pieces: int) -> Rows:
         """Return one row as so many, each with a part of its text and with all its weight."""
-        assert row.texts is not None
-        texts, quiet = cut_text(row.texts[0], n_pieces), Progress("", n_pieces, shown=False)
-        labelled = labels_of_pieces(row, n_pieces)
-        return self._read(texts, labelled, make_sources(self.settings), quiet, None)[0]
+        assert row.table is not None
+        repeated = row.table[np.zeros(n_pieces, dtype=int)]
+        pieces = repeated.map_strings(lambda texts: cut_text(texts[0], n_pieces))
+        labelled, quiet = labels_of_pieces(row, n_pieces), Progress("", n_pieces, shown=False)
+        return self._read(pieces, labelled, self._sources_for(pieces), quiet, None)[0]
+
+    def _sources_for(self, table: Table) -> list[Source]:
+        return make_sources(self.settings._replace(layout=table.layout))
 
     def _read_parts(
         self, batch: TextBatch, sources: list[Source], n_jobs: int | None
     ) -> Iterator[_Part]:
-        progress = Progress("Reading texts", batch.texts.size, shown=self.settings.verbose)
-        for positions in _deal_into_parts(batch.texts, sum(source.width for source in sources)):
-            texts = self.settings.reader.shown(batch.texts[positions])
+        texts = batch.table.texts
+        progress = Progress("Reading texts", texts.size, shown=self.settings.verbose)
+        for positions in _deal_into_parts(texts, sum(source.width for source in sources)):
+            table = batch.table[positions].map_strings(self.settings.reader.shown)
             labelled = batch.labelled.take_rows(positions)
-            yield _Part(positions, *self._read(texts, labelled, sources, progress, n_jobs))
+            yield _Part(positions, *self._read(table, labelled, sources, progress, n_jobs))
 
     def _read(
         self,
-        texts: Array,
+        table: Table,
         labelled: Labelled,
         sources: list[Source],
         progress: Progress,
         n_jobs: int | None,
     ) -> tuple[Rows, Spellings]:
+        texts = table.texts
         ahead = {source.name: source.read_ahead(texts, labelled.weight) for source in sources}
-        whole, reader = Passage(texts, _without_none(ahead)), self.settings.reader
+        whole, reader = Passage(table, _without_none(ahead)), self.settings.reader
 
         def read_passage(own: slice) -> tuple[Rows, Spellings]:
             passage = whole.take(own)
@@ -117,7 +126,8 @@ class TextCounter:
             passage.keep(reader, counts)
             by_source = {source.name: source.read(passage) for source in sources}
             hashes = hash_rows(sources, passage)
-            return Rows(labelled.take_rows(own), hashes, by_source, anchors, texts[own]), spellings
+            rows = Rows(labelled.take_rows(own), hashes, by_source, anchors, passage.table)
+            return rows, spellings
 
         parts, all_spellings = [], []
         for rows, spellings in map_in_threads(read_passage, text_blocks(texts), n_jobs):
@@ -142,16 +152,23 @@ class TextCounter:
             label_sums = ClassSums(*ByLabel.of_all_labels(batch.labelled).class_sums())
         fingerprints = _without_none({source.name: source.fingerprint() for source in sources})
         return Corpus(
-            samples, all_spellings, batch.profile, fingerprints, batch.label_names, label_sums
+            batch.table.layout,
+            samples,
+            all_spellings,
+            batch.profile,
+            fingerprints,
+            batch.label_names,
+            label_sums,
         )
 
 
-def hash_texts(texts: Array, settings: Settings) -> Array:
+def hash_texts(table: Table, settings: Settings) -> Array:
     """Return the hashes by which a fit would take rows for the same. A blank row has 0."""
     # The other views would only cost time.
-    sources = make_sources(Settings(settings.reader.keeping([settings.reader.words.name])))
-    texts = settings.reader.shown(texts)
-    return np.concatenate([hash_rows(sources, Passage(texts[own])) for own in text_blocks(texts)])
+    reader = settings.reader.keeping([settings.reader.words.name])
+    sources = make_sources(Settings(reader, layout=table.layout))
+    whole = Passage(table.map_strings(reader.shown))
+    return np.concatenate([hash_rows(sources, whole.take(own)) for own in text_blocks(whole.texts)])
 
 
 def _deal_into_parts(texts: Array, width: int) -> list[Array]:

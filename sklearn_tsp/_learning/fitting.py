@@ -40,12 +40,22 @@ class Stack(NamedTuple):
 
         return EveryRowScorer(self.held_out, score_sampled, score_unsampled)
 
-    def to_state(self, fingerprints: Mapping[str, Any]) -> dict[str, State]:
-        """Return each source's state, by its name."""
+    def without_cells(self) -> "Stack":
+        """Return the sources that can score a whole text, weighed anew."""
+        kept = [index for index, source in enumerate(self.sources) if not source.needs_cells]
+        if len(kept) == len(self.sources):
+            return self
+        sources, models = [self.sources[i] for i in kept], [self.models[i] for i in kept]
+        return Stack(sources, models, *fit_weights(models, self.words.fitted.held_out), self.words)
+
+    def to_state(self, fingerprints: Mapping[str, Any], whole: "Stack") -> dict[str, State]:
+        """Return each source's state by its name, given the stack `without_cells`."""
         states = {}
         for source, model, weight in zip(self.sources, self.models, self.weights, strict=True):
             own = model.to_state(fingerprints.get(source.name))
             states[source.name] = own | {"kind": source.kind, "weight": float(weight)}
+        for source, weight in zip(whole.sources, whole.weights, strict=True):
+            states[source.name]["weight_without_cells"] = float(weight)
         return states
 
 

@@ -10,6 +10,7 @@ from sklearn_tsp._learning.sample import Rows
 from sklearn_tsp._learning.source import FittedSource, NamedSigns
 from sklearn_tsp._text.passage import Passage, PlainTexts
 from sklearn_tsp._text.references import without_references
+from sklearn_tsp._text.table import Table
 from sklearn_tsp._utils.arrays import Array
 
 # The signs that the views give. A source may add any other, under a name of its own.
@@ -123,10 +124,10 @@ class NoveltyScale(NamedTuple):
 
 def fit_novelty(sources: Sequence[FittedSource], held_out: ValidationScores, rows: Rows) -> Novelty:
     """Set the scale, by how usual the sampled rows look when they are left out."""
-    assert rows.texts is not None
+    assert rows.table is not None
     held_out = held_out.take(held_out.evenly_spaced(_MAX_TEXTS))
-    changed, plain_texts = without_references(rows.texts[held_out.rows])
-    plain, best = PlainTexts(changed, Passage(plain_texts)), held_out.scores.argmax(axis=0)
+    changed, plain_texts = without_references(rows.table.texts[held_out.rows])
+    plain, best = PlainTexts(changed, Passage(Table(plain_texts))), held_out.scores.argmax(axis=0)
     by_source = [source.novelty_signs(held_out, plain, best) for source in sources]
     is_untagged = np.zeros(best.size, dtype=bool)
     if rows.labelled.labels is not None:

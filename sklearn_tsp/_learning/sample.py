@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 
 from sklearn_tsp._statistics.sums import ClassSums, Labelled, sum_rows
 from sklearn_tsp._text.keys import Counts
+from sklearn_tsp._text.table import Table
 from sklearn_tsp._utils.arrays import Array, segment_sums
 from sklearn_tsp._utils.hashing import GOLDEN, scramble, top_bits
 from sklearn_tsp._utils.sparse import indicator, row_blocks, stack_rows, weighted_means
@@ -38,20 +39,20 @@ class Rows(NamedTuple):
     hashes: Array  # Of the content alone, so that a row is sampled under all its labels or none.
     blocks: dict[str, Block]  # By the source's name.
     anchors: csr_array | None = None  # See `find_anchors`. Only raw text has this and the next.
-    texts: Array | None = None  # A fitted model keeps none.
+    table: Table | None = None  # A fitted model keeps none of it.
 
     @classmethod
     def stack(cls, parts: Sequence["Rows"]) -> "Rows":
         """Return the rows of several parts."""
         if len(parts) == 1:
             return parts[0]
-        labelled, hashes, blocks, anchors, texts = zip(*parts, strict=True)
+        labelled, hashes, blocks, anchors, tables = zip(*parts, strict=True)
         return cls(
             Labelled.stack(labelled),
             np.concatenate(hashes),
             {name: _stack([own[name] for own in blocks]) for name in blocks[0]},
             None if anchors[0] is None else stack_rows(anchors),
-            None if texts[0] is None else np.concatenate(texts),
+            None if tables[0] is None else Table.stack(tables),
         )
 
     def take(self, rows: Array) -> "Rows":
@@ -61,7 +62,7 @@ class Rows(NamedTuple):
             self.hashes[rows],
             {name: _take(block, rows) for name, block in self.blocks.items()},
             None if self.anchors is None else self.anchors[rows],
-            None if self.texts is None else self.texts[rows],
+            None if self.table is None else self.table[rows],
         )
 
     def where(self, keep: Array) -> "Rows":
@@ -102,7 +103,7 @@ class Rows(NamedTuple):
         means = {
             name: weighted_means(block[rows], place, weight)
             for name, block in self.blocks.items()
-            if isinstance(block, np.ndarray)
+            if isinstance(block, np.ndarray) and block.dtype.kind == "f"
         }
         return firsts._replace(labelled=labelled, blocks=firsts.blocks | means)
 

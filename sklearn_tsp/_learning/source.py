@@ -15,6 +15,7 @@ from sklearn_tsp._learning.sample import Block, Rows, Sample, Sums
 from sklearn_tsp._learning.targets import Target
 from sklearn_tsp._text.passage import Passage, PlainTexts
 from sklearn_tsp._text.reading import Reader
+from sklearn_tsp._text.table import Layout
 from sklearn_tsp._utils.arrays import Array
 
 State = dict[str, Any]  # Plain arrays, numbers and strings.
@@ -28,6 +29,12 @@ class Settings(NamedTuple):
     reader: Reader
     encoder: Any = None
     verbose: bool = False
+    layout: Layout | None = None  # If the rows have several columns.
+
+    def columns(self, *roles: str) -> list[int]:
+        """Return the columns with these roles, if a row is more than one text."""
+        has_cells = self.layout is not None and not self.layout.is_one_text
+        return self.layout.positions(*roles) if self.layout and has_cells else []
 
 
 class Trust(NamedTuple):
@@ -51,6 +58,7 @@ class Source(ABC):
 
     kind: ClassVar[str]  # By which a saved model finds its `SourceScorer`.
     name: str  # Of this source among those of one model.
+    needs_cells: ClassVar[bool] = False  # If so, it sits out when a row is given as a whole text.
 
     @classmethod
     @abstractmethod
@@ -115,6 +123,14 @@ class FittedSource(ABC):
     @abstractmethod
     def to_state(self, fingerprint: Any) -> State:
         """Return all that is saved, given the sum of the batches' `Source.fingerprint`."""
+
+
+class Correction(FittedSource):
+    """A model of what the other sources miss. It gives no score until it has seen theirs."""
+
+    @abstractmethod
+    def learn(self, others: ValidationScores) -> None:
+        """Fit what is to be added to the weighted sum of the others' left-out scores."""
 
 
 class SourceScorer(ABC):

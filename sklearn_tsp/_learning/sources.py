@@ -1,11 +1,13 @@
 """The list of the kinds of source."""
 
 from sklearn_tsp._learning.encoder.source import EncoderSource
+from sklearn_tsp._learning.ngrams.columns import ColumnSource
 from sklearn_tsp._learning.ngrams.source import NgramSource
 from sklearn_tsp._learning.source import Settings, Source, SourceScorer, State
+from sklearn_tsp._learning.values import ValueSource
 
-# The view of words must come first, as the groups are found in it.
-SOURCE_TYPES: list[type[Source]] = [NgramSource, EncoderSource]
+# The view of words must come first, as the groups are found in it, and a `Correction` last.
+SOURCE_TYPES: list[type[Source]] = [NgramSource, EncoderSource, ColumnSource, ValueSource]
 
 
 def make_sources(settings: Settings) -> list[Source]:

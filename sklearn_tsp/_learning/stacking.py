@@ -7,29 +7,43 @@ weight near its start, and lets those of one family rise or fall together.
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from sklearn_tsp._learning.loss import ValidationScores
 from sklearn_tsp._learning.solvers import nonnegative_newton
-from sklearn_tsp._learning.source import FittedSource, Trust
+from sklearn_tsp._learning.source import Correction, FittedSource, Trust
 from sklearn_tsp._utils.arrays import Array
 
 _SOURCE_RIDGE = 60.0  # The views' scores are so alike that a freer fit only adds noise.
 _LOWEST_TEMPERATURE = 1e-4  # Keeps the covariance invertible.
 _FAMILY_RIDGE = 10.0  # Less lets the luck of a few texts switch a good family off.
+# The others' weights will fall once they need not stand in for a correction, so it learns beside
+# this share of their scores. All of them, or none, gave a higher log loss.
+_SHARE_BESIDE_CORRECTION = 0.5
 
 
 def fit_weights(
     sources: Sequence[FittedSource], rows: ValidationScores | None
 ) -> tuple[Array, ValidationScores | None]:
-    """Return the sources' weights, and the left-out scores of their weighted sum on some rows."""
-    trusts = [source.trust for source in sources]
+    """Return the sources' weights, and the left-out scores of their weighted sum on some rows.
+
+    Any `Correction` comes last in the list. It learns here, and all are then weighed together.
+    """
+    first = [source for source in sources if not isinstance(source, Correction)]
+    last = [source for source in sources if isinstance(source, Correction)]
+    trusts = [source.trust for source in first]
     if rows is None:
-        return _prior(trusts)[0], None
-    scores = np.stack([source.left_out(rows.rows) for source in sources])
+        return np.append(_prior(trusts)[0], np.ones(len(last))), None
+    scores = np.stack([source.left_out(rows.rows) for source in first])
     trusts = [_calibrated(trust, own, rows) for trust, own in zip(trusts, scores, strict=True)]
-    weights, covariance = _prior(trusts)
-    if len(sources) > 1:
-        weights = _fit(scores, rows, weights, covariance)
+    start, covariance = _prior(trusts)
+    weights = _fit(scores, rows, start, covariance) if len(first) > 1 else start
+    for correction in last:
+        others = _SHARE_BESIDE_CORRECTION * np.tensordot(weights, scores, 1)
+        correction.learn(rows._replace(scores=others))
+        scores = np.concatenate([scores, correction.left_out(rows.rows)[None]])
+        start, covariance = np.append(start, 1), block_diag(covariance, 1 / _FAMILY_RIDGE)
+        weights = _fit(scores, rows, start, covariance)
     return weights, rows._replace(scores=np.tensordot(weights, scores, 1))
 
 

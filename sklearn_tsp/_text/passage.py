@@ -1,10 +1,12 @@
 """Some rows of the user's X, which all the sources of scores read at one cost."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._text.reading import Reader
+from sklearn_tsp._text.table import Table
 from sklearn_tsp._text.tokens import Block
 from sklearn_tsp._text.views import View
 from sklearn_tsp._utils.arrays import Array
@@ -17,19 +19,32 @@ class Passage:
 
     Attributes
     ----------
+    table : the rows.
     texts : a string for each row.
     ahead : by a source's name, a row for each text, of what it has read in a larger batch.
     """
 
-    def __init__(self, texts: Array, ahead: Mapping[str, Array] | None = None) -> None:
-        self.texts, self.ahead = texts, ahead or {}
+    def __init__(self, table: Table, ahead: Mapping[str, Array] | None = None) -> None:
+        self.table, self.texts, self.ahead = table, table.texts, ahead or {}
+        self._columns: dict[int, Passage] = {}
         self._counts: dict[View, Counts] = {}
         self._tokens: Block | None = None
         self._keys: dict[View, Array] = {}
 
     def take(self, rows: slice) -> "Passage":
         """Return some of the rows."""
-        return Passage(self.texts[rows], {name: own[rows] for name, own in self.ahead.items()})
+        return Passage(self.table[rows], {name: own[rows] for name, own in self.ahead.items()})
+
+    def column(self, position: int) -> "Passage":
+        """Return one column of strings."""
+        if position not in self._columns:
+            self._columns[position] = Passage(Table(self.table.columns[position]))
+        return self._columns[position]
+
+    @cached_property
+    def cell_keys(self) -> Array:
+        """See `Table.cell_keys`."""
+        return self.table.cell_keys()
 
     def counts(self, reader: Reader, view: View) -> Counts:
         """Return the counts in one of a reader's views."""

@@ -1,13 +1,13 @@
 """Notice training texts that are not what the user meant to pass."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from sklearn_tsp._text.table import Layout, Table
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
-from sklearn_tsp._validation.texts import NUMBERS_MESSAGE, TextColumn
+from sklearn_tsp._validation.texts import NUMBERS_MESSAGE, holds_only_numbers
 
 _MAX_FRACTION_BLANK = 0.1  # Real corpora have up to 3% of empty texts.
 _MIN_BLANK = 10
@@ -21,23 +21,26 @@ class TextProfile:
     n_texts: int
     n_blank: int
     n_characters: int
-    # For each column:
-    has_text: Array
-    has_numbers: Array
-    equals_labels: Array
+    has_text: bool
+    has_numbers: bool  # In a single column.
+    equals_labels: Array  # For each of several columns.
 
     @classmethod
-    def of(cls, columns: list[TextColumn], texts: Array, weight: Array, y: Array) -> "TextProfile":
-        """Describe the columns that were joined into these texts."""
-        used = texts[weight > 0].tolist()
-        labels = list(map(str, y.tolist()))
+    def of(cls, table: Table, columns: list[list], weight: Array, y: Array) -> "TextProfile":
+        """Describe a table, and the cells from which it was read, if those are at hand."""
+        used = table[weight > 0]
+        is_empty = np.array([not text or text.isspace() for text in used.texts], dtype=bool)
+        for column in used.columns:
+            if column.dtype != object:
+                is_empty &= np.isnan(column)
+        has_numbers = len(columns) == 1 and holds_only_numbers(columns[0])
         return cls(
-            len(used),
-            sum(not text or text.isspace() for text in used),
-            sum(map(len, used)),
-            np.array([column.has_text for column in columns]),
-            np.array([column.has_numbers for column in columns]),
-            np.array([column.texts == labels for column in columns]),
+            is_empty.size,
+            int(is_empty.sum()),
+            sum(map(len, used.texts)),
+            has_text=any(table.texts) and not has_numbers,
+            has_numbers=has_numbers,
+            equals_labels=np.array([_equals(column, y) for column in table.columns], dtype=bool),
         )
 
     def __add__(self, other: "TextProfile") -> "TextProfile":
@@ -50,23 +53,14 @@ class TextProfile:
             self.equals_labels & other.equals_labels,
         )
 
-    def check_columns(self, names: Any = None) -> None:
-        """Refuse a column of numbers, and one that gives the labels away."""
-        only_numbers = self.has_numbers & ~self.has_text
-        if only_numbers.all():
+    def check_columns(self, layout: Layout | None) -> None:
+        """Refuse numbers alone, and a column that gives the labels away."""
+        if self.has_numbers and not self.has_text:
             raise ValueError(NUMBERS_MESSAGE)
-        if only_numbers.size == 1:
-            return
-        names = np.arange(only_numbers.size) if names is None else np.asarray(names)
-        if self.equals_labels.any():
+        if layout is not None and self.equals_labels.any():
             raise ValueError(
-                f"The column {names[self.equals_labels].tolist()[0]!r} of X equals y, so the model "
-                "would only learn to copy it. Pass the columns of text alone."
-            )
-        if only_numbers.any():
-            raise ValueError(
-                f"The columns {names[only_numbers].tolist()[:5]} of X hold numbers, not text. Drop "
-                "them or, if the numbers are words, convert them with astype(str)."
+                f"The column {layout.names[self.equals_labels.argmax()]!r} of X equals y, so the "
+                "model would only learn to copy it. Leave that column out."
             )
 
     def check_blanks(self) -> None:
@@ -93,3 +87,8 @@ class TextProfile:
                 f"{n_distinct_texts:,.0f} different texts, so X and y seem to be swapped. "
                 "{swap back}."
             )
+
+
+def _equals(column: Array, y: Array) -> bool:
+    labels = y.tolist() if column.dtype != object else list(map(str, y.tolist()))
+    return column.tolist() == labels

@@ -1,15 +1,16 @@
-"""Turn whatever users pass as texts into an array of strings, and check a table's columns."""
+"""Take the cells out of whatever users pass as texts, and check a table's columns."""
 
 import datetime
 from collections.abc import Iterable, Mapping, Set
 from numbers import Number
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
+from sklearn_tsp._text.table import Table
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._validation.labels import is_missing
@@ -21,39 +22,40 @@ NUMBERS_MESSAGE = (
     "TraitNaiveBayesCV; if the numbers are the texts, convert them with astype(str)."
 )
 _TIMES = datetime.date | datetime.time | datetime.timedelta
+_NUMPY_TIMES = np.datetime64 | np.timedelta64
+_WRAPPERS = list | tuple | np.ndarray | _NUMPY_TIMES
 
 
-class TextColumn(NamedTuple):
-    """One column of the user's X, and the kinds of value that it held."""
-
-    texts: list[str]
-    has_text: bool
-    has_numbers: bool
-
-
-def read_columns(X: Any) -> list[TextColumn]:
-    """Return the columns of a table of texts, or a list of texts as one column."""
+def read_cells(X: Any) -> list[list]:
+    """Return the columns of a table, or a list of texts as one column."""
     _check_container(X)
-    columns = [_read_column(cells) for cells in _cells_by_column(X)]
-    if not columns or not columns[0].texts:
+    columns = list(map(_without_wrappers, _cells_by_column(X)))
+    if not columns or not columns[0]:
         raise ValueError("X holds no texts. Pass at least one.")
     # A few numbers alone may be the texts of a prediction, but a table of them is a mistake.
     is_table = len(columns) > 1 or (isinstance(X, list | tuple) and _is_row(X[0]))
-    only_numbers = not any(column.has_text for column in columns)
-    if is_table and only_numbers and all(column.has_numbers for column in columns):
+    if is_table and all(map(holds_only_numbers, columns)):
         raise ValueError(NUMBERS_MESSAGE)
     return columns
 
 
-def join_columns(columns: list[list[str]]) -> Array:
-    """Return an object array with a text for each row, which has a line for each filled cell."""
-    joined = columns[0]
-    if len(columns) > 1:
-        joined = ["\n".join(filter(None, cells)) for cells in zip(*columns, strict=True)]
-    _check_lengths(list(map(len, joined)))
-    texts = np.empty(len(joined), dtype=object)
-    texts[:] = joined
-    return texts
+def as_strings(cells: list) -> list[str]:
+    """Return each cell as a text."""
+    if set(map(type, cells)) <= {str}:
+        return cells
+    return [_as_text(cell, row) for row, cell in enumerate(cells)]
+
+
+def holds_only_numbers(cells: list) -> bool:
+    """Tell whether some cells are numbers, and the others are blank."""
+    return all(is_number(cell) or is_blank(cell) for cell in cells) and not all(
+        map(is_blank, cells)
+    )
+
+
+def is_blank(cell: Any) -> bool:
+    """Tell whether a cell is missing, or has nothing but spaces."""
+    return not cell.strip() if isinstance(cell, str) else is_missing(cell)
 
 
 def _check_container(X: Any) -> None:
@@ -77,7 +79,9 @@ def _cells_by_column(X: Any) -> list[list]:
         return [list(X)]
     if hasattr(X, "iloc"):
         parts = [X] if X.ndim == 1 else [X.iloc[:, index] for index in range(X.shape[1])]
-        return [part.astype(object).tolist() for part in parts]  # Keeps nullable integers whole.
+        return list(map(_cells_of_pandas, parts))
+    if hasattr(X, "get_columns"):  # polars
+        return [column.to_list() for column in X.get_columns()]
     if isinstance(X, np.ndarray) or _is_xarray(X):
         array = np.asanyarray(X)
         if array.dtype.kind in "biufc" and not np.isnan(array).all():
@@ -89,31 +93,41 @@ def _cells_by_column(X: Any) -> list[list]:
     return [array.tolist()] if array.ndim == 1 else array.T.tolist()
 
 
-def _read_column(cells: list) -> TextColumn:
-    if set(map(type, cells)) <= {str}:
-        return TextColumn(cells, has_text=any(cells), has_numbers=False)
+def _cells_of_pandas(column: Any) -> list:
+    if column.dtype.name.startswith("period"):
+        column = column.dt.to_timestamp()
+    if column.dtype.name == "category":  # Its values may be codes, or intervals.
+        names = column.cat.categories.astype(object).tolist()
+        names = [own if isinstance(own, str | bytes) else _spelled(own) for own in names]
+        return np.array([*names, None], dtype=object)[column.cat.codes].tolist()
+    return column.astype(object).tolist()  # Keeps nullable integers whole.
+
+
+def _without_wrappers(cells: list) -> list:
+    """Take each cell out of a list of one, and give NumPy's times Python's types."""
+    if not any(issubclass(kind, _WRAPPERS) for kind in set(map(type, cells))):
+        return cells
     cells = [cell[0] if _is_row(cell) and len(cell) == 1 else cell for cell in cells]
-    if all(_is_row(cell) and all(map(_is_number, cell)) for cell in cells):
+    if all(_is_row(cell) and all(map(is_number, cell)) for cell in cells):
         raise ValueError(NUMBERS_MESSAGE)
-    texts = [_as_text(cell, row) for row, cell in enumerate(cells)]
-    are_numbers = [_is_number(cell) for cell, text in zip(cells, texts, strict=True) if text]
-    return TextColumn(texts, has_text=not all(are_numbers), has_numbers=any(are_numbers))
+    return [_in_python_units(c).item() if isinstance(c, _NUMPY_TIMES) else c for c in cells]
 
 
 def _as_text(value: Any, row: int) -> str:
     if isinstance(value, str):
         return value
-    if isinstance(value, np.datetime64 | np.timedelta64):
-        value = _in_python_units(value).item()
     if is_missing(value):
         return ""
     if isinstance(value, bytes | bytearray):
         return _decode(value, row)
-    if _is_number(value) or isinstance(value, _TIMES):
-        # A column of whole numbers with a blank cell comes as floats.
-        return str(value).removesuffix(".0")
+    if is_number(value) or isinstance(value, _TIMES):
+        return _spelled(value)
     remedy = "Join its words or fields with ' '.join" if _is_row(value) else "Pass its text"
     raise ValueError(f"Text {row} is a {type(value).__name__}, not a string. {remedy}.")
+
+
+def _spelled(value: Any) -> str:
+    return str(value).removesuffix(".0")  # Whole numbers beside a blank cell come as floats.
 
 
 def _decode(content: bytes | bytearray, row: int) -> str:
@@ -130,7 +144,9 @@ def _decode(content: bytes | bytearray, row: int) -> str:
     return text
 
 
-def _check_lengths(lengths: list[int]) -> None:
+def check_lengths(texts: Array) -> None:
+    """Refuse more characters than one call can count."""
+    lengths = list(map(len, texts))
     longest, total = max(lengths), sum(lengths)
     if longest > MAX_TEXT_LENGTH:
         raise ValueError(
@@ -150,7 +166,8 @@ def _in_python_units(times: Any) -> Any:
     return times.astype(f"{times.dtype.kind}8[us]") if is_too_fine else times
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
+    """Tell whether a cell is a number, or a boolean."""
     return isinstance(value, Number | np.bool_) and not isinstance(value, np.timedelta64)
 
 
@@ -166,6 +183,10 @@ def record_columns(estimator: BaseEstimator, X: Any) -> None:
     """Set `n_features_in_` and `feature_names_in_`, if `X` is a table that has them."""
     if len(getattr(X, "shape", ())) == 2:
         validate_data(estimator, X, reset=True, skip_check_array=True)
+    elif isinstance(X, Table) and X.layout is not None:
+        estimator.n_features_in_ = len(X.layout.names)
+        if all(isinstance(name, str) for name in X.layout.names):
+            estimator.feature_names_in_ = np.array(X.layout.names, dtype=object)
 
 
 def check_columns(estimator: BaseEstimator, X: Any, n_columns: int) -> None:

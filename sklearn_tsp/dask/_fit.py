@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 from typing import Any
 
@@ -22,17 +22,23 @@ from sklearn_tsp._classifiers.base import (
     split_pipeline,
 )
 from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
+from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._learning.counting import Corpus
 from sklearn_tsp._learning.encoder.vectors import VectorSums
 from sklearn_tsp._learning.ngrams.view_tables import ColumnOwners, ViewSums
 from sklearn_tsp._learning.sample import Sample
 from sklearn_tsp._naive_bayes.reading import DocumentSums
 from sklearn_tsp._statistics.sums import ClassSums, Labelled
+from sklearn_tsp._text.table import Layout
+from sklearn_tsp._validation.counts import check_row_values
+from sklearn_tsp._validation.tables import Survey, as_table, names_of
+from sklearn_tsp._validation.texts import read_cells
 from sklearn_tsp.dask._blocks import aligned_blocks, n_rows
 from sklearn_tsp.dask._order import check_same_index
 
 _FAN_IN = 4
 
+_Job = tuple[list, BaseClassifier, Callable]  # The transformers, the classifier and its counter.
 _Part = tuple[dict[str, Any], Any] | None  # The features and the counts of some rows, if any.
 
 
@@ -71,11 +77,13 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None, *, groups: An
         classifier._check_parameters()
         job = delayed((transformers, clone(classifier), classifier._counter()), traverse=False)
         blocks = aligned_blocks(X, {"y": y, "sample_weight": sample_weight, "groups": groups})
-        parts = [delayed(_count)(job, *block) for block in blocks]
-        while len(parts) > 1:
-            starts = range(0, len(parts), _FAN_IN)
-            parts = [delayed(_combine)(*parts[start : start + _FAN_IN]) for start in starts]
-        result = parts[0].compute()
+        layout = None
+        if isinstance(classifier, BaseTextClassifier) and (transformers or X.ndim > 1):
+            # A first pass decides what each column holds, so that all the blocks are read alike.
+            survey = _in_a_tree(_add_surveys, [delayed(_survey)(job, *block) for block in blocks])
+            layout = survey and survey.layout()
+        count = partial(_count, layout=layout)
+        result = _in_a_tree(_combine, [delayed(count)(job, *block) for block in blocks])
         if result is None:
             raise ValueError("X has no rows. Pass at least one document.")
         features, counted = result
@@ -121,8 +129,30 @@ def _check_stateless(step: Any) -> None:
         )
 
 
+def _in_a_tree(combine: Callable, parts: list) -> Any:
+    """Compute what some delayed parts combine into."""
+    while len(parts) > 1:
+        starts = range(0, len(parts), _FAN_IN)
+        parts = [delayed(combine)(*parts[start : start + _FAN_IN]) for start in starts]
+    return parts[0].compute()
+
+
+def _survey(job: _Job, X: Any, y: Any, weight: Any, groups: Any) -> Survey | None:
+    if n_rows(X) == 0:
+        return None
+    X = apply_transformers(job[0], X)
+    columns = read_cells(X)
+    weight = check_row_values("sample_weight", weight, len(columns[0]))
+    return Survey.of(names_of(X), columns, weight)
+
+
+def _add_surveys(*surveys: Survey | None) -> Survey | None:
+    filled = [survey for survey in surveys if survey is not None]
+    return reduce(add, filled) if filled else None
+
+
 def _count(
-    job: tuple[list, BaseClassifier, Callable], X: Any, y: Any, weight: Any, groups: Any
+    job: _Job, X: Any, y: Any, weight: Any, groups: Any, layout: Layout | None = None
 ) -> _Part:
     if n_rows(X) == 0 and (y is None or n_rows(y) == 0):
         return None
@@ -131,7 +161,10 @@ def _count(
     check_same_index("groups", X, groups)
     transformers, template, counter = job
     checker = copy(template)
-    batch = checker._check_batch(apply_transformers(transformers, X), y, weight, groups, reset=True)
+    X = apply_transformers(transformers, X)
+    if layout is not None:
+        X = as_table(read_cells(X), layout)
+    batch = checker._check_batch(X, y, weight, groups, reset=True)
     features = {name: value for name, value in vars(checker).items() if name.endswith("_in_")}
     return features, counter(batch, 1)
 

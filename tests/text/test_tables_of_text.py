@@ -19,12 +19,11 @@ MODEL = TraitTextClassifier().fit(FRAME, Y)
 PROBA = TraitTextClassifier().fit(JOINED, Y).predict_proba(JOINED)
 
 
-def test_columns_are_read_as_one_text():
+def test_an_array_is_read_as_its_frame_is_and_whole_texts_still_serve():
     assert MODEL.feature_names_in_.tolist() == ["title", "body"]
-    assert_array_equal(MODEL.predict_proba(FRAME), PROBA)
-    assert_array_equal(MODEL.predict_proba(JOINED), PROBA)
-    array = FRAME.to_numpy()
-    assert_array_equal(TraitTextClassifier().fit(array, Y).predict_proba(array), PROBA)
+    array, expected = FRAME.to_numpy(), MODEL.predict_proba(FRAME)
+    assert_array_equal(TraitTextClassifier().fit(array, Y).predict_proba(array), expected)
+    assert MODEL.score(JOINED, Y) > 0.9
 
 
 @pytest.mark.parametrize(
@@ -50,10 +49,9 @@ def test_one_column_under_another_name_or_with_company():
     [
         (Y, Y, "'extra' of X equals y"),
         (CODES, CODES, "equals y"),
-        (0.5, Y, r"\['extra'\].*numbers"),
     ],
 )
-def test_a_column_of_labels_or_numbers_is_refused_by_name(extra, y, message):
+def test_a_column_of_labels_is_refused_by_name(extra, y, message):
     with pytest.raises(ValueError, match=message):
         TraitTextClassifier().fit(FRAME.assign(extra=extra), y)
 
@@ -61,8 +59,7 @@ def test_a_column_of_labels_or_numbers_is_refused_by_name(extra, y, message):
 def test_rows_erased_by_a_blank_cell_and_the_remedy():
     with pytest.warns(UserWarning, match=r"30 of the 90.*frame\[\['title', 'body'\]\]"):
         TraitTextClassifier().fit(FRAME.title + " " + FRAME.body, Y)
-    model = TraitTextClassifier().fit(FRAME[["title", "body"]], Y)
-    assert_array_equal(model.predict_proba(FRAME), PROBA)
+    assert TraitTextClassifier().fit(FRAME[["title", "body"]], Y).score(FRAME, Y) == 1
 
 
 def test_swapped_texts_and_labels():
@@ -94,8 +91,7 @@ def test_explain_takes_what_predict_takes(text):
 
 
 def test_explain_takes_a_row_of_a_frame():
-    expected = str(explain(MODEL, JOINED[1]))
-    assert str(explain(MODEL, FRAME.iloc[1])) == str(explain(MODEL, FRAME.iloc[[1]])) == expected
+    assert str(explain(MODEL, FRAME.iloc[1])) == str(explain(MODEL, FRAME.iloc[[1]]))
 
 
 def test_dates_are_read_alike_in_any_container():

@@ -9,6 +9,8 @@ from sklearn_tsp._learning.encoder.source import ENCODER
 from sklearn_tsp._learning.source import State
 from sklearn_tsp._utils.arrays import Array
 
+_LEAST_WEIGHT = 1e-9
+
 
 class Blend(NamedTuple):
     """logits = of_teacher · the teacher's + of_labelled · the labelled rows' model's."""
@@ -34,7 +36,8 @@ class Blend(NamedTuple):
 
 
 def _scaled(source: State, factor: float) -> State:
-    return source | {"weight": factor * source["weight"]}
+    names = source.keys() & {"weight", "weight_without_cells"}
+    return source | {name: factor * source[name] for name in names}
 
 
 def _add_encoders(first: State, second: State) -> State:
@@ -42,4 +45,6 @@ def _add_encoders(first: State, second: State) -> State:
         name: first["weight"] * first[name] + second["weight"] * second[name]
         for name in ("coefficients", "intercept")
     }
-    return first | sums | {"weight": 1.0}
+    weight = max(first["weight"] + second["weight"], _LEAST_WEIGHT)
+    without_cells = first["weight_without_cells"] + second["weight_without_cells"]
+    return first | sums | {"weight": 1.0, "weight_without_cells": without_cells / weight}

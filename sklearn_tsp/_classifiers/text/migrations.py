@@ -28,6 +28,7 @@ def to_format_4(state: dict[str, Any]) -> dict[str, Any]:
     if encoder := state.pop("encoder"):
         # Its weight was folded into its coefficients.
         sources["encoder"] = encoder | {"kind": "encoder", "weight": 1.0}
+    sources = {name: s | {"weight_without_cells": s["weight"]} for name, s in sources.items()}
     if "labelled" in state:
         state["labelled"] = to_format_4(state["labelled"])
-    return state | {"sources": sources, "blanks": None, "tempering": None}
+    return state | {"layout": None, "sources": sources, "blanks": None, "tempering": None}

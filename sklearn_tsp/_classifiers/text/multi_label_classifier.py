@@ -287,7 +287,7 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         assert corpus.label_sums is not None
         keys = label_keys(labels.names)
         sample.sums.check()
-        self._check_profile(corpus.profile)
+        self._check_profile(corpus)
         self.classes_ = labels.names.copy()
         self.class_count_ = corpus.label_sums.with_classes(keys).class_count.copy()
         if not self.class_count_.any():
@@ -300,7 +300,7 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         target = MultiLabel.of(keys[has_data], sample.rows)
         blanks = Blanks.of(sample, target, self.class_count_[has_data])
         corpus = replace(corpus, sample=blanks.made_light(sample))
-        stack = fit_sources(corpus.sample, self._settings(), target, self.n_jobs)
+        stack = fit_sources(corpus.sample, self._settings(corpus.layout), target, self.n_jobs)
         left_out = stack.every_row_scorer().with_offset(blanks.offset)
         rivalry, left_out = add_rivalry(left_out, prior[has_data])
         tempering, left_out = add_tempering(LabelTempering, left_out, blanks)

@@ -1,6 +1,7 @@
 """What the classifiers of raw text share."""
 
 from abc import abstractmethod
+from copy import deepcopy
 from typing import Any
 
 from sklearn.utils import Tags
@@ -22,13 +23,15 @@ from sklearn_tsp._learning.tempering import Tempering
 from sklearn_tsp._statistics.sums import Labelled
 from sklearn_tsp._text.encoders import RememberingEncoder, as_encoder, check_can_be_saved
 from sklearn_tsp._text.reading import Reader
+from sklearn_tsp._text.table import Layout, Table
 from sklearn_tsp._text.views import ReadingSettings
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parallel import call_in_threads
 from sklearn_tsp._utils.parameters import check_verbose
 from sklearn_tsp._validation.label_sets import LabelNames
+from sklearn_tsp._validation.tables import as_table, names_of, read_for_fit
 from sklearn_tsp._validation.text_profile import TextProfile
-from sklearn_tsp._validation.texts import check_columns, join_columns, read_columns, record_columns
+from sklearn_tsp._validation.texts import check_columns, read_cells, record_columns
 
 _MAX_SAMPLED_ENTRIES = 2**25
 
@@ -95,6 +98,12 @@ class BaseTextClassifier(BaseLearnedClassifier):
         vars(twin).update(vars(self))
         return twin
 
+    def __deepcopy__(self, memo: dict) -> Any:
+        """Copy the saved state, without asking whether a pickle could hold the encoder."""
+        twin: Any = object.__new__(type(self))
+        twin.__setstate__(deepcopy(super().__getstate__(), memo))
+        return twin
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         inputs = tags.input_tags
@@ -108,20 +117,24 @@ class BaseTextClassifier(BaseLearnedClassifier):
         check_verbose(self.verbose)
         ReadingSettings.of(vars(self))
 
-    def _check_documents(self, X: Any, *, reset: bool) -> Array:
-        columns = read_columns(X)
+    def _check_documents(self, X: Any, *, reset: bool) -> Table:
+        if isinstance(X, Table):
+            return X
+        columns = read_cells(X)
         check_columns(self, X, len(columns))
-        return join_columns([column.texts for column in columns])
+        return as_table(columns, self._scorer.layout)
 
     def _check_batch(
         self, X: Any, y: Any, sample_weight: Any, groups: Any, *, reset: bool
     ) -> TextBatch:
-        columns = read_columns(X)
+        """Take the user's X, or a `Table` whose layout was found on more rows than these."""
+        columns = [] if isinstance(X, Table) else read_cells(X)
         record_columns(self, X)
-        texts = join_columns([column.texts for column in columns])
-        labelled, label_names = self._check_labels(texts.size, y, sample_weight)
-        profile = TextProfile.of(columns, texts, labelled.weight, labelled.classes[labelled.codes])
-        return TextBatch(texts, with_groups(labelled, groups), profile, label_names)
+        n_rows = len(columns[0]) if columns else X.texts.size
+        labelled, label_names = self._check_labels(n_rows, y, sample_weight)
+        table = read_for_fit(names_of(X), columns, labelled.weight) if columns else X
+        profile = TextProfile.of(table, columns, labelled.weight, labelled.classes[labelled.codes])
+        return TextBatch(table, with_groups(labelled, groups), profile, label_names)
 
     @abstractmethod
     def _check_labels(
@@ -129,9 +142,9 @@ class BaseTextClassifier(BaseLearnedClassifier):
     ) -> tuple[Labelled, LabelNames | None]:
         """Return the rows' labels and weights and, in multi-label data, the labels' names."""
 
-    def _settings(self) -> Settings:
+    def _settings(self, layout: Layout | None = None) -> Settings:
         reader = Reader.of(ReadingSettings.of(vars(self)))
-        return Settings(reader, self.encoder, bool(self.verbose))
+        return Settings(reader, self.encoder, bool(self.verbose), layout)
 
     def _remember_vectors(self) -> RememberingEncoder | None:
         """Make this model and its clones encode a text once, until it gets its `encoder` back."""
@@ -148,27 +161,29 @@ class BaseTextClassifier(BaseLearnedClassifier):
 
     def _count_keeping_rows(self, batch: TextBatch) -> KeptRows:
         corpus, rows = self._counter().count_keeping_rows(batch, self.n_jobs)
-        return KeptRows(corpus, corpus.sample, rows, batch.texts)
+        return KeptRows(corpus, corpus.sample, rows, batch.table)
 
-    def _check_profile(self, profile: TextProfile) -> None:
-        profile.check_columns(getattr(self, "feature_names_in_", None))
-        profile.check_blanks()
+    def _check_profile(self, corpus: Corpus) -> None:
+        corpus.profile.check_columns(corpus.layout)
+        corpus.profile.check_blanks()
 
     def _pack(
         self, stack: Stack, corpus: Corpus, blanks: Blanks, tempering: Tempering | None
     ) -> dict[str, Any]:
         """Return the state of fitted sources."""
-        rows, words, held_out = corpus.sample.rows, stack.words, stack.held_out
+        whole = stack.without_cells()
+        rows, words, held_out = corpus.sample.rows, stack.words, whole.held_out
         has_label = words.fitted.target.has_label(words.counts.table.sample)
         novelty, spellings, sources = call_in_threads(
             [
-                lambda: held_out and fit_novelty(stack.models, held_out, rows).to_state(),
+                lambda: held_out and fit_novelty(whole.models, held_out, rows).to_state(),
                 lambda: corpus.spellings.select(words.counts.table.columns),
-                lambda: stack.to_state(corpus.fingerprints),
+                lambda: stack.to_state(corpus.fingerprints, whole),
             ],
             self.n_jobs,
         )
         return ReadingSettings.of(vars(self))._asdict() | {
+            "layout": corpus.layout and corpus.layout.to_state(),
             "sources": sources,
             "spellings": spellings,
             "memory": Memory.of(rows.hashes, has_label, rows.labelled.weight).to_state(),

@@ -155,10 +155,10 @@ class TraitTextClassifier(LearnedSingleLabelMixin, BaseTextClassifier):
 
     def _fit_counted(self, corpus: Corpus) -> EveryRowScorer:
         self._fit_classes(corpus.sample.sums)
-        self._check_profile(corpus.profile)
+        self._check_profile(corpus)
         corpus.profile.check_not_swapped(self.classes_, corpus.sample.n_distinct_rows())
 
-        target, settings = SingleLabel(StablePrior()), self._settings()
+        target, settings = SingleLabel(StablePrior()), self._settings(corpus.layout)
         words = corpus.sample.rows.blocks[settings.reader.words.name]
         assert isinstance(words, Counts)
         pieces = cut_merged_classes(corpus.sample, row_sums(words.X), self._counter().cut_row)

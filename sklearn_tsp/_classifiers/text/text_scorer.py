@@ -12,17 +12,19 @@ from scipy.special import log_expit, logsumexp
 from sklearn_tsp._classifiers.base import ColumnNamer, Contrast, Scorer, Splitter, WordEvidence
 from sklearn_tsp._classifiers.count_scorer import log_odds_against_others, values_of_pairs
 from sklearn_tsp._learning.memory import Memory, blend
+from sklearn_tsp._learning.ngrams.columns import columns_of_words, share_among_columns
 from sklearn_tsp._learning.ngrams.scorer import ViewScorer
 from sklearn_tsp._learning.novelty import Novelty, Signs
 from sklearn_tsp._learning.rivalry import rivalry_change
 from sklearn_tsp._learning.sample import BLANK
-from sklearn_tsp._learning.source import Settings, hash_rows
+from sklearn_tsp._learning.source import Settings, SourceScorer, hash_rows
 from sklearn_tsp._learning.sources import load_scorers
 from sklearn_tsp._learning.tempering import LabelTempering, Tempering
 from sklearn_tsp._text.passage import Passage, PlainTexts
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.references import without_references
 from sklearn_tsp._text.spellings import lacks_punctuation, split_lines
+from sklearn_tsp._text.table import Layout, Table
 from sklearn_tsp._text.tokens import MAX_BLOCK, text_blocks
 from sklearn_tsp._text.views import ReadingSettings
 from sklearn_tsp._utils.arrays import Array, with_columns
@@ -43,9 +45,14 @@ class TextScorer(Scorer):
     def __init__(self, state: dict[str, Any], has_data: Array, encoder: Any) -> None:
         reader = Reader.of(ReadingSettings.of(state))
         reader = reader.keeping([source.get("view") for source in state["sources"].values()])
-        self._shown = reader.shown
+        self._reader, self.layout = reader, Layout.from_state(state["layout"])
         self._sources = load_scorers(state["sources"], Settings(reader, encoder))
         self._weights = {name: source["weight"] for name, source in state["sources"].items()}
+        self._weights_without_cells = {
+            name: source["weight_without_cells"]
+            for name, source in state["sources"].items()
+            if "weight_without_cells" in source
+        }
         self._spellings, self._has_data = state["spellings"], has_data
         self._ignores_references = state["rules"] >= 3
         self._memory = state["memory"] and Memory.from_state(state["memory"])
@@ -54,9 +61,8 @@ class TextScorer(Scorer):
         # The training texts' own prior. The user's acts on the result, and so on the memory too.
         self._prior = state["prior"][has_data]
 
-    def scores(self, texts: Array, n_jobs: int | None) -> Array:
-        texts = self._shown(texts)
-        whole = self._passage(texts)
+    def scores(self, table: Table, n_jobs: int | None) -> Array:
+        whole = self._passage(table.map_strings(self._reader.shown))
 
         def score(rows: slice) -> Array:
             passage = whole.take(rows)
@@ -65,27 +71,32 @@ class TextScorer(Scorer):
                 scores = change(scores)
             return scores
 
-        parts = [slice(1)] if texts.size == 1 else text_blocks(texts, _BLOCK)
+        parts = [slice(1)] if whole.texts.size == 1 else text_blocks(whole.texts, _BLOCK)
         scores = np.concatenate(list(map_in_threads(score, parts, n_jobs)))
         return with_columns(scores, self._has_data)
 
-    def novelty(self, texts: Array, scale: Novelty, n_jobs: int | None) -> Array:
-        """Return the novelty of each text."""
-        texts = self._shown(texts)
+    def linear_scores(self, table: Table) -> Array:
+        """Return the weighted sum of the sources' scores of a few rows."""
+        return self._sum_sources(self._passage(table.map_strings(self._reader.shown)))
+
+    def novelty(self, table: Table, scale: Novelty, n_jobs: int | None) -> Array:
+        """Return the novelty of each row's strings, as one text."""
+        texts = table.map_strings(self._reader.shown).texts
         changed, plain_texts = without_references(texts if self._ignores_references else texts[:0])
-        whole, all_plain = self._passage(texts), PlainTexts(changed, self._passage(plain_texts))
+        whole = self._passage(Table(texts))
+        all_plain = PlainTexts(changed, self._passage(Table(plain_texts)))
 
         def of_block(rows: slice) -> Array:
             passage, plain = whole.take(rows), all_plain.among(rows)
             scores = self._sum_sources(passage).T
             best = scores.argmax(axis=0)
-            signs = [own.novelty_signs(passage, plain, best) for own in self._sources.values()]
+            signs = [own.novelty_signs(passage, plain, best) for _, own in self._weighed(passage)]
             return scale.of(Signs.of(scores, self._prior[:, None], signs))
 
         return np.concatenate(list(map_in_threads(of_block, text_blocks(texts), n_jobs)))
 
-    def scores_and_contrast(self, text: Array) -> tuple[Array, Splitter]:
-        passage = self._passage(self._shown(text))
+    def scores_and_contrast(self, row: Table) -> tuple[Array, Splitter]:
+        passage = self._passage(row.map_strings(self._reader.shown))
         scores, changes = self._sum_sources(passage), {}
         for name, change in self._last_stages(self._hashes(passage)).items():
             changes[name] = change(scores) - scores
@@ -100,16 +111,22 @@ class TextScorer(Scorer):
 
         return with_columns(scores, self._has_data)[0], contrast
 
-    def _passage(self, texts: Array) -> Passage:
-        """Return the texts, with what any source reads of them all at once."""
+    def _passage(self, table: Table) -> Passage:
+        """Return the rows, with what any source reads of them all at once."""
+        texts = table.texts
         ahead = {name: own.read_ahead(texts) for name, own in self._sources.items() if texts.size}
-        return Passage(texts, {name: own for name, own in ahead.items() if own is not None})
+        return Passage(table, {name: own for name, own in ahead.items() if own is not None})
+
+    def _weighed(self, passage: Passage) -> list[tuple[float, SourceScorer]]:
+        """Return the sources that can score these rows, each after its weight."""
+        weights = self._weights if passage.table.has_cells else self._weights_without_cells
+        return [(weight, self._sources[name]) for name, weight in weights.items()]
 
     def _sum_sources(self, passage: Passage) -> Any:
-        return sum(self._weights[name] * own.scores(passage) for name, own in self._sources.items())
+        return sum(weight * own.scores(passage) for weight, own in self._weighed(passage))
 
     def _hashes(self, passage: Passage) -> Array:
-        return hash_rows(list(self._sources.values()), passage)
+        return hash_rows([own for _, own in self._weighed(passage)], passage)
 
     def _last_stages(self, hashes: Array) -> dict[str, Stage]:
         """Return, by the names that explain them, what turns the linear scores into the last."""
@@ -145,8 +162,11 @@ class TextScorer(Scorer):
     def _contrast_of_sources(self, passage: Passage, direction: Array) -> Contrast:
         by_word: dict[str, float] = defaultdict(float)
         others: dict[str, float] = defaultdict(float)
-        for name, source in self._sources.items():
-            parts = source.contributions(passage, self._weights[name] * direction)
+        columns_of = columns_of_words(passage, self._reader)
+        for weight, source in self._weighed(passage):
+            parts = source.contributions(passage, weight * direction)
+            if columns_of and isinstance(source, ViewScorer):
+                parts = share_among_columns(parts, columns_of)
             for word, value in parts.by_word:
                 by_word[word] += value
             for other, value in parts.others.items():
@@ -176,8 +196,8 @@ class SelfTrainedScorer(TextScorer):
         super().__init__(state, has_data, encoder)
         self._of_labelled = TextScorer(state["labelled"], has_data, encoder)
 
-    def novelty(self, texts: Array, scale: Novelty, n_jobs: int | None) -> Array:
-        return self._of_labelled.novelty(texts, scale, n_jobs)
+    def novelty(self, table: Table, scale: Novelty, n_jobs: int | None) -> Array:
+        return self._of_labelled.novelty(table, scale, n_jobs)
 
 
 class LabelScorer(TextScorer):

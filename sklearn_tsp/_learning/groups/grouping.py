@@ -167,13 +167,17 @@ class Grouping(NamedTuple):
         overlap = _differs_within(self.groups, self.copies)
         if not self.folds.are_many and overlap.mean() <= _MAX_OVERLAPPING:
             return None
+        return self.folds_of_groups(rows, _N_CHECK_FOLDS)
+
+    def folds_of_groups(self, rows: Array, n_folds: int) -> Array:
+        """Deal some rows into folds for a cross-validation, with each group in one of them."""
         # A group's lowest hash does not depend on the order of the rows.
         lowest = np.full(self.groups.max() + 1, 2**31)
         np.minimum.at(
             lowest, self.groups, top_bits(self.draw_order.astype(np.uint64), 31).astype(int)
         )
         fold = np.where(self.folds.of_row >= 0, self.folds.of_row, lowest[self.groups])
-        return fold[rows] % _N_CHECK_FOLDS
+        return fold[rows] % n_folds
 
     def deal(self, sample: Batch, is_dealt: Array, max_folds: int) -> Folds:
         """Deal some rows' groups into folds, so that each class loses about as much in each."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, hstack
 
 from sklearn_tsp._learning.groups.grouping import Grouping
 from sklearn_tsp._learning.ngrams.rates import RateStatistics
@@ -12,9 +12,10 @@ from sklearn_tsp._learning.ngrams.table import CountTable, Norm
 from sklearn_tsp._learning.sample import Sample
 from sklearn_tsp._statistics.damping import damp, length_weight
 from sklearn_tsp._statistics.sums import Batch, ByLabel, ClassSums, row_sums
+from sklearn_tsp._text.table import QUANTITIES, Table
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
-from sklearn_tsp._utils.sparse import entries_of_rows, with_data
+from sklearn_tsp._utils.sparse import entries_of_rows, indicator, with_data
 
 _MAX_UNSAMPLED_COPIES = 0.1  # For each sampled document. More would bias the learned stages.
 _MIN_RATE_WITH_GROUPS = 0.75  # A model of so much of the data is within about a point.
@@ -147,7 +148,8 @@ class Copies(NamedTuple):
     @classmethod
     def find(cls, table: CountTable, whole: Sample) -> "Copies":
         """Examine a table of the sample's single words."""
-        grouping = Grouping.find(table.sample, whole.rows.hashes, whole.rows.anchors)
+        words = _with_quantities(table.sample, whole.rows.table)
+        grouping = Grouping.find(words, whole.rows.hashes, whole.rows.anchors)
         grouped = GroupedSample(table, grouping)
         return cls(grouped, _has_unsampled_copies(grouped, whole.sampling_rate))
 
@@ -156,6 +158,17 @@ class Copies(NamedTuple):
         if table.sample is self.grouped.source:
             return self.grouped
         return GroupedSample(table, self.grouped.grouping)
+
+
+def _with_quantities(words: Batch, table: Table | None) -> Batch:
+    """Count each number or date as one more word, so that a payee's payments are no near copies."""
+    if table is None or table.layout is None:
+        return words
+    parts = [words.X]
+    for position in table.layout.positions(*QUANTITIES):
+        values, place = np.unique(table.columns[position], return_inverse=True)
+        parts.append(indicator(place, max(values.size, 1))[:, np.flatnonzero(~np.isnan(values))])
+    return words.with_counts(csr_array(hstack(parts, format="csr", dtype=words.X.dtype)))
 
 
 def _has_unsampled_copies(grouped: GroupedSample, sampling_rate: float) -> bool:

@@ -15,7 +15,15 @@ from sklearn_tsp._learning.ngrams.scorer import Format1ViewScorer, ViewScorer
 from sklearn_tsp._learning.ngrams.storage import pack
 from sklearn_tsp._learning.ngrams.view_tables import Matched, ViewSums, ViewTable, by_key
 from sklearn_tsp._learning.sample import Rows, Sample
-from sklearn_tsp._learning.source import FittedSource, NamedSigns, Settings, Source, State, Trust
+from sklearn_tsp._learning.source import (
+    FittedSource,
+    NamedSigns,
+    Settings,
+    Source,
+    SourceScorer,
+    State,
+    Trust,
+)
 from sklearn_tsp._learning.targets import Target
 from sklearn_tsp._text.keys import Counts, text_hashes
 from sklearn_tsp._text.passage import Passage, PlainTexts
@@ -40,7 +48,7 @@ class NgramSource(Source):
         return [cls(view.name, settings.reader, view) for view in settings.reader.views]
 
     @classmethod
-    def load(cls, name: str, state: State, settings: Settings) -> ViewScorer:
+    def load(cls, name: str, state: State, settings: Settings) -> SourceScorer:
         reader = settings.reader
         scorer_type = Format1ViewScorer if reader.settings.rules == 1 else ViewScorer
         view = next(view for view in reader.views if view.name == state["view"])

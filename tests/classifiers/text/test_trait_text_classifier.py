@@ -98,7 +98,7 @@ def test_missing_values_and_numbers():
         (csr_array(np.eye(2)), "TraitNaiveBayesCV"),
         ([["a", "b"], ["c"]], "join"),
         (["a", "é".encode("latin-1")], "Text 1 is bytes that are not UTF-8"),
-        (["word".encode("utf-16-le")], "not UTF-8"),
+        (["word".encode("utf-16-le"), "b"], "not UTF-8"),
         ({"a", "b"}, "in order"),
         ([], "no texts"),
         (["a", "b" * 1001], "Text 1 has 1,001 characters"),

@@ -1,0 +1,125 @@
+"""The user's X once it is checked: a text for each row and, if it has several, its columns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from hashlib import blake2b
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sklearn_tsp._utils.arrays import Array, distinct_items
+from sklearn_tsp._utils.hashing import scramble
+
+# The roles of columns. A text gets models of its own, and a category has too few values for that.
+TEXT, CATEGORY, NUMBER, DATE, IGNORED = "text", "category", "number", "date", "ignored"
+STRINGS, QUANTITIES = (TEXT, CATEGORY), (NUMBER, DATE)
+
+
+class Layout(NamedTuple):
+    """How a fit reads each column of a table. A fitted model saves it."""
+
+    names: tuple[str | int, ...]  # A column with no name has its position.
+    roles: tuple[str, ...]
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any] | None) -> "Layout | None":
+        """Undo `to_state`."""
+        return None if state is None else cls(tuple(state["names"]), tuple(state["roles"]))
+
+    def to_state(self) -> dict[str, Any]:
+        """Return plain lists."""
+        return {"names": list(self.names), "roles": list(self.roles)}
+
+    def positions(self, *roles: str) -> list[int]:
+        """Return the columns that have one of these roles."""
+        return [position for position, role in enumerate(self.roles) if role in roles]
+
+    @property
+    def is_one_text(self) -> bool:
+        """Whether all the columns but one are ignored."""
+        return len(self.positions(*STRINGS, *QUANTITIES)) == 1
+
+
+@dataclass(frozen=True)
+class Table:
+    """Some rows. A plain list of texts has no layout, and no columns.
+
+    Attributes
+    ----------
+    texts : for each row, its strings, with a line for each filled cell.
+    columns : of floats for the quantities, where a date is seconds since 1970; else of strings.
+    """
+
+    texts: Array
+    layout: Layout | None = None
+    columns: tuple[Array, ...] = ()
+
+    @classmethod
+    def of(cls, layout: Layout, columns: Sequence[Array]) -> "Table":
+        """Join the columns of strings."""
+        strings = [columns[position].tolist() for position in layout.positions(*STRINGS)]
+        return cls(join_columns(strings), layout, tuple(columns))
+
+    @classmethod
+    def stack(cls, parts: Sequence["Table"]) -> "Table":
+        """Return the rows of several parts."""
+        columns = map(np.concatenate, zip(*(part.columns for part in parts), strict=True))
+        return cls(np.concatenate([part.texts for part in parts]), parts[0].layout, tuple(columns))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of rows."""
+        return self.texts.shape
+
+    @property
+    def has_cells(self) -> bool:
+        """Whether the columns say more than the texts do."""
+        return self.layout is not None and not self.layout.is_one_text
+
+    def __getitem__(self, rows: Array | slice) -> "Table":
+        return Table(self.texts[rows], self.layout, tuple(own[rows] for own in self.columns))
+
+    def map_strings(self, change: Callable[[Array], Array]) -> "Table":
+        """Apply a function to each column of strings."""
+        if self.layout is None:
+            return Table(change(self.texts))
+        columns = zip(self.columns, self.layout.roles, strict=True)
+        return Table.of(self.layout, [change(c) if role in STRINGS else c for c, role in columns])
+
+    def cell_keys(self) -> Array:
+        """Return rows × columns of hashes, which differ between columns. A blank cell has 0."""
+        keys = np.zeros((self.texts.size, len(self.columns)), dtype=np.uint64)
+        assert self.layout is not None
+        for position in self.layout.positions(*STRINGS, *QUANTITIES):
+            cells = self.columns[position]
+            hashes = _hash_strings(cells) if cells.dtype == object else _hash_numbers(cells)
+            keys[:, position] = np.where(hashes, scramble(hashes + np.uint64(position)), 0)
+        return keys
+
+
+def join_columns(columns: list[list[str]]) -> Array:
+    """Return an object array with a text for each row, which has a line for each filled cell."""
+    joined = columns[0]
+    if len(columns) > 1:
+        joined = ["\n".join(filter(None, cells)) for cells in zip(*columns, strict=True)]
+    texts = np.empty(len(joined), dtype=object)
+    texts[:] = joined
+    return texts
+
+
+def hash_string(text: str) -> int:
+    """Return 64 bits that are the same in every process."""
+    digest = blake2b(text.encode(errors="surrogatepass"), digest_size=8).digest()
+    return int.from_bytes(digest, "little")
+
+
+def _hash_strings(cells: Array) -> Array:
+    """Letter case, and spaces at the ends, make no difference."""
+    strings, position = distinct_items(cells.tolist())
+    plain = (string.strip().casefold() for string in strings)
+    return np.array([hash_string(own) if own else 0 for own in plain], dtype=np.uint64)[position]
+
+
+def _hash_numbers(numbers: Array) -> Array:
+    bits = (numbers + 0.0).view(np.uint64)  # The sum turns -0.0 into 0.0.
+    return np.where(np.isnan(numbers), np.uint64(0), scramble(~bits))

@@ -1,0 +1,229 @@
+"""Tables of texts, categories, numbers and dates."""
+
+import pickle
+import uuid
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from support import texts
+
+from sklearn_tsp import TraitMultiLabelClassifier, TraitSelfTrainingClassifier, TraitTextClassifier
+from sklearn_tsp._learning import sources
+from sklearn_tsp._learning.ngrams.columns import ColumnSource
+from sklearn_tsp._learning.values import ValueSource
+from sklearn_tsp.inspection import explain, loo_predict_proba
+from sklearn_tsp.labeling import suggest
+
+
+def ledger(n, seed):
+    """A shop's two classes differ only in their amounts, and the landlord's only in their dates."""
+    rng = np.random.default_rng(seed)
+    is_shop, amount, day = rng.random(n) < 0.5, rng.lognormal(3, 1, n), rng.integers(700, size=n)
+    y = np.where(
+        is_shop, np.where(amount > 20, "fuel", "snacks"), np.where(day > 350, "new", "old")
+    )
+    columns = {
+        "payee": np.where(is_shop, "Hill Road garage", "Oak Street lettings"),
+        "amount": np.where(rng.random(n) < 0.02, np.nan, amount),
+        "day": pd.Timestamp("2030-01-01") + pd.to_timedelta(day, "D"),
+        "by_card": rng.random(n) < 0.5,
+        "account": pd.Categorical(rng.integers(3, size=n)),
+    }
+    return pd.DataFrame(columns), y
+
+
+def letters(n):
+    """The class is that of the first text. The second is another row's."""
+    documents, y = texts(n, 4, contrast=0.7)
+    order = np.random.default_rng(0).permutation(n)
+    documents, y = np.array(documents, dtype=object)[order], y[order]
+    return pd.DataFrame({"own": documents, "other": np.roll(documents, 1)}), y
+
+
+(X, Y), (NEW, TRUTH) = ledger(600, 0), ledger(600, 1)
+MODEL = TraitTextClassifier().fit(X, Y)
+PROBA = MODEL.predict_proba(NEW)
+
+
+def without(kind):
+    return [own for own in sources.SOURCE_TYPES if own is not kind]
+
+
+def test_amounts_and_dates_are_learned_and_the_estimate_is_true(monkeypatch):
+    accuracy = MODEL.score(NEW, TRUTH)
+    assert accuracy > 0.92
+    assert MODEL.loo_accuracy_ == pytest.approx(accuracy, abs=0.04)
+    monkeypatch.setattr(ValueSource, "fit", lambda *_: None)
+    assert TraitTextClassifier().fit(X, Y).score(NEW, TRUTH) < 0.6
+
+
+def test_an_unrelated_text_does_not_drown_the_other(monkeypatch):
+    frame, y = letters(600)
+    alone = TraitTextClassifier().fit(frame.own[:400], y[:400]).score(frame.own[400:], y[400:])
+    model = TraitTextClassifier().fit(frame[:400], y[:400])
+    assert model.score(frame[400:], y[400:]) > alone - 0.03
+    monkeypatch.setattr(sources, "SOURCE_TYPES", without(ColumnSource))
+    assert model.fit(frame[:400], y[:400]).score(frame[400:], y[400:]) < alone - 0.1
+
+
+def test_a_sender_is_told_from_a_recipient():
+    rng = np.random.default_rng(0)
+    people = np.array(["ann", "bob", "cy", "di"])
+    frame = pd.DataFrame({"from": rng.choice(people, 500), "to": rng.choice(people, 500)})
+    frame["size"], y = rng.random(500), frame["from"].isin(["ann", "bob"])
+    assert TraitTextClassifier().fit(frame[:300], y[:300]).score(frame[300:], y[300:]) == 1
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda n: np.arange(n),
+        lambda n: [f"INV-{number:05}" for number in range(n)],
+        lambda n: [str(uuid.uuid5(uuid.NAMESPACE_OID, str(number))) for number in range(n)],
+        lambda n: "the same in every row",
+        lambda n: 7.5,
+        lambda n: None,
+    ],
+)
+def test_a_column_that_says_nothing_changes_nothing_even_in_sorted_rows(make):
+    frame, y = letters(200)
+    frame, y = frame.iloc[np.argsort(y)], np.sort(y)
+    model = TraitTextClassifier().fit(frame[["own"]].assign(extra=make(200)), y)
+    new = pd.DataFrame({"own": frame.other + " w1", "extra": "new"})
+    expected = TraitTextClassifier().fit(frame.own, y).predict_proba(new.own)
+    assert_array_equal(model.predict_proba(new), expected)
+
+
+def test_columns_of_noise_leave_an_honest_estimate():
+    rng = np.random.default_rng(0)
+    noise = pd.DataFrame(rng.random((500, 30))).add_prefix("x")
+    noise["name"] = rng.integers(150, size=500).astype(str)
+    model = TraitTextClassifier().fit(noise, rng.integers(2, size=500))
+    assert model.loo_accuracy_ < 0.57
+    assert model.loo_log_loss_ == pytest.approx(np.log(2), abs=0.03)
+
+
+def test_a_category_that_names_the_group_flatters_no_estimate():
+    rng = np.random.default_rng(0)
+    group = np.repeat(np.arange(60), 10)
+    frame = pd.DataFrame({"author": [f"author{g}" for g in group], "size": rng.random(600)})
+    y = rng.integers(2, size=60)[group]
+    assert TraitTextClassifier().fit(frame, y).loo_accuracy_ > 0.95
+    assert TraitTextClassifier().fit(frame, y, groups=group).loo_accuracy_ < 0.7
+
+
+def test_new_values_get_sensible_answers():
+    shop = NEW[NEW.payee.str.contains("garage")][:4]
+    rows = shop.assign(amount=[1e300, np.inf, -5, -np.inf], account="a new one")
+    assert MODEL.predict(rows).tolist() == ["fuel", "fuel", "snacks", "snacks"]
+    blank = pd.DataFrame(dict.fromkeys(X, (None,)))
+    assert_allclose(MODEL.predict_proba(blank).sum(), 1)
+
+
+@pytest.mark.parametrize(
+    ("column", "value"), [("amount", "twelve"), ("day", "soon"), ("day", 3), ("payee", [{}] * 3)]
+)
+def test_a_wrong_cell_is_refused_by_its_columns_name(column, value):
+    with pytest.raises(ValueError, match=f"column '{column}'"):
+        MODEL.predict(NEW[:3].assign(**{column: value}))
+
+
+def test_numbers_mixed_with_words_warn_and_the_remedy_works():
+    mixed = X.assign(amount=X.amount.astype(object).fillna("n/a"))
+    with pytest.warns(UserWarning, match="'amount' mixes numbers with words"):
+        TraitTextClassifier().fit(mixed, Y)
+    mended = mixed.assign(amount=pd.to_numeric(mixed.amount, errors="coerce"))
+    assert_array_equal(TraitTextClassifier().fit(mended, Y).predict_proba(NEW), PROBA)
+
+
+def test_the_types_of_the_cells_make_no_difference():
+    as_strings = NEW.assign(day=NEW.day.astype(str), by_card=NEW.by_card.astype(str))
+    in_a_zone = NEW.assign(day=NEW.day.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"))
+    as_floats = NEW.assign(account=NEW.account.astype(float), day=NEW.day.dt.date)
+    for frame in as_strings, in_a_zone, as_floats, NEW.convert_dtypes(), NEW.astype(object):
+        assert_array_equal(MODEL.predict_proba(frame), PROBA)
+
+
+def test_polars():
+    polars = pytest.importorskip("polars")
+    old, new = (polars.from_pandas(own.astype({"account": str})) for own in (X, NEW))
+    assert_allclose(TraitTextClassifier().fit(old, Y).predict_proba(new), PROBA)
+
+
+def test_dask_gives_the_same_model():
+    dataframe = pytest.importorskip("dask.dataframe")
+    from sklearn_tsp import dask
+
+    model = dask.fit(TraitTextClassifier(), dataframe.from_pandas(X, 5), Y)
+    assert model.feature_names_in_.tolist() == list(X)
+    assert_allclose(dask.predict_proba(model, dataframe.from_pandas(NEW, 2)), PROBA, atol=1e-6)
+
+
+def test_a_weight_is_a_repeat_and_order_is_nothing():
+    weight = np.random.default_rng(0).integers(3, size=Y.size)
+    rows = np.random.default_rng(0).permutation(np.repeat(np.arange(Y.size), weight))
+    weighted = TraitTextClassifier().fit(X, Y, weight).predict_proba(NEW)
+    repeated = TraitTextClassifier().fit(X.iloc[rows], Y[rows]).predict_proba(NEW)
+    assert_allclose(weighted, repeated, atol=1e-6)
+
+
+def test_rows_outside_the_sample_are_left_out_too():
+    proba = loo_predict_proba(TraitTextClassifier(max_samples=400), X, Y)
+    assert np.mean(MODEL.classes_[proba.argmax(axis=1)] == Y) > 0.88
+
+
+def test_a_search_with_an_encoder_is_saved_whole():
+    pipeline = make_pipeline(TraitTextClassifier(encoder=lengths))
+    search = GridSearchCV(pipeline, {"traittextclassifier__word_ngrams": [1, 2]}, cv=2).fit(X, Y)
+    assert search.score(NEW, TRUTH) > 0.9
+    saved = pickle.loads(pickle.dumps(search))
+    assert_array_equal(saved.predict_proba(NEW), search.predict_proba(NEW))
+
+
+def lengths(documents):
+    return np.array([[len(text), text.count("a"), 1.0] for text in documents])
+
+
+def test_the_other_learners_take_a_table():
+    tags = [[label, "shop"] if label in ("fuel", "snacks") else [label] for label in Y]
+    found = TraitMultiLabelClassifier().fit(X, tags).predict(NEW)
+    assert np.mean([label in own for label, own in zip(TRUTH, found, strict=True)]) > 0.9
+    few = np.where(np.arange(Y.size) < 150, Y.astype(object), None)
+    model = TraitSelfTrainingClassifier().fit(X, few)
+    assert model.feature_names_in_.tolist() == list(X)
+    assert model.score(NEW, TRUTH) > 0.85
+    chosen = suggest(X, few, 10)
+    assert np.unique(chosen).size == 10
+    assert chosen.min() >= 150
+
+
+def test_an_explanation_names_the_columns_and_adds_up():
+    row = NEW[(TRUTH == "fuel") & (NEW.amount > 60)].iloc[0]
+    assert explain(MODEL, row, "fuel", "snacks").words[0] == f"amount = {row.amount:.10g}"
+    frame, y = letters(200)
+    model = TraitTextClassifier().fit(frame[1:], y[1:])
+    for why, names in (explain(MODEL, row), X), (explain(model, frame[:1]), frame):
+        assert all(word.startswith(tuple(names)) for word in why.words)
+        total = why.contributions.sum() + sum(why.remainder.values())
+        assert total == pytest.approx(why.log_odds, abs=1e-5)
+
+
+CELLS = st.sampled_from([st.text("ab 1", max_size=4), st.floats(), st.booleans(), st.dates()])
+
+
+@settings(max_examples=30, derandomize=True, deadline=None)
+@given(st.data(), st.integers(2, 12), st.lists(CELLS, min_size=1, max_size=3))
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_any_small_table_gives_probabilities(data, n_rows, kinds):
+    columns = [data.draw(st.lists(k | st.none(), min_size=n_rows, max_size=n_rows)) for k in kinds]
+    frame = pd.DataFrame({f"c{p}": pd.Series(c, dtype=object) for p, c in enumerate(columns)})
+    frame["text"] = ["cat purrs", "car honks", "cat naps"] * (n_rows // 3) + [""] * (n_rows % 3)
+    frame.loc[0, "text"] = "cat"
+    model = TraitTextClassifier().fit(frame, ["pq"[row % 2] for row in range(n_rows)])
+    assert_allclose(model.predict_proba(frame).sum(axis=1), 1)
