@@ -20,6 +20,7 @@ from sklearn_tsp import (
     TraitTextClassifier,
 )
 from sklearn_tsp._classifiers.base import split_pipeline
+from sklearn_tsp._command.columns import for_a_prediction
 from sklearn_tsp._text.pretrained import check_a_library_is_installed
 
 DIGITS = 6  # Of a probability that is written to a table.
@@ -90,7 +91,7 @@ def load_model(options: Namespace) -> Any:
 
 def probabilities(model: Any, texts: list[str]) -> np.ndarray:
     """Return `predict_proba`, from which the verbs take a model's answers."""
-    proba = model.predict_proba(texts)
+    proba = model.predict_proba(for_a_prediction(model, texts))
     if isinstance(last_step(model), _OUR_CLASSIFIERS):
         return proba
     predicted = model.predict(texts)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_tsp._command.columns import check_columns, for_a_prediction
 from sklearn_tsp._command.models import (
     DIGITS,
     add_model_arguments,
@@ -94,6 +95,8 @@ class _Labeller:
     def _batches(self, stream: TextStream) -> Iterator[list[list[Any]]]:
         for batch in stream.batches:
             texts = stream.texts_of(batch)
+            if texts and not self._n_rows:
+                check_columns(self.model, texts[0])
             answers = self._answers([text for text in texts if text])
             self._n_rows += len(texts)
             self._n_blank += texts.count("")
@@ -131,7 +134,7 @@ class _Labeller:
     def _novelty(self, texts: list[str]) -> list:
         if not self._has_novelty:
             return [None] * len(texts)
-        novelty = self.model.predict_novelty(texts)
+        novelty = self.model.predict_novelty(for_a_prediction(self.model, texts))
         self._n_novel += int(np.sum(novelty > _NOVEL))
         return novelty.round(DIGITS).tolist()
 

@@ -23,6 +23,7 @@ def show_report(result: dict[str, Any], title: str, *, as_json: bool) -> None:
         _print_confusions(result["confusions"], short)
         _print_doubts(result["doubtful"], short)
         _print_repeats(result)
+        _print_columns(result)
     if unseen := result["unseen_labels"]:
         note(
             f"Warning: the model never saw {len(unseen):,} of the labels, which count as mistakes: "
@@ -63,6 +64,7 @@ def show_estimate(result: dict[str, Any], *, as_json: bool) -> None:
     labels = [own for row in result["doubtful"] for own in row["labels"] + row["predicted"]]
     _print_doubts(result["doubtful"], _short_names(labels, _MAX_NAME))
     _print_repeats(result)
+    _print_columns(result)
 
 
 def _print_overall(result: dict[str, Any]) -> None:
@@ -108,6 +110,13 @@ def _print_repeats(result: dict[str, Any]) -> None:
     if rows:
         print("\nMost disputed texts")
         print_table(["rows", "labels", "text"], rows, "><<")
+
+
+def _print_columns(result: dict[str, Any]) -> None:
+    if shares := result.get("column_shares"):
+        print("\nHow much each column counts")
+        rows = [[excerpt(str(row["column"]), _MAX_NAME), f"{row['share']:.0%}"] for row in shares]
+        print_table(["column", "share"], rows, "<>")
 
 
 def _print_classes(classes: list[dict]) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_tsp import TraitTextClassifier
+from sklearn_tsp._command.columns import for_a_fit
 from sklearn_tsp._command.models import DIGITS, add_encoder_option, settings_of_a_fit
 from sklearn_tsp._command.options import add_labelled_text_options, add_output_options
 from sklearn_tsp._files.notes import note
@@ -59,7 +60,7 @@ def _suggestions(corpus: Corpus, estimator: TraitTextClassifier, n: int) -> dict
         )
     labels = [document.labels[0] if document.labels else None for document in documents]
     with new_model(estimator) as model:
-        pool = Pool.of(model, [document.text for document in documents], labels)
+        pool = Pool.of(model, for_a_fit([document.text for document in documents]), labels)
         rows = np.arange(len(corpus.unlabelled))
         guesses = guess(model, pool, rows)
         doubt = guesses.doubt if guesses else np.ones(rows.size)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_tsp._command.columns import check_columns
 from sklearn_tsp._command.models import (
     add_model_arguments,
     gives_several_labels,
@@ -58,6 +59,7 @@ def run(options: Namespace) -> None:
             "Warning: suggest chose these rows for being hard, and the model may have been trained "
             "on them, so this is not its accuracy. Test on rows that were labelled at random."
         )
+    check_columns(model, documents[0].text)
     title = f"On {len(documents):,} texts of {options.file}"
     show_report(score(judge(model, documents)), title, as_json=options.json)
 

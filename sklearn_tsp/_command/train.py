@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from sklearn.base import clone
 
 from sklearn_tsp import TraitMultiLabelClassifier, TraitSelfTrainingClassifier, TraitTextClassifier
+from sklearn_tsp._command.columns import column_shares, for_a_fit, for_a_prediction
 from sklearn_tsp._command.models import (
     add_encoder_option,
     gives_several_labels,
@@ -81,6 +82,7 @@ def run(options: Namespace) -> None:
         classifier = kind(**settings)
         classifier._remember_vectors()
         trained = (_self_train if options.self_train else _train)(classifier, corpus)
+        shares = column_shares(trained.model, [document.text for document in corpus.documents])
         plain = {"encoder": settings["encoder"], "verbose": False, "n_jobs": None}
         classifier.set_params(**plain)
         own_classifier(trained.model).set_params(**plain)
@@ -93,6 +95,8 @@ def run(options: Namespace) -> None:
         "text_columns": corpus.text_columns,
         "label_columns": corpus.label_columns,
     }
+    if shares:
+        about["column_shares"] = shares
     _report(trained, corpus, about, as_json=options.json)
 
 
@@ -106,7 +110,8 @@ def _train(model: Any, corpus: Corpus) -> _Trained:
         return _Trained(_fit(model, corpus.documents), _test(clone(model), train, test))
     left_out, estimate = _fit_and_leave_out(model, train), None
     if corpus.was_suggested and corpus.unlabelled and is_one_label:
-        estimate = mean_confidence(model.predict_log_proba([d.text for d in corpus.unlabelled]))
+        unlabelled = for_a_prediction(model, [document.text for document in corpus.unlabelled])
+        estimate = mean_confidence(model.predict_log_proba(unlabelled))
     return _Trained(model, left_out, estimate)
 
 
@@ -172,13 +177,13 @@ def _check_classes(corpus: Corpus, *, are_named: bool) -> None:
         )
 
 
-def _as_arguments(model: Any, documents: list[Document]) -> tuple[list[str], list, list | None]:
+def _as_arguments(model: Any, documents: list[Document]) -> tuple[Any, list, list | None]:
     """Return the texts, the labels and the groups."""
     labels: list = [document.labels for document in documents]
     if not gives_several_labels(model):
         labels = [own[0] if own else None for own in labels]
     groups = None if documents[0].group is None else [document.group for document in documents]
-    return [document.text for document in documents], labels, groups
+    return for_a_fit([document.text for document in documents]), labels, groups
 
 
 def _fit(model: Any, documents: list[Document]) -> Any:

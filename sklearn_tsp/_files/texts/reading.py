@@ -1,6 +1,7 @@
 """Read labelled texts from a table, or from a folder for each class."""
 
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -177,7 +178,9 @@ def read_body(body: Body, of_labels: list[int], options: TextOptions, expected: 
     names = [name or str(number) for number, name in enumerate(body.names, 1)]
     kept = [*options.keep_label, *expected.labels]
     label_cells = {names[position]: body.column(position) for position in of_labels}
-    texts = [join_cells(row) for row in body.grid.cells[:, of_texts].tolist()]
+    text_names = [names[position] for position in of_texts]
+    text_columns = [] if body.header is None else text_names
+    texts = [join_cells(row, text_columns) for row in body.grid.cells[:, of_texts].tolist()]
     if prodigy:
         given = [
             read_labels(dict([own]), options.label_separator, kept) for own in label_cells.items()
@@ -204,17 +207,33 @@ def read_body(body: Body, of_labels: list[int], options: TextOptions, expected: 
             "group a value of its own, such as its row number."
         )
 
-    text_names = [names[position] for position in of_texts]
     used = {*taken, *of_texts, *of_labels}
     unused = [name for p, name in enumerate(names) if p not in used and any(body.column(p))]
     note(
         f"Texts are in {text_names}, and labels in {list(label_cells)[:_MAX_NAMES_NOTED]}."
         + f" Not used: {unused[:_MAX_NAMES_NOTED]}." * bool(unused)
     )
-    text_columns = [] if body.header is None else text_names
     return Corpus(documents, text_columns, list(label_cells), unlabelled, bool(ours))
 
 
-def join_cells(cells: list[str]) -> str:
+class JoinedCells(str):
+    """The text of several columns, which knows what each one held.
+
+    Attributes
+    ----------
+    names : of the columns, if the file gives any.
+    cells : a string for each column.
+    """
+
+    names: Sequence[str]
+    cells: list[str]
+
+
+def join_cells(cells: list[str], names: Sequence[str] = ()) -> str:
     """Return one text, of a row's tidy cells. Beside other cells, one that says NA is blank."""
-    return "\n".join(cell for cell in cells if cell and (len(cells) == 1 or cell not in MISSING))
+    if len(cells) == 1:
+        return cells[0]
+    cells = ["" if cell in MISSING else cell for cell in cells]
+    text = JoinedCells("\n".join(filter(None, cells)))
+    text.names, text.cells = names, cells
+    return text

@@ -34,7 +34,8 @@ class TextStream(NamedTuple):
 
     def texts_of(self, batch: list[list[Any]]) -> list[str]:
         """Return each row's text."""
-        return [join_cells([tidy_cell(row[p]) for p in self.text_columns]) for row in batch]
+        names = [self.names[p] for p in self.text_columns]
+        return [join_cells([tidy_cell(row[p]) for p in self.text_columns], names) for row in batch]
 
 
 @contextmanager
