@@ -1,10 +1,12 @@
 """What the classifiers that learn by leave-one-out share."""
 
+import warnings
 from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 
 from sklearn_tsp._classifiers.base import BaseClassifier
 from sklearn_tsp._classifiers.single_label import SingleLabelMixin
@@ -13,10 +15,13 @@ from sklearn_tsp._learning.estimates import Answers
 from sklearn_tsp._learning.groups.grouping import has_dominant_group
 from sklearn_tsp._learning.groups.weights import Copies
 from sklearn_tsp._learning.loss import ValidationScores
+from sklearn_tsp._learning.memory import units_of_rows, weight_of_other_copies
 from sklearn_tsp._learning.sample import Rows, Sample, Sampling
 from sklearn_tsp._model.sampling import as_generator
 from sklearn_tsp._utils.arrays import Array, Matrix, positions_in, with_columns
 from sklearn_tsp._utils.parameters import check_integer
+
+_N_REFITS = 5
 
 Self = TypeVar("Self", bound="BaseLearnedClassifier")
 
@@ -28,6 +33,13 @@ class KeptRows(NamedTuple):
     sample: Sample
     rows: Rows
     documents: Any  # What the `_scorer` takes.
+
+
+class LeftOut(NamedTuple):
+    """Each given row's scores, before the prior, from a fit without its group."""
+
+    scores: Array
+    kept: KeptRows
 
 
 class BaseLearnedClassifier(BaseClassifier):
@@ -89,23 +101,51 @@ class BaseLearnedClassifier(BaseClassifier):
             scores[:, ~possible] = scores[:, possible].min(axis=1, keepdims=True) - 800
         return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
 
-    def _fit_and_leave_out(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Array:
-        """Fit, and return each row's left-out probabilities."""
+    def _fit_and_leave_out(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> LeftOut:
+        """Fit, and score each row without its group."""
         with self._fitting():
             self._check_parameters()
             checked = self._check_batch(X, y, sample_weight, groups, reset=True)
             kept = self._count_keeping_rows(checked)
             left_out = self._fit_counted(kept.counted)
         rows, place = kept.rows.distinct()
-        proba = np.empty((place.size, self.class_count_.size))
-        for own, scores in left_out.in_blocks(rows, kept.sample.would_hold(rows.hashes)):
-            scores = with_columns(scores, self.class_count_ > 0) + self._prior_scores()
+        scores = np.empty((place.size, self.class_count_.size))
+        for own, block in left_out.in_blocks(rows, kept.sample.would_hold(rows.hashes)):
             position = positions_in(own, place)
-            proba[position >= 0] = self._probabilities(scores)[position[position >= 0]]
+            scores[position >= 0] = with_columns(block, self.class_count_ > 0)[
+                position[position >= 0]
+            ]
         unweighted = np.flatnonzero(place < 0)
         if unweighted.size:
-            scores = self._scorer.scores(kept.documents[unweighted], self.n_jobs)
-            proba[unweighted] = self._probabilities(scores + self._prior_scores())
+            scores[unweighted] = self._scorer.scores(kept.documents[unweighted], self.n_jobs)
+        return LeftOut(scores, kept)
+
+    def _proba_without_groups(self, left_out: LeftOut) -> Array:
+        """Return each row's probabilities, as if it and all its copies were new."""
+        return self._probabilities(left_out.scores + self._prior_scores())
+
+    def _proba_without_rows(self, left_out: LeftOut) -> Array:
+        """Return each row's probabilities, as if it alone were new.
+
+        The rows that have copies are scored by a few fits, each of which lacks some of them.
+        """
+        rows, proba = left_out.kept.rows, self._proba_without_groups(left_out)
+        weight, unit = rows.labelled.weight, units_of_rows(rows.labelled)
+        has_copies = (weight > 0) & (
+            weight_of_other_copies(rows.hashes, unit, weight[:, None]) > 0
+        )[:, 0]
+        fold = unit % _N_REFITS
+        if rows.labelled.groups is None:  # Each document's rows go to different folds.
+            fold[np.argsort(rows.hashes, kind="stable")] = fold.copy()
+        documents, y = left_out.kept.documents, rows.labelled.classes[rows.labelled.codes]
+        groups = None if rows.labelled.groups is None else unit
+        for number in np.unique(fold[has_copies]):
+            tested = np.flatnonzero(has_copies & (fold == number))
+            others = weight * ~np.isin(unit, unit[tested])
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", UserWarning)  # The first fit has given them.
+                model = clone(self).fit(documents, y, others, groups=groups)
+            proba[tested] = model._map_scores(documents[tested], model._probabilities)
         return proba
 
     @abstractmethod

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_tsp._command.scoring import Judged, indicator_of
 from sklearn_tsp._files.texts.reading import Document
-from sklearn_tsp._learning.memory import trust_in_text, weight_of_memory
 
 _N_DISPUTES = 10
 _MAX_TEXT = 200
-_MANY_REPEATS = 0.1  # Of the rows. With fewer, the two accuracies are about the same.
+MANY_REPEATS = 0.1  # Of the rows. With fewer, the two accuracies are about the same.
+_MOST_ROWS = 0.5
+_LEAST_DISPERSION = 0.4  # The variance over the mean, which is about 1 for counts by chance.
+_MAX_COPIES = 3
 
 
 def rows_by_text(documents: list[Document]) -> list[list[int]]:
@@ -44,20 +45,17 @@ def count_repeats(documents: list[Document]) -> dict[str, Any]:
     }
 
 
-def on_rows_like_these(judged: Judged) -> Judged | None:
-    """Return each row's probabilities if it alone is left out, or None if few rows repeat.
+def will_recur(documents: list[Document]) -> bool:
+    """Tell whether most new rows should repeat a text, as those of a ledger do.
 
-    `judged` has every copy of a text left out together, as befits a new text. A further row from
-    the same source would find the other copies in the model's memory.
+    Texts that recur by themselves have very different numbers of rows. Those that someone copied,
+    or gave to several annotators, all have about as many.
     """
-    texts = rows_by_text(judged.documents)
-    if len(texts) > (1 - _MANY_REPEATS) * len(judged.documents):
-        return None
-    proba, has_label = judged.proba.copy(), indicator_of(judged.documents, judged.classes)
-    usual_size = np.median(list(map(len, texts)))
-    for rows in texts:
-        if len(rows) > 1:
-            shares = (has_label[rows].sum(axis=0) - has_label[rows]) / (len(rows) - 1)
-            weight = weight_of_memory(trust_in_text(np.array((len(rows) - 1) / usual_size)))
-            proba[rows] = weight * shares + (1 - weight) * proba[rows]
-    return judged._replace(proba=proba)
+    texts = rows_by_text(documents)
+    sizes = np.array(list(map(len, texts)))
+    if sizes[sizes > 1].sum() < _MOST_ROWS * len(documents):
+        return False
+    if sizes.var() > _LEAST_DISPERSION * sizes.mean():
+        return True
+    is_disputed = count_repeats(documents)["n_disputed"] > MANY_REPEATS * len(documents)
+    return bool(sizes.mean() > _MAX_COPIES and not is_disputed)

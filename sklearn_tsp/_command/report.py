@@ -17,11 +17,14 @@ def show_report(result: dict[str, Any], title: str, *, as_json: bool) -> None:
         print_json(result)
     else:
         print(printable(title))
-        _print_overall(result)
-        _print_classes(result["classes"])
+        alike = result.get("rows_like_these", {})
+        leading = alike if alike.get("leads") else result
+        _print_overall(leading)
+        _print_other_figure(result)
+        _print_classes(leading["classes"])
         short = _short_names([row["label"] for row in result["classes"]], _MAX_NAME)
-        _print_confusions(result["confusions"], short)
-        _print_doubts(result["doubtful"], short)
+        _print_confusions(leading["confusions"], short)
+        _print_doubts(leading["doubtful"], short)
         _print_repeats(result)
         _print_columns(result)
     if unseen := result["unseen_labels"]:
@@ -79,8 +82,17 @@ def _print_overall(result: dict[str, Any]) -> None:
         print(
             f"  Always guessing the commonest class, {commonest}: {result['baseline_accuracy']:.1%}"
         )
-    if alike := result.get("rows_like_these"):
-        name, key = ("Micro F1", "micro_f1") if "micro_f1" in alike else ("Accuracy", "accuracy")
+
+
+def _print_other_figure(result: dict[str, Any]) -> None:
+    """Where rows repeat, say what the figures above are for, and give that for the other case."""
+    if not (alike := result.get("rows_like_these")):
+        return
+    name, key = ("Micro F1", "micro_f1") if "micro_f1" in alike else ("Accuracy", "accuracy")
+    if alike["leads"]:
+        print("  These figures are for rows like these, most of which repeat a text that the model")
+        print(f"  remembers. {name} on texts that it has never seen: {result[key]:.1%}")
+    else:
         print(f"  Those figures are for new texts. {name} on rows like these, of which many")
         print(f"  repeat a text that the model remembers: {alike[key]:.1%}")
 

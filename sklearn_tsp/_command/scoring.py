@@ -24,6 +24,7 @@ class Judged(NamedTuple):
     classes: list[str]
     proba: np.ndarray  # documents × classes
     threshold: Any  # From which a label is predicted, or one for each. None takes the likeliest.
+    with_repeats: np.ndarray | None = None  # As `proba`, with each text's other rows left in.
 
 
 def score(judged: Judged) -> dict[str, Any]:

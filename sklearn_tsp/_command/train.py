@@ -19,7 +19,7 @@ from sklearn_tsp._command.models import (
     settings_of_a_fit,
 )
 from sklearn_tsp._command.options import add_labelled_text_options
-from sklearn_tsp._command.repeats import count_repeats, on_rows_like_these
+from sklearn_tsp._command.repeats import MANY_REPEATS, count_repeats, will_recur
 from sklearn_tsp._command.report import show_estimate, show_report
 from sklearn_tsp._command.scoring import Judged, score
 from sklearn_tsp._command.terminal import print_json
@@ -36,7 +36,6 @@ SUMMARY = "Fit a classifier to labelled texts, save it, and report how good it i
 
 _MAX_UNNAMED_EXAMPLES = 20  # A guessed column with a label for each of more rows holds identifiers.
 _MANY_UNLABELLED = 0.25  # As a fraction of the labelled rows.
-_OVERALL = "accuracy", "micro_f1", "beats_baseline"
 
 
 class _Trained(NamedTuple):
@@ -153,11 +152,9 @@ def _report(trained: _Trained, corpus: Corpus, about: dict[str, Any], *, as_json
         show_report({"evaluation": "split"} | about | score(judged), title, as_json=as_json)
     else:
         result = {"evaluation": "leave-one-out"} | about | score(judged)
-        if (alike := on_rows_like_these(judged)) is not None:
-            figures = score(alike)
-            result["rows_like_these"] = {
-                name: figures[name] for name in _OVERALL if name in figures
-            }
+        if about["n_repeats"] >= MANY_REPEATS * len(train) and judged.with_repeats is not None:
+            alike = score(judged._replace(proba=judged.with_repeats))
+            result["rows_like_these"] = alike | {"leads": will_recur(train)}
         title = f"On the {len(train):,} texts, each left out of the fit in turn"
         show_report(result, title, as_json=as_json)
 
@@ -194,10 +191,12 @@ def _fit(model: Any, documents: list[Document]) -> Any:
 def _fit_and_leave_out(model: Any, documents: list[Document]) -> Judged | None:
     texts, labels, groups = _as_arguments(model, documents)
     try:
-        proba = model._fit_and_leave_out(texts, labels, None, groups)
+        left_out = model._fit_and_leave_out(texts, labels, None, groups)
     except NothingToLeaveOutError:
         return None
-    return Judged(documents, model.classes_.tolist(), proba, getattr(model, "threshold_", None))
+    proba, with_repeats = model._proba_without_groups(left_out), model._proba_without_rows(left_out)
+    threshold = getattr(model, "threshold_", None)
+    return Judged(documents, model.classes_.tolist(), proba, threshold, with_repeats)
 
 
 def _test(model: Any, train: list[Document], test: list[Document]) -> Judged:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 from sklearn.preprocessing import normalize
 
-from sklearn_tsp._statistics.sums import sparse_from_arrays, sparse_to_arrays
+from sklearn_tsp._statistics.sums import Labelled, sparse_from_arrays, sparse_to_arrays
 from sklearn_tsp._utils.arrays import Array, positions_in
 from sklearn_tsp._utils.sparse import indicator
 
@@ -72,6 +72,38 @@ class Memory(NamedTuple):
         trust = self.trust[position[rows], None]
         shares = np.minimum(self.shares[position[rows]].toarray().astype(float), 1)
         return rows, shares, weight_of_memory(trust)
+
+
+def units_of_rows(rows: Labelled) -> Array:
+    """Return a number for each given row, shared by those of one of the user's groups."""
+    if rows.groups is None:
+        return np.arange(rows.codes.size)
+    return np.unique(rows.groups.indices, return_inverse=True)[1]
+
+
+def weight_of_other_copies(hashes: Array, unit: Array, weights: Array) -> Array:
+    """Add up a table of rows × weights, for each row, over its copies in other units."""
+    text = np.unique(hashes, return_inverse=True)[1]
+    text_in_unit = np.unique(text * np.int64(unit.size) + unit, return_inverse=True)[1]
+    in_text, in_unit = (
+        (indicator(sets, sets.max() + 1).T @ weights)[sets] for sets in (text, text_in_unit)
+    )
+    return np.maximum(in_text - in_unit, 0) * (hashes != 0)[:, None]
+
+
+def recall_without_own(
+    rows: Labelled, hashes: Array, has_label: csr_array
+) -> tuple[Array, Array, Array]:
+    """Return what `Memory.recall` would for each training row, had the row been left out."""
+    text = np.unique(hashes, return_inverse=True)[1]
+    text_weight = np.bincount(text, rows.weight * (hashes != 0))
+    unit, weight = units_of_rows(rows), rows.weight[:, None]
+    others = weight_of_other_copies(hashes, unit, weight)
+    recalled = np.flatnonzero((others > 0) & (weight > 0))
+    by_label = weight_of_other_copies(hashes, unit, has_label.toarray() * weight)[recalled]
+    usual = np.median(text_weight[text_weight > 0]) if recalled.size else 1.0
+    trust = trust_in_text(others[recalled] / usual)
+    return recalled, np.minimum(by_label / others[recalled], 1), weight_of_memory(trust)
 
 
 def trust_in_text(relative_weight: Array) -> Array:

@@ -10,6 +10,7 @@ from sklearn_tsp._classifiers.base import split_pipeline
 from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
+from sklearn_tsp._utils.parameters import check_option
 
 
 def loo_predict_proba(
@@ -19,6 +20,7 @@ def loo_predict_proba(
     sample_weight: ArrayLike | None = None,
     *,
     groups: ArrayLike | None = None,
+    leave_out: str = "group",
 ) -> Array:
     """Return each training row's probabilities, as if it had been left out of the fit.
 
@@ -38,6 +40,11 @@ def loo_predict_proba(
     groups : array-like of shape (n_samples,), default=None
         A value for each row, as in the classifier's ``fit``. Rows that share one are left out
         together.
+    leave_out : {"group", "row"}, default="group"
+        ``"group"`` judges a row as a text that the model has never seen. ``"row"`` keeps the
+        text's other rows in, unless they share its value of `groups`. That suits data whose rows
+        recur, such as a ledger, and flatters any other repeats, such as a row for each annotator.
+        It takes `TraitNaiveBayesCV` up to five more fits.
 
     Returns
     -------
@@ -54,6 +61,7 @@ def loo_predict_proba(
     >>> loo_predict_proba(TraitTextClassifier(), texts, labels).argmax(axis=1).tolist()
     [1, 1, 1, 0, 0, 0]
     """
+    check_option("leave_out", leave_out, ("group", "row"))
     transformers, classifier = split_pipeline(clone(estimator), fitting=True)
     if not isinstance(classifier, BaseLearnedClassifier):
         raise ValueError(
@@ -63,7 +71,10 @@ def loo_predict_proba(
     for step in transformers:
         _check_step(step)
         X = step.fit_transform(X, y)
-    return classifier._fit_and_leave_out(X, y, sample_weight, groups)
+    left_out = classifier._fit_and_leave_out(X, y, sample_weight, groups)
+    if leave_out == "row":
+        return classifier._proba_without_rows(left_out)
+    return classifier._proba_without_groups(left_out)
 
 
 def _check_step(step: Any) -> None:

@@ -38,3 +38,15 @@ def test_a_column_of_groups(command):
     table.assign(doc=table.doc.mask(table.index == 5)).to_csv("parts.csv", index=False)
     done = command("train", "parts.csv", "-o", "model", "--group-column", "doc", fails=True)
     assert "blank in row 7" in done.err
+
+
+def test_only_rows_that_recur_by_themselves_lead_the_report(command):
+    names, y = ledger(600, 0)
+    pd.DataFrame({"text": names, "label": y}).to_csv("bank.csv", index=False)
+    pd.DataFrame({"text": names, "label": y}).drop_duplicates().loc[
+        lambda once: once.index.repeat(2)
+    ].to_csv("twice.csv", index=False)
+    for name, leads in ("bank.csv", True), ("twice.csv", False):
+        report = json.loads(command("train", name, "-o", "model", "--json").out)
+        expected = (report["rows_like_these"] if leads else report)["accuracy"]
+        assert f"{expected:.1%}" in command("train", name, "-o", "model").out.splitlines()[1]

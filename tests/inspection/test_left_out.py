@@ -9,7 +9,12 @@ from sklearn.model_selection import cross_val_predict
 from sklearn.pipeline import make_pipeline
 from support import each, texts
 
-from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV, TraitTextClassifier
+from sklearn_tsp import (
+    TraitMultiLabelClassifier,
+    TraitNaiveBayes,
+    TraitNaiveBayesCV,
+    TraitTextClassifier,
+)
 from sklearn_tsp._learning.ngrams import fitting
 from sklearn_tsp.inspection import loo_predict_proba
 
@@ -88,3 +93,38 @@ def test_what_cannot_be_left_out():
     selecting = make_pipeline(CountVectorizer(), SelectKBest(chi2), TraitNaiveBayesCV())
     with pytest.warns(UserWarning, match="SelectKBest learns from every row's label"):
         loo_predict_proba(selecting, TEXTS, Y)
+
+
+def payments():
+    """Names that say nothing recur, and a tenth of the rows have another label."""
+    rng = np.random.default_rng(0)
+    names = np.array(["".join(row) for row in rng.choice(list("abcdefghij"), (30, 8))], object)
+    rows = rng.integers(30, size=120)
+    return names[rows], np.where(rng.random(120) < 0.1, rng.integers(3, size=120), rows % 3), rows
+
+
+@pytest.mark.parametrize(
+    "model", [TraitTextClassifier(), make_pipeline(CountVectorizer(), TraitNaiveBayesCV())]
+)
+@pytest.mark.filterwarnings("ignore:The model gets")  # A model of counts has no memory.
+def test_leaving_out_a_row_is_like_a_refit_without_it(model):
+    X, y, payee = payments()
+    by_row, rows = loo_predict_proba(model, X, y, leave_out="row"), np.arange(0, 120, 6)
+    refits = [
+        clone(model).fit(np.delete(X, r), np.delete(y, r)).predict_proba(X[[r]]) for r in rows
+    ]
+    assert np.abs(by_row[rows] - np.vstack(refits)).mean() < 0.05
+    by_group = loo_predict_proba(model, X, y)
+    assert np.mean(by_group.argmax(axis=1) == y) < 0.55
+    in_groups = loo_predict_proba(model, X, y, groups=payee, leave_out="row")
+    assert np.array_equal(in_groups, loo_predict_proba(model, X, y, groups=payee))
+
+
+def test_leaving_out_a_row_of_several_labels():
+    X, _, payee = payments()
+    has_label = np.c_[payee % 2, payee % 3 == 0, payee % 5 == 0]
+    proba = loo_predict_proba(TraitMultiLabelClassifier(), X, has_label, leave_out="row")
+    recurs = np.bincount(payee)[payee] > 1
+    assert np.array_equal(proba[recurs] > 0.5, has_label[recurs])
+    with pytest.raises(ValueError, match="leave_out"):
+        loo_predict_proba(TraitTextClassifier(), X, payee, leave_out="rows")

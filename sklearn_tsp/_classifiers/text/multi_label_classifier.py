@@ -24,7 +24,7 @@ from sklearn_tsp._learning.ngrams.label_evidence import log_odds_of_counts
 from sklearn_tsp._learning.rivalry import add_rivalry
 from sklearn_tsp._learning.targets import MultiLabel
 from sklearn_tsp._learning.tempering import LabelTempering, add_tempering
-from sklearn_tsp._statistics.sums import Labelled, by_key, label_keys, row_sums
+from sklearn_tsp._statistics.sums import ByLabel, Labelled, by_key, label_keys, row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.parameters import check_number
@@ -280,6 +280,9 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         weight = check_row_values("sample_weight", sample_weight, n_rows)
         dummy_class = np.zeros(1, dtype=int), np.zeros(n_rows, dtype=int)
         return Labelled(*dummy_class, weight, labels=by_key(has_label, labels.names)), labels
+
+    def _has_label(self, rows: Labelled) -> csr_array:
+        return ByLabel.of(rows, label_keys(self._labels().names)).has_label
 
     def _fit_counted(self, corpus: Corpus) -> EveryRowScorer:
         sample, labels = corpus.sample, corpus.label_names

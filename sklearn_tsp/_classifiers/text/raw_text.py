@@ -4,11 +4,13 @@ from abc import abstractmethod
 from copy import deepcopy
 from typing import Any
 
+import numpy as np
+from scipy.sparse import csr_array
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.base import with_groups
-from sklearn_tsp._classifiers.learned import BaseLearnedClassifier, KeptRows
+from sklearn_tsp._classifiers.learned import BaseLearnedClassifier, KeptRows, LeftOut
 from sklearn_tsp._classifiers.text.migrations import to_format_4
 from sklearn_tsp._classifiers.text.text_scorer import TextScorer
 from sklearn_tsp._learning.blanks import Blanks
@@ -16,7 +18,7 @@ from sklearn_tsp._learning.counting import Corpus, TextBatch, TextCounter
 from sklearn_tsp._learning.encoder.source import ENCODER
 from sklearn_tsp._learning.estimates import NOTHING_TO_LEAVE_OUT
 from sklearn_tsp._learning.fitting import Stack
-from sklearn_tsp._learning.memory import Memory
+from sklearn_tsp._learning.memory import Memory, recall_without_own
 from sklearn_tsp._learning.novelty import Novelty, fit_novelty
 from sklearn_tsp._learning.source import Settings
 from sklearn_tsp._learning.tempering import Tempering
@@ -25,7 +27,7 @@ from sklearn_tsp._text.encoders import RememberingEncoder, as_encoder, check_can
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.table import Layout, Table
 from sklearn_tsp._text.views import ReadingSettings
-from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.arrays import Array, with_columns
 from sklearn_tsp._utils.parallel import call_in_threads
 from sklearn_tsp._utils.parameters import check_verbose
 from sklearn_tsp._validation.label_sets import LabelNames
@@ -162,6 +164,19 @@ class BaseTextClassifier(BaseLearnedClassifier):
     def _count_keeping_rows(self, batch: TextBatch) -> KeptRows:
         corpus, rows = self._counter().count_keeping_rows(batch, self.n_jobs)
         return KeptRows(corpus, corpus.sample, rows, batch.table)
+
+    def _proba_without_rows(self, left_out: LeftOut) -> Array:
+        """Take a row's other copies from the memory, which needs no refit."""
+        rows, has_data = left_out.kept.rows, self.class_count_ > 0
+        remembered = np.where(left_out.kept.sample.would_hold(rows.hashes), rows.hashes, 0)
+        has_label = self._has_label(rows.labelled)[:, np.flatnonzero(has_data)]
+        recalled = recall_without_own(rows.labelled, remembered, has_label)
+        scores = self._scorer.with_memory(*recalled, left_out.scores[:, has_data])
+        return self._probabilities(with_columns(scores, has_data) + self._prior_scores())
+
+    @abstractmethod
+    def _has_label(self, rows: Labelled) -> csr_array:
+        """Return training rows × `classes_`, with a 1 for each row's class or labels."""
 
     def _check_profile(self, corpus: Corpus) -> None:
         corpus.profile.check_columns(corpus.layout)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
 from sklearn_tsp._classifiers.base import check_classes
 from sklearn_tsp._classifiers.learned import LearnedSingleLabelMixin
@@ -24,6 +25,7 @@ from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._statistics.sums import Labelled, row_sums
 from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.sparse import indicator
 
 
 class TraitTextClassifier(LearnedSingleLabelMixin, BaseTextClassifier):
@@ -152,6 +154,9 @@ class TraitTextClassifier(LearnedSingleLabelMixin, BaseTextClassifier):
 
     def _check_labels(self, n_rows: int, y: Any, sample_weight: Any) -> tuple[Labelled, None]:
         return check_classes(n_rows, y, sample_weight), None
+
+    def _has_label(self, rows: Labelled) -> csr_array:
+        return indicator(rows.codes, rows.classes.size)
 
     def _fit_counted(self, corpus: Corpus) -> EveryRowScorer:
         self._fit_classes(corpus.sample.sums)

@@ -135,7 +135,7 @@ class TextScorer(Scorer):
             stages["bias"] = lambda scores: scores + self._blanks["offset"]
         stages |= self._learned_stages()
         if self._memory and (recalled := self._memory.recall(hashes))[0].size:
-            stages["seen before"] = partial(self._with_memory, *recalled)
+            stages["seen before"] = partial(self.with_memory, *recalled)
         if self._blanks and (hashes == BLANK).any():
             is_blank, of_blank = hashes[:, None] == BLANK, self._blanks["scores"]
             stages["blank text"] = lambda scores: np.where(is_blank, of_blank, scores)
@@ -149,7 +149,8 @@ class TextScorer(Scorer):
         assert self._tempering is not None
         return self._tempering.apply(scores.T).T
 
-    def _with_memory(self, rows: Array, shares: Array, weight: Array, scores: Array) -> Array:
+    def with_memory(self, rows: Array, shares: Array, weight: Array, scores: Array) -> Array:
+        """Blend what `Memory.recall` gave into the scores of the outputs that have data."""
         scores = scores.copy()
         scores[rows] = self._blend(scores[rows] + self._prior, shares, weight) - self._prior
         return scores
