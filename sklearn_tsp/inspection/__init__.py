@@ -1,6 +1,7 @@
-"""Explanations and plots. The plots need the ``plot`` extra."""
+"""Explanations, audits and plots. The plots need the ``plot`` extra."""
 
 from sklearn_tsp.inspection._accumulation_display import AccumulationDisplay
+from sklearn_tsp.inspection._audit import Audit
 from sklearn_tsp.inspection._explain import Explanation, explain
 from sklearn_tsp.inspection._explanation_display import ExplanationDisplay
 from sklearn_tsp.inspection._left_out import loo_predict_proba
@@ -10,6 +11,7 @@ from sklearn_tsp.inspection._top_words import top_words
 
 __all__ = [
     "AccumulationDisplay",
+    "Audit",
     "ClassProbabilityDisplay",
     "Explanation",
     "ExplanationDisplay",

@@ -1,0 +1,122 @@
+"""Check what an audit is given: probabilities, and labels for some of their rows."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import issparse
+
+from sklearn_tsp._utils.arrays import Array, distinct_items
+from sklearn_tsp._utils.messages import warn
+from sklearn_tsp._validation.labels import has_several_labels, is_collection
+from sklearn_tsp._validation.texts import is_blank
+
+ONE_LABEL_EACH = (
+    "An audit serves one label a row, not several. Audit each label by itself, with its "
+    "probability p as the two columns 1 - p and p, and classes=[False, True]."
+)
+_MAX_ERROR_OF_SUM = 1e-3  # Probabilities may have been rounded for a file.
+_MAX_DEVIATIONS = 4.5
+
+
+def read_probabilities(proba: Any, classes: Any) -> tuple[Array, list]:
+    """Return rows × classes, and the classes."""
+    names = list(classes.tolist() if hasattr(classes, "tolist") else classes)
+    if any(map(is_collection, names)):
+        raise ValueError(ONE_LABEL_EACH)
+    names = [name.item() if isinstance(name, np.generic) else name for name in names]
+    if len(set(names)) < len(names):
+        raise ValueError("classes names a label twice. Pass the model's classes_.")
+    if hasattr(proba, "loc") and set(getattr(proba, "columns", [])) == set(names):
+        proba = proba.reindex(columns=names)
+    table = np.asarray(proba)
+    table = table if table.dtype.kind == "f" else table.astype(float)
+    if table.ndim != 2 or table.shape[1] != len(names) or not table.size:
+        raise ValueError(
+            f"proba has shape {table.shape}, but needs at least one row, and a column for each of "
+            f"the {len(names)} classes. Pass the model's predict_proba(X) and classes_."
+        )
+    is_wrong = ~(np.abs(table.sum(axis=1) - 1) <= _MAX_ERROR_OF_SUM)
+    if is_wrong.any() or table.min() < 0:
+        row = int((is_wrong | (table < 0).any(axis=1)).argmax())
+        raise ValueError(
+            f"Each row of probabilities must sum to 1, with none negative, but row {row} sums to "
+            f"{table[row].sum():.4g}. Pass predict_proba, not scores or several labels a row."
+        )
+    return table, names
+
+
+def read_checked_labels(y: Any, n_rows: int, classes: list) -> tuple[Array, Array, list]:
+    """Return the checked rows, their labels' positions, and the classes with any new labels."""
+    if y is None:
+        return np.arange(0), np.arange(0), classes
+    if issparse(y) or (len(getattr(y, "shape", ())) == 2 and has_several_labels(y)):
+        raise ValueError(ONE_LABEL_EACH)
+    y = y.to_list() if hasattr(y, "to_list") else y
+    cells = np.ma.ravel(y).tolist() if hasattr(y, "shape") else list(y)
+    if len(cells) != n_rows:
+        raise ValueError(
+            f"y has {len(cells):,} values, but there are {n_rows:,} rows. Give one for each row, "
+            "with None where it was not checked."
+        )
+    values, position = _distinct_labels(cells)
+    _check_spelling(values, classes)
+    code_of = {label: code for code, label in enumerate(classes)}
+    for value in values:
+        if not is_blank(value):
+            code_of.setdefault(value, len(code_of))
+    codes = np.array([code_of.get(value, -1) for value in values], dtype=int)[position]
+    checked = np.flatnonzero(codes >= 0)
+    return checked, codes[checked], list(code_of)
+
+
+def check_random_draw(sorted_tops: Array, checked_tops: Array) -> None:
+    """Warn if the model is much more or less sure of the checked rows than of them all."""
+    n, n_rows = checked_tops.size, sorted_tops.size
+    if n in (0, n_rows):
+        return
+    checked_tops = np.sort(checked_tops)
+    below, up_to = (np.searchsorted(sorted_tops, checked_tops, side) for side in ("left", "right"))
+    mean_rank = (below + up_to).mean() / (2 * n_rows)
+    if abs(mean_rank - 0.5) > _MAX_DEVIATIONS * np.sqrt((1 - n / n_rows) / (12 * n)):
+        warn(
+            f"The model is much {'more' if mean_rank > 0.5 else 'less'} sure of the checked rows "
+            "than of the others, so they are no random draw, and the audit is wrong. Check rows "
+            "that were drawn at random, as frame.sample(200) does, and give only their labels."
+        )
+
+
+def _distinct_labels(cells: list) -> tuple[list, Array]:
+    # Every NaN would be a value of its own.
+    cells = [None if type(cell) is float and cell != cell else cell for cell in cells]
+    try:
+        values, position = distinct_items(cells)
+    except TypeError:
+        raise ValueError(ONE_LABEL_EACH) from None
+    if any(map(is_collection, values)):
+        raise ValueError(ONE_LABEL_EACH)
+    values = [value.item() if isinstance(value, np.generic) else value for value in values]
+    # Whole numbers beside a NaN come as floats.
+    return [int(v) if isinstance(v, float) and v.is_integer() else v for v in values], position
+
+
+def _check_spelling(values: list, classes: list) -> None:
+    """Notice new labels that stand for known ones, or for no label."""
+    known, by_spelling = set(classes), {_spelling(name): name for name in classes}
+    for value in values:
+        if is_blank(value) or value in known:
+            continue
+        if _spelling(value) in by_spelling:
+            raise ValueError(
+                f"y has the label {value!r}, but the model's class is "
+                f"{by_spelling[_spelling(value)]!r}. Give the labels the types and the spelling of "
+                "its classes_."
+            )
+        if _spelling(value) in ("-1", "nan", "none", "<na>"):
+            warn(
+                f"The label {value!r} is read as a class that the model lacks. If it means that a "
+                "row was not checked, put None in its place."
+            )
+
+
+def _spelling(label: Any) -> str:
+    return str(label).strip().casefold().removesuffix(".0")

@@ -1,0 +1,241 @@
+"""An audit of new rows, from a classifier's probabilities and a random sample of true labels."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import get_tags
+
+from sklearn_tsp._classifiers.base import BaseClassifier, fitted_steps
+from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.parameters import check_number
+from sklearn_tsp._validation.audits import (
+    ONE_LABEL_EACH,
+    check_random_draw,
+    read_checked_labels,
+    read_probabilities,
+)
+from sklearn_tsp.inspection._intervals import (
+    Automation,
+    Interval,
+    Thresholds,
+    accuracy_interval,
+    share_intervals,
+)
+from sklearn_tsp.inspection._plotting import get_axes, shorten
+
+_PRINTED_CLASSES = 30
+_PRINTED_TARGETS = 0.8, 0.9, 0.95, 0.99
+_PLOTTED_TARGETS = np.linspace(0.005, 0.995, 199)
+
+
+class Audit:
+    """How accurate a classifier is on new rows, how many are in each class, and which are safe.
+
+    A person checks a small sample of the rows. It must be **a random draw**, so not the rows that
+    `~sklearn_tsp.labeling.suggest` chose. Make an audit with `from_estimator` or
+    `from_predictions`, and print it. See :doc:`/audit`.
+
+    Attributes
+    ----------
+    n_checked : int
+        The number of rows that have a label.
+    accuracy : named tuple of (estimate, low, high)
+        The accuracy over all the rows. With no checked row, the estimate is the mean top
+        probability, and the bounds are NaN.
+    shares : dict of label to named tuple of (estimate, low, high)
+        Each class's share of all the rows, including any class that only the checked rows have.
+        With no checked row, the estimate is the mean probability, and the bounds are NaN.
+
+    Examples
+    --------
+    >>> from sklearn_tsp.inspection import Audit
+    >>> proba = [[0.9, 0.1], [0.2, 0.8]] * 500
+    >>> y = ["ham", "spam"] * 50 + [None] * 900
+    >>> audit = Audit.from_predictions(y, proba, classes=["ham", "spam"])
+    >>> audit.n_checked, round(audit.accuracy.low, 2), audit.automation(0.9).share
+    (100, 0.96, 1.0)
+    """
+
+    def __init__(
+        self, y: Any, proba: Array, classes: list, predicted: Array, confidence: float
+    ) -> None:
+        self._confidence = _check_fraction("confidence", confidence)
+        self._n_rows = len(proba)
+        checked, codes, labels = read_checked_labels(y, self._n_rows, classes)
+        tops = proba[np.arange(self._n_rows), predicted]
+        is_right, sorted_tops = predicted[checked] == codes, np.sort(tops)
+        check_random_draw(sorted_tops, tops[checked])
+        self._thresholds = Thresholds.of(sorted_tops, tops[checked], is_right)
+
+        self.n_checked, mean_proba = int(checked.size), proba.mean(axis=0, dtype=float)
+        if self.n_checked:
+            self.accuracy = accuracy_interval(is_right, confidence)
+            of_checked = proba if self.n_checked == self._n_rows else proba[checked]
+            shares = share_intervals(mean_proba, of_checked, codes, confidence)
+        else:
+            self.accuracy = Interval(float(tops.mean()), np.nan, np.nan)
+            shares = [Interval(share, np.nan, np.nan) for share in mean_proba.tolist()]
+        self.shares = dict(zip(labels, shares, strict=True))
+        self._unknown = labels[len(classes) :]
+
+    @classmethod
+    def from_estimator(
+        cls, model: Any, X: Any, y: ArrayLike | None = None, *, confidence: float = 0.95
+    ) -> "Audit":
+        """Audit a fitted classifier on rows that it was not trained on.
+
+        Parameters
+        ----------
+        model : classifier, or Pipeline
+            Any that has ``predict_proba``, and gives a row one label.
+        X : object
+            All the new rows, as `model` takes them.
+        y : array-like of shape (n_samples,), default=None
+            The true label of each checked row, and None or NaN for the others.
+        confidence : float, default=0.95
+            The chance that an interval holds the truth.
+
+        Returns
+        -------
+        Audit
+            The findings.
+        """
+        if not hasattr(model, "predict_proba"):
+            raise ValueError(
+                f"An audit needs probabilities, but this {type(model).__name__} has no "
+                "predict_proba. Wrap a classifier in CalibratedClassifierCV, and fit that."
+            )
+        last_step = fitted_steps(model)[-1]
+        is_ours = isinstance(last_step, BaseClassifier)
+        if is_ours and get_tags(last_step).classifier_tags.multi_label:
+            raise ValueError(ONE_LABEL_EACH)
+        proba, classes = read_probabilities(model.predict_proba(X), model.classes_)
+        predicted = proba.argmax(axis=1)
+        if not is_ours:  # It may have a threshold of its own.
+            answers = model.predict(X)
+            predicted = read_checked_labels(answers, len(proba), classes)[1]
+        return cls(y, proba, classes, predicted, confidence)
+
+    @classmethod
+    def from_predictions(
+        cls, y: ArrayLike | None, proba: ArrayLike, *, classes: ArrayLike, confidence: float = 0.95
+    ) -> "Audit":
+        """Audit probabilities. The predicted class is the likeliest.
+
+        Parameters
+        ----------
+        y : array-like of shape (n_samples,), or None
+            The true label of each checked row, and None or NaN for the others.
+        proba : array-like of shape (n_samples, n_classes)
+            The probabilities of all the rows.
+        classes : array-like of shape (n_classes,)
+            The label of each column, as in the model's ``classes_``.
+        confidence : float, default=0.95
+            The chance that an interval holds the truth.
+
+        Returns
+        -------
+        Audit
+            The findings.
+        """
+        table, names = read_probabilities(proba, classes)
+        return cls(y, table, names, table.argmax(axis=1), confidence)
+
+    def automation(self, precision: float) -> Automation:
+        """Find the lowest threshold on the top probability from which rows need no person.
+
+        At the audit's confidence, further rows like these that reach the threshold are right at
+        least as often as `precision`. That allows for the several thresholds that are tried.
+
+        Parameters
+        ----------
+        precision : float
+            The share of the automated rows that must be right, such as 0.95.
+
+        Returns
+        -------
+        named tuple of (threshold, share, precision)
+            Automate a row if its top probability is at least the threshold. Also the share of the
+            rows that reach it, and the precision of the checked ones among them. If nothing can
+            be vouched for, the three are infinity, 0 and NaN.
+        """
+        target = _check_fraction("precision", precision)
+        return self._thresholds.lowest_safe(target, self._confidence)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Plot the precision against the share of the rows that are automated, with its bound.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes.
+        """
+        ax, thresholds = get_axes(ax), self._thresholds
+        ax.plot(thresholds.shares, thresholds.believed, ":", label="By the model's probabilities")
+        if self.n_checked:
+            ax.plot(thresholds.shares, thresholds.precisions, ".-", label="On the checked rows")
+            reach = np.array([self.automation(target).share for target in _PLOTTED_TARGETS])
+            bounds = [_PLOTTED_TARGETS[reach >= own].max(initial=0) for own in thresholds.shares]
+            label = f"Lower bound, at {100 * self._confidence:g}% confidence"
+            ax.plot(thresholds.shares, bounds, drawstyle="steps-pre", label=label)
+        ax.set(xlabel="Share of the rows automated", ylabel="Precision", xlim=(0, 1))
+        ax.legend()
+        return ax
+
+    def __repr__(self) -> str:
+        if self.n_checked:
+            title = [
+                f"Audit of {self._n_rows:,} rows, of which {self.n_checked:,} were checked, "
+                f"at {100 * self._confidence:g}% confidence."
+            ]
+        else:
+            title = [
+                f"Audit of {self._n_rows:,} unchecked rows. This is only the model's own view,",
+                "which can be far off on new data. To measure it, check some rows.",
+            ]
+        return "\n".join(
+            [
+                *title,
+                "The checked rows must be a random draw, so not those that suggest chose.",
+                f"Accuracy: {_describe(self.accuracy).strip()}",
+                "Share of each class:",
+                *self._lines_of_shares(),
+                "Rows that need no person:",
+                *map(self._line_of_automation, _PRINTED_TARGETS),
+            ]
+        )
+
+    def _lines_of_shares(self) -> list[str]:
+        ranked = sorted(self.shares, key=lambda label: -self.shares[label].estimate)
+        lines = [
+            f"  {_describe(self.shares[label])}  {shorten(label)}"
+            + ", which the model lacks" * (label in self._unknown)
+            for label in ranked[:_PRINTED_CLASSES]
+        ]
+        n_others = len(ranked) - len(lines)
+        return lines + [f"  and {n_others:,} rarer ones, which .shares lists"] * (n_others > 0)
+
+    def _line_of_automation(self, target: float) -> str:
+        start, found = f"  at {target:.0%} precision:", self.automation(target)
+        if found.share:
+            return f"{start} {found.share:.0%}, from a probability of {found.threshold:.6g}"
+        if n_needed := self._thresholds.n_needed(target, self._confidence):
+            return f"{start} none yet; it would take about {n_needed:,} checked rows"
+        return f"{start} none, as even the surest rows seem to fall short, however many are checked"
+
+
+def _check_fraction(name: str, value: Any) -> float:
+    if check_number(name, value, (0, 1)) in (0, 1):
+        raise ValueError(f"{name} must lie between 0 and 1, as 0.95 does; got {value!r}.")
+    return float(value)
+
+
+def _describe(interval: Interval) -> str:
+    bounds = "" if np.isnan(interval.low) else f" ({interval.low:.1%} to {interval.high:.1%})"
+    return f"{interval.estimate:6.1%}{bounds}"

@@ -1,0 +1,139 @@
+"""What a random sample of checked rows proves of the others: intervals, and a safe threshold."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from sklearn_tsp._utils.arrays import Array
+
+_N_THRESHOLDS = 20
+_MAX_CHECKED = 10**6
+
+
+class Interval(NamedTuple):
+    """An estimate, and the bounds of its confidence interval."""
+
+    estimate: float
+    low: float
+    high: float
+
+
+class Automation(NamedTuple):
+    """A threshold on the top probability, the share of rows that reach it, and their precision."""
+
+    threshold: float
+    share: float
+    precision: float
+
+
+def lower_bound(n_right: Array, n_checked: Array, risk: Array | float) -> Array:
+    """Return the exact bound of Clopper and Pearson on a proportion."""
+    bound = stats.beta.ppf(risk, np.maximum(n_right, 1e-9), n_checked - n_right + 1)
+    return np.where(n_right > 0, bound, 0.0)
+
+
+def accuracy_interval(is_right: Array, confidence: float) -> Interval:
+    """Return the share of the checked rows that are right."""
+    n, n_right = is_right.size, np.count_nonzero(is_right)
+    low, of_wrong = lower_bound(np.array([n_right, n - n_right]), np.array(n), (1 - confidence) / 2)
+    return Interval(float(n_right / n), float(low), float(1 - of_wrong))
+
+
+def share_intervals(
+    mean_proba: Array, proba: Array, codes: Array, confidence: float
+) -> list[Interval]:
+    """Correct all the rows' mean probabilities by the checked rows' mean errors.
+
+    This is prediction-powered inference (Angelopoulos et al. 2023). `proba` and `codes` are those
+    of the checked rows, and a class that the model lacks has a code past its columns.
+    """
+    n, n_known = proba.shape
+    n_true = np.bincount(codes, minlength=n_known)
+    padding, known = (0, n_true.size - n_known), np.flatnonzero(codes < n_known)
+    error = (n_true - np.pad(proba.sum(axis=0, dtype=float), padding)) / n
+    # The sum of (label − probability)², without a table of the labels.
+    squares = n_true - 2.0 * np.bincount(codes[known], proba[known, codes[known]], n_true.size)
+    squares += np.pad(np.einsum("nk,nk->k", proba, proba, dtype=float), padding)
+    variance = np.maximum(squares - n * error**2, 0) / max(n - 1, 1)
+    z = stats.norm.isf((1 - confidence) / 2)
+    # The second term stands for the errors of a rare class, which a sample can miss altogether.
+    margin = z * np.sqrt((variance + max(2, z**2 / 2) / n) / n)
+    unbiased = np.pad(mean_proba, padding) + error
+    estimate = np.maximum(unbiased, 0) / np.maximum(unbiased, 0).sum()
+    low = np.clip(unbiased - margin, 0, estimate)
+    high = np.clip(np.maximum(unbiased, 0) + margin, estimate, 1)
+    return list(map(Interval._make, np.column_stack([estimate, low, high]).tolist()))
+
+
+class Thresholds(NamedTuple):
+    """Some thresholds on the top probability, from high to low, and the rows that reach each."""
+
+    values: Array
+    shares: Array  # Of all the rows.
+    believed: Array  # Their mean top probability.
+    n_checked: Array
+    n_right: Array
+
+    @classmethod
+    def of(cls, sorted_tops: Array, checked_tops: Array, is_right: Array) -> "Thresholds":
+        """Take thresholds that part the rows evenly. No label has a say in which."""
+        n_rows = sorted_tops.size
+        values = np.unique(sorted_tops[np.arange(_N_THRESHOLDS) * n_rows // _N_THRESHOLDS])
+        starts = np.searchsorted(sorted_tops, values)
+        highest_reached = np.searchsorted(values, checked_tops, "right") - 1
+        sums = np.add.reduceat(sorted_tops, starts, dtype=float)
+        n_checked = np.bincount(highest_reached, minlength=values.size)
+        n_right = np.bincount(highest_reached, is_right, values.size)
+        n_above = n_rows - starts[::-1]
+        sums, n_checked, n_right = np.cumsum([sums[::-1], n_checked[::-1], n_right[::-1]], axis=1)
+        return cls(values[::-1], n_above / n_rows, sums / n_above, n_checked, n_right)
+
+    @property
+    def precisions(self) -> Array:
+        """The share of the checked rows that are right, or NaN where there are none."""
+        return self.n_right / np.where(self.n_checked > 0, self.n_checked, np.nan)
+
+    def lowest_safe(self, target: float, confidence: float) -> Automation:
+        """Return the lowest threshold whose precision is proven to be at least the target.
+
+        Each threshold is judged by the chance that any of those still in doubt would look as good
+        by luck. Once some pass, fewer are in doubt, and the others are judged again.
+        """
+        risk, n_checked = 1 - confidence, self.n_checked
+        # The chance of so many right answers, if the precision were only just the target.
+        p_values = stats.beta.cdf(target, self.n_right, n_checked - self.n_right + 1)
+        in_doubt = np.flatnonzero(target**n_checked <= risk)  # The others could never pass.
+        lowest = -1
+        while in_doubt.size:
+            passes = _chance_of_any(p_values[in_doubt], n_checked[in_doubt]) <= risk
+            if not passes.any():
+                break
+            lowest = max(lowest, in_doubt[passes].max())
+            in_doubt = in_doubt[~passes]
+        if lowest < 0:
+            return Automation(np.inf, 0.0, np.nan)
+        figures = self.values[lowest], self.shares[lowest], self.precisions[lowest]
+        return Automation(*map(float, figures))
+
+    def n_needed(self, target: float, confidence: float) -> int | None:
+        """Return about how many checked rows would find a threshold, if they fared as these did."""
+        precisions = np.where(self.n_checked > 0, self.precisions, self.believed)
+        n = max(int(self.n_checked[-1]), 10)
+        while (n := int(float(f"{1.2 * n:.2g}"))) <= _MAX_CHECKED:
+            more = self._replace(n_checked=n * self.shares, n_right=n * self.shares * precisions)
+            if more.lowest_safe(target, confidence).share:
+                return n
+        return None
+
+
+def _chance_of_any(p_values: Array, sizes: Array) -> Array:
+    """Bound the chance that any test of some nested samples has a p-value as low as each of these.
+
+    It is that of the first, plus the chance that each later one is low while the one before is
+    not (Hunter 1976), with the tests' statistics taken to be normal.
+    """
+    correlations = np.sqrt(sizes[:-1] / sizes[1:])
+    slopes = np.sqrt((1 - correlations) / (1 + correlations))
+    z = stats.norm.isf(p_values)
+    return p_values + 2 * special.owens_t(z[:, None], slopes).sum(axis=1)
