@@ -12,7 +12,8 @@ from scipy.sparse import csr_array, hstack
 from sklearn.preprocessing import normalize
 
 from sklearn_tsp._statistics.sums import row_sums
-from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._text.table import TEXT, Table, join_columns
+from sklearn_tsp._utils.arrays import Array, distinct_items
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import indicator
 
@@ -25,6 +26,9 @@ _MIN_GROUPS = 10  # Fewer cannot show their kind, and do little harm by staying 
 _MAX_AGREEMENT = 0.35
 _TWINS_OF_CHANCE, _TWINS_DEVIATIONS = 0.7, 3.0  # Twins agree less than chance by either of these.
 _MAX_FRACTION_IN_DOUBT = 0.4  # Of the rows.
+_MAX_DISPERSION = 0.4  # The variance over the mean, which is about 1 for counts by chance.
+_MAX_ROWS_A_TEXT, _MIN_PARTS_A_TEXT = 7, 1.5
+_MIN_SHARED_TEXTS, _MIN_LENGTH_OF_SENTENCE = 50, 35
 
 
 def are_form_letters(groups: Array, texts: Array, has_class: csr_array, weight: Array) -> Array:
@@ -88,3 +92,27 @@ def _are_twins(agreement: Array, chance: float) -> bool:
     shortfall, error = chance - agreement.mean(), agreement.std() / np.sqrt(agreement.size)
     is_far = agreement.mean() < _TWINS_OF_CHANCE * chance
     return bool(is_far or (agreement.size >= _MIN_GROUPS and shortfall > _TWINS_DEVIATIONS * error))
+
+
+def check_shared_texts(table: Table, groups: Array) -> None:
+    """Warn if a table has a few rows for each of its sentences, and their other cells part them.
+
+    A ledger's payees recur too, but those are short, and have very different numbers of rows.
+    """
+    columns = table.layout.positions(TEXT) if table.layout else []
+    if not columns:
+        return
+    texts, text = distinct_items(
+        join_columns([table.columns[c].tolist() for c in columns]).tolist()
+    )
+    n_rows = np.bincount(text)
+    are_even = n_rows.var() < _MAX_DISPERSION * n_rows.mean() and n_rows.mean() <= _MAX_ROWS_A_TEXT
+    n_parts = np.unique(text * np.int64(groups.size) + groups).size
+    if not are_even or len(texts) < _MIN_SHARED_TEXTS or n_parts < _MIN_PARTS_A_TEXT * len(texts):
+        return
+    if np.median([len(own) for own in texts]) >= _MIN_LENGTH_OF_SENTENCE:
+        warn(
+            f"Most texts have about {n_rows.mean():.0f} rows, which differ in their other columns "
+            "and so count as separate. If new rows will have new texts, the leave-one-out figures "
+            "are too high, and the model suffers: pass {groups=}, with one value for each text."
+        )

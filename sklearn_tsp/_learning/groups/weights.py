@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from sklearn_tsp._learning.groups.grouping import Grouping
+from sklearn_tsp._learning.groups.templates import check_shared_texts
 from sklearn_tsp._learning.ngrams.rates import RateStatistics
 from sklearn_tsp._learning.ngrams.table import CountTable, Norm
 from sklearn_tsp._learning.sample import Sample
@@ -150,6 +151,8 @@ class Copies(NamedTuple):
         """Examine a table of the sample's single words."""
         words = _with_quantities(table.sample, whole.rows.table)
         grouping = Grouping.find(words, whole.rows.hashes, whole.rows.anchors)
+        if whole.rows.table is not None and words.groups is None:
+            check_shared_texts(whole.rows.table, grouping.groups)
         grouped = GroupedSample(table, grouping)
         return cls(grouped, _has_unsampled_copies(grouped, whole.sampling_rate))
 

@@ -118,6 +118,16 @@ def test_a_category_that_names_the_group_flatters_no_estimate():
     assert TraitTextClassifier().fit(frame, y, groups=group).loo_accuracy_ < 0.7
 
 
+def test_a_few_rows_for_each_text_warn_and_groups_mend_the_estimate():
+    rng = np.random.default_rng(0)
+    sentences = [" ".join(f"word{n}" for n in rng.integers(300, size=6)) for _ in range(150)]
+    frame = pd.DataFrame({"text": np.repeat(sentences, 3)} | {k: rng.random(450) for k in "abc"})
+    y = np.repeat(rng.integers(2, size=150), 3)
+    with pytest.warns(UserWarning, match="about 3 rows.*groups"):
+        assert TraitTextClassifier().fit(frame, y).loo_accuracy_ > 0.8
+    assert TraitTextClassifier().fit(frame, y, groups=frame.text).loo_accuracy_ < 0.7
+
+
 def test_new_values_get_sensible_answers():
     shop = NEW[NEW.payee.str.contains("garage")][:4]
     rows = shop.assign(amount=[1e300, np.inf, -5, -np.inf], account="a new one")
