@@ -8,6 +8,7 @@ from scipy import special, stats
 from sklearn_tsp._utils.arrays import Array
 
 _N_THRESHOLDS = 20
+_SLACK = 1e-6
 _MAX_CHECKED = 10**6
 
 
@@ -85,6 +86,9 @@ class Thresholds(NamedTuple):
         sums = np.add.reduceat(sorted_tops, starts, dtype=float)
         n_checked = np.bincount(highest_reached, minlength=values.size)
         n_right = np.bincount(highest_reached, is_right, values.size)
+        # A row must still reach its threshold if its probability is rounded another way.
+        next_lower = np.where(starts > 0, sorted_tops[starts - 1], 0)
+        values = np.maximum(values - _SLACK, np.nextafter(next_lower, 2))
         n_above = n_rows - starts[::-1]
         sums, n_checked, n_right = np.cumsum([sums[::-1], n_checked[::-1], n_right[::-1]], axis=1)
         return cls(values[::-1], n_above / n_rows, sums / n_above, n_checked, n_right)
