@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
 from sklearn_tsp._utils.parameters import HYPERPARAMETERS
 
 FORMAT_VERSION = 4
+_OBJECTS = "array of objects"
 # A fit overwrites its other attributes, and leaves alone any that a subclass has set.
 _SET_BY_SOME_FITS = (
     "n_features_in_",
@@ -45,7 +47,8 @@ class VersionedEstimator(BaseEstimator):
 
     def __getstate__(self) -> dict[str, Any]:
         saved = {name: value for name, value in vars(self).items() if name not in self._derived}
-        return {"format_version": FORMAT_VERSION, **saved}
+        fitted = {name: _as_lists(own) for name, own in saved.items() if _is_fitted_part(name)}
+        return {"format_version": FORMAT_VERSION, **saved, **fitted}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
@@ -55,7 +58,8 @@ class VersionedEstimator(BaseEstimator):
                 f"This {type(self).__name__} was saved in format version {version}, but the "
                 f"installed sklearn-tsp reads up to version {FORMAT_VERSION}. Upgrade sklearn-tsp."
             )
-        self.__dict__.update(state)
+        fitted = {name: _as_arrays(own) for name, own in state.items() if _is_fitted_part(name)}
+        self.__dict__.update(state | fitted)
         for next_version in range(version + 1, FORMAT_VERSION + 1):
             getattr(self, f"_upgrade_to_format_{next_version}")()
         if self.__sklearn_is_fitted__():
@@ -75,3 +79,25 @@ class VersionedEstimator(BaseEstimator):
             self.__dict__.clear()
             self.__dict__.update(before)
             raise
+
+
+def _is_fitted_part(name: str) -> bool:
+    return name == "_state" or name.endswith("_")
+
+
+def _as_lists(value: Any) -> Any:
+    """Replace arrays of objects, such as pandas' labels, as NumPy 1 cannot load NumPy 2's."""
+    if type(value) is dict:
+        return {key: _as_lists(own) for key, own in value.items()}
+    if type(value) is np.ndarray and value.dtype == object and value.ndim == 1:
+        return {_OBJECTS: [own.item() if isinstance(own, np.generic) else own for own in value]}
+    return value
+
+
+def _as_arrays(value: Any) -> Any:
+    """Undo `_as_lists`."""
+    if type(value) is not dict:
+        return value
+    if value.keys() == {_OBJECTS}:
+        return np.fromiter(value[_OBJECTS], dtype=object)
+    return {key: _as_arrays(own) for key, own in value.items()}

@@ -1,3 +1,4 @@
+import io
 import pickle
 import pickletools
 from copy import deepcopy
@@ -5,6 +6,7 @@ from functools import cache
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from saved_models import FOLDER, explanations, make_models, outputs
@@ -118,3 +120,16 @@ def test_files_name_the_public_class(name):
         saved = pickle.dumps(cls, protocol)
         assert b"sklearn_tsp." not in saved
         assert pickle.loads(saved) is cls
+
+
+@pytest.mark.parametrize("kind", ["TraitNaiveBayes", "TraitNaiveBayesCV", "TraitTextClassifier"])
+def test_labels_and_names_from_pandas_need_no_module_that_numpy_1_lacks(kind):
+    is_text = "Text" in kind
+    X = pd.DataFrame({"a": ["cat", "car"] if is_text else [1, 0], "b": [0, 1]})
+    model = getattr(sklearn_tsp, kind)().fit(X, pd.Series(["pets", "cars"]))
+    file = io.BytesIO()
+    joblib.dump(model, file)
+    assert b"numpy._core" not in file.getvalue()
+    loaded = joblib.load(io.BytesIO(file.getvalue()))
+    assert (loaded.classes_.dtype, loaded.feature_names_in_.dtype) == (object, object)
+    assert loaded.predict(X).tolist() == ["pets", "cars"]
