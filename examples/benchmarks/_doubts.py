@@ -7,14 +7,13 @@ from typing import Any
 from uuid import UUID
 
 import numpy as np
-from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.feature_extraction.text import HashingVectorizer, TfidfTransformer, TfidfVectorizer
 from sklearn.metrics import average_precision_score, roc_auc_score
 from sklearn.model_selection import KFold, cross_val_predict
 from sklearn.neighbors import NearestNeighbors
 from sklearn.pipeline import make_pipeline
 
 from _report import corpora, logistic_regression, mean_table, median_times, progress, table
-from _texts import same_ngrams
 from sklearn_tsp import TraitTextClassifier
 from sklearn_tsp.inspection import loo_predict_proba
 
@@ -29,9 +28,10 @@ NOVELTY_SECTION = """\
 
 The AUROC is the chance, in %, that a strange text gets a higher novelty than a usual one. The
 model is `TraitTextClassifier`. One peer ranks texts by the top probability of `LogisticRegression`,
-and the other by their cosine to the nearest training text, in TF-IDF of our words, pairs and
-4-grams. "False alarms" and "found" are the usual and the strange texts, in %, with a novelty over
-0.95. The time is over that of `predict_proba`.
+and the other by their cosine to the nearest training text, in TF-IDF of runs of two to five
+characters, the best of five ways that we tried. "False alarms" and "found" are the usual and the
+strange texts, in %, with a novelty over 0.95.
+The time is over that of `predict_proba`.
 
 The first two corpora label their own strange texts. In the next three, every fourth class is hidden
 from training (6,000 training and 2,000 test texts). In the last three, 500 texts of the second
@@ -83,9 +83,15 @@ def novelty_task(task: str, folder: Path) -> corpora.Split:
 
 def cosine_distances(data: corpora.Split) -> np.ndarray:
     """Return how far each test text is from the nearest training text."""
-    tfidf = same_ngrams(data)
-    nearest = NearestNeighbors(n_neighbors=1, metric="cosine").fit(tfidf.X_train)
-    return nearest.kneighbors(tfidf.X_test)[0][:, 0]
+    # With hashing, a text's unknown runs count in its length.
+    runs = HashingVectorizer(
+        analyzer="char_wb", ngram_range=(2, 5), alternate_sign=False, norm=None
+    )
+    tfidf = make_pipeline(runs, TfidfTransformer(sublinear_tf=True))
+    nearest = NearestNeighbors(n_neighbors=1, metric="cosine").fit(
+        tfidf.fit_transform(data.X_train)
+    )
+    return nearest.kneighbors(tfidf.transform(data.X_test))[0][:, 0]
 
 
 def run_novelty(task: str, folder: Path) -> dict[str, float]:

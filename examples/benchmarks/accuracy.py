@@ -99,6 +99,10 @@ This page compares the classifiers with their usual rivals, on [public corpora](
 model has one setting for all tasks, and is scored on each test split. Our designs were chosen on
 these same tasks, so **their lead here is optimistic**.
 
+"Ours" is `TraitTextClassifier` or, with several labels, `TraitMultiLabelClassifier`.
+`loo_accuracy_` is a model's own estimate, which holds for rows like the training rows, and
+[not for later ones](audit.md).
+
 `python examples/benchmarks/accuracy.py CORPORA_DIR --figures docs/images` prints these results.
 Measured on {machine}.
 """
@@ -232,15 +236,16 @@ def report(runs: dict[str, tuple[dict, np.ndarray]], figures: Path) -> str:
     curves = np.mean([run[1] for run in runs.values()], axis=0)
     save_figures(results, curves, figures)
 
+    svms = [name for name in MODELS if "LinearSVC" in name]
     gaps = {
-        task: scores["TF-IDF + LinearSVC"]["accuracy"] - scores["TraitNaiveBayesCV"]["accuracy"]
+        task: max(scores[svm]["accuracy"] for svm in svms) - scores["TraitNaiveBayesCV"]["accuracy"]
         for task, scores in results.items()
     }
     losses = ", ".join(f"`{task}` ({gap:.2f} points)" for task, gap in gaps.items() if gap > 0)
     rows = [[name, *(f"{v:.1f}" for v in row)] for name, row in zip(ON_CURVE, curves, strict=True)]
     return PAGE.format(
         accuracy=metric_table(results, "accuracy", 1),
-        losses=f"`LinearSVC` beats `TraitNaiveBayesCV` on {losses or 'no task'}.",
+        losses=f"Some `LinearSVC` beats `TraitNaiveBayesCV` on {losses or 'no task'}.",
         f1=metric_table(results, "f1", 1),
         log_loss=metric_table(results, "log_loss", 3),
         calibration=metric_table(results, "calibration", 1),
