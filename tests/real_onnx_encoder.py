@@ -53,3 +53,9 @@ def test_a_step_that_would_be_left_out_is_refused(folder):
     (folder / "modules.json").write_text(json.dumps([dense]))
     with pytest.raises(OSError, match="only sentence-transformers can run"):
         TraitTextClassifier(encoder=folder).fit(TEXTS, LABELS)
+
+
+def test_a_folder_under_the_home_folder(model, folder, monkeypatch):
+    monkeypatch.setenv("HOME", str(folder.parent))
+    at_home = TraitTextClassifier(encoder=f"~/{folder.name}").fit(TEXTS, LABELS)
+    assert_allclose(at_home.predict_proba(NEW), model.predict_proba(NEW), atol=1e-4)

@@ -192,6 +192,15 @@ def test_dask_takes_an_encoder_that_cannot_be_copied():
     assert_allclose(found, MODEL.predict_proba(TEXTS), atol=1e-4)
 
 
+def test_an_encoder_that_cannot_be_saved_and_the_remedy():
+    encoder = SimpleNamespace(encode=meaning, lock=threading.Lock())
+    model = TraitTextClassifier(encoder=encoder).fit(TEXTS, Y)
+    with pytest.raises(TypeError, match=r"set_params\(encoder=None\)"):
+        pickle.dumps(model)
+    loaded = pickle.loads(pickle.dumps(model.set_params(encoder=None))).set_params(encoder=encoder)
+    assert_allclose(loaded.predict_proba(NEW), MODEL.predict_proba(NEW), atol=1e-4)
+
+
 def test_a_transformer_must_be_fitted_and_stays_so_in_a_clone():
     transformer = make_pipeline(TfidfVectorizer(), TruncatedSVD(5, random_state=0))
     model = TraitTextClassifier(encoder=transformer)
