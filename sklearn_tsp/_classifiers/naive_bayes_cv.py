@@ -69,6 +69,8 @@ class TraitNaiveBayesCV(LearnedSingleLabelMixin, BaseLearnedClassifier):
     A copy is not more evidence: a document is left out together with its copies and near copies,
     whatever their labels, and the weights' class totals set the prior alone.
 
+    Read more in the manual, under :doc:`classifying counts </counts>`.
+
     Parameters
     ----------
     process : {"stable", "gamma"}, default="stable"
@@ -109,7 +111,8 @@ class TraitNaiveBayesCV(LearnedSingleLabelMixin, BaseLearnedClassifier):
     loo_accuracy_, loo_log_loss_ : float
         Estimates of the accuracy and log loss on new documents, with the classes' frequencies as
         the prior. They err on the low side where classes have few documents, and are NaN if no
-        class has two different ones, or if the fit has warned that they would flatter.
+        class has two different ones, or if the fit has warned that they would flatter. They hold
+        for rows like the training rows, and not for later ones: see :doc:`/audit`.
     n_features_in_ : int
         The number of columns.
     feature_names_in_ : ndarray of shape (n_features,)

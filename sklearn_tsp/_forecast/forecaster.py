@@ -32,6 +32,8 @@ class TraitForecaster(VersionedEstimator):
     traits are how rare, where the processes assume a power law. It has no parameters. Trust it up
     to ten times the sampling done so far, if the further samples are like the earlier ones.
 
+    Read more in the manual, under :doc:`forecasting </forecasting>`.
+
     Attributes
     ----------
     n_traits_ : int

@@ -25,6 +25,8 @@ class TraitSelfTrainingClassifier(ClassifierMixin, MetaEstimatorMixin, Versioned
     It fits on the labelled texts, guesses the others' labels, and learns from its surest guesses,
     in four rounds. A text's own guess never counts toward its next one, or its probabilities.
 
+    Read more in the manual, under :doc:`starting with no labels </labeling>`.
+
     Parameters
     ----------
     estimator : TraitTextClassifier, default=None

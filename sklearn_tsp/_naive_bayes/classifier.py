@@ -42,6 +42,10 @@ class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
     document to that without it. There is no smoothing to tune: the model itself says how likely
     a class is to use a word that it has not used before.
 
+    The model is from Beraha and Favaro, *Transform-scaled process priors for trait allocations in
+    Bayesian nonparametrics*.
+    Read more in the manual, under :doc:`classifying counts </counts>`.
+
     Parameters
     ----------
     process : {"stable", "gamma", "hierarchical"}, default="stable"

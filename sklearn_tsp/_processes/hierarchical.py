@@ -31,6 +31,10 @@ class HierarchicalStableProcess(BaseProcess):
     A stable process gives each trait a shared jump s. Each group draws its own jump τ from
     1 − e^(−τ) ~ Beta(coupling·s, group_scale).
 
+    The model is from Beraha and Favaro, *Transform-scaled process priors for trait allocations in
+    Bayesian nonparametrics*.
+    Read more in the manual, under :doc:`the paper's models </paper>`.
+
     Parameters
     ----------
     discount : float in (0, 1), default=None

@@ -11,6 +11,10 @@ from sklearn_tsp._utils.parameters import check_number
 class StableProcess(SingleProcess):
     """The paper's stable transform-scaled process, in which traits accrue as a power law.
 
+    The model is from Beraha and Favaro, *Transform-scaled process priors for trait allocations in
+    Bayesian nonparametrics*.
+    Read more in the manual, under :doc:`the paper's models </paper>`.
+
     Parameters
     ----------
     likelihood : {"negative_binomial", "poisson", "bernoulli", "gaussian"}, \
@@ -83,6 +87,10 @@ default="negative_binomial"
 
 class GammaProcess(SingleProcess):
     """The paper's baseline, in which traits accrue as the logarithm of the number of samples.
+
+    The model is from Beraha and Favaro, *Transform-scaled process priors for trait allocations in
+    Bayesian nonparametrics*.
+    Read more in the manual, under :doc:`the paper's models </paper>`.
 
     Parameters
     ----------

@@ -32,6 +32,10 @@ class TransformScaledProcess(BaseProcess):
     Everything is computed by quadrature, so this is for small data, and nothing is estimated.
     The functions must be vectorised, and, for the process to be saved, importable.
 
+    The model is from Beraha and Favaro, *Transform-scaled process priors for trait allocations in
+    Bayesian nonparametrics*.
+    Read more in the manual, under :doc:`the paper's models </paper>`.
+
     Parameters
     ----------
     levy : callable

@@ -30,7 +30,8 @@ class Explanation:
         The two classes. A positive part favours `label`.
     words : list of str
         The document's words that the model knows, by the size of their contribution.
-        `TraitTextClassifier` lists pairs of words too, and words that it knows only in part.
+        `TraitTextClassifier` lists pairs of words too, and words that it knows only in part. In a
+        table, each starts with its column's name, as in ``"payee: garage"`` and ``"amount = 12"``.
     contributions : ndarray of shape (n_words,)
         What each word adds to the log odds.
     remainder : dict of str to float
@@ -38,6 +39,7 @@ class Explanation:
         for the others, ``"encoder"`` if there is one, ``"other labels"`` in multi-label data,
         ``"tempering"`` for what keeps a model of raw text from being too sure, ``"seen before"``
         if it remembers this very text from its training, and ``"blank text"`` for an empty one.
+        A table can also have ``"phrases across columns"``.
     log_odds : float
         The model's log odds, which is the sum of all the parts.
     """

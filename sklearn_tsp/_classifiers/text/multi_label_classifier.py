@@ -47,6 +47,8 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
     Each label is weighed against the texts that lack it, in the views of `TraitTextClassifier`.
     All the labels share one reading of the texts, and learn which of them go together.
 
+    Read more in the manual, under :doc:`multi-label classification </several_labels>`.
+
     Parameters
     ----------
     word_ngrams : int, default=2
@@ -77,7 +79,8 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         The probability from which `predict` gives a label; an array if `threshold` is by label.
     loo_f1_ : float
         An estimate of the micro F1 on new texts, from leaving each training text out, with the
-        threshold of the fit. It is NaN if there are not two different texts.
+        threshold of the fit. It holds for texts like the training texts, and not for later ones.
+        It is NaN if there are not two different texts.
     n_features_in_ : int
         The number of columns, if `X` was a table.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -157,7 +160,7 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         Parameters
         ----------
         X : iterable of str, or table of shape (n_samples, n_columns)
-            The texts. Several columns are read as one text, and a missing value is empty.
+            The texts, or a :doc:`table </tables>`, as `TraitTextClassifier` takes them.
         y : iterable of collections, or table of shape (n_samples, n_labels)
             A list or set of labels for each text, which may be empty. Or a table of 0 and 1:
             dense, sparse, or a frame whose columns name the labels. Lists that are all equally

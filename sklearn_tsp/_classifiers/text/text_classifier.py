@@ -36,6 +36,8 @@ class TraitTextClassifier(LearnedSingleLabelMixin, BaseTextClassifier):
     and their scores are added with weights that are learned by leave-one-out. It also remembers
     the labels of the texts that it has seen.
 
+    Read more in the manual, under :doc:`text classification </text>`.
+
     Parameters
     ----------
     word_ngrams : int, default=2
@@ -76,7 +78,8 @@ class TraitTextClassifier(LearnedSingleLabelMixin, BaseTextClassifier):
     class_log_prior_ : ndarray of shape (n_classes,)
         The log prior of each class; ``-inf`` for a class with no data.
     loo_accuracy_, loo_log_loss_ : float
-        Estimates of the accuracy and log loss on new texts, as in `TraitNaiveBayesCV`.
+        Estimates of the accuracy and log loss on new texts, as in `TraitNaiveBayesCV`. They hold
+        for rows like the training rows, and not for later ones: see :doc:`/audit`.
     n_features_in_ : int
         The number of columns, if `X` was a table.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -133,8 +136,8 @@ class TraitTextClassifier(LearnedSingleLabelMixin, BaseTextClassifier):
         Parameters
         ----------
         X : iterable of str, or table of shape (n_samples, n_columns)
-            The texts: a list, an array, a Series or a frame. Several columns are read as one
-            text, and a missing value is empty.
+            The texts: a list, an array, a Series or a frame. A missing value is empty. A frame may
+            have :doc:`categories, numbers and dates </tables>` beside its texts.
         y : array-like of shape (n_samples,)
             Class labels.
         sample_weight : array-like of shape (n_samples,), default=None
