@@ -119,7 +119,7 @@ def _kind_of(cells: list, name: str | int) -> str:
     n_numbers = sum(map(_is_quantity, cells))
     if n_numbers == len(cells):
         return NUMBER
-    n_different = len(set(_read_column(cells, TEXT, name)))
+    n_different = len(set(map(str, cells)))
     if n_different <= _MAX_CATEGORIES:
         return CATEGORY
     if n_numbers > len(cells) / 2:
@@ -142,7 +142,7 @@ def _says_nothing(cells: list, kind: str, n_rows: int) -> bool:
     """
     if kind == IGNORED:
         return True
-    values = _read_column(cells, kind, "")
+    values = _read_column(cells if kind in QUANTITIES else list(map(str, cells)), kind, "")
     n_different = len(set(values.tolist()))
     if n_different == 1:
         return len(cells) == n_rows
