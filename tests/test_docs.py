@@ -4,7 +4,6 @@ import doctest
 import os
 import pkgutil
 import re
-import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -17,7 +16,7 @@ import sklearn_tsp
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SNIPPET = re.compile(r"^```(?:pycon|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-CORPUS = "banking77_oos.jsonl.gz"
+CORPUS = "{split}.csv"
 PUBLIC = [
     getattr(m, name)
     for m in (sklearn_tsp, sklearn_tsp.inspection, sklearn_tsp.labeling)
@@ -42,14 +41,14 @@ class SameShape(doctest.OutputChecker):
 def provide_corpus(folder):
     """Supply the real corpus if CORPORA_DIR has it. With a stand-in, other figures come out."""
     if real := os.environ.get("CORPORA_DIR"):
-        shutil.copy(Path(real, CORPUS), folder)
-        return None
-    documents, codes = texts(240, 4, contrast=0.4)
-    splits = ["train"] * 180 + ["test"] * 60
-    frame = pd.DataFrame({"text": documents, "label": np.array([*"abc", "oos"])[codes]})
-    frame = frame.assign(split=splits).query("label != 'oos' or split == 'test'")
-    frame.to_json(folder / CORPUS, orient="records", lines=True)
-    return SameShape()
+        frame = pd.read_json(Path(real, "banking77.jsonl.gz"), lines=True)
+    else:
+        documents, codes = texts(240, 4, contrast=0.4)
+        frame = pd.DataFrame({"text": documents, "label": np.array([*"abcd"])[codes]})
+        frame["split"] = ["train"] * 180 + ["test"] * 60
+    for split, rows in frame.rename(columns={"label": "category"}).groupby("split"):
+        rows[["text", "category"]].to_csv(folder / f"{split}.csv", index=False)
+    return None if real else SameShape()
 
 
 def run(text, name, checker=None):
@@ -105,3 +104,10 @@ def test_the_table_of_the_paper_s_results_names_real_code():
     for function, module, path, test in rows:
         assert pkgutil.resolve_name(f"sklearn_tsp._model.{module}:{function}")
         assert f"def {test}(" in (ROOT / "tests" / path).read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", [name for name in sklearn_tsp.__all__ if name[0].isupper()])
+def test_each_estimator_links_to_its_page(name):
+    pages = re.findall(r":doc:`[^`]*</(\w+)>`", getattr(sklearn_tsp, name).__doc__)
+    assert pages
+    assert all((ROOT / f"docs/{page}.md").exists() for page in pages)
