@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import sklearn
 from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
@@ -84,11 +85,12 @@ MODELS = {
     "TF-IDF + LogisticRegression": on_tfidf(logistic_regression()),
     "TF-IDF + LinearSVC": on_tfidf(LinearSVC(random_state=0)),
     "TF-IDF + LinearSVC, isotonic": on_tfidf(CalibratedSVC("isotonic")),
-    "TF-IDF + LinearSVC, temperature": on_tfidf(CalibratedSVC("temperature")),
 }
+if tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 8):
+    MODELS["TF-IDF + LinearSVC, temperature"] = on_tfidf(CalibratedSVC("temperature"))
 ON_CURVE = ["TraitNaiveBayesCV", "TraitNaiveBayes", "MultinomialNB", "TF-IDF + LinearSVC"]
 FROM_TEXT = "TraitTextClassifier, from raw text"
-ON_DIAGRAM = [FROM_TEXT, *ON_CURVE[:3], "TF-IDF + LinearSVC, temperature"]
+ON_DIAGRAM = [FROM_TEXT, *ON_CURVE[:3], list(MODELS)[-1]]
 CLASS_SIZES = (2, 5, 20, 100)
 N_DRAWS, N_BINS = 3, 15
 
