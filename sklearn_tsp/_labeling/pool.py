@@ -117,9 +117,10 @@ def split_labels(y: Any, n_rows: int) -> tuple[Array, Array]:
         raise ValueError(
             "y must have one label, or None, for each row. Multi-label data are not served."
         )
-    y = y.to_list() if hasattr(y, "to_list") else y  # polars would make floats of whole numbers.
-    is_numpy = isinstance(y, np.ndarray)
-    cells = column_or_1d(np.array(y.tolist() if is_numpy else y, dtype=object), warn=True).tolist()
+    if hasattr(y, "to_list") and not hasattr(y, "tolist"):
+        y = y.to_list()  # polars would make floats of whole numbers.
+    values = y.tolist() if hasattr(y, "tolist") else y
+    cells = column_or_1d(np.array(values, dtype=object), warn=True).tolist()
     if len(cells) != n_rows:
         raise ValueError(
             f"X and y have inconsistent numbers of samples: {n_rows} and {len(cells)}. Give a "

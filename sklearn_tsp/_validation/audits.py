@@ -51,8 +51,9 @@ def read_checked_labels(y: Any, n_rows: int, classes: list) -> tuple[Array, Arra
         return np.arange(0), np.arange(0), classes
     if issparse(y) or (len(getattr(y, "shape", ())) == 2 and has_several_labels(y)):
         raise ValueError(ONE_LABEL_EACH)
-    y = y.to_list() if hasattr(y, "to_list") else y
-    cells = np.ma.ravel(y).tolist() if hasattr(y, "shape") else list(y)
+    if len(getattr(y, "shape", ())) == 2:
+        y = np.ma.ravel(y)
+    cells = y.tolist() if hasattr(y, "tolist") else list(y)
     if len(cells) != n_rows:
         raise ValueError(
             f"y has {len(cells):,} values, but there are {n_rows:,} rows. Give one for each row, "
