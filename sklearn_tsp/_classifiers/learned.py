@@ -15,7 +15,7 @@ from sklearn_tsp._learning.estimates import Answers
 from sklearn_tsp._learning.groups.grouping import has_dominant_group
 from sklearn_tsp._learning.groups.weights import Copies
 from sklearn_tsp._learning.loss import ValidationScores
-from sklearn_tsp._learning.memory import units_of_rows, weight_of_other_copies
+from sklearn_tsp._learning.memory import find_repeated, units_of_rows
 from sklearn_tsp._learning.sample import Rows, Sample, Sampling
 from sklearn_tsp._model.sampling import as_generator
 from sklearn_tsp._utils.arrays import Array, Matrix, positions_in, with_columns
@@ -36,10 +36,12 @@ class KeptRows(NamedTuple):
 
 
 class LeftOut(NamedTuple):
-    """Each given row's scores, before the prior, from a fit without its group."""
+    """The given rows, each judged by a fit without its group."""
 
-    scores: Array
+    proba: Array
     kept: KeptRows
+    repeated: Array  # The rows that have a copy outside their value of the user's groups.
+    scores_of_repeated: Array  # Before the prior.
 
 
 class BaseLearnedClassifier(BaseClassifier):
@@ -109,38 +111,34 @@ class BaseLearnedClassifier(BaseClassifier):
             kept = self._count_keeping_rows(checked)
             left_out = self._fit_counted(kept.counted)
         rows, place = kept.rows.distinct()
-        scores = np.empty((place.size, self.class_count_.size))
-        for own, block in left_out.in_blocks(rows, kept.sample.would_hold(rows.hashes)):
-            position = positions_in(own, place)
-            scores[position >= 0] = with_columns(block, self.class_count_ > 0)[
-                position[position >= 0]
-            ]
+        repeated, n_classes = find_repeated(kept.rows), self.class_count_.size
+        proba, of_repeated = np.empty((place.size, n_classes)), np.empty((repeated.size, n_classes))
+        for own, scores in left_out.in_blocks(rows, kept.sample.would_hold(rows.hashes)):
+            scores, position = with_columns(scores, self.class_count_ > 0), positions_in(own, place)
+            of_block = self._probabilities(scores + self._prior_scores())
+            proba[position >= 0] = of_block[position[position >= 0]]
+            position = position[repeated]
+            of_repeated[position >= 0] = scores[position[position >= 0]]
         unweighted = np.flatnonzero(place < 0)
         if unweighted.size:
-            scores[unweighted] = self._scorer.scores(kept.documents[unweighted], self.n_jobs)
-        return LeftOut(scores, kept)
-
-    def _proba_without_groups(self, left_out: LeftOut) -> Array:
-        """Return each row's probabilities, as if it and all its copies were new."""
-        return self._probabilities(left_out.scores + self._prior_scores())
+            scores = self._scorer.scores(kept.documents[unweighted], self.n_jobs)
+            proba[unweighted] = self._probabilities(scores + self._prior_scores())
+        return LeftOut(proba, kept, repeated, of_repeated)
 
     def _proba_without_rows(self, left_out: LeftOut) -> Array:
         """Return each row's probabilities, as if it alone were new.
 
-        The rows that have copies are scored by a few fits, each of which lacks some of them.
+        The repeated rows are scored by a few fits, each of which lacks some of them.
         """
-        rows, proba = left_out.kept.rows, self._proba_without_groups(left_out)
+        rows, proba, repeated = left_out.kept.rows, left_out.proba.copy(), left_out.repeated
         weight, unit = rows.labelled.weight, units_of_rows(rows.labelled)
-        has_copies = (weight > 0) & (
-            weight_of_other_copies(rows.hashes, unit, weight[:, None]) > 0
-        )[:, 0]
         fold = unit % _N_REFITS
         if rows.labelled.groups is None:  # Each document's rows go to different folds.
             fold[np.argsort(rows.hashes, kind="stable")] = fold.copy()
         documents, y = left_out.kept.documents, rows.labelled.classes[rows.labelled.codes]
         groups = None if rows.labelled.groups is None else unit
-        for number in np.unique(fold[has_copies]):
-            tested = np.flatnonzero(has_copies & (fold == number))
+        for number in np.unique(fold[repeated]):
+            tested = repeated[fold[repeated] == number]
             others = weight * ~np.isin(unit, unit[tested])
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", UserWarning)  # The first fit has given them.

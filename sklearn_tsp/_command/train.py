@@ -152,7 +152,7 @@ def _report(trained: _Trained, corpus: Corpus, about: dict[str, Any], *, as_json
         show_report({"evaluation": "split"} | about | score(judged), title, as_json=as_json)
     else:
         result = {"evaluation": "leave-one-out"} | about | score(judged)
-        if about["n_repeats"] >= MANY_REPEATS * len(train) and judged.with_repeats is not None:
+        if judged.with_repeats is not None:
             alike = score(judged._replace(proba=judged.with_repeats))
             result["rows_like_these"] = alike | {"leads": will_recur(train)}
         title = f"On the {len(train):,} texts, each left out of the fit in turn"
@@ -194,9 +194,11 @@ def _fit_and_leave_out(model: Any, documents: list[Document]) -> Judged | None:
         left_out = model._fit_and_leave_out(texts, labels, None, groups)
     except NothingToLeaveOutError:
         return None
-    proba, with_repeats = model._proba_without_groups(left_out), model._proba_without_rows(left_out)
+    with_repeats = None
+    if count_repeats(documents)["n_repeats"] >= MANY_REPEATS * len(documents):
+        with_repeats = model._proba_without_rows(left_out)
     threshold = getattr(model, "threshold_", None)
-    return Judged(documents, model.classes_.tolist(), proba, threshold, with_repeats)
+    return Judged(documents, model.classes_.tolist(), left_out.proba, threshold, with_repeats)
 
 
 def _test(model: Any, train: list[Document], test: list[Document]) -> Judged:

@@ -102,7 +102,7 @@ def _guess_again(
             pool.table[used], labels, weight, pool.groups_of(used)
         )
     proba = np.empty_like(guesses)
-    proba[is_sure] = learner._proba_without_groups(left_out)[labelled.size :]
+    proba[is_sure] = left_out.proba[labelled.size :]
     if not is_sure.all():
         proba[~is_sure] = learner.predict_proba(pool.table[rows[~is_sure]])
     log_proba = np.log(np.maximum(proba, np.finfo(float).tiny))

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 from sklearn.preprocessing import normalize
 
+from sklearn_tsp._learning.sample import BLANK, Rows
 from sklearn_tsp._statistics.sums import Labelled, sparse_from_arrays, sparse_to_arrays
 from sklearn_tsp._utils.arrays import Array, positions_in
 from sklearn_tsp._utils.sparse import indicator
@@ -81,29 +82,33 @@ def units_of_rows(rows: Labelled) -> Array:
     return np.unique(rows.groups.indices, return_inverse=True)[1]
 
 
-def weight_of_other_copies(hashes: Array, unit: Array, weights: Array) -> Array:
-    """Add up a table of rows × weights, for each row, over its copies in other units."""
-    text = np.unique(hashes, return_inverse=True)[1]
+def find_repeated(rows: Rows) -> Array:
+    """Return the given rows that have a weight, and a copy with a weight in another unit."""
+    is_used = (rows.labelled.weight > 0) & (rows.hashes != BLANK)
+    n_others = _sum_other_copies(rows, csr_array(is_used[:, None].astype(float))).toarray()[:, 0]
+    return np.flatnonzero(is_used & (n_others > 0))
+
+
+def recall_without_own(rows: Rows, has_label: csr_array, repeated: Array) -> tuple[Array, Array]:
+    """Return the shares and their weight, as `Memory.recall` would had each row been left out."""
+    weight = rows.labelled.weight
+    text = np.unique(rows.hashes, return_inverse=True)[1]
+    text_weight = np.bincount(text, weight * (rows.hashes != BLANK))
+    others = _sum_other_copies(rows, csr_array(weight[:, None]))[repeated].toarray()
+    by_label = _sum_other_copies(rows, csr_array(has_label.multiply(weight[:, None])))[repeated]
+    shares = np.clip(by_label.toarray() / np.maximum(others, np.finfo(float).tiny), 0, 1)
+    trust = trust_in_text(np.maximum(others, 0) / np.median(text_weight[text_weight > 0]))
+    return shares, weight_of_memory(trust)
+
+
+def _sum_other_copies(rows: Rows, values: csr_array) -> csr_array:
+    """Add up a table of values, for each row, over its copies in other units."""
+    text, unit = np.unique(rows.hashes, return_inverse=True)[1], units_of_rows(rows.labelled)
     text_in_unit = np.unique(text * np.int64(unit.size) + unit, return_inverse=True)[1]
     in_text, in_unit = (
-        (indicator(sets, sets.max() + 1).T @ weights)[sets] for sets in (text, text_in_unit)
+        csr_array(indicator(sets, sets.max() + 1).T @ values)[sets] for sets in (text, text_in_unit)
     )
-    return np.maximum(in_text - in_unit, 0) * (hashes != 0)[:, None]
-
-
-def recall_without_own(
-    rows: Labelled, hashes: Array, has_label: csr_array
-) -> tuple[Array, Array, Array]:
-    """Return what `Memory.recall` would for each training row, had the row been left out."""
-    text = np.unique(hashes, return_inverse=True)[1]
-    text_weight = np.bincount(text, rows.weight * (hashes != 0))
-    unit, weight = units_of_rows(rows), rows.weight[:, None]
-    others = weight_of_other_copies(hashes, unit, weight)
-    recalled = np.flatnonzero((others > 0) & (weight > 0))
-    by_label = weight_of_other_copies(hashes, unit, has_label.toarray() * weight)[recalled]
-    usual = np.median(text_weight[text_weight > 0]) if recalled.size else 1.0
-    trust = trust_in_text(others[recalled] / usual)
-    return recalled, np.minimum(by_label / others[recalled], 1), weight_of_memory(trust)
+    return in_text - in_unit
 
 
 def trust_in_text(relative_weight: Array) -> Array:

@@ -72,9 +72,7 @@ def loo_predict_proba(
         _check_step(step)
         X = step.fit_transform(X, y)
     left_out = classifier._fit_and_leave_out(X, y, sample_weight, groups)
-    if leave_out == "row":
-        return classifier._proba_without_rows(left_out)
-    return classifier._proba_without_groups(left_out)
+    return left_out.proba if leave_out == "group" else classifier._proba_without_rows(left_out)
 
 
 def _check_step(step: Any) -> None:

@@ -167,12 +167,17 @@ class BaseTextClassifier(BaseLearnedClassifier):
 
     def _proba_without_rows(self, left_out: LeftOut) -> Array:
         """Take a row's other copies from the memory, which needs no refit."""
-        rows, has_data = left_out.kept.rows, self.class_count_ > 0
-        remembered = np.where(left_out.kept.sample.would_hold(rows.hashes), rows.hashes, 0)
-        has_label = self._has_label(rows.labelled)[:, np.flatnonzero(has_data)]
-        recalled = recall_without_own(rows.labelled, remembered, has_label)
-        scores = self._scorer.with_memory(*recalled, left_out.scores[:, has_data])
-        return self._probabilities(with_columns(scores, has_data) + self._prior_scores())
+        rows, proba, has_data = left_out.kept.rows, left_out.proba.copy(), self.class_count_ > 0
+        is_remembered = left_out.kept.sample.would_hold(rows.hashes[left_out.repeated])
+        repeated = left_out.repeated[is_remembered]
+        if repeated.size:
+            has_label = self._has_label(rows.labelled)[:, np.flatnonzero(has_data)]
+            shares, weight = recall_without_own(rows, has_label, repeated)
+            scores = left_out.scores_of_repeated[np.ix_(is_remembered, has_data)]
+            scores = self._scorer.with_memory(np.arange(repeated.size), shares, weight, scores)
+            scores = with_columns(scores, has_data) + self._prior_scores()
+            proba[repeated] = self._probabilities(scores)
+        return proba
 
     @abstractmethod
     def _has_label(self, rows: Labelled) -> csr_array:
