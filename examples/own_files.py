@@ -26,7 +26,7 @@ from sklearn_tsp._files.grid import Grid
 from sklearn_tsp._files.notes import require
 from sklearn_tsp._files.options import SurveyOptions, TextOptions
 from sklearn_tsp._files.output import whole_file
-from sklearn_tsp._files.surveys.reading import parse_surveys, read_surveys
+from sklearn_tsp._files.surveys import reading as surveys
 from sklearn_tsp._files.surveys.table import Survey
 from sklearn_tsp._files.texts.reading import read_distinct_texts
 
@@ -62,7 +62,7 @@ def read_texts(options: argparse.Namespace) -> tuple[dict[str, str], Collection[
 
 def read_survey(path: Path, options: argparse.Namespace | None) -> Survey:
     """Read a file as one survey."""
-    return read_surveys(path, SurveyOptions.of(options), None)[""]
+    return surveys.read_survey(path, SurveyOptions.of(options))
 
 
 def read_counts(path: Path, options: argparse.Namespace | None) -> csr_array:
@@ -73,4 +73,4 @@ def read_counts(path: Path, options: argparse.Namespace | None) -> csr_array:
 def read_csv(text: str) -> csr_array:
     """Read a table of counts from its text."""
     table = delimited.read(TextFile(io.BytesIO(text.encode()), "utf-8"), None)
-    return parse_surveys(Grid.of(table.rows), SurveyOptions())[""].matrix()
+    return surveys.parse_surveys(Grid.of(table.rows), SurveyOptions())[""].matrix()

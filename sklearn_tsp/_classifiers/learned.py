@@ -1,6 +1,5 @@
 """What the classifiers that learn by leave-one-out share."""
 
-import warnings
 from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
@@ -19,6 +18,7 @@ from sklearn_tsp._learning.memory import find_repeated, units_of_rows
 from sklearn_tsp._learning.sample import Rows, Sample, Sampling
 from sklearn_tsp._model.sampling import as_generator
 from sklearn_tsp._utils.arrays import Array, Matrix, positions_in, with_columns
+from sklearn_tsp._utils.messages import without_warnings
 from sklearn_tsp._utils.parameters import check_integer
 
 _N_REFITS = 5
@@ -140,8 +140,7 @@ class BaseLearnedClassifier(BaseClassifier):
         for number in np.unique(fold[repeated]):
             tested = repeated[fold[repeated] == number]
             others = weight * ~np.isin(unit, unit[tested])
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", UserWarning)  # The first fit has given them.
+            with without_warnings():
                 model = clone(self).fit(documents, y, others, groups=groups)
             proba[tested] = model._map_scores(documents[tested], model._probabilities)
         return proba

@@ -1,9 +1,6 @@
 """The verb `train`."""
 
-import warnings
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,6 +28,7 @@ from sklearn_tsp._files.output import check_not_input, whole_file
 from sklearn_tsp._files.texts.reading import Corpus, Document, read_corpus
 from sklearn_tsp._labeling.rounds import mean_confidence
 from sklearn_tsp._learning.estimates import NothingToLeaveOutError
+from sklearn_tsp._utils.messages import without_warnings
 
 SUMMARY = "Fit a classifier to labelled texts, save it, and report how good it is."
 
@@ -128,7 +126,7 @@ def _self_train(classifier: Any, corpus: Corpus) -> _Trained:
         unlabelled = [d for d in corpus.unlabelled if d.split != test[0].split]
         judged = _test(clone(model), train + unlabelled, test)
     else:
-        with _without_warnings():
+        with without_warnings():
             judged = _fit_and_leave_out(clone(classifier), train)
     return _Trained(model, judged, model.estimated_accuracy_)
 
@@ -202,12 +200,5 @@ def _fit_and_leave_out(model: Any, documents: list[Document]) -> Judged | None:
 
 
 def _test(model: Any, train: list[Document], test: list[Document]) -> Judged:
-    with _without_warnings():
+    with without_warnings():
         return judge(_fit(model, train), test)
-
-
-@contextmanager
-def _without_warnings() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # The first fit has given them.
-        yield

@@ -1,7 +1,5 @@
 """Self-training, in which no text confirms its own guess. See docs/model.md."""
 
-import warnings
-
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import log_softmax, softmax
@@ -12,7 +10,7 @@ from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
 from sklearn_tsp._labeling.pool import Pool
 from sklearn_tsp._learning.estimates import NothingToLeaveOutError
 from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._utils.messages import Progress
+from sklearn_tsp._utils.messages import Progress, without_warnings
 
 _FRACTIONS = 0.1, 0.25, 0.5, 0.75  # Of each predicted class, that each round learns from.
 _WEIGHT_OF_A_GUESS = 0.15
@@ -96,8 +94,7 @@ def _guess_again(
     used = np.append(labelled, sure)
     labels = np.append(pool.labels, classes[guesses[is_sure].argmax(axis=1)])
     weight = np.append(pool.weight[labelled], _WEIGHT_OF_A_GUESS * pool.weight[sure])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # They would be about our own guesses.
+    with without_warnings():
         left_out = learner._fit_and_leave_out(
             pool.table[used], labels, weight, pool.groups_of(used)
         )

@@ -3,6 +3,8 @@
 import inspect
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from sklearn_tsp._utils.advice import InputWarning
 
@@ -19,6 +21,14 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
         frame, level = frame.f_back, level + 1
     warnings.warn(InputWarning(message), stacklevel=level)
+
+
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """Silence a further fit, whose warnings would repeat the first's or be about our own rows."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        yield
 
 
 class Progress:

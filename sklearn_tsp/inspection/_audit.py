@@ -22,7 +22,7 @@ from sklearn_tsp.inspection._intervals import (
     accuracy_interval,
     share_intervals,
 )
-from sklearn_tsp.inspection._plotting import get_axes, shorten
+from sklearn_tsp.inspection._plotting import add_legend, get_axes, shorten
 
 _PRINTED_CLASSES = 30
 _PRINTED_TARGETS = 0.8, 0.9, 0.95, 0.99
@@ -185,7 +185,7 @@ class Audit:
             label = f"Lower bound, at {100 * self._confidence:g}% confidence"
             ax.plot(thresholds.shares, bounds, drawstyle="steps-pre", label=label)
         ax.set(xlabel="Share of the rows automated", ylabel="Precision", xlim=(0, 1))
-        ax.legend()
+        add_legend(ax)
         return ax
 
     def __repr__(self) -> str:

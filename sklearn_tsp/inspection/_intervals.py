@@ -28,17 +28,10 @@ class Automation(NamedTuple):
     precision: float
 
 
-def lower_bound(n_right: Array, n_checked: Array, risk: Array | float) -> Array:
-    """Return the exact bound of Clopper and Pearson on a proportion."""
-    bound = stats.beta.ppf(risk, np.maximum(n_right, 1e-9), n_checked - n_right + 1)
-    return np.where(n_right > 0, bound, 0.0)
-
-
 def accuracy_interval(is_right: Array, confidence: float) -> Interval:
-    """Return the share of the checked rows that are right."""
-    n, n_right = is_right.size, np.count_nonzero(is_right)
-    low, of_wrong = lower_bound(np.array([n_right, n - n_right]), np.array(n), (1 - confidence) / 2)
-    return Interval(float(n_right / n), float(low), float(1 - of_wrong))
+    """Return the share of the checked rows that are right, with Clopper and Pearson's bounds."""
+    test = stats.binomtest(int(np.count_nonzero(is_right)), is_right.size)
+    return Interval(float(test.statistic), *map(float, test.proportion_ci(confidence)))
 
 
 def share_intervals(

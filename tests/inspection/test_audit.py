@@ -77,6 +77,7 @@ def test_the_probabilities_narrow_the_shares():
 def test_the_accuracy_has_the_exact_interval():
     audit = Audit.from_predictions([1] * 17 + [0] * 3, [[0.3, 0.7]] * 20, classes=[0, 1])
     assert_allclose(audit.accuracy, [0.85, *binomtest(17, 20).proportion_ci()])
+    assert_allclose(audit.accuracy[1:], [0.6211, 0.9679], atol=1e-4)  # As tables have it.
 
 
 def test_with_no_checked_row_it_gives_the_models_view():
