@@ -9,7 +9,7 @@ from sklearn_tsp._files.texts.reading import Document
 
 _N_DISPUTES = 10
 _MAX_TEXT = 200
-MANY_REPEATS = 0.1  # Of the rows. With fewer, the two accuracies are about the same.
+_MANY_REPEATS = 0.1  # Of the rows. With fewer, the two accuracies are about the same.
 _MOST_ROWS = 0.5
 _LEAST_DISPERSION = 0.4  # The variance over the mean, which is about 1 for counts by chance.
 _MAX_COPIES = 3
@@ -45,7 +45,12 @@ def count_repeats(documents: list[Document]) -> dict[str, Any]:
     }
 
 
-def will_recur(documents: list[Document]) -> bool:
+def has_many_repeats(documents: list[Document]) -> bool:
+    """Tell whether so many rows repeat a text that the model's memory changes its accuracy."""
+    return len(documents) - len(rows_by_text(documents)) >= _MANY_REPEATS * len(documents)
+
+
+def will_recur(documents: list[Document], n_disputed: int) -> bool:
     """Tell whether most new rows should repeat a text, as those of a ledger do.
 
     Texts that recur by themselves have very different numbers of rows. Those that someone copied,
@@ -57,5 +62,5 @@ def will_recur(documents: list[Document]) -> bool:
         return False
     if sizes.var() > _LEAST_DISPERSION * sizes.mean():
         return True
-    is_disputed = count_repeats(documents)["n_disputed"] > MANY_REPEATS * len(documents)
+    is_disputed = n_disputed > _MANY_REPEATS * len(documents)
     return bool(sizes.mean() > _MAX_COPIES and not is_disputed)

@@ -16,7 +16,7 @@ from sklearn_tsp._command.models import (
     settings_of_a_fit,
 )
 from sklearn_tsp._command.options import add_labelled_text_options
-from sklearn_tsp._command.repeats import MANY_REPEATS, count_repeats, will_recur
+from sklearn_tsp._command.repeats import count_repeats, has_many_repeats, will_recur
 from sklearn_tsp._command.report import show_estimate, show_report
 from sklearn_tsp._command.scoring import Judged, score
 from sklearn_tsp._command.terminal import print_json
@@ -152,7 +152,7 @@ def _report(trained: _Trained, corpus: Corpus, about: dict[str, Any], *, as_json
         result = {"evaluation": "leave-one-out"} | about | score(judged)
         if judged.with_repeats is not None:
             alike = score(judged._replace(proba=judged.with_repeats))
-            result["rows_like_these"] = alike | {"leads": will_recur(train)}
+            result["rows_like_these"] = alike | {"leads": will_recur(train, about["n_disputed"])}
         title = f"On the {len(train):,} texts, each left out of the fit in turn"
         show_report(result, title, as_json=as_json)
 
@@ -192,9 +192,7 @@ def _fit_and_leave_out(model: Any, documents: list[Document]) -> Judged | None:
         left_out = model._fit_and_leave_out(texts, labels, None, groups)
     except NothingToLeaveOutError:
         return None
-    with_repeats = None
-    if count_repeats(documents)["n_repeats"] >= MANY_REPEATS * len(documents):
-        with_repeats = model._proba_without_rows(left_out)
+    with_repeats = model._proba_without_rows(left_out) if has_many_repeats(documents) else None
     threshold = getattr(model, "threshold_", None)
     return Judged(documents, model.classes_.tolist(), left_out.proba, threshold, with_repeats)
 

@@ -45,14 +45,17 @@ def shown_texts(texts: Array) -> Array:
 
 def html_as_text(text: str) -> str:
     """Return what a text that is known to be HTML shows."""
-    visible = _DECLARATION.sub("", _without_hidden_parts(text))
-    return _decoded(_TAG.sub(_what_a_tag_shows, visible))
+    return _without_tags(_without_hidden_parts(text))
+
+
+def _without_tags(visible: str) -> str:
+    return _decoded(_TAG.sub(_what_a_tag_shows, _DECLARATION.sub("", visible)))
 
 
 def _shown(text: str) -> str:
     visible = _without_hidden_parts(text)
     if len(visible) < len(text) or any(map(_shows_html, _TAG.finditer(visible))):
-        text = html_as_text(visible)
+        text = _without_tags(visible)
     # Plain texts often have entities too, and must read alike when they are sent on as HTML.
     return _decoded(text)
 

@@ -77,8 +77,8 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None, *, groups: An
         classifier._check_parameters()
         job = delayed((transformers, clone(classifier), classifier._counter()), traverse=False)
         blocks = aligned_blocks(X, {"y": y, "sample_weight": sample_weight, "groups": groups})
-        layout = None
-        if isinstance(classifier, BaseTextClassifier) and (transformers or X.ndim > 1):
+        layout, may_be_table = None, bool(transformers) or (X.ndim > 1 and X.shape[1] != 1)
+        if isinstance(classifier, BaseTextClassifier) and may_be_table:
             # A first pass decides what each column holds, so that all the blocks are read alike.
             survey = _in_a_tree(_add_surveys, [delayed(_survey)(job, *block) for block in blocks])
             layout = survey and survey.layout()
