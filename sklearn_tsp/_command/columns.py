@@ -33,7 +33,7 @@ def for_a_prediction(model: Any, texts: list[str]) -> list[str] | Table:
 def check_columns(model: Any, text: str) -> None:
     """Say so if a model of several columns is given a text that does not have them."""
     layout = _layout_of(model)
-    if layout and not layout.is_one_text and not _order_of_columns(layout, text):
+    if layout and layout.has_cells and not _order_of_columns(layout, text):
         note(
             f"The model was trained on the columns {list(layout.names)}. Without them, it reads "
             "each row as one text, which can be less accurate."

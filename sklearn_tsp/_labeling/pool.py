@@ -117,10 +117,11 @@ def split_labels(y: Any, n_rows: int) -> tuple[Array, Array]:
         raise ValueError(
             "y must have one label, or None, for each row. Multi-label data are not served."
         )
-    if hasattr(y, "to_list") and not hasattr(y, "tolist"):
-        y = y.to_list()  # polars would make floats of whole numbers.
-    values = y.tolist() if hasattr(y, "tolist") else y
-    cells = column_or_1d(np.array(values, dtype=object), warn=True).tolist()
+    if hasattr(y, "tolist"):
+        y = y.tolist()
+    elif hasattr(y, "to_list"):  # polars, which would make floats of whole numbers.
+        y = y.to_list()
+    cells = column_or_1d(np.array(y, dtype=object), warn=True).tolist()
     if len(cells) != n_rows:
         raise ValueError(
             f"X and y have inconsistent numbers of samples: {n_rows} and {len(cells)}. Give a "

@@ -33,8 +33,7 @@ class Settings(NamedTuple):
 
     def columns(self, *roles: str) -> list[int]:
         """Return the columns with these roles, if a row is more than one text."""
-        has_cells = self.layout is not None and not self.layout.is_one_text
-        return self.layout.positions(*roles) if self.layout and has_cells else []
+        return self.layout.positions(*roles) if self.layout and self.layout.has_cells else []
 
 
 class Trust(NamedTuple):

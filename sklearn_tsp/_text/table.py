@@ -35,9 +35,9 @@ class Layout(NamedTuple):
         return [position for position, role in enumerate(self.roles) if role in roles]
 
     @property
-    def is_one_text(self) -> bool:
-        """Whether all the columns but one are ignored."""
-        return len(self.positions(*STRINGS, *QUANTITIES)) == 1
+    def has_cells(self) -> bool:
+        """Whether more than one column is read, so that a row is more than its text."""
+        return len(self.positions(*STRINGS, *QUANTITIES)) > 1
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Table:
     @property
     def has_cells(self) -> bool:
         """Whether the columns say more than the texts do."""
-        return self.layout is not None and not self.layout.is_one_text
+        return self.layout is not None and self.layout.has_cells
 
     def __getitem__(self, rows: Array | slice) -> "Table":
         return Table(self.texts[rows], self.layout, tuple(own[rows] for own in self.columns))

@@ -31,7 +31,7 @@ from sklearn_tsp._validation.texts import (
     is_number,
 )
 
-_MAX_SURVEYED_ROWS = 10_000
+_MAX_SAMPLED_ROWS = 10_000
 _MAX_CATEGORIES, _MAX_FRACTION_OF_CATEGORIES = 40, 0.03  # A text has more values than both.
 _MIN_IDENTIFIERS = 30
 # Whole numbers that lie closer than this fraction of their count would collide about five times,
@@ -43,23 +43,23 @@ _BOOLEANS = {"true": 1.0, "false": 0.0}
 
 
 @dataclass(frozen=True)
-class Survey:
+class TableSample:
     """Some different rows of a table, by their hashes. No order or batching changes which."""
 
     names: tuple[str | int, ...]
     rows: dict[int, tuple]
 
     @classmethod
-    def of(cls, names: Sequence[str], columns: list[list], weight: Array) -> "Survey":
+    def of(cls, names: Sequence[str], columns: list[list], weight: Array) -> "TableSample":
         """Take the columns' names, if they have any, and what `read_cells` gave."""
         used = (row for row, own in zip(zip(*columns, strict=True), weight, strict=True) if own > 0)
         rows = {hash_string("\0".join(map(str, row))): row for row in used}
         return cls(tuple(names or range(len(columns))), _lowest(rows))
 
-    def __add__(self, other: "Survey") -> "Survey":
+    def __add__(self, other: "TableSample") -> "TableSample":
         if self.names != other.names:
             raise ValueError("The blocks of X differ in their columns. Give all the same columns.")
-        return Survey(self.names, _lowest(self.rows | other.rows))
+        return TableSample(self.names, _lowest(self.rows | other.rows))
 
     def layout(self) -> Layout | None:
         """Give each column its role. A single column needs none."""
@@ -92,7 +92,7 @@ def names_of(X: Any) -> list[str]:
 
 def read_for_fit(names: Sequence[str], columns: list[list], weight: Array) -> Table:
     """Find the layout of what `read_cells` gave, and read it so."""
-    layout = Survey.of(names, columns, weight).layout() if len(columns) > 1 else None
+    layout = TableSample.of(names, columns, weight).layout() if len(columns) > 1 else None
     return as_table(columns, layout)
 
 
@@ -107,7 +107,7 @@ def as_table(columns: list[list], layout: Layout | None) -> Table:
 
 
 def _lowest(rows: dict[int, tuple]) -> dict[int, tuple]:
-    return {key: rows[key] for key in sorted(rows)[:_MAX_SURVEYED_ROWS]}
+    return {key: rows[key] for key in sorted(rows)[:_MAX_SAMPLED_ROWS]}
 
 
 def _kind_of(cells: list, name: str | int) -> str:

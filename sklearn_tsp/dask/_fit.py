@@ -31,7 +31,7 @@ from sklearn_tsp._naive_bayes.reading import DocumentSums
 from sklearn_tsp._statistics.sums import ClassSums, Labelled
 from sklearn_tsp._text.table import Layout
 from sklearn_tsp._validation.counts import check_row_values
-from sklearn_tsp._validation.tables import Survey, as_table, names_of
+from sklearn_tsp._validation.tables import TableSample, as_table, names_of
 from sklearn_tsp._validation.texts import read_cells
 from sklearn_tsp.dask._blocks import aligned_blocks, n_rows
 from sklearn_tsp.dask._order import check_same_index
@@ -80,8 +80,10 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None, *, groups: An
         layout, may_be_table = None, bool(transformers) or (X.ndim > 1 and X.shape[1] != 1)
         if isinstance(classifier, BaseTextClassifier) and may_be_table:
             # A first pass decides what each column holds, so that all the blocks are read alike.
-            survey = _in_a_tree(_add_surveys, [delayed(_survey)(job, *block) for block in blocks])
-            layout = survey and survey.layout()
+            sample = _in_a_tree(
+                _add_samples, [delayed(_sample_rows)(job, *block) for block in blocks]
+            )
+            layout = sample and sample.layout()
         count = partial(_count, layout=layout)
         result = _in_a_tree(_combine, [delayed(count)(job, *block) for block in blocks])
         if result is None:
@@ -137,17 +139,17 @@ def _in_a_tree(combine: Callable, parts: list) -> Any:
     return parts[0].compute()
 
 
-def _survey(job: _Job, X: Any, y: Any, weight: Any, groups: Any) -> Survey | None:
+def _sample_rows(job: _Job, X: Any, y: Any, weight: Any, groups: Any) -> TableSample | None:
     if n_rows(X) == 0:
         return None
     X = apply_transformers(job[0], X)
     columns = read_cells(X)
     weight = check_row_values("sample_weight", weight, len(columns[0]))
-    return Survey.of(names_of(X), columns, weight)
+    return TableSample.of(names_of(X), columns, weight)
 
 
-def _add_surveys(*surveys: Survey | None) -> Survey | None:
-    filled = [survey for survey in surveys if survey is not None]
+def _add_samples(*samples: TableSample | None) -> TableSample | None:
+    filled = [sample for sample in samples if sample is not None]
     return reduce(add, filled) if filled else None
 
 
