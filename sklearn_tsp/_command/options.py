@@ -11,7 +11,7 @@ def add_text_options(parser: ArgumentParser) -> Any:
     """Add the options for a file of texts, and return their group."""
     group = _add_table_options(parser)
     columns: dict[str, Any] = {"nargs": "+", "metavar": "COLUMN"}
-    group.add_argument("--text-column", **columns, help="by name or number; several are joined")
+    group.add_argument("--text-column", **columns, help="by name or number; several are kept apart")
     return group
 
 

@@ -1,4 +1,4 @@
-"""A table of samples and traits, either way round, and the rows in it that are neither."""
+"""A table of samples and traits, either way round."""
 
 import re
 from collections.abc import Collection
