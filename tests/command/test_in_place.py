@@ -1,8 +1,10 @@
 """Writing over a person's file keeps their work, or is refused."""
 
+import errno
 import io
 import json
 import sys
+import weakref
 import zipfile
 from pathlib import Path
 
@@ -13,6 +15,8 @@ from file_support import write
 from support import texts
 
 from sklearn_tsp import TraitTextClassifier
+from sklearn_tsp._files.formats import excel
+from sklearn_tsp._files.rows import Origin, Output
 
 TEXTS, CODES = texts(30, 2)
 LABELS = [f"c{code}" for code in CODES]
@@ -169,3 +173,19 @@ def test_each_line_of_the_pipe_is_read_by_itself(command, model, monkeypatch):
     answers = command("predict", model, "-", "--json").out.splitlines()
     assert len(answers) == 3
     assert json.loads(answers[0])["text"] == "thé"
+
+
+def test_a_workbook_that_cannot_be_packed_leaves_no_archive_open(monkeypatch):
+    """One that is left to the garbage collector may complain after the error's one line."""
+    pytest.importorskip("xlsxwriter")
+    archives = []
+
+    def refuse(archive, *arguments):
+        archives.append(weakref.ref(archive))
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(zipfile.ZipFile, "write", refuse)
+    with pytest.raises(OSError, match="No space") as raised:
+        excel.write(Output(["text"], iter([[["a"]]]), {}, Origin()), io.BytesIO())
+    assert raised.value.errno == errno.ENOSPC
+    assert [archive() for archive in archives] == [None]

@@ -4,6 +4,7 @@ import io
 import math
 import re
 import tempfile
+import traceback
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterator
@@ -88,7 +89,10 @@ def write(output: Output, file: IO[bytes]) -> None:
             with xlsxwriter.Workbook(packed, options) as book:
                 _fill(book, output)
         except xlsxwriter.exceptions.FileCreateError as error:
-            raise error.args[0] from None
+            cause = error.args[0]
+            # Let go of that archive now, while the buffer that it closes into is still open.
+            traceback.clear_frames(cause.__traceback__)
+            raise cause from None
     file.write(packed.getbuffer())
 
 
