@@ -78,7 +78,7 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
             if target.exists():
                 shutil.copymode(target, draft)
             yield file
-        draft.replace(target)
+        os.replace(draft, target)
     except OSError as error:
         if error.errno not in _NO_ROOM and str(error.filename) != str(draft):
             raise  # It comes from reading.
