@@ -54,8 +54,9 @@ class Tempering(NamedTuple):
 
     def _parts(self, scores: Array) -> Iterator[tuple[float, Array]]:
         """Yield each part's share, and its logits."""
-        for share, factor in zip(self.shares, (self.temperature, _IN_DOUBT, 0.0), strict=True):
-            yield share, factor * scores + self.log_prior
+        yield self.shares[0], self.temperature * scores + self.log_prior
+        yield self.shares[1], _IN_DOUBT * scores + self.log_prior
+        yield self.shares[2], self.log_prior  # One column serves all the rows.
 
 
 class LabelTempering(Tempering):
