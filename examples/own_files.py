@@ -11,6 +11,16 @@ from pathlib import Path
 
 from scipy.sparse import csr_array
 
+from sklearn_tsp._command.files.encodings import TextFile, decode
+from sklearn_tsp._command.files.formats import delimited
+from sklearn_tsp._command.files.formats.folders import class_files
+from sklearn_tsp._command.files.grid import Grid
+from sklearn_tsp._command.files.notes import require
+from sklearn_tsp._command.files.options import SurveyOptions, TextOptions
+from sklearn_tsp._command.files.output import whole_file
+from sklearn_tsp._command.files.surveys import reading as surveys
+from sklearn_tsp._command.files.surveys.table import Survey
+from sklearn_tsp._command.files.texts.reading import read_distinct_texts
 from sklearn_tsp._command.forecast import fit_forecaster
 from sklearn_tsp._command.options import (
     add_labelled_text_options,
@@ -19,16 +29,6 @@ from sklearn_tsp._command.options import (
 )
 from sklearn_tsp._command.outlook import TRUSTED, outlook, percent, print_outlook, usual_horizons
 from sklearn_tsp._command.terminal import accept_any_text, refusals
-from sklearn_tsp._files.encodings import TextFile, decode
-from sklearn_tsp._files.formats import delimited
-from sklearn_tsp._files.formats.folders import class_files
-from sklearn_tsp._files.grid import Grid
-from sklearn_tsp._files.notes import require
-from sklearn_tsp._files.options import SurveyOptions, TextOptions
-from sklearn_tsp._files.output import whole_file
-from sklearn_tsp._files.surveys import reading as surveys
-from sklearn_tsp._files.surveys.table import Survey
-from sklearn_tsp._files.texts.reading import read_distinct_texts
 
 __all__ = [
     "TRUSTED",

@@ -5,6 +5,11 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from sklearn_tsp import TraitForecaster
+from sklearn_tsp._command.files.notes import counting, note, printable, require
+from sklearn_tsp._command.files.options import SurveyOptions
+from sklearn_tsp._command.files.output import check_not_input, whole_file
+from sklearn_tsp._command.files.surveys.reading import read_surveys
+from sklearn_tsp._command.files.surveys.table import Survey
 from sklearn_tsp._command.options import add_survey_options
 from sklearn_tsp._command.outlook import (
     compare,
@@ -14,11 +19,6 @@ from sklearn_tsp._command.outlook import (
     usual_horizons,
 )
 from sklearn_tsp._command.terminal import print_json
-from sklearn_tsp._files.notes import counting, note, printable, require
-from sklearn_tsp._files.options import SurveyOptions
-from sklearn_tsp._files.output import check_not_input, whole_file
-from sklearn_tsp._files.surveys.reading import read_surveys
-from sklearn_tsp._files.surveys.table import Survey
 from sklearn_tsp.inspection import AccumulationDisplay
 
 SUMMARY = "Forecast the new species, variants or words that more sampling would find."

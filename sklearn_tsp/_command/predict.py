@@ -8,6 +8,12 @@ from typing import Any
 import numpy as np
 
 from sklearn_tsp._command.columns import check_columns, for_a_prediction
+from sklearn_tsp._command.files.names import unused_names
+from sklearn_tsp._command.files.notes import note
+from sklearn_tsp._command.files.options import TextOptions
+from sklearn_tsp._command.files.output import check_not_input, table_writer
+from sklearn_tsp._command.files.rows import Output
+from sklearn_tsp._command.files.texts.streaming import TextStream, open_texts
 from sklearn_tsp._command.models import (
     DIGITS,
     add_model_arguments,
@@ -20,12 +26,6 @@ from sklearn_tsp._command.models import (
     text_columns_of,
 )
 from sklearn_tsp._command.options import add_output_options, add_text_options
-from sklearn_tsp._files.names import unused_names
-from sklearn_tsp._files.notes import note
-from sklearn_tsp._files.options import TextOptions
-from sklearn_tsp._files.output import check_not_input, table_writer
-from sklearn_tsp._files.rows import Output
-from sklearn_tsp._files.texts.streaming import TextStream, open_texts
 
 SUMMARY = "Write each row of a file with its predicted label, probability and novelty."
 

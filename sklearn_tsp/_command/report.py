@@ -4,8 +4,8 @@ import math
 from collections import Counter
 from typing import Any
 
+from sklearn_tsp._command.files.notes import excerpt, note, printable
 from sklearn_tsp._command.terminal import print_json, print_table
-from sklearn_tsp._files.notes import excerpt, note, printable
 
 _MAX_NAME, _MAX_TEXT = 32, 50
 _MAX_CLASSES = 200  # More are not read in a table.

@@ -8,13 +8,13 @@ import numpy as np
 
 from sklearn_tsp import TraitTextClassifier
 from sklearn_tsp._command.columns import for_a_fit
+from sklearn_tsp._command.files.notes import note
+from sklearn_tsp._command.files.options import TextOptions
+from sklearn_tsp._command.files.output import table_writer
+from sklearn_tsp._command.files.texts.reading import Corpus
+from sklearn_tsp._command.files.texts.sheet import open_sheet
 from sklearn_tsp._command.models import DIGITS, add_encoder_option, settings_of_a_fit
 from sklearn_tsp._command.options import add_labelled_text_options, add_output_options
-from sklearn_tsp._files.notes import note
-from sklearn_tsp._files.options import TextOptions
-from sklearn_tsp._files.output import table_writer
-from sklearn_tsp._files.texts.reading import Corpus
-from sklearn_tsp._files.texts.sheet import open_sheet
 from sklearn_tsp._labeling.pool import Pool, new_model
 from sklearn_tsp._labeling.suggestions import choose, guess
 

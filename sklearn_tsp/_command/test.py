@@ -7,6 +7,11 @@ from typing import Any
 import numpy as np
 
 from sklearn_tsp._command.columns import check_columns
+from sklearn_tsp._command.files.grid import tidy_cell
+from sklearn_tsp._command.files.names import spelling_key
+from sklearn_tsp._command.files.notes import counting, note
+from sklearn_tsp._command.files.options import TextOptions
+from sklearn_tsp._command.files.texts.reading import Document, Expected, read_corpus
 from sklearn_tsp._command.models import (
     add_model_arguments,
     gives_several_labels,
@@ -18,11 +23,6 @@ from sklearn_tsp._command.models import (
 from sklearn_tsp._command.options import add_labelled_text_options
 from sklearn_tsp._command.report import show_report
 from sklearn_tsp._command.scoring import Judged, score
-from sklearn_tsp._files.grid import tidy_cell
-from sklearn_tsp._files.names import spelling_key
-from sklearn_tsp._files.notes import counting, note
-from sklearn_tsp._files.options import TextOptions
-from sklearn_tsp._files.texts.reading import Document, Expected, read_corpus
 
 SUMMARY = "Report how well a saved classifier does on other labelled texts."
 

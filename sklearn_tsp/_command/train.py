@@ -8,6 +8,11 @@ from sklearn.base import clone
 
 from sklearn_tsp import TraitMultiLabelClassifier, TraitSelfTrainingClassifier, TraitTextClassifier
 from sklearn_tsp._command.columns import column_shares, for_a_fit, for_a_prediction
+from sklearn_tsp._command.files.names import LABEL_NAME, as_words
+from sklearn_tsp._command.files.notes import note
+from sklearn_tsp._command.files.options import TextOptions
+from sklearn_tsp._command.files.output import check_not_input, whole_file
+from sklearn_tsp._command.files.texts.reading import Corpus, Document, read_corpus
 from sklearn_tsp._command.models import (
     add_encoder_option,
     gives_several_labels,
@@ -21,11 +26,6 @@ from sklearn_tsp._command.report import show_estimate, show_report
 from sklearn_tsp._command.scoring import Judged, score
 from sklearn_tsp._command.terminal import print_json
 from sklearn_tsp._command.test import judge
-from sklearn_tsp._files.names import LABEL_NAME, as_words
-from sklearn_tsp._files.notes import note
-from sklearn_tsp._files.options import TextOptions
-from sklearn_tsp._files.output import check_not_input, whole_file
-from sklearn_tsp._files.texts.reading import Corpus, Document, read_corpus
 from sklearn_tsp._labeling.rounds import mean_confidence
 from sklearn_tsp._learning.estimates import NothingToLeaveOutError
 from sklearn_tsp._utils.messages import without_warnings

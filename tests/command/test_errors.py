@@ -11,7 +11,7 @@ from support import texts
 
 import sklearn_tsp
 from sklearn_tsp import TraitForecaster, TraitNaiveBayes, TraitTextClassifier
-from sklearn_tsp._files import notes
+from sklearn_tsp._command.files import notes
 from sklearn_tsp._utils import advice
 
 ROWS = [["text", "label"], *zip(*texts(30, 2), strict=True)]

@@ -15,8 +15,8 @@ from file_support import write
 from support import texts
 
 from sklearn_tsp import TraitTextClassifier
-from sklearn_tsp._files.formats import excel
-from sklearn_tsp._files.rows import Origin, Output
+from sklearn_tsp._command.files.formats import excel
+from sklearn_tsp._command.files.rows import Origin, Output
 
 TEXTS, CODES = texts(30, 2)
 LABELS = [f"c{code}" for code in CODES]

@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose
 from support import tagged_texts, texts
 
 from sklearn_tsp import TraitMultiLabelClassifier, TraitTextClassifier
-from sklearn_tsp._files.texts import streaming
+from sklearn_tsp._command.files.texts import streaming
 
 TEXTS, CODES = texts(90, 3)
 MODEL = TraitTextClassifier().fit(TEXTS[:60], np.array(["=fees", "cards", "贷款"])[CODES[:60]])

@@ -1,0 +1,76 @@
+"""Label Studio's export as JSON: tasks, each with its data and its annotations."""
+
+from collections.abc import Collection
+from itertools import chain
+from typing import Any
+
+from sklearn_tsp._command.files.names import LABEL_NAME, as_words
+from sklearn_tsp._command.files.notes import note
+from sklearn_tsp._command.files.rows import Origin, Row, Table
+
+_Answer = dict[str, list[str]]  # The choices, by their question.
+
+
+def flatten_label_studio(table: Table, known_names: Collection[str]) -> Table:
+    """Turn the tasks into a row for each annotation, with a column for each question.
+
+    Any other table is returned as it is, and so is one whose column `data` is asked for whole.
+    """
+    header = next(table.rows, None)
+    is_export = header and table.is_named and {"data", "annotations"} <= set(header.cells)
+    if header is None or not is_export or "data" in known_names:
+        return table._replace(rows=chain([header] if header else [], table.rows))
+    rows = list(table.rows)
+    tasks = [dict(zip(header.cells, row.cells, strict=True)) for row in rows]
+    if not all(map(_is_task, tasks)):
+        return table._replace(rows=iter([header, *rows]))
+
+    answers = [list(map(_choices, _annotations(task))) for task in tasks]
+    every_answer = list(chain.from_iterable(answers))
+    questions = list(dict.fromkeys(name for answer in every_answer for name in answer))
+    if not questions:
+        _check_no_other_kind(tasks)
+        questions = ["label"]
+    # Where several may be chosen, an annotation with none says that the text has none.
+    allows_several = [any(a.get(q, [])[1:] for a in every_answer) for q in questions]
+    if_none: list[Any] = [[] if several else None for several in allows_several]
+    fields = list(dict.fromkeys(name for task in tasks for name in task["data"]))
+    names = [
+        f"data.{name}" if name in questions or LABEL_NAME.fullmatch(as_words(name)) else name
+        for name in fields
+    ]
+    goes_by_name = len(questions) > 1 or questions[0] in known_names
+    flat = [Row(0, [*names, *(questions if goes_by_name else ["label"])])]
+    for number, (row, task, own) in enumerate(zip(rows, tasks, answers, strict=True), 1):
+        data = list(map(task["data"].get, fields))
+        labels = [list(map(answer.get, questions, if_none)) for answer in own]
+        flat += [
+            Row(row.line, data + cells, number) for cells in labels or [[None] * len(questions)]
+        ]
+    note(f"Read Label Studio's tasks as a row for each annotation, with the Choices {questions}.")
+    return Table(
+        iter(flat), is_named=True, origin=Origin(unread="its form, of Label Studio's tasks")
+    )
+
+
+def _is_task(record: dict[str, Any]) -> bool:
+    return isinstance(record["data"], dict) and isinstance(record["annotations"] or [], list)
+
+
+def _annotations(task: dict[str, Any]) -> list[dict[str, Any]]:
+    return [own for own in task["annotations"] or [] if not own.get("was_cancelled")]
+
+
+def _choices(annotation: dict[str, Any]) -> _Answer:
+    results = [own for own in annotation.get("result") or [] if own.get("type") == "choices"]
+    return {result.get("from_name", "label"): result["value"]["choices"] for result in results}
+
+
+def _check_no_other_kind(tasks: list[dict[str, Any]]) -> None:
+    annotations = (own for task in tasks for own in _annotations(task))
+    kinds = {str(result.get("type")) for own in annotations for result in own.get("result") or []}
+    if kinds:
+        raise ValueError(
+            f"this Label Studio export has answers of the type {', '.join(sorted(kinds))}, but "
+            "only Choices are read. Label the texts with those, or give a table of their labels."
+        )

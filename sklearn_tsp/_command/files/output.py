@@ -1,0 +1,151 @@
+"""The one writer: write a file whole or not at all, in the format that its suffix names."""
+
+import errno
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
+from pathlib import Path
+from typing import IO
+
+from sklearn_tsp._command.files.formats import delimited, excel, json, parquet_writing
+from sklearn_tsp._command.files.notes import note
+from sklearn_tsp._command.files.rows import Origin, Output
+
+_MAX_LINKS = 40
+_NO_ROOM = errno.ENOSPC, errno.EFBIG, errno.EDQUOT
+
+Writer = Callable[[Output, IO[bytes]], None]
+
+
+@contextmanager
+def table_writer(
+    source: Path, destination: Path | None, *, printed: str = ".csv", verbatim: bool = False
+) -> Iterator[Callable[[Output], None]]:
+    """Yield the function that writes a table made from `source`, once. Open `source` in the block.
+
+    With no destination, it is printed in the format `printed`. Over its own source it keeps the
+    file's dialect, and is refused unless all the file's content is known to survive.
+    """
+    write_anew = _writer_for(destination.suffix if destination else printed, verbatim=verbatim)
+    is_in_place = destination is not None and source.is_file() and is_same_file(destination, source)
+    if destination and not is_in_place:
+        check_not_input(destination, source)
+    stamp = _stamp(source) if is_in_place else None
+    looks: list[str] = []
+
+    def write(output: Output) -> None:
+        if is_in_place:
+            _writer_in_place(source, output.origin)(output, file)
+            looks.extend(output.origin.looks)
+        else:
+            origin = Origin(sheet=output.origin.sheet, arrow=output.origin.arrow)
+            write_anew(output._replace(origin=origin, titles=()), file)
+
+    with whole_file(destination) if destination else nullcontext(sys.stdout.buffer) as file:
+        yield write
+        if is_in_place and _stamp(source) != stamp:
+            raise ValueError(f"{source} was saved meanwhile, so it is kept. Run this again.")
+    if looks:
+        note(f"The workbook has its content, but these are gone: {'; '.join(looks)}.")
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[IO[bytes]]:
+    """Open a file that takes the place of `path` only if the block ends well."""
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder. Give the output a file's name.")
+    if path.exists() and not path.is_file():  # A device or a pipe cannot be replaced.
+        with path.open("wb") as file:
+            yield file
+        return
+    if _names_a_descriptor(path):  # The shell has opened a file there, perhaps to add to it.
+        with tempfile.TemporaryFile() as whole:
+            yield whole
+            whole.seek(0)
+            with path.open("ab") as file:
+                shutil.copyfileobj(whole, file)
+        return
+    target = path.resolve()
+    if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
+        raise ValueError(f"{path} is read-only. Give --output another name.")
+    draft = target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
+    try:
+        with draft.open("wb") as file:
+            if target.exists():
+                shutil.copymode(target, draft)
+            yield file
+        os.replace(draft, target)
+    except OSError as error:
+        if error.errno not in _NO_ROOM and str(error.filename) != str(draft):
+            raise  # It comes from reading.
+        raise ValueError(
+            f"cannot write {path} ({error.strerror}). Close it if it is open in another program, "
+            "or choose another place."
+        ) from error
+    finally:
+        with suppress(OSError):  # It is gone, or was never made.
+            draft.unlink()
+
+
+def _names_a_descriptor(path: Path) -> bool:
+    """Tell whether a path leads through /dev/stdout or the like."""
+    for _ in range(_MAX_LINKS):
+        if path.parent.resolve().match("/proc/*/fd") or path.parent.resolve() == Path("/dev/fd"):
+            return True
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return False
+
+
+def is_same_file(output: Path, source: Path) -> bool:
+    """Tell whether the output would take the place of the source."""
+    return output.exists() and source.exists() and output.samefile(source)
+
+
+def check_not_input(output: Path, source: Path) -> None:
+    """Refuse to write over a file that the result could not replace."""
+    if is_same_file(output, source):
+        raise ValueError(f"the output would replace {source}. Give it another name.")
+    if source.is_dir() and output.is_file() and source.resolve() in output.resolve().parents:
+        raise ValueError(f"the output would replace a part of {source}. Put it in another folder.")
+
+
+def _writer_for(suffix: str, *, verbatim: bool) -> Writer:
+    """Return the function that writes a format. No suffix means CSV."""
+    as_csv = partial(delimited.write, separator=",", verbatim=verbatim)
+    writers: dict[str, Writer] = {
+        ".csv": as_csv,
+        ".tsv": partial(delimited.write, separator="\t", verbatim=verbatim),
+        ".json": json.write_list,
+        ".jsonl": json.write_lines,
+        ".parquet": parquet_writing.write,
+        ".xlsx": excel.write,
+    }
+    if suffix.lower() not in ("", ".txt", *writers):
+        raise ValueError(f"cannot write {suffix} files. End --output in {', '.join(writers)}.")
+    return writers.get(suffix.lower(), as_csv)
+
+
+def _writer_in_place(path: Path, origin: Origin) -> Writer:
+    """Return the function that writes a table as it was, or refuse if content would be lost."""
+    lost, suffix = origin.unread, path.suffix.lower()
+    if (suffix in ("", ".txt", ".csv", ".tsv")) != bool(origin.separator):
+        lost = lost or "its format, which is not that of its suffix"
+    if lost:
+        raise ValueError(f"writing over {path} would lose {lost}. Give --output another name.")
+    if origin.separator:
+        return partial(delimited.write, separator=origin.separator, verbatim=True)
+    if suffix in (".json", ".jsonl"):
+        return json.write_list if origin.is_json_list else json.write_lines
+    return _writer_for(suffix, verbatim=True)
+
+
+def _stamp(path: Path) -> tuple[int, ...]:
+    """Return what changes when a file is saved."""
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns

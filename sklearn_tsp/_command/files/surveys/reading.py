@@ -1,0 +1,81 @@
+"""Tell how a survey is laid out, and read it."""
+
+from pathlib import Path
+
+from sklearn_tsp._command.files.grid import Grid, read_grid
+from sklearn_tsp._command.files.options import SurveyOptions
+from sklearn_tsp._command.files.surveys.long import is_darwin_core, read_long
+from sklearn_tsp._command.files.surveys.table import COUNT, SAMPLE, TRAIT, Survey, SurveyTable
+from sklearn_tsp._command.files.surveys.totals import may_be_histogram, read_histogram, read_totals
+from sklearn_tsp._command.files.surveys.wide import MayBeFindsError, read_wide
+from sklearn_tsp._command.files.tables import is_folder_of_texts
+
+_MAX_MEASURES_OF_A_FIND = 7
+
+
+def read_survey(path: Path, options: SurveyOptions) -> Survey:
+    """Read a file as one survey."""
+    return read_surveys(path, options, None)[""]
+
+
+def read_surveys(path: Path, options: SurveyOptions, by: str | None) -> dict[str, Survey]:
+    """Read a survey for each value of the column `by`. With none, the only key is ''."""
+    if is_folder_of_texts(path):
+        raise ValueError(f"{path} is a folder. Pass the table's own path.")
+    # Only names can be garbled by a wrong code page, and they are not results.
+    return parse_surveys(read_grid(path, options, "latin-1"), options, by)
+
+
+def parse_surveys(grid: Grid, options: SurveyOptions, by: str | None = None) -> dict[str, Survey]:
+    """Read a table's cells."""
+    table = SurveyTable(grid, options, by)
+    layout = options.layout or _guess_layout(table, options)
+    if layout == "totals":
+        return read_totals(table, options)
+    if layout == "frequencies":
+        return read_histogram(table, options)
+    if options.samples is not None:
+        raise ValueError(
+            "--samples is for a list of totals. Leave it out, or pass --layout totals."
+        )
+    if layout == "long":
+        return read_long(table, options)
+    try:
+        return read_wide(table, layout)
+    except MayBeFindsError:
+        raise
+    except ValueError as error:
+        if layout or not any(map(table.recurs, table.textual)):
+            raise
+        raise ValueError(
+            f"{str(error).rstrip('.')}. If each row is one find, name its --sample-column and "
+            "--trait-column instead."
+        ) from error
+
+
+def _guess_layout(table: SurveyTable, options: SurveyOptions) -> str | None:
+    """Return the layout; None means wide, either way round."""
+    if options.sample_column or options.trait_column or is_darwin_core(table):
+        return "long"
+    recurring = set(filter(table.recurs, table.columns))
+    has_finds = len(table.measures) <= _MAX_MEASURES_OF_A_FIND or table.named(COUNT)
+    if has_finds and table.named(SAMPLE) and recurring.intersection(table.named(TRAIT)):
+        return "long"
+    if may_be_histogram(table) and not options.count_column:
+        raise ValueError(
+            "this may say how many traits have each total. If so, pass --layout frequencies. If a "
+            "column numbers the traits, name the other in --count-column. If they are two traits, "
+            "pass --layout samples-in-rows."
+        )
+    if len(table.measures) < 2 and len(recurring - set(table.measures)) > 1:
+        return "long"
+    is_list_of_traits = table.columns == table.named(TRAIT) and len(table.columns) == 1
+    has_a_row_for_each_group = table.n_rows == len(set(table.groups))
+    if (
+        len(table.measures) == 1
+        or options.count_column
+        or is_list_of_traits
+        or has_a_row_for_each_group
+    ):
+        return "totals"
+    return None

@@ -1,0 +1,115 @@
+"""Find the row that names the columns of a table of texts, and the rows under it."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from sklearn_tsp._command.files.grid import Grid
+from sklearn_tsp._command.files.names import LABEL_NAME, TEXT_NAME, as_words, tidy
+
+_ROWS_TO_SEARCH, _ROWS_TO_COUNT = 20, 100_000
+_MAX_NAME_LENGTH, _MAX_NAME_WORDS = 40, 4
+_NUMBER = re.compile(r"[-+.,\d]+")
+
+
+class Body(NamedTuple):
+    """The columns' names, and the rows of data."""
+
+    names: list[str]
+    grid: Grid
+    header: int | None  # Its position in the whole grid. With none, the names are numbers.
+
+    def column(self, position: int) -> list[str]:
+        """Return a column's cells."""
+        return self.grid.cells[:, position].tolist()
+
+
+def split_header(grid: Grid, known_names: Iterable[str]) -> Body:
+    """Split a table at its header. `known_names` are those that the user has mentioned."""
+    header = 0 if grid.is_named else _find_header(grid, known_names)
+    if header is None:
+        return Body([str(n + 1) for n in range(grid.cells.shape[1])], grid, None)
+    return Body(grid.cells[header].tolist(), grid.below(header), header)
+
+
+def check_widths(body: Body) -> None:
+    """Refuse a row whose text has spilled into further cells."""
+    grid = body.grid
+    if not grid.lines.size:
+        return
+    width = Counter(grid.widths.tolist()).most_common(1)[0][0]
+    if body.header is not None:
+        width = max(width, *(number for number, name in enumerate(body.names, 1) if name))
+    spilled = (grid.cells[:, width:] != "").any(axis=1)
+    if spilled.any():
+        raise too_many_cells(grid.lines[spilled][0])
+
+
+def too_many_cells(line: int) -> ValueError:
+    """Return the error for a row that is wider than its table."""
+    return ValueError(
+        f"line {line} has more cells than the others. Put quotation marks around a text that "
+        "holds the separator, or pass --separator: none reads a text a line."
+    )
+
+
+def _find_header(grid: Grid, known_names: Iterable[str]) -> int | None:
+    """Return the row that has known names or, failing that, is short and never recurs."""
+    rows = [[cell for cell in row if cell] for row in grid.cells[:_ROWS_TO_SEARCH]]
+    # Files that were joined repeat their header, so equal rows count once.
+    distinct_rows = set(map(tuple, grid.cells[:_ROWS_TO_COUNT].tolist()))
+    counts = Counter(cell for row in distinct_rows for cell in row)
+    known = {tidy(name).casefold() for name in known_names if not name.isdecimal()}
+    for position, cells in enumerate(rows):
+        is_known = not known.isdisjoint(map(str.casefold, cells)) and _fills_its_row(grid, cells)
+        is_all_names = all(_could_be_a_name(cell) and counts[cell] < 3 for cell in cells)
+        if (
+            is_known
+            or _ends_in_our_columns(cells)
+            or (_names_texts_and_labels(cells) and (is_all_names or not position))
+        ):
+            return position
+    if grid.cells.shape[1] == 1:
+        name = as_words(rows[0][0])
+        return 0 if len(name.split()) < 3 and TEXT_NAME.fullmatch(name) else None
+    if (grid.widths == 1).mean() > 0.5:  # Lines of prose, of which a few hold the separator.
+        return None
+    return _row_of_unknown_names(rows, counts)
+
+
+def _ends_in_our_columns(cells: list[str]) -> bool:
+    """Tell a header that `suggest` or `predict` wrote, though its other names are only numbers."""
+    return {"predicted", "probability"} <= set(cells)
+
+
+def _names_texts_and_labels(cells: list[str]) -> bool:
+    words = [as_words(cell) for cell in cells if _could_be_a_name(cell)]
+    return any(map(TEXT_NAME.fullmatch, words)) and any(map(LABEL_NAME.fullmatch, words))
+
+
+def _row_of_unknown_names(rows: list[list[str]], counts: Counter[str]) -> int | None:
+    """Return the first row under any titles, if its cells are short and do not recur."""
+    for position, cells in enumerate(rows):
+        if len(cells) < 2:
+            continue
+        if cells == [str(n) for n in range(len(cells))]:  # As pandas names columns.
+            return position
+        if any(counts[cell] > 1 for cell in cells):
+            return None
+        if all(map(_could_be_a_name, cells)):
+            return position
+        is_title = any(map(_NUMBER.fullmatch, cells))  # Such as "Year, 2020".
+        if not is_title:
+            return None
+    return None
+
+
+def _could_be_a_name(cell: str) -> bool:
+    is_short = len(cell) <= _MAX_NAME_LENGTH and len(cell.split()) <= _MAX_NAME_WORDS
+    return is_short and not _NUMBER.fullmatch(cell) and not cell.endswith(("!", "。"))
+
+
+def _fills_its_row(grid: Grid, cells: list[str]) -> bool:
+    """Tell a header from a title, which fills one cell of a wider table."""
+    return len(cells) > 1 or (grid.cells != "").any(axis=0).sum() <= 2
