@@ -7,11 +7,11 @@ from sklearn_tsp._classifiers.naive_bayes_cv import TraitNaiveBayesCV
 from sklearn_tsp._classifiers.text.multi_label_classifier import TraitMultiLabelClassifier
 from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
 from sklearn_tsp._forecast.forecaster import TraitForecaster
-from sklearn_tsp._labeling.self_training import TraitSelfTrainingClassifier
 from sklearn_tsp._naive_bayes.classifier import TraitNaiveBayes
 from sklearn_tsp._processes.hierarchical import HierarchicalStableProcess
 from sklearn_tsp._processes.stable_and_gamma import GammaProcess, StableProcess
 from sklearn_tsp._processes.transform_scaled import TransformScaledProcess
+from sklearn_tsp.labeling._self_training import TraitSelfTrainingClassifier
 
 __version__ = "0.4.0"
 __all__ = [

@@ -15,8 +15,8 @@ from sklearn_tsp._command.files.texts.reading import Corpus
 from sklearn_tsp._command.files.texts.sheet import open_sheet
 from sklearn_tsp._command.models import DIGITS, add_encoder_option, settings_of_a_fit
 from sklearn_tsp._command.options import add_labelled_text_options, add_output_options
-from sklearn_tsp._labeling.pool import Pool, new_model
-from sklearn_tsp._labeling.suggestions import choose, guess
+from sklearn_tsp.labeling._pool import Pool, new_model
+from sklearn_tsp.labeling._suggestions import choose, guess
 
 SUMMARY = "Write a table again, with the rows that are most worth labelling next marked."
 

@@ -26,9 +26,9 @@ from sklearn_tsp._command.report import show_estimate, show_report
 from sklearn_tsp._command.scoring import Judged, score
 from sklearn_tsp._command.terminal import print_json
 from sklearn_tsp._command.test import judge
-from sklearn_tsp._labeling.rounds import mean_confidence
 from sklearn_tsp._learning.estimates import NothingToLeaveOutError
 from sklearn_tsp._utils.messages import without_warnings
+from sklearn_tsp.labeling._rounds import mean_confidence
 
 SUMMARY = "Fit a classifier to labelled texts, save it, and report how good it is."
 

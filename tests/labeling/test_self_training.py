@@ -21,9 +21,9 @@ from sklearn_tsp import (
     TraitSelfTrainingClassifier,
     TraitTextClassifier,
 )
-from sklearn_tsp._labeling import rounds
 from sklearn_tsp._learning.memory import Memory
 from sklearn_tsp.inspection import explain, loo_predict_proba, top_words
+from sklearn_tsp.labeling import _rounds as rounds
 
 TEXTS, Y = texts(600, 3, contrast=0.5)
 NEW, Y_NEW = texts(900, 3, seed=1, contrast=0.5)

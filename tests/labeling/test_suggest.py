@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from support import meaning, texts
 
 from sklearn_tsp import TraitTextClassifier
-from sklearn_tsp._labeling import suggestions
+from sklearn_tsp.labeling import _suggestions as suggestions
 from sklearn_tsp.labeling import suggest
 
 TEXTS, Y = texts(300, 3, contrast=1)

@@ -194,7 +194,7 @@ def test_self_training_on_a_weak_signal_keeps_the_prior(n_classes, monkeypatch):
         )
 
     mended = loss()
-    monkeypatch.setattr("sklearn_tsp._labeling.rounds._SHARE_OF_LABELLED", 0)
+    monkeypatch.setattr("sklearn_tsp.labeling._rounds._SHARE_OF_LABELLED", 0)
     assert mended < 0.995 * loss()
 
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklearn_tsp._labeling.pool import Pool, new_model
-from sklearn_tsp._labeling.suggestions import choose, guess
 from sklearn_tsp._utils.parameters import check_integer
+from sklearn_tsp.labeling._pool import Pool, new_model
+from sklearn_tsp.labeling._suggestions import choose, guess
 
 __all__ = ["suggest"]
 

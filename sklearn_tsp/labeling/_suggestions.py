@@ -8,13 +8,13 @@ from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.preprocessing import normalize
 
 from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
-from sklearn_tsp._labeling.pool import Pool
 from sklearn_tsp._text.encoders import as_encoder
 from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._text.tokens import text_blocks
 from sklearn_tsp._utils.arrays import Array, blocks
 from sklearn_tsp._utils.messages import Progress
 from sklearn_tsp._utils.sparse import renumber_columns
+from sklearn_tsp.labeling._pool import Pool
 
 _MAX_CANDIDATES = 1500  # The most doubtful. Far fewer would all lie between the same classes.
 _MAX_OTHERS = 1500  # A sample of this many stands for the rest of the pool.

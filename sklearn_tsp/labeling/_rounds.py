@@ -7,10 +7,10 @@ from sklearn.base import clone
 
 from sklearn_tsp._classifiers.text.blend import Blend
 from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
-from sklearn_tsp._labeling.pool import Pool
 from sklearn_tsp._learning.estimates import NothingToLeaveOutError
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import Progress, without_warnings
+from sklearn_tsp.labeling._pool import Pool
 
 _FRACTIONS = 0.1, 0.25, 0.5, 0.75  # Of each predicted class, that each round learns from.
 _WEIGHT_OF_A_GUESS = 0.15

@@ -1,1 +1,0 @@
-"""From few labels to a classifier: self-training, and what to label next."""
