@@ -4,8 +4,8 @@ Importing this module also teaches skl2onnx to convert the classifier.
 """
 
 try:
-    from sklearn_tsp._onnx.converter import register_converters as _register_converters
-    from sklearn_tsp._onnx.export import to_onnx
+    from sklearn_tsp.onnx._converter import register_converters as _register_converters
+    from sklearn_tsp.onnx._export import to_onnx
 except ImportError as error:
     raise ImportError(
         "sklearn_tsp.onnx needs skl2onnx and onnxruntime, which the extra sklearn-tsp[onnx] "

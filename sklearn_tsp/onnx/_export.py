@@ -12,10 +12,10 @@ from skl2onnx.common.data_types import FloatTensorType, StringTensorType
 from sklearn.pipeline import FeatureUnion
 
 from sklearn_tsp._classifiers.base import fitted_steps
-from sklearn_tsp._onnx.converter import UNCHECKED
-from sklearn_tsp._onnx.vectorizers import ASCII_PATTERN, mend_locales, mend_token_patterns
 from sklearn_tsp._utils.arrays import Array, blocks
 from sklearn_tsp._utils.sparse import as_dense
+from sklearn_tsp.onnx._converter import UNCHECKED
+from sklearn_tsp.onnx._vectorizers import ASCII_PATTERN, mend_locales, mend_token_patterns
 
 _TOLERANCE = 1e-4
 _MAX_CELLS = 2**24  # The runtime's tables are dense, so it gets only so many rows at a time.

@@ -12,14 +12,14 @@ from skl2onnx.common.shape_calculator import calculate_linear_classifier_output_
 from sklearn.feature_extraction.text import CountVectorizer
 
 import sklearn_tsp
-from sklearn_tsp._onnx.vectorizers import (
+from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.messages import warn
+from sklearn_tsp.onnx._vectorizers import (
     ASCII_PATTERN,
     doubt_about,
     mend_locales,
     mend_token_patterns,
 )
-from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._utils.messages import warn
 
 UNCHECKED = "The ONNX graph may give other probabilities than the model"
 

@@ -1,1 +1,0 @@
-"""The export to ONNX, behind `sklearn_tsp.onnx`."""
