@@ -62,7 +62,8 @@ def save(path, table):
 
 def load(path):
     if path.suffix == ".xlsx":
-        return calamine.CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()
+        book = calamine.CalamineWorkbook.from_path(path)
+        return book.get_sheet_by_index(0, load_merged_cells=False).to_python()
     if path.suffix in (".csv", ".tsv"):
         with path.open(newline="", encoding="utf-8") as file:
             return list(csv.reader(file, delimiter="," if path.suffix == ".csv" else "\t"))

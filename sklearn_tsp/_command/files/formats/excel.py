@@ -54,7 +54,8 @@ def read(file: IO[bytes], name: str | None) -> Table:
     sheet, facts = filled[0]
     facts.describe()
     unread = facts.unread
-    if any(bottom > top for (top, _), (bottom, _) in sheet.merged_cell_ranges or []):
+    merges = sheet.merged_cell_ranges if _has_merges(archive) else []
+    if any(bottom > top for (top, _), (bottom, _) in merges):
         unread = "its merged cells, whose values would be repeated"
     if archive is None or not archive.is_xlsx:
         unread = "its format"
@@ -64,7 +65,14 @@ def read(file: IO[bytes], name: str | None) -> Table:
         unread = "its named cells or formulas"
     if len(book.sheet_names) > 1:
         unread = "its other sheets"
-    return Table(_rows(sheet), origin=Origin(sheet=sheet.name, unread=unread, looks=facts.looks))
+    return Table(
+        _rows(sheet, merges), origin=Origin(sheet=sheet.name, unread=unread, looks=facts.looks)
+    )
+
+
+def _has_merges(archive: Archive | None) -> bool:
+    """Tell whether the reader can give merged cells. For OpenDocument it raises an error."""
+    return archive is None or not archive.is_open_document
 
 
 def _filled_sheets(
@@ -72,7 +80,7 @@ def _filled_sheets(
 ) -> Iterator[tuple[Any, SheetFacts]]:
     for title in titles:
         facts = archive.check_sheet(title) if archive else SheetFacts()
-        sheet = book.get_sheet_by_name(title)
+        sheet = book.get_sheet_by_name(title, load_merged_cells=_has_merges(archive))
         if _has_data(sheet):
             yield sheet, facts
 
@@ -158,10 +166,10 @@ def _has_data(sheet: Any) -> bool:
     return bool(sheet.height) and any(any(cell != "" for cell in row) for row in sheet.iter_rows())
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
+def _rows(sheet: Any, merges: list[Any]) -> Iterator[Row]:
     """Yield the rows from the first. A merged cell stands in each of the rows that it covers."""
     merged = defaultdict(list)
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
+    for (top, left), (bottom, _) in merges:
         if bottom > top:
             merged[top].append((left, bottom))
     if merged:

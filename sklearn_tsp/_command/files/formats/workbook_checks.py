@@ -64,13 +64,14 @@ class Archive:
     def __init__(self, file: IO[bytes]) -> None:
         self._zip = zipfile.ZipFile(file)
         self.is_xlsx = "xl/workbook.xml" in self._zip.namelist()
+        self.is_open_document = "content.xml" in self._zip.namelist()
         parts = [part for part in self._zip.infolist() if part.filename.endswith((".xml", ".rels"))]
         check_size(sum(part.file_size for part in parts), "the workbook")
         for part in parts:  # Reading fails if a part is larger than it says.
             with self._zip.open(part) as content:
                 while content.read(2**22):
                     pass
-        if "content.xml" in self._zip.namelist():  # The reader loads all of OpenDocument's sheets.
+        if self.is_open_document:  # The reader loads all of OpenDocument's sheets.
             with self._zip.open("content.xml") as content:
                 _OpenDocumentExtent().check(content)
 
