@@ -5,16 +5,7 @@ from pathlib import Path
 
 import console
 import own_files
-from own_files import TRUSTED, percent
-from sklearn_tsp import TraitForecaster
 from sklearn_tsp.inspection import NewTraitsDisplay
-
-__all__ = ["TRUSTED", "percent", "report"]
-
-
-def report(forecaster: TraitForecaster, horizons: list[int], unit: str) -> None:
-    """Print the forecasts, and the effort that would halve what is being missed."""
-    own_files.print_outlook(own_files.outlook(forecaster, horizons, unit))
 
 
 def main() -> None:
@@ -37,7 +28,7 @@ def main() -> None:
         survey = own_files.read_survey(args.file, args)
         forecaster = own_files.fit_forecaster(survey)
         horizons = args.more or own_files.usual_horizons(forecaster)
-        report(forecaster, horizons, survey.unit)
+        own_files.print_outlook(own_files.outlook(forecaster, horizons, survey.unit))
 
     if args.figure:
         with own_files.refusals(parser, "cannot save the figure"):

@@ -14,11 +14,9 @@ import console
 import corpora
 import own_files
 from baselines import accumulation, good_toulmin, heaps_law, misfits_expected
-from simulations import DISPERSION, N_MORE, N_SEEN, SIMULATIONS, simulation_one, simulation_two
+from simulations import DISPERSION, N_MORE, N_SEEN, SIMULATIONS
 from sklearn_tsp import GammaProcess, StableProcess
 from sklearn_tsp.inspection import NewTraitsDisplay
-
-__all__ = ["good_toulmin", "heaps_law", "read_csv", "simulation_one", "simulation_two"]
 
 COLORS = {"NB-ST-SP": "tab:blue", "NB-Gamma": "tab:orange", "SB-SP": "tab:green"}
 
@@ -89,11 +87,6 @@ def read_matrix(path: Path, options: Any = None) -> csr_array:
     if corpora.is_corpus(path):
         return csr_array(CountVectorizer().fit_transform(corpora.load(path).X_train))
     return own_files.read_counts(path, options)
-
-
-def read_csv(text: str) -> csr_array:
-    """Read a table of counts from its text."""
-    return own_files.read_csv(text)
 
 
 @misfits_expected()

@@ -5,16 +5,11 @@ of your own, read a table with pandas, or a folder with `sklearn.datasets.load_f
 """
 
 import argparse
-import io
 from collections.abc import Collection
 from pathlib import Path
 
 from scipy.sparse import csr_array
 
-from sklearn_tsp._command.files.encodings import TextFile, decode
-from sklearn_tsp._command.files.formats import delimited
-from sklearn_tsp._command.files.formats.folders import class_files
-from sklearn_tsp._command.files.grid import Grid
 from sklearn_tsp._command.files.notes import require
 from sklearn_tsp._command.files.options import SurveyOptions, TextOptions
 from sklearn_tsp._command.files.output import whole_file
@@ -27,17 +22,13 @@ from sklearn_tsp._command.options import (
     add_survey_options,
     parse_with_path,
 )
-from sklearn_tsp._command.outlook import TRUSTED, outlook, percent, print_outlook, usual_horizons
+from sklearn_tsp._command.outlook import outlook, print_outlook, usual_horizons
 from sklearn_tsp._command.terminal import accept_any_text, refusals
 
 __all__ = [
-    "TRUSTED",
     "add_survey_options",
-    "class_files",
-    "decode",
     "fit_forecaster",
     "outlook",
-    "percent",
     "print_outlook",
     "read_survey",
     "refusals",
@@ -68,9 +59,3 @@ def read_survey(path: Path, options: argparse.Namespace | None) -> Survey:
 def read_counts(path: Path, options: argparse.Namespace | None) -> csr_array:
     """Read a survey as a table of samples and traits."""
     return read_survey(path, options).matrix()
-
-
-def read_csv(text: str) -> csr_array:
-    """Read a table of counts from its text."""
-    table = delimited.read(TextFile(io.BytesIO(text.encode()), "utf-8"), None)
-    return surveys.parse_surveys(Grid.of(table.rows), SurveyOptions())[""].matrix()

@@ -15,7 +15,6 @@ import tempfile
 import time
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
 
 import joblib
 from sklearn.base import clone
@@ -150,22 +149,6 @@ def run_with_options() -> None:
         show(model, sentence)
         if args.figure:
             ExplanationDisplay.from_estimator(model, sentence).figure_.savefig(args.figure, dpi=90)
-
-
-def read_folder(folder: Path, encoding: str | None = None) -> dict[str, str]:
-    """Return the text of each file below each subfolder, with that subfolder's name."""
-    from own_files import class_files
-
-    if not folder.is_dir():
-        raise ValueError(f"{folder} is not a folder.")
-    return {text: path.parts[0] for path, text in class_files(folder, encoding)}
-
-
-def decode(*arguments: Any, **options: Any) -> Any:
-    """Return the text of a file's bytes."""
-    import own_files
-
-    return own_files.decode(*arguments, **options)
 
 
 if __name__ == "__main__":

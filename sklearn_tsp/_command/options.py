@@ -20,7 +20,6 @@ def add_labelled_text_options(parser: ArgumentParser) -> None:
     group = add_text_options(parser)
     group.add_argument(
         "--label-column",
-        "--label",
         nargs="+",
         metavar="COLUMN",
         help="by name or number; several hold a label each, or 0 and 1",

@@ -7,19 +7,19 @@ import numpy as np
 from sklearn_tsp import TraitForecaster
 from sklearn_tsp._command.terminal import print_table
 
-TRUSTED = 10  # Times the sampling so far.
+_TRUSTED = 10  # Times the sampling so far.
 
 
 def usual_horizons(forecaster: TraitForecaster) -> list[int]:
     """Return as much sampling again, four times as much, and as much as can be trusted."""
-    return [times * forecaster.n_samples_ for times in (1, 4, TRUSTED)]
+    return [times * forecaster.n_samples_ for times in (1, 4, _TRUSTED)]
 
 
 def outlook(forecaster: TraitForecaster, horizons: list[int], unit: str) -> dict[str, Any]:
     """Return the forecasts, and the efforts that would miss a half, a fifth and a tenth as much."""
     law = forecaster.predict_new_traits(horizons)
     forecasts = zip(horizons, law.mean(), *law.interval(0.95), strict=True)
-    efforts = np.ceil(np.geomspace(1, TRUSTED * forecaster.n_samples_, 2000))
+    efforts = np.ceil(np.geomspace(1, _TRUSTED * forecaster.n_samples_, 2000))
     reached = forecaster.predict_coverage(efforts)
     targets = 1 - (1 - forecaster.coverage_) / np.array([2, 5, 10])
     return {
@@ -27,8 +27,7 @@ def outlook(forecaster: TraitForecaster, horizons: list[int], unit: str) -> dict
         "n_samples": forecaster.n_samples_,
         "unit": unit,
         "coverage": forecaster.coverage_,
-        # A forecaster that was saved in format 1 has no bound.
-        "min_total_traits": getattr(forecaster, "min_total_traits_", None),
+        "min_total_traits": forecaster.min_total_traits_,
         "forecasts": [
             {"more": int(more), "new_traits": float(mean), "low": float(low), "high": float(high)}
             for more, mean, low, high in forecasts
@@ -42,11 +41,12 @@ def outlook(forecaster: TraitForecaster, horizons: list[int], unit: str) -> dict
 
 def print_outlook(found: dict[str, Any]) -> None:
     """Print the result of `outlook`."""
-    unit, limit = found["unit"], TRUSTED * found["n_samples"]
+    unit, limit = found["unit"], _TRUSTED * found["n_samples"]
     print(f"{found['n_traits']:,} traits seen in {found['n_samples']:,} {unit}")
-    print(f"Coverage: {percent(found['coverage'])} of the next finds should be traits already seen")
-    if found["min_total_traits"] is not None:
-        print(f"Chao's bound: at least {found['min_total_traits']:,.1f} traits exist")
+    print(
+        f"Coverage: {_percent(found['coverage'])} of the next finds should be traits already seen"
+    )
+    print(f"Chao's bound: at least {found['min_total_traits']:,.1f} traits exist")
 
     print(f"\n{f'More {unit}':>16}{'New traits':>12}   95% band")
     for row in found["forecasts"]:
@@ -58,13 +58,13 @@ def print_outlook(found: dict[str, Any]) -> None:
     print("\nEffort to reach a higher coverage")
     for row in found["efforts"]:
         needed = f"over {limit:,}" if row["more"] is None else f"about {row['more']:,}"
-        print(f"  {percent(row['coverage'])}: {needed} more {unit}")
+        print(f"  {_percent(row['coverage'])}: {needed} more {unit}")
 
 
 def compare(forecasters: dict[str, TraitForecaster]) -> list[dict[str, Any]]:
     """Return each group's traits at the least effort that any had, and at a greater one."""
     sizes = [forecaster.n_samples_ for forecaster in forecasters.values()]
-    efforts = sorted({min(sizes), min(max(sizes), (1 + TRUSTED) * min(sizes))})
+    efforts = sorted({min(sizes), min(max(sizes), (1 + _TRUSTED) * min(sizes))})
     return [
         {
             "n_samples": effort,
@@ -85,7 +85,7 @@ def print_comparison(comparison: list[dict[str, Any]], by: str, unit: str) -> No
     print_table(header, rows, "<" + ">" * len(comparison))
 
 
-def percent(share: float) -> str:
+def _percent(share: float) -> str:
     """Format a share, with the digits that tell it from 100%."""
     n_nines = int(-np.log10(max(1 - share, 1e-9)))
     return f"{share:.{n_nines + (share < 0.9)}%}"

@@ -179,16 +179,21 @@ def test_forecast_of_a_csv(run, tmp_path, header):
         "1\t0\tx\ty\n1\t0\tx\n2\t5\tx\n0\t1\tx",
     ],
 )
-def test_a_csv_s_names_and_blanks_are_not_counts(text):
-    assert new_traits.read_csv(text).toarray().tolist() == [[1, 0], [2, 5], [0, 1]]
+def test_a_csv_s_names_and_blanks_are_not_counts(text, tmp_path):
+    (tmp_path / "plots.csv").write_text(text)
+    assert new_traits.read_matrix(tmp_path / "plots.csv").toarray().tolist() == [
+        [1, 0],
+        [2, 5],
+        [0, 1],
+    ]
 
 
 def test_the_rival_forecasts():
     # Three traits are seen once and one twice, so as many samples again bring 3 − 1.
-    assert new_traits.good_toulmin(csr_array([[1, 1, 0, 5], [0, 0, 1, 1]]), 2) == 2
+    assert baselines.good_toulmin(csr_array([[1, 1, 0, 5], [0, 0, 1, 1]]), 2) == 2
     # Chao's bound has 2/3 · 2² / 2 unseen traits, and the next sample finds a third of them.
     assert_allclose(baselines.chao(csr_array([[1, 0, 1], [0, 1, 1], [0, 0, 0]]), 1), 4 / 9)
-    assert_allclose(new_traits.heaps_law(csr_array(np.eye(20)), 30), 30)
+    assert_allclose(baselines.heaps_law(csr_array(np.eye(20)), 30), 30)
 
 
 def test_custom_prior(run):
