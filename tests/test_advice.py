@@ -23,10 +23,22 @@ from sklearn_tsp import (
 from sklearn_tsp.inspection import top_words
 
 TEXTS, Y = texts(60, 3, contrast=0.7)
+NEW_TEXTS, NEW_Y = texts(9, 3, seed=1, contrast=0.7)
 X = CountVectorizer().fit_transform(TEXTS)
 FRAME = pd.DataFrame({"text": TEXTS})
-ACCENTED = [text.replace("w", "é") for text in TEXTS]
 SURVEY = corpus(40, 300)[0].toarray()
+
+
+def accented(texts):
+    return [text.replace("w", "é") for text in texts]
+
+
+TOKENS = [text.split() for text in TEXTS]
+ENCODED = [text.encode("utf-16") for text in accented(TEXTS)]
+
+
+def labels_of_new(training_texts, new_texts):
+    return TraitTextClassifier().fit(training_texts, Y).predict(new_texts)
 
 
 def on_texts(X, y=Y):
@@ -48,16 +60,16 @@ def forecast(fitted):
 # The mistake, its advice, the call that follows the advice, and a call that is plainly right.
 ERRORS = {
     "tokens": (
-        lambda: on_texts([text.split() for text in TEXTS]),
+        lambda: on_texts(TOKENS),
         "' '.join",
-        lambda: on_texts([" ".join(text.split()) for text in TEXTS]),
-        lambda: on_texts(TEXTS),
+        lambda: labels_of_new([" ".join(tokens) for tokens in TOKENS], NEW_TEXTS),
+        lambda: NEW_Y,
     ),
     "bytes": (
-        lambda: on_texts([text.encode("utf-16") for text in ACCENTED]),
+        lambda: on_texts(ENCODED),
         r"decode\('utf-16'\)",
-        lambda: on_texts([text.encode("utf-16").decode("utf-16") for text in ACCENTED]),
-        lambda: on_texts(ACCENTED),
+        lambda: labels_of_new([text.decode("utf-16") for text in ENCODED], accented(NEW_TEXTS)),
+        lambda: NEW_Y,
     ),
     "numbers as texts": (
         lambda: on_texts(Y + 10),

@@ -199,8 +199,8 @@ def test_a_far_cell_is_refused_before_it_fills_the_memory(command):
 
 @pytest.mark.parametrize("suffix", [".csv.gz", ".xlsx", ".parquet"])
 def test_the_limit_counts_unpacked_bytes(command, monkeypatch, suffix):
-    for module in "source", "formats.workbook_checks", "formats.parquet":
-        monkeypatch.setattr(f"sklearn_tsp._command.files.{module}.MAX_BYTES", 10**6, raising=False)
+    for module in "source", "formats.workbook_checks":
+        monkeypatch.setattr(f"sklearn_tsp._command.files.{module}.MAX_BYTES", 10**6)
     table = [TABLE[0], *[["word " * 2000, "a"]] * 500]
     path = Path(f"in{suffix}")
     write(path, gzip.compress(delimited(table))) if suffix == ".csv.gz" else save(path, table)

@@ -24,16 +24,19 @@ from sklearn_tsp import TraitForecaster, TraitNaiveBayes
 
 @pytest.fixture
 def run(capsys, monkeypatch, tmp_path):
-    def run(script, *arguments):
+    def run(script, *arguments, fails=False):
+        """Return what a script prints or, if it is meant to fail, its error."""
         path = ROOT / "examples" / script
         monkeypatch.chdir(tmp_path)
         monkeypatch.syspath_prepend(path.parent)
         monkeypatch.setattr(sys, "argv", [script, *map(str, arguments)])
-        try:
+        if not fails:
             runpy.run_path(str(path), run_name="__main__")
-        except SystemExit:
-            return f"Exited: {capsys.readouterr().err}"
-        return capsys.readouterr().out
+            return capsys.readouterr().out
+        with pytest.raises(SystemExit) as stopped:
+            runpy.run_path(str(path), run_name="__main__")
+        assert stopped.value.code == 2
+        return capsys.readouterr().err
 
     return run
 
@@ -84,7 +87,7 @@ def test_quickstart_and_streaming_on_a_folder(run, tmp_path):
     assert "as class 1" in output
     assert joblib.load(tmp_path / "kept.joblib").predict(["café"]).tolist() == ["class 1"]
     assert run("streaming.py", "mail").count("of the next batch") == 7
-    assert "at least two classes" in run("quickstart.py", path.parent)
+    assert "at least two classes" in run("quickstart.py", path.parent, fails=True)
 
 
 def test_a_table_prints_what_its_folder_does(run, tmp_path):
@@ -96,7 +99,7 @@ def test_a_table_prints_what_its_folder_does(run, tmp_path):
     assert "18 training" in run("quickstart.py", "mail.csv")
     for script in "quickstart.py", "streaming.py":
         assert run(script, "mail.csv") == run(script, "mail")
-    assert "No such file" in run("quickstart.py", "absent.csv")
+    assert "No such file" in run("quickstart.py", "absent.csv", fails=True)
 
 
 def test_forecast(run, tmp_path):
@@ -114,7 +117,7 @@ def test_forecast(run, tmp_path):
     assert (tmp_path / "f.png").exists()
     np.savetxt(tmp_path / "totals.txt", X.sum(axis=0), "%d")
     assert f"in {X.sum():,} individuals" in run("forecast.py", "totals.txt")
-    assert "leave --samples out" in run("forecast.py", "totals.txt", "--samples", 3)
+    assert "leave --samples out" in run("forecast.py", "totals.txt", "--samples", 3, fails=True)
 
 
 def test_twenty_newsgroups(run, newsgroups):
@@ -134,7 +137,7 @@ def test_a_failed_download_names_the_option(run, monkeypatch):
         raise URLError("no network")
 
     monkeypatch.setattr(corpora, "fetch_20newsgroups", offline)
-    assert "Give --data" in run("twenty_newsgroups.py")
+    assert "Give --data" in run("twenty_newsgroups.py", fails=True)
 
 
 def test_the_misprint_vanishes_for_one_document():
@@ -167,7 +170,7 @@ def test_forecast_of_a_csv(run, tmp_path, header):
         "new_traits.py", "plots.csv", "--in-order"
     )
     (tmp_path / "plots.csv").write_text(header + body.replace("4", "NA"))
-    assert f"line {4 + bool(header)} has 'NA'" in run("new_traits.py", "plots.csv")
+    assert f"line {4 + bool(header)} has 'NA'" in run("new_traits.py", "plots.csv", fails=True)
 
 
 @pytest.mark.parametrize(
