@@ -19,7 +19,7 @@ from sklearn_tsp import (
     TraitSelfTrainingClassifier,
     TraitTextClassifier,
 )
-from sklearn_tsp._classifiers.base import split_pipeline
+from sklearn_tsp._classifiers.pipelines import split_pipeline
 from sklearn_tsp._command.columns import for_a_prediction
 from sklearn_tsp._text.pretrained import check_a_library_is_installed
 

@@ -15,13 +15,9 @@ from sklearn.pipeline import FeatureUnion
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._classifiers.base import (
-    BaseClassifier,
-    apply_transformers,
-    flatten_steps,
-    split_pipeline,
-)
+from sklearn_tsp._classifiers.base import BaseClassifier
 from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
+from sklearn_tsp._classifiers.pipelines import apply_transformers, flatten_steps, split_pipeline
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._learning.counting import Corpus
 from sklearn_tsp._learning.encoder.vectors import VectorSums

@@ -9,7 +9,7 @@ from dask import delayed
 from dask.array.core import concatenate, from_delayed  # `dask.array`'s refuse query planning.
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._classifiers.base import apply_transformers, split_pipeline
+from sklearn_tsp._classifiers.pipelines import apply_transformers, split_pipeline
 from sklearn_tsp._classifiers.text.multi_label_classifier import TraitMultiLabelClassifier
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.sparse import as_dense

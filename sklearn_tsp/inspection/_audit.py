@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import get_tags
 
-from sklearn_tsp._classifiers.base import BaseClassifier, fitted_steps
+from sklearn_tsp._classifiers.base import BaseClassifier
+from sklearn_tsp._classifiers.pipelines import fitted_steps
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parameters import check_number
 from sklearn_tsp._validation.audits import (

@@ -11,7 +11,7 @@ from sklearn.compose import ColumnTransformer
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._classifiers.base import apply_transformers, split_pipeline
+from sklearn_tsp._classifiers.pipelines import apply_transformers, split_pipeline
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp.inspection._names import column_namer
 

@@ -17,7 +17,8 @@ from sklearn.pipeline import FeatureUnion
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import _safe_indexing  # Public and documented, despite its name.
 
-from sklearn_tsp._classifiers.base import BaseClassifier, apply_transformers, fitted_steps
+from sklearn_tsp._classifiers.base import BaseClassifier
+from sklearn_tsp._classifiers.pipelines import apply_transformers, fitted_steps
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
 

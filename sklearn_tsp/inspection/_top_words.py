@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._classifiers.base import split_pipeline
+from sklearn_tsp._classifiers.pipelines import split_pipeline
 from sklearn_tsp._utils.parameters import check_integer
 from sklearn_tsp._utils.sparse import entry_rows
 from sklearn_tsp.inspection._names import column_namer

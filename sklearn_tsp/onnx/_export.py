@@ -11,7 +11,7 @@ from scipy.sparse import issparse
 from skl2onnx.common.data_types import FloatTensorType, StringTensorType
 from sklearn.pipeline import FeatureUnion
 
-from sklearn_tsp._classifiers.base import fitted_steps
+from sklearn_tsp._classifiers.pipelines import fitted_steps
 from sklearn_tsp._utils.arrays import Array, blocks
 from sklearn_tsp._utils.sparse import as_dense
 from sklearn_tsp.onnx._converter import UNCHECKED
