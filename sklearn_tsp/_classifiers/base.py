@@ -1,104 +1,141 @@
-"""What every classifier shares: a fit in two steps, a scorer, and its place in a Pipeline."""
+"""What every classifier shares: how checked documents become scores, and scores probabilities.
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+A prediction has four steps, which `_map_scores` runs. It checks the documents, has the `_scorer`
+give each of them a score for each class, adds the log of the class prior, and takes the softmax.
+Each classifier builds its own scorer from its saved state, in `_derive`.
+
+Nothing here fits a model. Each classifier's own `fit` lists its steps.
+"""
+
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from functools import partial
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
+from scipy.special import log_softmax, softmax
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._statistics.sums import Labelled, by_key
+from sklearn_tsp._statistics.sums import ClassSums, Labelled, by_key
 from sklearn_tsp._utils.arrays import Array, Matrix
 from sklearn_tsp._utils.parameters import check_flag, check_hyperparameters, check_n_jobs
 from sklearn_tsp._utils.sparse import indicator
 from sklearn_tsp._utils.versioned import VersionedEstimator
 from sklearn_tsp._validation.counts import check_counts, check_not_dense_fractions, check_row_values
-from sklearn_tsp._validation.labels import check_one_label_each, encode_groups, encode_labels
+from sklearn_tsp._validation.labels import (
+    by_label,
+    check_one_label_each,
+    encode_groups,
+    encode_labels,
+)
 
-ColumnNamer = Callable[[int], str]
 _BLOCK_SCORES = 2**23
-
-Self = TypeVar("Self", bound="BaseClassifier")
-
-
-class Contrast(NamedTuple):
-    """One document's weighted sum of class scores, in parts."""
-
-    words: list[str]
-    contributions: Array
-    remainder: dict[str, float]  # The parts that belong to no word.
-
-
-# From a weight for each class, and the columns' names.
-Splitter = Callable[[Array, ColumnNamer], Contrast]
+_ENCODED_LABELS = (
+    " Tools such as cross_val_predict and VotingClassifier turn the labels into 0, 1, 2 and so on. "
+    "Inside those, give class_prior as a list, in the order of the sorted labels."
+)
+_NO_TABLE = (
+    "{model} has no {name}, since it keeps no table of classes × words. To see the words that "
+    "favour each class, call sklearn_tsp.inspection.top_words(model). For one document, call "
+    "sklearn_tsp.inspection.explain."
+)
 
 
-class WordEvidence(NamedTuple):
-    """What one use of a word says for each class that has used it."""
+class BaseClassifier(ClassifierMixin, VersionedEstimator):
+    """A classifier that takes a matrix of counts, and gives each document one class.
 
-    totals: csr_array  # words × classes: how much the class has used the word.
-    log_odds: Array | None  # For each of those entries; None if there is no other class.
-    name_of_word: Callable[[int], str]
-
-
-class Scorer(ABC):
-    """Scores checked documents for each class, before the class prior. Never changes once built."""
-
-    knows_its_words: ClassVar[bool]  # If so, it has no columns, and ignores a `ColumnNamer`.
-
-    @abstractmethod
-    def scores(self, documents: Any, n_jobs: int | None) -> Array:
-        """Return documents × classes."""
-
-    @abstractmethod
-    def scores_and_contrast(self, document: Any) -> tuple[Array, Splitter]:
-        """Return one document's scores, and a function that splits any weighted sum of them."""
-
-    @abstractmethod
-    def word_evidence(self, name_of_column: ColumnNamer) -> WordEvidence:
-        """Return the evidence of the words that are worth showing."""
-
-
-class BaseClassifier(ClassifierMixin, VersionedEstimator, ABC):
-    """A fit in two steps, which `sklearn_tsp.dask` runs apart: `_counter`, then `_fit_counted`."""
+    The classifiers of raw text replace the checks of the input. The multi-label one also replaces
+    the softmax, by a sigmoid for each label.
+    """
 
     _derived = ("_scorer",)
-    _scorer: Scorer
+    _scorer: Any  # A `CountScorer` or a `TextScorer`.
     classes_: Array
     class_count_: Array
+    fit_prior: bool
+    class_prior: ArrayLike | None
     n_jobs: int | None
 
-    def fit(self: Self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit the classifier.
+    @property
+    def feature_log_prob_(self) -> NoReturn:
+        """Not offered, unlike in ``MultinomialNB``. Use `inspection.top_words`."""
+        raise AttributeError(_NO_TABLE.format(model=type(self).__name__, name="feature_log_prob_"))
+
+    @property
+    def feature_count_(self) -> NoReturn:
+        """Not offered, unlike in ``MultinomialNB``. Use `inspection.top_words`."""
+        raise AttributeError(_NO_TABLE.format(model=type(self).__name__, name="feature_count_"))
+
+    def predict(self, X: Matrix) -> Array:
+        """Return the most probable class of each document.
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            Word counts. A positive entry under 1 counts as 1.
-        y : array-like of shape (n_samples,)
-            Class labels.
-        sample_weight : array-like of shape (n_samples,), default=None
-            A weight of 0 removes the document, and 2 repeats it. To balance the classes, pass
-            ``fit_prior=False`` instead.
+        X : collection of n_samples documents
+            The documents, in the form that `fit` takes.
 
         Returns
         -------
-        self : object
-            The fitted classifier.
+        ndarray of shape (n_samples,)
+            Class labels.
         """
-        return self._fit(X, y, sample_weight, None)
+        best = self._map_scores(X, lambda scores: scores.argmax(axis=1))
+        return np.asarray(self.classes_)[best]
 
-    def _fit(self: Self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Self:
-        with self._fitting():
-            self._check_parameters()
-            batch = self._check_batch(X, y, sample_weight, groups, reset=True)
-            self._fit_counted(self._counter()(batch, self.n_jobs))
-        return self
+    def predict_proba(self, X: Matrix) -> Array:
+        """Return the probability of each class.
+
+        Parameters
+        ----------
+        X : collection of n_samples documents
+            The documents, in the form that `fit` takes.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            Probabilities, in the order of ``classes_``.
+        """
+        return self._map_scores(X, self._probabilities)
+
+    def predict_log_proba(self, X: Matrix) -> Array:
+        """Return the log probability of each class.
+
+        Parameters
+        ----------
+        X : collection of n_samples documents
+            The documents, in the form that `fit` takes.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            Log probabilities, finite unless the class's prior is 0.
+        """
+        return self._map_scores(X, partial(log_softmax, axis=1))
+
+    def score(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return the accuracy.
+
+        Parameters
+        ----------
+        X : collection of n_samples documents
+            The documents, in the form that `fit` takes.
+        y : array-like of shape (n_samples,)
+            Their true labels.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each document.
+
+        Returns
+        -------
+        float
+            The share of the documents that `predict` gets right.
+        """
+        check_one_label_each(y)
+        classes, codes = encode_labels(y)
+        return float(accuracy_score(classes[codes], self.predict(X), sample_weight=sample_weight))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -107,6 +144,11 @@ class BaseClassifier(ClassifierMixin, VersionedEstimator, ABC):
         tags.classifier_tags.poor_score = True  # On the common checks' blobs, which are not counts.
         return tags
 
+    def _check_parameters(self) -> None:
+        check_n_jobs(self.n_jobs)
+        check_hyperparameters(vars(self))
+        check_flag("fit_prior", getattr(self, "fit_prior", True))
+
     def _check_documents(self, X: Matrix, *, reset: bool) -> Any:
         """Return what the `_scorer` takes: by default, a matrix of counts."""
         return check_counts(self, X, reset=reset, check=check_not_dense_fractions)
@@ -114,33 +156,38 @@ class BaseClassifier(ClassifierMixin, VersionedEstimator, ABC):
     def _check_batch(
         self, X: Matrix, y: Any, sample_weight: Any, groups: Any, *, reset: bool
     ) -> Any:
-        """Return what the `_counter` takes."""
+        """Return the checked training documents, with their labels, weights and groups."""
         documents = self._check_documents(X, reset=reset)
         labelled = check_classes(documents.shape[0], y, sample_weight)
         return with_groups(labelled, groups).with_counts(documents)
 
-    @abstractmethod
-    def _counter(self) -> Callable[[Any, int | None], Any]:
-        """Return a function of a batch and `n_jobs` whose results add up to the fit's input."""
+    def _fit_classes(self, sums: ClassSums) -> None:
+        """Set the classes and their prior, which is 0 for a class with no data."""
+        sums.check()
+        self.classes_ = sums.classes.copy()
+        self.class_count_ = sums.class_count.copy()
+        self._fit_prior(sums.class_count)
 
-    @abstractmethod
-    def _fit_counted(self, counted: Any) -> Any:
-        """Set `_state` and the public attributes."""
+    def _fit_prior(self, frequencies: Array) -> None:
+        """Set the class prior: the user's, the classes' frequencies, or a uniform one."""
+        has_data = frequencies > 0
+        if self.class_prior is not None:
+            prior = _check_class_prior(self.class_prior, self.classes_.tolist(), has_data)
+        else:
+            prior = frequencies if self.fit_prior else has_data.astype(float)
+        with np.errstate(divide="ignore"):
+            self.class_log_prior_ = log_softmax(np.log(prior))
 
-    @abstractmethod
     def _prior_scores(self) -> Array:
         """Return what is added to every document's scores."""
+        return self.class_log_prior_
 
-    @abstractmethod
     def _probabilities(self, scores: Array) -> Array:
-        """Turn documents × classes of scores, with the prior, into probabilities."""
-
-    def _check_parameters(self) -> None:
-        check_n_jobs(self.n_jobs)
-        check_hyperparameters(vars(self))
-        check_flag("fit_prior", getattr(self, "fit_prior", True))
+        """Turn documents × classes of scores, with the prior in them, into probabilities."""
+        return softmax(scores, axis=1)
 
     def _joint_scores(self, X: Matrix) -> Array:
+        """Return documents × classes of scores, with the prior in them."""
         return self._map_scores(X, lambda scores: scores)
 
     def _map_scores(self, X: Matrix, finish: Callable[[Array], Array]) -> Array:
@@ -176,3 +223,38 @@ def with_groups(labelled: Labelled, groups: Any) -> Labelled:
         return labelled
     names, codes = encode_groups(groups, labelled.codes.size)
     return replace(labelled, groups=by_key(indicator(codes, names.size), names))
+
+
+def _prior_by_label(class_prior: ArrayLike, classes: list) -> Mapping | None:
+    """Return a prior that names its classes, or None if it goes by position."""
+    advice = _ENCODED_LABELS if classes == list(range(len(classes))) else ""
+    try:
+        labelled = by_label("class_prior", class_prior, classes)
+    except ValueError as error:
+        raise ValueError(f"{error}{advice}") from None
+    if labelled is not None and set(labelled) != set(classes):
+        raise ValueError(
+            f"class_prior must name every class, and no other: {classes[:10]}.{advice}"
+        )
+    return labelled
+
+
+def _check_class_prior(class_prior: ArrayLike, classes: list, has_data: Array) -> Array:
+    labelled = _prior_by_label(class_prior, classes)
+    if labelled is not None:
+        class_prior = [labelled[label] for label in classes]
+    try:
+        prior = np.asarray(class_prior, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"class_prior must be a list of numbers; got {class_prior!r}.") from error
+    if prior.shape != has_data.shape:
+        raise ValueError(
+            f"class_prior must have one value for each of the {has_data.size} classes; got shape "
+            f"{prior.shape}. If you fit in batches, declare every class with classes=."
+        )
+    if not np.isfinite(prior).all() or (prior < 0).any() or not prior[has_data].any():
+        raise ValueError(
+            "class_prior must be finite and not negative, and positive for some class that has "
+            f"data; got {class_prior!r}."
+        )
+    return prior * has_data

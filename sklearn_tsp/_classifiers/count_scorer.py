@@ -1,20 +1,22 @@
 """What the scorers of a matrix of counts have in common."""
 
-from abc import abstractmethod
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import logsumexp
 
-from sklearn_tsp._classifiers.base import ColumnNamer, Contrast, Scorer, Splitter, WordEvidence
+from sklearn_tsp._classifiers.evidence import (
+    ColumnNamer,
+    Contrast,
+    Splitter,
+    WordEvidence,
+    log_odds_against_others,
+)
 from sklearn_tsp._model.predictive import Terms
 from sklearn_tsp._utils.arrays import Array, blocks, distinct, positions_in
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.sparse import (
-    entry_rows,
-    indicator,
     renumber_columns,
     select_columns,
     take_rows,
@@ -47,10 +49,13 @@ class Vocabulary:
         return positions_in(self.columns, columns)
 
 
-class CountScorer(Scorer):
-    """A scorer whose scores are a term for each of a document's words, and a remainder."""
+class CountScorer(ABC):
+    """A scorer whose scores are a term for each of a document's words, and a remainder.
 
-    knows_its_words = False
+    It scores checked documents before the class prior, and never changes once it is built.
+    """
+
+    knows_its_words = False  # It knows only columns, whose names come from the vectorizer.
     remainder_name = "absent words"
 
     def __init__(self, totals: csr_array, has_data: Array) -> None:
@@ -65,9 +70,11 @@ class CountScorer(Scorer):
         """Return some classes' scores in parts, for a small `X` with a column for each word."""
 
     def scores(self, X: csr_array, n_jobs: int | None) -> Array:
+        """Return documents × classes."""
         return self._scores_by_terms(self.vocabulary.restrict(X), n_jobs)
 
     def scores_and_contrast(self, X: csr_array) -> tuple[Array, Splitter]:
+        """Return one document's scores, and a function that splits any weighted sum of them."""
         return self.scores(X, None)[0], partial(self._contrast, X)
 
     def _contrast(self, X: csr_array, direction: Array, name_of_column: ColumnNamer) -> Contrast:
@@ -77,6 +84,8 @@ class CountScorer(Scorer):
         return Contrast(words, contributions, {self.remainder_name: remainder})
 
     def word_evidence(self, name_of_column: ColumnNamer) -> WordEvidence:
+        """Return what one use of each word says for each class that has used it."""
+
         def terms_of(one_word_a_row: csr_array) -> Array:
             return self.terms(one_word_a_row, slice(0, self.n_classes)).entries
 
@@ -111,40 +120,3 @@ class CountScorer(Scorer):
         if classes.stop - classes.start < self.n_classes:
             totals = totals[:, classes]
         return totals.toarray()
-
-
-def values_of_pairs(pairs: csr_array, values_of: Callable[[csr_array], Array]) -> Array:
-    """Return a value for each stored (word, class) pair, in bounded memory.
-
-    `values_of` maps documents of one word each to a table of documents × classes.
-    """
-    n_words, n_classes = pairs.shape
-    parts = [np.zeros(0)]
-    for words in blocks(np.full(n_words if pairs.nnz else 0, n_classes), 2**18):
-        values = values_of(indicator(np.arange(words.start, words.stop), n_words))
-        block = take_rows(pairs, words)
-        parts.append(values[entry_rows(block), block.indices])
-    return np.concatenate(parts)
-
-
-def log_odds_against_others(
-    pairs: csr_array, terms_of: Callable[[csr_array], Array], has_data: Array
-) -> Array | None:
-    """Return each (word, class) pair's log evidence, against the mean of the other classes."""
-    n_others = np.count_nonzero(has_data) - 1
-    if not n_others:
-        return None
-
-    def log_odds(one_word_a_row: csr_array) -> Array:
-        terms = np.where(has_data, terms_of(one_word_a_row), -np.inf)
-        everyone = logsumexp(terms, axis=1, keepdims=True)
-        with np.errstate(divide="ignore"):
-            others = everyone + np.log1p(-np.minimum(np.exp(terms - everyone), 1))
-        # That subtraction cancels for the leading class, so sum its rivals afresh.
-        leader = np.arange(len(terms)), terms.argmax(axis=1)
-        rivals = terms.copy()
-        rivals[leader] = -np.inf
-        others[leader] = logsumexp(rivals, axis=1)
-        return terms - others + np.log(n_others)
-
-    return values_of_pairs(pairs, log_odds)

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from sklearn_tsp._classifiers.base import BaseClassifier
-from sklearn_tsp._classifiers.single_label import SingleLabelMixin
 from sklearn_tsp._learning.blanks import Blanks
 from sklearn_tsp._learning.estimates import Answers
 from sklearn_tsp._learning.groups.grouping import has_dominant_group
@@ -81,7 +80,11 @@ class BaseLearnedClassifier(BaseClassifier):
         self : object
             The fitted classifier.
         """
-        return self._fit(X, y, sample_weight, groups)
+        with self._fitting():
+            self._check_parameters()
+            batch = self._check_batch(X, y, sample_weight, groups, reset=True)
+            self._fit_counted(self._counter()(batch, self.n_jobs))
+        return self
 
     def decision_function(self, X: Matrix) -> Array:
         """Return the class scores, whose softmax is `predict_proba`.
@@ -162,7 +165,7 @@ class BaseLearnedClassifier(BaseClassifier):
         return Sampling(int(self.max_samples), max_entries, seed)
 
 
-class LearnedSingleLabelMixin(SingleLabelMixin):
+class LearnedSingleLabelMixin:
     """Makes a `BaseLearnedClassifier` give each document one class, and estimate its accuracy."""
 
     def _fit_estimates(

@@ -1,6 +1,5 @@
 """The classifier of section 4.2 of Beraha and Favaro."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.base import BaseClassifier
-from sklearn_tsp._classifiers.single_label import SingleLabelMixin
 from sklearn_tsp._model.empirical_bayes import fit_hyperparameters
 from sklearn_tsp._model.hierarchy import Hierarchy, fit_hierarchy
 from sklearn_tsp._model.likelihoods import LIKELIHOODS
@@ -20,7 +18,7 @@ from sklearn_tsp._naive_bayes.evidence import with_positive_evidence, with_tempe
 from sklearn_tsp._naive_bayes.hierarchical_scorer import HierarchicalScorer
 from sklearn_tsp._naive_bayes.reading import DocumentSums, Reading
 from sklearn_tsp._naive_bayes.trait_scorer import TraitScorer, base_weights
-from sklearn_tsp._statistics.sums import Batch, ClassSums, TraitStatistics
+from sklearn_tsp._statistics.sums import ClassSums, TraitStatistics
 from sklearn_tsp._utils.arrays import Array, Matrix
 from sklearn_tsp._utils.parameters import (
     HYPERPARAMETERS,
@@ -35,7 +33,7 @@ _MODELS: dict[str, Any] = {**PRIORS, "hierarchical": Hierarchy}
 _SETTINGS = ("process", "likelihood", "exposure", "base_measure")
 
 
-class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
+class TraitNaiveBayes(BaseClassifier):
     """Naive Bayes for word counts, with a Bayesian nonparametric model of each class.
 
     A document's score for a class is the ratio of the class's marginal likelihood with the
@@ -156,6 +154,35 @@ class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
         self.class_prior = class_prior
         self.n_jobs = n_jobs
 
+    def fit(
+        self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> "TraitNaiveBayes":
+        """Fit the classifier.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            Word counts. A positive entry under 1 counts as 1.
+        y : array-like of shape (n_samples,)
+            Class labels.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A weight of 0 removes the document, and 2 repeats it. To balance the classes, pass
+            ``fit_prior=False`` instead.
+
+        Returns
+        -------
+        self : object
+            The fitted classifier.
+        """
+        with self._fitting():
+            self._check_parameters()
+            batch = self._check_batch(X, y, sample_weight, None, reset=True)
+            # The model depends on the documents only through a few sums for each class. So
+            # `partial_fit`, `merge` and Dask add up such sums, and end with the same last step.
+            sums = Reading.of(vars(self)).count(batch, self.n_jobs)
+            self._fit_sums(sums)
+        return self
+
     def partial_fit(
         self,
         X: Matrix,
@@ -186,12 +213,12 @@ class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
         with self._fitting(reset=False):
             self._check_parameters()
             batch = self._check_batch(X, y, sample_weight, None, reset=first)
-            sums = self._counter()(batch, self.n_jobs)
+            sums = Reading.of(vars(self)).count(batch, self.n_jobs)
             declared = None if classes is None else encode_labels(classes, name="classes")[0]
             if not first:
                 sums = self._sums_to_extend() + sums
                 declared = _agreed_classes(self._declared_classes(), declared)
-            self._fit_counted(sums, declared)
+            self._fit_sums(sums, declared)
         return self
 
     def merge(self, other: "TraitNaiveBayes") -> "TraitNaiveBayes":
@@ -231,7 +258,7 @@ class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
             sums = self._sums_to_extend() + other._sums_to_extend()
             declared = self._declared_classes(), other._declared_classes()
             closed = all(classes is not None for classes in declared)
-            self._fit_counted(sums, sums.given.classes if closed else None)
+            self._fit_sums(sums, sums.given.classes if closed else None)
         return self
 
     def predict_joint_log_proba(self, X: Matrix) -> Array:
@@ -259,10 +286,8 @@ class TraitNaiveBayes(SingleLabelMixin, BaseClassifier):
         check_flag("share_hyperparameters", self.share_hyperparameters)
         check_flag("damping", self.damping)
 
-    def _counter(self) -> Callable[[Batch, int | None], DocumentSums]:
-        return Reading.of(vars(self)).count
-
-    def _fit_counted(self, counted: DocumentSums, declared: Array | None = None) -> None:
+    def _fit_sums(self, counted: DocumentSums, declared: Array | None = None) -> None:
+        """Estimate the hyperparameters from the classes' sums, and store both."""
         if declared is not None:
             known = unite_classes(declared, counted.given.classes)
             if known.size > declared.size:

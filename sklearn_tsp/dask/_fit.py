@@ -23,7 +23,8 @@ from sklearn_tsp._learning.counting import Corpus
 from sklearn_tsp._learning.encoder.vectors import VectorSums
 from sklearn_tsp._learning.ngrams.view_tables import ColumnOwners, ViewSums
 from sklearn_tsp._learning.sample import Sample
-from sklearn_tsp._naive_bayes.reading import DocumentSums
+from sklearn_tsp._naive_bayes.classifier import TraitNaiveBayes
+from sklearn_tsp._naive_bayes.reading import DocumentSums, Reading
 from sklearn_tsp._statistics.sums import ClassSums, Labelled
 from sklearn_tsp._text.table import Layout
 from sklearn_tsp._validation.counts import check_row_values
@@ -71,7 +72,7 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None, *, groups: An
         )
     with classifier._fitting():
         classifier._check_parameters()
-        job = delayed((transformers, clone(classifier), classifier._counter()), traverse=False)
+        job = delayed((transformers, clone(classifier), _counter(classifier)), traverse=False)
         blocks = aligned_blocks(X, {"y": y, "sample_weight": sample_weight, "groups": groups})
         layout, may_be_table = None, bool(transformers) or (X.ndim > 1 and X.shape[1] != 1)
         if isinstance(classifier, BaseTextClassifier) and may_be_table:
@@ -86,8 +87,23 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None, *, groups: An
             raise ValueError("X has no rows. Pass at least one document.")
         features, counted = result
         classifier.__dict__.update(features)
-        classifier._fit_counted(counted)
+        _fit_counted(classifier, counted)
     return estimator
+
+
+def _counter(classifier: Any) -> Callable:
+    """Return the step of the classifier's `fit` that counts a batch. Its results add up."""
+    if isinstance(classifier, TraitNaiveBayes):
+        return Reading.of(vars(classifier)).count
+    return classifier._counter()
+
+
+def _fit_counted(classifier: Any, counted: Any) -> None:
+    """Run the steps of the classifier's `fit` that follow the counting."""
+    if isinstance(classifier, TraitNaiveBayes):
+        classifier._fit_sums(counted)
+    else:
+        classifier._fit_counted(counted)
 
 
 @sizeof.register(

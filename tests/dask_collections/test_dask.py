@@ -131,7 +131,8 @@ def test_rows_and_labels_stay_together_when_their_source_shuffles(client):
 
 @each(BOTH)
 def test_workers_know_the_size_of_the_statistics(estimator):
-    part = sklearn_tsp.dask._fit._count(([], estimator, estimator._counter()), X, Y, None, None)
+    job = [], estimator, sklearn_tsp.dask._fit._counter(estimator)
+    part = sklearn_tsp.dask._fit._count(job, X, Y, None, None)
     assert 0.5 < dask.sizeof.sizeof(part) / len(pickle.dumps(part)) < 2
 
 

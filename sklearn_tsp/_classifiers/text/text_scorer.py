@@ -9,8 +9,14 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import log_expit, logsumexp
 
-from sklearn_tsp._classifiers.base import ColumnNamer, Contrast, Scorer, Splitter, WordEvidence
-from sklearn_tsp._classifiers.count_scorer import log_odds_against_others, values_of_pairs
+from sklearn_tsp._classifiers.evidence import (
+    ColumnNamer,
+    Contrast,
+    Splitter,
+    WordEvidence,
+    log_odds_against_others,
+    values_of_pairs,
+)
 from sklearn_tsp._learning.memory import Memory, blend
 from sklearn_tsp._learning.ngrams.columns import columns_of_words, share_among_columns
 from sklearn_tsp._learning.ngrams.scorer import ViewScorer
@@ -36,7 +42,7 @@ _BLOCK = MAX_BLOCK * 15 // 16  # The larger a block, the fewer times an n-gram i
 Stage = Callable[[Array], Array]  # From texts × outputs of scores to the same.
 
 
-class TextScorer(Scorer):
+class TextScorer:
     """Scores raw texts. A class with no data scores 0."""
 
     knows_its_words = True
