@@ -1,5 +1,6 @@
 """Find a pretrained model by its name or folder, and load it with the library that suits it."""
 
+import math
 import os
 import sys
 import threading
@@ -26,7 +27,7 @@ class PretrainedModel:
     def __init__(self, name: str, folder_in_fit: str | None, max_tokens: int | None = None) -> None:
         self._name, self._folder_in_fit = name, folder_in_fit
         self._model: Any = None
-        self.max_tokens = max_tokens  # Of a text. None takes the model's own, once it is loaded.
+        self.max_tokens = max_tokens  # Of a text. None takes the model's limit, once loaded.
 
     def encode(self, texts: list[str]) -> Array:
         """Return the texts' vectors."""
@@ -34,17 +35,20 @@ class PretrainedModel:
             if self._model is None:
                 place = self._find()
                 self._model = _load_model(place, _version_of(place))
-            own_limit = self._model.max_seq_length
-            self.max_tokens = self.max_tokens or own_limit
+            model_limit = self._model.max_seq_length
+            self.max_tokens = self.max_tokens or model_limit
             # The model reads only so many tokens, and its tokeniser refuses a lone surrogate.
             limit = _MAX_CHARACTERS_OF_A_TOKEN * min(self.max_tokens or 2**15, 2**15)
             starts = [text[:limit].encode(errors="replace").decode() for text in texts]
+            if math.inf in (model_limit, self.max_tokens):
+                # A static model averages the vectors of all the tokens, and has no limit to set.
+                return self._model.encode(starts, show_progress_bar=False)
             # Copies of one model differ in that limit, and other classifiers share this one.
             self._model.max_seq_length = self.max_tokens
             try:
                 return self._model.encode(starts, show_progress_bar=False)
             finally:
-                self._model.max_seq_length = own_limit
+                self._model.max_seq_length = model_limit
 
     def __getstate__(self) -> dict[str, Any]:
         """Let each of Dask's workers load the model for itself."""

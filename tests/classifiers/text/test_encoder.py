@@ -237,6 +237,21 @@ def test_a_retrained_folder_is_read_again_but_not_by_a_model_in_service(folder):
         pickle.loads(pickle.dumps(old)).predict(NEW)
 
 
+class StaticModel:
+    """Like sentence-transformers' static models, it has no limit on tokens, and none can be set."""
+
+    max_seq_length = property(lambda self: float("inf"))
+
+    def encode(self, texts, **_):
+        return meaning(texts)
+
+
+def test_a_static_model_fits_and_predicts_after_saving(folder, monkeypatch):
+    monkeypatch.setattr(pretrained, "_choose_loader", lambda _: lambda _: StaticModel())
+    saved = pickle.dumps(TraitTextClassifier(encoder=folder).fit(TEXTS, Y))
+    assert_allclose(pickle.loads(saved).predict_proba(NEW), MODEL.predict_proba(NEW))
+
+
 def test_a_relative_folder_is_found_from_elsewhere_until_it_moves(folder, tmp_path, monkeypatch):
     saved = pickle.dumps(TraitTextClassifier(encoder=folder).fit(TEXTS, Y))
     monkeypatch.chdir(folder)
