@@ -1,8 +1,10 @@
-"""A few marks in each text, by which to find that the end of one is the start of another.
+"""Fingerprint each text by a few phrases, to find overlapping windows of one document.
 
-A phrase is some tokens in a row. Reading from either end of a text, an anchor is a phrase whose
-hash is the lowest so far, so a text of n tokens has about 2 log n of them. Where two texts overlap,
-the lowest phrase of the overlap is an anchor of both.
+Such windows share words, so they must be left out together. Comparing all their phrases would be
+slow, so each text keeps a sample, as in MinHash. A phrase is a word n-gram of fixed length. Reading
+from either end of a text, an anchor is a phrase whose hash is the lowest so far, so a text of n
+tokens has about 2 log n of them. Where the end of one text is the start of another, the phrase with
+the lowest hash in the overlap is an anchor of both.
 """
 
 import numpy as np

@@ -1,4 +1,9 @@
-"""What each character is, by a table that does not change with Python's version of Unicode."""
+"""Classify each character as a letter, a space, a symbol, or part of a script without spaces.
+
+The classes are arrays that are indexed by code point, so one lookup classifies a whole block of
+text. They come from categories.txt, a frozen copy of Unicode's categories. Python's `unicodedata`
+changes with each release, and a saved model must find the same tokens under all of them.
+"""
 
 from functools import cache
 from importlib.resources import files

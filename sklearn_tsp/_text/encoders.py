@@ -22,7 +22,7 @@ _PROBES = (
 _MAX_PROBE_DISTANCE = 0.01  # Other hardware, or half precision, moves a vector about 0.001.
 _MAX_BATCH_TEXTS = 512
 _MAX_BATCH_CHARACTERS = 2**21
-_MAX_DIMENSIONS = 8192  # A fit holds a few tables of this squared.
+_MAX_DIMENSIONS = 8192  # A fit holds a few matrices of this squared.
 
 
 class Encoder:

@@ -1,8 +1,12 @@
-"""Give n-grams keys, and count how often each key occurs in each row.
+"""Hash n-grams to keys, and count how often each key occurs in each row.
 
-A key is an n-gram's kind, above 40 bits of its hash, and serves as its column. So every block,
-process and machine agrees on the columns, with no shared vocabulary. Each view owns a range of
-kinds. Saved models depend on this layout.
+This is the hashing trick, with so many columns that collisions are negligible. An n-gram's key is
+
+    kind · 2⁴⁰ + the top 40 bits of its hash,
+
+and serves as its column. The kind says which view the n-gram belongs to and, for words, how many it
+has. So every block, process and machine agrees on the columns, with no shared vocabulary. Hashes
+use unsigned arithmetic, which wraps alike on every platform. Saved models depend on all of this.
 """
 
 from collections.abc import Sequence
@@ -47,14 +51,14 @@ class Counts(NamedTuple):
         if len(parts) == 1:
             return parts[0]
         used = [np.flatnonzero(np.bincount(part.X.indices)) for part in parts]
-        used_keys = [part.keys[own] for part, own in zip(parts, used, strict=True)]
+        used_keys = [part.keys[columns] for part, columns in zip(parts, used, strict=True)]
         keys, places = distinct(np.concatenate(used_keys))
         matrices, start = [], 0
-        for (_, X), own in zip(parts, used, strict=True):
+        for (_, X), old_columns in zip(parts, used, strict=True):
             columns = np.empty(X.shape[1], dtype=np.int32)
-            columns[own] = places[start : start + own.size]
+            columns[old_columns] = places[start : start + old_columns.size]
             matrices.append(renumber_columns(X, columns.take(X.indices), keys.size))
-            start += own.size
+            start += old_columns.size
         return cls(keys, stack_rows(matrices))
 
     def take_rows(self, rows: Array | slice) -> "Counts":

@@ -12,7 +12,7 @@ import numpy as np
 
 from sklearn_tsp._utils.arrays import Array
 
-# These can lie inside a word. Any other tag parts the words on either side.
+# These can lie inside a word. Any other tag separates the words on either side.
 _INLINE = """a abbr b bdi big cite code del em font i ins mark s small span strike strong sub sup tt
 u wbr"""
 _OTHERS = """address article aside blockquote body br button caption center col colgroup dd details

@@ -1,4 +1,10 @@
-"""Give one form to texts that differ only in case, encoding, width, or marks that say nothing."""
+"""Normalise texts, so that the variants of a word count as one word.
+
+Texts that differ only in case, in width, in how an accent is encoded, or in invisible characters
+get one form: Unicode's NFKC, case-folded. The optional vowel marks of Arabic, Hebrew and Syriac
+are dropped too, since most writers omit them. An ASCII text only needs lower-casing, and all the
+others are joined and folded in one call, which saves Python's cost for each text.
+"""
 
 import re
 import unicodedata

@@ -58,7 +58,7 @@ class OnnxModel:
         if self._is_lowered:
             texts = [text.lower() for text in texts]
         tokens = [list(tokeniser.encode(text).ids) or [0] for text in texts]
-        order = np.argsort([-len(own) for own in tokens], kind="stable")
+        order = np.argsort([-len(ids) for ids in tokens], kind="stable")
         vectors: list[Array] = []
         while len(vectors) < len(texts):
             rest = order[len(vectors) :]
@@ -67,7 +67,7 @@ class OnnxModel:
         return np.array(vectors)[np.argsort(order)]
 
     def _encode_batch(self, tokens: list[list[int]]) -> list[Array]:
-        lengths = np.array([len(own) for own in tokens])
+        lengths = np.array([len(ids) for ids in tokens])
         is_token = np.arange(lengths.max()) < lengths[:, None]
         ids = np.zeros(is_token.shape, np.int64)  # The mask hides the padding.
         ids[is_token] = np.concatenate(tokens)
@@ -83,7 +83,7 @@ class OnnxModel:
             return list(output)
         if output.ndim != 3:
             raise ValueError("This ONNX model gives no vector for each token. Choose an encoder.")
-        return [self._pool(own[:length]) for own, length in zip(output, lengths, strict=True)]
+        return [self._pool(row[:length]) for row, length in zip(output, lengths, strict=True)]
 
 
 def _settings(folder: Path, name: str) -> Any:
@@ -101,7 +101,7 @@ def _make_tokeniser(settings: dict[str, Any], max_length: int) -> Any:
 
 
 def _pooling(folder: Path) -> Callable[[Array], Array]:
-    """Return the model's own way to pool its tokens. Refuse any step that we would leave out."""
+    """Return the pooling that the model was saved with. Refuse any step that we would leave out."""
     modules = _settings(folder, "modules.json")
     paths = {module["type"].rpartition(".")[2]: module["path"] for module in modules}
     if others := set(paths) - {"Transformer", "Pooling", "Normalize"}:
@@ -124,10 +124,10 @@ def _default_prompt(folder: Path) -> str:
 
 
 def _max_length(folder: Path) -> int:
-    own = _settings(folder, "sentence_bert_config.json").get("max_seq_length")
+    saved_limit = _settings(folder, "sentence_bert_config.json").get("max_seq_length")
     limits = [
         _settings(folder, "tokenizer_config.json").get("model_max_length"),
         _settings(folder, "config.json").get("max_position_embeddings"),
         2**15 if (folder / "modules.json").is_file() else _DEFAULT_LENGTH,
     ]
-    return int(own or min(filter(None, limits)))
+    return int(saved_limit or min(filter(None, limits)))

@@ -1,4 +1,9 @@
-"""Count texts in each of their views."""
+"""Turn texts into a matrix of counts for each view.
+
+This is the text classifiers' vectoriser. A `Reader` holds the steps that a model's settings ask
+for: it strips HTML, tokenises a block of texts once, and lets each view count its n-grams
+in those tokens. It learns nothing from the data, so any thread or worker can read any block.
+"""
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
@@ -56,21 +61,21 @@ class Reader:
             for block in self.tokenise(texts):
                 yield block
                 spellings.append(self.words.spell(block))
-                if np.array_equal(block.owners, np.arange(texts.size)):
+                if np.array_equal(block.text_rows, np.arange(texts.size)):
                     anchors = find_anchors(block.tokens)
 
         counts = self._count(noted_blocks(), texts.size)
         return counts, Spellings.join(spellings), anchors
 
     def _count(self, blocks: Iterator[tokens.Block], n_texts: int) -> list[Counts]:
-        parts, owners = [], []
+        parts, text_rows = [], []
         for block in blocks:
             parts.append([view.count(block) for view in self.views])
-            owners.append(block.owners)
-        no_text_was_cut = len(parts) == 1 and owners[0].size == n_texts
+            text_rows.append(block.text_rows)
+        no_text_was_cut = len(parts) == 1 and text_rows[0].size == n_texts
         if no_text_was_cut:
             return parts[0]
-        pieces_of_text = indicator(np.concatenate(owners), n_texts).T.tocsr()
+        pieces_of_text = indicator(np.concatenate(text_rows), n_texts).T.tocsr()
         return [_add_pieces(view, pieces_of_text) for view in zip(*parts, strict=True)]
 
 

@@ -1,4 +1,9 @@
-"""Take identifiers, links and dates out of a text. They are always new, and say nothing of it."""
+"""Remove identifiers, links and dates from a text, before its novelty is judged.
+
+An order number or a link is new in nearly every text, so its unseen n-grams would make an ordinary
+text look out of scope. Only the novelty score reads texts without these references. The scores of
+the classes read the whole text.
+"""
 
 import re
 from itertools import islice

@@ -1,4 +1,9 @@
-"""The spellings behind keys, so that a model can show real words."""
+"""Record how each word n-gram is spelled, so that a model can show real words.
+
+A model knows an n-gram only by its key, which is a hash. `top_words` needs the words themselves, so
+a fit notes how each key was spelled where it first occurred. The spellings are the lines of one
+array of UTF-8 bytes, because millions of Python strings would take several times the memory.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

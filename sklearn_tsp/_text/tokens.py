@@ -1,4 +1,14 @@
-"""Cut texts into blocks of bounded size, and find and hash their tokens with NumPy alone."""
+"""Cut texts into tokens, and hash each token, with NumPy alone.
+
+A token is a run of letters and digits, or one character that stands alone: a punctuation mark, an
+emoji, or a character of a script that is written without spaces. No token is ever a Python string.
+A block of texts is one array of code points, and a token is a span of it, whose polynomial hash is
+
+    Σᵢ code[start + i] · baseⁱ  (mod 2⁶⁴).
+
+That is a difference of two cumulative sums, so one pass hashes every span. Blocks have a bounded
+size, which bounds the memory, and a text that is longer than a block is cut into pieces.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -84,8 +94,8 @@ class Block:
     """Pieces of texts, as tokens. A text is one piece unless it is very long."""
 
     tokens: Tokens
-    owners: Array  # The text that each piece comes from.
-    opens: Array  # Whether it is that text's first.
+    text_rows: Array  # The text that each piece comes from.
+    is_first: Array  # Whether it is that text's first piece.
     tallies: dict[Any, Tally] = field(default_factory=dict)  # By view, for other views to reuse.
 
 
@@ -100,30 +110,30 @@ def tokenise(texts: Array) -> Iterator[Block]:
     Normalising can make a text eighteen times as long, so a long one is cut first.
     """
     whole_texts = texts.tolist(), np.arange(texts.size), np.ones(texts.size, dtype=bool)
-    for pieces, owners, opens in _bounded(*whole_texts):
-        yield from tokenise_normalised(normalise(pieces), owners, opens)
+    for pieces, text_rows, is_first in _bounded(*whole_texts):
+        yield from tokenise_normalised(normalise(pieces), text_rows, is_first)
 
 
-def tokenise_normalised(pieces: list[str], owners: Array, opens: Array) -> Iterator[Block]:
+def tokenise_normalised(pieces: list[str], text_rows: Array, is_first: Array) -> Iterator[Block]:
     """Yield the tokens of normalised pieces of texts."""
-    for part, part_owners, part_opens in _bounded(pieces, owners, opens):
-        yield Block(Tokens(part), part_owners, part_opens)
+    for part, part_rows, part_is_first in _bounded(pieces, text_rows, is_first):
+        yield Block(Tokens(part), part_rows, part_is_first)
 
 
 def _bounded(
-    pieces: list[str], owners: Array, opens: Array
+    pieces: list[str], text_rows: Array, is_first: Array
 ) -> Iterator[tuple[list[str], Array, Array]]:
-    """Cut and deal the pieces into parts of at most `MAX_BLOCK` characters."""
+    """Cut the long pieces, and group them all into parts of at most `MAX_BLOCK` characters."""
     if sum(map(len, pieces)) + len(pieces) <= MAX_BLOCK:
-        yield pieces, owners, opens
+        yield pieces, text_rows, is_first
         return
     cuts = [list(_cut(piece)) for piece in pieces]
     source = np.repeat(np.arange(len(pieces)), [len(cut) for cut in cuts])
     pieces = [piece for cut in cuts for piece in cut]
     is_first_cut = np.diff(source, prepend=-1) > 0
-    owners, opens = owners[source], opens[source] & is_first_cut
+    text_rows, is_first = text_rows[source], is_first[source] & is_first_cut
     for part in blocks(np.fromiter(map(len, pieces), np.int64) + 1, MAX_BLOCK):
-        yield pieces[part], owners[part], opens[part]
+        yield pieces[part], text_rows[part], is_first[part]
 
 
 def _cut(text: str) -> Iterator[str]:

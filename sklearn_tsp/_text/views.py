@@ -1,4 +1,10 @@
-"""The views of a text: its words, its runs of characters, its opening, and shorter runs."""
+"""The views of a text: the families of n-grams that are counted in it.
+
+There are four: word n-grams; character n-grams inside words, which survive typos and inflection;
+the words of the opening, where a title or a subject stands; and short character n-grams, for names.
+Each view gets a naive Bayes model, and the fit learns how much to trust each. In one joint model,
+the many character n-grams of a word would outvote the word itself.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
@@ -73,7 +79,7 @@ class CorpusSize(NamedTuple):
 
 
 class View(ABC):
-    """One way to count a text. A subclass is a frozen dataclass that finds its own n-grams."""
+    """One way to count a text. A subclass is a frozen dataclass that lists its n-grams."""
 
     name: ClassVar[str]  # Saved models list their views by it.
     kinds: ClassVar[range]  # Of its keys. No other view may have these.
@@ -187,34 +193,34 @@ class CharacterView(View):
     def count(self, block: Block) -> Counts:
         """Count what `find` finds, but look inside each distinct word only once.
 
-        A source is a distinct word, or an n-gram of unspaced text. The counts are those of
-        texts × sources, times those of sources × n-grams.
+        A term is a distinct word, or an n-gram of unspaced text. The counts are the product of
+        the matrices texts × terms and terms × n-grams.
         """
         tokens = block.tokens
-        (word_keys, sources_in_text), first_tokens = self.words.tally(block)
+        (word_keys, terms_in_text), first_tokens = self.words.tally(block)
         n_words = np.count_nonzero(self.words.is_single_word(word_keys))  # These sort first.
         keys, places = self._inside_words(tokens, first_tokens[:n_words])
-        source_of_place = np.arange(n_words, dtype=np.int32)
+        term_of_place = np.arange(n_words, dtype=np.int32)
         for unspaced in self._along_unspaced_text(tokens):
             numbers = np.arange(unspaced.keys.size, dtype=np.int32)
             keys = np.append(keys, unspaced.keys)
-            places = np.append(places, source_of_place.size + numbers)
-            source_of_place = np.append(source_of_place, sources_in_text.shape[1] + numbers)
+            places = np.append(places, term_of_place.size + numbers)
+            term_of_place = np.append(term_of_place, terms_in_text.shape[1] + numbers)
             in_text = indicator(tokens.rows[unspaced.first], tokens.n_texts).T.tocsr()
-            sources_in_text = csr_array(hstack([sources_in_text, in_text], format="csr"))
-        in_sources = tally(keys, places, source_of_place, sources_in_text.shape[1]).counts
-        return Counts(in_sources.keys, sources_in_text @ in_sources.X)
+            terms_in_text = csr_array(hstack([terms_in_text, in_text], format="csr"))
+        in_terms = tally(keys, places, term_of_place, terms_in_text.shape[1]).counts
+        return Counts(in_terms.keys, terms_in_text @ in_terms.X)
 
     def _inside_words(self, tokens: Tokens, chosen: Array) -> tuple[Array, Array]:
         """Return the keys of some tokens' n-grams, and for each its token's place in `chosen`."""
         lengths = np.full(chosen.size, self.length)
         if tokens.codes.itemsize > 1:  # Not ASCII. A Latin word can end in a Korean particle.
             is_syllable = syllables()
-            starts_so = is_syllable[tokens.codes[tokens.starts[chosen]]]
-            ends_so = is_syllable[tokens.codes[tokens.stops[chosen] - 1]]
-            lengths[starts_so | ends_so] = self.syllable_length
-        hashes, owners = _runs_inside_words(tokens, chosen, lengths)
-        return make_keys(_CHARACTER_KIND, hashes), owners
+            starts_in_syllable = is_syllable[tokens.codes[tokens.starts[chosen]]]
+            ends_in_syllable = is_syllable[tokens.codes[tokens.stops[chosen] - 1]]
+            lengths[starts_in_syllable | ends_in_syllable] = self.syllable_length
+        hashes, token_of_run = _runs_inside_words(tokens, chosen, lengths)
+        return make_keys(_CHARACTER_KIND, hashes), token_of_run
 
     def _along_unspaced_text(self, tokens: Tokens) -> list[Ngrams]:
         """Return the n-grams of each script in which every character is a token."""
@@ -248,7 +254,7 @@ class OpeningView(View):
     def find(self, block: Block) -> Ngrams:
         tokens = block.tokens
         edges = np.searchsorted(tokens.rows, np.arange(tokens.n_texts + 1, dtype=np.int32))
-        lengths = np.minimum(np.diff(edges), _N_OPENING_TOKENS) * block.opens
+        lengths = np.minimum(np.diff(edges), _N_OPENING_TOKENS) * block.is_first
         chosen = ranges(edges[:-1], lengths)
         return Ngrams(make_keys(_OPENING_KIND, tokens.hashes[chosen]), chosen, chosen)
 
@@ -277,8 +283,9 @@ class ShortRunView(View):
         tokens = block.tokens
         n_tokens = np.bincount(tokens.rows)[tokens.rows]
         chosen = np.flatnonzero(n_tokens <= _MAX_TOKENS_OF_A_NAME)
-        hashes, owners = _runs_inside_words(tokens, chosen, np.full(chosen.size, self.length))
-        return Ngrams(make_keys(_SHORT_RUN_KIND, hashes), chosen[owners], chosen[owners])
+        hashes, token_of_run = _runs_inside_words(tokens, chosen, np.full(chosen.size, self.length))
+        token = chosen[token_of_run]
+        return Ngrams(make_keys(_SHORT_RUN_KIND, hashes), token, token)
 
     def is_worth_fitting(self, n_entries: int, corpus: CorpusSize) -> bool:
         return n_entries > 0 and corpus.n_words <= _MAX_MEAN_WORDS_OF_NAMES * corpus.n_texts
@@ -300,10 +307,10 @@ def _runs_inside_words(tokens: Tokens, chosen: Array, lengths: Array) -> tuple[A
     word_starts = word_stops - sizes
     padded[word_starts] = padded[word_stops - 1] = ord(" ")
     n_runs = np.maximum(sizes - lengths + 1, 1)
-    owners = np.repeat(np.arange(chosen.size), n_runs)
+    token_of_run = np.repeat(np.arange(chosen.size), n_runs)
     starts = ranges(word_starts, n_runs)
-    stops = np.minimum(starts + lengths[owners], word_stops[owners])
-    return span_hashes(padded, starts, stops), owners
+    stops = np.minimum(starts + lengths[token_of_run], word_stops[token_of_run])
+    return span_hashes(padded, starts, stops), token_of_run
 
 
 def check_distinct(view_types: list[type[View]]) -> None:

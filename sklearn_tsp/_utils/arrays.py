@@ -1,4 +1,9 @@
-"""The types of arrays, and helpers that NumPy lacks."""
+"""The types of arrays, and operations on arrays that NumPy lacks.
+
+Counting n-grams is mostly sorting and grouping integers. The functions here do that without a loop
+in Python, and several are faster forms of `np.unique` for the small or bounded integers that keys,
+counts and rows are. `blocks` cuts rows into slices of bounded cost, which bounds a fit's memory.
+"""
 
 from collections.abc import Iterator
 from typing import Any, TypeAlias
@@ -61,8 +66,8 @@ def _distinct_by_packing(values: Array) -> tuple[Array, Array]:
         position[chunk][places] = np.cumsum(is_first) - 1
     merged = np.sort(np.concatenate(levels))
     merged = merged[np.diff(merged, prepend=-1) != 0]
-    for chunk, own in zip(chunks, levels, strict=True):
-        position[chunk] = np.searchsorted(merged, own)[position[chunk]]
+    for chunk, chunk_levels in zip(chunks, levels, strict=True):
+        position[chunk] = np.searchsorted(merged, chunk_levels)[position[chunk]]
     return merged.astype(values.dtype), position
 
 
@@ -91,8 +96,8 @@ def distinct_pairs(index: Array, values: Array) -> tuple[Array, Array, Array]:
     np.maximum.at(widths, index, level + 1)
     starts = np.cumsum(widths) - widths
     keys, position = distinct(starts[index] + level)
-    owner = np.searchsorted(starts, keys, side="right") - 1
-    return indices[owner], levels[keys - starts[owner]], position
+    index_of_key = np.searchsorted(starts, keys, side="right") - 1
+    return indices[index_of_key], levels[keys - starts[index_of_key]], position
 
 
 def positions_in(known: Array, keys: Array) -> Array:
@@ -113,12 +118,12 @@ def segment_sums(values: Array, indptr: Array) -> Array:
     return sums
 
 
-def with_columns(table: Array, filled: Array) -> Array:
-    """Return a table that has the columns of `table` where `filled` is true, and 0 elsewhere."""
-    if table.shape[1] == filled.size:
-        return table
-    result = np.zeros((len(table), filled.size))
-    result[:, filled] = table
+def with_columns(array: Array, filled: Array) -> Array:
+    """Return an array that has the columns of `array` where `filled` is true, and 0 elsewhere."""
+    if array.shape[1] == filled.size:
+        return array
+    result = np.zeros((len(array), filled.size))
+    result[:, filled] = array
     return result
 
 
@@ -146,5 +151,5 @@ def blocks(costs: Array, budget: float) -> Iterator[slice]:
 
 
 def row_products(left: Array, right: Array) -> Array:
-    """Return a column that holds the inner product of each row of two tables."""
+    """Return a column that holds the inner product of each row of two arrays."""
     return np.einsum("nk,nk->n", left, right)[:, None]

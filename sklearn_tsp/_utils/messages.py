@@ -1,4 +1,8 @@
-"""Warnings that point at the user's own line, and a long job's progress on standard error."""
+"""Tell the user about a fit: warnings, and a long job's progress on standard error.
+
+A warning is raised many calls deep, and at a depth that differs inside a pipeline or a search, so
+`warn` finds the user's line and points there.
+"""
 
 import inspect
 import sys
@@ -25,7 +29,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def without_warnings() -> Iterator[None]:
-    """Silence a further fit, whose warnings would repeat the first's or be about our own rows."""
+    """Silence a further fit, whose warnings would repeat the first's or be about made-up rows."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         yield

@@ -1,4 +1,8 @@
-"""Threads, for work that NumPy and SciPy do outside the interpreter lock."""
+"""Run independent pieces of work in threads.
+
+NumPy and SciPy release the interpreter lock, so threads run in parallel without the copies of large
+arrays that processes would need. Results come in order, so that `n_jobs` never changes an answer.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any

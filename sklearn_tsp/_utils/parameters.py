@@ -1,4 +1,8 @@
-"""Checks of the estimators' parameters."""
+"""Check the estimators' parameters.
+
+As scikit-learn asks, a constructor only stores its parameters, and `fit` checks them. Each check
+raises a `ValueError` that names the parameter, the values that it allows, and the value it got.
+"""
 
 from collections.abc import Collection, Mapping
 from numbers import Integral, Real
@@ -22,7 +26,7 @@ def check_flag(name: str, value: object) -> None:
 
 
 def check_verbose(value: object) -> None:
-    """Require a boolean or, as scikit-learn's own estimators allow, a whole number."""
+    """Require a boolean or, as scikit-learn's estimators allow, a whole number."""
     if not isinstance(value, Integral):
         check_flag("verbose", value)
 

@@ -1,4 +1,9 @@
-"""Helpers for CSR matrices, which neither sort them nor pay for their unused columns."""
+"""Operations on CSR matrices whose cost depends only on the stored entries.
+
+A matrix of hashed n-grams has up to 2⁴⁸ columns, nearly all of them empty. SciPy's methods may sort
+the entries, copy them, or allocate an array as long as a row, so these functions work on `data`,
+`indices` and `indptr` directly. Their results may share those arrays with their arguments.
+"""
 
 from collections.abc import Sequence
 from copy import copy
@@ -47,20 +52,20 @@ def select_columns(X: csr_array, columns: Array, n_columns: int) -> csr_array:
 
 
 def as_dense(X: Matrix) -> Array:
-    """Return a sparse or dense table as an array."""
+    """Return a sparse or dense matrix as an array."""
     return X.toarray(order="C") if issparse(X) else X
 
 
-def is_small(table: Matrix) -> bool:
-    """Tell whether a sparse table would take little memory as an array, or not much more."""
-    n_cells = table.shape[0] * table.shape[1]
-    is_well_filled = n_cells <= _CELLS_AN_ENTRY * table.nnz
+def is_small(X: Matrix) -> bool:
+    """Tell whether a sparse matrix would take little memory as an array, or not much more."""
+    n_cells = X.shape[0] * X.shape[1]
+    is_well_filled = n_cells <= _CELLS_AN_ENTRY * X.nnz
     return bool(n_cells <= _MAX_DENSE_CELLS * (2 if is_well_filled else 1))
 
 
-def dense_if_small(table: Matrix) -> Matrix:
-    """Return a sparse table as an array, unless that would take much memory."""
-    return as_dense(table) if is_small(table) else table.tocsr()
+def dense_if_small(X: Matrix) -> Matrix:
+    """Return a sparse matrix as an array, unless that would take much memory."""
+    return as_dense(X) if is_small(X) else X.tocsr()
 
 
 def keep_entries(X: csr_array, keep: Array) -> csr_array:
@@ -85,11 +90,11 @@ def indicator(columns: Array, n_columns: int, weight: Array | None = None) -> cs
     return csr_array((data, columns.astype(np.int32), indptr), shape=(columns.size, n_columns))
 
 
-def weighted_means(table: Array, group: Array, weight: Array) -> Array:
-    """Return the weighted mean of each group's rows of a dense table, in its precision."""
+def weighted_means(X: Array, group: Array, weight: Array) -> Array:
+    """Return the weighted mean of each group's rows of a dense array, in its precision."""
     total_weight = np.bincount(group, weight)
     fractions = indicator(group, total_weight.size, weight / total_weight[group])
-    return fractions.T.tocsr().astype(table.dtype) @ table
+    return fractions.T.tocsr().astype(X.dtype) @ X
 
 
 def take_rows(X: csr_array, rows: slice) -> csr_array:

@@ -1,4 +1,9 @@
-"""What every public estimator shares: a versioned saved state, and all-or-nothing fitting."""
+"""What every public estimator shares: a versioned saved state, and all-or-nothing fitting.
+
+A pickle of private objects breaks when a class is renamed, so an estimator saves only plain values
+and the number of their format. Loading migrates an older state one format at a time, and builds
+the private objects again. A fit that fails leaves the estimator as it was.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -47,7 +52,7 @@ class VersionedEstimator(BaseEstimator):
 
     def __getstate__(self) -> dict[str, Any]:
         saved = {name: value for name, value in vars(self).items() if name not in self._derived}
-        fitted = {name: _as_lists(own) for name, own in saved.items() if _is_fitted_part(name)}
+        fitted = {name: _as_lists(saved[name]) for name in saved if _is_fitted_part(name)}
         return {"format_version": FORMAT_VERSION, **saved, **fitted}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -58,7 +63,7 @@ class VersionedEstimator(BaseEstimator):
                 f"This {type(self).__name__} was saved in format version {version}, but the "
                 f"installed sklearn-tsp reads up to version {FORMAT_VERSION}. Upgrade sklearn-tsp."
             )
-        fitted = {name: _as_arrays(own) for name, own in state.items() if _is_fitted_part(name)}
+        fitted = {name: _as_arrays(state[name]) for name in state if _is_fitted_part(name)}
         self.__dict__.update(state | fitted)
         for next_version in range(version + 1, FORMAT_VERSION + 1):
             getattr(self, f"_upgrade_to_format_{next_version}")()
@@ -88,9 +93,9 @@ def _is_fitted_part(name: str) -> bool:
 def _as_lists(value: Any) -> Any:
     """Replace arrays of objects, such as pandas' labels, as NumPy 1 cannot load NumPy 2's."""
     if type(value) is dict:
-        return {key: _as_lists(own) for key, own in value.items()}
+        return {key: _as_lists(part) for key, part in value.items()}
     if type(value) is np.ndarray and value.dtype == object and value.ndim == 1:
-        return {_OBJECTS: [own.item() if isinstance(own, np.generic) else own for own in value]}
+        return {_OBJECTS: [x.item() if isinstance(x, np.generic) else x for x in value]}
     return value
 
 
@@ -100,4 +105,4 @@ def _as_arrays(value: Any) -> Any:
         return value
     if value.keys() == {_OBJECTS}:
         return np.fromiter(value[_OBJECTS], dtype=object)
-    return {key: _as_arrays(own) for key, own in value.items()}
+    return {key: _as_arrays(part) for key, part in value.items()}
