@@ -12,10 +12,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._statistics.sums import ClassSums, Labelled, sum_rows
-from sklearn_tsp._text.keys import Counts
+from sklearn_tsp._text.keys import GOLDEN, Counts, scramble, top_bits
 from sklearn_tsp._text.table import Table
 from sklearn_tsp._utils.arrays import Array, segment_sums
-from sklearn_tsp._utils.hashing import GOLDEN, scramble, top_bits
 from sklearn_tsp._utils.sparse import indicator, row_blocks, stack_rows, weighted_means
 
 BLANK = 0  # The hash of a row with no words.

@@ -10,9 +10,9 @@ the lowest hash in the overlap is an anchor of both.
 import numpy as np
 from scipy.sparse import csr_array
 
+from sklearn_tsp._text.keys import top_bits
 from sklearn_tsp._text.tokens import Tokens
 from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._utils.hashing import top_bits
 
 PHRASE_LENGTH = 6  # Shorter phrases recur by chance, and longer ones miss small overlaps.
 _HASH_BITS = 40

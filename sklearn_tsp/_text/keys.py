@@ -16,15 +16,32 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from sklearn_tsp._utils.arrays import Array, distinct, segment_sums, sort_with_places
-from sklearn_tsp._utils.hashing import GOLDEN, scramble, top_bits
 from sklearn_tsp._utils.sparse import renumber_columns, stack_rows, with_data
 
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio, a multiplier that mixes well.
 _HASH_BITS = 40
 _KEYS_OF_A_KIND = 2**_HASH_BITS
 N_KINDS = 256
 N_KEYS = N_KINDS * _KEYS_OF_A_KIND
 _PLACE_BITS = 20  # Leaves 44 bits for the keys of one view, counted from the lowest.
 MAX_PLACES = 2**_PLACE_BITS
+
+
+def top_bits(hashes: Array, n_bits: int) -> Array:
+    """Return the highest bits of 64-bit hashes, as numbers under 2**n_bits."""
+    n_dropped = np.uint64(64 - n_bits)
+    return hashes >> n_dropped
+
+
+def scramble(keys: Array) -> Array:
+    """Mix the high bits of 64-bit keys into the low ones and back, in place.
+
+    Saved text models depend on every bit of the result.
+    """
+    for _ in range(2):
+        keys ^= top_bits(keys, 32)
+        keys *= np.uint64(0xD6E8FEB86659FD93)
+    return keys
 
 
 def make_keys(kind: int, hashes: Array) -> Array:

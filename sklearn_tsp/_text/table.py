@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sklearn_tsp._text.keys import scramble
 from sklearn_tsp._utils.arrays import Array, distinct_items
-from sklearn_tsp._utils.hashing import scramble
 
 # The roles of columns. A text gets models of its own, and a category has too few values for that.
 TEXT, CATEGORY, NUMBER, DATE, IGNORED = "text", "category", "number", "date", "ignored"

@@ -18,10 +18,9 @@ from typing import Any
 import numpy as np
 
 from sklearn_tsp._text.characters import ATTACHED, LETTER, SPACE, to_codes, token_classes
-from sklearn_tsp._text.keys import MAX_PLACES, Tally
+from sklearn_tsp._text.keys import GOLDEN, MAX_PLACES, Tally, scramble
 from sklearn_tsp._text.normalising import normalise
 from sklearn_tsp._utils.arrays import Array, blocks
-from sklearn_tsp._utils.hashing import GOLDEN, scramble
 
 _BASE = 0xC2B2AE3D27D4EB4F  # Odd, so that it has an inverse modulo 2**64.
 MAX_BLOCK = MAX_PLACES // 2  # In characters, each of which can start a word and an unspaced run.

@@ -19,9 +19,9 @@ from sklearn_tsp._learning.ngrams.rates import MIN_CLASS_SIZE
 from sklearn_tsp._learning.sample import row_hashes
 from sklearn_tsp._statistics.damping import damp
 from sklearn_tsp._statistics.sums import Batch, ByLabel, Labelled, row_sums
+from sklearn_tsp._text.keys import top_bits
 from sklearn_tsp._utils.advice import InputError
 from sklearn_tsp._utils.arrays import Array, distinct, positions_in
-from sklearn_tsp._utils.hashing import top_bits
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import entry_rows, indicator
 

@@ -17,8 +17,8 @@ from scipy.sparse.csgraph import connected_components
 
 from sklearn_tsp._statistics.sums import row_sums
 from sklearn_tsp._text.anchors import PHRASE_LENGTH
+from sklearn_tsp._text.keys import GOLDEN, scramble, top_bits
 from sklearn_tsp._utils.arrays import Array, blocks
-from sklearn_tsp._utils.hashing import GOLDEN, scramble, top_bits
 from sklearn_tsp._utils.sparse import entry_rows, take_rows, with_data
 
 _MIN_COSINE = 0.8  # At 0.55, documents that only share a topic are grouped, and accuracy falls.

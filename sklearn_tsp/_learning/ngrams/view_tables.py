@@ -11,10 +11,9 @@ from sklearn_tsp._learning.ngrams.table import CountTable, WholeTextNorm, row_no
 from sklearn_tsp._learning.sample import Rows, Sample
 from sklearn_tsp._statistics.damping import damp, damp_counts
 from sklearn_tsp._statistics.sums import Batch, ByLabel
-from sklearn_tsp._text.keys import Counts
+from sklearn_tsp._text.keys import Counts, top_bits
 from sklearn_tsp._text.views import View
 from sklearn_tsp._utils.arrays import Array, distinct, positions_in, segment_sums
-from sklearn_tsp._utils.hashing import top_bits
 from sklearn_tsp._utils.sparse import (
     keep_entries,
     row_blocks,
