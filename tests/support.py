@@ -12,9 +12,9 @@ from scipy.sparse import csr_matrix
 from scipy.special import betaln, gammaln
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
-from sklearn_tsp._learning.groups.grouping import Grouping, number_kinds
-from sklearn_tsp._learning.groups.weights import GroupedSample
-from sklearn_tsp._learning.ngrams.table import CountTable
+from sklearn_tsp._learning.counts import CountTable
+from sklearn_tsp._learning.groups import Grouping, number_kinds
+from sklearn_tsp._learning.weights import GroupedSample
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((ROOT / "tests/data/reference_values.json").read_text())

@@ -39,33 +39,31 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "the view of the opening": {"_text.views.OpeningView.is_worth_fitting": never},
     "the view of short runs": {"_text.views.ShortRunView.is_worth_fitting": never},
     "dimming boilerplate": {
-        "_learning.ngrams.view_tables._by_presence": lambda shares: np.ones(shares.shape[1])
+        "_learning.view_tables._by_presence": lambda shares: np.ones(shares.shape[1])
     },
     "sparing the labels' words from that": {
-        "_learning.ngrams.view_tables.Boilerplate._sparing_labels": unchanged
+        "_learning.view_tables.Boilerplate._sparing_labels": unchanged
     },
-    "near copies": {"_learning.groups.near_copies._MIN_COSINE": 2},
-    "parting form letters": {"_learning.groups.templates._MAX_AGREEMENT": -STIFF},
+    "near copies": {"_learning.near_copies._MIN_COSINE": 2},
+    "parting form letters": {"_learning.templates._MAX_AGREEMENT": -STIFF},
     "overlaps and windows": {
-        "_learning.groups.near_copies._MIN_COSINE_OF_OVERLAP": 2,
-        "_learning.groups.near_copies._MIN_TOKENS_OF_WINDOWS": STIFF,
+        "_learning.near_copies._MIN_COSINE_OF_OVERLAP": 2,
+        "_learning.near_copies._MIN_TOKENS_OF_WINDOWS": STIFF,
     },
-    "word weights": {"_learning.ngrams.stages._BASIS_RIDGE": STIFF},
-    "mending tiny classes": {"_learning.ngrams.tiny_classes._RATIOS": (STIFF, 2 * STIFF)},
+    "word weights": {"_learning.ngram_weights._BASIS_RIDGE": STIFF},
+    "mending tiny classes": {"_learning.tiny_classes._RATIOS": (STIFF, 2 * STIFF)},
     "mixing and bias": {
-        "_learning.ngrams.stages._MIXING_RIDGE": STIFF,
-        "_learning.ngrams.stages._BIAS_RIDGE": STIFF,
+        "_learning.ngram_weights._MIXING_RIDGE": STIFF,
+        "_learning.ngram_weights._BIAS_RIDGE": STIFF,
     },
-    "corrections": {"_learning.ngrams.stages._MIN_FREQUENCY": STIFF},
-    "a real refit for tiny classes": {"_learning.ngrams.fitting._has_tiny_classes": never},
-    "cross-validating the stages": {
-        "_learning.groups.grouping.Grouping.check_folds": lambda *_: None
-    },
+    "corrections": {"_learning.ngram_weights._MIN_FREQUENCY": STIFF},
+    "a real refit for tiny classes": {"_learning.ngrams._has_tiny_classes": never},
+    "cross-validating the stages": {"_learning.groups.Grouping.check_folds": lambda *_: None},
     "the sources' weights": {"_learning.stacking._SOURCE_RIDGE": STIFF},
     "the labels' rivalry": {"_learning.rivalry._RIDGE": STIFF},
     "tempering": {
-        "_learning.tempering.Tempering.apply": lambda _, scores: scores,
-        "_learning.tempering.LabelTempering.apply": lambda _, scores: scores,
+        "_learning.output.Tempering.apply": lambda _, scores: scores,
+        "_learning.output.LabelTempering.apply": lambda _, scores: scores,
     },
     "the memory of seen texts": {"_learning.memory._TRUST_IN_MODEL": STIFF},
 }

@@ -10,11 +10,11 @@ from sklearn.base import clone
 from sklearn_tsp._classifiers.base import BaseClassifier
 from sklearn_tsp._learning.blanks import Blanks
 from sklearn_tsp._learning.estimates import Answers
-from sklearn_tsp._learning.groups.grouping import has_dominant_group
-from sklearn_tsp._learning.groups.weights import Copies
+from sklearn_tsp._learning.groups import has_dominant_group
 from sklearn_tsp._learning.loss import ValidationScores
 from sklearn_tsp._learning.memory import find_repeated, units_of_rows
-from sklearn_tsp._learning.sample import Rows, Sample, Sampling
+from sklearn_tsp._learning.rows import Rows, Sample, Sampling
+from sklearn_tsp._learning.weights import Copies
 from sklearn_tsp._model.sampling import as_generator
 from sklearn_tsp._utils.arrays import Array, Matrix, positions_in, with_columns
 from sklearn_tsp._utils.messages import without_warnings

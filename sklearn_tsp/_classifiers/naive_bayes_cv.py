@@ -15,27 +15,27 @@ from sklearn_tsp._classifiers.learned import (
     LearnedSingleLabelMixin,
 )
 from sklearn_tsp._learning.blanks import Blanks
-from sklearn_tsp._learning.estimates import EveryRowScorer
-from sklearn_tsp._learning.groups.weights import Copies
-from sklearn_tsp._learning.ngrams.checks import (
+from sklearn_tsp._learning.checks import (
     check_blends,
     check_dense_counts,
     check_repeats_are_learned,
     check_selection,
     check_windows,
 )
-from sklearn_tsp._learning.ngrams.fitting import fit_table
-from sklearn_tsp._learning.ngrams.linear_model import LinearModel, LinearPredictor
-from sklearn_tsp._learning.ngrams.merged import (
+from sklearn_tsp._learning.counts import CountTable, KnownWordsNorm, sum_rates
+from sklearn_tsp._learning.estimates import EveryRowScorer
+from sklearn_tsp._learning.linear_model import LinearModel, LinearPredictor
+from sklearn_tsp._learning.merged import (
     check_counts_were_merged,
     cut_merged_classes,
     deal_words,
     labels_of_pieces,
 )
-from sklearn_tsp._learning.ngrams.rates import Rates, RateStatistics
-from sklearn_tsp._learning.ngrams.table import CountTable, KnownWordsNorm, sum_rates
-from sklearn_tsp._learning.sample import Rows, Sample, Sampling, row_hashes
+from sklearn_tsp._learning.ngrams import fit_table
+from sklearn_tsp._learning.rates import Rates, RateStatistics
+from sklearn_tsp._learning.rows import Rows, Sample, Sampling, row_hashes
 from sklearn_tsp._learning.targets import SingleLabel
+from sklearn_tsp._learning.weights import Copies
 from sklearn_tsp._model.predictive import Terms
 from sklearn_tsp._model.priors import PRIORS, GammaPrior, StablePrior
 from sklearn_tsp._statistics.damping import damp

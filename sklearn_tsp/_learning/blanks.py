@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_tsp._learning.sample import BLANK, Sample
+from sklearn_tsp._learning.rows import BLANK, Sample
 from sklearn_tsp._learning.targets import Target
 from sklearn_tsp._utils.arrays import Array
 

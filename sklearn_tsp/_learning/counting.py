@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.ngrams.merged import cut_text, labels_of_pieces
-from sklearn_tsp._learning.sample import Rows, Sample, Sampling, Sums, add_by_name
+from sklearn_tsp._learning.merged import cut_text, labels_of_pieces
+from sklearn_tsp._learning.rows import Rows, Sample, Sampling, Sums, add_by_name
 from sklearn_tsp._learning.source import Settings, Source, hash_rows
 from sklearn_tsp._learning.sources import make_sources
 from sklearn_tsp._statistics.sums import ByLabel, ClassSums, Labelled

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_tsp._learning.blanks import Blanks
-from sklearn_tsp._learning.groups.weights import GroupedSample
 from sklearn_tsp._learning.loss import Link, LogLoss, Sigmoid, Softmax, ValidationScores
-from sklearn_tsp._learning.sample import Rows
+from sklearn_tsp._learning.rows import Rows
+from sklearn_tsp._learning.weights import GroupedSample
 from sklearn_tsp._utils.arrays import Array, blocks, positions_in
 
 NOTHING_TO_LEAVE_OUT = (

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 from sklearn.preprocessing import normalize
 
-from sklearn_tsp._learning.sample import BLANK, Rows
+from sklearn_tsp._learning.rows import BLANK, Rows
 from sklearn_tsp._statistics.sums import Labelled, sparse_from_arrays, sparse_to_arrays
 from sklearn_tsp._utils.arrays import Array, positions_in
 from sklearn_tsp._utils.sparse import indicator

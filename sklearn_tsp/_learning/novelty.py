@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_tsp._learning.loss import ValidationScores
-from sklearn_tsp._learning.sample import Rows
+from sklearn_tsp._learning.rows import Rows
 from sklearn_tsp._learning.source import FittedSource, NamedSigns
 from sklearn_tsp._text.passage import Passage, PlainTexts
 from sklearn_tsp._text.references import without_references

@@ -9,10 +9,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
-from sklearn_tsp._learning.groups.weights import Copies
 from sklearn_tsp._learning.loss import ValidationScores
-from sklearn_tsp._learning.sample import Block, Rows, Sample, Sums
+from sklearn_tsp._learning.rows import Block, Rows, Sample, Sums
 from sklearn_tsp._learning.targets import Target
+from sklearn_tsp._learning.weights import Copies
 from sklearn_tsp._text.passage import Passage, PlainTexts
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.table import Layout

@@ -1,10 +1,10 @@
 """The list of the kinds of source."""
 
-from sklearn_tsp._learning.encoder.source import EncoderSource
-from sklearn_tsp._learning.ngrams.columns import ColumnSource
-from sklearn_tsp._learning.ngrams.source import NgramSource
+from sklearn_tsp._learning.columns import ColumnSource
+from sklearn_tsp._learning.encoder import EncoderSource
 from sklearn_tsp._learning.source import Settings, Source, SourceScorer, State
 from sklearn_tsp._learning.values import ValueSource
+from sklearn_tsp._learning.view_model import NgramSource
 
 # The view of words must come first, as the groups are found in it, and a `Correction` last.
 SOURCE_TYPES: list[type[Source]] = [NgramSource, EncoderSource, ColumnSource, ValueSource]

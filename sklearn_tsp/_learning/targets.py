@@ -8,25 +8,25 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import logsumexp
 
-from sklearn_tsp._learning.groups.weights import Documents, GroupedSample, mean_group_weight
-from sklearn_tsp._learning.loss import Sigmoid, ValidationScores
-from sklearn_tsp._learning.ngrams.folds import ClassEvidence, FoldScorer, split_by_fold
-from sklearn_tsp._learning.ngrams.label_evidence import (
+from sklearn_tsp._learning.counts import CountTable
+from sklearn_tsp._learning.folds import ClassEvidence, FoldScorer, split_by_fold
+from sklearn_tsp._learning.leave_one_out import (
+    LeftOutScorer,
+    LoneGroupLogOdds,
+    LoneGroupScorer,
+)
+from sklearn_tsp._learning.leave_one_out_labels import (
     Evidence,
     LabelRates,
     LoneGroupLabels,
     log_odds_of_counts,
 )
-from sklearn_tsp._learning.ngrams.leave_one_out import (
-    LeftOutScorer,
-    LoneGroupLogOdds,
-    LoneGroupScorer,
-)
-from sklearn_tsp._learning.ngrams.linear_model import LabelModel, LinearModel
-from sklearn_tsp._learning.ngrams.rates import Rates, RateStatistics, RateSums
-from sklearn_tsp._learning.ngrams.stages import Stages, apply_stages, learn_stages
-from sklearn_tsp._learning.ngrams.table import CountTable
-from sklearn_tsp._learning.sample import Rows
+from sklearn_tsp._learning.linear_model import LabelModel, LinearModel
+from sklearn_tsp._learning.loss import Sigmoid, ValidationScores
+from sklearn_tsp._learning.ngram_weights import Stages, apply_stages, learn_stages
+from sklearn_tsp._learning.rates import Rates, RateStatistics, RateSums
+from sklearn_tsp._learning.rows import Rows
+from sklearn_tsp._learning.weights import Documents, GroupedSample, mean_group_weight
 from sklearn_tsp._model.priors import Prior
 from sklearn_tsp._statistics.sums import ByLabel, Labelled
 from sklearn_tsp._utils.arrays import Array, distinct, positions_in

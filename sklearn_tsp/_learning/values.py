@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import block_diag, csr_array, hstack, identity
 
-from sklearn_tsp._learning.groups.grouping import Grouping
-from sklearn_tsp._learning.groups.weights import Copies
+from sklearn_tsp._learning.groups import Grouping
 from sklearn_tsp._learning.loss import LogLoss, ValidationScores
-from sklearn_tsp._learning.sample import Rows, Sample
+from sklearn_tsp._learning.rows import Rows, Sample
 from sklearn_tsp._learning.solvers import conjugate_gradient
 from sklearn_tsp._learning.source import (
     Contributions,
@@ -26,6 +25,7 @@ from sklearn_tsp._learning.source import (
     Trust,
 )
 from sklearn_tsp._learning.targets import Target
+from sklearn_tsp._learning.weights import Copies
 from sklearn_tsp._text.passage import Passage
 from sklearn_tsp._text.table import DATE, QUANTITIES, STRINGS, Table
 from sklearn_tsp._utils.arrays import Array, positions_in

@@ -20,9 +20,9 @@ from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
 from sklearn_tsp._classifiers.pipelines import apply_transformers, flatten_steps, split_pipeline
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._learning.counting import Corpus
-from sklearn_tsp._learning.encoder.vectors import VectorSums
-from sklearn_tsp._learning.ngrams.view_tables import ColumnOwners, ViewSums
-from sklearn_tsp._learning.sample import Sample
+from sklearn_tsp._learning.rows import Sample
+from sklearn_tsp._learning.vectors import VectorSums
+from sklearn_tsp._learning.view_tables import ColumnOwners, ViewSums
 from sklearn_tsp._naive_bayes.classifier import TraitNaiveBayes
 from sklearn_tsp._naive_bayes.reading import DocumentSums, Reading
 from sklearn_tsp._statistics.sums import ClassSums, Labelled

@@ -11,7 +11,7 @@ from sklearn.metrics import log_loss
 from support import CROSS_VALIDATED, assert_probabilities, corpus, each
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
-from sklearn_tsp._learning.ngrams.leave_one_out import LoneGroupLogOdds, StageSettings
+from sklearn_tsp._learning.leave_one_out import LoneGroupLogOdds, StageSettings
 from sklearn_tsp._utils import sparse
 
 X, Y = corpus(150)

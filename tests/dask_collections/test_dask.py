@@ -25,7 +25,7 @@ from sklearn_tsp import (
     TraitNaiveBayesCV,
     TraitTextClassifier,
 )
-from sklearn_tsp._learning.ngrams import view_tables
+from sklearn_tsp._learning import view_tables
 from sklearn_tsp.inspection import top_words
 
 distributed = pytest.importorskip("distributed")

@@ -15,7 +15,7 @@ from sklearn_tsp import (
     TraitNaiveBayesCV,
     TraitTextClassifier,
 )
-from sklearn_tsp._learning.ngrams import fitting
+from sklearn_tsp._learning import ngrams as fitting
 from sklearn_tsp.inspection import loo_predict_proba
 
 TEXTS, Y = texts(450, 3, contrast=0.5)

@@ -16,7 +16,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 from support import corpus, each
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
-from sklearn_tsp._learning.groups.near_copies import connect, find_links
+from sklearn_tsp._learning.near_copies import connect, find_links
 
 OPTIONS = {"n_words": 20_000, "n_classes": 4, "length": 80, "contrast": 0.45}
 X, Y = corpus(800, **OPTIONS)

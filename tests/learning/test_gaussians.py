@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from scipy.sparse import csr_array
 from support import grouped_sample
 
-from sklearn_tsp._learning.encoder.gaussians import GaussianClasses, Smoothing
-from sklearn_tsp._learning.encoder.vectors import unit_columns
-from sklearn_tsp._learning.groups.weights import Copies
+from sklearn_tsp._learning.vector_classes import GaussianClasses, Smoothing
+from sklearn_tsp._learning.vectors import unit_columns
+from sklearn_tsp._learning.weights import Copies
 from sklearn_tsp._statistics.sums import Batch
 
 

@@ -7,8 +7,8 @@ from scipy.sparse import csr_array
 from support import corpus, grouped_sample
 
 from sklearn_tsp._classifiers.base import with_groups
-from sklearn_tsp._learning.ngrams.leave_one_out import LoneGroupLogOdds, LoneGroupScorer
-from sklearn_tsp._learning.ngrams.rates import Rates
+from sklearn_tsp._learning.leave_one_out import LoneGroupLogOdds, LoneGroupScorer
+from sklearn_tsp._learning.rates import Rates
 from sklearn_tsp._learning.targets import MultiLabel, SingleLabel
 from sklearn_tsp._model.priors import GammaPrior, StablePrior
 from sklearn_tsp._statistics.sums import Batch, by_key, label_keys

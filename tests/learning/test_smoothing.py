@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from sklearn_tsp._learning.encoder.gaussians import Smoothing
-from sklearn_tsp._learning.encoder.vectors import unit_columns
+from sklearn_tsp._learning.vector_classes import Smoothing
+from sklearn_tsp._learning.vectors import unit_columns
 
 
 def smoothed_projections(vector, directions):

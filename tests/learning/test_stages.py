@@ -83,7 +83,7 @@ def clear_texts_with_a_few_wrong_tags(seed):
 
 
 COUNTS, TEXT, TAGS = TraitNaiveBayesCV(), TraitTextClassifier(), TraitMultiLabelClassifier()
-TEMPERATURE = {"_learning.encoder.gaussians.GaussianClasses.temperature_ridge": STIFF}
+TEMPERATURE = {"_learning.vector_classes.GaussianClasses.temperature_ridge": STIFF}
 FAMILIES = {"_learning.stacking._FAMILY_RIDGE": STIFF, "_learning.stacking._SOURCE_RIDGE": STIFF}
 CASES = {
     "word weights": (COUNTS, weak_words),

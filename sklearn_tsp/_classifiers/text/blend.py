@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_softmax
 
-from sklearn_tsp._learning.encoder.source import ENCODER
+from sklearn_tsp._learning.encoder import ENCODER
 from sklearn_tsp._learning.source import State
 from sklearn_tsp._utils.arrays import Array
 

@@ -16,14 +16,14 @@ from sklearn_tsp._classifiers.text.text_scorer import LabelScorer
 from sklearn_tsp._learning.blanks import Blanks
 from sklearn_tsp._learning.counting import Corpus
 from sklearn_tsp._learning.estimates import Answers, EveryRowScorer, best_threshold, f1_at, micro_f1
-from sklearn_tsp._learning.fitting import fit_sources
-from sklearn_tsp._learning.groups.grouping import has_dominant_group
-from sklearn_tsp._learning.groups.weights import GroupedSample
+from sklearn_tsp._learning.fit import fit_sources
+from sklearn_tsp._learning.groups import has_dominant_group
+from sklearn_tsp._learning.leave_one_out_labels import log_odds_of_counts
 from sklearn_tsp._learning.loss import Sigmoid, ValidationScores
-from sklearn_tsp._learning.ngrams.label_evidence import log_odds_of_counts
+from sklearn_tsp._learning.output import LabelTempering, add_tempering
 from sklearn_tsp._learning.rivalry import add_rivalry
 from sklearn_tsp._learning.targets import MultiLabel
-from sklearn_tsp._learning.tempering import LabelTempering, add_tempering
+from sklearn_tsp._learning.weights import GroupedSample
 from sklearn_tsp._statistics.sums import ByLabel, Labelled, by_key, label_keys, row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn

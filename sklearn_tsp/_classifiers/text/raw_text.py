@@ -15,13 +15,13 @@ from sklearn_tsp._classifiers.text.migrations import to_format_4
 from sklearn_tsp._classifiers.text.text_scorer import TextScorer
 from sklearn_tsp._learning.blanks import Blanks
 from sklearn_tsp._learning.counting import Corpus, TextBatch, TextCounter
-from sklearn_tsp._learning.encoder.source import ENCODER
+from sklearn_tsp._learning.encoder import ENCODER
 from sklearn_tsp._learning.estimates import NOTHING_TO_LEAVE_OUT
-from sklearn_tsp._learning.fitting import Stack
+from sklearn_tsp._learning.fit import Stack
 from sklearn_tsp._learning.memory import Memory, recall_without_own
 from sklearn_tsp._learning.novelty import Novelty, fit_novelty
+from sklearn_tsp._learning.output import Tempering
 from sklearn_tsp._learning.source import Settings
-from sklearn_tsp._learning.tempering import Tempering
 from sklearn_tsp._statistics.sums import Labelled
 from sklearn_tsp._text.encoders import RememberingEncoder, as_encoder, check_can_be_saved
 from sklearn_tsp._text.reading import Reader

@@ -16,11 +16,11 @@ from sklearn_tsp._classifiers.text.text_scorer import SelfTrainedScorer, TextSco
 from sklearn_tsp._learning.blanks import Blanks
 from sklearn_tsp._learning.counting import Corpus
 from sklearn_tsp._learning.estimates import EveryRowScorer
-from sklearn_tsp._learning.fitting import fit_sources
+from sklearn_tsp._learning.fit import fit_sources
 from sklearn_tsp._learning.memory import Memory
-from sklearn_tsp._learning.ngrams.merged import cut_merged_classes
+from sklearn_tsp._learning.merged import cut_merged_classes
+from sklearn_tsp._learning.output import Tempering, add_tempering
 from sklearn_tsp._learning.targets import SingleLabel
-from sklearn_tsp._learning.tempering import Tempering, add_tempering
 from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._statistics.sums import Labelled, row_sums
 from sklearn_tsp._text.keys import Counts

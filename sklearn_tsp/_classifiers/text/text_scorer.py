@@ -17,15 +17,15 @@ from sklearn_tsp._classifiers.evidence import (
     log_odds_against_others,
     values_of_pairs,
 )
+from sklearn_tsp._learning.columns import columns_of_words, share_among_columns
 from sklearn_tsp._learning.memory import Memory, blend
-from sklearn_tsp._learning.ngrams.columns import columns_of_words, share_among_columns
-from sklearn_tsp._learning.ngrams.scorer import ViewScorer
 from sklearn_tsp._learning.novelty import Novelty, Signs
+from sklearn_tsp._learning.output import LabelTempering, Tempering
 from sklearn_tsp._learning.rivalry import rivalry_change
-from sklearn_tsp._learning.sample import BLANK
+from sklearn_tsp._learning.rows import BLANK
+from sklearn_tsp._learning.scorer import ViewScorer
 from sklearn_tsp._learning.source import Settings, SourceScorer, hash_rows
 from sklearn_tsp._learning.sources import load_scorers
-from sklearn_tsp._learning.tempering import LabelTempering, Tempering
 from sklearn_tsp._text.passage import Passage, PlainTexts
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.references import without_references

@@ -15,7 +15,7 @@ from support import texts
 
 from sklearn_tsp import TraitMultiLabelClassifier, TraitSelfTrainingClassifier, TraitTextClassifier
 from sklearn_tsp._learning import sources
-from sklearn_tsp._learning.ngrams.columns import ColumnSource
+from sklearn_tsp._learning.columns import ColumnSource
 from sklearn_tsp._learning.values import ValueSource
 from sklearn_tsp.inspection import explain, loo_predict_proba
 from sklearn_tsp.labeling import suggest

@@ -18,8 +18,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 from support import assert_probabilities, texts
 
 from sklearn_tsp import TraitNaiveBayesCV, TraitTextClassifier
-from sklearn_tsp._learning import counting
-from sklearn_tsp._learning.ngrams import view_tables
+from sklearn_tsp._learning import counting, view_tables
 from sklearn_tsp._validation import texts as validation
 from sklearn_tsp.inspection import explain, top_words
 

@@ -11,8 +11,7 @@ from sklearn.exceptions import NotFittedError
 from support import texts
 
 from sklearn_tsp import TraitTextClassifier
-from sklearn_tsp._learning import novelty
-from sklearn_tsp._learning.ngrams import view_tables
+from sklearn_tsp._learning import novelty, view_tables
 from sklearn_tsp.inspection import explain
 
 TEXTS, Y = texts(600, 3, contrast=1)

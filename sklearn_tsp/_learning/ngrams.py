@@ -4,20 +4,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.groups.weights import (
+from sklearn_tsp._learning.counts import CountTable, Norm
+from sklearn_tsp._learning.leave_one_out import MAX_SCORES
+from sklearn_tsp._learning.linear_model import LinearPredictor
+from sklearn_tsp._learning.loss import ValidationScores
+from sklearn_tsp._learning.merged import piece_statistics, pieces_if_all_merged
+from sklearn_tsp._learning.ngram_weights import Stages
+from sklearn_tsp._learning.rates import Rates, RateSums
+from sklearn_tsp._learning.targets import SingleLabel, Target
+from sklearn_tsp._learning.weights import (
     Copies,
     Documents,
     GroupedSample,
     mean_group_weight,
 )
-from sklearn_tsp._learning.loss import ValidationScores
-from sklearn_tsp._learning.ngrams.leave_one_out import MAX_SCORES
-from sklearn_tsp._learning.ngrams.linear_model import LinearPredictor
-from sklearn_tsp._learning.ngrams.merged import piece_statistics, pieces_if_all_merged
-from sklearn_tsp._learning.ngrams.rates import Rates, RateSums
-from sklearn_tsp._learning.ngrams.stages import Stages
-from sklearn_tsp._learning.ngrams.table import CountTable, Norm
-from sklearn_tsp._learning.targets import SingleLabel, Target
 from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._statistics.damping import damp, length_weight
 from sklearn_tsp._statistics.sums import Batch, row_sums

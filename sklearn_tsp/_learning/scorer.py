@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sklearn_tsp._learning.ngrams.familiarity import NgramUse, count_in_class
-from sklearn_tsp._learning.ngrams.storage import unpack_predictor, unpack_presences
-from sklearn_tsp._learning.ngrams.table import row_norms
-from sklearn_tsp._learning.ngrams.view_tables import Boilerplate, Matched
+from sklearn_tsp._learning.counts import row_norms
+from sklearn_tsp._learning.familiarity import NgramUse, count_in_class
 from sklearn_tsp._learning.source import Contributions, NamedSigns, SourceScorer, State
+from sklearn_tsp._learning.storage import unpack_predictor, unpack_presences
+from sklearn_tsp._learning.view_tables import Boilerplate, Matched
 from sklearn_tsp._statistics.damping import damp_counts
 from sklearn_tsp._text.keys import Counts, hash_of_one_text, text_hashes
 from sklearn_tsp._text.passage import Passage, PlainTexts

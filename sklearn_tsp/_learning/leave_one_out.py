@@ -14,9 +14,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import log_softmax
 
-from sklearn_tsp._learning.groups.weights import Documents
 from sklearn_tsp._learning.loss import Link, Sigmoid, Softmax
-from sklearn_tsp._learning.ngrams.rates import (
+from sklearn_tsp._learning.rates import (
     MIN_CLASS_SIZE,
     Rates,
     basis_terms,
@@ -25,7 +24,8 @@ from sklearn_tsp._learning.ngrams.rates import (
     log_lift,
     word_weights,
 )
-from sklearn_tsp._learning.ngrams.tiny_classes import starting_weights, tininess
+from sklearn_tsp._learning.tiny_classes import starting_weights, tininess
+from sklearn_tsp._learning.weights import Documents
 from sklearn_tsp._utils.arrays import Array, blocks, distinct, segment_sums
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.sparse import (

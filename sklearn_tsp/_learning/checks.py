@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sklearn_tsp._learning.groups.near_copies import compare_pairs
-from sklearn_tsp._learning.groups.weights import GroupedSample
+from sklearn_tsp._learning.leave_one_out import MAX_SCORES
+from sklearn_tsp._learning.linear_model import LinearModel, LinearPredictor
 from sklearn_tsp._learning.loss import ValidationScores
-from sklearn_tsp._learning.ngrams.leave_one_out import MAX_SCORES
-from sklearn_tsp._learning.ngrams.linear_model import LinearModel, LinearPredictor
+from sklearn_tsp._learning.near_copies import compare_pairs
+from sklearn_tsp._learning.weights import GroupedSample
 from sklearn_tsp._statistics.damping import damp
 from sklearn_tsp._statistics.sums import row_sums
 from sklearn_tsp._utils.arrays import Array, blocks

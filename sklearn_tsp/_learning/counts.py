@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.ngrams.rates import RateStatistics
+from sklearn_tsp._learning.rates import RateStatistics
 from sklearn_tsp._statistics.damping import damp
 from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array, distinct, positions_in, segment_sums

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.groups.weights import Copies, GroupedSample, mean_group_weight
+from sklearn_tsp._learning.weights import Copies, GroupedSample, mean_group_weight
 from sklearn_tsp._statistics.sums import ByLabel, ClassSums, Labelled
 from sklearn_tsp._utils.arrays import Array, blocks, row_products
 from sklearn_tsp._utils.sparse import weighted_means

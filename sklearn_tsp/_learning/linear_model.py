@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.ngrams.label_evidence import Evidence, sum_evidence
-from sklearn_tsp._learning.ngrams.rates import Rates, exclusiveness, inverse_frequency, word_weights
-from sklearn_tsp._learning.ngrams.stages import Stages, correction_table
-from sklearn_tsp._learning.ngrams.table import row_norms
+from sklearn_tsp._learning.counts import row_norms
+from sklearn_tsp._learning.leave_one_out_labels import Evidence, sum_evidence
+from sklearn_tsp._learning.ngram_weights import Stages, correction_table
+from sklearn_tsp._learning.rates import Rates, exclusiveness, inverse_frequency, word_weights
 from sklearn_tsp._utils.arrays import Array, blocks, segment_sums
 from sklearn_tsp._utils.sparse import as_dense, indicator, is_small, with_data
 

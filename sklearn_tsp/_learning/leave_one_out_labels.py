@@ -13,10 +13,9 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.groups.weights import Documents
+from sklearn_tsp._learning.leave_one_out import LeftOutScorer, StageSettings, WordFeatures
 from sklearn_tsp._learning.loss import Sigmoid
-from sklearn_tsp._learning.ngrams.leave_one_out import LeftOutScorer, StageSettings, WordFeatures
-from sklearn_tsp._learning.ngrams.rates import (
+from sklearn_tsp._learning.rates import (
     Rates,
     RateStatistics,
     RateSums,
@@ -24,6 +23,7 @@ from sklearn_tsp._learning.ngrams.rates import (
     remainder,
     word_weights,
 )
+from sklearn_tsp._learning.weights import Documents
 from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._statistics.sums import ByLabel
 from sklearn_tsp._utils.arrays import Array, Matrix, segment_sums

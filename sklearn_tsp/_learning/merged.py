@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.groups.weights import GroupedSample
-from sklearn_tsp._learning.ngrams.rates import MIN_CLASS_SIZE, RateStatistics
-from sklearn_tsp._learning.sample import BLANK, Rows, Sample
+from sklearn_tsp._learning.rates import MIN_CLASS_SIZE, RateStatistics
+from sklearn_tsp._learning.rows import BLANK, Rows, Sample
+from sklearn_tsp._learning.weights import GroupedSample
 from sklearn_tsp._statistics.sums import Labelled, by_key, row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_tsp._learning.groups.weights import Copies
-from sklearn_tsp._learning.ngrams.fitting import fit_table
-from sklearn_tsp._learning.ngrams.source import FittedView, NgramSource
-from sklearn_tsp._learning.sample import Sample
+from sklearn_tsp._learning.ngrams import fit_table
+from sklearn_tsp._learning.rows import Sample
 from sklearn_tsp._learning.source import Contributions, Settings, SourceScorer, State, Trust
 from sklearn_tsp._learning.targets import Target
+from sklearn_tsp._learning.view_model import FittedView, NgramSource
+from sklearn_tsp._learning.weights import Copies
 from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._text.passage import Passage
 from sklearn_tsp._text.reading import Reader

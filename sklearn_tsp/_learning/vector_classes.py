@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.encoder.vectors import (
+from sklearn_tsp._learning.vectors import (
     SHRINKAGE,
     VectorModel,
     Vectors,

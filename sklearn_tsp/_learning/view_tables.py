@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.ngrams.rates import RateStatistics
-from sklearn_tsp._learning.ngrams.table import CountTable, WholeTextNorm, row_norms, sum_rates
-from sklearn_tsp._learning.sample import Rows, Sample
+from sklearn_tsp._learning.counts import CountTable, WholeTextNorm, row_norms, sum_rates
+from sklearn_tsp._learning.rates import RateStatistics
+from sklearn_tsp._learning.rows import Rows, Sample
 from sklearn_tsp._statistics.damping import damp, damp_counts
 from sklearn_tsp._statistics.sums import Batch, ByLabel
 from sklearn_tsp._text.keys import Counts, top_bits

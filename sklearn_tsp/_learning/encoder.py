@@ -6,12 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_tsp._learning.encoder.gaussians import GaussianClasses
-from sklearn_tsp._learning.encoder.ridge import RidgeLabels
-from sklearn_tsp._learning.encoder.vectors import VectorModel, Vectors, VectorSums
-from sklearn_tsp._learning.groups.weights import Copies
 from sklearn_tsp._learning.loss import ValidationScores
-from sklearn_tsp._learning.sample import Rows, Sample
+from sklearn_tsp._learning.rows import Rows, Sample
 from sklearn_tsp._learning.source import (
     Contributions,
     FittedSource,
@@ -23,6 +19,10 @@ from sklearn_tsp._learning.source import (
     Trust,
 )
 from sklearn_tsp._learning.targets import MultiLabel, Target
+from sklearn_tsp._learning.vector_classes import GaussianClasses
+from sklearn_tsp._learning.vector_labels import RidgeLabels
+from sklearn_tsp._learning.vectors import VectorModel, Vectors, VectorSums
+from sklearn_tsp._learning.weights import Copies
 from sklearn_tsp._text.encoders import Encoder, as_encoder, check_same_encoder, folders_of
 from sklearn_tsp._text.passage import Passage, PlainTexts
 from sklearn_tsp._utils.arrays import Array, distinct_items

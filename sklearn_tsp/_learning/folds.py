@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from sklearn_tsp._learning.groups.weights import Documents
-from sklearn_tsp._learning.ngrams.leave_one_out import LeftOutScorer, WordFeatures
-from sklearn_tsp._learning.ngrams.rates import (
+from sklearn_tsp._learning.leave_one_out import LeftOutScorer, WordFeatures
+from sklearn_tsp._learning.rates import (
     Rates,
     RateSums,
     exclusiveness,
     inverse_frequency,
     word_weights,
 )
+from sklearn_tsp._learning.weights import Documents
 from sklearn_tsp._utils.arrays import Array, distinct, positions_in
 from sklearn_tsp._utils.sparse import dense_if_small, renumber_columns, with_data, with_rows
 

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.groups.near_copies import connect, find_links, find_windows
-from sklearn_tsp._learning.groups.templates import are_form_letters, check_pairs
-from sklearn_tsp._learning.ngrams.rates import MIN_CLASS_SIZE
-from sklearn_tsp._learning.sample import row_hashes
+from sklearn_tsp._learning.near_copies import connect, find_links, find_windows
+from sklearn_tsp._learning.rates import MIN_CLASS_SIZE
+from sklearn_tsp._learning.rows import row_hashes
+from sklearn_tsp._learning.templates import are_form_letters, check_pairs
 from sklearn_tsp._statistics.damping import damp
 from sklearn_tsp._statistics.sums import Batch, ByLabel, Labelled, row_sums
 from sklearn_tsp._text.keys import top_bits

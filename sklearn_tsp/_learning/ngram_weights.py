@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_tsp._learning.leave_one_out import LeftOutScorer, StageSettings, WordFeatures
 from sklearn_tsp._learning.loss import LogLoss, precision_for
-from sklearn_tsp._learning.ngrams.leave_one_out import LeftOutScorer, StageSettings, WordFeatures
-from sklearn_tsp._learning.ngrams.rates import inverse_frequency
-from sklearn_tsp._learning.ngrams.tiny_classes import LengthTerms, fit_length_terms
+from sklearn_tsp._learning.rates import inverse_frequency
 from sklearn_tsp._learning.solvers import conjugate_gradient, newton
+from sklearn_tsp._learning.tiny_classes import LengthTerms, fit_length_terms
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import with_data

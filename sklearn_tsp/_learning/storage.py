@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.ngrams.fitting import Fitted
-from sklearn_tsp._learning.ngrams.linear_model import (
+from sklearn_tsp._learning.linear_model import (
     LabelModel,
     LabelPredictor,
     LinearModel,
     LinearPredictor,
     Predictor,
 )
-from sklearn_tsp._learning.ngrams.view_tables import ViewTable
+from sklearn_tsp._learning.ngrams import Fitted
+from sklearn_tsp._learning.view_tables import ViewTable
 from sklearn_tsp._utils.arrays import Array, segment_sums
 
 _BY_WORD = ("word_weights", "word_terms", "corrections")

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from sklearn_tsp._learning.groups.grouping import Grouping
-from sklearn_tsp._learning.groups.templates import check_shared_texts
-from sklearn_tsp._learning.ngrams.rates import RateStatistics
-from sklearn_tsp._learning.ngrams.table import CountTable, Norm
-from sklearn_tsp._learning.sample import Sample
+from sklearn_tsp._learning.counts import CountTable, Norm
+from sklearn_tsp._learning.groups import Grouping
+from sklearn_tsp._learning.rates import RateStatistics
+from sklearn_tsp._learning.rows import Sample
+from sklearn_tsp._learning.templates import check_shared_texts
 from sklearn_tsp._statistics.damping import damp, length_weight
 from sklearn_tsp._statistics.sums import Batch, ByLabel, ClassSums, row_sums
 from sklearn_tsp._text.table import QUANTITIES, Table

@@ -7,7 +7,7 @@ measure their own. A group is left out by the hat matrix, with the centre and th
 
 import numpy as np
 
-from sklearn_tsp._learning.encoder.vectors import (
+from sklearn_tsp._learning.vectors import (
     SHRINKAGE,
     VectorModel,
     Vectors,
@@ -16,7 +16,7 @@ from sklearn_tsp._learning.encoder.vectors import (
     second_moment,
     unit_columns,
 )
-from sklearn_tsp._learning.groups.weights import Copies
+from sklearn_tsp._learning.weights import Copies
 from sklearn_tsp._statistics.sums import ByLabel
 from sklearn_tsp._utils.arrays import Array, row_products
 

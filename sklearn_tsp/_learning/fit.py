@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_tsp._learning.estimates import EveryRowScorer
-from sklearn_tsp._learning.groups.weights import Copies
 from sklearn_tsp._learning.loss import ValidationScores
-from sklearn_tsp._learning.ngrams.source import FittedView, NgramSource
-from sklearn_tsp._learning.sample import Rows, Sample
+from sklearn_tsp._learning.rows import Rows, Sample
 from sklearn_tsp._learning.source import FittedSource, Settings, Source, State
 from sklearn_tsp._learning.sources import make_sources
 from sklearn_tsp._learning.stacking import fit_weights
 from sklearn_tsp._learning.targets import Target
+from sklearn_tsp._learning.view_model import FittedView, NgramSource
+from sklearn_tsp._learning.weights import Copies
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import Progress
 from sklearn_tsp._utils.parallel import map_in_threads

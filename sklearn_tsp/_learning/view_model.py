@@ -5,16 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_tsp._learning.groups.weights import Copies
+from sklearn_tsp._learning.familiarity import NgramUse, count_in_class
+from sklearn_tsp._learning.folds import split_by_fold
 from sklearn_tsp._learning.loss import ValidationScores
-from sklearn_tsp._learning.ngrams.familiarity import NgramUse, count_in_class
-from sklearn_tsp._learning.ngrams.fitting import Fitted, fit_table
-from sklearn_tsp._learning.ngrams.folds import split_by_fold
-from sklearn_tsp._learning.ngrams.merged import pieces_if_all_merged
-from sklearn_tsp._learning.ngrams.scorer import Format1ViewScorer, ViewScorer
-from sklearn_tsp._learning.ngrams.storage import pack
-from sklearn_tsp._learning.ngrams.view_tables import Matched, ViewSums, ViewTable, by_key
-from sklearn_tsp._learning.sample import Rows, Sample
+from sklearn_tsp._learning.merged import pieces_if_all_merged
+from sklearn_tsp._learning.ngrams import Fitted, fit_table
+from sklearn_tsp._learning.rows import Rows, Sample
+from sklearn_tsp._learning.scorer import Format1ViewScorer, ViewScorer
 from sklearn_tsp._learning.source import (
     FittedSource,
     NamedSigns,
@@ -24,7 +21,10 @@ from sklearn_tsp._learning.source import (
     State,
     Trust,
 )
+from sklearn_tsp._learning.storage import pack
 from sklearn_tsp._learning.targets import Target
+from sklearn_tsp._learning.view_tables import Matched, ViewSums, ViewTable, by_key
+from sklearn_tsp._learning.weights import Copies
 from sklearn_tsp._text.keys import Counts, text_hashes
 from sklearn_tsp._text.passage import Passage, PlainTexts
 from sklearn_tsp._text.reading import Reader

@@ -1,1 +1,0 @@
-"""Models of the vectors that an encoder gives to texts."""

@@ -1,1 +1,0 @@
-"""Which rows are left out together, and what each then weighs."""
