@@ -12,7 +12,7 @@ settings.load_profile("seeded")
 @pytest.fixture
 def untempered(monkeypatch):
     """Leave the scores of raw text linear, to test the stages before the last."""
-    monkeypatch.setattr("sklearn_tsp._learning.output.Tempering.apply", lambda _, scores: scores)
+    monkeypatch.setattr("sklearn_tsp._learning.output.temper", lambda scores, **_: scores)
 
 
 @pytest.fixture

@@ -12,9 +12,8 @@ from scipy.sparse import csr_matrix
 from scipy.special import betaln, gammaln
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
-from sklearn_tsp._learning.counts import CountTable
-from sklearn_tsp._learning.groups import Grouping, number_kinds
-from sklearn_tsp._learning.weights import GroupedSample
+from sklearn_tsp._learning.counts import CountMatrix
+from sklearn_tsp._learning.groups import GroupedSample, Grouping, number_label_sets
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((ROOT / "tests/data/reference_values.json").read_text())
@@ -114,9 +113,9 @@ def grouped_sample(batch, copies=None, groups=None):
     rows = np.arange(batch.codes.size)
     same_text = np.unique(batch.X.toarray(), axis=0, return_inverse=True)[1].ravel()
     copies = rows if copies is None else copies
-    fields = number_kinds(batch), same_text, copies, copies if groups is None else groups, rows
-    table = CountTable(np.arange(batch.X.shape[1]), batch, None)
-    return GroupedSample(table, Grouping.with_folds(batch, *fields))
+    fields = number_label_sets(batch), same_text, copies, copies if groups is None else groups, rows
+    counts = CountMatrix(np.arange(batch.X.shape[1]), batch, None)
+    return GroupedSample(counts, Grouping.with_folds(batch, *fields))
 
 
 def made_up_words(n, seed):

@@ -28,7 +28,7 @@ def never(*_: Any) -> bool:
     return False
 
 
-def unchanged(value: Any, *_: Any) -> Any:
+def unchanged(value: Any, *_: Any, **__: Any) -> Any:
     """Stand in for a stage, and return its input."""
     return value
 
@@ -38,20 +38,18 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "the view of characters": {"_text.views.CharacterView.is_worth_fitting": never},
     "the view of the opening": {"_text.views.OpeningView.is_worth_fitting": never},
     "the view of short runs": {"_text.views.ShortRunView.is_worth_fitting": never},
-    "dimming boilerplate": {
-        "_learning.view_tables._by_presence": lambda shares: np.ones(shares.shape[1])
+    "down-weighting boilerplate": {
+        "_learning.counts._emphasis_by_presence": lambda shares: np.ones(shares.shape[1])
     },
-    "sparing the labels' words from that": {
-        "_learning.view_tables.Boilerplate._sparing_labels": unchanged
-    },
+    "sparing the labels' words from that": {"_learning.counts._emphasis_by_labels": lambda *_: 0},
     "near copies": {"_learning.near_copies._MIN_COSINE": 2},
-    "parting form letters": {"_learning.templates._MAX_AGREEMENT": -STIFF},
+    "splitting form letters": {"_learning.near_copies._MAX_AGREEMENT": -STIFF},
     "overlaps and windows": {
         "_learning.near_copies._MIN_COSINE_OF_OVERLAP": 2,
         "_learning.near_copies._MIN_TOKENS_OF_WINDOWS": STIFF,
     },
     "word weights": {"_learning.ngram_weights._BASIS_RIDGE": STIFF},
-    "mending tiny classes": {"_learning.tiny_classes._RATIOS": (STIFF, 2 * STIFF)},
+    "the remedies for tiny classes": {"_learning.ngram_weights._RATIOS": (STIFF, 2 * STIFF)},
     "mixing and bias": {
         "_learning.ngram_weights._MIXING_RIDGE": STIFF,
         "_learning.ngram_weights._BIAS_RIDGE": STIFF,
@@ -60,12 +58,9 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "a real refit for tiny classes": {"_learning.ngrams._has_tiny_classes": never},
     "cross-validating the stages": {"_learning.groups.Grouping.check_folds": lambda *_: None},
     "the sources' weights": {"_learning.stacking._SOURCE_RIDGE": STIFF},
-    "the labels' rivalry": {"_learning.rivalry._RIDGE": STIFF},
-    "tempering": {
-        "_learning.output.Tempering.apply": lambda _, scores: scores,
-        "_learning.output.LabelTempering.apply": lambda _, scores: scores,
-    },
-    "the memory of seen texts": {"_learning.memory._TRUST_IN_MODEL": STIFF},
+    "the interaction between labels": {"_learning.output._INTERACTION_RIDGE": STIFF},
+    "tempering": {"_learning.output.temper": unchanged},
+    "the memory of seen texts": {"_learning.output._TRUST_IN_MODEL": STIFF},
 }
 KINDS = {
     "plain texts": (*corpora.TEXT_TASKS, "surnames"),
@@ -123,10 +118,15 @@ def run_task(kind: str, task: str, folder: Path, stages: list[str]) -> np.ndarra
 def report(kind: str, stages: list[str], runs: np.ndarray) -> str:
     """Tabulate the stages that changed anything, given tasks × models × measures."""
     worth, rows = runs[:, :1] - runs[:, 1:], []
-    for stage, own in zip(stages, worth.swapaxes(0, 1), strict=True):
-        if np.abs(own[:, :3]).max() > 1e-6:
-            accuracy, loss, error, seconds = own.mean(axis=0)
-            figures = f"{accuracy:+.2f}", f"{own[:, 0].max():+.1f}", f"{loss:+.3f}", f"{error:+.2f}"
+    for stage, by_task in zip(stages, worth.swapaxes(0, 1), strict=True):
+        if np.abs(by_task[:, :3]).max() > 1e-6:
+            accuracy, loss, error, seconds = by_task.mean(axis=0)
+            figures = (
+                f"{accuracy:+.2f}",
+                f"{by_task[:, 0].max():+.1f}",
+                f"{loss:+.3f}",
+                f"{error:+.2f}",
+            )
             rows.append([stage, *figures, f"{seconds / runs[:, 0, 3].mean():+.0%}"])
     header = ["accuracy", "on its best task", "log loss", "error of the estimate", "time"]
     return table([f"{kind}, {len(runs)} tasks", *header], rows)

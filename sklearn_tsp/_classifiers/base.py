@@ -21,7 +21,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._statistics.sums import ClassSums, Labelled, by_key
-from sklearn_tsp._utils.arrays import Array, Matrix
+from sklearn_tsp._utils.arrays import Array, Matrix, with_columns
 from sklearn_tsp._utils.parameters import check_flag, check_hyperparameters, check_n_jobs
 from sklearn_tsp._utils.sparse import indicator
 from sklearn_tsp._utils.versioned import VersionedEstimator
@@ -161,22 +161,25 @@ class BaseClassifier(ClassifierMixin, VersionedEstimator):
         labelled = check_classes(documents.shape[0], y, sample_weight)
         return with_groups(labelled, groups).with_counts(documents)
 
-    def _fit_classes(self, sums: ClassSums) -> None:
-        """Set the classes and their prior, which is 0 for a class with no data."""
-        sums.check()
-        self.classes_ = sums.classes.copy()
-        self.class_count_ = sums.class_count.copy()
-        self._fit_prior(sums.class_count)
+    def _fit_classes(self, sums: ClassSums, frequencies: Array | None = None) -> Array:
+        """Set the classes and their prior, which is 0 for a class with no data.
 
-    def _fit_prior(self, frequencies: Array) -> None:
-        """Set the class prior: the user's, the classes' frequencies, or a uniform one."""
-        has_data = frequencies > 0
+        `frequencies`, if given, replaces the counts of the classes that have data. Return the log
+        of every class's frequency.
+        """
+        sums.check()
+        self.classes_, self.class_count_ = sums.classes.copy(), sums.class_count.copy()
+        prior, has_data = sums.class_count, sums.class_count > 0
+        if frequencies is not None:
+            prior = with_columns(frequencies[None], has_data)[0]
+        log_frequencies = np.log(np.where(has_data, prior, 1))
         if self.class_prior is not None:
             prior = _check_class_prior(self.class_prior, self.classes_.tolist(), has_data)
-        else:
-            prior = frequencies if self.fit_prior else has_data.astype(float)
+        elif not self.fit_prior:
+            prior = has_data.astype(float)
         with np.errstate(divide="ignore"):
             self.class_log_prior_ = log_softmax(np.log(prior))
+        return log_frequencies
 
     def _prior_scores(self) -> Array:
         """Return what is added to every document's scores."""
@@ -189,6 +192,15 @@ class BaseClassifier(ClassifierMixin, VersionedEstimator):
     def _joint_scores(self, X: Matrix) -> Array:
         """Return documents × classes of scores, with the prior in them."""
         return self._map_scores(X, lambda scores: scores)
+
+    def _decision_scores(self, X: Matrix) -> Array:
+        """Return `decision_function`, for the classifiers whose scores are calibrated logits."""
+        scores = self._joint_scores(X)
+        possible = np.isfinite(self._prior_scores())
+        if not possible.all():
+            # Calibrators turn -inf into NaN. This far down, the softmax is still exactly 0.
+            scores[:, ~possible] = scores[:, possible].min(axis=1, keepdims=True) - 800
+        return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
 
     def _map_scores(self, X: Matrix, finish: Callable[[Array], Array]) -> Array:
         """Apply `finish` to the scores of each block of rows, so that only its result is kept."""

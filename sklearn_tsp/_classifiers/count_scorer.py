@@ -41,12 +41,9 @@ class Vocabulary:
         """Return `X` with a column for each word; its other entries are dropped."""
         if self.columns.size == X.shape[1]:
             return X
-        return select_columns(X, self._words(X.indices), self.columns.size)
-
-    def _words(self, columns: Array) -> Array:
-        if self._word_of_column is not None:
-            return self._word_of_column[columns]
-        return positions_in(self.columns, columns)
+        if self._word_of_column is None:
+            return select_columns(X, positions_in(self.columns, X.indices), self.columns.size)
+        return select_columns(X, self._word_of_column[X.indices], self.columns.size)
 
 
 class CountScorer(ABC):

@@ -1,67 +1,40 @@
 """The classifier of counts that is weighted and calibrated by leave-one-out, and its scorer."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
+from sklearn_tsp._classifiers.base import BaseClassifier
 from sklearn_tsp._classifiers.count_scorer import CountScorer
-from sklearn_tsp._classifiers.learned import (
-    BaseLearnedClassifier,
-    KeptRows,
-    LearnedSingleLabelMixin,
-)
-from sklearn_tsp._learning.blanks import Blanks
-from sklearn_tsp._learning.checks import (
-    check_blends,
-    check_dense_counts,
-    check_repeats_are_learned,
-    check_selection,
-    check_windows,
-)
-from sklearn_tsp._learning.counts import CountTable, KnownWordsNorm, sum_rates
-from sklearn_tsp._learning.estimates import EveryRowScorer
-from sklearn_tsp._learning.linear_model import LinearModel, LinearPredictor
-from sklearn_tsp._learning.merged import (
-    check_counts_were_merged,
-    cut_merged_classes,
-    deal_words,
-    labels_of_pieces,
-)
-from sklearn_tsp._learning.ngrams import fit_table
-from sklearn_tsp._learning.rates import Rates, RateStatistics
-from sklearn_tsp._learning.rows import Rows, Sample, Sampling, row_hashes
-from sklearn_tsp._learning.targets import SingleLabel
-from sklearn_tsp._learning.weights import Copies
+from sklearn_tsp._learning.counts import row_norms
+from sklearn_tsp._learning.fit import Fit, accuracy_and_log_loss
+from sklearn_tsp._learning.linear_model import LinearModel
+from sklearn_tsp._learning.matrix import count_matrix, fit_matrix
+from sklearn_tsp._learning.rows import Sample, Sampling
 from sklearn_tsp._model.predictive import Terms
-from sklearn_tsp._model.priors import PRIORS, GammaPrior, StablePrior
+from sklearn_tsp._model.priors import PRIORS, GammaPrior, Prior, StablePrior
 from sklearn_tsp._statistics.damping import damp
 from sklearn_tsp._statistics.sums import (
-    Batch,
-    Labelled,
-    row_sums,
     sparse_from_arrays,
-    sparse_to_arrays,
 )
-from sklearn_tsp._utils.arrays import Array, blocks, with_columns
+from sklearn_tsp._utils.arrays import Array, Matrix, blocks, with_columns
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.parameters import check_hyperparameters, check_option
-from sklearn_tsp._utils.sparse import indicator, renumber_columns, take_rows, with_data, with_rows
+from sklearn_tsp._utils.sparse import indicator, take_rows, with_data
+from sklearn_tsp._utils.versioned import State
 
 _MAX_SAMPLED_ENTRIES = 2**24
-_COUNTS = "counts"  # The name of the only block of its rows.
 
 
-class TraitNaiveBayesCV(LearnedSingleLabelMixin, BaseLearnedClassifier):
+class TraitNaiveBayesCV(BaseClassifier):
     """Naive Bayes with word weights and calibration learned by leave-one-out.
 
     Naive Bayes counts correlated words as independent evidence, so it is overconfident and
     listens to the wrong words. The statistics here are sums, so each training document can be
-    scored as if it had been left out, with no refit. Those scores teach a linear model how much
-    to trust each word. There is nothing to tune, and the fitted model keeps no document.
+    scored as if it had been left out, with no refit. A linear model learns from those scores how
+    much to trust each word. There is nothing to tune, and the fitted model keeps no document.
 
     Any earlier step that saw the labels, such as ``SelectKBest``, spoils the estimates and the
     probabilities. Drop it, or put the whole Pipeline inside ``CalibratedClassifierCV``.
@@ -131,6 +104,9 @@ class TraitNaiveBayesCV(LearnedSingleLabelMixin, BaseLearnedClassifier):
     ['cats', 'cars']
     """
 
+    # With metadata routing, `groups` is for the splitter alone until the user requests it.
+    __metadata_request__fit: ClassVar = {"groups": False}
+
     def __init__(
         self,
         process: str = "stable",
@@ -150,59 +126,79 @@ class TraitNaiveBayesCV(LearnedSingleLabelMixin, BaseLearnedClassifier):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
+    def fit(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        groups: ArrayLike | None = None,
+    ) -> "TraitNaiveBayesCV":
+        """Fit the classifier.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            Word counts. A positive entry under 1 counts as 1.
+        y : array-like of shape (n_samples,)
+            Class labels.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A weight of 0 removes the document, and 2 repeats it. To balance the classes, pass
+            ``fit_prior=False`` instead.
+        groups : array-like of shape (n_samples,), default=None
+            A value for each row, shared by rows that came together and would not be met again in
+            new data: the parts of one document, or the messages of one author. The classifier
+            learns, and estimates its accuracy, by leaving such rows out together.
+
+        Returns
+        -------
+        self : object
+            The fitted classifier.
+        """
+        with self._fitting():
+            self._check_parameters()
+            batch = self._check_batch(X, y, sample_weight, groups, reset=True)
+            # Keep a bounded sample of the documents, and sums over the others.
+            sample = count_matrix(batch, self._sampling(), self.n_jobs)
+            # Fit the word rates, and learn from left-out scores how far to trust each word.
+            fit = fit_matrix(sample, self._prior(), self.n_jobs)
+            self._store(sample, fit)
+        return self
+
+    def decision_function(self, X: Matrix) -> Array:
+        """Return the class scores, whose softmax is `predict_proba`.
+
+        Parameters
+        ----------
+        X : collection of n_samples documents
+            The documents, in the form that `fit` takes.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes) or (n_samples,)
+            The scores; with two classes, the log odds of the second.
+        """
+        return self._decision_scores(X)
+
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_option("process", self.process, PRIORS)
 
-    def _counter(self) -> Callable[[Batch, int | None], Sample]:
-        return partial(_count, sampling=self._sampling(_MAX_SAMPLED_ENTRIES))
+    def _sampling(self) -> Sampling:
+        return Sampling.of(self.max_samples, _MAX_SAMPLED_ENTRIES, self.random_state)
 
-    def _count_keeping_rows(self, batch: Batch) -> KeptRows:
-        sample = self._counter()(batch, self.n_jobs)
-        return KeptRows(sample, sample, _as_rows(batch), batch.X)
-
-    def _fit_counted(self, sample: Sample) -> EveryRowScorer:
-        self._fit_classes(sample.sums)
+    def _prior(self) -> Prior:
+        """Return the prior on each class's word rates."""
         discount = check_hyperparameters(vars(self))["discount"]
-        prior = StablePrior(discount) if self.process == "stable" else GammaPrior()
-        target, has_data = SingleLabel(prior, self.n_jobs), self.class_count_ > 0
-        pieces = cut_merged_classes(sample, row_sums(_as_batch(sample.rows).X), _deal_row)
-        blanks = Blanks.of(pieces.sample, target, pieces.sample.sums.class_count[has_data])
-        sample = blanks.made_light(pieces.sample)
-        unsampled = sample.unsampled.get(_COUNTS)
-        table = CountTable.compact(_as_batch(sample.rows), unsampled, sample.classes_with_data)
+        return StablePrior(discount) if self.process == "stable" else GammaPrior()
 
-        copies = Copies.find(table, sample)
-        check_blends(copies.grouped, self.class_count_[has_data])
-        check_windows(copies.grouped)
-        check_counts_were_merged(copies.grouped)
-        was_selected = check_selection(copies.grouped)
-        fitted = fit_table(table, copies, target)
-        check_dense_counts(copies.grouped, fitted.held_out)
-
-        def score_unsampled(rows: Rows) -> Array:
-            return fitted.score_unsampled(table, copies, _as_batch(rows), table.norm)
-
-        score_sampled = partial(fitted.left_out, table, copies)
-        left_out = EveryRowScorer(fitted.held_out, score_sampled, score_unsampled)
-        left_out = left_out.with_offset(blanks.offset)
-        are_honest = not (was_selected or pieces.spoil_estimates)
-        self._fit_estimates(left_out.held_out, copies, blanks, are_honest=are_honest)
-        self._fit_frequencies(blanks.count, fitted.n_pieces)
-        model = fitted.linear_model()
-        check_repeats_are_learned(copies.grouped, model)
-        self._keep(model, fitted.rates, table, blanks)
-        return left_out.with_blanks(blanks).of_given_rows(pieces.places)
-
-    def _keep(self, model: LinearModel, rates: Rates, table: CountTable, blanks: Blanks) -> None:
-        """Set the state, and the attributes that describe the rates."""
-        has_data, used = self.class_count_ > 0, rates.presences
-        used = renumber_columns(used, table.columns[used.indices], self.n_features_in_)
-        self._state = model._asdict() | {
-            "lift": sparse_to_arrays(model.lift),
-            "presences": sparse_to_arrays(with_rows(used, has_data)),
-            "blanks": blanks.to_state(),
-        }
+    def _store(self, sample: Sample, fit: Fit) -> None:
+        """Set the state and the public attributes."""
+        self._state = fit.state
+        self._fit_classes(sample.sums, fit.frequencies)
+        self.loo_accuracy_, self.loo_log_loss_ = accuracy_and_log_loss(fit)
+        rates, has_data = fit.rates, self.class_count_ > 0
+        assert rates is not None
         self.n_traits_ = np.zeros(has_data.size)
         self.n_traits_[has_data] = rates.n_traits
         if isinstance(rates.prior, GammaPrior):
@@ -216,34 +212,7 @@ class TraitNaiveBayesCV(LearnedSingleLabelMixin, BaseLearnedClassifier):
             self._state = self._state | {"blanks": None}
 
     def _derive(self) -> None:
-        state = dict(self._state)
-        presences = sparse_from_arrays(state.pop("presences"))
-        state["lift"] = sparse_from_arrays(state["lift"])
-        blanks = state.pop("blanks") or {"offset": 0.0, "scores": state["bias"]}
-        model = LinearModel(**state | {"bias": state["bias"] + blanks["offset"]})
-        self._scorer = LinearScorer(presences, model, blanks["scores"], self.class_count_ > 0)
-
-
-def _count(batch: Batch, n_jobs: int | None, *, sampling: Sampling) -> Sample:
-    return Sample.of(_as_rows(batch), n_jobs, sampling=sampling, sum_rows=_sum_rows)
-
-
-def _sum_rows(rows: Rows, n_jobs: int | None) -> dict[str, RateStatistics]:
-    return {_COUNTS: sum_rates(_as_batch(rows), n_jobs)}
-
-
-def _deal_row(row: Rows, n_pieces: int) -> Rows:
-    pieces = deal_words(_as_batch(row).X, n_pieces)
-    return _as_rows(labels_of_pieces(row, n_pieces).with_counts(pieces))
-
-
-def _as_rows(batch: Batch) -> Rows:
-    labelled = Labelled(batch.classes, batch.codes, batch.weight, groups=batch.groups)
-    return Rows(labelled, row_hashes(batch.X), {_COUNTS: batch.X})
-
-
-def _as_batch(rows: Rows) -> Batch:
-    return rows.labelled.with_counts(rows.blocks[_COUNTS])
+        self._scorer = LinearScorer(self._state, self.class_count_ > 0)
 
 
 class LinearScorer(CountScorer):
@@ -251,19 +220,18 @@ class LinearScorer(CountScorer):
 
     remainder_name = "bias"
 
-    def __init__(
-        self, presences: csr_array, model: LinearModel, of_blank: Array, has_data: Array
-    ) -> None:
-        """Take a model of the classes that have data, and their scores of a row with no word."""
-        super().__init__(presences, has_data)
-        self._predictor = LinearPredictor(model)
-        self._bias = with_columns(model.bias[None], has_data)[0]
-        self._of_blank = with_columns(of_blank[None], has_data)[0]
+    def __init__(self, state: State, has_data: Array) -> None:
+        super().__init__(sparse_from_arrays(state["presences"]), has_data)
+        # The offset, which is the only output step of a matrix of counts, is folded into the bias.
+        blanks = state["blanks"] or {"offset": 0.0, "scores": state["bias"]}
+        lift, bias = sparse_from_arrays(state["lift"]), state["bias"] + blanks["offset"]
+        self._model = LinearModel(state | {"lift": lift, "bias": bias})
+        self._bias, self._of_blank = with_columns(np.array([bias, blanks["scores"]]), has_data)
 
     def scores(self, X: csr_array, n_jobs: int | None) -> Array:
         def score(rows: slice) -> Array:
             known = self.vocabulary.restrict(take_rows(X, rows))
-            scores = with_columns(self._predictor.scores(damp(known)), self._has_data)
+            scores = with_columns(self._model.scores(damp(known)).T, self._has_data)
             scores[np.diff(known.indptr) == 0] = self._of_blank
             return scores
 
@@ -276,13 +244,13 @@ class LinearScorer(CountScorer):
         return Terms(entries[:, classes], self._constants(X)[:, classes])
 
     def coefficients(self) -> tuple[Array, Array, Array]:
-        """Return the words × classes table of a document, the bias, and a blank row's scores."""
-        n_words = self._predictor.n_words
+        """Return the words × classes matrix of coefficients, the bias, and a blank row's scores."""
+        n_words = self._model.n_words
         return self._product(indicator(np.arange(n_words), n_words)), self._bias, self._of_blank
 
     def _weighted_terms(self, X: csr_array, direction: Array) -> tuple[Array, float]:
         x = _unit_rows(damp(X))
-        entries = x.data * self._predictor.word_values(x.indices, direction[self._has_data])
+        entries = x.data * self._model.word_values(x.indices, direction[self._has_data])
         return entries, float(self._constants(X)[0] @ direction)
 
     def _constants(self, X: csr_array) -> Array:
@@ -290,8 +258,8 @@ class LinearScorer(CountScorer):
         return np.where(np.diff(X.indptr)[:, None] > 0, self._bias, self._of_blank)
 
     def _product(self, X: csr_array) -> Array:
-        return with_columns(self._predictor.product(X), self._has_data)
+        return with_columns(self._model.product(X), self._has_data)
 
 
 def _unit_rows(X: csr_array) -> csr_array:
-    return with_data(X, KnownWordsNorm().scale(X.data, X.indices, X.indptr))
+    return with_data(X, X.data / np.repeat(row_norms(X.data, X.indptr), np.diff(X.indptr)))

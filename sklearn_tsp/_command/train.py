@@ -7,6 +7,11 @@ from typing import Any, NamedTuple
 from sklearn.base import clone
 
 from sklearn_tsp import TraitMultiLabelClassifier, TraitSelfTrainingClassifier, TraitTextClassifier
+from sklearn_tsp._classifiers.left_out import (
+    NothingToLeaveOutError,
+    fit_and_leave_out,
+    proba_without_rows,
+)
 from sklearn_tsp._command.columns import column_shares, for_a_fit, for_a_prediction
 from sklearn_tsp._command.files.names import LABEL_NAME, as_words
 from sklearn_tsp._command.files.notes import note
@@ -26,7 +31,6 @@ from sklearn_tsp._command.report import show_estimate, show_report
 from sklearn_tsp._command.scoring import Judged, score
 from sklearn_tsp._command.terminal import print_json
 from sklearn_tsp._command.test import judge
-from sklearn_tsp._learning.estimates import NothingToLeaveOutError
 from sklearn_tsp._utils.messages import without_warnings
 from sklearn_tsp.labeling._rounds import mean_confidence
 
@@ -189,10 +193,10 @@ def _fit(model: Any, documents: list[Document]) -> Any:
 def _fit_and_leave_out(model: Any, documents: list[Document]) -> Judged | None:
     texts, labels, groups = _as_arguments(model, documents)
     try:
-        left_out = model._fit_and_leave_out(texts, labels, None, groups)
+        left_out = fit_and_leave_out(model, texts, labels, None, groups)
     except NothingToLeaveOutError:
         return None
-    with_repeats = model._proba_without_rows(left_out) if has_many_repeats(documents) else None
+    with_repeats = proba_without_rows(model, left_out) if has_many_repeats(documents) else None
     threshold = getattr(model, "threshold_", None)
     return Judged(documents, model.classes_.tolist(), left_out.proba, threshold, with_repeats)
 

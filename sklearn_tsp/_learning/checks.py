@@ -1,20 +1,27 @@
-"""Warn of rows that a model of a matrix of counts will handle badly."""
+"""Warn of a matrix of counts that `TraitNaiveBayesCV` will handle badly.
+
+The classifier cannot see the earlier steps of a Pipeline, such as a sampler, a selector, or the
+cutting of documents into windows. Each leaves a trace in the counts, and each check here looks for
+one such trace.
+"""
 
 import numpy as np
 
+from sklearn_tsp._learning.groups import GroupedSample
 from sklearn_tsp._learning.leave_one_out import MAX_SCORES
-from sklearn_tsp._learning.linear_model import LinearModel, LinearPredictor
+from sklearn_tsp._learning.linear_model import LinearModel
 from sklearn_tsp._learning.loss import ValidationScores
+from sklearn_tsp._learning.merged import pieces_if_all_merged
 from sklearn_tsp._learning.near_copies import compare_pairs
-from sklearn_tsp._learning.weights import GroupedSample
 from sklearn_tsp._statistics.damping import damp
 from sklearn_tsp._statistics.sums import row_sums
 from sklearn_tsp._utils.arrays import Array, blocks
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import entry_rows
+from sklearn_tsp._utils.versioned import State
 
 _MIN_GROUPS = 100
-_MIN_EXPECTED_OWN_WORDS = 3
+_MIN_EXPECTED_UNIQUE_WORDS = 3
 _MIN_FRACTION = 0.2
 _MIN_EXCESS = 0.04  # Over the class with the most words, which a sampler leaves alone.
 
@@ -51,8 +58,8 @@ def check_blends(grouped: GroupedSample, class_count: Array) -> None:
     if not (were_levelled and vocabularies_differ and grouped.n_documents.sum() >= _MIN_GROUPS):
         return
     weight = 1 / grouped.documents.group_size
-    is_blend = _lacks_own_words(grouped, weight)
-    in_richest = grouped.source.codes == n_words.argmax()
+    is_blend = _lacks_unique_words(grouped, weight)
+    in_richest = grouped.given.codes == n_words.argmax()
     overall = np.average(is_blend, weights=weight)
     natural = np.average(is_blend[in_richest], weights=weight[in_richest])
     if overall > max(_MIN_FRACTION, natural + _MIN_EXCESS):
@@ -63,15 +70,15 @@ def check_blends(grouped: GroupedSample, class_count: Array) -> None:
         )
 
 
-def _lacks_own_words(grouped: GroupedSample, weight: Array) -> Array:
+def _lacks_unique_words(grouped: GroupedSample, weight: Array) -> Array:
     """Tell which documents have no word to themselves in their class, though long enough to."""
-    X, codes, presences = grouped.source.X, grouped.source.codes, grouped.statistics.presences
+    X, codes, presences = grouped.given.X, grouped.given.codes, grouped.statistics.presences
     pairs = entry_rows(presences) * X.shape[1] + presences.indices
     rows, length = entry_rows(X), np.diff(X.indptr)
-    is_own = np.isin(codes[rows] * X.shape[1] + X.indices, pairs[presences.data == 1])
-    n_own = np.bincount(rows, is_own, length.size)
-    own_words_per_word = (weight * n_own).sum() / max((weight * length)[n_own > 0].sum(), 1)
-    return (n_own == 0) & (own_words_per_word * length > _MIN_EXPECTED_OWN_WORDS)
+    is_unique = np.isin(codes[rows] * X.shape[1] + X.indices, pairs[presences.data == 1])
+    n_unique = np.bincount(rows, is_unique, length.size)
+    unique_per_word = (weight * n_unique).sum() / max((weight * length)[n_unique > 0].sum(), 1)
+    return (n_unique == 0) & (unique_per_word * length > _MIN_EXPECTED_UNIQUE_WORDS)
 
 
 def check_windows(grouped: GroupedSample) -> None:
@@ -79,7 +86,7 @@ def check_windows(grouped: GroupedSample) -> None:
 
     Counts have lost the order of the words, by which overlapping windows of raw text are joined.
     """
-    sample, groups = grouped.source, grouped.grouping.groups
+    sample, groups = grouped.given, grouped.grouping.groups
     if sample.groups is not None or groups.size < _MIN_GROUPS:
         return
     if np.median(np.diff(sample.X.indptr)) < _MIN_WORDS_OF_WINDOWS:
@@ -101,9 +108,9 @@ def check_windows(grouped: GroupedSample) -> None:
         )
 
 
-def check_repeats_are_learned(grouped: GroupedSample, model: LinearModel) -> None:
+def check_repeats_are_learned(grouped: GroupedSample, arrays: State) -> None:
     """Warn if many of the rows are repeats of one class that the model gives another."""
-    sample, texts = grouped.source, grouped.grouping.texts
+    sample, texts = grouped.given, grouped.grouping.texts
     weight = sample.weight / sample.weight.max(initial=0)
     is_repeated = sample.weight >= _MIN_REPEATS * max(sample.weight.min(initial=np.inf), 1)
     is_agreed = weight > 0.75 * np.bincount(texts, weight)[texts]
@@ -111,9 +118,9 @@ def check_repeats_are_learned(grouped: GroupedSample, model: LinearModel) -> Non
     if weight[rows].sum() <= _MAX_FRACTION_MISSED * weight.sum():
         return
     log_prior = np.log(np.maximum(np.bincount(sample.codes, weight, sample.classes.size), 1e-300))
-    predictor, n_missed = LinearPredictor(model), 0.0
+    model, n_missed = LinearModel(arrays), 0.0
     for part in blocks(np.full(rows.size, log_prior.size), MAX_SCORES):
-        best = (predictor.scores(damp(sample.X[rows[part]])) + log_prior).argmax(axis=1)
+        best = (model.scores(damp(sample.X[rows[part]])) + log_prior[:, None]).argmax(axis=0)
         n_missed += weight[rows[part]] @ (best != sample.codes[rows[part]])
     if n_missed > _MAX_FRACTION_MISSED * weight.sum():
         warn(
@@ -157,25 +164,27 @@ def check_selection(grouped: GroupedSample) -> bool:
     return True
 
 
-def check_dense_counts(grouped: GroupedSample, held_out: ValidationScores | None) -> None:
+def check_dense_counts(grouped: GroupedSample, validation: ValidationScores | None) -> None:
     """Warn if most rows have most columns, and plain naive Bayes does far better on them.
 
     Damping and the unit norm leave little of the small differences between large counts.
     """
-    sample = grouped.source
-    if held_out is None or sample.X.nnz < _MIN_DENSITY * sample.X.shape[0] * sample.X.shape[1]:
+    sample = grouped.given
+    if validation is None or sample.X.nnz < _MIN_DENSITY * sample.X.shape[0] * sample.X.shape[1]:
         return
-    held_out = held_out.take(held_out.evenly_spaced(_MAX_DENSE_CELLS // sample.X.shape[1] + 1))
-    counts, codes = sample.X[held_out.rows].toarray(), sample.codes[held_out.rows]
+    validation = validation.take(
+        validation.evenly_spaced(_MAX_DENSE_CELLS // sample.X.shape[1] + 1)
+    )
+    counts, codes = sample.X[validation.rows].toarray(), sample.codes[validation.rows]
     totals = (
         sample.with_weight(np.ones(sample.codes.size)).sum_rows_by_class(sample.X).toarray() + 1
     )
     scores = counts @ np.log(totals / totals.sum(axis=1, keepdims=True)).T
-    own = np.maximum(totals[codes] - counts, 1)
-    own_rates = own / own.sum(axis=1, keepdims=True)
-    scores[np.arange(codes.size), codes] = (counts * np.log(own_rates)).sum(axis=1)
-    is_plain_right = (scores + held_out.log_prior.T).argmax(axis=1) == codes
-    is_right = (held_out.scores + held_out.log_prior).argmax(axis=0) == codes
+    left_out = np.maximum(totals[codes] - counts, 1)
+    true_rates = left_out / left_out.sum(axis=1, keepdims=True)
+    scores[np.arange(codes.size), codes] = (counts * np.log(true_rates)).sum(axis=1)
+    is_plain_right = (scores + validation.log_prior.T).argmax(axis=1) == codes
+    is_right = (validation.scores + validation.log_prior).argmax(axis=0) == codes
     # Where there is nothing to learn, left-out rows can do worse than the commonest class.
     lead = is_plain_right.mean() - max(is_right.mean(), np.bincount(codes).max() / codes.size)
     noise = np.sqrt(np.count_nonzero(is_plain_right != is_right)) / codes.size
@@ -185,3 +194,15 @@ def check_dense_counts(grouped: GroupedSample, held_out: ValidationScores | None
             f"damps large counts, and gets {is_right.mean():.0%} of the left-out rows right, where "
             f"plain naive Bayes gets {is_plain_right.mean():.0%}. Use TraitNaiveBayes."
         )
+
+
+def check_counts_were_merged(words: GroupedSample) -> None:
+    """Warn if whole classes were merged from presences, which say nothing of common words."""
+    sample = words.given
+    if pieces_if_all_merged(words) is None or sample.classes.size < 2 or sample.X.data.max() > 1:
+        return
+    warn(
+        "Each class is one or two long documents, and no count is over 1, so nothing says which "
+        "words are common. Fit on separate documents, or on raw counts: no TF-IDF, and no "
+        "binary=True."
+    )

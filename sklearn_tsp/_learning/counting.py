@@ -1,28 +1,48 @@
-"""Have the sources read labelled texts, a bounded number of characters at a time."""
+"""The first step of a fit on raw text: read the texts, and keep what the rest of the fit needs.
 
-from collections.abc import Iterable, Iterator, Mapping
+Each text is stripped of its markup, cut into tokens once, and counted in every view. The encoder,
+if there is one, gives it a vector. The result, a `Corpus`, holds a sample of the rows and sums over
+the others. It is the same however the rows were batched, so the texts can be read a bounded number
+of characters at a time, or on Dask's workers. New texts are read by the same functions.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sklearn_tsp._learning.counts import ViewSums
+from sklearn_tsp._learning.encoder import ENCODER, EncoderProbe, encode
 from sklearn_tsp._learning.merged import cut_text, labels_of_pieces
-from sklearn_tsp._learning.rows import Rows, Sample, Sampling, Sums, add_by_name
-from sklearn_tsp._learning.source import Settings, Source, hash_rows
-from sklearn_tsp._learning.sources import make_sources
-from sklearn_tsp._statistics.sums import ByLabel, ClassSums, Labelled
-from sklearn_tsp._text.passage import Passage
+from sklearn_tsp._learning.rows import Features, Rows, Sample, Sampling, source_name
+from sklearn_tsp._learning.values import VALUES
+from sklearn_tsp._learning.vectors import Vectors, VectorSums
+from sklearn_tsp._statistics.sums import ByLabel, ClassSums, Labelled, label_keys
+from sklearn_tsp._text.encoders import as_encoder
+from sklearn_tsp._text.keys import Counts, hash_of_one_text, text_hashes
+from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.spellings import Spellings
-from sklearn_tsp._text.table import Layout, Table
+from sklearn_tsp._text.table import TEXT, Layout, Table
 from sklearn_tsp._text.tokens import text_blocks
+from sklearn_tsp._text.views import WordView
 from sklearn_tsp._utils.arrays import Array, blocks, distinct_items
 from sklearn_tsp._utils.messages import Progress
 from sklearn_tsp._utils.parallel import map_in_threads
-from sklearn_tsp._validation.label_sets import LabelNames
+from sklearn_tsp._validation.label_sets import LabelNames, check_label_names, check_some_have_two
 from sklearn_tsp._validation.text_profile import TextProfile
 
+WORDS = WordView.name  # The name of the first source, which every model has.
 _CHARACTERS_AT_A_TIME = 2**26
+
+
+class TextSettings(NamedTuple):
+    """The parameters of a classifier of raw text that its fit depends on."""
+
+    reader: Reader
+    encoder: Any
+    sampling: Sampling
+    verbose: bool
 
 
 class TextBatch(NamedTuple):
@@ -36,20 +56,20 @@ class TextBatch(NamedTuple):
 
 @dataclass(frozen=True)
 class Corpus:
-    """All that a fit on texts needs. Parts add up to the same whole, however they were batched."""
+    """All that a fit on texts needs. Those of several batches add up."""
 
-    layout: Layout | None
+    layout: Layout | None  # If the rows have several columns.
     sample: Sample
     spellings: Spellings
     profile: TextProfile
-    fingerprints: Mapping[str, Any]  # By the source's name.
+    probe: EncoderProbe | None  # If there is an encoder.
     label_names: LabelNames | None  # This and the next are for multi-label data.
     label_sums: ClassSums | None  # By the labels' keys.
 
     def __add__(self, other: "Corpus") -> "Corpus":
         return Corpus(
             layout=self.layout,
-            fingerprints=add_by_name(self.fingerprints, other.fingerprints),
+            probe=_add_if_given(self.probe, other.probe),
             sample=self.sample + other.sample,
             spellings=self.spellings.united(other.spellings),
             profile=self.profile + other.profile,
@@ -57,125 +77,164 @@ class Corpus:
             label_sums=_add_if_given(self.label_sums, other.label_sums),
         )
 
+    def label_counts(self) -> tuple[Array, Array]:
+        """Return the key of each label of multi-label data, and the weight of its texts."""
+        assert self.label_names is not None
+        assert self.label_sums is not None
+        keys = label_keys(self.label_names.names)
+        return keys, self.label_sums.with_classes(keys).class_count
 
-class _Part(NamedTuple):
-    """Some of a batch's texts, as the sources have read them."""
-
-    positions: Array
-    rows: Rows
-    spellings: Spellings
-
-
-@dataclass(frozen=True)
-class TextCounter:
-    """Counts every batch of one fit alike."""
-
-    settings: Settings
-    sampling: Sampling
-
-    def __call__(self, batch: TextBatch, n_jobs: int | None) -> Corpus:
-        """Count a batch, in bounded memory."""
-        sources = self._sources_for(batch.table)
-        return self._sum(self._read_parts(batch, sources, n_jobs), batch, sources, n_jobs)
-
-    def count_keeping_rows(self, batch: TextBatch, n_jobs: int | None) -> tuple[Corpus, Rows]:
-        """Count a batch, and also return every row."""
-        sources = self._sources_for(batch.table)
-        parts = list(self._read_parts(batch, sources, n_jobs))
-        rows = Rows.stack([part.rows for part in parts])
-        if len(parts) > 1:
-            rows = rows.take(np.argsort(np.concatenate([part.positions for part in parts])))
-        return self._sum(parts, batch, sources, n_jobs), rows
-
-    def cut_row(self, row: Rows, n_pieces: int) -> Rows:
-        """Return one row as so many, each with a part of its text and with all its weight."""
-        assert row.table is not None
-        repeated = row.table[np.zeros(n_pieces, dtype=int)]
-        pieces = repeated.map_strings(lambda texts: cut_text(texts[0], n_pieces))
-        labelled, quiet = labels_of_pieces(row, n_pieces), Progress("", n_pieces, shown=False)
-        return self._read(pieces, labelled, self._sources_for(pieces), quiet, None)[0]
-
-    def _sources_for(self, table: Table) -> list[Source]:
-        return make_sources(self.settings._replace(layout=table.layout))
-
-    def _read_parts(
-        self, batch: TextBatch, sources: list[Source], n_jobs: int | None
-    ) -> Iterator[_Part]:
-        texts = batch.table.texts
-        progress = Progress("Reading texts", texts.size, shown=self.settings.verbose)
-        for positions in _deal_into_parts(texts, sum(source.width for source in sources)):
-            table = batch.table[positions].map_strings(self.settings.reader.shown)
-            labelled = batch.labelled.take_rows(positions)
-            yield _Part(positions, *self._read(table, labelled, sources, progress, n_jobs))
-
-    def _read(
-        self,
-        table: Table,
-        labelled: Labelled,
-        sources: list[Source],
-        progress: Progress,
-        n_jobs: int | None,
-    ) -> tuple[Rows, Spellings]:
-        texts = table.texts
-        ahead = {source.name: source.read_ahead(texts, labelled.weight) for source in sources}
-        whole, reader = Passage(table, _without_none(ahead)), self.settings.reader
-
-        def read_passage(own: slice) -> tuple[Rows, Spellings]:
-            passage = whole.take(own)
-            counts, spellings, anchors = reader.read_for_fit(passage.texts)
-            passage.keep(reader, counts)
-            by_source = {source.name: source.read(passage) for source in sources}
-            hashes = hash_rows(sources, passage)
-            rows = Rows(labelled.take_rows(own), hashes, by_source, anchors, passage.table)
-            return rows, spellings
-
-        parts, all_spellings = [], []
-        for rows, spellings in map_in_threads(read_passage, text_blocks(texts), n_jobs):
-            parts.append(rows)
-            all_spellings.append(spellings)
-            progress.advance(rows.hashes.size)
-        return Rows.stack(parts), Spellings.join(all_spellings)
-
-    def _sum(
-        self, parts: Iterable[_Part], batch: TextBatch, sources: list[Source], n_jobs: int | None
-    ) -> Corpus:
-        sum_rows = partial(_sum_rows, sources=sources)
-        samples, all_spellings = None, None
-        for _, rows, spellings in parts:
-            sample = Sample.of(rows, n_jobs, sampling=self.sampling, sum_rows=sum_rows)
-            samples = samples + sample if samples else sample
-            all_spellings = all_spellings.united(spellings) if all_spellings else spellings
-        assert samples is not None
-        assert all_spellings is not None
-        label_sums = None
-        if batch.label_names is not None:
-            label_sums = ClassSums(*ByLabel.of_all_labels(batch.labelled).class_sums())
-        fingerprints = _without_none({source.name: source.fingerprint() for source in sources})
-        return Corpus(
-            batch.table.layout,
-            samples,
-            all_spellings,
-            batch.profile,
-            fingerprints,
-            batch.label_names,
-            label_sums,
-        )
+    def labels_with_data(self) -> tuple[Array | None, Array | None]:
+        """Return `label_counts` for the labels that some text has, or None for single labels."""
+        if self.label_names is None:
+            return None, None
+        keys, counts = self.label_counts()
+        return keys[counts > 0], counts[counts > 0]
 
 
-def hash_texts(table: Table, settings: Settings) -> Array:
-    """Return the hashes by which a fit would take rows for the same. A blank row has 0."""
-    # The other views would only cost time.
-    reader = settings.reader.keeping([settings.reader.words.name])
-    sources = make_sources(Settings(reader, layout=table.layout))
-    whole = Passage(table.map_strings(reader.shown))
-    return np.concatenate([hash_rows(sources, whole.take(own)) for own in text_blocks(whole.texts)])
+def count_texts(
+    batch: TextBatch,
+    settings: TextSettings,
+    n_jobs: int | None,
+    keep: Callable[[Array, Rows], None] | None = None,
+) -> Corpus:
+    """Read a batch, in bounded memory.
+
+    A caller that needs every row passes `keep`. It is called with the positions of each part of
+    the batch, and that part's rows.
+    """
+    encoder = None if settings.encoder is None else as_encoder(settings.encoder)
+    probe = EncoderProbe(encoder.probe(), encoder.max_tokens()) if encoder else None
+    texts, n_dimensions = batch.table.texts, probe.vectors.shape[1] if probe else 0
+    progress = Progress("Reading texts", texts.size, shown=settings.verbose)
+    sample, all_spellings = None, None
+    for positions in _deal_into_parts(texts, n_dimensions):
+        table = batch.table[positions].map_strings(settings.reader.shown)
+        labelled, vectors = batch.labelled.take_rows(positions), None
+        if encoder is not None:
+            vectors = encode(encoder, table.texts, labelled.weight, n_dimensions, settings.verbose)
+        rows, spellings = _read_rows(table, labelled, vectors, settings.reader, progress, n_jobs)
+        if keep is not None:
+            keep(positions, rows)
+        of_part = Sample.of(rows, settings.sampling, _sum_unsampled, n_jobs)
+        sample = sample + of_part if sample else of_part
+        all_spellings = all_spellings.united(spellings) if all_spellings else spellings
+    assert sample is not None
+    assert all_spellings is not None
+    label_sums = None
+    if batch.label_names is not None:
+        label_sums = ClassSums(*ByLabel.of_all_labels(batch.labelled).class_sums())
+    layout, label_names = batch.table.layout, batch.label_names
+    return Corpus(layout, sample, all_spellings, batch.profile, probe, label_names, label_sums)
 
 
-def _deal_into_parts(texts: Array, width: int) -> list[Array]:
+def cut_row(row: Rows, n_pieces: int, settings: TextSettings) -> Rows:
+    """Return one row as so many, each with a part of its text and with all its weight."""
+    assert row.table is not None
+    repeated = row.table[np.zeros(n_pieces, dtype=int)]
+    pieces = repeated.map_strings(lambda texts: cut_text(texts[0], n_pieces))
+    labelled, vectors = labels_of_pieces(row, n_pieces), None
+    if ENCODER in row.features:
+        encoder, n_dimensions = as_encoder(settings.encoder), row.features[ENCODER].shape[1]
+        vectors = encode(encoder, pieces.texts, labelled.weight, n_dimensions, verbose=False)
+    quiet = Progress("", n_pieces, shown=False)
+    return _read_rows(pieces, labelled, vectors, settings.reader, quiet, None)[0]
+
+
+def check_corpus(corpus: Corpus) -> None:
+    """Refuse, or warn of, texts and labels that cannot be what the user meant.
+
+    These checks wait until the batches are added up, as no batch can be judged by itself.
+    """
+    sample, profile = corpus.sample, corpus.profile
+    sample.sums.check()
+    profile.check_columns(corpus.layout)
+    profile.check_blanks()
+    if corpus.label_names is None:
+        profile.check_not_swapped(sample.sums.classes, sample.n_distinct_rows())
+        return
+    n_used_labels = np.count_nonzero(corpus.label_counts()[1])
+    if not n_used_labels:
+        raise ValueError("No text has a label. Give some texts at least one.")
+    check_label_names(corpus.label_names)
+    check_some_have_two(sample.rows.labelled.labels, n_used_labels)
+
+
+def text_columns(layout: Layout | None) -> list[int]:
+    """Return the columns of text that get views of their own, beside those of the joined row."""
+    return layout.positions(TEXT) if layout is not None and layout.has_cells else []
+
+
+def view_features(reader: Reader, ngrams: list, column: int | None = None) -> Features:
+    """Return the n-grams in each of a reader's views, by the name of their source."""
+    names = [source_name(view.name, column) for view in reader.views]
+    return dict(zip(names, ngrams, strict=True))
+
+
+def cell_features(table: Table, reader: Reader, read: Callable[[Array], list]) -> Features:
+    """Return the features that only a table has. `read` finds texts' n-grams in each view."""
+    features = {VALUES: table.cell_keys()} if table.has_cells else {}
+    for column in text_columns(table.layout):
+        features |= view_features(reader, read(table.columns[column]), column)
+    return features
+
+
+def hash_rows(words: Any, cell_keys: Array | None) -> Array:
+    """Return the hashes by which rows are the same: those of their words and their cells.
+
+    A blank row has 0. In place of `Counts`, one text may have the key of each use of a word.
+    """
+    is_counted = isinstance(words, Counts)
+    hashes = text_hashes(words.X, words.keys) if is_counted else hash_of_one_text(words)
+    return hashes if cell_keys is None else hashes + cell_keys.sum(axis=1)
+
+
+def hash_texts(table: Table, reader: Reader) -> Array:
+    """Return `hash_rows` of some checked rows, and read no more of them than that takes."""
+    reader, table = reader.keeping([WORDS]), table.map_strings(reader.shown)
+    hashes = []
+    for rows in text_blocks(table.texts):
+        cell_keys = table[rows].cell_keys() if table.has_cells else None
+        hashes.append(hash_rows(reader.read(table.texts[rows])[0], cell_keys))
+    return np.concatenate(hashes)
+
+
+def _read_rows(
+    table: Table,
+    labelled: Labelled,
+    vectors: Array | None,
+    reader: Reader,
+    progress: Progress,
+    n_jobs: int | None,
+) -> tuple[Rows, Spellings]:
+    """Count texts that have no markup left, in blocks that threads can share."""
+
+    def read_block(rows: slice) -> tuple[Rows, Spellings]:
+        block = table[rows]
+        counts, spellings, anchors = reader.read_for_fit(block.texts)
+        features = view_features(reader, counts) | cell_features(block, reader, reader.read)
+        hashes = hash_rows(features[WORDS], features.get(VALUES))
+        features = {
+            name: feature.narrowed() if isinstance(feature, Counts) else feature
+            for name, feature in features.items()
+        }
+        if vectors is not None:
+            features[ENCODER] = vectors[rows]
+        return Rows(labelled.take_rows(rows), hashes, features, anchors, block), spellings
+
+    parts, all_spellings = [], []
+    for rows, spellings in map_in_threads(read_block, text_blocks(table.texts), n_jobs):
+        parts.append(rows)
+        all_spellings.append(spellings)
+        progress.advance(rows.hashes.size)
+    return Rows.stack(parts), Spellings.join(all_spellings)
+
+
+def _deal_into_parts(texts: Array, n_dimensions: int) -> list[Array]:
     """Deal texts into parts of bounded memory. Copies go together, so that each is encoded once."""
-    costs = np.fromiter(map(len, texts), np.int64, texts.size) + 8 + width
+    costs = np.fromiter(map(len, texts), np.int64, texts.size) + 8 + n_dimensions
     sets_of_rows = [np.arange(texts.size)]
-    if width and costs.sum() > _CHARACTERS_AT_A_TIME:
+    if n_dimensions and costs.sum() > _CHARACTERS_AT_A_TIME:
         number = distinct_items(texts.tolist())[1]
         numbers = blocks(np.bincount(number, costs), _CHARACTERS_AT_A_TIME)
         sets_of_rows = [np.flatnonzero((number >= n.start) & (number < n.stop)) for n in numbers]
@@ -184,12 +243,16 @@ def _deal_into_parts(texts: Array, width: int) -> list[Array]:
     ]
 
 
-def _sum_rows(rows: Rows, n_jobs: int | None, *, sources: list[Source]) -> dict[str, Sums]:
-    return _without_none({source.name: source.sum(rows, n_jobs) for source in sources})
+def _sum_unsampled(rows: Rows, n_jobs: int | None) -> dict[str, Any]:
+    """Return each source's sums over rows that the sample has no room for.
 
-
-def _without_none(by_name: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in by_name.items() if value is not None}
+    A table's values need none, as the sample is enough for their few terms.
+    """
+    views = [name for name, feature in rows.features.items() if isinstance(feature, Counts)]
+    sums: dict[str, Any] = {name: ViewSums.of(rows, name, n_jobs) for name in views}
+    if ENCODER in rows.features:
+        sums[ENCODER] = VectorSums.of(Vectors.of(rows.labelled, rows.features[ENCODER]))
+    return sums
 
 
 def _add_if_given(first: Any, second: Any) -> Any:

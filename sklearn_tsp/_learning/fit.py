@@ -1,86 +1,200 @@
-"""Fit every source of a classifier of raw text, and weigh them. Start reading at `fit_sources`."""
+"""The fit of the classifiers of raw text, from top to bottom.
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+`fit_texts` takes what `counting.py` has made of the texts, and returns the state from which
+`TextScorer` predicts. A new text's scores are
+
+    output steps(Σ_sources weight · the source's scores)
+
+and its probabilities are the softmax of those plus the log prior or, in multi-label data, their
+sigmoid. The weights and the output steps are fitted to the training rows' left-out scores.
+`matrix.py` runs the same steps for `TraitNaiveBayesCV`, which has one source.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.estimates import EveryRowScorer
-from sklearn_tsp._learning.loss import ValidationScores
-from sklearn_tsp._learning.rows import Rows, Sample
-from sklearn_tsp._learning.source import FittedSource, Settings, Source, State
-from sklearn_tsp._learning.sources import make_sources
-from sklearn_tsp._learning.stacking import fit_weights
-from sklearn_tsp._learning.targets import Target
-from sklearn_tsp._learning.view_model import FittedView, NgramSource
-from sklearn_tsp._learning.weights import Copies
+from sklearn_tsp._learning.counting import (
+    WORDS,
+    Corpus,
+    TextSettings,
+    check_corpus,
+    cut_row,
+    text_columns,
+)
+from sklearn_tsp._learning.counts import view_counts
+from sklearn_tsp._learning.encoder import fit_encoder
+from sklearn_tsp._learning.groups import GroupedSample, group_sample, has_dominant_group
+from sklearn_tsp._learning.loss import Sigmoid, Softmax, ValidationScores
+from sklearn_tsp._learning.merged import Pieces, cut_merged_classes, relative_pieces
+from sklearn_tsp._learning.ngrams import NgramSettings
+from sklearn_tsp._learning.novelty import fit_novelty
+from sklearn_tsp._learning.output import Blanks, Memory, apply_steps, fit_output_steps, output_steps
+from sklearn_tsp._learning.rates import Rates
+from sklearn_tsp._learning.rows import has_label
+from sklearn_tsp._learning.stacking import SourceFit, fit_weights
+from sklearn_tsp._learning.values import fit_values
+from sklearn_tsp._learning.view_model import fit_view
+from sklearn_tsp._statistics.sums import row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import Progress
 from sklearn_tsp._utils.parallel import map_in_threads
+from sklearn_tsp._utils.versioned import State
+
+NOTHING_TO_LEAVE_OUT = (
+    "No class has two different documents in the sample, so none can be left out. Fit on more "
+    "documents, or raise max_samples."
+)
 
 
-class Stack(NamedTuple):
-    """The sources that are worth a model, and how their scores add up."""
+class Fit(NamedTuple):
+    """The state of a fitted model, and what it takes to score its training rows as new ones.
 
-    sources: list[Source]
-    models: list[FittedSource]
-    weights: Array
-    held_out: ValidationScores | None  # Of the weighted sum.
-    words: FittedView  # The first of the models.
+    The classifier keeps only the state.
+    """
 
-    def every_row_scorer(self) -> EveryRowScorer:
-        """Return what gives the weighted sum of any row's left-out scores."""
+    state: State
+    pieces: Pieces
+    blanks: Blanks
+    words: GroupedSample  # The sampled rows' single words, and their groups.
+    sources: list[SourceFit]
+    weights: Array  # Of the sources.
+    validation: ValidationScores | None  # Of their weighted sum. None if no row can be left out.
+    # These two are for a matrix of counts, whose classifier shows the rates' hyperparameters.
+    rates: Rates | None = None
+    was_selected: bool = False  # Whether a selector that saw the labels chose the columns.
 
-        def score_sampled(rows: Array) -> Array:
-            return np.tensordot(self.weights, [own.left_out(rows) for own in self.models], 1)
+    @property
+    def frequencies(self) -> Array:
+        """The weight of each output's training rows, from which the prior is made."""
+        return self.blanks.count * relative_pieces(self.words, self.pieces.sample)
 
-        def score_unsampled(rows: Rows) -> Array:
-            scores = [model.left_out_unsampled(rows) for model in self.models]
-            return np.tensordot(self.weights, scores, 1)
-
-        return EveryRowScorer(self.held_out, score_sampled, score_unsampled)
-
-    def without_cells(self) -> "Stack":
-        """Return the sources that can score a whole text, weighed anew."""
-        kept = [index for index, source in enumerate(self.sources) if not source.needs_cells]
-        if len(kept) == len(self.sources):
-            return self
-        sources, models = [self.sources[i] for i in kept], [self.models[i] for i in kept]
-        return Stack(sources, models, *fit_weights(models, self.words.fitted.held_out), self.words)
-
-    def to_state(self, fingerprints: Mapping[str, Any], whole: "Stack") -> dict[str, State]:
-        """Return each source's state by its name, given the stack `without_cells`."""
-        states = {}
-        for source, model, weight in zip(self.sources, self.models, self.weights, strict=True):
-            own = model.to_state(fingerprints.get(source.name))
-            states[source.name] = own | {"kind": source.kind, "weight": float(weight)}
-        for source, weight in zip(whole.sources, whole.weights, strict=True):
-            states[source.name]["weight_without_cells"] = float(weight)
-        return states
+    @property
+    def is_optimistic(self) -> bool:
+        """Whether the left-out scores are known to be better than those of new rows will be."""
+        return self.was_selected or self.pieces.are_many or has_dominant_group(self.words.given)
 
 
-def fit_sources(sample: Sample, settings: Settings, target: Target, n_jobs: int | None) -> Stack:
-    """Put the rows in their groups, fit each source, and learn the sources' weights."""
-    sources = make_sources(settings)
-    words = sources[0]
-    assert isinstance(words, NgramSource)
-    counts = words.table(sample)
-    # Pairs would hide a near copy, and characters would see one in any two texts on a topic.
-    is_single_word = settings.reader.words.is_single_word(counts.table.columns)
-    copies = Copies.find(counts.table._replace(unsampled=None).take_columns(is_single_word), sample)
+def fit_texts(
+    corpus: Corpus, settings: TextSettings, n_jobs: int | None, *, tempers: bool = True
+) -> Fit:
+    """Fit a classifier of raw text. Unless it `tempers`, its scores stay linear."""
+    check_corpus(corpus)
 
-    def fit(source: Source) -> FittedSource | None:
-        if source is words:
-            return words.fit_table(counts, copies, target)
-        return source.fit(sample, copies, target)
+    # Two kinds of row would mislead leave-one-out. A class that was given as one long document
+    # would leave whole, so it is cut into rows. Blank rows all look alike, so they get scores of
+    # their own, and hardly count in the rest of the fit.
+    lengths = row_sums(corpus.sample.rows.features[WORDS].X)
+    pieces = cut_merged_classes(corpus.sample, lengths, partial(cut_row, settings=settings))
+    label_keys, label_counts = corpus.labels_with_data()
+    blanks = Blanks.find(pieces.sample, label_keys, label_counts)
+    sample = blanks.down_weighted(pieces.sample)
 
-    progress = Progress("Fitting views", len(sources), shown=settings.verbose)
-    useful, models = [], []
-    for source, model in zip(sources, map_in_threads(fit, sources, n_jobs), strict=True):
+    # If a row's near copy stayed in while the row was left out, rare words would seem infallible.
+    # So rows are left out in groups. The groups are found in single words, as pairs would hide a
+    # near copy, and runs of characters would see one in any two texts on a topic.
+    word_counts = view_counts(sample, WORDS)
+    is_single_word = settings.reader.words.is_single_word(word_counts.columns)
+    words = group_sample(word_counts._replace(unsampled=None).take_columns(is_single_word), sample)
+
+    # Each source is fitted by itself: the views of the whole text, the encoder if there is one,
+    # and the views of each of a table's columns of text.
+    ngram_settings = NgramSettings.of(sample.rows, label_keys)
+    jobs: list[Callable] = [
+        partial(fit_view, view, None, sample, words, ngram_settings, word_counts)
+        for view in settings.reader.views
+    ]
+    if corpus.probe is not None:
+        jobs.append(partial(fit_encoder, sample, words, label_keys, corpus.probe, settings.encoder))
+    for column in text_columns(corpus.layout):
+        jobs += [
+            partial(fit_view, view, column, sample, words, ngram_settings, word_counts)
+            for view in settings.reader.views
+        ]
+    progress, sources = Progress("Fitting views", len(jobs), shown=settings.verbose), []
+    for source in map_in_threads(lambda job: job(), jobs, n_jobs):
         progress.advance()
-        if model is not None:
-            useful.append(source)
-            models.append(model)
-    assert isinstance(models[0], FittedView)
-    weights, held_out = fit_weights(models, models[0].fitted.held_out)
-    return Stack(useful, models, weights, held_out, words=models[0])
+        if source is not None:  # A view is skipped where it would add nothing.
+            sources.append(source)
+
+    # The sources are weighed on the rows that the first of them, the words, has validated on.
+    # Those of the whole text are first weighed alone. They judge novelty, and they also serve a
+    # model of a table when it is given plain texts.
+    rows = sources[0].validation
+    text_sources = [source for source in sources if "column" not in source.state]
+    text_weights, text_validation = fit_weights(text_sources, rows)
+    weights, validation = text_weights, text_validation
+
+    # A table's categories, numbers and dates are fitted last, to what the texts have missed.
+    if corpus.layout is not None and corpus.layout.has_cells:
+        of_texts = fit_weights(sources, rows)[1]
+        values = fit_values(sample.rows, words.grouping, blanks.count.size, of_texts)
+        weights, validation = fit_weights(sources, rows, values)
+        sources.append(values)
+
+    # The output steps calibrate the weighted sum. The rest of the state is not used for scores,
+    # but for the memory of the training texts, for novelty, and to spell the n-grams.
+    state = settings.reader.settings._asdict() | fit_output_steps(validation, blanks, tempers)
+    labels = has_label(words.given, label_keys)
+    state["memory"] = Memory.of(sample.rows.hashes, labels, sample.rows.labelled.weight).to_state()
+    state["novelty"] = fit_novelty(text_sources, text_validation, sample.rows, settings.reader)
+    state["spellings"] = corpus.spellings.select(word_counts.columns)
+    state["layout"] = corpus.layout and corpus.layout.to_state()
+    state["sources"] = {
+        source.name: source.state | {"weight": float(weight)}
+        for source, weight in zip(sources, weights, strict=True)
+    }
+    for source, weight in zip(text_sources, text_weights, strict=True):
+        state["sources"][source.name]["weight_without_cells"] = float(weight)
+    return Fit(state, pieces, blanks, words, sources, weights, validation)
+
+
+def left_out_answers(fit: Fit) -> ValidationScores | None:
+    """Return the final scores of the validation rows and the blank ones, weighted as given.
+
+    The learning merges copies and down-weights blank rows, but an estimate must count the rows as
+    the user gave them. The rows on which the fit validated are plenty for a mean.
+    """
+    if fit.validation is None:
+        return None
+    words, blanks = fit.words, fit.blanks
+    validation = fit.validation.without(blanks.rows)
+    rows, link = validation.rows, validation.link
+    if blanks.label_keys is None:
+        codes = words.given.codes[rows]
+        weight = blanks.count_with_words[codes] * (validation.weight / words.n_documents[codes])
+        link = Softmax(np.append(codes, blanks.has_label.argmax(axis=0)))
+    else:
+        # The labels are taken afresh, as the loss ignored any that had too few groups to be fitted.
+        is_true = has_label(words.given, blanks.label_keys)[rows].toarray().T > 0
+        link = Sigmoid(np.hstack([is_true, blanks.has_label]))
+        weight = _weights_as_given(words)[rows]
+    scores = apply_steps(output_steps(fit.state, blanks.log_prior), validation.scores)
+    blank_weight = blanks.weight / blanks.total_with_words * (weight.sum() or 1)
+    return ValidationScores(
+        rows=np.append(rows, blanks.rows),
+        scores=np.hstack([scores, blanks.left_out()]),
+        link=link,
+        weight=np.append(weight, blank_weight),
+        log_prior=blanks.log_prior[:, None],
+    )
+
+
+def accuracy_and_log_loss(fit: Fit) -> tuple[float, float]:
+    """Return the estimates of a fit of one class a row. Any that would flatter is NaN."""
+    answers = left_out_answers(fit)
+    if answers is None or fit.is_optimistic:
+        return np.nan, np.nan
+    weight = answers.weight / answers.weight.max()
+    loss = answers._replace(weight=weight / weight.sum()).loss()
+    is_right = answers.link.is_true(loss.logits.argmax(axis=0))
+    return float(np.average(is_right, weights=weight)), loss.value
+
+
+def _weights_as_given(words: GroupedSample) -> Array:
+    """Return the documents' weights, scaled so that each label set has its given weight."""
+    label_set, weight = words.grouping.label_sets, words.documents.batch.weight
+    factors = np.bincount(label_set, words.given.weight) / np.bincount(label_set, weight)
+    return weight * (factors / factors.max())[label_set]

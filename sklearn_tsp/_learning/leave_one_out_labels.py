@@ -1,20 +1,29 @@
-"""Multi-label evidence: the log of a word's rate in a label over its rate in the other documents.
+"""The rates of multi-label data, and their left-out scores.
+
+Each label is a problem of two classes: its documents, and the *rest*, which lack it. The rest's
+sums are the corpus's less the label's. A word's *evidence* for a label is the log of its rate in
+the label over its rate in the rest, and a score is Σ_words weight · x · evidence.
 
 Where a label has never used a word, the rest holds all the corpus's uses of it. The evidence is
 then a term of the word plus a term of the label, so only the pairs that were seen need room.
 
-A left-out document leaves the rest of each label that it lacks, for which one table serves. It
-leaves its own labels themselves, and those are worked out entry by entry.
+A left-out document leaves the rest of each label that it lacks, for which one matrix serves. It
+leaves its true labels themselves, and those are worked out entry by entry.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.special import logsumexp
 
-from sklearn_tsp._learning.leave_one_out import LeftOutScorer, StageSettings, WordFeatures
-from sklearn_tsp._learning.loss import Sigmoid
+from sklearn_tsp._learning.counts import CountMatrix
+from sklearn_tsp._learning.groups import Documents, GroupedSample
+from sklearn_tsp._learning.leave_one_out import LeftOutDocuments, StageSettings, WordFeatures
+from sklearn_tsp._learning.loss import Sigmoid, log_odds_of_counts
+from sklearn_tsp._learning.ngram_weights import NgramWeights, fit_ngram_weights
 from sklearn_tsp._learning.rates import (
     Rates,
     RateStatistics,
@@ -23,20 +32,25 @@ from sklearn_tsp._learning.rates import (
     remainder,
     word_weights,
 )
-from sklearn_tsp._learning.weights import Documents
+from sklearn_tsp._learning.rows import has_label
 from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._statistics.sums import ByLabel
-from sklearn_tsp._utils.arrays import Array, Matrix, segment_sums
+from sklearn_tsp._utils.arrays import Array, Matrix, distinct, positions_in, segment_sums
 from sklearn_tsp._utils.sparse import (
     as_dense,
     dense_if_small,
     entries_of_rows,
     entry_rows,
+    indicator,
+    select_columns,
     with_data,
 )
 
 _ROUNDING = 1e-9
-_CERTAIN_LOG_ODDS = 20.0  # Of a label that every document has, or none.
+_NEVER = -60.0  # Log odds that no score overcomes.
+# The false hits that a label with too few groups to fit should get, for each text that has it.
+# With more, it is given to texts that are unlike its own.
+_FALSE_HITS = 0.3
 _MIN_EXPOSURE = 0.1  # Of a rest that is empty, or has only empty documents.
 
 
@@ -51,8 +65,9 @@ class WeightedEvidence(NamedTuple):
 class LabelRates(Rates):
     """The rates of labels, which overlap, beside those of the corpus."""
 
-    def __init__(self, by_label: RateStatistics, whole: RateStatistics) -> None:
+    def __init__(self, by_label: RateStatistics, whole: RateStatistics, keys: Array) -> None:
         super().__init__(by_label, StablePrior(), whole)
+        self.label_keys = keys
         self.corpus = Rates(whole, StablePrior(self.discount))
         self.rest_count = remainder(self.n_documents, self.class_count)
         self.has_rest = 1.0 * (self.rest_count > 0)
@@ -72,14 +87,14 @@ class LabelRates(Rates):
         return remainder(self.corpus.totals.toarray()[0][self.totals.indices], self.totals.data)
 
 
-class Evidence:
+class LabelEvidence:
     """Every word's evidence for every label, in a document that lacks the label.
 
     With `n_left_out` = 1, that document has been taken out of the rest, as an average one that
-    has the word. A pair is a label with a word that it has used.
+    has the word.
     """
 
-    def __init__(self, rates: LabelRates, n_left_out: int) -> None:
+    def __init__(self, rates: LabelRates, n_left_out: int = 0) -> None:
         def without_left_out(total: Array, n_documents: Array) -> Array:
             return total * np.maximum(1 - n_left_out / np.maximum(n_documents, _ROUNDING), 0)
 
@@ -111,7 +126,7 @@ class Evidence:
             without_left_out(rest_totals, rest_frequency),
         )
 
-    def of_own_label(self, pairs: Array, totals: Array, exposure: Array) -> tuple[Array, Array]:
+    def of_true_label(self, pairs: Array, totals: Array, exposure: Array) -> tuple[Array, Array]:
         """Return some pairs' evidence and exclusiveness, given what is left of their labels."""
         evidence, exclusive = self._compare(pairs, totals, exposure, self._rest_totals[pairs])
         return np.where(totals > 0, evidence, self._if_unseen(pairs)), exclusive
@@ -153,10 +168,10 @@ class Evidence:
         return evidence, totals / (totals + rest_totals + 1)
 
 
-class LoneGroupLabels(LeftOutScorer):
-    """Documents of several labels each. An own cell is a document with one of its labels."""
+class LeftOutLabels(LeftOutDocuments):
+    """Documents of several labels each. A true cell is a document with one of its labels."""
 
-    # Each label is a problem of its own, with much to gain from terms of its own.
+    # Each label is a separate problem, so the word corrections gain much, and get more room.
     settings = StageSettings(
         basis_weights=(0.4, 0.0, 2.5, 0.0),  # The first lets a word count against a label.
         rare_word=(1, 1, 0.5, 0.5),
@@ -166,78 +181,125 @@ class LoneGroupLabels(LeftOutScorer):
         weight_ridge=0.25,
     )
 
-    def __init__(self, evidence: Evidence, keys: Array, documents: Documents) -> None:
-        """Take evidence with one document left out, and its labels' keys."""
-        rates, batch = evidence.rates, documents.batch
-        self._evidence, self._documents = evidence, documents
-        members = ByLabel.of(batch, keys).has_label.T.tocsr()
+    rates: LabelRates
+    link: Sigmoid
+
+    def __init__(self, rates: LabelRates, documents: Documents, fold_sums: list[RateSums]) -> None:
+        super().__init__(rates, documents, fold_sums, LabelEvidence)
+        self._evidence, batch = LabelEvidence(rates, n_left_out=1), documents.batch
+        members = has_label(batch, rates.label_keys).T.tocsr()
         self.link, self.weight = Sigmoid(members.astype(bool).toarray()), batch.weight
-        self.draw_order, self.group_size = documents.draw_order, documents.group_size
         self.log_prior = log_odds_of_counts(rates.class_count, rates.n_documents)[:, None]
         self.class_size = float(np.average(rates.class_count + 1, weights=rates.class_count + 1))
-        self.n_documents, self.frequency = rates.n_documents, rates.frequency
 
         words = batch.X.indices
         known = batch.X.data * (rates.frequency > 1 + _ROUNDING)[words]
         known *= np.repeat(documents.fold < 0, np.diff(batch.X.indptr))
-        self.X = with_data(batch.X, documents.norm.scale(known, words, batch.X.indptr))
-        self._own_labels, self._own_rows = entry_rows(members), members.indices
-        self._own_X = self.X[members.indices]
-        self._own_evidence, self._own_exclusiveness, self._own_change = np.empty(
-            (3, self._own_X.nnz)
+        self.X = with_data(batch.X, documents.at_unit_norm(known, words, batch.X.indptr, ...))
+        self._true_labels, self._true_rows = entry_rows(members), members.indices
+        self._true_X = self.X[members.indices]
+        self._true_evidence, self._true_exclusiveness, self._true_change = np.empty(
+            (3, self._true_X.nnz)
         )
         pair_of_word = np.zeros(batch.X.shape[1], dtype=np.intp)
         for label in np.flatnonzero(np.diff(members.indptr)).tolist():
             self._fill_label(label, slice(*members.indptr[label : label + 2]), pair_of_word)
 
-    def scores(self, basis_weights: Array, rows: Array | None = None) -> Array:
+    def _closed_form_scores(self, basis_weights: Array, rows: Array | None) -> Array:
         evidence = self._evidence
         rows = np.arange(self.X.shape[0]) if rows is None else rows
-        X, (cells, own_cells) = self.X[rows], self._own_cells(rows)
-        own_X, entries = self._own_X[cells], entries_of_rows(self._own_X, cells)
-        own_terms = own_X.data * self._own_evidence[entries]
-        idf, exclusive = evidence.idf[own_X.indices], self._own_exclusiveness[entries]
+        X, (cells, true_cells) = self.X[rows], self._true_cells(rows)
+        true_X, entries = self._true_X[cells], entries_of_rows(self._true_X, cells)
+        true_terms = true_X.data * self._true_evidence[entries]
+        idf, exclusive = evidence.idf[true_X.indices], self._true_exclusiveness[entries]
         result = np.empty((len(basis_weights), len(self.log_prior), rows.size))
         for scores, coefficients in zip(result, basis_weights, strict=True):
             scores[:] = evidence.scores(X, coefficients)
-            weighted = word_weights(coefficients, idf, exclusive) * own_terms
-            scores.ravel()[own_cells] = segment_sums(weighted, own_X.indptr)
+            weighted = word_weights(coefficients, idf, exclusive) * true_terms
+            scores.ravel()[true_cells] = segment_sums(weighted, true_X.indptr)
         return result
 
-    def word_features(self, rows: Array, words: Array, dtype: type) -> WordFeatures:
-        cells, own_cells = self._own_cells(rows)
-        own_change = with_data(self._own_X, self._own_X.data * self._own_change)
+    def _closed_form_features(self, rows: Array, words: Array, dtype: type) -> WordFeatures:
+        cells, true_cells = self._true_cells(rows)
+        true_change = with_data(self._true_X, self._true_X.data * self._true_change)
         return WordFeatures(
             self.X[rows][:, words].astype(dtype),
             self._evidence.of_words(words).astype(dtype),
-            own_cells,
-            own_change[cells][:, words].astype(dtype),
+            true_cells,
+            true_change[cells][:, words].astype(dtype),
         )
 
-    def _own_cells(self, rows: Array) -> tuple[Array, Array]:
-        """Return the own cells of some rows, and their places in those rows' flattened logits."""
+    def _true_cells(self, rows: Array) -> tuple[Array, Array]:
+        """Return the true cells of some rows, and their places in those rows' flattened logits."""
         place = np.full(self.X.shape[0], -1)
         place[rows] = np.arange(rows.size)
-        cells = np.flatnonzero(place[self._own_rows] >= 0)
-        return cells, self._own_labels[cells] * rows.size + place[self._own_rows[cells]]
+        cells = np.flatnonzero(place[self._true_rows] >= 0)
+        return cells, self._true_labels[cells] * rows.size + place[self._true_rows[cells]]
 
     def _fill_label(self, label: int, cells: slice, pair_of_word: Array) -> None:
         """Work out the entries of one label's documents."""
-        evidence, rates, documents = self._evidence, self._evidence.rates, self._documents
+        evidence, rates, documents = self._evidence, self.rates, self.documents
         label_pairs = np.arange(*rates.totals.indptr[label : label + 2])
         pair_of_word[rates.totals.indices[label_pairs]] = label_pairs
-        rows = self._own_rows[cells]
+        rows = self._true_rows[cells]
         entries = entries_of_rows(self.X, rows)
         pairs = pair_of_word[self.X.indices[entries]]
 
         totals = rates.totals_without(pairs, documents.group_totals[entries])
         exposure = rates.exposure_without(label, documents.group_length[rows])
-        own, exclusive = evidence.of_own_label(
+        left_out, exclusive = evidence.of_true_label(
             pairs, totals, np.repeat(exposure, np.diff(self.X.indptr)[rows])
         )
-        filled = slice(*self._own_X.indptr[[cells.start, cells.stop]])
-        self._own_evidence[filled], self._own_exclusiveness[filled] = own, exclusive
-        self._own_change[filled] = own - evidence.of_pairs[pairs]
+        filled = slice(*self._true_X.indptr[[cells.start, cells.stop]])
+        self._true_evidence[filled], self._true_exclusiveness[filled] = left_out, exclusive
+        self._true_change[filled] = left_out - evidence.of_pairs[pairs]
+
+
+def label_rates(grouped: GroupedSample, keys: Array, counts: CountMatrix | None) -> LabelRates:
+    """Return the rates of a sample and, if `counts` is given, of its unsampled rows."""
+    by_label, whole = grouped.sum_rows(None, keys), grouped.statistics
+    if counts is None or counts.unsampled is None or counts.unsampled_by_label is None:
+        return LabelRates(by_label, whole, keys)
+    columns, sums = counts.columns, counts.unsampled_by_label.with_classes(keys)
+    totals, presences = (
+        select_columns(by_key, positions_in(columns, by_key.indices), columns.size)
+        for by_key in (sums.totals, sums.presences)
+    )
+    sums = replace(sums, classes=by_label.classes, totals=totals, presences=presences)
+    factor = 1 / grouped.mean_group_weight(counts.unsampled)
+    by_label += sums.scaled(np.repeat(factor, keys.size))
+    return LabelRates(by_label, whole + counts.unsampled.scaled(factor), keys)
+
+
+def labels_in_one_group(rates: LabelRates, grouped: GroupedSample) -> Array:
+    """Tell which labels' texts are all left out at once."""
+    grouping, by_label = grouped.grouping, ByLabel.of(grouped.documents.batch, rates.label_keys)
+    fold = grouping.folds.of_row
+    units, unit = distinct(np.where(fold >= 0, fold, grouping.groups + fold.max() + 1))
+    n_units = np.diff((by_label.membership() @ indicator(unit, units.size)).indptr)
+    has_unsampled = rates.class_count > by_label.sum_by_class(1.0) * (1 + 1e-6)
+    return (n_units == 1) & ~has_unsampled
+
+
+def fit_label_weights(
+    left_out: LeftOutLabels, check_fold: Array | None, is_in_one_group: Array
+) -> tuple[NgramWeights, Array]:
+    """Do as `fit_ngram_weights` does, but set aside the labels with too few groups to fit."""
+    # Such a label vanishes from the rates when its texts are left out. The weights would learn to
+    # recognise it by that, which no new text will show. So the loss is told, through `left_out`,
+    # that no text has it and that none is expected to.
+    is_set_aside = is_in_one_group[:, None]
+    is_gone = left_out.link.has_label & is_set_aside
+    left_out.link = Sigmoid(left_out.link.has_label & ~is_set_aside)
+    left_out.log_prior = np.where(is_set_aside, _NEVER, left_out.log_prior)
+    weights, scores = fit_ngram_weights(left_out, check_fold)
+    scores = np.where(is_gone, scores.min(axis=1, keepdims=True), scores)
+
+    # The loss has therefore not set that label's bias. It is set here, from the scores of the
+    # texts that lack the label, so that their mean odds are `_FALSE_HITS` times the prior odds.
+    log_mean_odds = logsumexp(scores, axis=1) - np.log(scores.shape[1])
+    shift = is_in_one_group * (np.log(_FALSE_HITS) - log_mean_odds)
+    return weights._replace(bias=weights.bias + shift), scores + shift[:, None]
 
 
 def sum_evidence(
@@ -248,10 +310,3 @@ def sum_evidence(
     for word_factor, label_factor in zip(by_word, by_label, strict=True):
         scores += np.outer(X @ word_factor, label_factor)
     return scores
-
-
-def log_odds_of_counts(with_label: Array, n_documents: float) -> Array:
-    """Return the prior log odds of labels that so many of the documents have."""
-    with np.errstate(divide="ignore"):
-        log_odds = np.log(with_label) - np.log(np.maximum(n_documents - with_label, 0))
-    return np.clip(log_odds, -_CERTAIN_LOG_ODDS, _CERTAIN_LOG_ODDS)

@@ -1,9 +1,10 @@
 """Classes whose text was merged into one or two long documents.
 
 Damping takes the tenth use of a word in one document for little news, so it would lose how common
-each word is. Beside ordinary classes, such a document is cut into real rows before the fit: were
-only the others left out, the stages would learn that any word speaks against its class. If every
-class is merged, nothing can be learned, and only the rates are made as if from pieces.
+each word is. And such a document cannot be left out. If it stayed whole beside ordinary classes,
+every left-out row would be of another class, and the model would learn never to predict its class.
+It is therefore cut into real rows, or *pieces*, before the fit. If every class is merged, nothing
+can be learned by leave-one-out, and only the rates are made as if from pieces.
 """
 
 from collections.abc import Callable
@@ -14,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from sklearn_tsp._learning.groups import GroupedSample
 from sklearn_tsp._learning.rates import MIN_CLASS_SIZE, RateStatistics
 from sklearn_tsp._learning.rows import BLANK, Rows, Sample
-from sklearn_tsp._learning.weights import GroupedSample
 from sklearn_tsp._statistics.sums import Labelled, by_key, row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
@@ -34,8 +35,8 @@ class Pieces(NamedTuple):
     """A sample in which the merged classes are cut up."""
 
     sample: Sample
-    places: Array  # For each row that was given, its own or that of its first piece.
-    spoil_estimates: bool
+    first_pieces: Array  # For each row of the uncut sample, the position of its first piece.
+    are_many: bool  # Whether the pieces are so many that they flatter the estimates.
 
 
 def cut_merged_classes(sample: Sample, length: Array, cut: Callable[[Rows, int], Rows]) -> Pieces:
@@ -47,10 +48,10 @@ def cut_merged_classes(sample: Sample, length: Array, cut: Callable[[Rows, int],
     n_pieces = _pieces_beside_others(sample, length)
     merged = np.flatnonzero(n_pieces > 1)
     if not merged.size:
-        return Pieces(sample, np.arange(codes.size), spoil_estimates=False)
+        return Pieces(sample, np.arange(codes.size), are_many=False)
     pieces = [cut(rows.take(merged[[index]]), n) for index, n in enumerate(n_pieces[merged])]
-    pieces = [own.where(own.hashes != BLANK) for own in pieces]
-    origins = [np.full(own.hashes.size, row) for own, row in zip(pieces, merged, strict=True)]
+    pieces = [part.where(part.hashes != BLANK) for part in pieces]
+    origins = [np.full(part.hashes.size, row) for part, row in zip(pieces, merged, strict=True)]
     origin = np.concatenate([np.flatnonzero(n_pieces == 1), *origins])
     order = np.argsort(origin, kind="stable")  # The rows must stay sorted by class.
     all_rows = Rows.stack([rows.where(n_pieces == 1), *pieces]).take(order)
@@ -62,17 +63,15 @@ def cut_merged_classes(sample: Sample, length: Array, cut: Callable[[Rows, int],
     count[is_cut] += gained[np.unique(codes[merged])]
     cut_sample = replace(sample, rows=all_rows, sums=replace(sample.sums, class_count=count))
 
-    spoil_estimates = bool(n_pieces[merged].sum() > _MAX_FRACTION_OF_PIECES * origin.size)
-    if spoil_estimates:
+    are_many = bool(n_pieces[merged].sum() > _MAX_FRACTION_OF_PIECES * origin.size)
+    if are_many:
         warn(
             f"The classes {sample.sums.classes[is_cut].tolist()[:5]} are one or two very long "
             "documents, which were cut into pieces. Pieces are more alike than new documents, so "
             "the leave-one-out figures are NaN, and the probabilities may be too sure. Fit on the "
             "separate documents if you have them, or measure the model on held-out ones."
         )
-    return Pieces(
-        cut_sample, np.searchsorted(origin[order], np.arange(codes.size)), spoil_estimates
-    )
+    return Pieces(cut_sample, np.searchsorted(origin[order], np.arange(codes.size)), are_many)
 
 
 def _pieces_beside_others(sample: Sample, length: Array) -> Array:
@@ -119,7 +118,7 @@ def cut_text(text: str, n_pieces: int) -> Array:
 
 def pieces_if_all_merged(words: GroupedSample) -> Array | None:
     """Return the number of pieces in each document, if every class is one or two long ones."""
-    sample = words.source
+    sample = words.given
     if sample.labels is not None or not sample.codes.size:
         return None
     n_pieces = row_sums(sample.X) / _PIECE_LENGTH
@@ -129,24 +128,21 @@ def pieces_if_all_merged(words: GroupedSample) -> Array | None:
     return np.clip(np.floor(n_pieces), 1, _MAX_PIECES)
 
 
+def relative_pieces(words: GroupedSample, sample: Sample) -> Array | float:
+    """Return the factor on each class's prior, which counts pieces if every class is merged."""
+    n_pieces = None if sample.unsampled else pieces_if_all_merged(words)
+    if n_pieces is None:
+        return 1.0
+    a_document = words.documents.batch.sum_by_class(n_pieces) / words.n_documents
+    return a_document / a_document.max()
+
+
 def piece_statistics(grouped: GroupedSample, n_pieces: Array) -> RateStatistics:
     """Return the sums that dealing each word's count evenly among the pieces would give."""
-    X, batch = grouped.source.X, grouped.documents.batch
+    X, batch = grouped.given.X, grouped.documents.batch
     pieces = n_pieces[entry_rows(X)]
     with_word = np.minimum(X.data, pieces)
     mean_piece = with_data(X, (1 + np.log(X.data / with_word)) * with_word / pieces)
     one_a_group = batch.with_weight(1 / grouped.documents.group_size)
     presences = one_a_group.sum_rows_by_class(with_data(X, with_word))
     return RateStatistics.count(batch.with_weight(batch.weight * n_pieces), mean_piece, presences)
-
-
-def check_counts_were_merged(words: GroupedSample) -> None:
-    """Warn if whole classes were merged from presences, which say nothing of common words."""
-    sample = words.source
-    if pieces_if_all_merged(words) is None or sample.classes.size < 2 or sample.X.data.max() > 1:
-        return
-    warn(
-        "Each class is one or two long documents, and no count is over 1, so nothing says which "
-        "words are common. Fit on separate documents, or on raw counts: no TF-IDF, and no "
-        "binary=True."
-    )

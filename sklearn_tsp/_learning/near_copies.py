@@ -7,19 +7,23 @@ if one ends as the other starts.
 Each document draws a few of its words, rare ones first, by a rule under which similar documents
 draw the same (MinHash). Sorting by the draws puts those side by side, and only neighbours are
 compared, so a thousand texts from one template cost a few thousand comparisons.
+
+Not all texts that look alike should be left out together; see `are_form_letters`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, hstack
 from scipy.sparse.csgraph import connected_components
+from sklearn.preprocessing import normalize
 
 from sklearn_tsp._statistics.sums import row_sums
 from sklearn_tsp._text.anchors import PHRASE_LENGTH
 from sklearn_tsp._text.keys import GOLDEN, scramble, top_bits
 from sklearn_tsp._utils.arrays import Array, blocks
-from sklearn_tsp._utils.sparse import entry_rows, take_rows, with_data
+from sklearn_tsp._utils.messages import warn
+from sklearn_tsp._utils.sparse import entry_rows, indicator, take_rows, with_data
 
 _MIN_COSINE = 0.8  # At 0.55, documents that only share a topic are grouped, and accuracy falls.
 _ALWAYS_RARE = 12
@@ -35,13 +39,24 @@ _BITS_OF_A_DRAW = 12  # In a key.
 _BITS_OF_A_CLASS = 8
 _MIN_AGREEING_DRAWS = 3  # One more for near copies. Fewer find more, and cost more comparisons.
 
+# A corpus can hold both form letters and copies, so groups are judged with those of about their
+# size: pairs; up to seven different texts; and larger ones, which can also be judged singly.
+_SIZES = np.array([2, 3, 8])
+_MIN_GROUPS = 10  # Fewer cannot show what they are, and do little harm by staying together.
+# As a fraction of the way from chance to full agreement. Copies have 0.6 or more. Pairs are seldom
+# form letters, so they must be under half of this.
+_MAX_AGREEMENT = 0.35
+# Edited twins agree less than this fraction of chance, or so many standard errors under chance.
+_TWINS_OF_CHANCE, _TWINS_DEVIATIONS = 0.7, 3.0
+_MAX_FRACTION_IN_DOUBT = 0.4  # Of the rows.
+
 
 class Links(NamedTuple):
-    """Pairs of rows, each as a table of 2 × pairs. Nothing here depends on the columns' order."""
+    """Pairs of rows, each as an array of 2 × pairs. Nothing here depends on the columns' order."""
 
     near_copies: Array
     overlaps: Array
-    draw_order: Array  # A hash of each row. Where only some rows fit, the lowest are taken.
+    priority: Array  # A hash of each row; see `Grouping`.
 
 
 def find_links(X: csr_array, codes: Array, class_size: Array) -> Links:
@@ -103,6 +118,57 @@ def find_windows(counts: csr_array, anchors: csr_array) -> Array:
     return pairs[:, _n_shared(counts[:, np.flatnonzero(frequency <= rare)], pairs) > 0]
 
 
+def are_form_letters(groups: Array, texts: Array, has_class: csr_array, weight: Array) -> Array:
+    """Tell which rows' groups are held together by nothing but a template.
+
+    Form letters look like near copies, and like twins that someone edited to change the label.
+    But new rows will share a form letter's template with the training rows. A left-out row must
+    share it too, or the model would never learn that the template's words are noise.
+
+    The labels tell the three apart. Copies agree more often than two random rows do, twins less
+    often, and rows that only share a template about as often.
+
+    Two rows *agree* by the cosine of their rows of `has_class`, which is 0 or 1 with one class
+    each. The other arguments have a value for each row, as in `Grouping`.
+    """
+    share = weight / np.bincount(texts, weight)[texts]  # Each different text counts once.
+    n_texts = np.bincount(groups, share).round()
+    if n_texts.max(initial=0) < 2:
+        return np.zeros(groups.size, dtype=bool)
+    labels = _unit_rows(has_class)
+    agreement = _mean_agreement(groups, labels, share)
+    size = np.searchsorted(_SIZES, n_texts, "right")
+    is_form = np.zeros(n_texts.size, dtype=bool)
+    for level in np.unique(size[size > 0]):
+        is_judged = size == level
+        are_many = np.count_nonzero(is_judged) >= _MIN_GROUPS
+        # Chance is measured among these groups' rows or, if those are too few, among all.
+        is_compared = is_judged[groups] | (not are_many)
+        chance = _mean_agreement(np.zeros_like(groups), labels, share * is_compared).item()
+        if _are_twins(agreement[is_judged], chance):
+            continue
+        limit = chance + _MAX_AGREEMENT * (1 - chance) / (2 if level == 1 else 1)
+        if level == _SIZES.size:
+            is_form[is_judged] = agreement[is_judged] < limit
+        if are_many and agreement[is_judged].mean() < limit:
+            # Split every group of this size, not only those with mixed labels. Otherwise a shared
+            # template would always come with a different label, and the model would learn that.
+            is_form[is_judged] = True
+    return is_form[groups]
+
+
+def check_pairs(groups: Array, is_form: Array) -> None:
+    """Warn if many rows were split from just one other, which may as well have been a twin."""
+    n_split = np.count_nonzero(is_form & (np.bincount(groups)[groups] == 2))
+    if n_split > _MAX_FRACTION_IN_DOUBT * groups.size:
+        warn(
+            "Many texts come in pairs that are much alike, and whose labels agree no more than by "
+            "chance. They are read as form letters, which new texts will share. If some are edited "
+            "twins or copies, the model and its leave-one-out figures suffer: pass {groups=}, with "
+            "one value for each text and its twins."
+        )
+
+
 def connect(n_rows: int, *pairs: Array) -> Array:
     """Return a number for each row, shared by those that any chain of the pairs joins."""
     first, second = np.hstack(pairs).astype(np.int32)
@@ -151,12 +217,12 @@ def _neighbours(draws: Array, codes: Array, identity: Array) -> tuple[Array, Arr
     draws, codes = draws.take(rows, axis=1), codes[rows]
     digits = top_bits(draws.astype(np.uint64) * GOLDEN, _BITS_OF_A_DRAW)
     tie_bits = 64 - _BITS_OF_A_DRAW * _DRAWS_IN_KEY
-    own_bits = tie_bits - _BITS_OF_A_CLASS
+    row_bits = tie_bits - _BITS_OF_A_CLASS
     class_digits = (codes % 2**_BITS_OF_A_CLASS).astype(np.uint64)
-    tie_breakers = class_digits * np.uint64(2**own_bits) + top_bits(identity[rows], own_bits)
+    tie_breakers = class_digits * np.uint64(2**row_bits) + top_bits(identity[rows], row_bits)
     pairs = []
     for start in range(0, _N_DRAWS, 2):
-        # A key is a digit for each of some draws, then the row's class, then its own hash.
+        # A key is a digit for each of some draws, then the row's class, then the row's hash.
         keys = np.zeros(rows.size, dtype=np.uint64)
         for place in range(_DRAWS_IN_KEY):
             keys = keys * np.uint64(2**_BITS_OF_A_DRAW) + digits[(start + place) % _N_DRAWS]
@@ -195,3 +261,23 @@ def _n_shared(counts: csr_array, pairs: Array) -> Array:
     for part in blocks(np.diff(counts.indptr)[pairs].sum(axis=0) + 1, 2**17):
         n_shared[part] = row_sums(counts[pairs[0, part]].minimum(counts[pairs[1, part]]))
     return n_shared
+
+
+def _unit_rows(has_class: csr_array) -> csr_array:
+    """Scale the rows to unit length. Having no label is a class of its own."""
+    has_none = csr_array((np.diff(has_class.indptr) == 0)[:, None].astype(float))
+    return csr_array(normalize(hstack([has_class, has_none], format="csr")))
+
+
+def _mean_agreement(sets: Array, labels: csr_array, share: Array) -> Array:
+    """Return the mean agreement of the pairs of rows in each set."""
+    totals = indicator(sets, sets.max() + 1, share).T.tocsr() @ labels
+    with_itself = np.bincount(sets, share**2)
+    n_pairs = np.bincount(sets, share) ** 2 - with_itself
+    return (row_sums(totals.multiply(totals)) - with_itself) / np.maximum(n_pairs, 1e-9)
+
+
+def _are_twins(agreement: Array, chance: float) -> bool:
+    shortfall, error = chance - agreement.mean(), agreement.std() / np.sqrt(agreement.size)
+    is_far = agreement.mean() < _TWINS_OF_CHANCE * chance
+    return bool(is_far or (agreement.size >= _MIN_GROUPS and shortfall > _TWINS_DEVIATIONS * error))

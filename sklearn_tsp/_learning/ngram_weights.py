@@ -1,8 +1,17 @@
-"""Learn three stages in turn, each from the left-out scores that those before it leave.
+"""Learn how far to trust each word, from the training documents' left-out scores.
 
-1. Word weights: how far to trust a word, by how rare it is and how few classes use it.
-2. Mixing: a bias for each class, and a matrix that mixes the classes' scores.
-3. Corrections: for each frequent word, a change to its weight and a free term for each class.
+Naive Bayes counts correlated words as independent evidence, so it is overconfident, and listens to
+the wrong words. Three *stages* fix that. Each is a logistic regression with a ridge penalty, fitted
+on top of the stages before it:
+
+1. Word weights. A word's log rate is multiplied by λ · (1, idf, e, e · idf), where e is its
+   *exclusiveness*: 1 if only one class uses it. The four λ are the *basis weights*.
+2. Mixing. A matrix mixes the classes' scores, and each class gets a bias.
+3. Word corrections. Each frequent word gets a change to its weight, and a free term for each class.
+
+The stages have seen the documents that they were fitted on, so those documents' scores would now
+flatter. The last two stages therefore estimate each document's *self-influence*, which is how far
+it has moved its own logits, and subtract it. What remains are the *validation scores*.
 """
 
 from copy import copy
@@ -10,11 +19,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.leave_one_out import LeftOutScorer, StageSettings, WordFeatures
-from sklearn_tsp._learning.loss import LogLoss, precision_for
+from sklearn_tsp._learning.leave_one_out import (
+    LeftOutClasses,
+    LeftOutDocuments,
+    LeftOutTwoClasses,
+    WordFeatures,
+)
+from sklearn_tsp._learning.loss import LogLoss, conjugate_gradient, newton, precision_for
 from sklearn_tsp._learning.rates import inverse_frequency
-from sklearn_tsp._learning.solvers import conjugate_gradient, newton
-from sklearn_tsp._learning.tiny_classes import LengthTerms, fit_length_terms
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import with_data
@@ -35,33 +47,41 @@ _MAX_MIXED_OUTPUTS = 300  # The matrix costs their square for each document.
 _LEVERAGE_FRACTION = 0.4
 # Less moves toward logistic regression, which suits much data; more keeps naive Bayes, for little.
 _TERM_RIDGE = 0.35
-_MIN_FREQUENCY = 3  # A rarer word's terms would cost room, and only learn its documents by heart.
+_MIN_FREQUENCY = 3  # A rarer word's terms would cost room, and only memorise its documents.
 _MIN_LOSS = 1e-2  # Documents that are classified more surely barely move the corrections.
 
+# A class is tiny up to the first size, and not at all from the second; see `_tininess`.
+_TINY_SIZES = 10, 20
+_RATIOS = 5, 10  # Likewise, as a typical document's class grows to so many times its size.
+# Where all classes but one are tiny, a word that they share with it says little unless it is rare.
+_WEIGHTS_OF_A_SEARCH = np.array([0.0, 5.0, 0.0, 0.0])
 
-class Stages(NamedTuple):
-    """What is learned; each stage's file says what its part means."""
+
+class LengthTerms(NamedTuple):
+    """scores += slopes · (total weight of words − usual_total). See `_fit_length_terms`."""
+
+    slopes: Array  # For each output.
+    usual_total: float
+
+    def of(self, totals: Array) -> Array:
+        """Return outputs × documents."""
+        return np.outer(self.slopes, totals - self.usual_total)
+
+
+class NgramWeights(NamedTuple):
+    """What the three stages have learned."""
 
     basis_weights: Array
-    mixing: Array | None
+    mixing: Array | None  # outputs × outputs. None stands for the identity.
     bias: Array
     corrected_words: Array
-    corrections: Array
+    corrections: Array  # For each of those, the change to its weight, then a term for each output.
     length_terms: LengthTerms | None = None  # Added before the mixing, if some class is tiny.
 
-    def folded_in(self, by_weight: Array) -> tuple[Array, Array]:
-        """Add the length terms to the factors on a document's total weight, and to the bias."""
-        if self.length_terms is None:
-            return by_weight, self.bias
-        slopes, usual_total = self.length_terms
-        mixed = slopes if self.mixing is None else slopes @ self.mixing
-        return by_weight + slopes, self.bias - usual_total * mixed
-
     @classmethod
-    def default(cls, n_outputs: int, settings: StageSettings) -> "Stages":
-        """Return the stages that stand where there is nothing to learn from."""
+    def unlearned(cls, n_outputs: int, basis_weights: Array) -> "NgramWeights":
+        """Return the weights that stand where there is nothing to learn from."""
         no_words, no_corrections = np.zeros(0, dtype=np.intp), np.zeros((0, n_outputs + 1))
-        basis_weights = np.array(settings.basis_weights)
         return cls(basis_weights, None, np.zeros(n_outputs), no_words, no_corrections)
 
 
@@ -71,56 +91,91 @@ class Mixing(NamedTuple):
     matrix: Array | None  # None stands for the identity.
     bias: Array
     loss: LogLoss  # At those logits.
-    self_influence: Array  # How far each document has moved its own.
+    self_influence: Array  # How far each document has moved its logits.
 
 
-class Corrections(NamedTuple):
-    """What the stage has learned, and what that does to the documents that taught it."""
+class WordCorrections(NamedTuple):
+    """What the third stage has learned, and what that does to the documents it was fitted on."""
 
     words: Array
-    coefficients: Array  # For each word, the change to its weight, then a term for each output.
+    coefficients: Array
     rows: Array  # The documents that were in the loss.
-    held_out_change: Array  # outputs × rows: the change to their logits, less their self-influence.
+    validation_change: Array  # outputs × rows: the change to their logits, less self-influence.
 
 
-def learn_stages(left_out: LeftOutScorer, check_fold: Array | None) -> tuple[Stages, Array]:
-    """Return the stages, and the documents' held-out scores, which lack the prior.
+def fit_ngram_weights(
+    left_out: LeftOutDocuments, check_fold: Array | None
+) -> tuple[NgramWeights, Array]:
+    """Return the weights, and the documents' validation scores.
 
-    With a `check_fold` for each document, those come from a cross-validation of the later stages.
+    With a `check_fold` for each document, the scores come from a cross-validation of the last two
+    stages, in place of the estimate of self-influence.
     """
-    basis_weights, length_terms = left_out.starting_weights(), None
-    if left_out.can_teach():
-        basis_weights = fit_basis_weights(left_out)
-    scores, is_tiny = left_out.scores(basis_weights[None])[0], left_out.tiny_outputs()
-    if is_tiny.any() and left_out.weight.any():
-        totals = left_out.total_weights(basis_weights)
-        length_terms = fit_length_terms(scores, totals, left_out.weight, is_tiny)
-        length_terms = length_terms._replace(slopes=left_out.link.centred(length_terms.slopes))
-        scores += length_terms.of(totals)
-    stages, held_out = _learn_later_stages(left_out, basis_weights, scores)
-    stages = stages._replace(length_terms=length_terms)
-    if check_fold is None:
-        return stages, held_out
+    # The two remedies for tiny classes are not used for labels, where they cost F1.
+    basis_weights, length_terms = np.array(left_out.settings.basis_weights), None
+    if isinstance(left_out, LeftOutClasses):
+        sizes = left_out.rates.class_count
+        share = _tininess(sizes.sum() - sizes.max(), sizes.max())
+        basis_weights = (1 - share) * basis_weights + share * _WEIGHTS_OF_A_SEARCH
+    if left_out.has_contrast():
+        basis_weights = fit_basis_weights(left_out, basis_weights)
+    scores = left_out.scores(basis_weights[None])[0]
+    if isinstance(left_out, LeftOutClasses):
+        length_terms, scores = _fit_length_terms(left_out, basis_weights, scores)
 
-    held_out = np.empty_like(scores)
-    for fold in np.unique(check_fold):
-        rows, others = np.flatnonzero(check_fold == fold), copy(left_out)
-        others.weight = left_out.weight * (check_fold != fold)
-        of_others = _learn_later_stages(others, basis_weights, scores)[0]
-        held_out[:, rows] = apply_stages(
-            of_others._replace(length_terms=length_terms), left_out, rows
-        )
-    return stages, held_out
+    weights, validation = _learn_later_stages(left_out, basis_weights, scores)
+    if check_fold is not None:
+        validation = np.empty_like(scores)
+        for fold in np.unique(check_fold):
+            rows, others = np.flatnonzero(check_fold == fold), copy(left_out)
+            others.weight = left_out.weight * (check_fold != fold)
+            of_others = _learn_later_stages(others, basis_weights, scores)[0]
+            of_others = of_others._replace(length_terms=length_terms)
+            validation[:, rows] = apply_weights(of_others, left_out, rows)
+    return weights._replace(length_terms=length_terms), validation
+
+
+def _fit_length_terms(
+    left_out: LeftOutClasses, basis_weights: Array, scores: Array
+) -> tuple[LengthTerms | None, Array]:
+    """Keep a tiny class beside large ones from being scored by a text's shortness.
+
+    A class of two texts has seen few words, so nearly every word counts against it, and the
+    shortest text scores best. Its texts are too few to correct that. But the other classes' texts
+    show how its score falls with a text's total weight of words, so the score is regressed on that
+    total, and the slope is taken out. Return the terms, if any, and the scores after them.
+    """
+    is_tiny, weight = _tininess(left_out.rates.class_count, left_out.class_size), left_out.weight
+    if not is_tiny.any() or not weight.any():
+        return None, scores
+    totals = left_out.total_weights(basis_weights)
+    usual_total = float(np.average(totals, weights=weight))
+    deviations = totals - usual_total
+    # The second term keeps the slopes small where all the documents are equally long.
+    variance = weight @ deviations**2 + 1e-3 * weight.sum() * usual_total**2 + 1e-12
+    slopes = -(scores @ (weight * deviations)) / variance
+    if isinstance(left_out, LeftOutTwoClasses):
+        slopes *= is_tiny.max()
+    else:
+        slopes *= is_tiny
+        slopes -= slopes.mean()  # The scores stay centred.
+    terms = LengthTerms(slopes, usual_total)
+    return terms, scores + terms.of(totals)
+
+
+def _tininess(size: Array, typical_size: float) -> Array:
+    """Return how far classes of these sizes count as tiny, from 0 to 1."""
+    ratio = typical_size / np.maximum(size, 1)
+    return np.interp(size, _TINY_SIZES, [1, 0]) * np.interp(ratio, _RATIOS, [0, 1])
 
 
 def _learn_later_stages(
-    left_out: LeftOutScorer, basis_weights: Array, scores: Array
-) -> tuple[Stages, Array]:
-    """Return what `learn_stages` does, given the first stage and its scores."""
+    left_out: LeftOutDocuments, basis_weights: Array, scores: Array
+) -> tuple[NgramWeights, Array]:
+    """Fit the mixing and the corrections to the scores of the first stage."""
     log_prior = left_out.log_prior
-    if not left_out.can_teach():
-        default = Stages.default(len(log_prior), left_out.settings)
-        return default._replace(basis_weights=basis_weights), scores
+    if not left_out.has_contrast():
+        return NgramWeights.unlearned(len(log_prior), basis_weights), scores
     precision = precision_for(scores.size)
     scores, log_prior = scores.astype(precision, copy=False), log_prior.astype(precision)
     loss = LogLoss(left_out.link, left_out.weight, scores + log_prior)
@@ -128,31 +183,34 @@ def _learn_later_stages(
 
     mixing = fit_mixing(loss, scores, explained_entropy, left_out.settings.mixing_steps)
     # Near copies move their logits together.
-    held_out = mixing.loss.logits - log_prior - mixing.self_influence * left_out.group_size
+    validation = (
+        mixing.loss.logits - log_prior - mixing.self_influence * left_out.documents.group_size
+    )
 
     corrections = fit_corrections(left_out, mixing.loss, explained_entropy)
-    if _seem_to_help(corrections, held_out, left_out):
-        held_out[:, corrections.rows] += corrections.held_out_change
-    stages = Stages(
+    if _seem_to_help(corrections, validation, left_out):
+        validation[:, corrections.rows] += corrections.validation_change
+    weights = NgramWeights(
         basis_weights, mixing.matrix, mixing.bias, corrections.words, corrections.coefficients
     )
-    return stages, held_out
+    return weights, validation
 
 
-def apply_stages(stages: Stages, left_out: LeftOutScorer, rows: Array) -> Array:
-    """Return outputs × rows: their left-out scores after the stages, before the prior."""
-    scores = left_out.scores(stages.basis_weights[None], rows)[0]
-    if stages.length_terms is not None:
-        scores += stages.length_terms.of(left_out.total_weights(stages.basis_weights, rows))
-    if stages.mixing is not None:
-        scores = stages.mixing.T @ scores
-    if stages.corrected_words.size:
-        features = left_out.word_features(rows, stages.corrected_words, np.float64)
-        scores += correction_logits(features, stages.corrections)
-    return scores + stages.bias[:, None]
+def apply_weights(weights: NgramWeights, left_out: LeftOutDocuments, rows: Array) -> Array:
+    """Return outputs × rows: their left-out scores after all three stages, before the prior."""
+    scores = left_out.scores(weights.basis_weights[None], rows)[0]
+    if weights.length_terms is not None:
+        assert isinstance(left_out, LeftOutClasses)
+        scores += weights.length_terms.of(left_out.total_weights(weights.basis_weights)[rows])
+    if weights.mixing is not None:
+        scores = weights.mixing.T @ scores
+    if weights.corrected_words.size:
+        features = left_out.word_features(rows, weights.corrected_words, np.float64)
+        scores += correction_logits(features, weights.corrections)
+    return scores + weights.bias[:, None]
 
 
-def _explained_entropy(loss: LogLoss, left_out: LeftOutScorer) -> float:
+def _explained_entropy(loss: LogLoss, left_out: LeftOutDocuments) -> float:
     """Return the fraction of the labels' entropy that the scores explain.
 
     The later stages' ridges are divided by it, so they stay still when the labels are noise.
@@ -161,33 +219,32 @@ def _explained_entropy(loss: LogLoss, left_out: LeftOutScorer) -> float:
     return max(1 - loss.value / entropy, 1e-9) if entropy > 0 else 1e-9
 
 
-def _seem_to_help(corrections: Corrections, held_out: Array, left_out: LeftOutScorer) -> bool:
-    """Tell whether the corrections lower the held-out loss.
+def _seem_to_help(
+    corrections: WordCorrections, validation: Array, left_out: LeftOutDocuments
+) -> bool:
+    """Tell whether the corrections lower the validation loss.
 
     Their estimated gain errs low, and far too low where columns repeat one another. They do no
     real harm, so an estimated loss is ignored.
     """
     rows = corrections.rows
-    logits = held_out.take(rows, axis=1) + left_out.log_prior
+    logits = validation.take(rows, axis=1) + left_out.log_prior
     before = LogLoss(left_out.link.take(rows), left_out.weight[rows], logits)
-    return before.at(logits + corrections.held_out_change).value < before.value
+    return before.at(logits + corrections.validation_change).value < before.value
 
 
-def fit_basis_weights(left_out: LeftOutScorer) -> Array:
-    """Return the four coefficients of `word_weights`."""
-    start = left_out.starting_weights()
+def fit_basis_weights(left_out: LeftOutDocuments, start: Array) -> Array:
+    """Return the four coefficients of `word_weights`, which a ridge draws toward `start`."""
     rows = np.flatnonzero(left_out.weight)
     n_available = rows.size
     if n_available > _MAX_ROWS_FOR_BASIS:
-        draw_order = left_out.draw_order[rows]
-        rows = rows[
-            draw_order <= np.partition(draw_order, _MAX_ROWS_FOR_BASIS)[_MAX_ROWS_FOR_BASIS]
-        ]
+        priority = left_out.documents.priority[rows]
+        rows = rows[priority <= np.partition(priority, _MAX_ROWS_FOR_BASIS)[_MAX_ROWS_FOR_BASIS]]
     features = left_out.scores(np.eye(start.size), rows)
     logits = np.einsum("f,fkn->kn", start, features) + left_out.log_prior
     loss = LogLoss(left_out.link.take(rows), left_out.weight[rows], logits)
     ridge = _BASIS_RIDGE * (rows.size / n_available + (_SMALL_CLASS / left_out.class_size) ** 2)
-    basis_weights = start + newton(loss, features, ridge).coefficients
+    basis_weights = start + newton(loss, features, ridge)
     rare_word = np.array(left_out.settings.rare_word)
     if basis_weights @ rare_word >= 0 or not _rare_words_mislead(left_out, rows):
         return basis_weights
@@ -200,15 +257,14 @@ def fit_basis_weights(left_out: LeftOutScorer) -> Array:
     tied = np.column_stack([np.eye(3), -rare_word[:3] / rare_word[3]])
     features = np.einsum("tf,fkn->tkn", tied, features)
     loss = loss.at(np.einsum("t,tkn->kn", start[:3], features) + left_out.log_prior)
-    return (start[:3] + newton(loss, features, ridge).coefficients) @ tied
+    return (start[:3] + newton(loss, features, ridge)) @ tied
 
 
-def _rare_words_mislead(left_out: LeftOutScorer, rows: Array) -> bool:
+def _rare_words_mislead(left_out: LeftOutDocuments, rows: Array) -> bool:
     """Tell whether, beyond chance, the words of just two documents point away from the label."""
     n_outputs = len(left_out.log_prior)
-    words = np.flatnonzero(left_out.frequency.round() == 2)[
-        : left_out.settings.max_terms // n_outputs
-    ]
+    words = np.flatnonzero(left_out.rates.frequency.round() == 2)
+    words = words[: left_out.settings.max_terms // n_outputs]
     if not words.size:
         return False
     unit_weights = np.zeros((words.size, n_outputs + 1))
@@ -253,18 +309,18 @@ def fit_mixing(loss: LogLoss, scores: Array, explained_entropy: float, n_steps: 
 
 
 def fit_corrections(
-    left_out: LeftOutScorer, loss: LogLoss, explained_entropy: float
-) -> Corrections:
+    left_out: LeftOutDocuments, loss: LogLoss, explained_entropy: float
+) -> WordCorrections:
     """Fit corrections to the logits of `loss`."""
     n_outputs, settings = len(loss.logits), left_out.settings
     rows = np.flatnonzero((loss.losses > _MIN_LOSS) & (left_out.weight > 0))
-    words = _frequent_words(left_out.frequency, settings.max_terms // n_outputs)
+    words = _frequent_words(left_out.rates.frequency, settings.max_terms // n_outputs)
     features = left_out.word_features(rows, words, loss.logits.dtype.type)
     if not features.X.data.any():
         no_change = np.zeros((n_outputs, rows.size))
-        return Corrections(words[:0], np.zeros((0, n_outputs + 1)), rows, no_change)
+        return WordCorrections(words[:0], np.zeros((0, n_outputs + 1)), rows, no_change)
     before, log_rates = loss.take(rows), features.log_rates
-    by_word, own_by_word = features.X.T, features.own_change.T
+    by_word, true_by_word = features.X.T, features.true_change.T
     squares = with_data(features.X, features.X.data**2)
 
     def forward(coefficients: Array) -> Array:
@@ -273,7 +329,7 @@ def fit_corrections(
     def backward(gradient: Array) -> Array:
         of_terms = by_word @ gradient.T
         of_weights = np.einsum("wk,wk->w", of_terms, log_rates)
-        of_weights += own_by_word @ gradient.take(features.own_cells)
+        of_weights += true_by_word @ gradient.take(features.true_cells)
         return features.by_word(np.column_stack([of_weights, of_terms]))
 
     term_curvature = squares.T @ before.curvature().T
@@ -281,8 +337,8 @@ def fit_corrections(
     curvature = features.by_word(np.column_stack([weight_curvature, term_curvature]))
 
     # The free terms act on TF-IDF, scaled to a mean square norm of 1.
-    n_documents = max(left_out.n_documents, 2)
-    idf = 1 + inverse_frequency(left_out.frequency[words], n_documents) * np.log(n_documents)
+    n_documents = max(left_out.rates.n_documents, 2)
+    idf = 1 + inverse_frequency(left_out.rates.frequency[words], n_documents) * np.log(n_documents)
     idf /= np.sqrt(np.average(squares @ features.by_column(idf**2), weights=before.weight))
     ridge = np.empty_like(curvature)
     ridge[:, 0] = settings.weight_ridge / explained_entropy
@@ -292,12 +348,14 @@ def fit_corrections(
         before, forward, backward, ridge, curvature, settings.correction_steps
     )
     variances = features.by_column(settings.leverage_factor / (curvature + ridge))
-    variances = correction_table(variances, log_rates**2)
-    self_influence = after.self_influence((squares @ variances).T) * left_out.group_size[rows]
-    return Corrections(words, coefficients, rows, after.logits - before.logits - self_influence)
+    variances = correction_matrix(variances, log_rates**2)
+    self_influence = (
+        after.self_influence((squares @ variances).T) * left_out.documents.group_size[rows]
+    )
+    return WordCorrections(words, coefficients, rows, after.logits - before.logits - self_influence)
 
 
-def correction_table(coefficients: Array, log_rates: Array) -> Array:
+def correction_matrix(coefficients: Array, log_rates: Array) -> Array:
     """Return words × outputs: what a unit of each word adds to the logits."""
     return coefficients[:, :1] * log_rates + coefficients[:, 1:]
 
@@ -305,9 +363,9 @@ def correction_table(coefficients: Array, log_rates: Array) -> Array:
 def correction_logits(features: WordFeatures, coefficients: Array) -> Array:
     """Return outputs × documents: what the corrections add to left-out documents' logits."""
     coefficients = features.by_column(coefficients)
-    table = correction_table(coefficients, features.log_rates)
-    logits = np.ascontiguousarray((features.X @ table).T)
-    logits.ravel()[features.own_cells] += features.own_change @ coefficients[:, 0]
+    matrix = correction_matrix(coefficients, features.log_rates)
+    logits = np.ascontiguousarray((features.X @ matrix).T)
+    logits.ravel()[features.true_cells] += features.true_change @ coefficients[:, 0]
     return logits
 
 

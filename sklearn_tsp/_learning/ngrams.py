@@ -1,198 +1,240 @@
-"""From a table of counts to a fitted model, for any kind of label. Start reading at `fit_table`."""
+"""The model of one matrix of counts: naive Bayes, with weights that are learned by leave-one-out.
 
-from typing import Any, NamedTuple
+`fit_ngrams` takes three steps. It sums the documents into each class's rate of each word
+(`rates.py`). It scores every document with its group subtracted from those rates
+(`leave_one_out.py`). From those scores it learns how far to trust each word (`ngram_weights.py`).
+The rates and the weights then fold into one linear model (`linear_model.py`).
+
+Multi-label data take the same steps, with each label set against the documents that lack it.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_tsp._learning.counts import CountTable, Norm
-from sklearn_tsp._learning.leave_one_out import MAX_SCORES
-from sklearn_tsp._learning.linear_model import LinearPredictor
+from sklearn_tsp._learning.counts import CountMatrix
+from sklearn_tsp._learning.groups import Documents, GroupedSample, unsampled_documents
+from sklearn_tsp._learning.leave_one_out import (
+    MAX_SCORES,
+    LeftOutClasses,
+    LeftOutDocuments,
+    LeftOutTwoClasses,
+)
+from sklearn_tsp._learning.leave_one_out_labels import (
+    LabelRates,
+    LeftOutLabels,
+    fit_label_weights,
+    label_rates,
+    labels_in_one_group,
+)
+from sklearn_tsp._learning.linear_model import LinearModel, class_arrays, label_arrays
 from sklearn_tsp._learning.loss import ValidationScores
 from sklearn_tsp._learning.merged import piece_statistics, pieces_if_all_merged
-from sklearn_tsp._learning.ngram_weights import Stages
+from sklearn_tsp._learning.ngram_weights import NgramWeights, apply_weights, fit_ngram_weights
 from sklearn_tsp._learning.rates import Rates, RateSums
-from sklearn_tsp._learning.targets import SingleLabel, Target
-from sklearn_tsp._learning.weights import (
-    Copies,
-    Documents,
-    GroupedSample,
-    mean_group_weight,
-)
-from sklearn_tsp._model.priors import StablePrior
-from sklearn_tsp._statistics.damping import damp, length_weight
-from sklearn_tsp._statistics.sums import Batch, row_sums
+from sklearn_tsp._learning.rows import Rows
+from sklearn_tsp._model.priors import GammaPrior, Prior, StablePrior
+from sklearn_tsp._statistics.damping import damp
+from sklearn_tsp._statistics.sums import Batch
 from sklearn_tsp._utils.arrays import Array, blocks, positions_in
 from sklearn_tsp._utils.sparse import with_data
+from sklearn_tsp._utils.versioned import State
 
 _MAX_TINY_CLASS = 12  # Groups. Above this, a cross-validation costs more time than it adds truth.
 _MAX_FOLDS = 4
+_ENTRIES_A_SCORE = 4  # This many left-out entries take about the memory of one score.
 
 
-class Fitted(NamedTuple):
-    """The word rates, and the stages that weigh them."""
+class NgramSettings(NamedTuple):
+    """What all the views of one fit share."""
 
-    target: Target
-    rates: Rates
-    sample_rates: Rates  # Those from which the sample's groups can be subtracted.
+    prior: Prior  # On each class's word rates.
+    label_keys: Array | None = None  # In multi-label data, the key of each output's label.
+    row_cost: int = 0  # The least memory that learning from a row takes, counted in scores.
+    n_jobs: int | None = None
+
+    @classmethod
+    def of(cls, rows: Rows, label_keys: Array | None) -> "NgramSettings":
+        """Return the settings for raw text."""
+        if rows.labelled.labels is None:
+            return cls(StablePrior())
+        # A row's entries are left out once for each of its labels.
+        n_entries = rows.n_entries().astype(float) @ np.diff(rows.labelled.labels.indptr)
+        row_cost = int(n_entries / max(rows.hashes.size, 1) / _ENTRIES_A_SCORE)
+        return cls(StablePrior(), label_keys, row_cost)
+
+
+class NgramFit(NamedTuple):
+    """The word rates and their weights, and what it takes to leave training rows out of them."""
+
+    counts: CountMatrix
+    words: GroupedSample
+    settings: NgramSettings
+    rates: Rates  # Those that predict.
+    learning_rates: Rates  # Those from which the sample's groups are subtracted. Mostly the same.
     fold_sums: list[RateSums]  # What each fold adds to those.
-    stages: Stages
-    held_out: ValidationScores | None  # None if no group can be left out.
-    n_pieces: Array | float = 1.0  # The mean number in a document of each class.
+    weights: NgramWeights
+    validation: ValidationScores | None  # None if no group can be left out.
 
-    def linear_model(self) -> Any:
-        """Return the arrays that predict."""
-        return self.target.linear_model(self.rates, self.stages)
+    def linear_model(self) -> State:
+        """Return the arrays that predict; see `LinearModel`."""
+        if isinstance(self.rates, LabelRates):
+            return label_arrays(self.rates, self.weights)
+        return class_arrays(self.rates, self.weights)
 
-    def left_out(self, table: CountTable, copies: Copies, rows: Array) -> Array:
-        """Return outputs × some sorted rows of the sample: their scores without their groups."""
-        assert self.held_out is not None
-        position = positions_in(self.held_out.rows, rows)
-        scores = self.held_out.scores.take(position, axis=1).astype(float)
+    def left_out(self, rows: Array) -> Array:
+        """Return the scores of some sorted rows of the sample, each without its group."""
+        assert self.validation is not None
+        position = positions_in(self.validation.rows, rows)
+        scores = self.validation.scores.take(position, axis=1).astype(float)
         if (position < 0).any():
-            others = copies.group(table).documents.take(rows[position < 0])
-            scores[:, position < 0] = self._score_left_out(others, self.fold_sums)
+            others = self.words.for_view(self.counts).documents.take(rows[position < 0])
+            scores[:, position < 0] = self._score(others, self.fold_sums)
         return scores
 
-    def score_unsampled(self, table: CountTable, copies: Copies, rows: Batch, norm: Norm) -> Array:
+    def left_out_unsampled(self, rows: Batch, norms: Array | None = None) -> Array:
         """Return the left-out scores of rows outside the sample.
 
-        They have the columns in which the documents were counted, and `norm` is their own.
+        The rows have the columns in which they were counted. For `norms`, see `CountMatrix`.
         """
-        grouped = copies.group(table)
-        documents, fold_sums = _unsampled_documents(table, grouped, rows, norm), self.fold_sums
-        if copies.many_unsampled:
-            # The sample's rates lack them, so only their groups' sampled rows need be taken out.
-            documents = documents._replace(fold=grouped.grouping.folds.of_other_rows(rows))
-            fold_sums = [*fold_sums, self.target.sum_rows(grouped, np.arange(0))]
-        return self._score_left_out(documents, fold_sums)
+        grouped, fold_sums = self.words.for_view(self.counts), self.fold_sums
+        documents = unsampled_documents(self.counts, grouped, rows, norms)
+        if grouped.grouping.has_unsampled_copies:
+            # The rates that were learned on lack these rows, so only the sampled rows of their
+            # groups need be subtracted. A last, empty fold is for those that have none.
+            documents = documents._replace(fold=grouped.grouping.folds.of_unsampled(rows))
+            fold_sums = [*fold_sums, grouped.rate_sums(np.arange(0), self.settings.label_keys)]
+        return self._score(documents, fold_sums)
 
-    def _score_left_out(self, documents: Documents, fold_sums: list[RateSums]) -> Array:
-        """Return outputs × documents. They taught the stages nothing, so have no self-influence."""
-        n_outputs, n_rows = self.stages.bias.size, documents.draw_order.size
+    def _score(self, documents: Documents, fold_sums: list[RateSums]) -> Array:
+        """Score documents that the weights were not fitted on, in blocks of bounded size."""
+        n_outputs, n_rows = self.rates.class_count.size, documents.priority.size
         scores = np.empty((n_outputs, n_rows))
         for part in blocks(np.full(n_rows, n_outputs), MAX_SCORES):
             block = documents.take(np.arange(part.start, part.stop))
-            left_out = self.target.leave_out(self.sample_rates, block, fold_sums)
-            scores[:, part] = self.target.score(self.stages, left_out)
+            left_out = leave_out(self.learning_rates, block, fold_sums, self.settings)
+            weighted = apply_weights(self.weights, left_out, np.arange(block.priority.size))
+            scores[:, part] = left_out.as_classes(weighted)
         return scores
 
 
-def fit_table(table: CountTable, copies: Copies, target: Target) -> Fitted:
-    """Choose the way of fitting that suits the documents, and fit."""
-    grouped = copies.group(table)
-    if table.unsampled is not None:
-        return _fit_with_unsampled(table, grouped, copies, target)
-    fitted = _fit_sample(table, grouped, target)
-    if isinstance(target, SingleLabel) and _has_tiny_classes(grouped):
-        fitted = fitted._replace(held_out=_cross_validate(grouped, target, fitted.rates))
-    n_pieces = pieces_if_all_merged(copies.grouped)
-    if isinstance(target, SingleLabel) and n_pieces is not None:
-        rates = Rates(piece_statistics(grouped, n_pieces), target.prior)
-        fitted = fitted._replace(rates=rates, n_pieces=rates.class_count / grouped.n_documents)
-    return fitted
+def fit_ngrams(counts: CountMatrix, words: GroupedSample, settings: NgramSettings) -> NgramFit:
+    """Fit the model of some counts, whose rows are in the groups that were found in `words`."""
+    grouped = words.for_view(counts)
+    rates = learning_rates = _fit_rates(counts, grouped, settings, with_unsampled=True)
+    if counts.unsampled is not None and grouped.grouping.has_unsampled_copies:
+        # The part of a group that lies outside the sample cannot be subtracted, so the weights are
+        # learned on rates that lack all the unsampled rows.
+        learning_rates = _fit_rates(counts, grouped, settings, with_unsampled=False)
+    fold_sums, weights, validation = _learn(learning_rates, grouped, settings)
+
+    if counts.unsampled is None and settings.label_keys is None:
+        if _has_tiny_classes(grouped):
+            validation = _cross_validate(counts, grouped, rates)
+        if (n_pieces := pieces_if_all_merged(words)) is not None:
+            rates = Rates(piece_statistics(grouped, n_pieces), settings.prior)
+    return NgramFit(counts, words, settings, rates, learning_rates, fold_sums, weights, validation)
 
 
-def _fit_sample(table: CountTable, grouped: GroupedSample, target: Target) -> Fitted:
-    """Fit the sample alone."""
-    return _learn(target.rates(grouped, table), grouped, target)
+def leave_out(
+    rates: Rates, documents: Documents, fold_sums: list[RateSums], settings: NgramSettings
+) -> LeftOutDocuments:
+    """Prepare to score documents as if each one's group were not in the rates."""
+    if isinstance(rates, LabelRates):
+        return LeftOutLabels(rates, documents, fold_sums)
+    if rates.class_count.size == 2:
+        return LeftOutTwoClasses(rates, documents, fold_sums, settings.n_jobs)
+    return LeftOutClasses(rates, documents, fold_sums, settings.n_jobs)
 
 
-def _fit_with_unsampled(
-    table: CountTable, grouped: GroupedSample, copies: Copies, target: Target
-) -> Fitted:
-    """Take the rates from every document, and learn the stages from the sample."""
-    rates = target.rates_with_unsampled(grouped, table)
-    if copies.many_unsampled:
-        # Leave-one-out cannot subtract the part of a group that is outside the sample, so the
-        # stages are learned on rates that lack it.
-        return _fit_sample(table, grouped, target)._replace(rates=rates)
-    return _learn(rates, grouped, target)
+def _fit_rates(
+    counts: CountMatrix, grouped: GroupedSample, settings: NgramSettings, *, with_unsampled: bool
+) -> Rates:
+    """Return the word rates of the sample, with or without the rows outside it."""
+    if settings.label_keys is not None:
+        return label_rates(grouped, settings.label_keys, counts if with_unsampled else None)
+    statistics, unsampled = grouped.statistics, counts.unsampled
+    # A class that the sample has missed altogether needs its unsampled rows in any case.
+    is_added = with_unsampled | (grouped.n_documents == 0)
+    if unsampled is not None and is_added.any():
+        statistics += unsampled.scaled(is_added / grouped.mean_group_weight(unsampled))
+    return Rates(statistics, settings.prior)
 
 
-def _learn(rates: Rates, grouped: GroupedSample, target: Target) -> Fitted:
-    """Learn the stages, by leaving the sample's groups out of rates that hold them."""
-    n_outputs = rates.class_count.size
-    if not grouped.source.codes.size or not target.can_learn(rates):
-        stages = target.default_stages(n_outputs)
-        return Fitted(target, rates, sample_rates=rates, fold_sums=[], stages=stages, held_out=None)
-    rows = _rows_to_learn_from(grouped.grouping.draw_order, target.memory_per_document(n_outputs))
-    fold_sums = target.sum_folds(grouped)
-    left_out = target.leave_out(rates, grouped.documents.take(rows), fold_sums)
-    stages, held_out = target.learn(left_out, rates, grouped, rows)
-    return Fitted(
-        target, rates, sample_rates=rates, fold_sums=fold_sums, stages=stages, held_out=held_out
-    )
+def _learn(
+    rates: Rates, grouped: GroupedSample, settings: NgramSettings
+) -> tuple[list[RateSums], NgramWeights, ValidationScores | None]:
+    """Return the sums of each fold, the learned weights, and their validation scores."""
+    grouping, n_outputs = grouped.grouping, rates.class_count.size
+    is_multilabel = isinstance(rates, LabelRates)
+    # Once a group has left, something must remain to score it by.
+    n_groups = rates.n_documents if is_multilabel else rates.class_count.max()
+    if not grouping.groups.size or n_groups < 2:
+        start = (LeftOutLabels if is_multilabel else LeftOutClasses).settings.basis_weights
+        return [], NgramWeights.unlearned(n_outputs, np.array(start)), None
+
+    # Learning holds about a dozen arrays of scores, so it takes only as many rows as have room.
+    max_rows = max(MAX_SCORES // max(n_outputs, settings.row_cost), 1)
+    rows = np.sort(np.argsort(grouping.priority, kind="stable")[:max_rows])
+    fold_sums = [grouped.rate_sums(fold, settings.label_keys) for fold in grouping.folds.removed]
+    left_out = leave_out(rates, grouped.documents.take(rows), fold_sums, settings)
+    if isinstance(left_out, LeftOutLabels):
+        is_in_one_group = labels_in_one_group(left_out.rates, grouped)
+        weights, scores = fit_label_weights(left_out, grouping.check_folds(rows), is_in_one_group)
+        link, weight, log_prior = left_out.link, left_out.weight, left_out.log_prior
+        return fold_sums, weights, ValidationScores(rows, scores, link, weight, log_prior)
+    weights, scores = fit_ngram_weights(left_out, grouping.check_folds(rows))
+    batch, scores = grouped.documents.batch, left_out.as_classes(scores)
+    return fold_sums, weights, ValidationScores.of_classes(batch, rows, scores, rates.class_count)
 
 
-def _cross_validate(grouped: GroupedSample, target: SingleLabel, rates: Rates) -> ValidationScores:
-    """Return held-out scores from a real cross-validation, as tiny classes need.
+def _has_tiny_classes(grouped: GroupedSample) -> bool:
+    """Tell whether the typical row's class is tiny, and a cross-validation has room."""
+    n_groups = grouped.n_documents
+    typical_size = np.average(n_groups, weights=n_groups)
+    has_room = grouped.given.codes.size * n_groups.size <= MAX_SCORES
+    return bool(n_groups.max() >= 2 and typical_size <= _MAX_TINY_CLASS and has_room)
 
-    Leaving one out of a few handicaps its class alone. The stages learn to tell the class by that,
-    which flatters their scores and is of no use on new documents.
+
+def _cross_validate(counts: CountMatrix, grouped: GroupedSample, rates: Rates) -> ValidationScores:
+    """Return validation scores from real refits, as tiny classes need.
+
+    Leaving one document out of a few weakens its own class alone. The weights learn to recognise
+    the class by that weakness, which flatters their scores and is of no use on new documents.
     """
-    if isinstance(target.prior, StablePrior):
-        target = SingleLabel(StablePrior(rates.discount))
-    sample, grouping = grouped.source, grouped.grouping
+    prior = StablePrior(rates.discount) if isinstance(rates.prior, StablePrior) else GammaPrior()
+    sample, grouping = grouped.given, grouped.grouping
     has_others = grouped.n_documents[sample.codes] > 1  # A class's only document is never tested.
     is_dealt = np.bincount(grouping.groups, has_others)[grouping.groups] > 0
     folds = grouping.deal(sample, is_dealt, _MAX_FOLDS)
     scores = np.zeros((sample.classes.size, sample.codes.size))
     for index, removed in enumerate(folds.removed):
-        is_tested, training = folds.of_row == index, np.delete(np.arange(is_dealt.size), removed)
+        tested = np.flatnonzero(folds.of_row == index)
+        training = np.delete(np.arange(is_dealt.size), removed)
         if training.size:
-            scores[:, is_tested] = _score_by_refit(grouped, training, is_tested, target)
-    rows = np.flatnonzero(is_dealt)
-    return ValidationScores.of_classes(
-        grouped.documents.batch, rows, scores[:, rows], grouped.n_documents
-    )
+            scores[:, tested] = _score_by_refit(counts, grouped, training, tested, prior)
+    rows, batch = np.flatnonzero(is_dealt), grouped.documents.batch
+    return ValidationScores.of_classes(batch, rows, scores[:, rows], grouped.n_documents)
 
 
-def _rows_to_learn_from(draw_order: Array, memory_per_document: int) -> Array:
-    """Return the sorted rows, or as many of them as the tables of scores have room for."""
-    limit = max(MAX_SCORES // memory_per_document, 1)
-    if draw_order.size <= limit:
-        return np.arange(draw_order.size)
-    return np.sort(np.argsort(draw_order, kind="stable")[:limit])
+def _score_by_refit(
+    counts: CountMatrix, grouped: GroupedSample, training: Array, tested: Array, prior: Prior
+) -> Array:
+    """Return the scores of some rows, from a fit on some others."""
+    sample, rows = counts.sample, counts.sample.take_rows(training)
+    has_data = np.bincount(rows.codes, minlength=sample.classes.size) > 0
+    part = CountMatrix.compact(rows, None, sample.classes[has_data])
+    X = damp(part.reindex(sample.take_rows(tested)).X)
+    values = grouped.documents.at_unit_norm(X.data, part.columns[X.indices], X.indptr, tested)
 
-
-def _has_tiny_classes(grouped: GroupedSample) -> bool:
-    n_groups = grouped.n_documents
-    typical_size = np.average(n_groups, weights=n_groups)
-    has_room = grouped.source.codes.size * n_groups.size <= MAX_SCORES
-    return bool(n_groups.max() >= 2 and typical_size <= _MAX_TINY_CLASS and has_room)
-
-
-def _score_by_refit(grouped: GroupedSample, rows: Array, is_tested: Array, target: Target) -> Array:
-    """Return classes × tested documents: their scores from a fit on some other rows."""
-    sample, training = grouped.source, grouped.source.take_rows(rows)
-    has_data = np.bincount(training.codes, minlength=sample.classes.size) > 0
-    table = CountTable.compact(training, None, sample.classes[has_data])
-    norm = grouped.documents.norm.take_columns(table.columns)
-    table = table._replace(norm=norm.take_rows(rows))
-    regrouped = GroupedSample(table, grouped.grouping.take(rows, table.sample))
-    predictor = LinearPredictor(_fit_sample(table, regrouped, target).linear_model())
-    X = damp(table.reindex(sample.take_rows(is_tested)).X)
-    unit_rows = with_data(X, norm.take_rows(is_tested).scale(X.data, X.indices, X.indptr))
-    scores = (predictor.product(unit_rows) + predictor.bias).T
+    norms = None if counts.norms is None else counts.norms[training]
+    columns = counts.columns[part.columns]
+    part = part._replace(columns=columns, boilerplate=counts.boilerplate, norms=norms)
+    regrouped = GroupedSample(part, grouped.grouping.take(training, part.sample))
+    rates = Rates(regrouped.statistics, prior)
+    model = LinearModel(class_arrays(rates, _learn(rates, regrouped, NgramSettings(prior))[1]))
+    scores = (model.product(with_data(X, values)) + model.bias).T
     # A class that left with the fold gets the lowest score of the others.
     result = np.tile(scores.min(axis=0), (has_data.size, 1))
     result[has_data] = scores
     return result
-
-
-def _unsampled_documents(
-    table: CountTable, grouped: GroupedSample, rows: Batch, norm: Norm
-) -> Documents:
-    """Return rows outside a table's sample, given in the columns in which they were counted.
-
-    Each is a group of its own.
-    """
-    assert table.unsampled is not None
-    batch, length = table.reindex(rows), row_sums(damp(rows.X))
-    weight = batch.weight / mean_group_weight(grouped, table.unsampled)[batch.codes]
-    X, batch = damp(batch.X), batch.with_weight(weight)
-    weight_in_rates = batch.weight * length_weight(length)
-    group_totals = X.data * np.repeat(weight_in_rates, np.diff(X.indptr))
-    order, ones = np.arange(length.size), np.ones(length.size)
-    group_length, no_fold = weight_in_rates * length, np.full(length.size, -1)
-    return Documents(batch.with_counts(X), order, ones, group_length, group_totals, norm, no_fold)

@@ -1,4 +1,18 @@
-"""Each class's predictive word rates, on damped counts, and what makes a word relevant."""
+"""Each class's rate of each word: the naive Bayes part of the model.
+
+Let Q be a class's weighted total of a word's damped counts, and E its *exposure*, which is the
+summed length of its documents in units of the mean length. The paper's stable process predicts
+
+    rate = (Q − α · min(Q, 1)) / E + new_rate · base
+
+The first term is what the class has seen of the word, less a discount α. The second is the chance
+that the word is new to the class: how often the class meets new words, times the *base measure*,
+which grows as the root of the word's document frequency. It takes the place of `MultinomialNB`'s
+smoothing, and is estimated by empirical Bayes. A word's *lift* is the log of its rate over that
+second term. It is 0 for the words that a class has not used, so it can be held in a sparse matrix.
+
+The last functions give the features by which `ngram_weights.py` weighs a word's log rate.
+"""
 
 from collections.abc import Iterator
 from copy import copy
@@ -38,7 +52,7 @@ class RateStatistics(ClassSums):
     def count(
         cls, documents: Labelled | ByLabel, X: csr_array, presences: csr_array | None = None
     ) -> "RateStatistics":
-        """Sum the damped counts `X`; `presences` stands in for their own."""
+        """Sum the damped counts `X`; `presences`, if given, replaces the count of theirs."""
         if presences is None:
             presences = documents.sum_rows_by_class(with_data(X, np.ones(X.nnz)))
         length = row_sums(X)
@@ -53,14 +67,25 @@ class RateStatistics(ClassSums):
 
 
 class RateSums(NamedTuple):
-    """The sums of some documents. They are the same two, unless a document has several labels."""
+    """What some documents add to the rates. The two sums differ only in multi-label data."""
 
     by_class: RateStatistics
     whole: RateStatistics  # These hold each document once.
 
 
 class Rates:
-    """rate[word, class] = seen[word, class] + new_rate[class] · base[word]."""
+    """rate[class, word] = seen[class, word] + new_rate[class] · base[word].
+
+    A *pair* is a class with a word that it has used, and so an entry of the sparse matrices here.
+
+    Attributes
+    ----------
+    class_count, n_documents : the number of documents in each class, and in all.
+    exposure, totals : E and Q above. `scale` is the factor that turned the sums into them.
+    presences : classes × words, the number of the class's documents that have the word.
+    frequency : each word's document frequency.
+    seen_sum, seen_squares : each word's sum over the classes of `seen`, and of its square.
+    """
 
     def __init__(
         self, statistics: RateStatistics, prior: Prior, whole: RateStatistics | None = None
@@ -90,11 +115,11 @@ class Rates:
         if isinstance(self.prior, StablePrior):
             # As α → 0 the concentration grows, which keeps new words possible.
             self.discount = self.prior.discount
-            novelty = self.discount * (self.prior.concentration + self.n_traits)
+            new_words = self.discount * (self.prior.concentration + self.n_traits)
         else:
-            self.discount, novelty = 0.0, vars(self.prior)["mass"]
-        pooled = _POOLED_EXPOSURE * novelty.sum() / max(self.class_count.sum(), _TINY)
-        new_rate = _NEW_WORD_BOOST * (novelty + pooled) / (self.exposure + _POOLED_EXPOSURE)
+            self.discount, new_words = 0.0, vars(self.prior)["mass"]
+        pooled = _POOLED_EXPOSURE * new_words.sum() / max(self.class_count.sum(), _TINY)
+        new_rate = _NEW_WORD_BOOST * (new_words + pooled) / (self.exposure + _POOLED_EXPOSURE)
         self.new_rate = np.maximum(new_rate, 1e-30)
 
         self._set_seen_rates()
@@ -155,6 +180,11 @@ class Rates:
         sums = np.log(self.new_rate)[:, None] * row_sums(weighted)
         sums += as_dense(weighted @ lift).T
         return sums
+
+    def weights_of_words(self, basis_weights: Array) -> Array:
+        """Return `word_weights` of every word, for documents that are not in the rates."""
+        idf = inverse_frequency(self.frequency, self.n_documents)
+        return word_weights(basis_weights, idf, exclusiveness(self.seen_sum, self.seen_squares))
 
     def centred_log_rates(self, lift: Matrix) -> Array:
         """Turn words × classes of lifts into log rates, less each word's mean."""

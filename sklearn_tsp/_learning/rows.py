@@ -1,42 +1,44 @@
-"""Reduce any number of rows to a bounded random sample, and sums over the rows outside it.
+"""Training rows, and how any number of them is reduced to a bounded sample.
+
+Leave-one-out needs the rows themselves, but naive Bayes needs only their sums. So a fit keeps a
+random sample of the rows, and adds up the others. The sample is the rows whose hashes, mixed with a
+seed, are under a cutoff. That does not depend on how the rows were ordered or batched, and it keeps
+a row's copies together.
 
 Two rows are *the same* if they have the same hash. That one notion decides which rows are merged,
 which are sampled, which are left out together as copies, and which a model remembers.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._statistics.sums import ClassSums, Labelled, sum_rows
+from sklearn_tsp._model.sampling import as_generator
+from sklearn_tsp._statistics.sums import ByLabel, ClassSums, Labelled, sum_rows
 from sklearn_tsp._text.keys import GOLDEN, Counts, scramble, top_bits
 from sklearn_tsp._text.table import Table
 from sklearn_tsp._utils.arrays import Array, segment_sums
+from sklearn_tsp._utils.parameters import check_integer
 from sklearn_tsp._utils.sparse import indicator, row_blocks, stack_rows, weighted_means
 
 BLANK = 0  # The hash of a row with no words.
 _HASH_BITS = 63
 _N_HASHES = 2**_HASH_BITS
 
-# What one source has read of some rows: n-grams, a matrix of counts, or a dense table.
-Block: TypeAlias = Counts | csr_array | Array
-
-
-class Sums(Protocol):
-    """What one source keeps of the rows outside the sample."""
-
-    def __add__(self, other: Any, /) -> Any: ...
+# What each source has read of some rows, by the source's name: `Counts` for a view, an array of
+# vectors for the encoder, an array of hashes for a table's values, or the user's matrix of counts.
+Features: TypeAlias = dict[str, Any]
 
 
 class Rows(NamedTuple):
-    """Labelled rows, as the sources have read them."""
+    """Labelled rows, with what each source has read of them."""
 
     labelled: Labelled
     hashes: Array  # Of the content alone, so that a row is sampled under all its labels or none.
-    blocks: dict[str, Block]  # By the source's name.
+    features: Features
     anchors: csr_array | None = None  # See `find_anchors`. Only raw text has this and the next.
     table: Table | None = None  # A fitted model keeps none of it.
 
@@ -45,11 +47,11 @@ class Rows(NamedTuple):
         """Return the rows of several parts."""
         if len(parts) == 1:
             return parts[0]
-        labelled, hashes, blocks, anchors, tables = zip(*parts, strict=True)
+        labelled, hashes, features, anchors, tables = zip(*parts, strict=True)
         return cls(
             Labelled.stack(labelled),
             np.concatenate(hashes),
-            {name: _stack([own[name] for own in blocks]) for name in blocks[0]},
+            {name: _stack([part[name] for part in features]) for name in features[0]},
             None if anchors[0] is None else stack_rows(anchors),
             None if tables[0] is None else Table.stack(tables),
         )
@@ -59,7 +61,7 @@ class Rows(NamedTuple):
         return Rows(
             self.labelled.take_rows(rows),
             self.hashes[rows],
-            {name: _take(block, rows) for name, block in self.blocks.items()},
+            {name: _take(feature, rows) for name, feature in self.features.items()},
             None if self.anchors is None else self.anchors[rows],
             None if self.table is None else self.table[rows],
         )
@@ -88,7 +90,7 @@ class Rows(NamedTuple):
 
     def n_entries(self) -> Array:
         """Return each row's number of non-zero counts."""
-        matrices = [b.X if isinstance(b, Counts) else b for b in self.blocks.values()]
+        matrices = [f.X if isinstance(f, Counts) else f for f in self.features.values()]
         return np.sum([np.diff(X.indptr) for X in matrices if isinstance(X, csr_array)], axis=0)
 
     def _merged(self, firsts: "Rows", rows: Array, place: Array) -> "Rows":
@@ -100,15 +102,11 @@ class Rows(NamedTuple):
             labelled = replace(labelled, groups=sum_rows(copies, groups[rows]))
         # The same texts can have other vectors, as when they differ in case.
         means = {
-            name: weighted_means(block[rows], place, weight)
-            for name, block in self.blocks.items()
-            if isinstance(block, np.ndarray) and block.dtype.kind == "f"
+            name: weighted_means(vectors[rows], place, weight)
+            for name, vectors in self.features.items()
+            if isinstance(vectors, np.ndarray) and vectors.dtype.kind == "f"
         }
-        return firsts._replace(labelled=labelled, blocks=firsts.blocks | means)
-
-
-# From some rows and `n_jobs` to each source's sums.
-SumRows = Callable[[Rows, int | None], Mapping[str, Sums]]
+        return firsts._replace(labelled=labelled, features=firsts.features | means)
 
 
 class Sampling(NamedTuple):
@@ -117,6 +115,15 @@ class Sampling(NamedTuple):
     max_rows: float
     max_entries: float
     seed: int
+
+    @classmethod
+    def of(cls, max_samples: int | None, max_entries: int, random_state: Any) -> "Sampling":
+        """Check a classifier's parameters, and draw the one seed that all its batches share."""
+        seed = int(as_generator(random_state).integers(2**63))
+        if max_samples is None:
+            return cls(np.inf, np.inf, seed)
+        check_integer("max_samples", max_samples, 1)
+        return cls(int(max_samples), max_entries, seed)
 
 
 @dataclass(frozen=True)
@@ -129,25 +136,29 @@ class Sample:
 
     sums: ClassSums  # Of all the rows, with their weights as given.
     rows: Rows
-    unsampled: Mapping[str, Any]  # Each source's `Sums`. It is empty if every row is sampled.
+    unsampled: dict[
+        str, Any
+    ]  # Each source's sums, which add up. It is empty if every row is sampled.
     cutoff: int
     sampling: Sampling
-    sum_rows: SumRows
+    sum_unsampled: Callable  # From rows and `n_jobs` to such sums.
 
     @classmethod
     def of(
-        cls, rows: Rows, n_jobs: int | None, *, sampling: Sampling, sum_rows: SumRows
+        cls, rows: Rows, sampling: Sampling, sum_unsampled: Callable, n_jobs: int | None
     ) -> "Sample":
-        """Sample a batch. The keywords must be the same for all the batches of a fit."""
+        """Sample a batch. All the batches of a fit must have the same `sampling`."""
         sums = ClassSums(*rows.labelled.class_sums())
-        return cls(sums, rows.distinct()[0], {}, _N_HASHES, sampling, sum_rows)._trimmed(n_jobs)
+        return cls(sums, rows.distinct()[0], {}, _N_HASHES, sampling, sum_unsampled)._trimmed(
+            n_jobs
+        )
 
     def __add__(self, other: "Sample") -> "Sample":
         both = replace(
             self,
             sums=self.sums + other.sums,
             rows=Rows.stack([self.rows, other.rows]).distinct()[0],
-            unsampled=add_by_name(self.unsampled, other.unsampled),
+            unsampled=_add_by_name(self.unsampled, other.unsampled),
             cutoff=min(self.cutoff, other.cutoff),
         )
         return both._trimmed(None)
@@ -172,7 +183,7 @@ class Sample:
         return n_sampled if self.cutoff == _N_HASHES else (n_sampled + 1) / self.sampling_rate
 
     def _seeded(self, hashes: Array) -> Array:
-        """Return the order in which rows are sampled. Blank ones come first, and always fit."""
+        """Return the seeded hashes. Blank rows get the lowest, so they are always sampled."""
         seeded = top_bits(scramble(hashes + np.uint64(self.sampling.seed)), _HASH_BITS)
         return np.where(hashes == BLANK, np.uint64(0), seeded)
 
@@ -188,11 +199,12 @@ class Sample:
         is_kept = seeded < np.uint64(cutoff)
         if is_kept.all():
             return replace(self, cutoff=cutoff)
-        unsampled = add_by_name(self.unsampled, self.sum_rows(self.rows.where(~is_kept), n_jobs))
+        dropped = self.sum_unsampled(self.rows.where(~is_kept), n_jobs)
+        unsampled = _add_by_name(self.unsampled, dropped)
         return replace(self, rows=self.rows.where(is_kept), unsampled=unsampled, cutoff=cutoff)
 
 
-def add_by_name(first: Mapping[str, Sums], second: Mapping[str, Sums]) -> dict[str, Any]:
+def _add_by_name(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
     """Add the sums that have the same name, and keep the others."""
     both = {name: first[name] + second[name] for name in first if name in second}
     return {**first, **second, **both}
@@ -210,11 +222,23 @@ def row_hashes(X: csr_array) -> Array:
     return np.concatenate(list(map(hash_block, row_blocks(X))))
 
 
-def _take(block: Block, rows: Array) -> Block:
-    return block.take_rows(rows) if isinstance(block, Counts) else block[rows]
+def has_label(rows: Labelled, label_keys: Array | None) -> csr_array:
+    """Return rows × outputs, with a 1 for each row's class, or for its labels among these."""
+    if label_keys is None:
+        return indicator(rows.codes, rows.classes.size)
+    return ByLabel.of(rows, label_keys).has_label
 
 
-def _stack(blocks: list) -> Block:
-    if isinstance(blocks[0], Counts):
-        return Counts.stack(blocks)
-    return stack_rows(blocks) if isinstance(blocks[0], csr_array) else np.concatenate(blocks)
+def source_name(view: str, column: int | None) -> str:
+    """Return the name of a view of the whole text, or of one column of a table."""
+    return view if column is None else f"{view} of column {column}"
+
+
+def _take(feature: Any, rows: Array) -> Any:
+    return feature.take_rows(rows) if isinstance(feature, Counts) else feature[rows]
+
+
+def _stack(parts: list) -> Any:
+    if isinstance(parts[0], Counts):
+        return Counts.stack(parts)
+    return stack_rows(parts) if isinstance(parts[0], csr_array) else np.concatenate(parts)

@@ -1,74 +1,92 @@
-"""Weigh any list of sources, by the log loss of their left-out scores. No weight is negative.
+"""Weigh the sources against one another, by the log loss of their left-out scores.
 
-Before any learning, the families of sources share the weight equally. A normal prior holds each
-weight near its start, and lets those of one family rise or fall together.
+This is stacking: a logistic regression whose inputs are the sources' scores, with one weight for
+each source, and none of them negative. A small corpus cannot tell much, so the weights have a
+normal prior. Its mean gives an equal share to each *family* of sources, such as all the views of
+one text, or the encoder. Its covariance lets the weights of a family rise or fall together.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from sklearn_tsp._learning.loss import ValidationScores
-from sklearn_tsp._learning.solvers import nonnegative_newton
-from sklearn_tsp._learning.source import Correction, FittedSource, Trust
+from sklearn_tsp._learning.loss import ValidationScores, newton
+from sklearn_tsp._learning.rows import Rows
 from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.versioned import State
 
 _SOURCE_RIDGE = 60.0  # The views' scores are so alike that a freer fit only adds noise.
 _LOWEST_TEMPERATURE = 1e-4  # Keeps the covariance invertible.
 _FAMILY_RIDGE = 10.0  # Less lets the luck of a few texts switch a good family off.
-# The others' weights will fall once they need not stand in for a correction, so it learns beside
-# this share of their scores. All of them, or none, gave a higher log loss.
-_SHARE_BESIDE_CORRECTION = 0.5
+
+
+class SourceFit(NamedTuple):
+    """What `fit_view`, `fit_encoder` and `fit_values` return.
+
+    The left-out scores are given by functions, since with many labels they must stay in blocks.
+    """
+
+    name: str  # Saved models list their sources by it.
+    state: State
+    left_out: Callable[[Array], Array]  # From sorted positions in the sample to their scores.
+    left_out_unsampled: Callable[[Rows], Array]  # The same for rows outside the sample.
+    family: str
+    share: float = 1.0  # Its part of its family's weight before any learning, up to a constant.
+    # A source that has not calibrated itself gives a first guess at the factor that would, and
+    # the ridge that holds the factor near that guess.
+    temperature: float = 1.0
+    temperature_ridge: float | None = None
+    novelty_features: Callable | None = None  # See `fit_novelty`.
+    validation: ValidationScores | None = None  # If it has chosen rows to validate on.
 
 
 def fit_weights(
-    sources: Sequence[FittedSource], rows: ValidationScores | None
+    sources: list[SourceFit], rows: ValidationScores | None, values: SourceFit | None = None
 ) -> tuple[Array, ValidationScores | None]:
     """Return the sources' weights, and the left-out scores of their weighted sum on some rows.
 
-    Any `Correction` comes last in the list. It learns here, and all are then weighed together.
+    A table's `values` were fitted to be added to the others, so their weight, which comes last,
+    starts at 1 and takes no share from the families.
     """
-    first = [source for source in sources if not isinstance(source, Correction)]
-    last = [source for source in sources if isinstance(source, Correction)]
-    trusts = [source.trust for source in first]
+    temperatures = [source.temperature for source in sources]
+    if rows is not None:
+        scored = sources if values is None else [*sources, values]
+        scores = np.stack([source.left_out(rows.rows) for source in scored])
+        temperatures = [
+            _fit_temperature(source, scores[index], rows) for index, source in enumerate(sources)
+        ]
+    mean, covariance = _prior(sources, np.maximum(temperatures, _LOWEST_TEMPERATURE))
+    if values is not None:
+        mean, covariance = np.append(mean, 1), block_diag(covariance, 1 / _FAMILY_RIDGE)
     if rows is None:
-        return np.append(_prior(trusts)[0], np.ones(len(last))), None
-    scores = np.stack([source.left_out(rows.rows) for source in first])
-    trusts = [_calibrated(trust, own, rows) for trust, own in zip(trusts, scores, strict=True)]
-    start, covariance = _prior(trusts)
-    weights = _fit(scores, rows, start, covariance) if len(first) > 1 else start
-    for correction in last:
-        others = _SHARE_BESIDE_CORRECTION * np.tensordot(weights, scores, 1)
-        correction.learn(rows._replace(scores=others))
-        scores = np.concatenate([scores, correction.left_out(rows.rows)[None]])
-        start, covariance = np.append(start, 1), block_diag(covariance, 1 / _FAMILY_RIDGE)
-        weights = _fit(scores, rows, start, covariance)
+        return mean, None
+    weights = _most_probable(scores, rows, mean, covariance) if mean.size > 1 else mean
     return weights, rows._replace(scores=np.tensordot(weights, scores, 1))
 
 
-def _calibrated(trust: Trust, scores: Array, rows: ValidationScores) -> Trust:
-    """Learn the temperature of a source that has not calibrated itself, on its scores alone."""
-    if trust.temperature_ridge is None:
-        return trust
-    start, variance = np.array([trust.temperature]), np.array([[1 / trust.temperature_ridge]])
-    return trust._replace(temperature=_fit(scores[None], rows, start, variance).item())
+def _fit_temperature(source: SourceFit, scores: Array, rows: ValidationScores) -> float:
+    """Return the factor that calibrates a source's scores when it stands alone."""
+    if source.temperature_ridge is None:
+        return source.temperature
+    mean, variance = np.array([source.temperature]), np.array([[1 / source.temperature_ridge]])
+    return float(_most_probable(scores[None], rows, mean, variance).item())
 
 
-def _prior(trusts: Sequence[Trust]) -> tuple[Array, Array]:
+def _prior(sources: list[SourceFit], temperatures: Array) -> tuple[Array, Array]:
     """Return the mean and the covariance of the weights."""
-    families, family = np.unique([trust.family for trust in trusts], return_inverse=True)
-    temperatures = np.maximum([trust.temperature for trust in trusts], _LOWEST_TEMPERATURE)
-    shares = np.array([trust.share for trust in trusts])
-    if_alone = temperatures * shares / np.bincount(family, shares)[family]
+    families, family = np.unique([source.family for source in sources], return_inverse=True)
+    shares = np.array([source.share for source in sources])
+    if_only_family = temperatures * shares / np.bincount(family, shares)[family]
     covariance = np.diag((temperatures / families.size) ** 2 / _SOURCE_RIDGE)
     if families.size > 1:
-        are_kin = family[:, None] == family
-        covariance += are_kin * np.outer(if_alone, if_alone) / _FAMILY_RIDGE
-    return if_alone / families.size, covariance
+        same_family = family[:, None] == family
+        covariance += same_family * np.outer(if_only_family, if_only_family) / _FAMILY_RIDGE
+    return if_only_family / families.size, covariance
 
 
-def _fit(scores: Array, rows: ValidationScores, mean: Array, covariance: Array) -> Array:
-    """Return the most probable weights of sources × outputs × rows of scores, under a prior."""
+def _most_probable(scores: Array, rows: ValidationScores, mean: Array, covariance: Array) -> Array:
+    """Return the weights of sources × outputs × rows of scores, under a normal prior."""
     loss = rows._replace(scores=np.tensordot(mean, scores, 1)).loss()
-    return nonnegative_newton(loss, scores, mean, np.linalg.inv(covariance))
+    return newton(loss, scores, np.linalg.inv(covariance), start=mean)

@@ -3,79 +3,45 @@
 Each output gets a free term for every string that recurs in a column. For a quantity it gets a
 curve, which is straight between the column's octiles and level beyond its ends, and a term for a
 blank. They are fitted to what the left-out scores of the texts have missed.
+
+This is an ordinary logistic regression, with no closed form for leaving a row out. So its left-out
+scores come from a cross-validation, in which each group lies in one fold.
 """
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import block_diag, csr_array, hstack, identity
 
 from sklearn_tsp._learning.groups import Grouping
-from sklearn_tsp._learning.loss import LogLoss, ValidationScores
-from sklearn_tsp._learning.rows import Rows, Sample
-from sklearn_tsp._learning.solvers import conjugate_gradient
-from sklearn_tsp._learning.source import (
-    Contributions,
-    Correction,
-    Settings,
-    Source,
-    SourceScorer,
-    State,
-    Trust,
-)
-from sklearn_tsp._learning.targets import Target
-from sklearn_tsp._learning.weights import Copies
-from sklearn_tsp._text.passage import Passage
+from sklearn_tsp._learning.loss import LogLoss, ValidationScores, conjugate_gradient
+from sklearn_tsp._learning.rows import Features, Rows
+from sklearn_tsp._learning.stacking import SourceFit
 from sklearn_tsp._text.table import DATE, QUANTITIES, STRINGS, Table
 from sklearn_tsp._utils.arrays import Array, positions_in
 from sklearn_tsp._utils.sparse import indicator
+from sklearn_tsp._utils.versioned import State
 
-VALUES = "values"
+VALUES = "values"  # The name of the source.
 _RIDGE = 3.0
 _RAMP_HEIGHT = 0.7
 _OCTILES = np.linspace(0, 1, 9)
 _MAX_TERMS = 2**21  # Of recurring strings, over all the outputs.
 _N_FOLDS, _N_STEPS = 5, 20
 _MAX_SHOWN = 40  # Characters of a string, in an explanation.
+# The texts' weights will fall once they need not stand in for the values, so the values are fitted
+# beside this share of their scores. All of them, or none, gave a higher log loss.
+_SHARE_OF_TEXTS = 0.5
 
 
-class ValueSource(Source):
-    """Reads each cell as a hash."""
-
-    kind = name = VALUES
-    needs_cells = True
-
-    @classmethod
-    def from_settings(cls, settings: Settings) -> list["ValueSource"]:
-        return [cls()] if settings.columns(*STRINGS) else []
-
-    @classmethod
-    def load(cls, name: str, state: State, settings: Settings) -> "ValueScorer":
-        return ValueScorer(Features(state["keys"], list(state["knots"])), state["terms"])
-
-    def read(self, passage: Passage) -> Array:
-        return passage.cell_keys
-
-    def hashes(self, passage: Passage) -> Array:
-        return passage.cell_keys.sum(axis=1)
-
-    def sum(self, rows: Rows, n_jobs: int | None) -> None:
-        return None  # The sample is enough for so few terms.
-
-    def fit(self, sample: Sample, copies: Copies, target: Target) -> "FittedValues":
-        n_outputs = target.has_label(copies.grouped.source).shape[1]
-        return FittedValues(sample.rows, copies.grouped.grouping, n_outputs)
-
-
-class Features(NamedTuple):
+class ValueFeatures(NamedTuple):
     """Turns rows into a sparse matrix: a 1, the recurring strings, and the quantities' knots."""
 
     keys: Array  # Of the recurring strings, sorted.
     knots: list[Array]  # For each quantity.
 
     @classmethod
-    def of(cls, table: Table, cell_keys: Array, max_keys: int) -> "Features":
+    def of(cls, table: Table, cell_keys: Array, max_keys: int) -> "ValueFeatures":
         """Take the training rows."""
         assert table.layout is not None
         of_strings = cell_keys[:, table.layout.positions(*STRINGS)]
@@ -99,74 +65,60 @@ class Features(NamedTuple):
         return csr_array(block_diag([identity(self.keys.size + 1), *curves]))
 
 
-class FittedValues(Correction):
-    """The terms, and the sampled rows' scores by terms that were fitted without their folds."""
+def fit_values(
+    rows: Rows, grouping: Grouping, n_outputs: int, of_texts: ValidationScores | None
+) -> SourceFit:
+    """Fit the terms, given the validation scores of the other sources' weighted sum."""
+    assert rows.table is not None
+    features = ValueFeatures.of(rows.table, rows.features[VALUES], _MAX_TERMS // n_outputs)
+    basis, X = features.basis(rows.table), features.matrix(rows.table, rows.features[VALUES])
+    terms = np.zeros((X.shape[1], n_outputs))
+    if of_texts is not None:
+        loss = of_texts._replace(scores=_SHARE_OF_TEXTS * of_texts.scores).loss()
+        terms = _fit_terms(X[of_texts.rows], basis, loss)
+        fold = grouping.folds_of_groups(of_texts.rows, _N_FOLDS)
+        cross_validated = _cross_validate(X[of_texts.rows], basis, loss, fold)
 
-    trust = Trust(VALUES)
-
-    def __init__(self, rows: Rows, grouping: Grouping, n_outputs: int) -> None:
-        assert rows.table is not None
-        self._grouping = grouping
-        self._features = Features.of(rows.table, _keys(rows), _MAX_TERMS // n_outputs)
-        self._basis = self._features.basis(rows.table)
-        self._X = self._features.matrix(rows.table, _keys(rows))
-        self._terms = np.zeros((self._X.shape[1], n_outputs))
-        self._taught_by: Array = np.arange(0)
-        self._held_out: Array = np.zeros((n_outputs, 0))
-
-    def learn(self, others: ValidationScores) -> None:
-        X, loss = self._X[others.rows], others.loss()
-        self._terms = _fit_terms(X, self._basis, loss)
-        self._taught_by, self._held_out = others.rows, np.zeros(others.scores.shape)
-        fold = self._grouping.folds_of_groups(others.rows, _N_FOLDS)
-        for is_tested in fold == np.unique(fold)[:, None]:
-            training = np.flatnonzero(~is_tested)
-            if training.size:
-                terms = _fit_terms(X[training], self._basis, loss.take(training))
-                self._held_out[:, is_tested] = (X[np.flatnonzero(is_tested)] @ terms).T
-
-    def left_out(self, rows: Array) -> Array:
-        scores, place = (self._X[rows] @ self._terms).T, positions_in(self._taught_by, rows)
-        scores[:, place >= 0] = self._held_out[:, place[place >= 0]]
+    def left_out(positions: Array) -> Array:
+        # A row that the terms were not fitted on is simply predicted.
+        assert of_texts is not None
+        scores, place = (X[positions] @ terms).T, positions_in(of_texts.rows, positions)
+        scores[:, place >= 0] = cross_validated[:, place[place >= 0]]
         return scores
 
-    def left_out_unsampled(self, rows: Rows) -> Array:
-        assert rows.table is not None
-        return (self._features.matrix(rows.table, _keys(rows)) @ self._terms).T
+    def left_out_unsampled(others: Rows) -> Array:
+        assert others.table is not None
+        return (features.matrix(others.table, others.features[VALUES]) @ terms).T
 
-    def to_state(self, fingerprint: Any) -> State:
-        return self._features._asdict() | {"terms": self._terms.astype(np.float32)}
+    state = features._asdict() | {"terms": terms.astype(np.float32), "kind": VALUES}
+    return SourceFit(VALUES, state, left_out, left_out_unsampled, family=VALUES)
 
 
-@dataclass(frozen=True)
-class ValueScorer(SourceScorer):
-    """Adds up the terms of a row's cells."""
+class ValueScorer:
+    """Adds up the terms of new rows' cells."""
 
-    features: Features
-    terms: Array  # features × outputs
+    def __init__(self, state: State) -> None:
+        self._features = ValueFeatures(state["keys"], list(state["knots"]))
+        self._terms, self.bias = state["terms"], state["terms"][0]  # features × outputs
 
-    def scores(self, passage: Passage) -> Array:
-        return self.features.matrix(passage.table, passage.cell_keys) @ self.terms
+    def scores(self, features: Features, table: Table) -> Array:
+        """Return outputs × rows."""
+        return (self._features.matrix(table, features[VALUES]) @ self._terms).T
 
-    def hashes(self, passage: Passage) -> Array:
-        return ValueSource().hashes(passage)
-
-    def contributions(self, passage: Passage, direction: Array) -> Contributions:
-        table, (keys, knots), terms = passage.table, self.features, self.terms @ direction
+    def contributions(
+        self, features: Features, table: Table, direction: Array
+    ) -> list[tuple[str, float]]:
+        """Return what each cell of one row adds to `direction` @ its scores."""
+        (keys, all_knots), terms = self._features, self._terms @ direction
         assert table.layout is not None
-        place = positions_in(keys, passage.cell_keys[0])
-        by_column = {column: terms[1 + own] for column, own in enumerate(place) if own >= 0}
+        places = positions_in(keys, features[VALUES][0])
+        by_column = {column: terms[1 + place] for column, place in enumerate(places) if place >= 0}
         start = 1 + keys.size
-        for column, own in zip(table.layout.positions(*QUANTITIES), knots, strict=True):
-            on_curve = _between_knots(table.columns[column], own) @ terms[start:][: own.size + 1]
-            by_column[column] = on_curve.item()
-            start += own.size + 1
-        by_cell = [(_show_cell(table, column), float(v)) for column, v in by_column.items()]
-        return Contributions(by_cell, {"bias": float(terms[0])})
-
-
-def _keys(rows: Rows) -> Array:
-    return np.asarray(rows.blocks[VALUES])
+        for column, knots in zip(table.layout.positions(*QUANTITIES), all_knots, strict=True):
+            on_curve = terms[start : start + knots.size + 1]
+            by_column[column] = (_between_knots(table.columns[column], knots) @ on_curve).item()
+            start += knots.size + 1
+        return [(_show_cell(table, column), float(term)) for column, term in by_column.items()]
 
 
 def _quantities(table: Table) -> list[Array]:
@@ -220,6 +172,17 @@ def _fit_terms(X: csr_array, basis: csr_array, loss: LogLoss) -> Array:
         _N_STEPS,
     )
     return basis @ coefficients
+
+
+def _cross_validate(X: csr_array, basis: csr_array, loss: LogLoss, fold: Array) -> Array:
+    """Return each row's scores, by terms that were fitted without its fold."""
+    scores = np.zeros(loss.logits.shape)
+    for is_tested in fold == np.unique(fold)[:, None]:
+        training = np.flatnonzero(~is_tested)
+        if training.size:
+            terms = _fit_terms(X[training], basis, loss.take(training))
+            scores[:, is_tested] = (X[np.flatnonzero(is_tested)] @ terms).T
+    return scores
 
 
 def _show_cell(table: Table, column: int) -> str:

@@ -1,7 +1,7 @@
 """Classes of vectors as Gaussians with one covariance.
 
 Vectors are whitened by that covariance, about the mean of the classes' means. A class's score is
-then a vector's projection on the direction of the class's mean. The mean's own length is left out,
+then a vector's projection on the direction of the class's mean. The mean's length is left out,
 since with few documents it is mostly noise, and would handicap the smallest classes. The scores are
 then smoothed; see `Smoothing`.
 
@@ -90,41 +90,41 @@ class GaussianClasses(VectorModel):
         self.intercept = -self._centre @ self.coefficients
         self.centres = unit_columns(moments.means.T)
 
-    def _is_in(self, own: Vectors, outputs: Array) -> Array:
-        return own.codes == outputs
+    def _is_in(self, groups: Vectors, outputs: Array) -> Array:
+        return groups.codes == outputs
 
-    def _score_without(self, vectors: Array, own: Vectors) -> Array:
+    def _score_without(self, vectors: Array, groups: Vectors) -> Array:
         # The vectors' single precision halves the time of the large products.
         centre, whitening, means, directions = (
-            table.astype(vectors.dtype)
-            for table in (self._centre, self._whitening, self._white_means, self._directions)
+            matrix.astype(vectors.dtype)
+            for matrix in (self._centre, self._whitening, self._white_means, self._directions)
         )
-        own_cells = np.arange(own.codes.size), own.codes
+        true_cells = np.arange(groups.codes.size), groups.codes
         x = (vectors - centre) @ whitening
-        residual = x - means[own.codes]
-        differs = np.flatnonzero((own.vectors != vectors).any(axis=1))  # Where there are copies.
-        residual[differs] += (own.vectors[differs] - vectors[differs]) @ whitening
+        residual = x - means[groups.codes]
+        differs = np.flatnonzero((groups.vectors != vectors).any(axis=1))  # Where there are copies.
+        residual[differs] += (groups.vectors[differs] - vectors[differs]) @ whitening
 
-        class_weight = self._moments.weight[own.codes]
-        remaining = class_weight - own.weight
+        class_weight = self._moments.weight[groups.codes]
+        remaining = class_weight - groups.weight
         is_alone = remaining < 1e-6
-        shift = np.where(is_alone, 0, own.weight / np.maximum(remaining, 1e-6)).astype(x.dtype)
+        shift = np.where(is_alone, 0, groups.weight / np.maximum(remaining, 1e-6)).astype(x.dtype)
 
-        # The own class's mean moves by -shift · residual, and draws the centre after it.
+        # The true class's mean moves by -shift · residual, and draws the centre after it.
         centre_shift = _CENTRE_FOLLOWS * shift[:, None] / len(means)
         x += centre_shift * residual
         moves = np.repeat(centre_shift, len(means), axis=1)  # Seen from the centre, in residuals.
-        moves[own_cells] -= shift
+        moves[true_cells] -= shift
 
         lost = (shift * class_weight / self._n_in_covariance)[:, None].astype(x.dtype)
         scores = self._scale * _projections(x, residual, means, moves, lost)
-        scores[own_cells] *= ~is_alone  # Nothing is left of its class.
+        scores[true_cells] *= ~is_alone  # Nothing is left of its class.
 
-        moved_means = means[own.codes] - shift[:, None] * residual
+        moved_means = means[groups.codes] - shift[:, None] * residual
         lengths = np.sqrt(np.maximum(row_products(moved_means, moved_means), _TINY))
         cosines = moved_means @ directions / lengths
         cosines[is_alone] = 0
-        return self._smoothing.apply_after_turning(scores, own.codes, cosines)
+        return self._smoothing.apply_after_turning(scores, groups.codes, cosines)
 
 
 def _projections(x: Array, residual: Array, means: Array, moves: Array, lost: Array) -> Array:
@@ -156,7 +156,7 @@ def _whitening(moments: Moments, centre: Array) -> tuple[Array, float]:
     total_variance = (np.trace(moments.scatter) + spread_of_means) / (degrees_of_freedom + 1)
     n_in_covariance = degrees_of_freedom + SHRINKAGE * n_dimensions
     sphere = SHRINKAGE * max(total_variance, 1e-6) * np.eye(n_dimensions)
-    # SciPy's linalg has threads of its own, which wait for NumPy's, and so takes ten times as long.
+    # SciPy's linalg has separate threads, which wait for NumPy's, and so takes ten times as long.
     root = np.linalg.cholesky((moments.scatter + sphere) / n_in_covariance).T
     return np.linalg.inv(root), n_in_covariance
 
@@ -180,13 +180,13 @@ class Smoothing:
         self._diagonal = (1 - self._axis_weights @ self._axes**2) / _NOISE
 
     def apply(self, projections: Array) -> Array:
-        """Smooth a table with a column for each class."""
+        """Smooth an array with a column for each class."""
         return _smoothed(projections, self._times_inverse(projections), self._diagonal)
 
     def apply_after_turning(self, projections: Array, turned: Array, cosines: Array) -> Array:
         """Smooth each row as if its `turned` class had these `cosines` with the other classes.
 
-        A document has turned its own class toward the classes that it resembles. Leave-one-out
+        A document has turned its true class toward the classes that it resembles. Leave-one-out
         must undo that, or the smoothing would give its label away.
         """
         cells = np.arange(turned.size), turned
@@ -197,8 +197,8 @@ class Smoothing:
         old = self._times_inverse(is_turned)
         old /= np.sqrt(old[cells])[:, None]
 
-        def times_inverse_of_others(table: Array) -> Array:
-            return self._times_inverse(table) - old * row_products(old, table)
+        def times_inverse_of_others(matrix: Array) -> Array:
+            return self._times_inverse(matrix) - old * row_products(old, matrix)
 
         # Put it back, in its new direction.
         explained = times_inverse_of_others(cosines)
@@ -208,9 +208,9 @@ class Smoothing:
         products = times_inverse_of_others(projections) + new * row_products(new, projections)
         return _smoothed(projections, products, self._diagonal - old**2 + new**2)
 
-    def _times_inverse(self, table: Array) -> Array:
-        axes, weights = self._axes.astype(table.dtype), self._axis_weights.astype(table.dtype)
-        return (table - (table @ axes.T * weights) @ axes) / _NOISE
+    def _times_inverse(self, matrix: Array) -> Array:
+        axes, weights = self._axes.astype(matrix.dtype), self._axis_weights.astype(matrix.dtype)
+        return (matrix - (matrix @ axes.T * weights) @ axes) / _NOISE
 
 
 def _smoothed(projections: Array, times_inverse: Array, diagonal_of_inverse: Array) -> Array:

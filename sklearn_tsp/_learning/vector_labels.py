@@ -1,22 +1,22 @@
-"""Labels' log odds from documents' vectors, by ridge regression on the table of 0 and 1.
+"""Labels' log odds from documents' vectors, by ridge regression on the matrix of 0 and 1.
 
 Each label's fitted value is standardised. If the documents with a label lie d deviations out, a
 document at z has the log odds d · (z − d/2). One d serves all labels, since most are too rare to
-measure their own. A group is left out by the hat matrix, with the centre and the scales fixed.
+measure one each. A group is left out by the hat matrix, with the centre and the scales fixed.
 """
 
 import numpy as np
 
+from sklearn_tsp._learning.groups import GroupedSample
 from sklearn_tsp._learning.vectors import (
     SHRINKAGE,
     VectorModel,
     Vectors,
     VectorSums,
-    row_blocks,
+    dense_blocks,
     second_moment,
     unit_columns,
 )
-from sklearn_tsp._learning.weights import Copies
 from sklearn_tsp._statistics.sums import ByLabel
 from sklearn_tsp._utils.arrays import Array, row_products
 
@@ -31,13 +31,13 @@ class RidgeLabels(VectorModel):
 
     def __init__(
         self,
-        copies: Copies,
+        grouped: GroupedSample,
         vectors: Array,
         keys: Array,
         unsampled: VectorSums | None,
     ) -> None:
         self._keys = keys
-        super().__init__(copies, vectors, unsampled)
+        super().__init__(grouped, vectors, unsampled)
 
     def _fit(self, groups: Vectors, unsampled: VectorSums | None) -> None:
         keys = self._keys
@@ -68,11 +68,11 @@ class RidgeLabels(VectorModel):
         self.intercept = -self._centre @ self.coefficients - self._offsets()
         self.centres = unit_columns(totals.T)
 
-    def _score_without(self, vectors: Array, own: Vectors) -> Array:
-        return self._separation * self._standardised(vectors, own) - self._offsets()
+    def _score_without(self, vectors: Array, groups: Vectors) -> Array:
+        return self._separation * self._standardised(vectors, groups) - self._offsets()
 
-    def _is_in(self, own: Vectors, outputs: Array) -> Array:
-        return self._has_label(own)[np.arange(outputs.size), outputs]
+    def _is_in(self, groups: Vectors, outputs: Array) -> Array:
+        return self._has_label(groups)[np.arange(outputs.size), outputs]
 
     def _has_label(self, batch: Vectors) -> Array:
         return ByLabel.of(batch, self._keys).has_label.toarray()
@@ -80,23 +80,23 @@ class RidgeLabels(VectorModel):
     def _offsets(self) -> Array:
         return self._separation**2 / 2 * (self._scales > 0)
 
-    def _standardised(self, vectors: Array, own: Vectors) -> Array:
-        """Return rows × labels of z, where each row's `own` group is left out."""
-        x, group = vectors - self._centre, own.vectors - self._centre
-        pull = own.weight[:, None] * group @ self._inverse
+    def _standardised(self, vectors: Array, groups: Vectors) -> Array:
+        """Return rows × labels of z, where each row's group, in `groups`, is left out."""
+        x, group = vectors - self._centre, groups.vectors - self._centre
+        pull = groups.weight[:, None] * group @ self._inverse
         leverage = row_products(pull, group)
-        residuals = self._has_label(own) - self._frequency - group @ self._slopes
+        residuals = self._has_label(groups) - self._frequency - group @ self._slopes
         influence = row_products(pull, x) / np.maximum(1 - leverage, 0.01)
         return self._scales * (x @ self._slopes - influence * residuals)
 
     def _measure_separation(self, groups: Vectors) -> float:
-        """Return the mean left-out z of some groups' own labels, and at least 1."""
+        """Return the mean left-out z of some groups' true labels, and at least 1."""
         rows = np.flatnonzero(groups.weight)
         groups = groups.take_rows(rows[:: 1 + rows.size // _MAX_ROWS_FOR_SEPARATION])
         total = n_cells = 0.0
-        for part in row_blocks(groups.weight.size, sum(self._slopes.shape)):
-            own = groups.take_rows(part)
-            has_label = self._has_label(own) * (self._scales > 0)
-            total += (self._standardised(own.vectors, own) * has_label).sum()
+        for part in dense_blocks(groups.weight.size, sum(self._slopes.shape)):
+            block = groups.take_rows(part)
+            has_label = self._has_label(block) * (self._scales > 0)
+            total += (self._standardised(block.vectors, block) * has_label).sum()
             n_cells += has_label.sum()
         return max(total / max(n_cells, 1), 1.0)

@@ -1,4 +1,9 @@
-"""Sums over documents' vectors, and what a model of them provides."""
+"""What the two linear models of an encoder's vectors share: their sums, and leaving groups out.
+
+A model is fitted to one mean vector for each group, and to the sums and the second moment of the
+rows outside the sample. As for n-grams, a small group is left out in closed form, by the model's
+own formula. A fold is left out by fitting again with its weights at 0, which is cheap.
+"""
 
 from abc import ABC, abstractmethod
 from copy import copy
@@ -8,7 +13,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._learning.weights import Copies, GroupedSample, mean_group_weight
+from sklearn_tsp._learning.groups import GroupedSample
 from sklearn_tsp._statistics.sums import ByLabel, ClassSums, Labelled
 from sklearn_tsp._utils.arrays import Array, blocks, row_products
 from sklearn_tsp._utils.sparse import weighted_means
@@ -69,14 +74,14 @@ class VectorSums:
 def second_moment(vectors: Array, weight: Array) -> Array:
     """Return Σ weight · v vᵀ, in double precision."""
     total = np.zeros((vectors.shape[1], vectors.shape[1]))
-    for rows in row_blocks(*vectors.shape):
+    for rows in dense_blocks(*vectors.shape):
         scaled = vectors[rows] * np.sqrt(weight[rows, None])
         total += scaled.T @ scaled
     return total
 
 
-def row_blocks(n_rows: int, width: int) -> list[slice]:
-    """Cut a table's rows into blocks of bounded size."""
+def dense_blocks(n_rows: int, width: int) -> list[slice]:
+    """Cut an array's rows into blocks of bounded size."""
     return list(blocks(np.full(n_rows, width), _BLOCK_CELLS))
 
 
@@ -110,16 +115,17 @@ class VectorModel(ABC):
     _totals: Array  # outputs × dimensions: each one's weighted sum of vectors.
     _mean_group_weight: Array  # Set if there are documents outside the sample.
 
-    def __init__(self, copies: Copies, vectors: Array, unsampled: VectorSums | None) -> None:
-        grouped = copies.grouped
+    def __init__(
+        self, grouped: GroupedSample, vectors: Array, unsampled: VectorSums | None
+    ) -> None:
         self._vectors, self._group_of_row = vectors, grouped.grouping.counted_once
         self._groups, self._folds = _as_one_row_a_group(grouped, vectors), grouped.grouping.folds
         if unsampled is not None:
             by_class = unsampled.by_class.with_classes(self._groups.classes)
-            self._mean_group_weight = mean_group_weight(grouped, by_class)
+            self._mean_group_weight = grouped.mean_group_weight(by_class)
         self._fit(self._groups, unsampled)
-        self._many_unsampled = copies.many_unsampled
-        outside_folds = None if copies.many_unsampled else unsampled
+        self._has_unsampled_copies = grouped.grouping.has_unsampled_copies
+        outside_folds = None if self._has_unsampled_copies else unsampled
         self._without_fold = [self._without(rows, outside_folds) for rows in self._folds.removed]
 
     def _without(self, rows: Array, unsampled: VectorSums | None) -> "VectorModel":
@@ -137,9 +143,9 @@ class VectorModel(ABC):
         """Return outputs × rows of the sample: their scores without their groups."""
         vectors, group = self._vectors, self._group_of_row
         scores = np.empty((self.intercept.size, rows.size))
-        for part in row_blocks(rows.size, sum(self.coefficients.shape)):
-            own = self._groups.take_rows(group[rows[part]])
-            scores[:, part] = self._score_without(vectors[rows[part]], own).T
+        for part in dense_blocks(rows.size, sum(self.coefficients.shape)):
+            groups = self._groups.take_rows(group[rows[part]])
+            scores[:, part] = self._score_without(vectors[rows[part]], groups).T
         for fold, model in enumerate(self._without_fold):
             is_in_fold = self._folds.of_row[rows] == fold
             scores[:, is_in_fold] = model._score_as_new(vectors[rows[is_in_fold]])
@@ -148,16 +154,16 @@ class VectorModel(ABC):
     def score_unsampled(self, batch: Vectors) -> Array:
         """Return outputs × rows outside the sample: the scores of each without itself."""
         scores = np.empty((self.intercept.size, batch.codes.size))
-        if self._many_unsampled:
-            folds = self._folds.of_other_rows(batch)
+        if self._has_unsampled_copies:
+            folds = self._folds.of_unsampled(batch)
             for fold, model in enumerate([*self._without_fold, self._without(folds[:0], None)]):
                 scores[:, folds == fold] = model._score_as_new(batch.vectors[folds == fold])
             return scores
         batch = batch.with_classes(self._groups.classes)
-        for rows in row_blocks(batch.codes.size, sum(self.coefficients.shape)):
-            own = batch.take_rows(rows)
-            own = own.with_weight(own.weight / self._mean_group_weight[own.codes])
-            scores[:, rows] = self._score_without(own.vectors, own).T
+        for rows in dense_blocks(batch.codes.size, sum(self.coefficients.shape)):
+            groups = batch.take_rows(rows)
+            groups = groups.with_weight(groups.weight / self._mean_group_weight[groups.codes])
+            scores[:, rows] = self._score_without(groups.vectors, groups).T
         return scores
 
     def closeness(self, rows: Array, best: Array) -> Array:
@@ -165,11 +171,11 @@ class VectorModel(ABC):
         vectors, group = self._vectors, self._group_of_row
         totals = self._totals.astype(vectors.dtype)
         cosines = np.empty(rows.size)
-        for part in row_blocks(rows.size, totals.shape[1]):
-            own = self._groups.take_rows(group[rows[part]])
-            own_weight = (own.weight * self._is_in(own, best[part])).astype(vectors.dtype)
-            own_sums = own.vectors * own_weight[:, None]
-            cosines[part] = _cosine_without(vectors[rows[part]], totals[best[part]], own_sums)
+        for part in dense_blocks(rows.size, totals.shape[1]):
+            groups = self._groups.take_rows(group[rows[part]])
+            group_weight = (groups.weight * self._is_in(groups, best[part])).astype(vectors.dtype)
+            group_sums = groups.vectors * group_weight[:, None]
+            cosines[part] = _cosine_without(vectors[rows[part]], totals[best[part]], group_sums)
         for fold, model in enumerate(self._without_fold):
             is_in_fold = self._folds.of_row[rows] == fold
             centres = model.centres.T[best[is_in_fold]]
@@ -181,22 +187,22 @@ class VectorModel(ABC):
         """Fit the sample's groups, of which some may have no weight, and the sums outside it."""
 
     @abstractmethod
-    def _score_without(self, vectors: Array, own: Vectors) -> Array:
-        """Return rows × outputs, where each row's `own` group is left out."""
+    def _score_without(self, vectors: Array, groups: Vectors) -> Array:
+        """Return rows × outputs, where each row's group, in `groups`, is left out."""
 
     @abstractmethod
-    def _is_in(self, own: Vectors, outputs: Array) -> Array:
+    def _is_in(self, groups: Vectors, outputs: Array) -> Array:
         """Tell whether each group has the class or label at its place in `outputs`."""
 
 
-def unit_columns(table: Array) -> Array:
-    """Return a table with each column at unit length, or 0."""
-    return table / np.maximum(np.linalg.norm(table, axis=0), 1e-12)
+def unit_columns(matrix: Array) -> Array:
+    """Return a matrix with each column at unit length, or 0."""
+    return matrix / np.maximum(np.linalg.norm(matrix, axis=0), 1e-12)
 
 
-def _cosine_without(vectors: Array, class_sums: Array, own_sums: Array) -> Array:
-    """Return each vector's cosine with its class's sum of vectors, less its own group's."""
-    others = class_sums - own_sums
+def _cosine_without(vectors: Array, class_sums: Array, group_sums: Array) -> Array:
+    """Return each vector's cosine with its class's sum of vectors, less its group's."""
+    others = class_sums - group_sums
     lengths = np.sqrt(row_products(others, others))
     cosines = row_products(vectors, others) / np.maximum(lengths, 1e-4)
     return cosines.ravel()

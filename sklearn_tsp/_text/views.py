@@ -119,10 +119,6 @@ class View(ABC):
         words = split_lines(spell(block.tokens, first[chosen], last[chosen]))
         return zip(words, values.tolist(), strict=True)
 
-    def can_prune(self, keys: Array) -> Array:
-        """Tell which n-grams a large model may drop if one text alone has them."""
-        return np.zeros(keys.size, dtype=bool)
-
     def is_worth_fitting(self, n_entries: int, corpus: CorpusSize) -> bool:
         """Tell whether the view, which has so many non-zero counts, adds to that of words."""
         return True
@@ -150,9 +146,6 @@ class WordView(View):
             first, hashes = tokens.sequences(n)
             parts.append(Ngrams(make_keys(n, hashes), first, first + (n - 1)))
         return Ngrams.join(parts)
-
-    def can_prune(self, keys: Array) -> Array:
-        return ~self.is_single_word(keys)
 
     def is_single_word(self, keys: Array) -> Array:
         """Tell which keys are of one token."""

@@ -17,8 +17,3 @@ def map_in_threads(function: Callable, items: Iterable, n_jobs: int | None) -> I
         return map(function, items)
     parallel = Parallel(n_jobs, require="sharedmem", return_as="generator")
     return parallel(delayed(function)(item) for item in items)
-
-
-def call_in_threads(calls: Iterable[Callable[[], Any]], n_jobs: int | None) -> list[Any]:
-    """Return the results of some functions that do not depend on one another."""
-    return list(map_in_threads(lambda call: call(), calls, n_jobs))

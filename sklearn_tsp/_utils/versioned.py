@@ -15,6 +15,7 @@ from sklearn.base import BaseEstimator
 from sklearn_tsp._utils.parameters import HYPERPARAMETERS
 
 FORMAT_VERSION = 4
+State = dict[str, Any]  # Plain arrays, numbers and strings, and dictionaries of those.
 _OBJECTS = "array of objects"
 # A fit overwrites its other attributes, and leaves alone any that a subclass has set.
 _SET_BY_SOME_FITS = (

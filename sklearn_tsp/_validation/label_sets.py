@@ -79,6 +79,9 @@ class LabelNames:
         return table
 
 
+_MIN_TEXTS_WITH_ONE_LABEL = 20  # Fewer may well have no pair of labels by chance.
+
+
 class LabelSets(NamedTuple):
     """A checked `y`."""
 
@@ -251,3 +254,16 @@ def _as_floats(y: Any) -> Array:
 def _has_gaps(y: Any) -> bool:
     cells = y.data if issparse(y) else np.asarray(y, dtype=object).ravel()
     return bool(np.ma.is_masked(y)) or any(map(is_missing, cells.tolist()))
+
+
+def check_some_have_two(has_label: csr_array, n_used_labels: int) -> None:
+    """Warn if a model of these texts can only learn that the labels exclude one another."""
+    n_labels = np.diff(has_label.indptr)
+    are_many = n_labels.sum() >= max(_MIN_TEXTS_WITH_ONE_LABEL, n_labels.size / 2)
+    if are_many and n_labels.max() == 1 and n_used_labels > 1:
+        warn(
+            "No training text has more than one label, so the model learns that the labels exclude "
+            "one another, and will seldom give a text two. If new texts can have several, add rows "
+            "that each join two training texts, with both their labels. If they cannot, use "
+            "TraitTextClassifier."
+        )

@@ -16,13 +16,15 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.base import BaseClassifier
-from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
+from sklearn_tsp._classifiers.left_out import LearnedClassifier
 from sklearn_tsp._classifiers.pipelines import apply_transformers, flatten_steps, split_pipeline
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
-from sklearn_tsp._learning.counting import Corpus
+from sklearn_tsp._learning.counting import Corpus, count_texts
+from sklearn_tsp._learning.counts import ColumnOwners, ViewSums
+from sklearn_tsp._learning.fit import fit_texts
+from sklearn_tsp._learning.matrix import count_matrix, fit_matrix
 from sklearn_tsp._learning.rows import Sample
 from sklearn_tsp._learning.vectors import VectorSums
-from sklearn_tsp._learning.view_tables import ColumnOwners, ViewSums
 from sklearn_tsp._naive_bayes.classifier import TraitNaiveBayes
 from sklearn_tsp._naive_bayes.reading import DocumentSums, Reading
 from sklearn_tsp._statistics.sums import ClassSums, Labelled
@@ -65,14 +67,15 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None, *, groups: An
     transformers, classifier = split_pipeline(estimator, fitting=True)
     for transformer in transformers:
         _check_stateless(transformer)
-    if groups is not None and not isinstance(classifier, BaseLearnedClassifier):
+    if groups is not None and not isinstance(classifier, LearnedClassifier):
         raise ValueError(
             f"{type(classifier).__name__} leaves no document out, so it has no use for groups. "
             "Drop them, or use TraitNaiveBayesCV."
         )
     with classifier._fitting():
         classifier._check_parameters()
-        job = delayed((transformers, clone(classifier), _counter(classifier)), traverse=False)
+        counter, fit_counted = _steps(classifier)
+        job = delayed((transformers, clone(classifier), counter), traverse=False)
         blocks = aligned_blocks(X, {"y": y, "sample_weight": sample_weight, "groups": groups})
         layout, may_be_table = None, bool(transformers) or (X.ndim > 1 and X.shape[1] != 1)
         if isinstance(classifier, BaseTextClassifier) and may_be_table:
@@ -87,23 +90,25 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None, *, groups: An
             raise ValueError("X has no rows. Pass at least one document.")
         features, counted = result
         classifier.__dict__.update(features)
-        _fit_counted(classifier, counted)
+        fit_counted(counted)
     return estimator
 
 
-def _counter(classifier: Any) -> Callable:
-    """Return the step of the classifier's `fit` that counts a batch. Its results add up."""
-    if isinstance(classifier, TraitNaiveBayes):
-        return Reading.of(vars(classifier)).count
-    return classifier._counter()
+def _steps(classifier: Any) -> tuple[Callable, Callable]:
+    """Return the classifier's own `fit` in two parts.
 
-
-def _fit_counted(classifier: Any, counted: Any) -> None:
-    """Run the steps of the classifier's `fit` that follow the counting."""
+    The first counts a checked batch, on a worker. The second fits the sum of what was counted.
+    """
     if isinstance(classifier, TraitNaiveBayes):
-        classifier._fit_sums(counted)
+        return partial(Reading.of(vars(classifier)).count, n_jobs=1), classifier._fit_sums
+    if isinstance(classifier, BaseTextClassifier):
+        settings = classifier._settings()
+        count: Callable = partial(count_texts, settings=settings, n_jobs=1)
+        learn: Callable = partial(fit_texts, settings=settings, n_jobs=classifier.n_jobs)
     else:
-        classifier._fit_counted(counted)
+        count = partial(count_matrix, sampling=classifier._sampling(), n_jobs=1)
+        learn = partial(fit_matrix, prior=classifier._prior(), n_jobs=classifier.n_jobs)
+    return count, lambda counted: classifier._store(counted, learn(counted))
 
 
 @sizeof.register(
@@ -180,7 +185,7 @@ def _count(
         X = as_table(read_cells(X), layout)
     batch = checker._check_batch(X, y, weight, groups, reset=True)
     features = {name: value for name, value in vars(checker).items() if name.endswith("_in_")}
-    return features, counter(batch, 1)
+    return features, counter(batch)
 
 
 def _combine(*parts: _Part) -> _Part:

@@ -6,7 +6,11 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils import get_tags
 
-from sklearn_tsp._classifiers.learned import BaseLearnedClassifier
+from sklearn_tsp._classifiers.left_out import (
+    LearnedClassifier,
+    fit_and_leave_out,
+    proba_without_rows,
+)
 from sklearn_tsp._classifiers.pipelines import split_pipeline
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
@@ -63,7 +67,7 @@ def loo_predict_proba(
     """
     check_option("leave_out", leave_out, ("group", "row"))
     transformers, classifier = split_pipeline(clone(estimator), fitting=True)
-    if not isinstance(classifier, BaseLearnedClassifier):
+    if not isinstance(classifier, LearnedClassifier):
         raise ValueError(
             f"{type(classifier).__name__} does not leave documents out. Use TraitNaiveBayesCV, or "
             "scikit-learn's cross_val_predict."
@@ -71,8 +75,8 @@ def loo_predict_proba(
     for step in transformers:
         _check_step(step)
         X = step.fit_transform(X, y)
-    left_out = classifier._fit_and_leave_out(X, y, sample_weight, groups)
-    return left_out.proba if leave_out == "group" else classifier._proba_without_rows(left_out)
+    left_out = fit_and_leave_out(classifier, X, y, sample_weight, groups)
+    return left_out.proba if leave_out == "group" else proba_without_rows(classifier, left_out)
 
 
 def _check_step(step: Any) -> None:

@@ -57,7 +57,7 @@ class Pool(NamedTuple):
         return cls(
             X if getattr(X, "shape", ())[1:] == (1,) else table,
             table,
-            hash_texts(table, model._settings()),
+            hash_texts(table, model._reader()),
             is_labelled,
             labels,
             weight,

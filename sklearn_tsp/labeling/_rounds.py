@@ -5,11 +5,11 @@ from scipy.optimize import brentq
 from scipy.special import log_softmax, softmax
 from sklearn.base import clone
 
-from sklearn_tsp._classifiers.text.blend import Blend
+from sklearn_tsp._classifiers.left_out import NothingToLeaveOutError, fit_and_leave_out
 from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
-from sklearn_tsp._learning.estimates import NothingToLeaveOutError
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import Progress, without_warnings
+from sklearn_tsp.labeling._blend import Blend, store_blend
 from sklearn_tsp.labeling._pool import Pool
 
 _FRACTIONS = 0.1, 0.25, 0.5, 0.75  # Of each predicted class, that each round learns from.
@@ -23,34 +23,33 @@ _FEW_ROWS = 20  # So few say little of how sure a model should be.
 
 
 def self_train(model: TraitTextClassifier, pool: Pool, *, verbose: bool) -> None:
-    """Teach a model of the pool's labelled rows what the others have to say."""
+    """Update a model of the pool's labelled rows with what it can learn from the others."""
     rows = pool.unknown()
     if not rows.size:
         return
     first = of_labelled = model.predict_log_proba(pool.table[rows])
     confidence = mean_confidence(first, pool.weight[rows])
     learner = clone(model).set_params(verbose=False)
-    learner._tempers = False
     if model.class_prior is None and model.fit_prior:
         learner.class_prior, first = _shares_of_pool(model, first, pool.weight[rows])
 
     guesses, progress = first, Progress("Self-training rounds", len(_FRACTIONS), shown=verbose)
     for fraction in _FRACTIONS:
         try:
-            of_teacher = _guess_again(learner, pool, rows, guesses, fraction, model.classes_)
+            of_learner = _guess_again(learner, pool, rows, guesses, fraction, model.classes_)
         except NothingToLeaveOutError:  # Every guessed text is in a group with a labelled one.
             return
-        sharpness = _sharpness_for(of_teacher, pool.weight[rows], confidence)
-        log_proba = log_softmax(sharpness * of_teacher, axis=1)
+        sharpness = _sharpness_for(of_learner, pool.weight[rows], confidence)
+        log_proba = log_softmax(sharpness * of_learner, axis=1)
         guesses = (1 - _PULL_OF_FIRST_GUESS) * log_proba + _PULL_OF_FIRST_GUESS * first
         progress.advance()
     blend = _final_blend(model, sharpness)
-    proba = np.exp(blend.apply(of_teacher, of_labelled))
-    model._take_over(learner, blend, pool.hashes[rows], proba)
+    proba = np.exp(blend.apply(of_learner, of_labelled))
+    store_blend(model, learner, blend, pool.hashes[rows], proba)
 
 
 def _final_blend(model: TraitTextClassifier, sharpness: float) -> Blend:
-    """Keep the teacher, whose scores must shrink by `sharpness`, from outvoting what is known."""
+    """Keep the learner, whose scores must shrink by `sharpness`, from outvoting what is known."""
     sizes = model.class_count_
     if sizes.max() < _LARGE_CLASS * sizes.sum():
         return Blend(sharpness, 0.0)
@@ -95,9 +94,9 @@ def _guess_again(
     labels = np.append(pool.labels, classes[guesses[is_sure].argmax(axis=1)])
     weight = np.append(pool.weight[labelled], _WEIGHT_OF_A_GUESS * pool.weight[sure])
     with without_warnings():
-        left_out = learner._fit_and_leave_out(
-            pool.table[used], labels, weight, pool.groups_of(used)
-        )
+        # The scores stay linear, since self-training sets a temperature of its own.
+        X, groups = pool.table[used], pool.groups_of(used)
+        left_out = fit_and_leave_out(learner, X, labels, weight, groups, tempers=False)
     proba = np.empty_like(guesses)
     proba[is_sure] = left_out.proba[labelled.size :]
     if not is_sure.all():

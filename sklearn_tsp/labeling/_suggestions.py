@@ -77,7 +77,7 @@ class _Likeness:
 
     def __init__(self, model: TraitTextClassifier, texts: Array, n_sampled: int) -> None:
         self.n_texts, self.n_sampled = texts.size, n_sampled
-        texts = model._settings().reader.shown(texts)
+        texts = model._reader().shown(texts)
         counts = _count_starts(model, texts)
         self._words, self._wording = _tf_idf(counts), _unit_rows(counts[0].sign())
         self._words_of_sample = self._words[:n_sampled].T.tocsr()
@@ -105,7 +105,7 @@ class _Likeness:
 
 def _count_starts(model: TraitTextClassifier, texts: Array) -> list[csr_array]:
     """Return the counts of the words, and of any runs of characters, at the texts' starts."""
-    reader = model._settings().reader.keeping(["words", "characters"])
+    reader = model._reader().keeping(["words", "characters"])
     starts = np.array([text[:_MAX_CHARACTERS] for text in texts], dtype=object)
     counts = [reader.read(starts[rows]) for rows in text_blocks(starts)]
     stacked = [Counts.stack(parts).X for parts in zip(*counts, strict=True)]

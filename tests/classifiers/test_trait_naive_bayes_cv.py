@@ -11,7 +11,7 @@ from sklearn.metrics import log_loss
 from support import CROSS_VALIDATED, assert_probabilities, corpus, each
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
-from sklearn_tsp._learning.leave_one_out import LoneGroupLogOdds, StageSettings
+from sklearn_tsp._learning.leave_one_out import LeftOutTwoClasses, StageSettings
 from sklearn_tsp._utils import sparse
 
 X, Y = corpus(150)
@@ -43,7 +43,7 @@ def test_corrections_find_a_common_word_that_decides(monkeypatch):
         return np.hstack([counts, np.repeat(weak, 15, axis=1), strong]), y
 
     corrected = TraitNaiveBayesCV().fit(*draw(0)).score(*draw(1))
-    monkeypatch.setattr(LoneGroupLogOdds, "settings", StageSettings(correction_steps=0))
+    monkeypatch.setattr(LeftOutTwoClasses, "settings", StageSettings(correction_steps=0))
     assert corrected > TraitNaiveBayesCV().fit(*draw(0)).score(*draw(1)) + 0.01
 
 
@@ -105,7 +105,7 @@ def test_sparse_and_dense_tables_agree(monkeypatch):
     documents = vstack([X, X[0] * 0])
     monkeypatch.setattr(sparse, "_MAX_DENSE_CELLS", 0)
     for other in (copy(model), clone(model).fit(X, Y)):
-        assert other._scorer._predictor.table is None
+        assert other._scorer._model.dense is None
         assert_allclose(
             other.decision_function(documents), model.decision_function(documents), atol=1e-8
         )

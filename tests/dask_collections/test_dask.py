@@ -25,7 +25,6 @@ from sklearn_tsp import (
     TraitNaiveBayesCV,
     TraitTextClassifier,
 )
-from sklearn_tsp._learning import view_tables
 from sklearn_tsp.inspection import top_words
 
 distributed = pytest.importorskip("distributed")
@@ -131,7 +130,7 @@ def test_rows_and_labels_stay_together_when_their_source_shuffles(client):
 
 @each(BOTH)
 def test_workers_know_the_size_of_the_statistics(estimator):
-    job = [], estimator, sklearn_tsp.dask._fit._counter(estimator)
+    job = [], estimator, sklearn_tsp.dask._fit._steps(estimator)[0]
     part = sklearn_tsp.dask._fit._count(job, X, Y, None, None)
     assert 0.5 < dask.sizeof.sizeof(part) / len(pickle.dumps(part)) < 2
 
@@ -370,7 +369,7 @@ def test_predictions_become_a_column_or_fail(parquet):
 
 @pytest.mark.usefixtures("_one_thread")
 def test_pruning_counts_distinct_texts_across_blocks(monkeypatch):
-    monkeypatch.setattr(view_tables, "_MAX_UNPRUNED_COLUMNS", 0)
+    monkeypatch.setattr("sklearn_tsp._learning.counts._MAX_UNPRUNED_COLUMNS", 0)
     documents, y = texts(90, 3)
     documents[5] += " secret phrase"
     table = pd.DataFrame({"text": documents + documents[:30] * 2, "label": [*y, *y[:30], *y[1:31]]})

@@ -15,7 +15,7 @@ from sklearn_tsp import (
     TraitNaiveBayesCV,
     TraitTextClassifier,
 )
-from sklearn_tsp._learning import ngrams as fitting
+from sklearn_tsp._learning import ngrams
 from sklearn_tsp.inspection import loo_predict_proba
 
 TEXTS, Y = texts(450, 3, contrast=0.5)
@@ -42,7 +42,7 @@ def test_they_are_the_scores_behind_the_estimate(estimator, n_classes):
 @each(BOTH)
 @pytest.mark.parametrize(("max_samples", "max_scores"), [(None, 2**22), (200, 2**22), (300, 450)])
 def test_they_match_cross_validation(estimator, max_samples, max_scores, monkeypatch):
-    monkeypatch.setattr(fitting, "MAX_SCORES", max_scores)
+    monkeypatch.setattr(ngrams, "MAX_SCORES", max_scores)
     model = clone(estimator)
     last_step(model).set_params(max_samples=max_samples)
     expected = cross_val_predict(model, TEXTS, Y, cv=15, method="predict_proba")

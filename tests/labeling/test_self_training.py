@@ -21,7 +21,7 @@ from sklearn_tsp import (
     TraitSelfTrainingClassifier,
     TraitTextClassifier,
 )
-from sklearn_tsp._learning.memory import Memory
+from sklearn_tsp._learning.output import Memory
 from sklearn_tsp.inspection import explain, loo_predict_proba, top_words
 from sklearn_tsp.labeling import _rounds as rounds
 

@@ -9,7 +9,6 @@ from support import grouped_sample
 
 from sklearn_tsp._learning.vector_classes import GaussianClasses, Smoothing
 from sklearn_tsp._learning.vectors import unit_columns
-from sklearn_tsp._learning.weights import Copies
 from sklearn_tsp._statistics.sums import Batch
 
 
@@ -18,8 +17,8 @@ def test_left_out_scores(seed, class_size):
     codes, n_dimensions = np.repeat(np.arange(3), class_size), 5
     vectors = np.random.default_rng(seed).normal(size=(codes.size, n_dimensions)) + codes[:, None]
     batch = Batch(np.arange(3), codes, np.ones(codes.size), X=csr_array(np.eye(codes.size)))
-    copies = Copies(grouped_sample(batch), False)
-    scores = GaussianClasses(copies, vectors, None).score_sampled(np.arange(codes.size))
+    grouped = grouped_sample(batch)
+    scores = GaussianClasses(grouped, vectors, None).score_sampled(np.arange(codes.size))
 
     def moments(rows):
         means = np.array([vectors[rows & (codes == k)].mean(axis=0) for k in range(3)])
@@ -56,7 +55,7 @@ def test_a_fold_is_scored_by_a_fit_without_it():
 
     def fit(rows, groups=None):
         grouped = grouped_sample(batch.take_rows(rows), groups=groups)
-        return GaussianClasses(Copies(grouped, False), vectors[rows], None)
+        return GaussianClasses(grouped, vectors[rows], None)
 
     scores = fit(np.arange(24), groups).score_sampled(np.arange(24))
     for group in range(8):

@@ -7,9 +7,9 @@ from scipy.sparse import csr_array
 from support import corpus, grouped_sample
 
 from sklearn_tsp._classifiers.base import with_groups
-from sklearn_tsp._learning.leave_one_out import LoneGroupLogOdds, LoneGroupScorer
+from sklearn_tsp._learning.leave_one_out import LeftOutClasses, LeftOutTwoClasses
+from sklearn_tsp._learning.leave_one_out_labels import label_rates
 from sklearn_tsp._learning.rates import Rates
-from sklearn_tsp._learning.targets import MultiLabel, SingleLabel
 from sklearn_tsp._model.priors import GammaPrior, StablePrior
 from sklearn_tsp._statistics.sums import Batch, by_key, label_keys
 from sklearn_tsp._utils import sparse
@@ -45,7 +45,7 @@ def test_leave_one_out_equals_refitting(prior, dense_cells, monkeypatch):
     grouped = grouped_sample(Batch(np.arange(3), y, given, X=csr_array(counts)), group)
     rates, weight = Rates(grouped.statistics, prior), grouped.documents.batch.weight
     assert_allclose(np.bincount(y, weight), 8)
-    features = LoneGroupScorer(rates, grouped.documents, None).scores(np.eye(4))
+    features = LeftOutClasses(rates, grouped.documents, [], None).scores(np.eye(4))
     for i in range(29):
         others = weight * (group != group[i])
         expected = refitted_features(counts, y, others, group, counts[i], rates)
@@ -57,8 +57,8 @@ def test_a_log_odds_is_the_difference_of_two_scores():
     order = np.argsort(y)
     counts = csr_array(counts[order][:, np.unique(counts.indices)], dtype=float)
     grouped = grouped_sample(Batch(np.arange(2), y[order], np.ones(40), X=counts))
-    parts = Rates(grouped.statistics, StablePrior()), grouped.documents, None
-    table, log_odds = LoneGroupScorer(*parts), LoneGroupLogOdds(*parts)
+    parts = Rates(grouped.statistics, StablePrior()), grouped.documents, [], None
+    table, log_odds = LeftOutClasses(*parts), LeftOutTwoClasses(*parts)
     for rows in None, np.array([3, 4, 30]):
         expected = np.diff(table.scores(np.eye(4), rows), axis=1)
         assert_allclose(log_odds.scores(np.eye(4), rows), expected, atol=1e-12)
@@ -78,8 +78,9 @@ def test_a_group_that_spans_classes_leaves_them_all(by_user):
         grouped = grouped_sample(with_groups(batch, group), groups=same_text)
     else:
         grouped = grouped_sample(batch, groups=group)
-    target, rates = SingleLabel(StablePrior()), Rates(grouped.statistics, StablePrior())
-    left_out = target.leave_out(rates, grouped.documents, target.sum_folds(grouped))
+    rates = Rates(grouped.statistics, StablePrior())
+    fold_sums = [grouped.rate_sums(rows, None) for rows in grouped.grouping.folds.removed]
+    left_out = LeftOutClasses(rates, grouped.documents, fold_sums, None)
     features, fold = left_out.scores(np.eye(4)), grouped.grouping.folds.of_row
     same_text = (counts[:, None] == counts).all(axis=2).argmax(axis=1)
     for i in range(33):
@@ -97,10 +98,11 @@ def test_a_fold_leaves_every_label():
     has_label = csr_array(1.0 * (np.random.default_rng(0).random((30, 3)) < 0.4))
     labels, keys = by_key(has_label, np.arange(3)), label_keys(np.arange(3))
     batch = Batch(np.zeros(1, int), 0 * y, np.ones(30), labels=labels, X=counts)
-    grouped, target = grouped_sample(batch, groups=np.arange(30) // 3), MultiLabel(keys, 1)
-    rates, kept = target.rates(grouped, None), np.flatnonzero(grouped.grouping.folds.of_row != 0)
-    rest = rates.without(target.sum_folds(grouped)[0], np.arange(counts.shape[1]))
-    refitted = target.rates(grouped_sample(batch.take_rows(kept)), None)
+    grouped = grouped_sample(batch, groups=np.arange(30) // 3)
+    folds = grouped.grouping.folds
+    rates, kept = label_rates(grouped, keys, None), np.flatnonzero(folds.of_row != 0)
+    rest = rates.without(grouped.rate_sums(folds.removed[0], keys), np.arange(counts.shape[1]))
+    refitted = label_rates(grouped_sample(batch.take_rows(kept)), keys, None)
     assert_allclose(rest.class_count, refitted.class_count)
     assert_allclose(rest.frequency, refitted.frequency)
     assert_allclose(rest.presences.toarray(), refitted.presences.toarray())

@@ -243,7 +243,7 @@ def test_the_memory_follows_its_formula_and_the_prior_acts_on_it():
     documents, y = [*TEXTS, *[TEXTS[0]] * 8], np.append(Y, [0, 0, 1, 1, 1, 1, 1, 1])
     model = fit(WORDS, documents, y)
     forgetful = pickle.loads(pickle.dumps(model))
-    forgetful._scorer._memory = None
+    forgetful._scorer.memory = None
     shares = np.bincount(np.append(Y[0], y[-8:])) / 9
     expected = (3 * shares + 0.1 * forgetful.predict_proba(TEXTS[:1])[0]) / 3.1
     for batch in [TEXTS[0].upper()], TEXTS[:2]:

@@ -3,8 +3,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
-from sklearn_tsp._learning.loss import LogLoss, Sigmoid, Softmax
-from sklearn_tsp._learning.solvers import conjugate_gradient, newton
+from sklearn_tsp._learning.loss import LogLoss, Sigmoid, Softmax, conjugate_gradient, newton
 
 
 def test_optimisers_agree_with_scipy():
@@ -20,7 +19,7 @@ def test_optimisers_agree_with_scipy():
 
     start = LogLoss(Softmax(y), weight, np.zeros((3, 50)))
     expected = minimize(objective, np.zeros(4), tol=1e-10).x
-    assert_allclose(newton(start, features, 2.0).coefficients, expected, atol=1e-3)
+    assert_allclose(newton(start, features, 2.0), expected, atol=1e-3)
     found, end = conjugate_gradient(
         start, logits, lambda gradient: np.tensordot(features, gradient), 2.0, np.ones(4), 30
     )

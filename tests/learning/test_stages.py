@@ -90,9 +90,9 @@ CASES = {
     "mixing and bias": (COUNTS, a_class_that_mixes_two),
     "corrections": (COUNTS, a_word_that_decides),
     "the sources' weights": (TEXT, order_that_decides),
-    "the labels' rivalry": (TAGS, labels_that_exclude_each_other),
+    "the interaction between labels": (TAGS, labels_that_exclude_each_other),
     "tempering": (TEXT, clear_texts_with_a_few_wrong_labels),
-    "dimming boilerplate": (TEXT, a_notice_on_every_text),
+    "down-weighting boilerplate": (TEXT, a_notice_on_every_text),
     "sparing the labels' words from that": (TAGS, a_word_that_most_texts_have_marks_a_tag),
 }
 

@@ -1,6 +1,5 @@
 """The classifier of texts that have several labels."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,33 +11,22 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.text.few_labels import as_classes, as_plain
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
-from sklearn_tsp._classifiers.text.text_scorer import LabelScorer
-from sklearn_tsp._learning.blanks import Blanks
-from sklearn_tsp._learning.counting import Corpus
-from sklearn_tsp._learning.estimates import Answers, EveryRowScorer, best_threshold, f1_at, micro_f1
-from sklearn_tsp._learning.fit import fit_sources
-from sklearn_tsp._learning.groups import has_dominant_group
-from sklearn_tsp._learning.leave_one_out_labels import log_odds_of_counts
-from sklearn_tsp._learning.loss import Sigmoid, ValidationScores
-from sklearn_tsp._learning.output import LabelTempering, add_tempering
-from sklearn_tsp._learning.rivalry import add_rivalry
-from sklearn_tsp._learning.targets import MultiLabel
-from sklearn_tsp._learning.weights import GroupedSample
-from sklearn_tsp._statistics.sums import ByLabel, Labelled, by_key, label_keys, row_sums
+from sklearn_tsp._learning.counting import Corpus, count_texts
+from sklearn_tsp._learning.fit import Fit, fit_texts, left_out_answers
+from sklearn_tsp._learning.loss import Sigmoid, log_odds_of_counts
+from sklearn_tsp._learning.threshold import best_threshold, f1_at, micro_f1
+from sklearn_tsp._statistics.sums import Labelled, by_key, row_sums
 from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.parameters import check_number
 from sklearn_tsp._utils.sparse import select_columns
 from sklearn_tsp._validation.counts import check_row_values
 from sklearn_tsp._validation.label_sets import (
     LabelNames,
-    check_label_names,
     positions_among,
     read_label_sets,
 )
 
 _DEFAULT_THRESHOLD = 0.5
-_MIN_TEXTS_WITH_ONE_LABEL = 20  # Fewer may well have no pair of labels by chance.
 
 
 class TraitMultiLabelClassifier(BaseTextClassifier):
@@ -140,13 +128,6 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         values = [given.get(label, learned) for label in labels]
         return np.array([check_number("threshold", value, (0, 1)) for value in values])
 
-    @threshold_.setter
-    def threshold_(self, value: Any) -> None:
-        is_array = np.ndim(value) > 0
-        self.threshold = (
-            dict(zip(self.classes_.tolist(), value, strict=True)) if is_array else value
-        )
-
     def fit(
         self,
         X: Any,
@@ -177,7 +158,16 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         self : object
             The fitted classifier.
         """
-        return super().fit(X, y, sample_weight, groups=groups)
+        with self._fitting():
+            self._check_parameters()
+            settings = self._settings()
+            batch = self._check_batch(X, y, sample_weight, groups, reset=True)
+            # Count each text's n-grams. Keep a bounded sample of the rows, and sums over the rest.
+            corpus = count_texts(batch, settings, self.n_jobs)
+            # Fit a model of each view, and weigh and calibrate them by leave-one-out.
+            fit = fit_texts(corpus, settings, self.n_jobs)
+            self._store(corpus, fit)
+        return self
 
     def predict(self, X: Any) -> Any:
         """Return the labels whose probability is at least ``threshold_``.
@@ -284,51 +274,26 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         dummy_class = np.zeros(1, dtype=int), np.zeros(n_rows, dtype=int)
         return Labelled(*dummy_class, weight, labels=by_key(has_label, labels.names)), labels
 
-    def _has_label(self, rows: Labelled) -> csr_array:
-        return ByLabel.of(rows, label_keys(self._labels().names)).has_label
-
-    def _fit_counted(self, corpus: Corpus) -> EveryRowScorer:
-        sample, labels = corpus.sample, corpus.label_names
-        assert labels is not None
-        assert corpus.label_sums is not None
-        keys = label_keys(labels.names)
-        sample.sums.check()
-        self._check_profile(corpus)
-        self.classes_ = labels.names.copy()
-        self.class_count_ = corpus.label_sums.with_classes(keys).class_count.copy()
-        if not self.class_count_.any():
-            raise ValueError("No text has a label. Give some texts at least one.")
-        check_label_names(labels)
-        _check_some_have_two(sample.rows.labelled.labels, self.class_count_)
-        prior = log_odds_of_counts(self.class_count_, sample.sums.class_count.item())
-
-        has_data = self.class_count_ > 0
-        target = MultiLabel.of(keys[has_data], sample.rows)
-        blanks = Blanks.of(sample, target, self.class_count_[has_data])
-        corpus = replace(corpus, sample=blanks.made_light(sample))
-        stack = fit_sources(corpus.sample, self._settings(corpus.layout), target, self.n_jobs)
-        left_out = stack.every_row_scorer().with_offset(blanks.offset)
-        rivalry, left_out = add_rivalry(left_out, prior[has_data])
-        tempering, left_out = add_tempering(LabelTempering, left_out, blanks)
-        of_labels = {"prior": prior, "rivalry": rivalry, "form": labels.form}
-        self._state = self._pack(stack, corpus, blanks, tempering) | of_labels
-        self._fit_threshold(left_out.held_out, stack.words.copies.grouped, blanks)
-        return left_out.with_blanks(blanks)
-
-    def _fit_threshold(
-        self, held_out: ValidationScores | None, grouped: GroupedSample, blanks: Blanks
-    ) -> None:
-        self._state["threshold"], self.loo_f1_ = _DEFAULT_THRESHOLD, np.nan
-        has_data = self.class_count_ > 0
-        if held_out is None:
+    def _store(self, corpus: Corpus, fit: Fit) -> None:
+        assert corpus.label_names is not None
+        self.classes_ = corpus.label_names.names.copy()
+        self.class_count_ = corpus.label_counts()[1].copy()
+        self._state = fit.state | {
+            "prior": log_odds_of_counts(self.class_count_, corpus.sample.sums.class_count.item()),
+            "form": corpus.label_names.form,
+            "threshold": _DEFAULT_THRESHOLD,
+        }
+        # The threshold and the estimate of F1 come from the left-out probabilities.
+        self.loo_f1_, answers = np.nan, left_out_answers(fit)
+        if answers is None:
             return
-        logits, link, weight = Answers.of_labels(held_out, grouped, blanks)
-        assert isinstance(link, Sigmoid)
-        proba = expit(logits)
-        self._state["threshold"] = best_threshold(proba, link.has_label, weight)
+        assert isinstance(answers.link, Sigmoid)
+        proba, is_true = expit(answers.scores + answers.log_prior), answers.link.has_label
+        self._state["threshold"] = best_threshold(proba, is_true, answers.weight)
+        has_data = self.class_count_ > 0
         thresholds = np.broadcast_to(self.threshold_, has_data.shape)[has_data, None]
-        if not has_dominant_group(grouped.source):
-            self.loo_f1_ = f1_at(thresholds, proba, link.has_label, weight)
+        if not fit.is_optimistic:
+            self.loo_f1_ = f1_at(thresholds, proba, is_true, answers.weight)
 
     def _labels(self) -> LabelNames:
         return LabelNames(as_plain(self.classes_), self._state["form"])
@@ -355,25 +320,14 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
             threshold = self.__dict__.pop("threshold_")
             self._state = self._state | {"threshold": threshold}
             if self.threshold is not None:
-                self.threshold_ = threshold
+                self.threshold = threshold
+                if np.ndim(threshold):
+                    self.threshold = dict(zip(self.classes_.tolist(), threshold, strict=True))
 
     def _derive(self) -> None:
         self.classes_ = as_classes(as_plain(self.classes_))
-        self._scorer = LabelScorer(self._state, self.class_count_ > 0, self.encoder)
+        super()._derive()
 
 
 def _is_by_label(threshold: Any) -> bool:
     return hasattr(threshold, "items")
-
-
-def _check_some_have_two(has_label: csr_array, label_counts: Array) -> None:
-    """Warn if the model can only learn that the labels exclude one another."""
-    n_labels = np.diff(has_label.indptr)
-    are_many = n_labels.sum() >= max(_MIN_TEXTS_WITH_ONE_LABEL, n_labels.size / 2)
-    if are_many and n_labels.max() == 1 and np.count_nonzero(label_counts) > 1:
-        warn(
-            "No training text has more than one label, so the model learns that the labels exclude "
-            "one another, and will seldom give a text two. If new texts can have several, add rows "
-            "that each join two training texts, with both their labels. If they cannot, use "
-            "TraitTextClassifier."
-        )

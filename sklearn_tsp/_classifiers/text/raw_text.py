@@ -1,35 +1,30 @@
-"""What the classifiers of raw text share."""
+"""What the two classifiers of raw text share: the checks of their input, novelty, and the encoder.
+
+Their `fit` methods are in `text_classifier.py` and `multi_label_classifier.py`.
+"""
 
 from abc import abstractmethod
 from copy import deepcopy
-from typing import Any
+from typing import Any, ClassVar
 
-import numpy as np
-from scipy.sparse import csr_array
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._classifiers.base import with_groups
-from sklearn_tsp._classifiers.learned import BaseLearnedClassifier, KeptRows, LeftOut
+from sklearn_tsp._classifiers.base import BaseClassifier, check_classes, with_groups
 from sklearn_tsp._classifiers.text.migrations import to_format_4
 from sklearn_tsp._classifiers.text.text_scorer import TextScorer
-from sklearn_tsp._learning.blanks import Blanks
-from sklearn_tsp._learning.counting import Corpus, TextBatch, TextCounter
+from sklearn_tsp._learning.counting import Corpus, TextBatch, TextSettings
 from sklearn_tsp._learning.encoder import ENCODER
-from sklearn_tsp._learning.estimates import NOTHING_TO_LEAVE_OUT
-from sklearn_tsp._learning.fit import Stack
-from sklearn_tsp._learning.memory import Memory, recall_without_own
-from sklearn_tsp._learning.novelty import Novelty, fit_novelty
-from sklearn_tsp._learning.output import Tempering
-from sklearn_tsp._learning.source import Settings
+from sklearn_tsp._learning.fit import NOTHING_TO_LEAVE_OUT, Fit
+from sklearn_tsp._learning.rows import Sampling
 from sklearn_tsp._statistics.sums import Labelled
 from sklearn_tsp._text.encoders import RememberingEncoder, as_encoder, check_can_be_saved
 from sklearn_tsp._text.reading import Reader
-from sklearn_tsp._text.table import Layout, Table
+from sklearn_tsp._text.table import Table
 from sklearn_tsp._text.views import ReadingSettings
-from sklearn_tsp._utils.arrays import Array, with_columns
-from sklearn_tsp._utils.parallel import call_in_threads
+from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parameters import check_verbose
+from sklearn_tsp._utils.versioned import State
 from sklearn_tsp._validation.label_sets import LabelNames
 from sklearn_tsp._validation.tables import as_table, names_of, read_for_fit
 from sklearn_tsp._validation.text_profile import TextProfile
@@ -38,12 +33,16 @@ from sklearn_tsp._validation.texts import check_columns, read_cells, record_colu
 _MAX_SAMPLED_ENTRIES = 2**25
 
 
-class BaseTextClassifier(BaseLearnedClassifier):
+class BaseTextClassifier(BaseClassifier):
     """A classifier that reads raw text in several views, and can judge its novelty."""
 
     _scorer: TextScorer
     encoder: Any
+    max_samples: int | None
+    random_state: Any
     verbose: bool
+    # With metadata routing, `groups` is for the splitter alone until the user requests it.
+    __metadata_request__fit: ClassVar = {"groups": False}
 
     def predict_novelty(self, X: Any) -> Array:
         """Return how unlike the training texts each text is, from 0 to 1.
@@ -117,7 +116,7 @@ class BaseTextClassifier(BaseLearnedClassifier):
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_verbose(self.verbose)
-        ReadingSettings.of(vars(self))
+        self._reader()
 
     def _check_documents(self, X: Any, *, reset: bool) -> Table:
         if isinstance(X, Table):
@@ -138,15 +137,27 @@ class BaseTextClassifier(BaseLearnedClassifier):
         profile = TextProfile.of(table, columns, labelled.weight, labelled.classes[labelled.codes])
         return TextBatch(table, with_groups(labelled, groups), profile, label_names)
 
-    @abstractmethod
     def _check_labels(
         self, n_rows: int, y: Any, sample_weight: Any
     ) -> tuple[Labelled, LabelNames | None]:
         """Return the rows' labels and weights and, in multi-label data, the labels' names."""
+        return check_classes(n_rows, y, sample_weight), None
 
-    def _settings(self, layout: Layout | None = None) -> Settings:
-        reader = Reader.of(ReadingSettings.of(vars(self)))
-        return Settings(reader, self.encoder, bool(self.verbose), layout)
+    def _reader(self) -> Reader:
+        return Reader.of(ReadingSettings.of(vars(self)))
+
+    def _settings(self) -> TextSettings:
+        if self.encoder is not None:
+            as_encoder(self.encoder)  # A wrong one is refused here, and not on Dask's workers.
+        sampling = Sampling.of(self.max_samples, _MAX_SAMPLED_ENTRIES, self.random_state)
+        return TextSettings(self._reader(), self.encoder, sampling, bool(self.verbose))
+
+    @abstractmethod
+    def _store(self, corpus: Corpus, fit: Fit) -> None:
+        """Set the state and the public attributes."""
+
+    def _derive(self) -> None:
+        self._scorer = TextScorer(self._state, self.class_count_ > 0, self.encoder)
 
     def _remember_vectors(self) -> RememberingEncoder | None:
         """Make this model and its clones encode a text once, until it gets its `encoder` back."""
@@ -156,63 +167,7 @@ class BaseTextClassifier(BaseLearnedClassifier):
         self.set_params(encoder=RememberingEncoder(self.encoder, saved))
         return self.encoder
 
-    def _counter(self) -> TextCounter:
-        if self.encoder is not None:
-            as_encoder(self.encoder)  # A wrong one is refused here, and not on Dask's workers.
-        return TextCounter(self._settings(), self._sampling(_MAX_SAMPLED_ENTRIES))
-
-    def _count_keeping_rows(self, batch: TextBatch) -> KeptRows:
-        corpus, rows = self._counter().count_keeping_rows(batch, self.n_jobs)
-        return KeptRows(corpus, corpus.sample, rows, batch.table)
-
-    def _proba_without_rows(self, left_out: LeftOut) -> Array:
-        """Take a row's other copies from the memory, which needs no refit."""
-        rows, proba, has_data = left_out.kept.rows, left_out.proba.copy(), self.class_count_ > 0
-        is_remembered = left_out.kept.sample.would_hold(rows.hashes[left_out.repeated])
-        repeated = left_out.repeated[is_remembered]
-        if repeated.size:
-            has_label = self._has_label(rows.labelled)[:, np.flatnonzero(has_data)]
-            shares, weight = recall_without_own(rows, has_label, repeated)
-            scores = left_out.scores_of_repeated[np.ix_(is_remembered, has_data)]
-            scores = self._scorer.with_memory(np.arange(repeated.size), shares, weight, scores)
-            scores = with_columns(scores, has_data) + self._prior_scores()
-            proba[repeated] = self._probabilities(scores)
-        return proba
-
-    @abstractmethod
-    def _has_label(self, rows: Labelled) -> csr_array:
-        """Return training rows × `classes_`, with a 1 for each row's class or labels."""
-
-    def _check_profile(self, corpus: Corpus) -> None:
-        corpus.profile.check_columns(corpus.layout)
-        corpus.profile.check_blanks()
-
-    def _pack(
-        self, stack: Stack, corpus: Corpus, blanks: Blanks, tempering: Tempering | None
-    ) -> dict[str, Any]:
-        """Return the state of fitted sources."""
-        whole = stack.without_cells()
-        rows, words, held_out = corpus.sample.rows, stack.words, whole.held_out
-        has_label = words.fitted.target.has_label(words.counts.table.sample)
-        novelty, spellings, sources = call_in_threads(
-            [
-                lambda: held_out and fit_novelty(whole.models, held_out, rows).to_state(),
-                lambda: corpus.spellings.select(words.counts.table.columns),
-                lambda: stack.to_state(corpus.fingerprints, whole),
-            ],
-            self.n_jobs,
-        )
-        return ReadingSettings.of(vars(self))._asdict() | {
-            "layout": corpus.layout and corpus.layout.to_state(),
-            "sources": sources,
-            "spellings": spellings,
-            "memory": Memory.of(rows.hashes, has_label, rows.labelled.weight).to_state(),
-            "novelty": novelty,
-            "blanks": blanks.to_state(),
-            "tempering": tempering and tempering._asdict(),
-        }
-
-    def _novelty_scale(self) -> Novelty:
+    def _novelty_scale(self) -> State:
         check_is_fitted(self)
         if self._state["rules"] == 1:
             raise ValueError(
@@ -220,7 +175,7 @@ class BaseTextClassifier(BaseLearnedClassifier):
             )
         if self._state["novelty"] is None:
             raise ValueError(f"Novelty is judged against left-out texts. {NOTHING_TO_LEAVE_OUT}")
-        return Novelty.from_state(self._state["novelty"])
+        return self._state["novelty"]
 
     def _upgrade_to_format_3(self) -> None:
         if self.__sklearn_is_fitted__():

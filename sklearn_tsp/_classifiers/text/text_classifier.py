@@ -1,34 +1,19 @@
 """The classifier of raw text."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
 
-from sklearn_tsp._classifiers.base import check_classes
-from sklearn_tsp._classifiers.learned import LearnedSingleLabelMixin
-from sklearn_tsp._classifiers.text.blend import Blend
 from sklearn_tsp._classifiers.text.migrations import to_format_2
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
-from sklearn_tsp._classifiers.text.text_scorer import SelfTrainedScorer, TextScorer
-from sklearn_tsp._learning.blanks import Blanks
-from sklearn_tsp._learning.counting import Corpus
-from sklearn_tsp._learning.estimates import EveryRowScorer
-from sklearn_tsp._learning.fit import fit_sources
-from sklearn_tsp._learning.memory import Memory
-from sklearn_tsp._learning.merged import cut_merged_classes
-from sklearn_tsp._learning.output import Tempering, add_tempering
-from sklearn_tsp._learning.targets import SingleLabel
-from sklearn_tsp._model.priors import StablePrior
-from sklearn_tsp._statistics.sums import Labelled, row_sums
-from sklearn_tsp._text.keys import Counts
+from sklearn_tsp._learning.counting import Corpus, count_texts
+from sklearn_tsp._learning.fit import Fit, accuracy_and_log_loss, fit_texts
 from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._utils.sparse import indicator
+from sklearn_tsp._utils.versioned import State
 
 
-class TraitTextClassifier(LearnedSingleLabelMixin, BaseTextClassifier):
+class TraitTextClassifier(BaseTextClassifier):
     """Classify raw text, in any language, with nothing to tune.
 
     It reads each text in several views: its words and pairs of words, the runs of characters
@@ -98,8 +83,6 @@ class TraitTextClassifier(LearnedSingleLabelMixin, BaseTextClassifier):
     ['cats', 'cars']
     """
 
-    _tempers = True  # Self-training sets a temperature of its own, on scores that are linear.
-
     def __init__(
         self,
         *,
@@ -153,58 +136,41 @@ class TraitTextClassifier(LearnedSingleLabelMixin, BaseTextClassifier):
         self : object
             The fitted classifier.
         """
-        return super().fit(X, y, sample_weight, groups=groups)
+        with self._fitting():
+            self._check_parameters()
+            settings = self._settings()
+            batch = self._check_batch(X, y, sample_weight, groups, reset=True)
+            # Count each text's n-grams. Keep a bounded sample of the rows, and sums over the rest.
+            corpus = count_texts(batch, settings, self.n_jobs)
+            # Fit a model of each view, and weigh and calibrate them by leave-one-out.
+            fit = fit_texts(corpus, settings, self.n_jobs)
+            self._store(corpus, fit)
+        return self
 
-    def _check_labels(self, n_rows: int, y: Any, sample_weight: Any) -> tuple[Labelled, None]:
-        return check_classes(n_rows, y, sample_weight), None
+    def decision_function(self, X: Any) -> Array:
+        """Return the class scores, whose softmax is `predict_proba`.
 
-    def _has_label(self, rows: Labelled) -> csr_array:
-        return indicator(rows.codes, rows.classes.size)
+        Parameters
+        ----------
+        X : collection of n_samples documents
+            The documents, in the form that `fit` takes.
 
-    def _fit_counted(self, corpus: Corpus) -> EveryRowScorer:
-        self._fit_classes(corpus.sample.sums)
-        self._check_profile(corpus)
-        corpus.profile.check_not_swapped(self.classes_, corpus.sample.n_distinct_rows())
-
-        target, settings = SingleLabel(StablePrior()), self._settings(corpus.layout)
-        words = corpus.sample.rows.blocks[settings.reader.words.name]
-        assert isinstance(words, Counts)
-        pieces = cut_merged_classes(corpus.sample, row_sums(words.X), self._counter().cut_row)
-        count = pieces.sample.sums.class_count[self.class_count_ > 0]
-        blanks = Blanks.of(pieces.sample, target, count)
-        corpus = replace(corpus, sample=blanks.made_light(pieces.sample))
-
-        stack = fit_sources(corpus.sample, settings, target, self.n_jobs)
-        left_out = stack.every_row_scorer().with_offset(blanks.offset)
-        tempering = None
-        if self._tempers:
-            tempering, left_out = add_tempering(Tempering, left_out, blanks)
-        copies, are_honest = stack.words.copies, not pieces.spoil_estimates
-        self._fit_estimates(left_out.held_out, copies, blanks, are_honest=are_honest)
-        own_prior = self._fit_frequencies(count, stack.words.fitted.n_pieces)
-        self._state = self._pack(stack, corpus, blanks, tempering) | {"prior": own_prior}
-        return left_out.with_blanks(blanks).of_given_rows(pieces.places)
-
-    def _take_over(
-        self, teacher: "TraitTextClassifier", blend: Blend, hashes: Array, guesses: Array
-    ) -> None:
-        """Take the scores of a model that has also learned from guesses, blended with its own.
-
-        This model keeps its memory and its novelty. The guessed rows, which have these hashes, are
-        to get the probabilities `guesses`.
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes) or (n_samples,)
+            The scores; with two classes, the log odds of the second.
         """
+        return self._decision_scores(X)
+
+    def _store(self, corpus: Corpus, fit: Fit) -> None:
+        log_frequencies = self._fit_classes(corpus.sample.sums, fit.frequencies)
+        self._state = fit.state | {"prior": log_frequencies}
+        self.loo_accuracy_, self.loo_log_loss_ = accuracy_and_log_loss(fit)
+
+    def _store_self_trained(self, state: State, class_log_prior: Array) -> None:
+        """Take the scores of self-training. The counts and the estimates stay those of the fit."""
         with self._fitting(reset=False):
-            own, has_data = self._state, self.class_count_ > 0
-            prior = blend.apply(teacher.class_log_prior_, self.class_log_prior_)
-            memory = Memory.from_state(own["memory"]).with_guesses(hashes, guesses[:, has_data])
-            self.class_log_prior_ = prior
-            self._state = teacher._state | {
-                "sources": blend.of_sources(teacher._state["sources"], own["sources"]),
-                "memory": memory.to_state(),
-                "prior": np.where(np.isfinite(prior), prior, 0),
-                "novelty": own["novelty"],
-                "labelled": own | {"memory": None, "novelty": None},
-            }
+            self._state, self.class_log_prior_ = state, class_log_prior
 
     def _upgrade_to_format_2(self) -> None:
         self.encoder, self.verbose = None, False
@@ -215,7 +181,3 @@ class TraitTextClassifier(LearnedSingleLabelMixin, BaseTextClassifier):
         super()._upgrade_to_format_3()
         if self.__sklearn_is_fitted__():
             self._state = self._state | {"prior": np.zeros(self.classes_.size)}
-
-    def _derive(self) -> None:
-        scorer_type = SelfTrainedScorer if "labelled" in self._state else TextScorer
-        self._scorer = scorer_type(self._state, self.class_count_ > 0, self.encoder)

@@ -1,230 +1,177 @@
-"""Scores of raw texts: a weighted sum of their sources' scores, and the stages after it."""
+"""How a fitted classifier of raw text scores new rows. `TextScorer.scores` has the steps in order.
 
-from collections import defaultdict
-from collections.abc import Callable
+The scorer is built from the saved state alone, and never changes. Inside it, scores are outputs ×
+rows, as in the fit, and only for the classes that had training data. `scores` hands them on as
+scikit-learn expects them: rows × all the classes, where a class with no data has 0.
+"""
+
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.special import log_expit, logsumexp
 
-from sklearn_tsp._classifiers.evidence import (
-    ColumnNamer,
-    Contrast,
-    Splitter,
-    WordEvidence,
-    log_odds_against_others,
-    values_of_pairs,
+from sklearn_tsp._classifiers.evidence import ColumnNamer, Contrast, Splitter, WordEvidence
+from sklearn_tsp._classifiers.text.text_evidence import evidence_of_words, split_by_word
+from sklearn_tsp._learning.counting import WORDS, cell_features, hash_rows, view_features
+from sklearn_tsp._learning.encoder import ENCODER, EncoderScorer
+from sklearn_tsp._learning.novelty import NoveltyFeatures, PlainTexts, novelty_of
+from sklearn_tsp._learning.output import (
+    INTERACTION,
+    Memory,
+    Step,
+    apply_steps,
+    output_steps,
+    with_memory,
 )
-from sklearn_tsp._learning.columns import columns_of_words, share_among_columns
-from sklearn_tsp._learning.memory import Memory, blend
-from sklearn_tsp._learning.novelty import Novelty, Signs
-from sklearn_tsp._learning.output import LabelTempering, Tempering
-from sklearn_tsp._learning.rivalry import rivalry_change
-from sklearn_tsp._learning.rows import BLANK
-from sklearn_tsp._learning.scorer import ViewScorer
-from sklearn_tsp._learning.source import Settings, SourceScorer, hash_rows
-from sklearn_tsp._learning.sources import load_scorers
-from sklearn_tsp._text.passage import Passage, PlainTexts
+from sklearn_tsp._learning.rows import BLANK, Features
+from sklearn_tsp._learning.values import VALUES, ValueScorer
+from sklearn_tsp._learning.view_model import ViewScorer
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.references import without_references
-from sklearn_tsp._text.spellings import lacks_punctuation, split_lines
 from sklearn_tsp._text.table import Layout, Table
 from sklearn_tsp._text.tokens import MAX_BLOCK, text_blocks
 from sklearn_tsp._text.views import ReadingSettings
 from sklearn_tsp._utils.arrays import Array, with_columns
 from sklearn_tsp._utils.parallel import map_in_threads
-from sklearn_tsp._utils.sparse import entry_rows, keep_entries, with_rows
+from sklearn_tsp._utils.versioned import State
 
 _BLOCK = MAX_BLOCK * 15 // 16  # The larger a block, the fewer times an n-gram is looked up.
-
-Stage = Callable[[Array], Array]  # From texts × outputs of scores to the same.
+_MAX_SHORT_TEXT = 5000  # Characters. In a longer one, looking inside each word only once pays.
 
 
 class TextScorer:
-    """Scores raw texts. A class with no data scores 0."""
+    """Scores checked rows, before the class prior."""
 
-    knows_its_words = True
-    _tempering_type = Tempering
+    knows_its_words = True  # It needs no vectorizer to name them.
 
-    def __init__(self, state: dict[str, Any], has_data: Array, encoder: Any) -> None:
-        reader = Reader.of(ReadingSettings.of(state))
-        reader = reader.keeping([source.get("view") for source in state["sources"].values()])
-        self._reader, self.layout = reader, Layout.from_state(state["layout"])
-        self._sources = load_scorers(state["sources"], Settings(reader, encoder))
-        self._weights = {name: source["weight"] for name, source in state["sources"].items()}
-        self._weights_without_cells = {
-            name: source["weight_without_cells"]
-            for name, source in state["sources"].items()
-            if "weight_without_cells" in source
-        }
-        self._spellings, self._has_data = state["spellings"], has_data
-        self._ignores_references = state["rules"] >= 3
-        self._memory = state["memory"] and Memory.from_state(state["memory"])
-        self._blanks = state["blanks"]
-        self._tempering = state["tempering"] and self._tempering_type(**state["tempering"])
-        # The training texts' own prior. The user's acts on the result, and so on the memory too.
-        self._prior = state["prior"][has_data]
+    def __init__(self, state: State, has_data: Array, encoder: Any) -> None:
+        self.state, self.has_data = state, has_data
+        self.layout, self.are_labels = Layout.from_state(state["layout"]), INTERACTION in state
+        views = [source.get("view") for source in state["sources"].values()]
+        self.reader = Reader.of(ReadingSettings.of(state)).keeping(views)
+        self.sources: dict[str, Any] = {}
+        for name, source in state["sources"].items():
+            if source["kind"] == ENCODER:
+                self.sources[name] = EncoderScorer(source, encoder)
+            elif source["kind"] == VALUES:
+                self.sources[name] = ValueScorer(source)
+            else:
+                self.sources[name] = ViewScorer(source, self.reader)
+        # The training texts' prior. The user's acts on the result, and so on the memory too.
+        self._prior = state["prior"][has_data, None]
+        self._output_steps = output_steps(state, self._prior[:, 0])
+        self.memory = state["memory"] and Memory.from_state(state["memory"])
+        # A self-trained model judges novelty by its model of the labelled rows, because the rows
+        # whose labels it guessed are the ones that are easiest to know.
+        labelled = state.get("labelled")
+        self._novelty_scorer = labelled and TextScorer(labelled, has_data, encoder)
 
     def scores(self, table: Table, n_jobs: int | None) -> Array:
-        whole = self._passage(table.map_strings(self._reader.shown))
+        """Return rows × classes."""
+        table = table.map_strings(self.reader.shown)  # Markup is removed.
+        encoded = self._encode(table.texts)  # An encoder does best on all the texts at once.
 
         def score(rows: slice) -> Array:
-            passage = whole.take(rows)
-            scores = self._sum_sources(passage)
-            for change in self._last_stages(self._hashes(passage)).values():
-                scores = change(scores)
-            return scores
+            block = table[rows]
+            features = self._read(block, encoded[rows], may_skip_matrices=True)
+            return apply_steps(self._last_steps(features), self._sum_sources(features, block)).T
 
-        parts = [slice(1)] if whole.texts.size == 1 else text_blocks(whole.texts, _BLOCK)
+        parts = [slice(1)] if table.texts.size == 1 else text_blocks(table.texts, _BLOCK)
         scores = np.concatenate(list(map_in_threads(score, parts, n_jobs)))
-        return with_columns(scores, self._has_data)
+        return with_columns(scores, self.has_data)
 
     def linear_scores(self, table: Table) -> Array:
-        """Return the weighted sum of the sources' scores of a few rows."""
-        return self._sum_sources(self._passage(table.map_strings(self._reader.shown)))
+        """Return a few rows × outputs of the weighted sum of the sources, before any last step."""
+        table = table.map_strings(self.reader.shown)
+        return self._sum_sources(self._read(table, self._encode(table.texts)), table).T
 
-    def novelty(self, table: Table, scale: Novelty, n_jobs: int | None) -> Array:
-        """Return the novelty of each row's strings, as one text."""
-        texts = table.map_strings(self._reader.shown).texts
-        changed, plain_texts = without_references(texts if self._ignores_references else texts[:0])
-        whole = self._passage(Table(texts))
-        all_plain = PlainTexts(changed, self._passage(Table(plain_texts)))
+    def novelty(self, table: Table, scale: State, n_jobs: int | None) -> Array:
+        """Return the novelty of each row's strings, as one text; see `novelty.py`."""
+        if self._novelty_scorer:
+            return self._novelty_scorer.novelty(table, scale, n_jobs)
+        texts = table.map_strings(self.reader.shown).texts
+        ignores_references = self.reader.settings.rules >= 3
+        changed, plain_texts = without_references(texts if ignores_references else texts[:0])
+        encoded, plain_encoded = self._encode(texts), self._encode(plain_texts)
 
         def of_block(rows: slice) -> Array:
-            passage, plain = whole.take(rows), all_plain.among(rows)
-            scores = self._sum_sources(passage).T
+            block, among = Table(texts[rows]), slice(*changed.searchsorted([rows.start, rows.stop]))
+            features = self._read(block, encoded[rows])
+            of_plain = self._read(Table(plain_texts[among]), plain_encoded[among])
+            plain = PlainTexts(changed[among] - rows.start, of_plain)
+            scores = self._sum_sources(features, block)
             best = scores.argmax(axis=0)
-            signs = [own.novelty_signs(passage, plain, best) for _, own in self._weighed(passage)]
-            return scale.of(Signs.of(scores, self._prior[:, None], signs))
+            found = [s.novelty_features(features, best, plain) for _, s in self.weighted(block)]
+            return novelty_of(NoveltyFeatures.of(scores, self._prior, found), scale)
 
         return np.concatenate(list(map_in_threads(of_block, text_blocks(texts), n_jobs)))
 
     def scores_and_contrast(self, row: Table) -> tuple[Array, Splitter]:
-        passage = self._passage(row.map_strings(self._reader.shown))
-        scores, changes = self._sum_sources(passage), {}
-        for name, change in self._last_stages(self._hashes(passage)).items():
-            changes[name] = change(scores) - scores
+        """Return one row's scores, and a function that splits any weighted sum of them."""
+        row = row.map_strings(self.reader.shown)
+        features = self._read(row, self._encode(row.texts))
+        scores, changes = self._sum_sources(features, row), {}
+        for name, step in self._last_steps(features).items():
+            changes[name] = step(scores) - scores
             scores += changes[name]
 
         def contrast(direction: Array, name_of_column: ColumnNamer) -> Contrast:
-            parts = self._contrast_of_sources(passage, direction[self._has_data])
+            direction = direction[self.has_data]
+            parts = split_by_word(self.weighted(row), features, row, self.reader, direction)
             for name, change in changes.items():
-                value = float(change[0] @ direction[self._has_data])
+                value = float(direction @ change[:, 0])
                 parts.remainder[name] = parts.remainder.get(name, 0.0) + value
             return parts
 
-        return with_columns(scores, self._has_data)[0], contrast
-
-    def _passage(self, table: Table) -> Passage:
-        """Return the rows, with what any source reads of them all at once."""
-        texts = table.texts
-        ahead = {name: own.read_ahead(texts) for name, own in self._sources.items() if texts.size}
-        return Passage(table, {name: own for name, own in ahead.items() if own is not None})
-
-    def _weighed(self, passage: Passage) -> list[tuple[float, SourceScorer]]:
-        """Return the sources that can score these rows, each after its weight."""
-        weights = self._weights if passage.table.has_cells else self._weights_without_cells
-        return [(weight, self._sources[name]) for name, weight in weights.items()]
-
-    def _sum_sources(self, passage: Passage) -> Any:
-        return sum(weight * own.scores(passage) for weight, own in self._weighed(passage))
-
-    def _hashes(self, passage: Passage) -> Array:
-        return hash_rows([own for _, own in self._weighed(passage)], passage)
-
-    def _last_stages(self, hashes: Array) -> dict[str, Stage]:
-        """Return, by the names that explain them, what turns the linear scores into the last."""
-        stages: dict[str, Stage] = {}
-        if self._blanks:
-            stages["bias"] = lambda scores: scores + self._blanks["offset"]
-        stages |= self._learned_stages()
-        if self._memory and (recalled := self._memory.recall(hashes))[0].size:
-            stages["seen before"] = partial(self.with_memory, *recalled)
-        if self._blanks and (hashes == BLANK).any():
-            is_blank, of_blank = hashes[:, None] == BLANK, self._blanks["scores"]
-            stages["blank text"] = lambda scores: np.where(is_blank, of_blank, scores)
-        return stages
-
-    def _learned_stages(self) -> dict[str, Stage]:
-        """Return the stages that were learned from the left-out scores of the sources' sum."""
-        return {"tempering": self._tempered} if self._tempering else {}
-
-    def _tempered(self, scores: Array) -> Array:
-        assert self._tempering is not None
-        return self._tempering.apply(scores.T).T
-
-    def with_memory(self, rows: Array, shares: Array, weight: Array, scores: Array) -> Array:
-        """Blend what `Memory.recall` gave into the scores of the outputs that have data."""
-        scores = scores.copy()
-        scores[rows] = self._blend(scores[rows] + self._prior, shares, weight) - self._prior
-        return scores
-
-    def _blend(self, logits: Array, shares: Array, weight: Array) -> Array:
-        """Return the logits of the probabilities that remembered shares are blended into."""
-        total = logsumexp(logits, axis=1, keepdims=True)
-        return blend(logits - total, shares, weight) + total
-
-    def _contrast_of_sources(self, passage: Passage, direction: Array) -> Contrast:
-        by_word: dict[str, float] = defaultdict(float)
-        others: dict[str, float] = defaultdict(float)
-        columns_of = columns_of_words(passage, self._reader)
-        for weight, source in self._weighed(passage):
-            parts = source.contributions(passage, weight * direction)
-            if columns_of and isinstance(source, ViewScorer):
-                parts = share_among_columns(parts, columns_of)
-            for word, value in parts.by_word:
-                by_word[word] += value
-            for other, value in parts.others.items():
-                others[other] += value
-        return Contrast(list(by_word), np.array(list(by_word.values())), dict(others))
+        return with_columns(scores.T, self.has_data)[0], contrast
 
     def word_evidence(self, name_of_column: ColumnNamer) -> WordEvidence:
-        words = next(iter(self._sources.values()))
-        assert isinstance(words, ViewScorer)
+        """Return what one use of each word or phrase says for each class that has used it."""
+        words, spellings = self.sources[WORDS], self.state["spellings"]
+        return evidence_of_words(words, spellings, self.has_data, self.are_labels)
 
-        def terms_of(one_word_a_row: csr_array) -> Array:
-            return with_columns(words.predictor.product(one_word_a_row), self._has_data)
+    def weighted(self, table: Table) -> list[tuple[float, Any]]:
+        """Return the sources that can score these rows, each after its weight."""
+        key = "weight" if table.has_cells else "weight_without_cells"
+        states = self.state["sources"].items()
+        return [(state[key], self.sources[name]) for name, state in states if key in state]
 
-        spellings = split_lines(self._spellings.tobytes().decode())
-        pairs = with_rows(words.presences.T.tocsr().astype(float), self._has_data).T.tocsr()
-        pairs = keep_entries(pairs, lacks_punctuation(spellings)[entry_rows(pairs)])
-        return WordEvidence(pairs, self._log_odds(pairs, terms_of), spellings.__getitem__)
+    def recalling(self, rows: Array, shares: Array, weight: Array, scores: Array) -> Array:
+        """Return the scores, once what the memory recalls of some rows is blended in."""
+        logits, scores = scores[:, rows] + self._prior, scores.copy()
+        scores[:, rows] = with_memory(logits, shares, weight, self.are_labels) - self._prior
+        return scores
 
-    def _log_odds(self, pairs: csr_array, terms_of: Callable[[csr_array], Array]) -> Array | None:
-        return log_odds_against_others(pairs, terms_of, self._has_data)
+    def _encode(self, texts: Array) -> Array:
+        """Return what the encoder reads of each text, which is nothing if there is no encoder."""
+        has_work = ENCODER in self.sources and texts.size
+        return self.sources[ENCODER].read(texts) if has_work else np.empty((texts.size, 0))
 
+    def _read(self, table: Table, encoded: Array, *, may_skip_matrices: bool = False) -> Features:
+        """Return what each source reads of a block of rows."""
+        if not table.texts.size:
+            return {}
+        # For one short text, as a chat bot sends, making sparse matrices would be most of the work.
+        is_short = table.texts.size == 1 and len(table.texts[0]) <= _MAX_SHORT_TEXT
+        read = self._list_ngrams if may_skip_matrices and is_short else self.reader.read
+        features = view_features(self.reader, read(table.texts)) | {ENCODER: encoded}
+        return features | cell_features(table, self.reader, read)
 
-class SelfTrainedScorer(TextScorer):
-    """Judges novelty by the labelled texts alone, as the guessed ones are the easiest to know."""
+    def _list_ngrams(self, one_text: Array) -> list:
+        """Return, for each view, the key of each occurrence of an n-gram."""
+        (tokens,) = self.reader.tokenise(one_text)
+        return [view.find(tokens).keys for view in self.reader.views]
 
-    def __init__(self, state: dict[str, Any], has_data: Array, encoder: Any) -> None:
-        super().__init__(state, has_data, encoder)
-        self._of_labelled = TextScorer(state["labelled"], has_data, encoder)
+    def _sum_sources(self, features: Features, table: Table) -> Any:
+        weighted = self.weighted(table)
+        return sum(weight * source.scores(features, table) for weight, source in weighted)
 
-    def novelty(self, table: Table, scale: Novelty, n_jobs: int | None) -> Array:
-        return self._of_labelled.novelty(table, scale, n_jobs)
-
-
-class LabelScorer(TextScorer):
-    """Each score is already a log odds, of a label against its absence."""
-
-    _tempering_type = LabelTempering
-
-    def __init__(self, state: dict[str, Any], has_data: Array, encoder: Any) -> None:
-        super().__init__(state, has_data, encoder)
-        self._rivalry = state["rivalry"]
-
-    def _learned_stages(self) -> dict[str, Stage]:
-        return {"other labels": self._with_rivalry} | super()._learned_stages()
-
-    def _with_rivalry(self, scores: Array) -> Array:
-        return scores + rivalry_change((scores + self._prior).T, self._rivalry).T
-
-    def _blend(self, logits: Array, shares: Array, weight: Array) -> Array:
-        has_it = blend(log_expit(logits), shares, weight)
-        return has_it - blend(log_expit(-logits), 1 - shares, weight)
-
-    def _log_odds(self, pairs: csr_array, terms_of: Callable[[csr_array], Array]) -> Array:
-        return values_of_pairs(pairs, terms_of)
+    def _last_steps(self, features: Features) -> dict[str, Step]:
+        """Return the output steps, and then those for rows that were seen before or are blank."""
+        steps, hashes = dict(self._output_steps), hash_rows(features[WORDS], features.get(VALUES))
+        if self.memory and (recalled := self.memory.recall(hashes))[0].size:
+            steps["seen before"] = partial(self.recalling, *recalled)
+        if (blanks := self.state["blanks"]) and (hashes == BLANK).any():
+            of_blank = blanks["scores"][:, None]
+            steps["blank text"] = lambda scores: np.where(hashes == BLANK, of_blank, scores)
+        return steps

@@ -14,9 +14,6 @@ from sklearn.pipeline import make_pipeline
 from support import texts
 
 from sklearn_tsp import TraitMultiLabelClassifier, TraitSelfTrainingClassifier, TraitTextClassifier
-from sklearn_tsp._learning import sources
-from sklearn_tsp._learning.columns import ColumnSource
-from sklearn_tsp._learning.values import ValueSource
 from sklearn_tsp.inspection import explain, loo_predict_proba
 from sklearn_tsp.labeling import suggest
 
@@ -51,15 +48,11 @@ MODEL = TraitTextClassifier().fit(X, Y)
 PROBA = MODEL.predict_proba(NEW)
 
 
-def without(kind):
-    return [own for own in sources.SOURCE_TYPES if own is not kind]
-
-
 def test_amounts_and_dates_are_learned_and_the_estimate_is_true(monkeypatch):
     accuracy = MODEL.score(NEW, TRUTH)
     assert accuracy > 0.92
     assert MODEL.loo_accuracy_ == pytest.approx(accuracy, abs=0.04)
-    monkeypatch.setattr(ValueSource, "fit", lambda *_: None)
+    monkeypatch.setattr("sklearn_tsp._learning.values._RIDGE", 1e12)
     assert TraitTextClassifier().fit(X, Y).score(NEW, TRUTH) < 0.6
 
 
@@ -68,7 +61,7 @@ def test_an_unrelated_text_does_not_drown_the_other(monkeypatch):
     alone = TraitTextClassifier().fit(frame.own[:400], y[:400]).score(frame.own[400:], y[400:])
     model = TraitTextClassifier().fit(frame[:400], y[:400])
     assert model.score(frame[400:], y[400:]) > alone - 0.03
-    monkeypatch.setattr(sources, "SOURCE_TYPES", without(ColumnSource))
+    monkeypatch.setattr("sklearn_tsp._learning.fit.text_columns", lambda _: [])
     assert model.fit(frame[:400], y[:400]).score(frame[400:], y[400:]) < alone - 0.1
 
 

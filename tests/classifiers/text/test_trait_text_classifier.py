@@ -18,7 +18,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 from support import assert_probabilities, texts
 
 from sklearn_tsp import TraitNaiveBayesCV, TraitTextClassifier
-from sklearn_tsp._learning import counting, view_tables
+from sklearn_tsp._learning import counting
 from sklearn_tsp._validation import texts as validation
 from sklearn_tsp.inspection import explain, top_words
 
@@ -129,7 +129,7 @@ def test_empty_texts_and_one_class():
 
 @pytest.mark.parametrize("max_samples", [None, 60, 1])
 def test_weights_copies_batches_and_threads(max_samples, monkeypatch):
-    monkeypatch.setattr(view_tables, "_MAX_UNPRUNED_COLUMNS", 100)
+    monkeypatch.setattr("sklearn_tsp._learning.counts._MAX_UNPRUNED_COLUMNS", 100)
     model = TraitTextClassifier(max_samples=max_samples)
     expected = model.fit(TEXTS, Y).predict_proba(NEW)
     assert model.score(NEW, Y_NEW) > 0.7

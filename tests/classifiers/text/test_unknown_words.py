@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 from support import texts
 
 from sklearn_tsp import TraitTextClassifier
-from sklearn_tsp._learning import novelty, view_tables
+from sklearn_tsp._learning import novelty
 from sklearn_tsp.inspection import explain
 
 TEXTS, Y = texts(600, 3, contrast=1)
@@ -73,7 +73,7 @@ def test_words_that_every_long_text_has_are_not_boilerplate():
 
 
 def test_pruned_pairs_stay_in_the_training_texts_length(monkeypatch):
-    monkeypatch.setattr(view_tables, "_MAX_UNPRUNED_COLUMNS", 0)
+    monkeypatch.setattr("sklearn_tsp._learning.counts._MAX_UNPRUNED_COLUMNS", 0)
 
     def padded(documents, tag):
         return [

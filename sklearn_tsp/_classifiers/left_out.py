@@ -1,0 +1,196 @@
+"""Fit a classifier, and give every training row the probabilities that it would get if it were new.
+
+This serves `inspection.loo_predict_proba`, self-training and the command's `train`. It runs the
+steps of the classifier's `fit`, but keeps every row, and the left-out scores that `fit` discards.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from sklearn.base import clone
+
+from sklearn_tsp._classifiers.naive_bayes_cv import TraitNaiveBayesCV
+from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
+from sklearn_tsp._learning.counting import Corpus, TextBatch, TextSettings, count_texts
+from sklearn_tsp._learning.fit import NOTHING_TO_LEAVE_OUT, Fit, fit_texts
+from sklearn_tsp._learning.matrix import count_matrix, fit_matrix, matrix_rows
+from sklearn_tsp._learning.output import apply_steps, output_steps, trust_in_text, weight_of_memory
+from sklearn_tsp._learning.rows import BLANK, Rows, has_label
+from sklearn_tsp._statistics.sums import Labelled, label_keys
+from sklearn_tsp._utils.arrays import Array, blocks, positions_in, with_columns
+from sklearn_tsp._utils.messages import without_warnings
+from sklearn_tsp._utils.sparse import indicator
+
+LearnedClassifier = TraitNaiveBayesCV | BaseTextClassifier  # Those that learn by leave-one-out.
+_BLOCK_SCORES = 2**21
+_N_REFITS = 5
+
+
+class NothingToLeaveOutError(ValueError):
+    """The model is fitted, but no document has a left-out score."""
+
+
+class LeftOut(NamedTuple):
+    """The given rows, each judged by a fit without its group."""
+
+    proba: Array
+    rows: Rows
+    documents: Any  # The checked X.
+    in_sample: Array  # For each row.
+    repeated: Array  # The rows that have a copy outside their value of the user's groups.
+    scores_of_repeated: Array  # outputs × those rows
+
+
+def fit_and_leave_out(
+    model: LearnedClassifier,
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    groups: Any,
+    *,
+    tempers: bool = True,
+) -> LeftOut:
+    """Fit a classifier in place, and score each row without its group.
+
+    Unless it `tempers`, a classifier of raw text keeps its scores linear.
+    """
+    with model._fitting():
+        model._check_parameters()
+        batch: Any = model._check_batch(X, y, sample_weight, groups, reset=True)
+        if isinstance(model, BaseTextClassifier):
+            settings = model._settings()
+            corpus, rows = _count_keeping_rows(batch, settings, model.n_jobs)
+            fit = fit_texts(corpus, settings, model.n_jobs, tempers=tempers)
+            model._store(corpus, fit)
+            sample, documents = corpus.sample, batch.table
+        else:
+            sample = count_matrix(batch, model._sampling(), model.n_jobs)
+            fit = fit_matrix(sample, model._prior(), model.n_jobs)
+            model._store(sample, fit)
+            rows, documents = matrix_rows(batch), batch.X
+
+    # The fit has merged copies, so each distinct row's scores are handed to all its copies.
+    distinct_rows, place = rows.distinct()
+    repeated, in_sample = _find_repeated(rows), sample.would_hold(distinct_rows.hashes)
+    proba = np.empty((place.size, model.class_count_.size))
+    of_repeated = np.empty((fit.frequencies.size, repeated.size))
+    for places, scores in _left_out_in_blocks(fit, distinct_rows, in_sample):
+        position = positions_in(places, place)
+        proba[position >= 0] = _probabilities(model, scores)[position[position >= 0]]
+        position = position[repeated]
+        of_repeated[:, position >= 0] = scores[:, position[position >= 0]]
+    unweighted = np.flatnonzero(place < 0)  # These took no part in the fit.
+    if unweighted.size:
+        scores = model._scorer.scores(documents[unweighted], model.n_jobs)
+        proba[unweighted] = model._probabilities(scores + model._prior_scores())
+    return LeftOut(proba, rows, documents, sample.would_hold(rows.hashes), repeated, of_repeated)
+
+
+def proba_without_rows(model: LearnedClassifier, left_out: LeftOut) -> Array:
+    """Return each row's probabilities as if it alone were new, and its copies had stayed in."""
+    if not isinstance(model, BaseTextClassifier):
+        return _proba_by_refits(model, left_out)
+    # A classifier of raw text would recall the other copies from its memory, which needs no refit.
+    rows, proba = left_out.rows, left_out.proba.copy()
+    is_remembered = left_out.in_sample[left_out.repeated]
+    repeated = left_out.repeated[is_remembered]
+    if repeated.size:
+        keys = None if rows.labelled.labels is None else label_keys(np.asarray(model.classes_))
+        labels = has_label(rows.labelled, keys)[:, np.flatnonzero(model.class_count_)]
+        recalled = np.arange(repeated.size), *_recall_left_out(rows, labels, repeated)
+        scores = model._scorer.recalling(*recalled, left_out.scores_of_repeated[:, is_remembered])
+        proba[repeated] = _probabilities(model, scores)
+    return proba
+
+
+def _left_out_in_blocks(fit: Fit, rows: Rows, in_sample: Array) -> Iterator[tuple[Array, Array]]:
+    """Yield positions among all the distinct rows of a fit, with their final left-out scores."""
+    if fit.validation is None:
+        raise NothingToLeaveOutError(NOTHING_TO_LEAVE_OUT)
+    blanks, cost = fit.blanks, len(fit.validation.scores)
+    steps = output_steps(fit.state, blanks.log_prior)
+    sampled, unsampled = np.flatnonzero(in_sample), np.flatnonzero(~in_sample)
+    for part in blocks(np.full(sampled.size, cost), _BLOCK_SCORES):
+        positions = fit.pieces.first_pieces[part]
+        by_source = [source.left_out(positions) for source in fit.sources]
+        scores = apply_steps(steps, np.tensordot(fit.weights, by_source, 1))
+        blank = positions_in(blanks.rows, positions)  # Blank rows are always in the sample.
+        scores[:, blank >= 0] = blanks.left_out()[:, blank[blank >= 0]]
+        yield sampled[part], scores
+    for part in blocks(np.full(unsampled.size, cost), _BLOCK_SCORES):
+        block = rows.take(unsampled[part])
+        by_source = [source.left_out_unsampled(block) for source in fit.sources]
+        yield unsampled[part], apply_steps(steps, np.tensordot(fit.weights, by_source, 1))
+
+
+def _proba_by_refits(model: TraitNaiveBayesCV, left_out: LeftOut) -> Array:
+    """Score the repeated rows by a few fits, each of which lacks some of them."""
+    rows, proba, repeated = left_out.rows, left_out.proba.copy(), left_out.repeated
+    weight, unit = rows.labelled.weight, _units_of_rows(rows.labelled)
+    fold = unit % _N_REFITS
+    if rows.labelled.groups is None:  # Each document's rows go to different folds.
+        fold[np.argsort(rows.hashes, kind="stable")] = fold.copy()
+    documents, y = left_out.documents, rows.labelled.classes[rows.labelled.codes]
+    groups = None if rows.labelled.groups is None else unit
+    for number in np.unique(fold[repeated]):
+        tested = repeated[fold[repeated] == number]
+        others = weight * ~np.isin(unit, unit[tested])
+        with without_warnings():
+            refitted = clone(model).fit(documents, y, others, groups=groups)
+        proba[tested] = refitted.predict_proba(documents[tested])
+    return proba
+
+
+def _count_keeping_rows(
+    batch: TextBatch, settings: TextSettings, n_jobs: int | None
+) -> tuple[Corpus, Rows]:
+    parts: list[tuple[Array, Rows]] = []
+    corpus = count_texts(batch, settings, n_jobs, keep=lambda *part: parts.append(part))
+    positions, rows = zip(*parts, strict=True)
+    if len(parts) == 1:
+        return corpus, rows[0]
+    return corpus, Rows.stack(rows).take(np.argsort(np.concatenate(positions)))
+
+
+def _probabilities(model: LearnedClassifier, scores: Array) -> Array:
+    """Turn outputs × rows of scores into rows × classes of probabilities."""
+    of_all = with_columns(scores.T, model.class_count_ > 0)
+    return model._probabilities(of_all + model._prior_scores())
+
+
+def _units_of_rows(rows: Labelled) -> Array:
+    """Return each given row's *unit*: a number for its value of `groups`, or else for itself."""
+    if rows.groups is None:
+        return np.arange(rows.codes.size)
+    return np.unique(rows.groups.indices, return_inverse=True)[1]
+
+
+def _find_repeated(rows: Rows) -> Array:
+    """Return the given rows that have a weight, and a copy with a weight in another unit."""
+    is_used = (rows.labelled.weight > 0) & (rows.hashes != BLANK)
+    n_others = _sum_other_copies(rows, csr_array(is_used[:, None].astype(float))).toarray()[:, 0]
+    return np.flatnonzero(is_used & (n_others > 0))
+
+
+def _recall_left_out(rows: Rows, has_label: csr_array, repeated: Array) -> tuple[Array, Array]:
+    """Return the shares and their weight, as `Memory.recall` would had each row been left out."""
+    weight = rows.labelled.weight
+    text = np.unique(rows.hashes, return_inverse=True)[1]
+    text_weight = np.bincount(text, weight * (rows.hashes != BLANK))
+    others = _sum_other_copies(rows, csr_array(weight[:, None]))[repeated].toarray()
+    by_label = _sum_other_copies(rows, csr_array(has_label.multiply(weight[:, None])))[repeated]
+    shares = np.clip(by_label.toarray() / np.maximum(others, np.finfo(float).tiny), 0, 1)
+    trust = trust_in_text(np.maximum(others, 0) / np.median(text_weight[text_weight > 0]))
+    return shares.T, weight_of_memory(trust[:, 0])
+
+
+def _sum_other_copies(rows: Rows, values: csr_array) -> csr_array:
+    """Add up a matrix of values, for each row, over its copies in other units."""
+    text, unit = np.unique(rows.hashes, return_inverse=True)[1], _units_of_rows(rows.labelled)
+    text_in_unit = np.unique(text * np.int64(unit.size) + unit, return_inverse=True)[1]
+    in_text, in_unit = (
+        csr_array(indicator(sets, sets.max() + 1).T @ values)[sets] for sets in (text, text_in_unit)
+    )
+    return in_text - in_unit

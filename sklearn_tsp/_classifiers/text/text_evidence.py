@@ -1,0 +1,96 @@
+"""The words behind the scores of raw text, for `explain` and `top_words`.
+
+The sources are linear, so a row's scores split exactly into a term for each n-gram. A run of
+characters is credited to the word that it lies in, and in a table a word is named with its column.
+"""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sklearn_tsp._classifiers.evidence import (
+    Contrast,
+    WordEvidence,
+    log_odds_against_others,
+    values_of_pairs,
+)
+from sklearn_tsp._learning.encoder import ENCODER, EncoderScorer
+from sklearn_tsp._learning.rows import Features
+from sklearn_tsp._learning.values import ValueScorer
+from sklearn_tsp._learning.view_model import ViewScorer
+from sklearn_tsp._text.reading import Reader
+from sklearn_tsp._text.spellings import lacks_punctuation, split_lines
+from sklearn_tsp._text.table import STRINGS, Table
+from sklearn_tsp._utils.arrays import Array, with_columns
+from sklearn_tsp._utils.sparse import entry_rows, keep_entries, with_rows
+
+_ACROSS = "phrases across columns"
+
+
+def split_by_word(
+    sources: list[tuple[float, Any]],
+    features: Features,
+    row: Table,
+    reader: Reader,
+    direction: Array,
+) -> Contrast:
+    """Split `direction` @ the weighted sum of one row's sources into its words, and the rest."""
+    by_word: dict[str, float] = defaultdict(float)
+    remainder: dict[str, float] = defaultdict(float)
+    names_in_columns = _names_in_columns(row, reader)
+    for weight, source in sources:
+        if isinstance(source, EncoderScorer):
+            remainder[ENCODER] += float(weight * direction @ source.scores(features, row)[:, 0])
+            continue
+        remainder["bias"] += float(weight * direction @ source.bias)
+        if isinstance(source, ValueScorer):
+            by_word |= source.contributions(features, row, weight * direction)
+            continue
+        texts = row.texts if source.column is None else row.columns[source.column]
+        tokens = list(reader.tokenise(texts))
+        for word, value in source.contributions(features, tokens, weight * direction):
+            names = [word]
+            if source.column is not None:
+                names = [_name_in_column(row, source.column, word)]
+            elif names_in_columns:  # A word of the joined text is shared by the columns with it.
+                names = names_in_columns.get(word, [])
+            for name in names:
+                by_word[name] += value / len(names)
+            if not names:
+                remainder[_ACROSS] += value
+    return Contrast(list(by_word), np.array(list(by_word.values())), dict(remainder))
+
+
+def evidence_of_words(
+    words: ViewScorer, saved_spellings: Array, has_data: Array, are_labels: bool
+) -> WordEvidence:
+    """Return the evidence of the words and phrases that are worth showing."""
+
+    def terms_of(one_word_a_row: csr_array) -> Array:
+        return with_columns(words.model.product(one_word_a_row), has_data)
+
+    spellings = split_lines(saved_spellings.tobytes().decode())
+    pairs = with_rows(words.presences.T.tocsr().astype(float), has_data).T.tocsr()
+    pairs = keep_entries(pairs, lacks_punctuation(spellings)[entry_rows(pairs)])
+    if are_labels:  # A label's term is already a log odds, against the label's absence.
+        return WordEvidence(pairs, values_of_pairs(pairs, terms_of), spellings.__getitem__)
+    log_odds = log_odds_against_others(pairs, terms_of, has_data)
+    return WordEvidence(pairs, log_odds, spellings.__getitem__)
+
+
+def _names_in_columns(row: Table, reader: Reader) -> dict[str, list[str]]:
+    """Return, for each word or phrase of one row, its names in the columns that have it."""
+    names = defaultdict(list)
+    for column in row.layout.positions(*STRINGS) if row.layout else []:
+        blocks = list(reader.tokenise(row.columns[column]))
+        credits = (view.credit(block, np.ones_like) for view in reader.views for block in blocks)
+        for word in {word for credited in credits for word, _ in credited}:
+            names[word].append(_name_in_column(row, column, word))
+    return names
+
+
+def _name_in_column(row: Table, column: int, word: str) -> str:
+    assert row.layout is not None
+    return f"{row.layout.names[column]}: {word}"
