@@ -7,7 +7,7 @@ Each classifier builds its own scorer from its saved state, in `_derive`.
 Nothing here fits a model. Each classifier's own `fit` lists its steps.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NoReturn
@@ -25,19 +25,16 @@ from sklearn_tsp._utils.arrays import Array, Matrix, with_columns
 from sklearn_tsp._utils.parameters import check_flag, check_hyperparameters, check_n_jobs
 from sklearn_tsp._utils.sparse import indicator
 from sklearn_tsp._utils.versioned import VersionedEstimator
-from sklearn_tsp._validation.counts import check_counts, check_not_dense_fractions, check_row_values
+from sklearn_tsp._validation.counts import check_counts, check_not_dense_fractions
 from sklearn_tsp._validation.labels import (
-    by_label,
+    check_class_prior,
     check_one_label_each,
+    check_row_values,
     encode_groups,
     encode_labels,
 )
 
 _BLOCK_SCORES = 2**23
-_ENCODED_LABELS = (
-    " Tools such as cross_val_predict and VotingClassifier turn the labels into 0, 1, 2 and so on. "
-    "Inside those, give class_prior as a list, in the order of the sorted labels."
-)
 _NO_TABLE = (
     "{model} has no {name}, since it keeps no table of classes × words. To see the words that "
     "favour each class, call sklearn_tsp.inspection.top_words(model). For one document, call "
@@ -174,7 +171,7 @@ class BaseClassifier(ClassifierMixin, VersionedEstimator):
             prior = with_columns(frequencies[None], has_data)[0]
         log_frequencies = np.log(np.where(has_data, prior, 1))
         if self.class_prior is not None:
-            prior = _check_class_prior(self.class_prior, self.classes_.tolist(), has_data)
+            prior = check_class_prior(self.class_prior, self.classes_.tolist(), has_data)
         elif not self.fit_prior:
             prior = has_data.astype(float)
         with np.errstate(divide="ignore"):
@@ -235,38 +232,3 @@ def with_groups(labelled: Labelled, groups: Any) -> Labelled:
         return labelled
     names, codes = encode_groups(groups, labelled.codes.size)
     return replace(labelled, groups=by_key(indicator(codes, names.size), names))
-
-
-def _prior_by_label(class_prior: ArrayLike, classes: list) -> Mapping | None:
-    """Return a prior that names its classes, or None if it goes by position."""
-    advice = _ENCODED_LABELS if classes == list(range(len(classes))) else ""
-    try:
-        labelled = by_label("class_prior", class_prior, classes)
-    except ValueError as error:
-        raise ValueError(f"{error}{advice}") from None
-    if labelled is not None and set(labelled) != set(classes):
-        raise ValueError(
-            f"class_prior must name every class, and no other: {classes[:10]}.{advice}"
-        )
-    return labelled
-
-
-def _check_class_prior(class_prior: ArrayLike, classes: list, has_data: Array) -> Array:
-    labelled = _prior_by_label(class_prior, classes)
-    if labelled is not None:
-        class_prior = [labelled[label] for label in classes]
-    try:
-        prior = np.asarray(class_prior, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"class_prior must be a list of numbers; got {class_prior!r}.") from error
-    if prior.shape != has_data.shape:
-        raise ValueError(
-            f"class_prior must have one value for each of the {has_data.size} classes; got shape "
-            f"{prior.shape}. If you fit in batches, declare every class with classes=."
-        )
-    if not np.isfinite(prior).all() or (prior < 0).any() or not prior[has_data].any():
-        raise ValueError(
-            "class_prior must be finite and not negative, and positive for some class that has "
-            f"data; got {class_prior!r}."
-        )
-    return prior * has_data

@@ -15,8 +15,8 @@ from sklearn_tsp._learning.matrix import count_matrix, fit_matrix
 from sklearn_tsp._learning.rows import Sample, Sampling
 from sklearn_tsp._model.predictive import Terms
 from sklearn_tsp._model.priors import PRIORS, GammaPrior, Prior, StablePrior
-from sklearn_tsp._statistics.damping import damp
 from sklearn_tsp._statistics.sums import (
+    damp,
     sparse_from_arrays,
 )
 from sklearn_tsp._utils.arrays import Array, Matrix, blocks, with_columns

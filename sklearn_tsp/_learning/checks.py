@@ -13,8 +13,7 @@ from sklearn_tsp._learning.linear_model import LinearModel
 from sklearn_tsp._learning.loss import ValidationScores
 from sklearn_tsp._learning.merged import pieces_if_all_merged
 from sklearn_tsp._learning.near_copies import compare_pairs
-from sklearn_tsp._statistics.damping import damp
-from sklearn_tsp._statistics.sums import row_sums
+from sklearn_tsp._statistics.sums import damp, row_sums
 from sklearn_tsp._utils.arrays import Array, blocks
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import entry_rows

@@ -121,11 +121,10 @@ def count_texts(
         all_spellings = all_spellings.united(spellings) if all_spellings else spellings
     assert sample is not None
     assert all_spellings is not None
-    label_sums = None
-    if batch.label_names is not None:
+    profile, label_names, label_sums = batch.profile, batch.label_names, None
+    if label_names is not None:
         label_sums = ClassSums(*ByLabel.of_all_labels(batch.labelled).class_sums())
-    layout, label_names = batch.table.layout, batch.label_names
-    return Corpus(layout, sample, all_spellings, batch.profile, probe, label_names, label_sums)
+    return Corpus(table.layout, sample, all_spellings, profile, probe, label_names, label_sums)
 
 
 def cut_row(row: Rows, n_pieces: int, settings: TextSettings) -> Rows:

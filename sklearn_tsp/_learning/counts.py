@@ -17,8 +17,7 @@ from scipy.sparse import csr_array
 
 from sklearn_tsp._learning.rates import RateStatistics
 from sklearn_tsp._learning.rows import Rows, Sample
-from sklearn_tsp._statistics.damping import damp, damp_counts
-from sklearn_tsp._statistics.sums import Batch, ByLabel, Labelled
+from sklearn_tsp._statistics.sums import Batch, ByLabel, Labelled, damp, damp_counts
 from sklearn_tsp._text.keys import kinds_of, top_bits
 from sklearn_tsp._text.views import MAX_WORDS
 from sklearn_tsp._utils.arrays import Array, distinct, positions_in, segment_sums

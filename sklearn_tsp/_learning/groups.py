@@ -26,8 +26,15 @@ from sklearn_tsp._learning.near_copies import (
 )
 from sklearn_tsp._learning.rates import MIN_CLASS_SIZE, RateStatistics, RateSums
 from sklearn_tsp._learning.rows import Sample, row_hashes
-from sklearn_tsp._statistics.damping import damp, length_weight
-from sklearn_tsp._statistics.sums import Batch, ByLabel, ClassSums, Labelled, row_sums
+from sklearn_tsp._statistics.sums import (
+    Batch,
+    ByLabel,
+    ClassSums,
+    Labelled,
+    damp,
+    length_weight,
+    row_sums,
+)
 from sklearn_tsp._text.keys import top_bits
 from sklearn_tsp._text.table import QUANTITIES, TEXT, Table, join_columns
 from sklearn_tsp._utils.advice import InputError

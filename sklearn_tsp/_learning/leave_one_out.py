@@ -101,7 +101,7 @@ class StageSettings(NamedTuple):
 
 
 class Fold(NamedTuple):
-    """Some documents of one fold, in just the words that they have, and the rates without that fold."""
+    """Some documents of one fold, in only their words, and the rates without that fold."""
 
     rows: Array
     words: Array

@@ -34,8 +34,7 @@ from sklearn_tsp._learning.ngram_weights import NgramWeights, apply_weights, fit
 from sklearn_tsp._learning.rates import Rates, RateSums
 from sklearn_tsp._learning.rows import Rows
 from sklearn_tsp._model.priors import GammaPrior, Prior, StablePrior
-from sklearn_tsp._statistics.damping import damp
-from sklearn_tsp._statistics.sums import Batch
+from sklearn_tsp._statistics.sums import Batch, damp
 from sklearn_tsp._utils.arrays import Array, blocks, positions_in
 from sklearn_tsp._utils.sparse import with_data
 from sklearn_tsp._utils.versioned import State

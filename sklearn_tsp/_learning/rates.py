@@ -26,8 +26,7 @@ from sklearn_tsp._model.empirical_bayes import fit_discount
 from sklearn_tsp._model.likelihoods import Bernoulli
 from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram, TraitModel
 from sklearn_tsp._model.priors import Prior, StablePrior
-from sklearn_tsp._statistics.damping import length_weight
-from sklearn_tsp._statistics.sums import ByLabel, ClassSums, Labelled, row_sums
+from sklearn_tsp._statistics.sums import ByLabel, ClassSums, Labelled, length_weight, row_sums
 from sklearn_tsp._utils.arrays import Array, Matrix, Real
 from sklearn_tsp._utils.sparse import as_dense, cells_of, entry_rows, keep_entries, with_data
 

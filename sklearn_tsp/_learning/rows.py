@@ -16,12 +16,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._model.sampling import as_generator
 from sklearn_tsp._statistics.sums import ByLabel, ClassSums, Labelled, sum_rows
 from sklearn_tsp._text.keys import GOLDEN, Counts, scramble, top_bits
 from sklearn_tsp._text.table import Table
 from sklearn_tsp._utils.arrays import Array, segment_sums
-from sklearn_tsp._utils.parameters import check_integer
+from sklearn_tsp._utils.parameters import as_generator, check_integer
 from sklearn_tsp._utils.sparse import indicator, row_blocks, stack_rows, weighted_means
 
 BLANK = 0  # The hash of a row with no words.

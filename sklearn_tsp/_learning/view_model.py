@@ -35,7 +35,7 @@ from sklearn_tsp._learning.novelty import (
 )
 from sklearn_tsp._learning.rows import Features, Rows, Sample, source_name
 from sklearn_tsp._learning.stacking import SourceFit
-from sklearn_tsp._statistics.damping import damp_counts
+from sklearn_tsp._statistics.sums import damp_counts
 from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.table import Table

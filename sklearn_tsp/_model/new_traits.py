@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy.special import softmax
 
 from sklearn_tsp._model.empirical_bayes import SEARCH_RANGES
-from sklearn_tsp._model.sampling import as_generator
 from sklearn_tsp._utils.arrays import Array, Real
+from sklearn_tsp._utils.parameters import as_generator
 
 
 class NewTraitsDistribution:

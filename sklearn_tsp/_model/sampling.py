@@ -1,7 +1,5 @@
 """Exact draws from the priors and posteriors: no grid, and no limit on the number of traits."""
 
-from typing import Any
-
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -14,20 +12,6 @@ from sklearn_tsp._utils.arrays import Array, Real, ranges
 _MAX_DRAWS = 1e8
 
 Cells = tuple[Array, Array, Array]  # The sample, the trait and the jump of each non-zero score.
-
-
-def as_generator(random_state: Any) -> np.random.Generator:
-    """Return a generator from a seed, a `RandomState`, a `Generator` or None."""
-    if random_state is None or isinstance(random_state, np.random.RandomState):
-        # None means NumPy's global state, as in scikit-learn, so that `np.random.seed` works.
-        random_state = (random_state or np.random).randint(2**31, size=4)
-    try:
-        return np.random.default_rng(random_state)
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            "random_state must be None, a non-negative integer, a RandomState or a Generator; "
-            f"got {random_state!r}."
-        ) from error
 
 
 def sample_process(model: TraitModel, n_samples: int, rng: np.random.Generator) -> csr_array:

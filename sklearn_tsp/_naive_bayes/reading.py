@@ -8,8 +8,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._model.marginal import TotalsHistogram
-from sklearn_tsp._statistics.damping import damp, length_weight
-from sklearn_tsp._statistics.sums import Batch, ClassSums, TraitStatistics, row_sums
+from sklearn_tsp._statistics.sums import (
+    Batch,
+    ClassSums,
+    TraitStatistics,
+    damp,
+    length_weight,
+    row_sums,
+)
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.sparse import with_data
 

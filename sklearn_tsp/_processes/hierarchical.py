@@ -15,11 +15,11 @@ from sklearn_tsp._model.hierarchy import Hierarchy, Patterns, fit_hierarchy
 from sklearn_tsp._model.likelihoods import NegativeBinomial
 from sklearn_tsp._model.misfit import law_of_group_totals
 from sklearn_tsp._model.new_traits import NewTraitsDistribution, discount_posterior
-from sklearn_tsp._model.sampling import as_generator, sample_hierarchy
+from sklearn_tsp._model.sampling import sample_hierarchy
 from sklearn_tsp._processes.base import BaseProcess, check_horizon, check_law
 from sklearn_tsp._statistics.sums import Batch, TraitStatistics
 from sklearn_tsp._utils.arrays import Array, Matrix, distinct, distinct_pairs, segment_sums
-from sklearn_tsp._utils.parameters import check_flag, check_hyperparameters
+from sklearn_tsp._utils.parameters import as_generator, check_flag, check_hyperparameters
 from sklearn_tsp._utils.sparse import indicator, renumber_columns, take_rows
 from sklearn_tsp._validation.counts import check_counts, check_whole_counts
 from sklearn_tsp._validation.labels import by_label, encode_labels

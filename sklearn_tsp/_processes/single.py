@@ -15,11 +15,12 @@ from sklearn_tsp._model.misfit import law_of_totals
 from sklearn_tsp._model.new_traits import NewTraitsDistribution, discount_posterior
 from sklearn_tsp._model.predictive import Posterior, predictive_terms
 from sklearn_tsp._model.priors import Prior
-from sklearn_tsp._model.sampling import as_generator, sample_further, sample_process
+from sklearn_tsp._model.sampling import sample_further, sample_process
 from sklearn_tsp._model.tabulated import MIN_TABULATED_ENTRIES, TabulatedPosterior, log_predictive
 from sklearn_tsp._processes.base import BaseProcess, check_horizon, check_law
 from sklearn_tsp._utils.arrays import Array, Matrix, blocks, distinct, distinct_pairs
 from sklearn_tsp._utils.parameters import (
+    as_generator,
     check_flag,
     check_hyperparameters,
     check_integer,
@@ -27,12 +28,8 @@ from sklearn_tsp._utils.parameters import (
     check_pair,
 )
 from sklearn_tsp._utils.sparse import entry_rows, renumber_columns, take_rows
-from sklearn_tsp._validation.counts import (
-    check_counts,
-    check_row_values,
-    check_scores,
-    check_whole_counts,
-)
+from sklearn_tsp._validation.counts import check_counts, check_scores, check_whole_counts
+from sklearn_tsp._validation.labels import check_row_values
 
 Self = TypeVar("Self", bound="SingleProcess")
 

@@ -270,6 +270,23 @@ def row_sums(X: csr_array) -> Array:
     return segment_sums(X.data, X.indptr)
 
 
+def damp_counts(counts: Array) -> Array:
+    """Return 1 + log(count), as the tenth use of a word is less news than the first."""
+    damped = np.log(counts, dtype=float)
+    damped += 1
+    return damped
+
+
+def damp(X: csr_array) -> csr_array:
+    """Return a matrix of `damp_counts`."""
+    return with_data(X, damp_counts(X.data))
+
+
+def length_weight(length: Array) -> Array:
+    """Return the weight, up to a constant, that keeps long documents from ruling a class."""
+    return 1 / np.sqrt(np.maximum(length, 1))
+
+
 def sparse_to_arrays(X: csr_array) -> dict[str, Any]:
     """Return a CSR matrix as plain arrays."""
     index_type = np.int32 if max(X.nnz, X.shape[1]) < 2**31 else np.int64

@@ -6,6 +6,7 @@ raises a `ValueError` that names the parameter, the values that it allows, and t
 
 from collections.abc import Collection, Mapping
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
@@ -79,3 +80,17 @@ def check_pair(process: str, offered: Collection[str], likelihood: object) -> No
 
 def _as_float(value: object) -> float:
     return float(value) if not isinstance(value, bool) and isinstance(value, Real) else np.nan
+
+
+def as_generator(random_state: Any) -> np.random.Generator:
+    """Return a generator from a seed, a `RandomState`, a `Generator` or None."""
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        # None means NumPy's global state, as in scikit-learn, so that `np.random.seed` works.
+        random_state = (random_state or np.random).randint(2**31, size=4)
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "random_state must be None, a non-negative integer, a RandomState or a Generator; "
+            f"got {random_state!r}."
+        ) from error

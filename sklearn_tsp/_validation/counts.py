@@ -1,7 +1,6 @@
 """Turn whatever users pass as X or as weights into one clean form, without touching theirs."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, issparse
@@ -9,7 +8,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from sklearn_tsp._model.likelihoods import MAX_COUNT
-from sklearn_tsp._utils.arrays import Array, Matrix
+from sklearn_tsp._utils.arrays import Matrix
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import keep_entries, with_data
 
@@ -78,28 +77,6 @@ def as_scipy(X: Matrix) -> Matrix:
         if type(X).__module__.partition(".")[0] == "sparse"
         else X
     )
-
-
-def check_row_values(name: str, values: Any, n_samples: int) -> Array:
-    """Return a finite, non-negative float for each row; None means 1."""
-    try:
-        if np.iscomplexobj(np.asarray(values)):
-            raise TypeError("they are complex")
-        result = np.asarray(1.0 if values is None else values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must hold real numbers: {error}.") from error
-    if result.ndim == 0:
-        result = np.full(n_samples, result)
-    if result.shape != (n_samples,):
-        raise ValueError(
-            f"{name} must have one value for each of the {n_samples} rows of X; "
-            f"got shape {result.shape}."
-        )
-    if not np.isfinite(result).all():
-        raise ValueError(f"{name} contains NaN or infinity. Give each row a finite value.")
-    if (result < 0).any():
-        raise ValueError(f"{name} contains negative values. Give each row 0 or more.")
-    return result
 
 
 def _check_columns(estimator: BaseEstimator, X: Matrix, *, reset: bool) -> None:

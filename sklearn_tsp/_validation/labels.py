@@ -6,6 +6,7 @@ from numbers import Number, Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
@@ -21,6 +22,10 @@ _MIXED_TYPES = (
 _FRAME_REMEDY = (
     "A vectorizer reads a data frame as one document for each column's name: pass it a Series, "
     "as in frame['text'], not frame[['text']]. Otherwise, give one label for each row."
+)
+_ENCODED_LABELS = (
+    " Tools such as cross_val_predict and VotingClassifier turn the labels into 0, 1, 2 and so on. "
+    "Inside those, give class_prior as a list, in the order of the sorted labels."
 )
 
 
@@ -180,6 +185,64 @@ def by_label(name: str, values: Any, labels: list) -> Mapping | None:
             f"{labels[:5]}. Use those labels, or pass {name}.to_numpy() to go by position."
         )
     return None
+
+
+def check_row_values(name: str, values: Any, n_samples: int) -> Array:
+    """Return a finite, non-negative float for each row; None means 1."""
+    try:
+        if np.iscomplexobj(np.asarray(values)):
+            raise TypeError("they are complex")
+        result = np.asarray(1.0 if values is None else values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold real numbers: {error}.") from error
+    if result.ndim == 0:
+        result = np.full(n_samples, result)
+    if result.shape != (n_samples,):
+        raise ValueError(
+            f"{name} must have one value for each of the {n_samples} rows of X; "
+            f"got shape {result.shape}."
+        )
+    if not np.isfinite(result).all():
+        raise ValueError(f"{name} contains NaN or infinity. Give each row a finite value.")
+    if (result < 0).any():
+        raise ValueError(f"{name} contains negative values. Give each row 0 or more.")
+    return result
+
+
+def _prior_by_label(class_prior: ArrayLike, classes: list) -> Mapping | None:
+    """Return a prior that names its classes, or None if it goes by position."""
+    advice = _ENCODED_LABELS if classes == list(range(len(classes))) else ""
+    try:
+        labelled = by_label("class_prior", class_prior, classes)
+    except ValueError as error:
+        raise ValueError(f"{error}{advice}") from None
+    if labelled is not None and set(labelled) != set(classes):
+        raise ValueError(
+            f"class_prior must name every class, and no other: {classes[:10]}.{advice}"
+        )
+    return labelled
+
+
+def check_class_prior(class_prior: ArrayLike, classes: list, has_data: Array) -> Array:
+    """Return the user's prior in the order of the classes, with 0 for those that have no data."""
+    labelled = _prior_by_label(class_prior, classes)
+    if labelled is not None:
+        class_prior = [labelled[label] for label in classes]
+    try:
+        prior = np.asarray(class_prior, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"class_prior must be a list of numbers; got {class_prior!r}.") from error
+    if prior.shape != has_data.shape:
+        raise ValueError(
+            f"class_prior must have one value for each of the {has_data.size} classes; got shape "
+            f"{prior.shape}. If you fit in batches, declare every class with classes=."
+        )
+    if not np.isfinite(prior).all() or (prior < 0).any() or not prior[has_data].any():
+        raise ValueError(
+            "class_prior must be finite and not negative, and positive for some class that has "
+            f"data; got {class_prior!r}."
+        )
+    return prior * has_data
 
 
 def encode_groups(groups: Any, n_samples: int) -> tuple[Array, Array]:

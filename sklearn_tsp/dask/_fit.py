@@ -29,7 +29,7 @@ from sklearn_tsp._naive_bayes.classifier import TraitNaiveBayes
 from sklearn_tsp._naive_bayes.reading import DocumentSums, Reading
 from sklearn_tsp._statistics.sums import ClassSums, Labelled
 from sklearn_tsp._text.table import Layout
-from sklearn_tsp._validation.counts import check_row_values
+from sklearn_tsp._validation.labels import check_row_values
 from sklearn_tsp._validation.tables import TableSample, as_table, names_of
 from sklearn_tsp._validation.texts import read_cells
 from sklearn_tsp.dask._blocks import aligned_blocks, n_rows

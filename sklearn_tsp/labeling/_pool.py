@@ -16,8 +16,8 @@ from sklearn_tsp._learning.counting import hash_texts
 from sklearn_tsp._text.table import Table
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
-from sklearn_tsp._validation.counts import check_row_values
 from sklearn_tsp._validation.labels import (
+    check_row_values,
     encode_groups,
     encode_labels,
     has_several_labels,

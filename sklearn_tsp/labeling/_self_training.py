@@ -14,7 +14,7 @@ from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parameters import check_verbose
 from sklearn_tsp._utils.versioned import VersionedEstimator
-from sklearn_tsp._validation.counts import check_row_values
+from sklearn_tsp._validation.labels import check_row_values
 from sklearn_tsp.labeling._pool import Pool, new_model, split_labels
 from sklearn_tsp.labeling._rounds import mean_confidence, self_train
 

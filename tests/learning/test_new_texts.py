@@ -72,7 +72,7 @@ def twins(n, seed, length=8):
 def test_a_form_letter_s_one_telling_word_is_learned(shares, monkeypatch):
     old, new = letters(600, 100, 0, shares), letters(600, 100, 1, shares)
     assert TraitTextClassifier().fit(*old).score(*new) > 0.97
-    for name, value in SWITCHES["parting form letters"].items():
+    for name, value in SWITCHES["splitting form letters"].items():
         monkeypatch.setattr(f"sklearn_tsp.{name}", value)
     assert TraitTextClassifier().fit(*old).score(*new) < 0.97
 

@@ -145,9 +145,9 @@ def test_a_tiny_class_is_not_scored_by_a_text_s_shortness(monkeypatch):
         scores = model.predict_log_proba(cut[y == 0][200:])[:, 0]
         return spearmanr(scores, lengths[y == 0][200:])[0]
 
-    mended = correlation()
-    assert abs(mended) < 0.3
-    for name, value in SWITCHES["mending tiny classes"].items():
+    corrected = correlation()
+    assert abs(corrected) < 0.3
+    for name, value in SWITCHES["the remedies for tiny classes"].items():
         monkeypatch.setattr(f"sklearn_tsp.{name}", value)
     assert correlation() < -0.4
 
@@ -193,9 +193,9 @@ def test_self_training_on_a_weak_signal_keeps_the_prior(n_classes, monkeypatch):
             TraitSelfTrainingClassifier().fit(documents, labels).predict_proba(documents[150:]),
         )
 
-    mended = loss()
+    corrected = loss()
     monkeypatch.setattr("sklearn_tsp.labeling._rounds._SHARE_OF_LABELLED", 0)
-    assert mended < 0.995 * loss()
+    assert corrected < 0.995 * loss()
 
 
 def test_self_training_takes_a_class_that_has_no_weight():

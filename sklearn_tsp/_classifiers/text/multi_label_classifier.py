@@ -19,12 +19,12 @@ from sklearn_tsp._statistics.sums import Labelled, by_key, row_sums
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parameters import check_number
 from sklearn_tsp._utils.sparse import select_columns
-from sklearn_tsp._validation.counts import check_row_values
 from sklearn_tsp._validation.label_sets import (
     LabelNames,
     positions_among,
     read_label_sets,
 )
+from sklearn_tsp._validation.labels import check_row_values
 
 _DEFAULT_THRESHOLD = 0.5
 
