@@ -213,3 +213,11 @@ def test_doubtful_gaps_warn_until_the_advice_is_followed():
     with pytest.warns(UserWarning, match="give the labels as strings"):
         fit(None, TEXTS[:4], [0, 1, -1, None])
     assert fit(None, TEXTS[:4], ["0", "1", "-1", None]).classes_.tolist() == ["-1", "0", "1"]
+
+
+def test_a_self_trained_table_of_two_classes_recalls_its_rows():
+    documents, y = texts(120, 2, contrast=0.5)
+    X = pd.DataFrame({"text": documents, "size": np.arange(120) % 7 + 0.5})
+    model = fit(documents=X, y=np.where(np.arange(120) < 40, y, -1))
+    assert all("seen before" in explain(model, X[row : row + 1]).remainder for row in range(5))
+    assert_array_equal(model.predict(X[:40]), y[:40])

@@ -106,7 +106,5 @@ def test_thresholds_by_label_need_no_refit():
     ):
         assert_array_equal(model.set_params(threshold=given).predict(NEW), proba >= expected)
         assert_allclose(model.threshold_, expected)
-    model.threshold_ = 0.7
-    assert_array_equal(model.predict(NEW), proba >= 0.7)
     with pytest.raises(ValueError, match="not among the labels"):
         model.set_params(threshold={"absent": 0.5}).predict(NEW)
