@@ -152,7 +152,7 @@ def check_corpus(corpus: Corpus) -> None:
     if corpus.label_names is None:
         profile.check_not_swapped(sample.sums.classes, sample.n_distinct_rows())
         return
-    n_used_labels = np.count_nonzero(corpus.label_counts()[1])
+    n_used_labels = int(np.count_nonzero(corpus.label_counts()[1]))
     if not n_used_labels:
         raise ValueError("No text has a label. Give some texts at least one.")
     check_label_names(corpus.label_names)
