@@ -6,6 +6,7 @@ Never overwrite the models of a format that has been released: users have files 
 import joblib
 import numpy as np
 import pandas as pd
+import saved_readings
 from scipy.special import gammaln
 from sklearn.base import is_classifier
 from support import ROOT, corpus, meaning, tagged_texts
@@ -135,3 +136,8 @@ if __name__ == "__main__":
             np.savetxt(path.with_suffix(".txt"), outputs(model))
         if is_classifier(model) and not (parts := path.with_suffix(".explained")).exists():
             np.savetxt(parts, explanations(joblib.load(path)))
+    (folder / "readings").mkdir(exist_ok=True)
+    for name, case in saved_readings.cases().items():
+        if not (path := folder / "readings" / f"{name}.joblib").exists():
+            joblib.dump(case.fit(), path, compress=3)
+            np.savetxt(path.with_suffix(".txt"), saved_readings.answers(joblib.load(path), name))

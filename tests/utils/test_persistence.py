@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from saved_models import FOLDER, explanations, make_models, outputs
+from saved_readings import answers
 from support import tagged_texts
 
 import sklearn_tsp
@@ -46,6 +47,14 @@ def test_released_models_still_work(path):
 def test_released_models_explain_as_they_did(path):
     model = joblib.load(path.with_suffix(".joblib"))
     assert_allclose(explanations(model), np.loadtxt(path), rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:X is .* full")
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*/readings/*.joblib")), ids=lambda p: p.stem)
+def test_released_models_read_as_they_did(path):
+    expected, model = np.loadtxt(path.with_suffix(".txt")), joblib.load(path)
+    for opened in (model, pickle.loads(pickle.dumps(model))):
+        assert_allclose(answers(opened, path.stem), expected, rtol=1e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*/*_memory.joblib")), ids=str)
