@@ -13,7 +13,7 @@ from sklearn_tsp._processes.stable_and_gamma import GammaProcess, StableProcess
 from sklearn_tsp._processes.transform_scaled import TransformScaledProcess
 from sklearn_tsp.labeling._self_training import TraitSelfTrainingClassifier
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "GammaProcess",
     "HierarchicalStableProcess",

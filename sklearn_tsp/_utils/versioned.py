@@ -14,7 +14,7 @@ from sklearn.base import BaseEstimator
 
 from sklearn_tsp._utils.parameters import HYPERPARAMETERS
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 State = dict[str, Any]  # Plain arrays, numbers and strings, and dictionaries of those.
 _OBJECTS = "array of objects"
 # A fit overwrites its other attributes, and leaves alone any that a subclass has set.
@@ -47,6 +47,9 @@ class VersionedEstimator(BaseEstimator):
 
     def _upgrade_to_format_4(self) -> None:
         """Bring a model of format 3, fitted or not, into the next format."""
+
+    def _upgrade_to_format_5(self) -> None:
+        """Bring a model of format 4, fitted or not, into the next format."""
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_state" in vars(self)

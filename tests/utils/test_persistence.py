@@ -17,7 +17,7 @@ import sklearn_tsp
 from sklearn_tsp._utils.versioned import FORMAT_VERSION
 from sklearn_tsp.inspection import explain
 
-NAMES = sorted(path.stem for path in (FOLDER / f"format_{FORMAT_VERSION}").glob("*.joblib"))
+NAMES = sorted({path.stem for path in FOLDER.glob("*/*.joblib")})
 
 
 def fresh(name):
