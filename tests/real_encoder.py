@@ -1,5 +1,6 @@
 """Tests with a real model, which need PyTorch and a download. Pytest runs them only by name."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from encoder_examples import LABELS, NEW, TEXTS
 from huggingface_hub import hf_hub_download
 from numpy.testing import assert_allclose
 from sentence_transformers import SentenceTransformer
+from sklearn.preprocessing import normalize
 
 from sklearn_tsp import TraitTextClassifier
 from sklearn_tsp._text import pretrained
@@ -66,14 +68,47 @@ def test_onnx_serves_a_model_that_was_fitted_with_pytorch(model):
 @pytest.mark.parametrize("mode", ["cls", "max", "lasttoken"])
 def test_onnx_follows_the_settings_that_sentence_transformers_saves(mode, tmp_path):
     pooling = type(SentenceTransformer(NAME)[1])(384, pooling_mode=mode)
-    own = SentenceTransformer(
+    saved = SentenceTransformer(
         modules=[SentenceTransformer(NAME)[0], pooling],
         prompts={"q": "ask: "},
         default_prompt_name="q",
     )
-    own.max_seq_length = 9
-    own.save(str(tmp_path), create_model_card=False)
-    (tmp_path / "onnx").mkdir()
-    shutil.copy(hf_hub_download("Xenova/all-MiniLM-L6-v2", "onnx/model.onnx"), tmp_path / "onnx")
+    saved.max_seq_length = 9
+    save_with_onnx(saved, tmp_path)
     documents = [*TEXTS, " ".join(TEXTS)]
-    assert_allclose(OnnxModel(tmp_path).encode(documents), own.encode(documents), atol=1e-3)
+    assert_allclose(OnnxModel(tmp_path).encode(documents), saved.encode(documents), atol=1e-3)
+
+
+def save_with_onnx(model, folder):
+    model.save(str(folder), create_model_card=False)
+    (folder / "onnx").mkdir()
+    shutil.copy(hf_hub_download("Xenova/all-MiniLM-L6-v2", "onnx/model.onnx"), folder / "onnx")
+
+
+@pytest.mark.parametrize(
+    ("file", "settings"),
+    [
+        ("tokenizer_config.json", {"truncation_side": "left"}),
+        ("sentence_bert_config.json", {"processing_kwargs": {"text": {"max_length": 7}}}),
+        ("sentence_bert_config.json", {"processing_kwargs": {"common": {"max_length": 300}}}),
+        ("config_sentence_transformers.json", {"truncate_dim": 64}),
+    ],
+)
+def test_both_runtimes_truncate_as_the_saved_model_says(file, settings, tmp_path, monkeypatch):
+    save_with_onnx(SentenceTransformer(NAME), tmp_path)
+    path = tmp_path / file
+    path.write_text(json.dumps(json.loads(path.read_text()) | settings))
+    documents = [*TEXTS, "my parcel " * 140 + "is late " * 10**4 + "refund " * 300]
+    expected = SentenceTransformer(str(tmp_path)).encode(documents)
+    for load in pretrained._load_pytorch, pretrained._load_onnx:
+        monkeypatch.setattr(pretrained, "_load_model", lambda place, _, load=load: load(place))
+        vectors = pretrained.PretrainedModel(str(tmp_path), None).encode(documents)
+        assert_allclose(normalize(vectors), normalize(expected), atol=1e-3)
+
+
+def test_onnx_refuses_arguments_of_the_tokeniser_that_it_would_ignore(tmp_path):
+    loaded = SentenceTransformer(NAME)
+    loaded[0].processing_kwargs = {"text": {"add_special_tokens": False, "padding": True}}
+    save_with_onnx(loaded, tmp_path)
+    with pytest.raises(ValueError, match=r"processing_kwargs \['add_special_tokens'\]"):
+        OnnxModel(tmp_path)

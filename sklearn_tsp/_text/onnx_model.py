@@ -14,8 +14,11 @@ from sklearn_tsp._utils.arrays import Array
 ONNX_FILES = "onnx/model.onnx", "tokenizer.json"
 SETTINGS_FILES = "*config*.json", "modules.json"
 
+_MODEL_SETTINGS = "config_sentence_transformers.json"
 _DEFAULT_LENGTH = 256
 _TOKENS_A_BATCH = 1024  # More is no faster on a CPU, and takes more memory.
+# The arguments of a tokeniser's call that change no vector, with the values for which that holds.
+_HARMLESS = {"padding": (True, "longest", "max_length"), "truncation": (True, "longest_first")}
 # From one text's tokens × dimensions to its vector, whose length does not matter.
 _POOLINGS: dict[str, Callable[[Array], Array]] = {
     "mean": lambda tokens: tokens.mean(axis=0),
@@ -46,9 +49,10 @@ class OnnxModel:
         self._pool = None if is_pooled else _pooling(folder)
         self._prompt = _default_prompt(folder)
         self._is_lowered = _settings(folder, "sentence_bert_config.json").get("do_lower_case")
+        self._n_dimensions = _settings(folder, _MODEL_SETTINGS).get("truncate_dim")
         self.max_seq_length = _max_length(folder)
         # Made for a length when it is first asked for, as a saved model may set another.
-        self._tokeniser = cache(partial(_make_tokeniser, _settings(folder, "tokenizer.json")))
+        self._tokeniser = cache(partial(_make_tokeniser, *_tokeniser_settings(folder)))
         self._tokeniser(self.max_seq_length)
 
     def encode(self, texts: list[str], *, show_progress_bar: bool = False) -> Array:
@@ -64,7 +68,7 @@ class OnnxModel:
             rest = order[len(vectors) :]
             size = max(_TOKENS_A_BATCH // len(tokens[rest[0]]), 1)
             vectors += self._encode_batch([tokens[row] for row in rest[:size]])
-        return np.array(vectors)[np.argsort(order)]
+        return np.array(vectors)[np.argsort(order), : self._n_dimensions]
 
     def _encode_batch(self, tokens: list[list[int]]) -> list[Array]:
         lengths = np.array([len(ids) for ids in tokens])
@@ -90,11 +94,25 @@ def _settings(folder: Path, name: str) -> Any:
     return json.loads((folder / name).read_bytes()) if (folder / name).is_file() else {}
 
 
-def _make_tokeniser(settings: dict[str, Any], max_length: int) -> Any:
+def _tokeniser_settings(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the tokeniser's file, and how the model overrides its truncation."""
+    settings = _settings(folder, "tokenizer.json")
+    side = (settings.get("truncation") or {}).get("direction", "right")
+    side = _settings(folder, "tokenizer_config.json").get("truncation_side", side)
+    # sentence-transformers passes these to the tokeniser in each call, so they beat other limits.
+    by_input = _settings(folder, "sentence_bert_config.json").get("processing_kwargs", {})
+    arguments = by_input.get("text", {}) | by_input.get("common", {})
+    length = {"max_length": n} if (n := arguments.pop("max_length", None)) else {}
+    if others := [key for key in arguments if arguments[key] not in _HARMLESS.get(key, ())]:
+        raise ValueError(f"only sentence-transformers can follow its processing_kwargs {others}")
+    return settings, {"direction": side.capitalize()} | length
+
+
+def _make_tokeniser(settings: dict[str, Any], overrides: dict[str, Any], max_length: int) -> Any:
     """Return one that cuts and never pads. Its file is the same for every version of tokenizers."""
     from tokenizers import Tokenizer
 
-    cut = {"direction": "Right", "max_length": max_length, "strategy": "LongestFirst", "stride": 0}
+    cut = {"max_length": max_length, "strategy": "LongestFirst", "stride": 0} | overrides
     settings = settings | {"padding": None, "truncation": cut}
     tokeniser = Tokenizer.from_str(json.dumps(settings))
     return tokeniser.compile() if hasattr(tokeniser, "compile") else tokeniser  # Since 1.0.
@@ -119,7 +137,7 @@ def _pooling(folder: Path) -> Callable[[Array], Array]:
 
 
 def _default_prompt(folder: Path) -> str:
-    settings = _settings(folder, "config_sentence_transformers.json")
+    settings = _settings(folder, _MODEL_SETTINGS)
     return settings.get("prompts", {}).get(settings.get("default_prompt_name"), "")
 
 

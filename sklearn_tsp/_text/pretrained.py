@@ -37,16 +37,18 @@ class PretrainedModel:
                 self._model = _load_model(place, _version_of(place))
             model_limit = self._model.max_seq_length
             self.max_tokens = self.max_tokens or model_limit
-            # The model reads only so many tokens, and its tokeniser refuses a lone surrogate.
+            # The model reads only so many tokens, from one end or the other, so a long text's
+            # middle would only cost time. The tokeniser refuses a lone surrogate.
             limit = _MAX_CHARACTERS_OF_A_TOKEN * min(self.max_tokens or 2**15, 2**15)
-            starts = [text[:limit].encode(errors="replace").decode() for text in texts]
+            texts = [text[:limit] + text[limit:][-limit:] for text in texts]
+            texts = [text.encode(errors="replace").decode() for text in texts]
             if math.inf in (model_limit, self.max_tokens):
                 # A static model averages the vectors of all the tokens, and has no limit to set.
-                return self._model.encode(starts, show_progress_bar=False)
+                return self._model.encode(texts, show_progress_bar=False)
             # Copies of one model differ in that limit, and other classifiers share this one.
             self._model.max_seq_length = self.max_tokens
             try:
-                return self._model.encode(starts, show_progress_bar=False)
+                return self._model.encode(texts, show_progress_bar=False)
             finally:
                 self._model.max_seq_length = model_limit
 
