@@ -9,6 +9,9 @@ from textwrap import fill
 from typing import Any
 from unicodedata import east_asian_width
 
+import numpy as np
+
+from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
 
 _HIDDEN_NAME = re.compile(r"_(?!child\d+$|nolegend_$)")  # Those two are Matplotlib's own.
@@ -34,6 +37,15 @@ def _without_controls(text: str) -> str:
 def text_width(text: str) -> int:
     """Return about how many narrow characters a text is as wide as."""
     return sum(1 + (east_asian_width(character) in "WF") for character in text)
+
+
+def spaced_ticks(positions: Array, priority: Array, gap: float) -> list[int]:
+    """Choose ticks to label that lie at least `gap` apart, those of the highest priority first."""
+    shown: list[int] = []
+    for index in np.argsort(-priority, kind="stable").tolist():
+        if np.all(np.abs(positions[shown] - positions[index]) >= gap):
+            shown.append(index)
+    return sorted(shown)
 
 
 def get_axes(ax: Any, size: tuple[float, float] = (0, 0)) -> Any:

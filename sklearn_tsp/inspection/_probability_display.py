@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._validation.labels import check_not_missing, has_several_labels
-from sklearn_tsp.inspection._plotting import get_axes, plain_text, shorten, text_width
+from sklearn_tsp.inspection._plotting import get_axes, plain_text, shorten, spaced_ticks, text_width
 
 _MAX_INCHES = 14.0
 _SMALLEST_FONT = 7  # In points, of which an inch has 72.
@@ -18,7 +18,8 @@ _PIXELS_A_BAND = 1.5  # Over 1, as the layout may shrink the axes, or the figure
 class ClassProbabilityDisplay:
     """A heat map with a row for each document and a column for each class.
 
-    Where there are more documents than pixels, a row shows the mean of a few neighbours.
+    Where there are more documents than pixels, a row shows the mean of a few neighbours. Where
+    the classes' labels do not all fit, the largest classes keep theirs.
 
     Parameters
     ----------
@@ -117,11 +118,11 @@ class ClassProbabilityDisplay:
             rows = rows[np.argsort(self.y, kind="stable")]
             labels, sizes = np.unique(self.y, return_counts=True)
             centres = np.cumsum(sizes) - (sizes + 1) / 2
-            shown = _spaced(centres, len(rows) * line / height)
+            shown = spaced_ticks(centres, sizes, len(rows) * line / height)
             ax.set_yticks(centres[shown], list(map(shorten, labels[shown])), **style)
             ax.set_ylabel("Documents, by true class")
         self.im_ = _draw_cells(ax, rows, np.array([height, width]) * ax.figure.dpi)
-        ticks = _spaced(np.arange(n_classes), n_classes * line / width)
+        ticks = spaced_ticks(np.arange(n_classes), rows.sum(axis=0), n_classes * line / width)
         angle, edge = (45, "top") if len(ticks) <= 10 and margin < 1.5 else (90, "center")
         slant = {"rotation": angle, "ha": "right", "va": edge, "rotation_mode": "anchor"}
         ax.set_xticks(ticks, [classes[tick] for tick in ticks], **slant, **style)
@@ -142,12 +143,3 @@ def _draw_cells(ax: Any, values: Array, n_pixels: Array) -> Any:
             values = np.add.reduceat(values, edges[:-1], axis) / sizes
     style = {"aspect": "auto", "interpolation": "nearest", "cmap": "Blues"}
     return ax.imshow(values, extent=extent, vmin=0, vmax=1, **style)
-
-
-def _spaced(positions: Array, gap: float) -> list[int]:
-    """Return the positions to label: each that is far enough from the last one labelled."""
-    shown = [0]
-    for index, position in enumerate(positions):
-        if position - positions[shown[-1]] >= gap:
-            shown.append(index)
-    return shown

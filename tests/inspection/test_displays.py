@@ -73,6 +73,15 @@ def test_many_long_labels_are_all_shown_apart():
         assert all(display.figure_.bbox.contains(*c) for box in boxes for c in box.corners())
 
 
+def test_a_large_class_keeps_its_label_beside_tiny_ones():
+    y = np.repeat([*"abcde"], [2, 95, 2, 1, 900])
+    display = ClassProbabilityDisplay(
+        np.eye(5)[np.unique(y, return_inverse=True)[1]], [*"abcde"], y
+    )
+    labels = [tick.get_text() for tick in display.plot().ax_.get_yticklabels()]
+    assert {"b", "e"} <= set(labels) != set("abcde")
+
+
 def test_a_missing_font_is_named_once(monkeypatch):
     monkeypatch.setattr(_plotting, "_installed_fonts", list)
     with pytest.warns(UserWarning, match="fonts-noto-cjk") as caught:
