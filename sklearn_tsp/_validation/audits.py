@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+from narwhals import from_native
+from narwhals.dependencies import is_into_dataframe
 from scipy.sparse import issparse
 
 from sklearn_tsp._utils.arrays import Array, distinct_items
@@ -26,23 +28,23 @@ def read_probabilities(proba: Any, classes: Any) -> tuple[Array, list]:
     names = [name.item() if isinstance(name, np.generic) else name for name in names]
     if len(set(names)) < len(names):
         raise ValueError("classes names a label twice. Pass the model's classes_.")
-    if hasattr(proba, "loc") and set(getattr(proba, "columns", [])) == set(names):
-        proba = proba.reindex(columns=names)
-    table = np.asarray(proba)
-    table = table if table.dtype.kind == "f" else table.astype(float)
-    if table.ndim != 2 or table.shape[1] != len(names) or not table.size:
+    matrix = np.asarray(proba)
+    matrix = matrix if matrix.dtype.kind == "f" else matrix.astype(float)
+    if matrix.ndim != 2 or matrix.shape[1] != len(names) or not matrix.size:
         raise ValueError(
-            f"proba has shape {table.shape}, but needs at least one row, and a column for each of "
+            f"proba has shape {matrix.shape}, but needs at least one row, and a column for each of "
             f"the {len(names)} classes. Pass the model's predict_proba(X) and classes_."
         )
-    is_wrong = ~(np.abs(table.sum(axis=1) - 1) <= _MAX_ERROR_OF_SUM)
-    if is_wrong.any() or table.min() < 0:
-        row = int((is_wrong | (table < 0).any(axis=1)).argmax())
+    if is_into_dataframe(proba):
+        matrix = matrix[:, _column_of_each_class(from_native(proba).columns, names)]
+    is_wrong = ~(np.abs(matrix.sum(axis=1) - 1) <= _MAX_ERROR_OF_SUM)
+    if is_wrong.any() or matrix.min() < 0:
+        row = int((is_wrong | (matrix < 0).any(axis=1)).argmax())
         raise ValueError(
             f"Each row of probabilities must sum to 1, with none negative, but row {row} sums to "
-            f"{table[row].sum():.4g}. Pass predict_proba, not scores or several labels a row."
+            f"{matrix[row].sum():.4g}. Pass predict_proba, not scores or several labels a row."
         )
-    return table, names
+    return matrix, names
 
 
 def read_checked_labels(y: Any, n_rows: int, classes: list) -> tuple[Array, Array, list]:
@@ -84,6 +86,20 @@ def check_random_draw(sorted_tops: Array, checked_tops: Array) -> None:
             "than of the others, so they are no random draw, and the audit is wrong. Check rows "
             "that were drawn at random, as frame.sample(200) does, and give only their labels."
         )
+
+
+def _column_of_each_class(columns: list, classes: list) -> list[int]:
+    """Find the classes among a frame's columns by name or, if none is named so, by position."""
+    # In polars and Arrow, the column of the class 1 can only be called "1".
+    for names in classes, list(map(str, classes)):
+        if set(names) == set(columns):
+            return list(map(columns.index, names))
+    if any(column in names and column != name for column, name in zip(columns, names, strict=True)):
+        raise ValueError(
+            f"Only some columns of proba are named after the classes, {classes[:10]}. Name them "
+            "all so, or pass an array whose columns are in the order of classes."
+        )
+    return list(range(len(classes)))
 
 
 def _distinct_labels(cells: list) -> tuple[list, Array]:

@@ -23,11 +23,12 @@ from sklearn_tsp.inspection._intervals import (
     accuracy_interval,
     share_intervals,
 )
-from sklearn_tsp.inspection._plotting import add_legend, get_axes, shorten
+from sklearn_tsp.inspection._plotting import add_legend, get_axes, shorten, spaced_ticks
 
 _PRINTED_CLASSES = 30
 _PRINTED_TARGETS = 0.8, 0.9, 0.95, 0.99
 _PLOTTED_TARGETS = np.linspace(0.005, 0.995, 199)
+_GAP_OF_THRESHOLDS = 0.04  # The least share of the rows between two labels of the plot.
 
 
 class Audit:
@@ -59,21 +60,27 @@ class Audit:
     """
 
     def __init__(
-        self, y: Any, proba: Array, classes: list, predicted: Array, confidence: float
+        self, y: Any, proba: Array, classes: list, predicted: Array | None, confidence: float
     ) -> None:
         self._confidence = _check_fraction("confidence", confidence)
         self._n_rows = len(proba)
         checked, codes, labels = read_checked_labels(y, self._n_rows, classes)
+        likeliest = proba.argmax(axis=1)
+        predicted = likeliest if predicted is None else predicted
         tops = proba[np.arange(self._n_rows), predicted]
         is_right, sorted_tops = predicted[checked] == codes, np.sort(tops)
         check_random_draw(sorted_tops, tops[checked])
-        self._thresholds = Thresholds.of(sorted_tops, tops[checked], is_right)
+        # A classifier with a threshold of its own can overrule the likeliest class. On such rows
+        # the top probability is not that of the prediction, and users may filter by either. So
+        # offer only thresholds that take the same rows both ways.
+        floor = proba[predicted != likeliest].max(initial=0)
+        self._thresholds = Thresholds.of(sorted_tops, tops[checked], is_right, floor)
 
         self.n_checked, mean_proba = int(checked.size), proba.mean(axis=0, dtype=float)
         if self.n_checked:
             self.accuracy = accuracy_interval(is_right, confidence)
             of_checked = proba if self.n_checked == self._n_rows else proba[checked]
-            shares = share_intervals(mean_proba, of_checked, codes, confidence)
+            shares = share_intervals(mean_proba, self._n_rows, of_checked, codes, confidence)
         else:
             self.accuracy = Interval(float(tops.mean()), np.nan, np.nan)
             shares = [Interval(share, np.nan, np.nan) for share in mean_proba.tolist()]
@@ -112,7 +119,7 @@ class Audit:
         if is_ours and get_tags(last_step).classifier_tags.multi_label:
             raise ValueError(ONE_LABEL_EACH)
         proba, classes = read_probabilities(model.predict_proba(X), model.classes_)
-        predicted = proba.argmax(axis=1)
+        predicted = None
         if not is_ours:  # It may have a threshold of its own.
             answers = model.predict(X)
             predicted = read_checked_labels(answers, len(proba), classes)[1]
@@ -129,7 +136,8 @@ class Audit:
         y : array-like of shape (n_samples,), or None
             The true label of each checked row, and None or NaN for the others.
         proba : array-like of shape (n_samples, n_classes)
-            The probabilities of all the rows.
+            The probabilities of all the rows. A data frame whose columns are named after the
+            classes is read by name.
         classes : array-like of shape (n_classes,)
             The label of each column, as in the model's ``classes_``.
         confidence : float, default=0.95
@@ -140,8 +148,7 @@ class Audit:
         Audit
             The findings.
         """
-        table, names = read_probabilities(proba, classes)
-        return cls(y, table, names, table.argmax(axis=1), confidence)
+        return cls(y, *read_probabilities(proba, classes), None, confidence)
 
     def automation(self, precision: float) -> Automation:
         """Find the lowest threshold on the top probability from which rows need no person.
@@ -167,6 +174,8 @@ class Audit:
     def plot(self, ax: Any = None) -> Any:
         """Plot the precision against the share of the rows that are automated, with its bound.
 
+        The upper axis gives the threshold that automates each share.
+
         Parameters
         ----------
         ax : matplotlib Axes, default=None
@@ -182,10 +191,14 @@ class Audit:
         if self.n_checked:
             ax.plot(thresholds.shares, thresholds.precisions, ".-", label="On the checked rows")
             reach = np.array([self.automation(target).share for target in _PLOTTED_TARGETS])
-            bounds = [_PLOTTED_TARGETS[reach >= own].max(initial=0) for own in thresholds.shares]
+            bounds = [_PLOTTED_TARGETS[reach >= x].max(initial=0) for x in thresholds.shares]
             label = f"Lower bound, at {100 * self._confidence:g}% confidence"
             ax.plot(thresholds.shares, bounds, drawstyle="steps-pre", label=label)
         ax.set(xlabel="Share of the rows automated", ylabel="Precision", xlim=(0, 1))
+        shown = spaced_ticks(thresholds.shares, thresholds.shares, _GAP_OF_THRESHOLDS)
+        names = list(map(str, thresholds.values[shown].tolist()))
+        upper = ax.secondary_xaxis("top", xlabel="Threshold on the top probability")
+        upper.set_xticks(thresholds.shares[shown], names, rotation=90, size="small")
         add_legend(ax)
         return ax
 
@@ -225,7 +238,7 @@ class Audit:
     def _line_of_automation(self, target: float) -> str:
         start, found = f"  at {target:.0%} precision:", self.automation(target)
         if found.share:
-            return f"{start} {found.share:.0%}, from a probability of {found.threshold:.6g}"
+            return f"{start} {found.share:.0%}, from a probability of {found.threshold}"
         if n_needed := self._thresholds.n_needed(target, self._confidence):
             return f"{start} none yet; it would take about {n_needed:,} checked rows"
         return f"{start} none, as even the surest rows seem to fall short, however many are checked"

@@ -8,7 +8,7 @@ from scipy import special, stats
 from sklearn_tsp._utils.arrays import Array
 
 _N_THRESHOLDS = 20
-_SLACK = 1e-6
+_MIN_DIGITS, _MAX_DIGITS = 6, 16  # Of a threshold.
 _MAX_CHECKED = 10**6
 
 
@@ -35,7 +35,7 @@ def accuracy_interval(is_right: Array, confidence: float) -> Interval:
 
 
 def share_intervals(
-    mean_proba: Array, proba: Array, codes: Array, confidence: float
+    mean_proba: Array, n_rows: int, proba: Array, codes: Array, confidence: float
 ) -> list[Interval]:
     """Correct all the rows' mean probabilities by the checked rows' mean errors.
 
@@ -46,15 +46,19 @@ def share_intervals(
     n_true = np.bincount(codes, minlength=n_known)
     padding, known = (0, n_true.size - n_known), np.flatnonzero(codes < n_known)
     error = (n_true - np.pad(proba.sum(axis=0, dtype=float), padding)) / n
-    # The sum of (label − probability)², without a table of the labels.
+    # The sum of (label − probability)², without a matrix of the labels.
     squares = n_true - 2.0 * np.bincount(codes[known], proba[known, codes[known]], n_true.size)
     squares += np.pad(np.einsum("nk,nk->k", proba, proba, dtype=float), padding)
     variance = np.maximum(squares - n * error**2, 0) / max(n - 1, 1)
     z = stats.norm.isf((1 - confidence) / 2)
-    # The second term stands for the errors of a rare class, which a sample can miss altogether.
-    margin = z * np.sqrt((variance + max(2, z**2 / 2) / n) / n)
     unbiased = np.pad(mean_proba, padding) + error
     estimate = np.maximum(unbiased, 0) / np.maximum(unbiased, 0).sum()
+    # Two draws add to the variance: that of the checked rows from these rows, and that of these
+    # rows from all the rows like them. Pseudo-counts stand for the errors of a rare class, which
+    # a sample can miss altogether.
+    of_checked_rows = variance * (1 / n - 1 / n_rows)
+    of_these_rows = estimate * (1 - estimate) / n_rows
+    margin = z * np.sqrt(of_checked_rows + of_these_rows + max(2, z**2 / 2) / n**2)
     low = np.clip(unbiased - margin, 0, estimate)
     high = np.clip(np.maximum(unbiased, 0) + margin, estimate, 1)
     return list(map(Interval._make, np.column_stack([estimate, low, high]).tolist()))
@@ -70,18 +74,23 @@ class Thresholds(NamedTuple):
     n_right: Array
 
     @classmethod
-    def of(cls, sorted_tops: Array, checked_tops: Array, is_right: Array) -> "Thresholds":
-        """Take thresholds that part the rows evenly. No label has a say in which."""
+    def of(
+        cls, sorted_tops: Array, checked_tops: Array, is_right: Array, floor: float
+    ) -> "Thresholds":
+        """Take thresholds that split the rows evenly. No label has a say in which.
+
+        The lowest takes every row, and all the others lie over `floor`.
+        """
         n_rows = sorted_tops.size
         values = np.unique(sorted_tops[np.arange(_N_THRESHOLDS) * n_rows // _N_THRESHOLDS])
+        values = np.append(values[0], values[1:][values[1:] > floor])
         starts = np.searchsorted(sorted_tops, values)
         highest_reached = np.searchsorted(values, checked_tops, "right") - 1
         sums = np.add.reduceat(sorted_tops, starts, dtype=float)
         n_checked = np.bincount(highest_reached, minlength=values.size)
         n_right = np.bincount(highest_reached, is_right, values.size)
-        # A row must still reach its threshold if its probability is rounded another way.
-        next_lower = np.where(starts > 0, sorted_tops[starts - 1], 0)
-        values = np.maximum(values - _SLACK, np.nextafter(next_lower, 2))
+        next_lower = np.where(starts > 0, np.maximum(sorted_tops[starts - 1], floor), 0)
+        values = np.array(list(map(_round_down, values, next_lower)))
         n_above = n_rows - starts[::-1]
         sums, n_checked, n_right = np.cumsum([sums[::-1], n_checked[::-1], n_right[::-1]], axis=1)
         return cls(values[::-1], n_above / n_rows, sums / n_above, n_checked, n_right)
@@ -122,6 +131,18 @@ class Thresholds(NamedTuple):
             if more.lowest_safe(target, confidence).share:
                 return n
         return None
+
+
+def _round_down(threshold: np.floating, next_lower: float) -> float:
+    """Return a short decimal that takes the same rows as the threshold, so that it can be printed.
+
+    It lies a little lower, so a row still reaches it if its probability is rounded another way.
+    """
+    for digits in range(_MIN_DIGITS, _MAX_DIGITS):
+        rounded = round(float(threshold) - 10.0**-digits, digits)
+        if threshold.dtype.type(rounded) > next_lower:  # Probabilities may have single precision.
+            return rounded
+    return float(threshold)
 
 
 def _chance_of_any(p_values: Array, sizes: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Audits, against simulations whose truth is known."""
+"""Audits, against simulations whose truth is knshare."""
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,7 @@ def test_the_intervals_cover_and_the_threshold_holds(tied, n_checked):
     y, proba = batch(tied=tied)
     is_right, found = np.array(CLASSES)[proba.argmax(axis=1)] == y, []
     for audit in audits(y, proba, n_checked):
-        row = {k: own.low <= np.mean(y == k) <= own.high for k, own in audit.shares.items()}
+        row = {k: share.low <= np.mean(y == k) <= share.high for k, share in audit.shares.items()}
         threshold, share, _ = audit.automation(0.8)
         is_automated = proba.max(axis=1) >= threshold
         assert share == pytest.approx(is_automated.mean())
@@ -72,6 +72,58 @@ def test_the_probabilities_narrow_the_shares():
     y, proba = batch()
     errors = [audit.shares["a"].estimate - np.mean(y == "a") for audit in audits(y, proba, 100)]
     assert np.std(errors) < 0.85 * np.sqrt(np.var(y == "a") / 100)
+
+
+@pytest.mark.parametrize("n_checked", [200, 500])
+def test_the_interval_of_a_share_holds_for_further_rows(n_checked):
+    rng, n_covered = np.random.default_rng(0), 0
+    for _ in range(200):
+        y = rng.random(500) < 0.4
+        p = np.where(y == (rng.random(500) < 0.97), 0.97, 0.03)
+        checked = np.where(np.arange(500) < n_checked, y, None)
+        share = Audit.from_predictions(checked, np.c_[1 - p, p], classes=[False, True]).shares[True]
+        n_covered += share.low <= 0.4 <= share.high
+    assert 185 <= n_covered < 200
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_printed_threshold_takes_the_same_rows(dtype):
+    """Naive Bayes gives probabilities that differ from 1 only in their last digits."""
+    doubt = np.r_[np.geomspace(0.4, 5e-7, 1000), np.repeat([4e-7, 1e-12], 1000)]
+    y = ((np.arange(3000) < 1000) & (np.arange(3000) % 2 == 0)).astype(int)
+    proba = np.c_[1 - doubt, doubt].astype(dtype)
+    audit = Audit.from_predictions(y, proba, classes=[0, 1])
+    threshold, share, _ = audit.automation(0.99)
+    assert float(str(audit).split()[-1]) == threshold
+    assert np.mean(proba[:, 0] >= threshold) == share == pytest.approx(0.66, abs=0.02)
+
+
+def test_a_threshold_holds_for_a_classifier_that_overrules_the_likeliest_class():
+    X, y = make_classification(3000, flip_y=0.05, random_state=0)
+    model = FixedThresholdClassifier(LogisticRegression(), threshold=0.9).fit(X, y)
+    proba, predicted = model.predict_proba(X), model.predict(X)
+    for target in 0.7, 0.85, 0.93:
+        threshold, share, _ = Audit.from_estimator(model, X, y).automation(target)
+        is_automated = proba.max(axis=1) >= threshold
+        assert np.array_equal(is_automated, proba[np.arange(3000), predicted] >= threshold)
+        assert is_automated.mean() == share > 0.3
+        assert np.mean((predicted == y)[is_automated]) >= target
+
+
+@pytest.mark.parametrize("classes", [["ham", "spam"], [0, 1]])
+@pytest.mark.parametrize("library", ["pandas.DataFrame", "polars.DataFrame", "pyarrow.table"])
+def test_a_frame_of_probabilities_is_read_by_name(library, classes):
+    module, name = library.split(".")
+    frame = getattr(pytest.importorskip(module), name)
+
+    def accuracy(*names):
+        proba = frame(dict(zip(names, [[0.1, 0.9], [0.9, 0.1]], strict=True)))
+        return Audit.from_predictions(classes, proba, classes=classes).accuracy.estimate
+
+    assert accuracy(str(classes[1]), str(classes[0])) == 1
+    assert accuracy("first", "second") == 0
+    with pytest.raises(ValueError, match="Only some columns"):
+        accuracy(str(classes[1]), "other")
 
 
 def test_the_accuracy_has_the_exact_interval():
@@ -159,6 +211,15 @@ def test_the_plotted_bound_is_what_automation_vouches_for():
         assert audit.automation(bound).share >= share > audit.automation(bound + 0.01).share
 
 
+def test_the_plot_shows_the_threshold_of_each_share():
+    ax = pytest.importorskip("matplotlib.figure").Figure().subplots()
+    y, proba = batch()
+    (upper,) = Audit.from_predictions(y, proba, classes=CLASSES).plot(ax).child_axes
+    assert len(upper.get_xticks()) > 10
+    for share, label in zip(upper.get_xticks(), upper.get_xticklabels(), strict=True):
+        assert np.mean(proba.max(axis=1) >= float(label.get_text())) == share
+
+
 @settings(max_examples=50, derandomize=True, deadline=None)
 @given(
     st.lists(st.tuples(st.sampled_from([0, 1, 2, None]), st.floats(0, 1)), min_size=1, max_size=20)
@@ -166,7 +227,7 @@ def test_the_plotted_bound_is_what_automation_vouches_for():
 def test_any_audit_is_coherent(rows):
     y, top = [row[0] for row in rows], np.array([row[1] for row in rows])
     audit = Audit.from_predictions(y, np.c_[1 - top, top], classes=[0, 1])
-    assert sum(own.estimate for own in audit.shares.values()) == pytest.approx(1)
+    assert sum(share.estimate for share in audit.shares.values()) == pytest.approx(1)
     for estimate, low, high in [audit.accuracy, *audit.shares.values()] * bool(audit.n_checked):
         assert 0 <= low <= estimate <= high <= 1
     assert audit.automation(0.3).share >= audit.automation(0.6).share
