@@ -1,5 +1,6 @@
-"""Check what an audit is given: probabilities, and labels for some of their rows."""
+"""Check what an audit or a comparison is given: predictions, and labels for some of their rows."""
 
+from operator import eq
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ from scipy.sparse import issparse
 
 from sklearn_tsp._utils.arrays import Array, distinct_items
 from sklearn_tsp._utils.messages import warn
-from sklearn_tsp._validation.labels import has_several_labels, is_collection
+from sklearn_tsp._validation.labels import check_not_missing, has_several_labels, is_collection
 from sklearn_tsp._validation.texts import is_blank
 
 ONE_LABEL_EACH = (
-    "An audit serves one label a row, not several. Audit each label by itself, with its "
-    "probability p as the two columns 1 - p and p, and classes=[False, True]."
+    "Audits and comparisons serve one label a row, not several. Take each label by itself, as "
+    "False or True. To audit its probability p, pass the two columns 1 - p and p, and "
+    "classes=[False, True]."
 )
 _MAX_ERROR_OF_SUM = 1e-3  # Probabilities may have been rounded for a file.
 _MAX_DEVIATIONS = 4.5
@@ -47,21 +49,53 @@ def read_probabilities(proba: Any, classes: Any) -> tuple[Array, list]:
     return matrix, names
 
 
-def read_checked_labels(y: Any, n_rows: int, classes: list) -> tuple[Array, Array, list]:
-    """Return the checked rows, their labels' positions, and the classes with any new labels."""
-    if y is None:
-        return np.arange(0), np.arange(0), classes
+def as_labels(y: Any, n_rows: int | None = None) -> Array:
+    """Return an array with a label, or a gap, for each row."""
     if issparse(y) or (len(getattr(y, "shape", ())) == 2 and has_several_labels(y)):
         raise ValueError(ONE_LABEL_EACH)
     if len(getattr(y, "shape", ())) == 2:
         y = np.ma.ravel(y)
-    cells = y.tolist() if hasattr(y, "tolist") else list(y)
-    if len(cells) != n_rows:
+    if np.ma.isMaskedArray(y) or not hasattr(y, "__array__"):
+        # Left to choose a type, NumPy would turn a NaN among strings into the label "nan".
+        y = np.fromiter(y.tolist() if hasattr(y, "tolist") else y, dtype=object)
+    y = np.asarray(y)
+    if n_rows not in (None, y.size):
         raise ValueError(
-            f"y has {len(cells):,} values, but there are {n_rows:,} rows. Give one for each row, "
+            f"y has {y.size:,} values, but there are {n_rows:,} rows. Give one for each row, "
             "with None where it was not checked."
         )
-    values, position = _distinct_labels(cells)
+    return y
+
+
+def read_predictions(old_labels: Any, new_labels: Any) -> tuple[Array, Array, Array]:
+    """Return two models' predictions, and the rows where they differ."""
+    old, new = as_labels(old_labels), as_labels(new_labels)
+    if old.size != new.size or not old.size:
+        raise ValueError(
+            f"There are {old.size:,} old labels and {new.size:,} new ones. Give each model's "
+            "prediction for every row, and at least one row."
+        )
+    if is_collection(old[0]) or is_collection(new[0]):
+        raise ValueError(ONE_LABEL_EACH)
+    check_not_missing(old, "old_labels")
+    check_not_missing(new, "new_labels")
+    if old.dtype.kind != new.dtype.kind:
+        old, new = old.astype(object), new.astype(object)
+    differing = np.flatnonzero(old != new)
+    if differing.size == old.size and any(map(eq, map(_spelling, old), map(_spelling, new))):
+        raise ValueError(
+            f"The models never agree, as they spell their labels differently: {old.item(0)!r} and "
+            f"{new.item(0)!r}, for example. Give their predictions one type and one spelling, and "
+            "pass them to Comparison.from_predictions."
+        )
+    return old, new, differing
+
+
+def read_checked_labels(y: Any, n_rows: int, classes: list) -> tuple[Array, Array, list]:
+    """Return the checked rows, their labels' positions, and the classes with any new labels."""
+    if y is None:
+        return np.arange(0), np.arange(0), classes
+    values, position = _distinct_labels(as_labels(y, n_rows).tolist())
     _check_spelling(values, classes)
     code_of = {label: code for code, label in enumerate(classes)}
     for value in values:

@@ -1,7 +1,8 @@
-"""Explanations, audits and plots. The plots need the ``plot`` extra."""
+"""Explanations, audits, comparisons and plots. The plots need the ``plot`` extra."""
 
 from sklearn_tsp.inspection._accumulation_display import AccumulationDisplay
 from sklearn_tsp.inspection._audit import Audit
+from sklearn_tsp.inspection._comparison import Comparison
 from sklearn_tsp.inspection._explain import Explanation, explain
 from sklearn_tsp.inspection._explanation_display import ExplanationDisplay
 from sklearn_tsp.inspection._left_out import loo_predict_proba
@@ -13,6 +14,7 @@ __all__ = [
     "AccumulationDisplay",
     "Audit",
     "ClassProbabilityDisplay",
+    "Comparison",
     "Explanation",
     "ExplanationDisplay",
     "NewTraitsDisplay",

@@ -9,7 +9,6 @@ from sklearn.utils import get_tags
 from sklearn_tsp._classifiers.base import BaseClassifier
 from sklearn_tsp._classifiers.pipelines import fitted_steps
 from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._utils.parameters import check_number
 from sklearn_tsp._validation.audits import (
     ONE_LABEL_EACH,
     check_random_draw,
@@ -21,11 +20,12 @@ from sklearn_tsp.inspection._intervals import (
     Interval,
     Thresholds,
     accuracy_interval,
+    check_fraction,
     share_intervals,
 )
 from sklearn_tsp.inspection._plotting import add_legend, get_axes, shorten, spaced_ticks
+from sklearn_tsp.inspection._printing import describe, lines_of_classes
 
-_PRINTED_CLASSES = 30
 _PRINTED_TARGETS = 0.8, 0.9, 0.95, 0.99
 _PLOTTED_TARGETS = np.linspace(0.005, 0.995, 199)
 _GAP_OF_THRESHOLDS = 0.04  # The least share of the rows between two labels of the plot.
@@ -62,7 +62,7 @@ class Audit:
     def __init__(
         self, y: Any, proba: Array, classes: list, predicted: Array | None, confidence: float
     ) -> None:
-        self._confidence = _check_fraction("confidence", confidence)
+        self._confidence = check_fraction("confidence", confidence)
         self._n_rows = len(proba)
         checked, codes, labels = read_checked_labels(y, self._n_rows, classes)
         likeliest = proba.argmax(axis=1)
@@ -168,7 +168,7 @@ class Audit:
             rows that reach it, and the precision of the checked ones among them. If nothing can
             be vouched for, the three are infinity, 0 and NaN.
         """
-        target = _check_fraction("precision", precision)
+        target = check_fraction("precision", precision)
         return self._thresholds.lowest_safe(target, self._confidence)
 
     def plot(self, ax: Any = None) -> Any:
@@ -217,7 +217,7 @@ class Audit:
             [
                 *title,
                 "The checked rows must be a random draw, so not those that suggest chose.",
-                f"Accuracy: {_describe(self.accuracy).strip()}",
+                f"Accuracy: {describe(self.accuracy)}",
                 "Share of each class:",
                 *self._lines_of_shares(),
                 "Rows that need no person:",
@@ -228,12 +228,11 @@ class Audit:
     def _lines_of_shares(self) -> list[str]:
         ranked = sorted(self.shares, key=lambda label: -self.shares[label].estimate)
         lines = [
-            f"  {_describe(self.shares[label])}  {shorten(label)}"
+            f"  {describe(self.shares[label]):>22}  {shorten(label)}"
             + ", which the model lacks" * (label in self._unknown)
-            for label in ranked[:_PRINTED_CLASSES]
+            for label in ranked
         ]
-        n_others = len(ranked) - len(lines)
-        return lines + [f"  and {n_others:,} rarer ones, which .shares lists"] * (n_others > 0)
+        return lines_of_classes(lines, "shares")
 
     def _line_of_automation(self, target: float) -> str:
         start, found = f"  at {target:.0%} precision:", self.automation(target)
@@ -242,14 +241,3 @@ class Audit:
         if n_needed := self._thresholds.n_needed(target, self._confidence):
             return f"{start} none yet; it would take about {n_needed:,} checked rows"
         return f"{start} none, as even the surest rows seem to fall short, however many are checked"
-
-
-def _check_fraction(name: str, value: Any) -> float:
-    if check_number(name, value, (0, 1)) in (0, 1):
-        raise ValueError(f"{name} must lie between 0 and 1, as 0.95 does; got {value!r}.")
-    return float(value)
-
-
-def _describe(interval: Interval) -> str:
-    bounds = "" if np.isnan(interval.low) else f" ({interval.low:.1%} to {interval.high:.1%})"
-    return f"{interval.estimate:6.1%}{bounds}"

@@ -1,11 +1,13 @@
 """What a random sample of checked rows proves of the others: intervals, and a safe threshold."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
 from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.parameters import check_number
 
 _N_THRESHOLDS = 20
 _MIN_DIGITS, _MAX_DIGITS = 6, 16  # Of a threshold.
@@ -26,6 +28,20 @@ class Automation(NamedTuple):
     threshold: float
     share: float
     precision: float
+
+
+def check_fraction(name: str, value: Any) -> float:
+    """Return a confidence or a precision, which can be neither 0 nor 1."""
+    if check_number(name, value, (0, 1)) in (0, 1):
+        raise ValueError(f"{name} must lie between 0 and 1, as 0.95 does; got {value!r}.")
+    return float(value)
+
+
+def larger_sample_sizes(n: int, limit: int) -> Iterator[int]:
+    """Yield round numbers over `n`, each about a fifth over the last, and then the limit."""
+    while n < limit:
+        n = min(max(int(float(f"{1.2 * n:.2g}")), n + 1), limit)
+        yield n
 
 
 def accuracy_interval(is_right: Array, confidence: float) -> Interval:
@@ -62,6 +78,38 @@ def share_intervals(
     low = np.clip(unbiased - margin, 0, estimate)
     high = np.clip(np.maximum(unbiased, 0) + margin, estimate, 1)
     return list(map(Interval._make, np.column_stack([estimate, low, high]).tolist()))
+
+
+def sign_test(n_fixed: int, n_broken: int) -> float:
+    """Return the exact two-sided p-value that a row is as likely to be fixed as to be broken."""
+    return min(2 * float(stats.binom.cdf(min(n_fixed, n_broken), n_fixed + n_broken, 0.5)), 1.0)
+
+
+def difference_interval(
+    n_fixed: int, n_broken: int, n_checked: int, n_differing: int, n_rows: int, confidence: float
+) -> Interval:
+    """Estimate one model's accuracy minus another's, from some of the rows where they differ.
+
+    That is the share of the rows where they differ, times the mean gain on those rows. The gain is
+    1 on a fixed row, -1 on a broken one, and 0 where both models are wrong.
+    """
+    if n_differing and not n_checked:
+        return Interval(np.nan, np.nan, np.nan)
+    estimate = n_differing / n_rows * (n_fixed - n_broken) / max(n_checked, 1)
+
+    # The bounds count one more fixed row and one more broken row, as pseudo-counts. Without them,
+    # a few rows that were all fixed would have no variance.
+    n, share = n_checked + 2, (n_differing + 2) / (n_rows + 2)
+    gain = (n_fixed - n_broken) / n
+    variance_of_gain = ((n_fixed + n_broken + 2) / n - gain**2) / n
+    variance_of_share = share * (1 - share) / (n_rows + 2)
+    variance = share**2 * variance_of_gain + gain**2 * variance_of_share
+    margin = stats.t.isf((1 - confidence) / 2, n) * np.sqrt(variance)
+    bounds = [estimate, share * gain - margin, share * gain + margin]
+    # Those bounds are approximate. They must not rule out a tie where the exact test does not.
+    if sign_test(n_fixed, n_broken) > 1 - confidence:
+        bounds.append(0.0)
+    return Interval(estimate, float(max(min(bounds), -1)), float(min(max(bounds), 1)))
 
 
 class Thresholds(NamedTuple):
@@ -125,8 +173,7 @@ class Thresholds(NamedTuple):
     def n_needed(self, target: float, confidence: float) -> int | None:
         """Return about how many checked rows would find a threshold, if they fared as these did."""
         precisions = np.where(self.n_checked > 0, self.precisions, self.believed)
-        n = max(int(self.n_checked[-1]), 10)
-        while (n := int(float(f"{1.2 * n:.2g}"))) <= _MAX_CHECKED:
+        for n in larger_sample_sizes(max(int(self.n_checked[-1]), 10), _MAX_CHECKED):
             more = self._replace(n_checked=n * self.shares, n_right=n * self.shares * precisions)
             if more.lowest_safe(target, confidence).share:
                 return n

@@ -14,6 +14,9 @@ import numpy as np
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
 
+# For and against. These are two of Okabe and Ito's colours, which the colour-blind can tell apart.
+BLUE, ORANGE = "#0072b2", "#e69f00"
+
 _HIDDEN_NAME = re.compile(r"_(?!child\d+$|nolegend_$)")  # Those two are Matplotlib's own.
 _CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _MAX_WIDTH = 50  # In narrow characters.
