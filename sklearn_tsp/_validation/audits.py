@@ -55,6 +55,8 @@ def as_labels(y: Any, n_rows: int | None = None) -> Array:
         raise ValueError(ONE_LABEL_EACH)
     if len(getattr(y, "shape", ())) == 2:
         y = np.ma.ravel(y)
+    if hasattr(y, "to_pylist"):  # Arrow. NumPy would fill the gaps of its categories.
+        y = y.to_pylist()
     if np.ma.isMaskedArray(y) or not hasattr(y, "__array__"):
         # Left to choose a type, NumPy would turn a NaN among strings into the label "nan".
         y = np.fromiter(y.tolist() if hasattr(y, "tolist") else y, dtype=object)
