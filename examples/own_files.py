@@ -15,7 +15,7 @@ from sklearn_tsp._command.files.options import SurveyOptions, TextOptions
 from sklearn_tsp._command.files.output import whole_file
 from sklearn_tsp._command.files.surveys import reading as surveys
 from sklearn_tsp._command.files.surveys.table import Survey
-from sklearn_tsp._command.files.texts.reading import read_distinct_texts
+from sklearn_tsp._command.files.texts.corpus import read_distinct_texts
 from sklearn_tsp._command.forecast import fit_forecaster
 from sklearn_tsp._command.options import (
     add_labelled_text_options,

@@ -6,7 +6,7 @@ import numpy as np
 
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._command.files.notes import note
-from sklearn_tsp._command.files.texts.reading import JoinedCells
+from sklearn_tsp._command.files.texts.corpus import JoinedCells
 from sklearn_tsp._text.table import Layout, Table
 from sklearn_tsp._validation.tables import as_table, read_for_fit
 

@@ -13,7 +13,7 @@ from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.options import TextOptions
 from sklearn_tsp._command.files.output import check_not_input, table_writer
 from sklearn_tsp._command.files.rows import Output
-from sklearn_tsp._command.files.texts.streaming import TextStream, open_texts
+from sklearn_tsp._command.files.texts.table import TextStream, open_texts
 from sklearn_tsp._command.models import (
     DIGITS,
     add_model_arguments,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_tsp._command.files.texts.reading import Document
+from sklearn_tsp._command.files.texts.corpus import Document
 
 _N_DISPUTES = 10
 _MAX_TEXT = 200

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.sparse import csr_array
 from sklearn.metrics import f1_score, precision_recall_fscore_support, roc_auc_score
 
-from sklearn_tsp._command.files.texts.reading import Document
+from sklearn_tsp._command.files.texts.corpus import Document
 
 _N_CONFUSIONS, _N_DOUBTS = 10, 10
 _MAX_TEXT = 200

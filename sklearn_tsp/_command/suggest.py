@@ -11,8 +11,8 @@ from sklearn_tsp._command.columns import for_a_fit
 from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.options import TextOptions
 from sklearn_tsp._command.files.output import table_writer
-from sklearn_tsp._command.files.texts.reading import Corpus
-from sklearn_tsp._command.files.texts.sheet import open_sheet
+from sklearn_tsp._command.files.texts.corpus import Corpus
+from sklearn_tsp._command.files.texts.rounds import open_sheet
 from sklearn_tsp._command.models import DIGITS, add_encoder_option, settings_of_a_fit
 from sklearn_tsp._command.options import add_labelled_text_options, add_output_options
 from sklearn_tsp.labeling._pool import Pool, new_model

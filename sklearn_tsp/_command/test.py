@@ -11,7 +11,7 @@ from sklearn_tsp._command.files.grid import tidy_cell
 from sklearn_tsp._command.files.names import spelling_key
 from sklearn_tsp._command.files.notes import counting, note
 from sklearn_tsp._command.files.options import TextOptions
-from sklearn_tsp._command.files.texts.reading import Document, Expected, read_corpus
+from sklearn_tsp._command.files.texts.corpus import Document, Expected, read_corpus
 from sklearn_tsp._command.models import (
     add_model_arguments,
     gives_several_labels,

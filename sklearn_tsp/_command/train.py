@@ -17,7 +17,7 @@ from sklearn_tsp._command.files.names import LABEL_NAME, as_words
 from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.options import TextOptions
 from sklearn_tsp._command.files.output import check_not_input, whole_file
-from sklearn_tsp._command.files.texts.reading import Corpus, Document, read_corpus
+from sklearn_tsp._command.files.texts.corpus import Corpus, Document, read_corpus
 from sklearn_tsp._command.models import (
     add_encoder_option,
     gives_several_labels,

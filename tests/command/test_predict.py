@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose
 from support import tagged_texts, texts
 
 from sklearn_tsp import TraitMultiLabelClassifier, TraitTextClassifier
-from sklearn_tsp._command.files.texts import streaming
+from sklearn_tsp._command.files.texts import table as text_table
 
 TEXTS, CODES = texts(90, 3)
 MODEL = TraitTextClassifier().fit(TEXTS[:60], np.array(["=fees", "cards", "贷款"])[CODES[:60]])
@@ -36,7 +36,7 @@ def rows_of(printed):
 
 
 def test_rows_come_back_as_they_were(command, monkeypatch):
-    monkeypatch.setattr(streaming, "_BATCH_ROWS", 7)
+    monkeypatch.setattr(text_table, "_BATCH_ROWS", 7)
     table = [*TABLE[:5], ["blank", " "], TABLE[0], *TABLE[5:]]
     done = command("predict", "model", write(Path("new.csv"), table), "--verbatim")
     found = rows_of(done.out)
@@ -129,15 +129,15 @@ def test_a_wrong_column_is_noticed(command):
 
 
 def test_a_late_fault_leaves_no_output(command, tmp_path, monkeypatch):
-    monkeypatch.setattr(streaming, "_ROWS_TO_GUESS_FROM", 10)
-    monkeypatch.setattr(streaming, "_BATCH_ROWS", 5)
+    monkeypatch.setattr(text_table, "_ROWS_TO_GUESS_FROM", 10)
+    monkeypatch.setattr(text_table, "_BATCH_ROWS", 5)
     write(Path("new.csv"), [["id", "text"], *enumerate(NEW), [1, "spilled", "over"]])
     assert "line 32" in command("predict", "model", "new.csv", "-o", "out.csv", fails=True).err
     assert sorted(path.name for path in tmp_path.iterdir()) == ["model", "new.csv"]
 
 
 def test_memory_does_not_grow_with_the_file(command, monkeypatch):
-    monkeypatch.setattr(streaming, "_BATCH_ROWS", 500)
+    monkeypatch.setattr(text_table, "_BATCH_ROWS", 500)
     peaks = []
     for n_rows in 1500, 6000:
         write(Path("new.csv"), delimited([["pad", "text"], *[["x" * 2000, "w1 w2 w3"]] * n_rows]))

@@ -8,7 +8,7 @@ import pytest
 from file_support import advice, write
 
 from sklearn_tsp._command.files.options import TextOptions
-from sklearn_tsp._command.files.texts.reading import read_corpus
+from sklearn_tsp._command.files.texts.corpus import read_corpus
 from sklearn_tsp._command.options import add_labelled_text_options
 
 TEXTS = [f"this is message number {n}" for n in range(6)]

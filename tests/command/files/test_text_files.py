@@ -16,7 +16,7 @@ from sklearn_tsp._command.files.encodings import TextFile, decode
 from sklearn_tsp._command.files.formats import delimited as delimited_format
 from sklearn_tsp._command.files.formats import json as json_format
 from sklearn_tsp._command.files.options import TextOptions
-from sklearn_tsp._command.files.texts.reading import read_corpus, read_distinct_texts
+from sklearn_tsp._command.files.texts.corpus import read_corpus, read_distinct_texts
 from sklearn_tsp._command.options import add_labelled_text_options
 
 DOCUMENTS = {

@@ -15,9 +15,9 @@ from sklearn_tsp._command.files.rows import Origin, Row, Table, as_text
 from sklearn_tsp._command.files.source import plain_suffix
 from sklearn_tsp._command.files.tables import is_folder_of_texts, open_table
 from sklearn_tsp._command.files.texts import columns
+from sklearn_tsp._command.files.texts.corpus import join_cells
 from sklearn_tsp._command.files.texts.exports import Prodigy
 from sklearn_tsp._command.files.texts.header import Body, check_widths, split_header, too_many_cells
-from sklearn_tsp._command.files.texts.reading import join_cells
 
 _ROWS_TO_GUESS_FROM, _CHARACTERS_TO_GUESS_FROM = 1000, 2**24
 _BATCH_ROWS, _BATCH_CHARACTERS = 5000, 2**22

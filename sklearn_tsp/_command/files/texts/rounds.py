@@ -26,9 +26,9 @@ from sklearn_tsp._command.files.options import TextOptions
 from sklearn_tsp._command.files.rows import Origin, Output, Table
 from sklearn_tsp._command.files.tables import open_table
 from sklearn_tsp._command.files.texts import columns
+from sklearn_tsp._command.files.texts.corpus import Corpus, Expected, read_body
 from sklearn_tsp._command.files.texts.header import Body, check_widths, split_header
-from sklearn_tsp._command.files.texts.reading import Corpus, Expected, read_body
-from sklearn_tsp._command.files.texts.streaming import (
+from sklearn_tsp._command.files.texts.table import (
     in_batches,
     names_and_start,
     padded,
