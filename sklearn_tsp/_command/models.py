@@ -2,6 +2,7 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,7 +21,6 @@ from sklearn_tsp import (
     TraitTextClassifier,
 )
 from sklearn_tsp._classifiers.pipelines import split_pipeline
-from sklearn_tsp._command.columns import for_a_prediction
 from sklearn_tsp._text.pretrained import check_a_library_is_installed
 
 DIGITS = 6  # Of a probability that is written to a table.
@@ -58,7 +58,7 @@ def settings_of_a_fit(options: Namespace) -> dict[str, Any]:
     return {"encoder": options.encoder or None, "n_jobs": -1, "verbose": sys.stderr.isatty()}
 
 
-def save_model(model: Any, text_columns: list[str], file: IO[bytes]) -> None:
+def save_model(model: Any, text_columns: Sequence[str], file: IO[bytes]) -> None:
     """Save a model that knows its columns, as if it had been fitted on a frame of them."""
     if text_columns:
         own_classifier(model).feature_names_in_ = np.array(text_columns, dtype=object)
@@ -89,12 +89,12 @@ def load_model(options: Namespace) -> Any:
     return model
 
 
-def probabilities(model: Any, texts: list[str]) -> np.ndarray:
+def probabilities(model: Any, X: Any) -> np.ndarray:
     """Return `predict_proba`, from which the verbs take a model's answers."""
-    proba = model.predict_proba(for_a_prediction(model, texts))
+    proba = model.predict_proba(X)
     if isinstance(last_step(model), _OUR_CLASSIFIERS):
         return proba
-    predicted = model.predict(texts)
+    predicted = model.predict(X)
     if predicted.ndim > 1:
         raise ValueError(
             f"the model's {type(last_step(model)).__name__} gives several labels to a text, by a "

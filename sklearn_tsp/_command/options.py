@@ -1,6 +1,6 @@
 """The options for reading, which the command and the examples share."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, ArgumentTypeError
 from pathlib import Path
 from typing import Any
 
@@ -72,15 +72,6 @@ def add_survey_options(parser: ArgumentParser) -> None:
         metavar="N|first",
         help="if totals count samples: how many there were, or that the first number says so",
     )
-
-
-def parse_with_path(parser: ArgumentParser) -> Namespace:
-    """Parse arguments whose optional `path` may follow a list of columns."""
-    options = parser.parse_args()
-    for columns in options.text_column, options.label_column:
-        if options.path is None and len(columns or []) > 1:
-            options.path = Path(columns.pop())
-    return options
 
 
 def _add_table_options(parser: ArgumentParser) -> Any:

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from sklearn_tsp._command.columns import check_columns, for_a_prediction
+from sklearn_tsp._command.files.grid import tidy_cell
 from sklearn_tsp._command.files.names import unused_names
-from sklearn_tsp._command.files.notes import note
+from sklearn_tsp._command.files.notes import excerpt, note
 from sklearn_tsp._command.files.options import TextOptions
 from sklearn_tsp._command.files.output import check_not_input, table_writer
-from sklearn_tsp._command.files.rows import Output
-from sklearn_tsp._command.files.texts.table import TextStream, open_texts
+from sklearn_tsp._command.files.rows import Row
+from sklearn_tsp._command.files.texts.columns import columns_of_suggest, text_columns
+from sklearn_tsp._command.files.texts.exports import Prodigy
+from sklearn_tsp._command.files.texts.table import TextTable, open_texts, text_cells
 from sklearn_tsp._command.models import (
     DIGITS,
     add_model_arguments,
@@ -56,62 +59,72 @@ def run(options: Namespace) -> None:
     with table_writer(
         options.file, options.output, printed=printed, verbatim=options.verbatim
     ) as write:
-        labeller = _Labeller(load_model(options), options.top)
-        remembered = text_columns_of(labeller.model)
-        with open_texts(options.file, TextOptions.of(options), remembered) as stream:
-            write(labeller.output_of(stream))
+        model, reading = load_model(options), TextOptions.of(options)
+        with open_texts(
+            options.file, reading, text_columns_of(model), is_held_whole=False
+        ) as table:
+            labeller = _Labeller(model, table, _text_columns(model, table, reading), options.top)
+            write(table.with_columns(labeller.types, labeller.cells_of))
+            if not labeller.n_labelled:
+                raise ValueError("there is no text to label. Check the path, and --text-column.")
     labeller.describe()
 
 
-class _Labeller:
-    """Adds three cells to each row, and keeps count of what it has seen."""
+def _text_columns(model: Any, table: TextTable, options: TextOptions) -> list[int]:
+    """Return the positions of the columns that the model is to read, and say which they are."""
+    prodigy = Prodigy.find(table)
+    taken = [*columns_of_suggest(table.names), *(prodigy.others if prodigy else [])]
+    remembered = ["text"] if table.origin.holds_files else text_columns_of(model)
+    positions = text_columns(table, options.text_column, remembered, taken)
+    if table.grid.lines.size:
+        first = excerpt(" ".join(table.grid.cells[0, positions]))
+        note(f"Texts are in {[table.names[p] for p in positions]}. The first is {first!r}.")
+    check_columns(model, table.given_names(positions), len(positions))
+    return positions
 
-    def __init__(self, model: Any, n_top: int | None) -> None:
+
+class _Labeller:
+    """Gives each row its three new cells, and keeps count of what it has seen."""
+
+    def __init__(
+        self, model: Any, table: TextTable, positions: list[int], n_top: int | None
+    ) -> None:
         self.model, self._n_top = model, n_top
+        self._positions, self._names = positions, table.given_names(positions)
         self._choose = self._likely_labels if gives_several_labels(model) else self._best_label
         if n_top:
             self._choose = self._top_labels
+        kinds = [str, float] if self._choose == self._best_label else [list, list[float]]
+        self.types = dict(
+            zip(unused_names(_NEW_COLUMNS, table.names), [*kinds, float], strict=True)
+        )
         self._encoder = own_classifier(model)._remember_vectors() if has_encoder(model) else None
         self._has_novelty = _has_novelty(model)
-        self._n_rows = self._n_blank = self._n_novel = 0
+        self.n_labelled = self._n_blank = self._n_novel = 0
 
-    def output_of(self, stream: TextStream) -> Output:
-        new_types = [str, float] if self._choose == self._best_label else [list, list[float]]
-        types = dict(enumerate([*new_types, float], len(stream.names)))
-        names = [*stream.names, *unused_names(_NEW_COLUMNS, stream.names)]
-        return Output(names, self._batches(stream), types, stream.origin, stream.titles)
+    def cells_of(self, batch: list[Row]) -> list[tuple]:
+        """Return the new cells of each row. They are blank if it has no text."""
+        rows = [text_cells([tidy_cell(row.cells[p]) for p in self._positions]) for row in batch]
+        filled = list(filter(any, rows))
+        self.n_labelled += len(filled)
+        self._n_blank += len(rows) - len(filled)
+        answers = self._answers(filled) if filled else iter([])
+        return [next(answers) if any(cells) else (None,) * len(_NEW_COLUMNS) for cells in rows]
 
     def describe(self) -> None:
-        n_texts = self._n_rows - self._n_blank
-        note(f"Labelled {n_texts:,} text(s).")
+        note(f"Labelled {self.n_labelled:,} text(s).")
         if self._n_blank:
             note(f"{self._n_blank:,} row(s) have no text, so their new cells are blank.")
-        if self._n_novel >= max(_MIN_NOVEL, _MAX_FRACTION_NOVEL * n_texts):
+        if self._n_novel >= max(_MIN_NOVEL, _MAX_FRACTION_NOVEL * self.n_labelled):
             note(
                 f"Warning: {self._n_novel:,} of them are unlike the training texts, with a novelty "
                 f"over {_NOVEL}. Check --text-column, or train on texts like these."
             )
 
-    def _batches(self, stream: TextStream) -> Iterator[list[list[Any]]]:
-        for batch in stream.batches:
-            texts = stream.texts_of(batch)
-            if texts and not self._n_rows:
-                check_columns(self.model, texts[0])
-            answers = self._answers([text for text in texts if text])
-            self._n_rows += len(texts)
-            self._n_blank += texts.count("")
-            yield [
-                [*row, *(next(answers) if text else [None] * len(_NEW_COLUMNS))]
-                for row, text in zip(batch, texts, strict=True)
-            ]
-        if self._n_rows == self._n_blank:
-            raise ValueError("there is no text to label. Check the path, and --text-column.")
-
-    def _answers(self, texts: list[str]) -> Iterator[tuple]:
-        if not texts:
-            return iter([])
-        proba = probabilities(self.model, texts)
-        novelty = self._novelty(texts)
+    def _answers(self, rows: list[list[str]]) -> Iterator[tuple]:
+        X = for_a_prediction(self.model, self._names, rows)
+        proba = probabilities(self.model, X)
+        novelty = self._novelty(X) if self._has_novelty else [None] * len(rows)
         if self._encoder:
             self._encoder.forget()
         return zip(*self._choose(proba), novelty, strict=True)
@@ -131,10 +144,8 @@ class _Labeller:
         rows = zip(proba.round(DIGITS), is_likely, strict=True)
         return labels, [row[chosen].tolist() for row, chosen in rows]
 
-    def _novelty(self, texts: list[str]) -> list:
-        if not self._has_novelty:
-            return [None] * len(texts)
-        novelty = self.model.predict_novelty(for_a_prediction(self.model, texts))
+    def _novelty(self, X: Any) -> list:
+        novelty = self.model.predict_novelty(X)
         self._n_novel += int(np.sum(novelty > _NOVEL))
         return novelty.round(DIGITS).tolist()
 

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from sklearn_tsp import TraitTextClassifier
-from sklearn_tsp._command.columns import for_a_fit
+from sklearn_tsp._command.columns import for_a_fit, rows_of
 from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.options import TextOptions
 from sklearn_tsp._command.files.output import table_writer
+from sklearn_tsp._command.files.rows import Row
 from sklearn_tsp._command.files.texts.corpus import Corpus
-from sklearn_tsp._command.files.texts.rounds import open_sheet
+from sklearn_tsp._command.files.texts.rounds import read_round
+from sklearn_tsp._command.files.texts.table import open_texts
 from sklearn_tsp._command.models import DIGITS, add_encoder_option, settings_of_a_fit
 from sklearn_tsp._command.options import add_labelled_text_options, add_output_options
 from sklearn_tsp.labeling._pool import Pool, new_model
@@ -37,11 +39,19 @@ def run(options: Namespace) -> None:
     if options.count < 1:
         raise ValueError(f"--count must be 1 or more; got {options.count}.")
     estimator = TraitTextClassifier(**settings_of_a_fit(options))
+    reading = TextOptions.of(options)
     with (
         table_writer(options.file, options.output, verbatim=options.verbatim) as write,
-        open_sheet(options.file, TextOptions.of(options)) as sheet,
+        open_texts(options.file, reading) as table,
     ):
-        write(sheet.with_suggestions(_suggestions(sheet.corpus, estimator, options.count)))
+        corpus, types = read_round(table, reading)
+        suggested = _suggestions(corpus, estimator, options.count)
+
+        def cells_of(row: Row) -> tuple:
+            cells = suggested.get(row.number, ())
+            return (None,) * (len(types) - len(cells)) + cells  # A new column of labels is blank.
+
+        write(table.with_columns(types, lambda batch: map(cells_of, batch)))
 
 
 def _suggestions(corpus: Corpus, estimator: TraitTextClassifier, n: int) -> dict[Any, tuple]:
@@ -60,7 +70,7 @@ def _suggestions(corpus: Corpus, estimator: TraitTextClassifier, n: int) -> dict
         )
     labels = [document.labels[0] if document.labels else None for document in documents]
     with new_model(estimator) as model:
-        pool = Pool.of(model, for_a_fit([document.text for document in documents]), labels)
+        pool = Pool.of(model, for_a_fit(corpus.text_columns, rows_of(documents)), labels)
         rows = np.arange(len(corpus.unlabelled))
         guesses = guess(model, pool, rows)
         doubt = guesses.doubt if guesses else np.ones(rows.size)

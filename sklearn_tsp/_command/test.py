@@ -1,17 +1,19 @@
 """The verb `test`."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sklearn.utils import gen_batches
 
-from sklearn_tsp._command.columns import check_columns
+from sklearn_tsp._command.columns import check_columns, for_a_prediction, rows_of
 from sklearn_tsp._command.files.grid import tidy_cell
 from sklearn_tsp._command.files.names import spelling_key
-from sklearn_tsp._command.files.notes import counting, note
+from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.options import TextOptions
-from sklearn_tsp._command.files.texts.corpus import Document, Expected, read_corpus
+from sklearn_tsp._command.files.texts.corpus import Document, read_corpus
 from sklearn_tsp._command.models import (
     add_model_arguments,
     gives_several_labels,
@@ -40,8 +42,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> None:
     """Test on every text or, if the file has a split, on its test texts."""
     model = load_model(options)
-    expected = Expected(text_columns_of(model), _class_names(model))
-    corpus = read_corpus(options.file, TextOptions.of(options), expected)
+    corpus = read_corpus(
+        options.file, TextOptions.of(options), text_columns_of(model), _class_names(model)
+    )
     corpus.describe()
     if corpus.has_several_labels and not gives_several_labels(model):
         raise ValueError(
@@ -59,12 +62,12 @@ def run(options: Namespace) -> None:
             "Warning: suggest chose these rows for being hard, and the model may have been trained "
             "on them, so this is not its accuracy. Test on rows that were labelled at random."
         )
-    check_columns(model, documents[0].text)
+    check_columns(model, corpus.text_columns, len(documents[0].cells))
     title = f"On {len(documents):,} texts of {options.file}"
-    show_report(score(judge(model, documents)), title, as_json=options.json)
+    show_report(score(judge(model, corpus.text_columns, documents)), title, as_json=options.json)
 
 
-def judge(model: Any, documents: list[Document]) -> Judged:
+def judge(model: Any, text_columns: Sequence[str], documents: list[Document]) -> Judged:
     """Predict documents, and spell their labels as the model does."""
     names = _class_names(model)
     exact, usual = set(names), {spelling_key(name): name for name in names}
@@ -73,12 +76,10 @@ def judge(model: Any, documents: list[Document]) -> Judged:
         return label if label in exact else usual.get(spelling_key(label), label)
 
     respelled = [d._replace(labels=list(map(as_known, d.labels))) for d in documents]
-    proba, batch = [], []
-    for number, document in enumerate(counting(documents, "Texts tested"), 1):
-        batch.append(document.text)
-        if len(batch) == _BATCH or number == len(documents):
-            proba.append(probabilities(model, batch))
-            batch = []
+    proba = [
+        probabilities(model, for_a_prediction(model, text_columns, rows_of(documents[batch])))
+        for batch in gen_batches(len(documents), _BATCH)
+    ]
     return Judged(respelled, names, np.vstack(proba), getattr(last_step(model), "threshold_", None))
 
 

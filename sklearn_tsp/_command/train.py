@@ -1,6 +1,7 @@
 """The verb `train`."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from sklearn_tsp._classifiers.left_out import (
     fit_and_leave_out,
     proba_without_rows,
 )
-from sklearn_tsp._command.columns import column_shares, for_a_fit, for_a_prediction
+from sklearn_tsp._command.columns import column_shares, for_a_fit, for_a_prediction, rows_of
 from sklearn_tsp._command.files.names import LABEL_NAME, as_words
 from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.options import TextOptions
@@ -83,7 +84,7 @@ def run(options: Namespace) -> None:
         classifier = kind(**settings)
         classifier._remember_vectors()
         trained = (_self_train if options.self_train else _train)(classifier, corpus)
-        shares = column_shares(trained.model, [document.text for document in corpus.documents])
+        shares = column_shares(trained.model, corpus.text_columns, rows_of(corpus.documents))
         plain = {"encoder": settings["encoder"], "verbose": False, "n_jobs": None}
         classifier.set_params(**plain)
         own_classifier(trained.model).set_params(**plain)
@@ -106,12 +107,14 @@ def _train(model: Any, corpus: Corpus) -> _Trained:
     is_one_label = not corpus.has_several_labels
     if is_one_label and len(corpus.unlabelled) > _MANY_UNLABELLED * len(corpus.documents):
         note("To learn from the rows with no label too, pass --self-train.")
-    train, test = corpus.split()
+    (train, test), names = corpus.split(), corpus.text_columns
     if test:
-        return _Trained(_fit(model, corpus.documents), _test(clone(model), train, test))
-    left_out, estimate = _fit_and_leave_out(model, train), None
+        return _Trained(
+            _fit(model, names, corpus.documents), _test(clone(model), names, train, test)
+        )
+    left_out, estimate = _fit_and_leave_out(model, names, train), None
     if corpus.was_suggested and corpus.unlabelled and is_one_label:
-        unlabelled = for_a_prediction(model, [document.text for document in corpus.unlabelled])
+        unlabelled = for_a_prediction(model, names, rows_of(corpus.unlabelled))
         estimate = mean_confidence(model.predict_log_proba(unlabelled))
     return _Trained(model, left_out, estimate)
 
@@ -123,15 +126,15 @@ def _self_train(classifier: Any, corpus: Corpus) -> _Trained:
             "--self-train serves one label a text, but some have several. Leave it out."
         )
     model = TraitSelfTrainingClassifier(classifier, verbose=classifier.verbose)
-    _fit(model, corpus.documents + corpus.unlabelled).set_params(verbose=False)
+    (train, test), names = corpus.split(), corpus.text_columns
+    _fit(model, names, corpus.documents + corpus.unlabelled).set_params(verbose=False)
     judged: Judged | None
-    train, test = corpus.split()
     if test:
         unlabelled = [d for d in corpus.unlabelled if d.split != test[0].split]
-        judged = _test(clone(model), train + unlabelled, test)
+        judged = _test(clone(model), names, train + unlabelled, test)
     else:
         with without_warnings():
-            judged = _fit_and_leave_out(clone(classifier), train)
+            judged = _fit_and_leave_out(clone(classifier), names, train)
     return _Trained(model, judged, model.estimated_accuracy_)
 
 
@@ -176,22 +179,26 @@ def _check_classes(corpus: Corpus, *, are_named: bool) -> None:
         )
 
 
-def _as_arguments(model: Any, documents: list[Document]) -> tuple[Any, list, list | None]:
+def _as_arguments(
+    model: Any, names: Sequence[str], documents: list[Document]
+) -> tuple[Any, list, list | None]:
     """Return the texts, the labels and the groups."""
     labels: list = [document.labels for document in documents]
     if not gives_several_labels(model):
-        labels = [own[0] if own else None for own in labels]
+        labels = [given[0] if given else None for given in labels]
     groups = None if documents[0].group is None else [document.group for document in documents]
-    return for_a_fit([document.text for document in documents]), labels, groups
+    return for_a_fit(names, rows_of(documents)), labels, groups
 
 
-def _fit(model: Any, documents: list[Document]) -> Any:
-    texts, labels, groups = _as_arguments(model, documents)
+def _fit(model: Any, names: Sequence[str], documents: list[Document]) -> Any:
+    texts, labels, groups = _as_arguments(model, names, documents)
     return model.fit(texts, labels, groups=groups)
 
 
-def _fit_and_leave_out(model: Any, documents: list[Document]) -> Judged | None:
-    texts, labels, groups = _as_arguments(model, documents)
+def _fit_and_leave_out(
+    model: Any, names: Sequence[str], documents: list[Document]
+) -> Judged | None:
+    texts, labels, groups = _as_arguments(model, names, documents)
     try:
         left_out = fit_and_leave_out(model, texts, labels, None, groups)
     except NothingToLeaveOutError:
@@ -201,6 +208,6 @@ def _fit_and_leave_out(model: Any, documents: list[Document]) -> Judged | None:
     return Judged(documents, model.classes_.tolist(), left_out.proba, threshold, with_repeats)
 
 
-def _test(model: Any, train: list[Document], test: list[Document]) -> Judged:
+def _test(model: Any, names: Sequence[str], train: list[Document], test: list[Document]) -> Judged:
     with without_warnings():
-        return judge(_fit(model, train), test)
+        return judge(_fit(model, names, train), names, test)

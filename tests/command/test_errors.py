@@ -76,5 +76,5 @@ def test_progress_shows_on_a_terminal_alone(command, monkeypatch):
     assert "\r" not in command("train", "a.csv", "-o", "m").err
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "\rRows read: 20" in command("train", "a.csv", "-o", "m").err
-    assert "\rRows labelled: 30" in command("predict", "m", "a.csv").err
+    assert "\rRows read: 30" in command("predict", "m", "a.csv").err
     assert not joblib.load("m").verbose

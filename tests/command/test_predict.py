@@ -129,7 +129,6 @@ def test_a_wrong_column_is_noticed(command):
 
 
 def test_a_late_fault_leaves_no_output(command, tmp_path, monkeypatch):
-    monkeypatch.setattr(text_table, "_ROWS_TO_GUESS_FROM", 10)
     monkeypatch.setattr(text_table, "_BATCH_ROWS", 5)
     write(Path("new.csv"), [["id", "text"], *enumerate(NEW), [1, "spilled", "over"]])
     assert "line 32" in command("predict", "model", "new.csv", "-o", "out.csv", fails=True).err

@@ -27,7 +27,8 @@ _WHOLE_FLOAT = re.compile(r"-?\d+\.0")  # As pandas writes a column of whole num
 
 def tidy(text: str) -> str:
     """Give one form to text that differs only in its spaces or in how accents are encoded."""
-    return " ".join(unicodedata.normalize("NFC", text.replace("\ufeff", "")).split())
+    tidied = " ".join(unicodedata.normalize("NFC", text.replace("\ufeff", "")).split())
+    return text if tidied == text else tidied  # So that a large table is not held twice.
 
 
 def spelling_key(name: str) -> str:

@@ -13,7 +13,7 @@ from typing import IO
 
 from sklearn_tsp._command.files.formats import delimited, excel, json, parquet_writing
 from sklearn_tsp._command.files.notes import note
-from sklearn_tsp._command.files.rows import Origin, Output
+from sklearn_tsp._command.files.rows import Origin, Output, as_text
 
 _MAX_LINKS = 40
 _NO_ROOM = errno.ENOSPC, errno.EFBIG, errno.EDQUOT
@@ -40,10 +40,11 @@ def table_writer(
     def write(output: Output) -> None:
         if is_in_place:
             _writer_in_place(source, output.origin)(output, file)
-            looks.extend(output.origin.looks)
+            looks.extend(output.origin.lost_formatting)
         else:
             origin = Origin(sheet=output.origin.sheet, arrow=output.origin.arrow)
-            write_anew(output._replace(origin=origin, titles=()), file)
+            names = list(map(as_text, output.names))
+            write_anew(Output(names, output.batches, output.types, origin), file)
 
     with whole_file(destination) if destination else nullcontext(sys.stdout.buffer) as file:
         yield write

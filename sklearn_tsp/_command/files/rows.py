@@ -2,16 +2,16 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 
 class Row(NamedTuple):
-    """A row's cells, as the file has them, and the line on which it starts."""
+    """A row's cells, as the file has them, and where it is."""
 
-    line: int
+    line: int  # On which it starts.
     cells: list[Any]
-    number: int | None = None  # Of its record, where one record has made several rows.
+    number: int | None = None  # As a spreadsheet shows it, or of its record. `open_table` sets it.
 
 
 class Origin(NamedTuple):
@@ -26,10 +26,11 @@ class Origin(NamedTuple):
     sheet: str | None = None
     arrow: Any = None  # The `Parts` of a Parquet table.
     unread: str | None = None  # What the rows leave out, and writing over the file would lose.
-    looks: tuple[str, ...] = ()  # What else that would lose, which is no content.
+    lost_formatting: tuple[str, ...] = ()  # That rewriting the file would drop, such as colours.
+    holds_files: bool = False  # Whether each row is the path and the text of a file or a message.
 
 
-class Table(NamedTuple):
+class RowStream(NamedTuple):
     """A file's rows, which are read as they are asked for."""
 
     rows: Iterator[Row]
@@ -40,11 +41,12 @@ class Table(NamedTuple):
 class Output(NamedTuple):
     """Rows to write, in batches."""
 
-    names: list[str]
+    names: list[Any]  # A workbook's header may hold numbers and dates.
     batches: Iterator[list[list[Any]]]
     types: dict[int, Any]  # Of the columns that we fill: str, int, float, list or list[float].
     origin: Origin = Origin()
-    titles: tuple[list[Any], ...] = ()  # Rows to write above the names, where the format allows.
+    titles: Sequence[list[Any]] = ()  # Rows to write above the names, where the format allows.
+    adds_header: bool = False  # Whether the input had no row of names.
 
 
 class LongDecimal(float):

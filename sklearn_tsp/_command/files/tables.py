@@ -10,15 +10,16 @@ from sklearn_tsp._command.files.encodings import TextFile, as_text_file, is_bina
 from sklearn_tsp._command.files.formats import delimited, excel, fasttext, folders, json, parquet
 from sklearn_tsp._command.files.formats.label_studio import flatten_label_studio
 from sklearn_tsp._command.files.names import tidy
-from sklearn_tsp._command.files.notes import note
+from sklearn_tsp._command.files.notes import counting, note
 from sklearn_tsp._command.files.options import FileOptions
-from sklearn_tsp._command.files.rows import Origin, Row, Table
+from sklearn_tsp._command.files.rows import Origin, Row, RowStream
 from sklearn_tsp._command.files.source import first_bytes, is_packed, open_source, plain_suffix
 
 _FORMATS = (
     "CSV or TSV, JSON or JSON Lines, Parquet, Excel or OpenDocument, and fastText's __label__ "
     "lines, gzipped or not, and a folder for each class"
 )
+_USUAL_NAMES = "text", "label", "label_next"
 _OTHER_SUFFIXES = {".arff", ".html", ".rds", ".rtf", ".sql", ".toml", ".xml", ".yaml", ".yml"}
 _OTHER_STARTS = re.compile(r"<\?xml|<!doctype|<html|@relation ", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(#|//|```|$)")
@@ -31,17 +32,34 @@ _ORANGE_ROLE = re.compile(r"((class|meta|ignore|weight|c|m|i|w|\w+=\S+) ?)*")
 def open_table(
     path: Path,
     options: FileOptions,
-    *,
-    is_held_whole: bool,
     known_names: Collection[str] = (),
+    *,
+    is_held_whole: bool = True,
     may_be_prose: bool = False,
     fallback: str | None = None,
-) -> Iterator[Table]:
+) -> Iterator[RowStream]:
     """Open a file of any format, or a folder of texts or of Parquet parts.
 
     `known_names` are the columns that the user or the model expects. If it `may_be_prose`, a .txt
     file with no header has a text on each line. `fallback` is the encoding of an unknown code page.
     """
+    with _open_format(path, options, known_names, is_held_whole, may_be_prose, fallback) as table:
+        numbered = enumerate(counting(table.rows, "Rows read"), 0 if table.is_named else 1)
+        rows = (
+            Row(line, cells, number or position) for position, (line, cells, number) in numbered
+        )
+        yield table._replace(rows=rows)
+
+
+@contextmanager
+def _open_format(
+    path: Path,
+    options: FileOptions,
+    known_names: Collection[str],
+    is_held_whole: bool,
+    may_be_prose: bool,
+    fallback: str | None,
+) -> Iterator[RowStream]:
     if is_folder_of_texts(path):
         yield folders.read(path, options.encoding)
     elif path.is_dir():
@@ -71,9 +89,9 @@ def is_folder_of_texts(path: Path) -> bool:
     return path.is_dir() and not parquet.parts_below(path)
 
 
-def _read_lines(text: TextFile) -> Table:
+def _read_lines(text: TextFile) -> RowStream:
     rows = (Row(number, [line.rstrip("\r\n")]) for number, line in enumerate(text.lines(), 1))
-    return Table(rows, origin=Origin(unread="its form, of a text on each line"))
+    return RowStream(rows, origin=Origin(unread="its form, of a text on each line"))
 
 
 def _read_text(
@@ -82,7 +100,7 @@ def _read_text(
     separator: str | None,
     known_names: Collection[str],
     may_be_prose: bool,
-) -> Table:
+) -> RowStream:
     if separator == "none":
         return _read_lines(text)
     filled = list(islice((line for line in text.lines() if not _COMMENT.match(line)), 3))
@@ -108,8 +126,8 @@ def _read_text(
 
 def _is_prose(first_line: str, known_names: Collection[str]) -> bool:
     """Tell that a file starts with no tabs, labels or known header. Prose has commas too."""
-    cells = re.split("[,;|]", first_line)
-    has_header = any(tidy(cell).strip('"') in known_names for cell in cells)
+    cells = {tidy(cell).strip('"') for cell in re.split("[,;|]", first_line)}
+    has_header = not cells.isdisjoint([*known_names, *(_USUAL_NAMES if len(cells) > 1 else ())])
     return not (has_header or "\t" in first_line or "__label__" in first_line)
 
 

@@ -8,9 +8,8 @@ import pytest
 from file_support import advice, codes, delimited, survey, write
 from numpy.testing import assert_array_equal
 
+from own_files import read_survey
 from sklearn_tsp._command.files import source
-from sklearn_tsp._command.files.options import SurveyOptions
-from sklearn_tsp._command.files.surveys.reading import read_survey
 from sklearn_tsp._command.files.surveys.table import to_numbers
 from sklearn_tsp._command.options import add_survey_options
 
@@ -39,9 +38,7 @@ def read(tmp_path):
     def read(content, *arguments):
         parser = argparse.ArgumentParser()
         add_survey_options(parser)
-        return read_survey(
-            write(tmp_path / "input", content), SurveyOptions.of(parser.parse_args(arguments))
-        )
+        return read_survey(write(tmp_path / "input", content), parser.parse_args(arguments))
 
     return read
 

@@ -12,11 +12,12 @@ from file_support import advice, codes, delimited, write
 from hypothesis import given
 from hypothesis import strategies as st
 
+from own_files import read_texts
 from sklearn_tsp._command.files.encodings import TextFile, decode
 from sklearn_tsp._command.files.formats import delimited as delimited_format
 from sklearn_tsp._command.files.formats import json as json_format
 from sklearn_tsp._command.files.options import TextOptions
-from sklearn_tsp._command.files.texts.corpus import read_corpus, read_distinct_texts
+from sklearn_tsp._command.files.texts.corpus import read_corpus
 from sklearn_tsp._command.options import add_labelled_text_options
 
 DOCUMENTS = {
@@ -30,16 +31,16 @@ FRAME = pd.DataFrame(ROWS, columns=TABLE[0])
 TAGS = [["a", "c"], ["b"], ["a"], ["b", "c"], ["a", "b"], ["c"], ["a"], ["b"]]
 
 
-def options(arguments):
+def options(path, arguments):
     parser = argparse.ArgumentParser()
     add_labelled_text_options(parser)
-    return TextOptions.of(parser.parse_args(arguments))
+    return parser.parse_args(arguments, argparse.Namespace(path=path))
 
 
 @pytest.fixture
 def read(tmp_path):
     def read(content, *arguments):
-        return read_distinct_texts(write(tmp_path / "input", content), options(arguments))
+        return read_texts(options(write(tmp_path / "input", content), arguments))
 
     return read
 
@@ -47,7 +48,8 @@ def read(tmp_path):
 @pytest.fixture
 def documents(tmp_path):
     def documents(content, *arguments):
-        return read_corpus(write(tmp_path / "input", content), options(arguments)).documents
+        path = write(tmp_path / "input", content)
+        return read_corpus(path, TextOptions.of(options(path, arguments))).documents
 
     return documents
 

@@ -11,7 +11,7 @@ from typing import IO, Any, NamedTuple
 from sklearn_tsp._command.files.encodings import TextFile, errors_of
 from sklearn_tsp._command.files.names import NUMBER, TEXT_NAME, as_words, tidy
 from sklearn_tsp._command.files.notes import note
-from sklearn_tsp._command.files.rows import Origin, Output, Row, Table, as_text
+from sklearn_tsp._command.files.rows import Origin, Output, Row, RowStream, as_text
 
 _SEPARATORS = "\t;,|"
 _SPELLED_SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " "}
@@ -53,7 +53,7 @@ class _Dialect(NamedTuple):
             ) from error
 
 
-def read(text: TextFile, separator: str | None, known_names: Collection[str] = ()) -> Table:
+def read(text: TextFile, separator: str | None, known_names: Collection[str] = ()) -> RowStream:
     """Read a file, with a separator or by guessing one."""
     csv.field_size_limit(_MAX_CELL)
     head = list(islice(text.lines(), _LINES_TO_GUESS_FROM))
@@ -72,7 +72,7 @@ def read(text: TextFile, separator: str | None, known_names: Collection[str] = (
         hint=hint[0] if hint else "",
     )
     rows = dialect.rows(text.lines())
-    return Table(islice(rows, 1, None) if hint else rows, origin=origin)
+    return RowStream(islice(rows, 1, None) if hint else rows, origin=origin)
 
 
 def write(output: Output, file: IO[bytes], *, separator: str, verbatim: bool) -> None:

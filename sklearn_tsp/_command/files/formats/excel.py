@@ -15,7 +15,7 @@ from typing import IO, Any
 
 from sklearn_tsp._command.files.formats.workbook_checks import Archive, SheetFacts
 from sklearn_tsp._command.files.notes import note, require
-from sklearn_tsp._command.files.rows import Origin, Output, Row, Table, as_text
+from sklearn_tsp._command.files.rows import Origin, Output, Row, RowStream, as_text
 from sklearn_tsp._command.files.source import first_bytes
 
 _MAX_ROWS, _MAX_COLUMNS, _MAX_CELL, _MAX_WHOLE_NUMBER = 2**20, 2**14, 32_767, 10**15
@@ -37,7 +37,7 @@ def is_workbook(head: bytes, file: IO[bytes]) -> bool:
     return head.startswith((_OLD_EXCEL, b"PK\3\4"))
 
 
-def read(file: IO[bytes], name: str | None) -> Table:
+def read(file: IO[bytes], name: str | None) -> RowStream:
     """Read a sheet, or the only one with data. A formula gives the value that was saved with it."""
     calamine = require("python_calamine")
     with _reporting_damage():
@@ -65,8 +65,9 @@ def read(file: IO[bytes], name: str | None) -> Table:
         unread = "its named cells or formulas"
     if len(book.sheet_names) > 1:
         unread = "its other sheets"
-    return Table(
-        _rows(sheet, merges), origin=Origin(sheet=sheet.name, unread=unread, looks=facts.looks)
+    return RowStream(
+        _rows(sheet, merges),
+        origin=Origin(sheet=sheet.name, unread=unread, lost_formatting=facts.looks),
     )
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from sklearn_tsp._command.files.encodings import TextFile
-from sklearn_tsp._command.files.rows import Origin, Row, Table
+from sklearn_tsp._command.files.rows import Origin, Row, RowStream
 
 _LABEL = re.compile(r"(?<!\S)__label__(\S+)\s*")
 
@@ -15,9 +15,11 @@ def is_fasttext(line: str) -> bool:
     return bool(labels) and not re.search(r"[,;].", labels[0])
 
 
-def read(text: TextFile) -> Table:
+def read(text: TextFile) -> RowStream:
     """Read the columns `text` and `label`."""
-    return Table(_rows(text), is_named=True, origin=Origin(unread="its form, of fastText's lines"))
+    return RowStream(
+        _rows(text), is_named=True, origin=Origin(unread="its form, of fastText's lines")
+    )
 
 
 def _rows(text: TextFile) -> Iterator[Row]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from sklearn_tsp._command.files.encodings import decode, is_binary
 from sklearn_tsp._command.files.formats import mail
 from sklearn_tsp._command.files.notes import counting, note
-from sklearn_tsp._command.files.rows import Origin, Row, Table
+from sklearn_tsp._command.files.rows import Origin, Row, RowStream
 from sklearn_tsp._command.files.source import (
     MAX_BYTES,
     check_size,
@@ -23,7 +23,7 @@ _JUNK = re.compile(
 )
 
 
-def read(folder: Path, encoding: str | None) -> Table:
+def read(folder: Path, encoding: str | None) -> RowStream:
     """Read the columns `file` and `text`, with a row for each file at any depth."""
 
     def rows() -> Iterator[Row]:
@@ -31,13 +31,15 @@ def read(folder: Path, encoding: str | None) -> Table:
         for number, (path, text) in enumerate(texts_below(folder, encoding), 1):
             yield Row(number, [path.as_posix(), text])
 
-    return Table(rows(), is_named=True)
+    return RowStream(rows(), is_named=True, origin=Origin(holds_files=True))
 
 
-def read_one(path: Path, encoding: str | None) -> Table:
+def read_one(path: Path, encoding: str | None) -> RowStream:
     """Read one message, as `read` would in a folder."""
     rows = Row(0, ["file", "text"]), Row(1, [path.name, read_text(path, encoding)])
-    return Table(iter(rows), is_named=True, origin=Origin(unread="its form, of a message"))
+    return RowStream(
+        iter(rows), is_named=True, origin=Origin(unread="its form, of a message", holds_files=True)
+    )
 
 
 def class_files(folder: Path, encoding: str | None) -> Iterator[tuple[Path, str]]:

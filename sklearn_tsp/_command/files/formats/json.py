@@ -15,7 +15,7 @@ from sklearn_tsp._command.files.rows import (
     Origin,
     Output,
     Row,
-    Table,
+    RowStream,
     as_text,
     with_finite_numbers,
 )
@@ -38,7 +38,7 @@ def is_json(start: str) -> bool:
     return bool(_START.match(start))
 
 
-def read(text: TextFile, *, may_hold_table: bool = True) -> Table:
+def read(text: TextFile, *, may_hold_table: bool = True) -> RowStream:
     """Read a column for each key that any object has. A lone object may hold a whole table."""
     first = list(islice(_objects(text), 2))
     inner = _records_inside(first[0][1]) if len(first) == 1 and may_hold_table else None
@@ -64,7 +64,7 @@ def read(text: TextFile, *, may_hold_table: bool = True) -> Table:
     unread = "its comments" if any(map(_COMMENT.match, text.lines())) else None
     unread = unread if inner is None else "the object around its rows"
     is_list = next((line.lstrip()[0] == "[" for line in text.lines() if line.strip()), False)
-    return Table(
+    return RowStream(
         rows(list(names)), is_named=True, origin=Origin(is_json_list=is_list, unread=unread)
     )
 

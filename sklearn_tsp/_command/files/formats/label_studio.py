@@ -6,12 +6,12 @@ from typing import Any
 
 from sklearn_tsp._command.files.names import LABEL_NAME, as_words
 from sklearn_tsp._command.files.notes import note
-from sklearn_tsp._command.files.rows import Origin, Row, Table
+from sklearn_tsp._command.files.rows import Origin, Row, RowStream
 
 _Answer = dict[str, list[str]]  # The choices, by their question.
 
 
-def flatten_label_studio(table: Table, known_names: Collection[str]) -> Table:
+def flatten_label_studio(table: RowStream, known_names: Collection[str]) -> RowStream:
     """Turn the tasks into a row for each annotation, with a column for each question.
 
     Any other table is returned as it is, and so is one whose column `data` is asked for whole.
@@ -48,7 +48,7 @@ def flatten_label_studio(table: Table, known_names: Collection[str]) -> Table:
             Row(row.line, data + cells, number) for cells in labels or [[None] * len(questions)]
         ]
     note(f"Read Label Studio's tasks as a row for each annotation, with the Choices {questions}.")
-    return Table(
+    return RowStream(
         iter(flat), is_named=True, origin=Origin(unread="its form, of Label Studio's tasks")
     )
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from sklearn_tsp._command.files.notes import require
-from sklearn_tsp._command.files.rows import Origin, Row, Table
+from sklearn_tsp._command.files.rows import Origin, Row, RowStream
 from sklearn_tsp._command.files.source import check_size
 
 _BATCH_ROWS, _BATCH_BYTES = 2000, 2**25
@@ -40,7 +40,7 @@ def parts_below(folder: Path) -> list[Path]:
     return parts
 
 
-def read(file: IO[bytes], *, is_held_whole: bool) -> Table:
+def read(file: IO[bytes], *, is_held_whole: bool) -> RowStream:
     """Read one file."""
     with _reporting_damage():
         n_rows = _rows_in_a_batch([file], is_held_whole)
@@ -50,7 +50,7 @@ def read(file: IO[bytes], *, is_held_whole: bool) -> Table:
     )
 
 
-def read_parts(folder: Path, paths: list[Path], *, is_held_whole: bool) -> Table:
+def read_parts(folder: Path, paths: list[Path], *, is_held_whole: bool) -> RowStream:
     """Read a folder's parts as one table. A subfolder such as `day=3` gives a column."""
     arrow, datasets = require("pyarrow"), require("pyarrow.dataset")
     files = list(map(str, paths))
@@ -129,7 +129,7 @@ def _unpacked_size(array: Any) -> int:
     return _unpacked_size(array.values) if hasattr(array, "offsets") else array.nbytes
 
 
-def _as_table(parts: Parts) -> Table:
+def _as_table(parts: Parts) -> RowStream:
     def rows() -> Iterator[Row]:
         yield Row(0, parts.schema.names)
         line = itertools.count(1)
@@ -137,7 +137,7 @@ def _as_table(parts: Parts) -> Table:
             for cells in zip(*map(_as_cells, batch.columns), strict=True):
                 yield Row(next(line), list(cells))
 
-    return Table(rows(), is_named=True, origin=Origin(arrow=parts))
+    return RowStream(rows(), is_named=True, origin=Origin(arrow=parts))
 
 
 @contextmanager

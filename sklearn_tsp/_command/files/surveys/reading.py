@@ -2,33 +2,24 @@
 
 from pathlib import Path
 
-from sklearn_tsp._command.files.grid import Grid, read_grid
+from sklearn_tsp._command.files.grid import Grid
 from sklearn_tsp._command.files.options import SurveyOptions
 from sklearn_tsp._command.files.surveys.long import is_darwin_core, read_long
 from sklearn_tsp._command.files.surveys.table import COUNT, SAMPLE, TRAIT, Survey, SurveyTable
 from sklearn_tsp._command.files.surveys.totals import may_be_histogram, read_histogram, read_totals
 from sklearn_tsp._command.files.surveys.wide import MayBeFindsError, read_wide
-from sklearn_tsp._command.files.tables import is_folder_of_texts
+from sklearn_tsp._command.files.tables import is_folder_of_texts, open_table
 
 _MAX_MEASURES_OF_A_FIND = 7
 
 
-def read_survey(path: Path, options: SurveyOptions) -> Survey:
-    """Read a file as one survey."""
-    return read_surveys(path, options, None)[""]
-
-
-def read_surveys(path: Path, options: SurveyOptions, by: str | None) -> dict[str, Survey]:
+def read_surveys(path: Path, options: SurveyOptions, by: str | None = None) -> dict[str, Survey]:
     """Read a survey for each value of the column `by`. With none, the only key is ''."""
     if is_folder_of_texts(path):
         raise ValueError(f"{path} is a folder. Pass the table's own path.")
     # Only names can be garbled by a wrong code page, and they are not results.
-    return parse_surveys(read_grid(path, options, "latin-1"), options, by)
-
-
-def parse_surveys(grid: Grid, options: SurveyOptions, by: str | None = None) -> dict[str, Survey]:
-    """Read a table's cells."""
-    table = SurveyTable(grid, options, by)
+    with open_table(path, options, fallback="latin-1") as stream:
+        table = SurveyTable(Grid.of(stream.rows), options, by, is_named=stream.is_named)
     layout = options.layout or _guess_layout(table, options)
     if layout == "totals":
         return read_totals(table, options)

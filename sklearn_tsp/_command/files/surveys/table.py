@@ -67,12 +67,6 @@ class Survey(NamedTuple):
         """What the effort counts."""
         return "individuals" if self.X is None and self.n_samples is None else "samples"
 
-    def matrix(self) -> csr_array:
-        """Return the matrix, which must have a few samples."""
-        if self.X is None or self.X.shape[0] < 3:
-            raise ValueError("it needs a row of counts for each of at least three samples.")
-        return self.X
-
 
 def rows_by_group(groups: np.ndarray) -> dict[str, np.ndarray]:
     """Return each group's positions, with the groups in order of appearance."""
@@ -117,9 +111,9 @@ def _value(cell: str, decimal_marks: set[str]) -> float:
     return float(cell.replace(",", ".")) if NUMBER.fullmatch(cell) else np.inf
 
 
-def split_header(grid: Grid, values: np.ndarray) -> tuple[list[str] | None, Grid]:
+def _split_header(grid: Grid, values: np.ndarray, is_named: bool) -> tuple[list[str] | None, Grid]:
     """Return the columns' names, if the table has any, and the rows of data."""
-    header = 0 if grid.is_named else _find_header(grid.cells, values)
+    header = 0 if is_named else _find_header(grid.cells, values)
     if header is None:
         return None, grid.rows(slice(_first_row_of_data(grid.cells, values), None))
     names, body = grid.cells[header].tolist(), grid.below(header)
@@ -244,9 +238,11 @@ class SurveyTable:
     measures : the numeric ones that are not identifiers.
     """
 
-    def __init__(self, grid: Grid, options: SurveyOptions, by: str | None = None) -> None:
+    def __init__(
+        self, grid: Grid, options: SurveyOptions, by: str | None, *, is_named: bool
+    ) -> None:
         self._missing_as_zero = options.missing_as_zero
-        self._find_rows(grid.without_empty_columns())
+        self._find_rows(grid.without_empty_columns(), is_named)
         self.keys = list(map(as_words, self.names))
         self.kept = {find_column(self.names, name, "--keep") for name in options.keep}
         dropped = {find_column(self.names, name, "--drop") for name in options.drop}
@@ -325,9 +321,9 @@ class SurveyTable:
                 f"count belongs. {remedy}"
             )
 
-    def _find_rows(self, grid: Grid) -> None:
+    def _find_rows(self, grid: Grid, is_named: bool) -> None:
         values = to_numbers(grid.cells)
-        names, self.grid = split_header(grid, values)
+        names, self.grid = _split_header(grid, values, is_named)
         self.names = names or [f"column {n + 1}" for n in range(values.shape[1])]
         self.values = values[np.isin(grid.numbers, self.grid.numbers)]
         finders = {_footnotes: "a note", _sums: "sums"}

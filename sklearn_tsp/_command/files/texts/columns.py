@@ -13,8 +13,8 @@ from sklearn_tsp._command.files.names import (
     find_column,
     spelling_key,
 )
-from sklearn_tsp._command.files.texts.header import Body
 from sklearn_tsp._command.files.texts.labels import holds_marks
+from sklearn_tsp._command.files.texts.table import TextTable
 
 _SPLIT = re.compile(r"(.*[-_ ])?(train|test|val|dev)(?:ing|id|idation)?", re.IGNORECASE)
 _SPLIT_NAME = re.compile(r"(data ?)?(split|set|subset|partition)")
@@ -56,21 +56,21 @@ def split_names(names: Iterable[str]) -> dict[str, str]:
     return {m[0]: m[2].lower() for m in matches if not m[1] or n_uses[m[1]] > 1}
 
 
-def find_split_column(body: Body) -> int | None:
+def find_split_column(table: TextTable) -> int | None:
     """Return the column that says which rows are for training."""
-    for position in range(len(body.names)):
-        values = set(body.column(position)) - {""}
+    for position in range(len(table.names)):
+        values = set(table.column(position)) - {""}
         splits = split_names(values) if len(values) < 5 else {}
         # Where only the test rows are marked, "test" could also be a label, so the name decides.
-        is_named = bool(values) and _SPLIT_NAME.fullmatch(as_words(body.names[position]))
+        is_named = bool(values) and _SPLIT_NAME.fullmatch(as_words(table.names[position]))
         if len(splits) == len(values) and ("train" in splits.values() or is_named):
             return position
     return None
 
 
-def named_columns(body: Body, names: Sequence[str], option: str) -> list[int]:
+def named_columns(table: TextTable, names: Sequence[str], option: str) -> list[int]:
     """Return the columns that an option names."""
-    return list(dict.fromkeys(find_column(body.names, name, option) for name in names))
+    return list(dict.fromkeys(find_column(table.names, name, option) for name in names))
 
 
 def names_of_suggest(names: list[str]) -> list[str]:
@@ -86,31 +86,31 @@ def columns_of_suggest(names: list[str]) -> list[int]:
 
 
 def text_columns(
-    body: Body, named: Sequence[str], remembered: list[str], taken: Collection[int | None]
+    table: TextTable, named: Sequence[str], remembered: Sequence[str], taken: Collection[int | None]
 ) -> list[int]:
     """Return the columns that the user names, or that the model was trained on, or a guess."""
     return (
-        named_columns(body, named, "--text-column")
-        or _remembered_columns(body, remembered)
-        or ([0] if len(body.names) == 1 else _guess_text_column(body, taken))
+        named_columns(table, named, "--text-column")
+        or _remembered_columns(table, remembered)
+        or ([0] if len(table.names) == 1 else _guess_text_column(table, taken))
     )
 
 
-def _remembered_columns(body: Body, remembered: list[str]) -> list[int]:
+def _remembered_columns(table: TextTable, remembered: Sequence[str]) -> list[int]:
     """Return the columns on which a model was trained, if the table has them all."""
-    present = [name for name in remembered if name.casefold() in map(str.casefold, body.names)]
+    present = [name for name in remembered if name.casefold() in map(str.casefold, table.names)]
     if 0 < len(present) < len(remembered):
         raise ValueError(
-            f"the model was trained on the columns {remembered}, but only {present} are here. Add "
-            "the others, or choose with --text-column."
+            f"the model was trained on the columns {list(remembered)}, but only {present} are "
+            "here. Add the others, or choose with --text-column."
         )
-    return named_columns(body, present, "--text-column")
+    return named_columns(table, present, "--text-column")
 
 
-def _guess_text_column(body: Body, taken: Collection[int | None]) -> list[int]:
+def _guess_text_column(table: TextTable, taken: Collection[int | None]) -> list[int]:
     """Return the one column that is named like text or reads like it."""
-    profiles = {position: p for position, p in _profiles(body, taken).items() if p.is_filled}
-    words = {position: as_words(body.names[position]) for position in profiles}
+    profiles = {position: p for position, p in _profiles(table, taken).items() if p.is_filled}
+    words = {position: as_words(table.names[position]) for position in profiles}
     others = [position for position in profiles if not LABEL_NAME.fullmatch(words[position])]
     with_words = [position for position in others if profiles[position].n_words > 0]
     named = [position for position in with_words if TEXT_NAME.fullmatch(words[position])]
@@ -123,16 +123,16 @@ def _guess_text_column(body: Body, taken: Collection[int | None]) -> list[int]:
         ]
     if len(candidates) != 1:
         advice = "Choose one or several with --text-column."
-        raise ValueError(f"the texts {_whereabouts(body, candidates)}. {advice}")
-    _check_not_nested(body, candidates[0])
+        raise ValueError(f"the texts {_whereabouts(table, candidates)}. {advice}")
+    _check_not_nested(table, candidates[0])
     return candidates
 
 
-def _check_not_nested(body: Body, position: int) -> None:
+def _check_not_nested(table: TextTable, position: int) -> None:
     """Refuse to guess a column of records, whose other fields may give the label away."""
-    cells = [cell for cell in body.column(position) if cell]
+    cells = [cell for cell in table.column(position) if cell]
     if sum(bool(_RECORD.match(cell)) for cell in cells) > len(cells) / 2:
-        name = body.names[position] or str(position + 1)
+        name = table.names[position]
         raise ValueError(
             f"the column {name!r} holds JSON objects, not plain texts. Give the text a column of "
             "its own, as pandas.json_normalize does; to read every field as text, pass "
@@ -141,19 +141,19 @@ def _check_not_nested(body: Body, position: int) -> None:
 
 
 def guess_label_columns(
-    body: Body, taken: Collection[int | None], known: list[str], *, trusts_names: bool
+    table: TextTable, taken: Collection[int | None], known: Sequence[str], *, trusts_names: bool
 ) -> list[int]:
     """Return the columns that hold a model's `known` labels, or the one that must hold labels."""
-    profiles = _profiles(body, taken)
+    profiles = _profiles(table, taken)
     keys = set(map(spelling_key, known))
-    as_marks = [position for position in profiles if spelling_key(body.names[position]) in keys]
-    if len(as_marks) > 1 and all(holds_marks(body.column(position)) for position in as_marks):
+    as_marks = [position for position in profiles if spelling_key(table.names[position]) in keys]
+    if len(as_marks) > 1 and all(holds_marks(table.column(position)) for position in as_marks):
         return as_marks
-    named = [p for p in profiles if LABEL_NAME.fullmatch(as_words(body.names[p]))]
-    n_known = {position: _count_known(body.column(position), keys) for position in profiles}
-    enough = max([*n_known.values(), body.grid.lines.size // 2 + 1])
+    named = [p for p in profiles if LABEL_NAME.fullmatch(as_words(table.names[p]))]
+    n_known = {position: _count_known(table.column(position), keys) for position in profiles}
+    enough = max([*n_known.values(), table.grid.lines.size // 2 + 1])
     holding = [position for position in profiles if n_known[position] >= enough]
-    most_classes = max(body.grid.lines.size / 2, 2)
+    most_classes = max(table.grid.lines.size / 2, 2)
     recurring = [
         position
         for position, profile in profiles.items()
@@ -165,17 +165,17 @@ def guess_label_columns(
         candidates = list(profiles)
     if len(candidates) == 1:
         return candidates
-    marks = [position for position in profiles if holds_marks(body.column(position))]
+    marks = [position for position in profiles if holds_marks(table.column(position))]
     advice = "Choose with --label-column."
     if len(marks) > 1:
-        listed = as_arguments(body.names[position] or str(position + 1) for position in marks)
+        listed = as_arguments(table.names[position] for position in marks)
         advice += f" If each of these is a label, pass --label-column {listed}"
-    raise ValueError(f"the labels {_whereabouts(body, candidates)}. {advice}")
+    raise ValueError(f"the labels {_whereabouts(table, candidates)}. {advice}")
 
 
-def _profiles(body: Body, taken: Collection[int | None]) -> dict[int, _Profile]:
-    positions = (position for position in range(len(body.names)) if position not in taken)
-    profiles = {position: _Profile.of(body.column(position)) for position in positions}
+def _profiles(table: TextTable, taken: Collection[int | None]) -> dict[int, _Profile]:
+    positions = (position for position in range(len(table.names)) if position not in taken)
+    profiles = {position: _Profile.of(table.column(position)) for position in positions}
     return {position: profile for position, profile in profiles.items() if profile.n_distinct}
 
 
@@ -189,7 +189,7 @@ def _count_known(cells: list[str], keys: set[str]) -> int:
     return sum(spelling_key(cell) in keys for cell in cells if len(cell) < 200)
 
 
-def _whereabouts(body: Body, candidates: list[int]) -> str:
+def _whereabouts(table: TextTable, candidates: list[int]) -> str:
     if candidates:
-        return f"may be in any of {[body.names[position] for position in candidates[:12]]}"
-    return f"seem to be in none of {body.names[:12]}"
+        return f"may be in any of {[table.names[position] for position in candidates[:12]]}"
+    return f"seem to be in none of {table.names[:12]}"

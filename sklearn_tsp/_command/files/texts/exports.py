@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from sklearn_tsp._command.files.names import tidy
 from sklearn_tsp._command.files.notes import note
-from sklearn_tsp._command.files.texts.header import Body
+from sklearn_tsp._command.files.texts.table import TextTable
 
 Labels = list[str] | None  # None if nobody has labelled the row.
 
@@ -52,17 +52,17 @@ def _as_scores(cell: str) -> dict[str, float] | None:
     return None
 
 
-def is_doccano(body: Body) -> bool:
+def is_doccano(table: TextTable) -> bool:
     """Tell doccano's export, in which a row that nobody has labelled has an empty list."""
-    names = set(body.names)
+    names = set(table.names)
     return {"id", "label", "Comments"} <= names or names == {"id", "data", "label"}
 
 
-def columns_of_label_studio(body: Body) -> list[int]:
+def columns_of_label_studio(table: TextTable) -> list[int]:
     """Return the columns that Label Studio adds to a CSV, if the table is one of its own."""
-    if not {"annotation_id", "annotator"} <= set(body.names):
+    if not {"annotation_id", "annotator"} <= set(table.names):
         return []
-    return [position for position, name in enumerate(body.names) if name in _OF_LABEL_STUDIO]
+    return [position for position, name in enumerate(table.names) if name in _OF_LABEL_STUDIO]
 
 
 class Prodigy(NamedTuple):
@@ -73,20 +73,20 @@ class Prodigy(NamedTuple):
     others: list[int]
 
     @classmethod
-    def find(cls, body: Body) -> "Prodigy | None":
+    def find(cls, table: TextTable) -> "Prodigy | None":
         """Return the columns, if the table is Prodigy's."""
-        judged = [body.names.index(name) for name in ("accept", "label") if name in body.names]
-        if "answer" not in body.names or not judged:
+        judged = [table.names.index(name) for name in ("accept", "label") if name in table.names]
+        if "answer" not in table.names or not judged:
             return None
-        answer = body.names.index("answer")
-        values = set(body.column(answer)) - {""}
-        others = [p for p, name in enumerate(body.names) if name in _OF_PRODIGY or name[:1] == "_"]
+        answer = table.names.index("answer")
+        values = set(table.column(answer)) - {""}
+        others = [p for p, name in enumerate(table.names) if name in _OF_PRODIGY or name[:1] == "_"]
         return cls(answer, judged, others) if values and values <= _ANSWERS else None
 
-    def labels(self, body: Body, texts: list[str], given: list[list[Labels]]) -> list[Labels]:
+    def labels(self, table: TextTable, texts: list[str], given: list[list[Labels]]) -> list[Labels]:
         """Return the labels that the answers leave, of those `given` in each judged column."""
         result: list[Labels] = [None] * len(texts)
-        answers, rows = body.column(self.answer), list(range(len(texts)))
+        answers, rows = table.column(self.answer), list(range(len(texts)))
         for position, labels in zip(self.judged, given, strict=True):
             own = [row for row in rows if labels[row] is not None]
             rows = [row for row in rows if labels[row] is None]
@@ -95,7 +95,7 @@ class Prodigy(NamedTuple):
                     [texts[row] for row in own],
                     [labels[row] for row in own],
                     [answers[row] for row in own],
-                    is_choice=body.names[position] == "accept",
+                    is_choice=table.names[position] == "accept",
                 )
                 for row, own_labels in zip(own, left, strict=True):
                     result[row] = own_labels

@@ -1,9 +1,10 @@
-"""Find the row that names the columns of a table of texts, and the rows under it."""
+"""Find the row that names the columns of a table of texts."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable
-from typing import NamedTuple
+
+import numpy as np
 
 from sklearn_tsp._command.files.grid import Grid
 from sklearn_tsp._command.files.names import LABEL_NAME, TEXT_NAME, as_words, tidy
@@ -13,34 +14,10 @@ _MAX_NAME_LENGTH, _MAX_NAME_WORDS = 40, 4
 _NUMBER = re.compile(r"[-+.,\d]+")
 
 
-class Body(NamedTuple):
-    """The columns' names, and the rows of data."""
-
-    names: list[str]
-    grid: Grid
-    header: int | None  # Its position in the whole grid. With none, the names are numbers.
-
-    def column(self, position: int) -> list[str]:
-        """Return a column's cells."""
-        return self.grid.cells[:, position].tolist()
-
-
-def split_header(grid: Grid, known_names: Iterable[str]) -> Body:
-    """Split a table at its header. `known_names` are those that the user has mentioned."""
-    header = 0 if grid.is_named else _find_header(grid, known_names)
-    if header is None:
-        return Body([str(n + 1) for n in range(grid.cells.shape[1])], grid, None)
-    return Body(grid.cells[header].tolist(), grid.below(header), header)
-
-
-def check_widths(body: Body) -> None:
-    """Refuse a row whose text has spilled into further cells."""
-    grid = body.grid
-    if not grid.lines.size:
-        return
-    width = Counter(grid.widths.tolist()).most_common(1)[0][0]
-    if body.header is not None:
-        width = max(width, *(number for number, name in enumerate(body.names, 1) if name))
+def check_widths(grid: Grid, names: list[str]) -> None:
+    """Refuse a row whose text has spilled into cells that have no name, and that most rows lack."""
+    usual = int(np.bincount(grid.widths, minlength=1).argmax())
+    width = max([usual, *(number for number, name in enumerate(names, 1) if name)])
     spilled = (grid.cells[:, width:] != "").any(axis=1)
     if spilled.any():
         raise too_many_cells(grid.lines[spilled][0])
@@ -54,7 +31,7 @@ def too_many_cells(line: int) -> ValueError:
     )
 
 
-def _find_header(grid: Grid, known_names: Iterable[str]) -> int | None:
+def find_header(grid: Grid, known_names: Iterable[str]) -> int | None:
     """Return the row that has known names or, failing that, is short and never recurs."""
     rows = [[cell for cell in row if cell] for row in grid.cells[:_ROWS_TO_SEARCH]]
     # Files that were joined repeat their header, so equal rows count once.

@@ -1,144 +1,182 @@
-"""Read texts to be labelled, a batch at a time, with their rows as the file has them."""
+"""A table of texts, and its one reader, which every verb that reads texts calls.
+
+`open_texts` finds the header, and gives the rows under it in two forms. `grid` has tidy strings,
+from which the columns are chosen and the documents are made. `batches` has the cells as the file
+has them, so that `predict` and `suggest` can write them back beside their own.
+"""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain
+from itertools import count, tee
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sklearn_tsp._command.files.encodings import decode, wide_encoding
-from sklearn_tsp._command.files.grid import Grid, tidy_cell
-from sklearn_tsp._command.files.notes import counting, excerpt, note
+from sklearn_tsp._command.files.encodings import decode
+from sklearn_tsp._command.files.grid import MAX_SHORT_CELL, Grid, tidy_cell
+from sklearn_tsp._command.files.names import MISSING
+from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.options import TextOptions
-from sklearn_tsp._command.files.rows import Origin, Row, Table, as_text
-from sklearn_tsp._command.files.source import plain_suffix
-from sklearn_tsp._command.files.tables import is_folder_of_texts, open_table
-from sklearn_tsp._command.files.texts import columns
-from sklearn_tsp._command.files.texts.corpus import join_cells
-from sklearn_tsp._command.files.texts.exports import Prodigy
-from sklearn_tsp._command.files.texts.header import Body, check_widths, split_header, too_many_cells
+from sklearn_tsp._command.files.rows import Origin, Output, Row, RowStream
+from sklearn_tsp._command.files.tables import open_table
+from sklearn_tsp._command.files.texts.header import check_widths, find_header, too_many_cells
 
-_ROWS_TO_GUESS_FROM, _CHARACTERS_TO_GUESS_FROM = 1000, 2**24
+# A batch ends at either limit. The header and the columns are guessed from the first batch.
 _BATCH_ROWS, _BATCH_CHARACTERS = 5000, 2**22
+_MIN_BATCH_ROWS = 3  # A header and two rows, however long they are.
 
 
-class TextStream(NamedTuple):
-    """Batches of rows, all as wide as `names`."""
+class TextTable(NamedTuple):
+    """A file's columns, and its rows of data."""
 
-    names: list[str]
-    text_columns: list[int]
-    batches: Iterator[list[list[Any]]]
-    origin: Origin = Origin()
-    titles: tuple[list[Any], ...] = ()  # The rows above the names.
+    names: list[str]  # Tidy. A column that has no name has its number, from 1.
+    grid: Grid  # All the rows if the table is held whole, or else the first ones.
+    batches: Iterator[list[Row]]  # All the rows, each with a cell for every name. Read them once.
+    heading: list[list[Any]]  # Any titles and then the header. Empty if the file has no header.
+    origin: Origin
 
-    def texts_of(self, batch: list[list[Any]]) -> list[str]:
-        """Return each row's text."""
-        names = [self.names[p] for p in self.text_columns]
-        return [join_cells([tidy_cell(row[p]) for p in self.text_columns], names) for row in batch]
+    def column(self, position: int) -> list[str]:
+        """Return the tidy cells of a column of `grid`."""
+        return self.grid.cells[:, position].tolist()
+
+    def given_names(self, positions: list[int]) -> list[str]:
+        """Return the names of some columns, or an empty list if the file has no header."""
+        return [self.names[position] for position in positions] if self.heading else []
+
+    def with_columns(
+        self, types: dict[str, Any], cells_of: Callable[[list[Row]], Iterable[Sequence]]
+    ) -> Output:
+        """Return the table to write, with our columns added or put in the place of namesakes.
+
+        `types` has the name and the type of each of our columns. `cells_of` takes a batch, and
+        gives those columns' cells for each of its rows.
+        """
+        *titles, header = self.heading or [self.names if self.names[1:] else ["text"]]
+        keys = [name.casefold() for name in self.names]
+        added = [name for name in types if name.casefold() not in keys]
+        keys += [name.casefold() for name in added]
+        by_position = {keys.index(name.casefold()): kind for name, kind in types.items()}
+
+        def filled(row: Row, our_cells: Sequence) -> list[Any]:
+            cells = row.cells + [None] * len(added)
+            for position, cell in zip(by_position, our_cells, strict=True):
+                cells[position] = cell
+            return cells
+
+        batches = (list(map(filled, batch, cells_of(batch))) for batch in self.batches)
+        names = [*header, *[""] * (len(self.names) - len(header)), *added]
+        return Output(names, batches, by_position, self.origin, titles, not self.heading)
 
 
 @contextmanager
-def open_texts(path: Path, options: TextOptions, remembered: list[str]) -> Iterator[TextStream]:
-    """Open a table, a folder, or standard input if the path is `-`."""
-    if str(path) == "-":
-        if options.text_column or options.separator not in (None, "none"):
-            raise ValueError(
-                "- reads a text a line, and has no columns. Pass the table's own path."
-            )
-        yield TextStream(["text"], [0], _typed_lines(options.encoding))
-    else:
-        known = [*options.mentioned, *remembered]
-        with open_table(
-            path,
-            options,
-            is_held_whole=False,
-            known_names=known,
-            may_be_prose=not options.text_column,
-        ) as table:
-            is_files = is_folder_of_texts(path) or plain_suffix(path) == ".eml"
-            yield _stream(table, options, ["text"] if is_files else remembered)
+def open_texts(
+    path: Path,
+    options: TextOptions,
+    remembered: Sequence[str] = (),
+    *,
+    is_held_whole: bool = True,
+    needs_labels: bool = False,
+) -> Iterator[TextTable]:
+    """Open a table, a folder or a mailbox. Unless it `is_held_whole`, it may be of any size.
+
+    `remembered` names the columns that a model was trained on. Unless the verb `needs_labels`,
+    the file may have just a text on each line. When streamed, the path `-` is standard input.
+    """
+    if str(path) == "-" and not is_held_whole:
+        yield _standard_input(options)
+        return
+    known_names = [*options.mentioned, *(() if options.text_column else remembered)]
+    may_be_prose = not (needs_labels or options.text_column)
+    with open_table(
+        path, options, known_names, is_held_whole=is_held_whole, may_be_prose=may_be_prose
+    ) as stream:
+        yield _split_at_header(stream, known_names, is_held_whole=is_held_whole)
 
 
-def _typed_lines(encoding: str | None) -> Iterator[list[list[Any]]]:
-    """Yield the lines that have arrived, so that each is answered without waiting for more."""
-    unfinished, is_first = b"", True
-    stream: Any = sys.stdin.buffer
-    while chunk := stream.read1(2**16):
-        if is_first and wide_encoding(chunk):
-            raise ValueError("standard input is not UTF-8 text. Pass the file's own path.")
-        lines, _, unfinished = (unfinished + chunk).rpartition(b"\n")
-        is_first = False
-        if b"\n" in chunk:
-            yield [[_read_line(line, encoding)] for line in lines.split(b"\n")]
-    if unfinished:
-        yield [[_read_line(unfinished, encoding)]]
+def text_cells(cells: list[str]) -> list[str]:
+    """Return a row's tidy cells of text as a model gets them. Beside others, NA is blank."""
+    return cells if len(cells) == 1 else ["" if cell in MISSING else cell for cell in cells]
 
 
-def _read_line(line: bytes, encoding: str | None) -> str:
-    """Decode a line by itself. One that cannot be read is blank, so that the others go on."""
-    line = line.replace(b"\0", b"").rstrip(b"\r")
-    if line.isascii() and not encoding:
-        return line.decode()
-    try:
-        return decode(line, encoding, "the input")
-    except ValueError as error:
-        note(f"Warning: a line was skipped, as {error}")
-        return ""
+def _split_at_header(
+    stream: RowStream, known_names: list[str], *, is_held_whole: bool
+) -> TextTable:
+    # The rows that go into the grid are kept by `tee`, until they are read again as batches.
+    first, rows = tee(map(_with_shared_cells, stream.rows) if is_held_whole else stream.rows)
+    grid = Grid.of(first if is_held_whole else next(_in_batches(first), []))
+    header = 0 if stream.is_named else find_header(grid, known_names)
+    names, heading = [""] * grid.cells.shape[1], []
+    if header is not None:
+        for row in rows:
+            heading.append(row.cells)
+            if row.number == grid.numbers[header]:
+                break
+        names, grid = grid.cells[header].tolist(), grid.below(header)
+    if is_held_whole and not grid.lines.size:
+        raise ValueError("the table has a header, but no rows.")
+    check_widths(grid, names)
+    names = [name or str(number) for number, name in enumerate(names, 1)]
+    return TextTable(names, grid, _in_batches(_padded(rows, len(names))), heading, stream.origin)
 
 
-def _stream(table: Table, options: TextOptions, remembered: list[str]) -> TextStream:
-    head, size = [], 0
-    for row in table.rows:
-        head.append(row)
-        size += _size_of(row.cells)
-        if len(head) == _ROWS_TO_GUESS_FROM or (size >= _CHARACTERS_TO_GUESS_FROM and head[2:]):
-            break
-    grid = Grid.of(head, is_named=table.is_named)
-    body = split_header(grid, options.text_column or remembered)
-    check_widths(body)
-    prodigy = Prodigy.find(body)
-    taken = [*columns.columns_of_suggest(body.names), *(prodigy.others if prodigy else [])]
-    text_columns = columns.text_columns(body, options.text_column, remembered, taken)
-    first = join_cells(body.grid.cells[:1, text_columns].ravel().tolist())
-    note(f"Texts are in {[body.names[p] for p in text_columns]}. The first is {excerpt(first)!r}.")
-
-    names, start = names_and_start(head, grid, body)
-    titles = tuple(row.cells for row in head[: max(start - 1, 0)])
-    rows = counting(padded(chain(head[start:], table.rows), len(names)), "Rows labelled")
-    return TextStream(names, text_columns, in_batches(rows), table.origin, titles)
+def _with_shared_cells(row: Row) -> Row:
+    """Let equal short cells be one object. A table of codes would otherwise fill the memory."""
+    row.cells[:] = [
+        sys.intern(cell) if type(cell) is str and len(cell) <= MAX_SHORT_CELL else cell
+        for cell in row.cells
+    ]
+    return row
 
 
-def names_and_start(head: list[Row], grid: Grid, body: Body) -> tuple[list[str], int]:
-    """Return the names as the file spells them, and the position of the first row of data."""
-    if body.header is None:
-        return ["text"] if len(body.names) == 1 else body.names, 0
-    position = grid.numbers[body.header] - (0 if grid.is_named else 1)
-    names = list(map(as_text, head[position].cells))
-    return names + [""] * (len(body.names) - len(names)), position + 1
+def _padded(rows: Iterable[Row], width: int) -> Iterator[Row]:
+    """Yield each row that has any cells, with as many as the table is wide."""
+    for row in rows:
+        if len(row.cells) == width:
+            yield row
+        elif any(map(tidy_cell, row.cells[width:])):
+            raise too_many_cells(row.line)
+        elif row.cells or width == 1:  # In a table of one column, a blank line is a blank cell.
+            yield row._replace(cells=[*row.cells, *[None] * width][:width])
 
 
-def padded(rows: Iterable[Row], width: int) -> Iterator[list[Any]]:
-    """Yield the cells of each row that has any, as many as the table is wide."""
-    for line, cells, _ in rows:
-        if any(map(tidy_cell, cells[width:])):
-            raise too_many_cells(line)
-        if cells or width == 1:  # In a table of one column, a blank line is a blank cell.
-            yield cells if len(cells) == width else cells[:width] + [None] * (width - len(cells))
-
-
-def in_batches(rows: Iterable[list[Any]]) -> Iterator[list[list[Any]]]:
-    """Yield the rows in lists of a bounded size."""
+def _in_batches(rows: Iterable[Row]) -> Iterator[list[Row]]:
+    """Yield the rows in lists of a bounded size. Even a short cell takes some 50 bytes."""
     batch, size = [], 0
     for row in rows:
         batch.append(row)
-        size += _size_of(row)
-        if len(batch) == _BATCH_ROWS or size >= _BATCH_CHARACTERS:
+        size += 50 * len(row.cells) + sum(len(cell) for cell in row.cells if isinstance(cell, str))
+        if len(batch) == _BATCH_ROWS or (size > _BATCH_CHARACTERS and batch[_MIN_BATCH_ROWS - 1 :]):
             yield batch
             batch, size = [], 0
     if batch:
         yield batch
 
 
-def _size_of(cells: list[Any]) -> int:
-    return sum(len(cell) if isinstance(cell, str) else 8 for cell in cells) + 50 * len(cells)
+def _standard_input(options: TextOptions) -> TextTable:
+    """Return a table of one column. Its grid is empty, so that nothing waits for a first line."""
+    if options.text_column or options.separator not in (None, "none"):
+        raise ValueError("- reads a text a line, and has no columns. Pass the table's own path.")
+    no_rows = Grid.of([Row(0, ["text"], 0)]).below(0)
+    return TextTable(["text"], no_rows, _arriving_lines(options.encoding), [], Origin())
+
+
+def _arriving_lines(encoding: str | None) -> Iterator[list[Row]]:
+    """Yield the lines that have arrived, so that each is answered without waiting for more."""
+    unfinished, numbers = b"", count(1)
+    stream: Any = sys.stdin.buffer
+    while chunk := stream.read1(2**16):
+        *lines, unfinished = (unfinished + chunk).split(b"\n")
+        yield [
+            Row(n, [_read_line(line, encoding)], n) for line, n in zip(lines, numbers, strict=False)
+        ]
+    if unfinished:
+        yield [Row(n := next(numbers), [_read_line(unfinished, encoding)], n)]
+
+
+def _read_line(line: bytes, encoding: str | None) -> str:
+    """Decode a line by itself. One that cannot be read is blank, so that the others go on."""
+    try:
+        return decode(line.replace(b"\0", b"").rstrip(b"\r"), encoding, "the input")
+    except ValueError as error:
+        note(f"Warning: a line was skipped, as {error}")
+        return ""
