@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_tsp._text.keys import scramble
+from sklearn_tsp._text.normalising import normalise
 from sklearn_tsp._utils.arrays import Array, distinct_items
 
 # The roles of columns. A text gets models of its own, and a category has too few values for that.
 TEXT, CATEGORY, NUMBER, DATE, IGNORED = "text", "category", "number", "date", "ignored"
 STRINGS, QUANTITIES = (TEXT, CATEGORY), (NUMBER, DATE)
+ROLES = (*STRINGS, *QUANTITIES, IGNORED)
 
 
 class Layout(NamedTuple):
@@ -20,15 +22,22 @@ class Layout(NamedTuple):
 
     names: tuple[str | int, ...]  # A column with no name has its position.
     roles: tuple[str, ...]
+    spellings: tuple[str, ...]  # How strings write a quantity; see `_validation/quantities.py`.
+    normalises: bool = True  # Whether cells are compared as texts are. Format 4 folded only case.
 
     @classmethod
     def from_state(cls, state: dict[str, Any] | None) -> "Layout | None":
         """Undo `to_state`."""
-        return None if state is None else cls(tuple(state["names"]), tuple(state["roles"]))
+        if state is None:
+            return None
+        names, roles = tuple(state["names"]), tuple(state["roles"])
+        spellings = tuple(state.get("spellings", [""] * len(names)))
+        return cls(names, roles, spellings, state.get("normalises", False))
 
     def to_state(self) -> dict[str, Any]:
-        """Return plain lists."""
-        return {"names": list(self.names), "roles": list(self.roles)}
+        """Return plain values."""
+        by_column = {field: list(getattr(self, field)) for field in ("names", "roles", "spellings")}
+        return by_column | {"normalises": self.normalises}
 
     def positions(self, *roles: str) -> list[int]:
         """Return the columns that have one of these roles."""
@@ -77,7 +86,7 @@ class Table:
         return self.layout is not None and self.layout.has_cells
 
     def __getitem__(self, rows: Array | slice) -> "Table":
-        return Table(self.texts[rows], self.layout, tuple(own[rows] for own in self.columns))
+        return Table(self.texts[rows], self.layout, tuple(c[rows] for c in self.columns))
 
     def map_strings(self, change: Callable[[Array], Array]) -> "Table":
         """Apply a function to each column of strings."""
@@ -92,7 +101,10 @@ class Table:
         assert self.layout is not None
         for position in self.layout.positions(*STRINGS, *QUANTITIES):
             cells = self.columns[position]
-            hashes = _hash_strings(cells) if cells.dtype == object else _hash_numbers(cells)
+            if cells.dtype == object:
+                hashes = _hash_strings(cells, self.layout.normalises)
+            else:
+                hashes = _hash_numbers(cells)
             keys[:, position] = np.where(hashes, scramble(hashes + np.uint64(position)), 0)
         return keys
 
@@ -113,11 +125,15 @@ def hash_string(text: str) -> int:
     return int.from_bytes(digest, "little")
 
 
-def _hash_strings(cells: Array) -> Array:
-    """Letter case, and spaces at the ends, make no difference."""
+def _hash_strings(cells: Array, normalises: bool) -> Array:
+    """Hash strings that a reader would take for the same alike. A blank one has 0."""
     strings, position = distinct_items(cells.tolist())
-    plain = (string.strip().casefold() for string in strings)
-    return np.array([hash_string(own) if own else 0 for own in plain], dtype=np.uint64)[position]
+    if normalises:
+        plain = [" ".join(string.split()) for string in normalise(strings)]
+    else:
+        plain = [string.strip().casefold() for string in strings]
+    hashes = [hash_string(string) if string else 0 for string in plain]
+    return np.array(hashes, dtype=np.uint64)[position]
 
 
 def _hash_numbers(numbers: Array) -> Array:

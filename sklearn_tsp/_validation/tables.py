@@ -1,12 +1,13 @@
 """Decide what each column of a table holds, and read its cells accordingly."""
 
-import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from sklearn_tsp._text.table import (
     CATEGORY,
@@ -14,6 +15,7 @@ from sklearn_tsp._text.table import (
     IGNORED,
     NUMBER,
     QUANTITIES,
+    ROLES,
     STRINGS,
     TEXT,
     Layout,
@@ -23,23 +25,53 @@ from sklearn_tsp._text.table import (
 )
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
+from sklearn_tsp._validation.columns import read_columns, read_new_columns
+from sklearn_tsp._validation.quantities import (
+    PLAIN,
+    find_spellings,
+    is_typed,
+    is_unknown,
+    read_quantities,
+)
 from sklearn_tsp._validation.texts import (
     NUMBERS_MESSAGE,
     as_strings,
     check_lengths,
+    holds_only_numbers,
     is_blank,
-    is_number,
 )
 
 _MAX_SAMPLED_ROWS = 10_000
 _MAX_CATEGORIES, _MAX_FRACTION_OF_CATEGORIES = 40, 0.03  # A text has more values than both.
 _MIN_IDENTIFIERS = 30
-# Whole numbers that lie closer than this fraction of their count would collide about five times,
-# had they been measured and not handed out.
+# With this, chance would repeat five times as many numbers as `_are_serial_numbers` allows.
 _MAX_GAP_OF_IDENTIFIERS = 1 / 15
-_HEXADECIMAL = re.compile("[0-9a-fA-F]+")
-_EPOCH = datetime.datetime(1970, 1, 1)
-_BOOLEANS = {"true": 1.0, "false": 0.0}
+_COUNTER = re.compile(r"[0-9a-fA-F-]{16,}|\d+")  # The part of an identifier that changes.
+_DIGITS, _LEADING_ZERO = re.compile(r"\+?\d+"), re.compile(r"0\d")
+
+
+class CellError(ValueError):
+    """A cell does not fit its column. The arguments are the column, its role, the row and the cell.
+
+    They are kept apart so that the command can number the row as its file does.
+    """
+
+    @property
+    def row(self) -> int:
+        """The position of the row in X."""
+        return self.args[2]
+
+    def message(self, place: str) -> str:
+        """Say what is wrong, given the words that tell where the cell is."""
+        name, role, _, cell = self.args
+        example = "2030-01-31" if role == DATE else "1234"
+        return (
+            f"The column {name!r} holds {role}s, but {place} has {repr(cell)[:60]}. Write it as "
+            f"in the training rows, or as {example}, or leave it blank if it is not known."
+        )
+
+    def __str__(self) -> str:
+        return self.message(f"row {self.row}")
 
 
 @dataclass(frozen=True)
@@ -52,7 +84,7 @@ class TableSample:
     @classmethod
     def of(cls, names: Sequence[str], columns: list[list], weight: Array) -> "TableSample":
         """Take the columns' names, if they have any, and what `read_cells` gave."""
-        used = (row for row, own in zip(zip(*columns, strict=True), weight, strict=True) if own > 0)
+        used = (row for row, w in zip(zip(*columns, strict=True), weight, strict=True) if w > 0)
         rows = {hash_string("\0".join(map(str, row))): row for row in used}
         return cls(tuple(names or range(len(columns))), _lowest(rows))
 
@@ -61,39 +93,89 @@ class TableSample:
             raise ValueError("The blocks of X differ in their columns. Give all the same columns.")
         return TableSample(self.names, _lowest(self.rows | other.rows))
 
-    def layout(self) -> Layout | None:
-        """Give each column its role. A single column needs none."""
+    def layout(
+        self, column_roles: Mapping | None = None, *, digits_are_numbers: bool = False
+    ) -> Layout | None:
+        """Give each column its role, unless the user has. A single column needs none.
+
+        Strings of digits alone are codes, since people convert postcodes with `astype(str)`. In a
+        file every cell is a string, so the command sets `digits_are_numbers`.
+        """
+        given = check_column_roles(column_roles, self.names)
         if len(self.names) == 1:
             return None
-        filled = [
-            [row[position] for row in self.rows.values() if not is_blank(row[position])]
-            for position in range(len(self.names))
-        ]
-        kinds = [_kind_of(cells, name) for cells, name in zip(filled, self.names, strict=True)]
-        if not set(kinds).intersection(STRINGS):
-            if NUMBER in kinds:
-                raise ValueError(NUMBERS_MESSAGE)
-            kinds = [CATEGORY] * len(kinds)  # They are dates or blanks, and can be read as words.
-        roles = [
-            IGNORED if _says_nothing(cells, kind, len(self.rows)) else kind
-            for cells, kind in zip(filled, kinds, strict=True)
-        ]
-        if not set(roles).intersection(STRINGS):  # Every model needs some text.
-            roles[next(p for p, kind in enumerate(kinds) if kind in STRINGS)] = CATEGORY
-        return Layout(self.names, tuple(roles))
+        filled = {
+            name: [row[position] for row in self.rows.values() if not is_blank(row[position])]
+            for position, name in enumerate(self.names)
+        }
+        roles, spellings = {}, {}
+        for name, cells in filled.items():
+            if name in given:
+                role, spelling = given[name], _spelling_for_role(cells, name, given[name])
+            else:
+                role, spelling = _find_role(cells, name, digits_are_numbers)
+                if role != IGNORED and _says_nothing(cells, role, spelling, len(self.rows)):
+                    role = IGNORED
+            roles[name], spellings[name] = role, spelling
+        if not set(roles.values()).intersection(STRINGS):
+            roles[_column_to_read_as_words(filled, roles, given)] = CATEGORY
+        return Layout(self.names, tuple(roles.values()), tuple(spellings.values()))
+
+
+def check_column_roles(column_roles: Any, names: Sequence[str | int]) -> Mapping:
+    """Return the user's roles, if each is a role and belongs to one of these columns."""
+    if not isinstance(column_roles, Mapping | None):
+        raise ValueError(
+            f"column_roles must be a dictionary, as in {{'postcode': 'category'}}; got "
+            f"{column_roles!r}."
+        )
+    for name, role in (column_roles or {}).items():
+        if name not in names:
+            raise ValueError(
+                f"column_roles names the column {name!r}, but the columns of X are {list(names)}."
+            )
+        if role not in ROLES:
+            raise ValueError(f"column_roles gives {name!r} the role {role!r}. Choose from {ROLES}.")
+    return column_roles or {}
 
 
 def names_of(X: Any) -> list[str]:
     """Return the names of a frame's columns, if all are strings."""
     is_arrow = hasattr(type(X), "column_names")
     names = X.column_names if is_arrow else list(getattr(X, "columns", []))
+    if isinstance(X, list) and isinstance(X[0], Mapping):
+        names = list(read_columns(X))
     return list(map(str, names)) if all(isinstance(name, str) for name in names) else []
 
 
-def read_for_fit(names: Sequence[str], columns: list[list], weight: Array) -> Table:
+def read_for_fit(
+    names: Sequence[str],
+    columns: list[list],
+    weight: Array,
+    column_roles: Mapping | None = None,
+    *,
+    digits_are_numbers: bool = False,
+) -> Table:
     """Find the layout of what `read_cells` gave, and read it so."""
-    layout = TableSample.of(names, columns, weight).layout() if len(columns) > 1 else None
-    return as_table(columns, layout)
+    if len(columns) == 1:
+        check_column_roles(column_roles, names)
+        return as_table(columns, None)
+    sample = TableSample.of(names, columns, weight)
+    return as_table(columns, sample.layout(column_roles, digits_are_numbers=digits_are_numbers))
+
+
+def roles_of(estimator: BaseEstimator, layout: Layout | None) -> dict[Any, str]:
+    """Return the role of each column of a fitted model."""
+    if layout is not None:
+        return dict(zip(layout.names, layout.roles, strict=True))
+    # It has one column or none or, if it was saved before format 4, it joins its columns.
+    positions = range(getattr(estimator, "n_features_in_", 0))
+    return dict.fromkeys(getattr(estimator, "feature_names_in_", positions), TEXT)
+
+
+def read_for_prediction(estimator: BaseEstimator, X: Any, layout: Layout | None) -> Table:
+    """Read new rows, in any form, as a fitted model read its training rows."""
+    return as_table(read_new_columns(X, roles_of(estimator, layout)), layout)
 
 
 def as_table(columns: list[list], layout: Layout | None) -> Table:
@@ -101,112 +183,145 @@ def as_table(columns: list[list], layout: Layout | None) -> Table:
     if layout is None or len(columns) == 1:
         table = Table(join_columns(list(map(as_strings, columns))))
     else:
-        table = Table.of(layout, list(map(_read_column, columns, layout.roles, layout.names)))
+        read = map(_read_column, columns, layout.names, layout.roles, layout.spellings)
+        table = Table.of(layout, list(read))
     check_lengths(table.texts)
     return table
+
+
+def _read_column(cells: list, name: str | int, role: str, spelling: str) -> Array:
+    if role == IGNORED:
+        return np.full(len(cells), "", dtype=object)
+    if role in STRINGS:
+        try:
+            return join_columns([as_strings(cells)])
+        except ValueError as error:
+            raise ValueError(f"In the column {name!r}: {error}") from None
+    values = read_quantities(cells, role, spelling)
+    for row in np.flatnonzero(np.isnan(values)).tolist():
+        if not is_unknown(cells[row]):
+            raise CellError(name, role, row, cells[row])
+    return values
 
 
 def _lowest(rows: dict[int, tuple]) -> dict[int, tuple]:
     return {key: rows[key] for key in sorted(rows)[:_MAX_SAMPLED_ROWS]}
 
 
-def _kind_of(cells: list, name: str | int) -> str:
-    """Return the role that some filled cells would have, were they worth reading."""
+def _find_role(cells: list, name: str | int, digits_are_numbers: bool) -> tuple[str, str]:
+    """Return the role that some filled cells would have if worth reading, and their spelling."""
     if not cells:
-        return IGNORED
-    if all(isinstance(cell, datetime.date) for cell in cells):
-        return DATE
-    n_numbers = sum(map(_is_quantity, cells))
-    if n_numbers == len(cells):
-        return NUMBER
+        return IGNORED, PLAIN
+    known = [cell for cell in cells if not is_unknown(cell)]
     n_different = len(set(map(str, cells)))
-    if n_different <= _MAX_CATEGORIES:
-        return CATEGORY
-    if n_numbers > len(cells) / 2:
-        warn(
-            f"The column {name!r} mixes numbers with words, so it is read as words, and the size "
-            "of a number counts for nothing. Put None in place of its words, as "
-            "pd.to_numeric(column, errors='coerce') does, or convert it with astype(str)."
-        )
-    return TEXT if n_different > _MAX_FRACTION_OF_CATEGORIES * len(cells) else CATEGORY
+    for role in QUANTITIES if known else ():
+        if all(is_typed(cell, role) for cell in known):
+            return role, PLAIN
+        readings = find_spellings(known, role)
+        if not readings:
+            continue
+        fits = ~np.isnan(next(iter(readings.values())))
+        if role == NUMBER and _are_written_as_codes(compress(known, fits), digits_are_numbers):
+            break
+        if fits.all():
+            try:
+                return role, _only_spelling(readings, known, name)
+            except ValueError as doubt:
+                warn(f"{doubt} Until then, it is ignored.")
+                return IGNORED, PLAIN
+        if n_different > _MAX_CATEGORIES:
+            warn(
+                f"The column {name!r} mixes {role}s with other cells, such as "
+                f"{repr(known[fits.argmin()])[:60]}, so it is read as words, and the order of its "
+                "values counts for nothing. Correct those cells, or leave them blank."
+            )
+    is_text = n_different > max(_MAX_CATEGORIES, _MAX_FRACTION_OF_CATEGORIES * len(cells))
+    return TEXT if is_text else CATEGORY, PLAIN
 
 
-def _is_quantity(cell: Any) -> bool:
-    return is_number(cell) or isinstance(cell, datetime.timedelta | datetime.time)
+def _spelling_for_role(cells: list, name: str | int, role: str) -> str:
+    """Return the spelling of a column whose role the user gave. Reading it names any misfit."""
+    known = [cell for cell in cells if not is_unknown(cell)]
+    readings = find_spellings(known, role) if known and role in QUANTITIES else {}
+    return _only_spelling(readings, known, name) if readings else PLAIN
 
 
-def _says_nothing(cells: list, kind: str, n_rows: int) -> bool:
+def _only_spelling(readings: dict[str, Array], cells: list, name: str | int) -> str:
+    """Return the one spelling that fits. If several agree, the cells show none. Else refuse."""
+    (spelling, values), *others = readings.items()
+    for _, other_values in others:
+        is_in_doubt = np.nan_to_num(values) != np.nan_to_num(other_values)
+        if is_in_doubt.any():
+            raise ValueError(
+                f"The column {name!r} can be read in two ways, as {cells[is_in_doubt.argmax()]!r} "
+                "can. Write dates as 2030-01-31 and amounts as 1234.50, or convert them, as "
+                "pd.to_datetime(column, dayfirst=True) and pd.read_csv(thousands=',') do."
+            )
+    return PLAIN if others else spelling
+
+
+def _are_written_as_codes(cells: Iterable, digits_are_numbers: bool) -> bool:
+    """Tell whether the strings that could be numbers are codes, such as postcodes."""
+    strings = [cell.strip() for cell in cells if isinstance(cell, str)]
+    if any(map(_LEADING_ZERO.match, strings)):
+        return True
+    return bool(strings) and not digits_are_numbers and all(map(_DIGITS.fullmatch, strings))
+
+
+def _says_nothing(cells: list, role: str, spelling: str, n_rows: int) -> bool:
     """Tell whether a column is constant, or only names its rows.
 
     Identifiers often run in the order of the classes, but new rows get new ones.
     """
-    if kind == IGNORED:
-        return True
-    values = _read_column(cells if kind in QUANTITIES else list(map(str, cells)), kind, "")
-    n_different = len(set(values.tolist()))
+    if role in QUANTITIES:
+        numbers = read_quantities(cells, role, spelling)
+        values = numbers[~np.isnan(numbers)].tolist()
+    else:
+        values = list(map(str, cells))
+    n_different = len(set(values))
     if n_different == 1:
-        return len(cells) == n_rows
-    if kind == DATE or n_different < max(len(cells), _MIN_IDENTIFIERS):
+        return len(values) == n_rows
+    if role == DATE or n_different < _MIN_IDENTIFIERS:
         return False
-    return _are_serial_numbers(values) if kind == NUMBER else _are_codes(values.tolist())
+    return _are_serial_numbers(np.array(values)) if role == NUMBER else _are_identifiers(values)
 
 
 def _are_serial_numbers(numbers: Array) -> bool:
-    are_whole = np.isfinite(numbers).all() and (numbers == numbers.round()).all()
-    max_gap = _MAX_GAP_OF_IDENTIFIERS * numbers.size
-    return bool(are_whole and np.median(np.diff(np.sort(numbers))) <= max_gap)
+    """Tell whether numbers are whole, and lie so close that chance would repeat far more of them.
+
+    Among n measured numbers, with a median gap g between neighbours, about n / 3g repeat another.
+    Numbers that were handed out repeat only by accident.
+    """
+    if not (np.isfinite(numbers).all() and (numbers == numbers.round()).all()):
+        return False
+    different = np.unique(numbers)
+    n_repeats, gap = numbers.size - different.size, np.median(np.diff(different))
+    return bool(gap * (n_repeats + 1) <= _MAX_GAP_OF_IDENTIFIERS * numbers.size)
 
 
-def _are_codes(strings: list[str]) -> bool:
-    """Tell whether strings differ in nothing but their digits, as INV-0412 and UUIDs do."""
-    pattern = _HEXADECIMAL.sub("", strings[0])
-    has_digit = any(character.isdigit() for character in strings[0] + strings[1])
-    is_one_word = len(strings[0].split()) == 1
-    return has_digit and is_one_word and all(_HEXADECIMAL.sub("", s) == pattern for s in strings)
+def _are_identifiers(strings: list[str]) -> bool:
+    """Tell whether strings name their rows, and differ only in a number, as INV-0412 does."""
+    pattern = _COUNTER.sub("0", strings[0])
+    if len(pattern.split()) > 1 or any(_COUNTER.sub("0", string) != pattern for string in strings):
+        return False
+    if len(set(strings)) == len(strings):
+        return True
+    # Postcodes can be nearly all different too, but they lie further apart.
+    last_digits = [re.sub(r"\D", "", string)[-15:] or "0" for string in strings]
+    return len(set(last_digits)) > 1 and _are_serial_numbers(np.array(last_digits, dtype=float))
 
 
-def _read_column(cells: list, role: str, name: str | int) -> Array:
-    if role == IGNORED:
-        return np.full(len(cells), "", dtype=object)
-    if role in QUANTITIES:
-        return _read_quantities(cells, role, name)
-    try:
-        return join_columns([as_strings(cells)])
-    except ValueError as error:
-        raise ValueError(f"In the column {name!r}: {error}") from None
-
-
-def _read_quantities(cells: list, role: str, name: str | int) -> Array:
-    if role == NUMBER and set(map(type, cells)) <= {float, int, bool, type(None)}:
-        return np.array(cells, dtype=float)
-    values, read = np.full(len(cells), np.nan), _as_date if role == DATE else _as_number
-    for row, cell in enumerate(cells):
-        try:
-            if not is_blank(cell):
-                values[row] = read(cell)
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"The column {name!r} holds {role}s, but row {row} has {repr(cell)[:60]}. Put a "
-                f"{role} in its place, or None if it is not known."
-            ) from None
-    return values
-
-
-def _as_number(cell: Any) -> float:
-    """Return a number, or the seconds of a duration or of a time of day."""
-    if isinstance(cell, datetime.time):
-        cell = datetime.datetime.combine(_EPOCH, cell, tzinfo=None) - _EPOCH
-    if isinstance(cell, datetime.timedelta):
-        return cell.total_seconds()
-    if isinstance(cell, str):
-        cell = _BOOLEANS.get(cell.strip().lower(), cell)
-    return float(cell)
-
-
-def _as_date(cell: Any) -> float:
-    """Return the seconds since 1970. A time with no zone is taken to be in UTC."""
-    if isinstance(cell, str):
-        cell = datetime.datetime.fromisoformat(cell.strip())
-    if not isinstance(cell, datetime.datetime):
-        cell = datetime.datetime.combine(cell, datetime.time())
-    return (cell if cell.tzinfo else cell.replace(tzinfo=datetime.timezone.utc)).timestamp()
+def _column_to_read_as_words(filled: dict, roles: dict, given: Mapping) -> str | int:
+    """Choose a category for a table that has no text, since every model needs some strings."""
+    free = [name for name in filled if name not in given]
+    with_strings = [name for name in free if any(isinstance(cell, str) for cell in filled[name])]
+    if with_strings:
+        return min(with_strings, key=lambda name: roles[name] != IGNORED)
+    if given:
+        raise ValueError(
+            f"column_roles={dict(given)} leaves no column to be read as strings. Give one the "
+            "role 'text' or 'category'."
+        )
+    if any(map(holds_only_numbers, filled.values())):
+        raise ValueError(NUMBERS_MESSAGE)
+    return free[0]  # It holds dates, or nothing.

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn_tsp._text.table import Layout, Table
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
-from sklearn_tsp._validation.texts import NUMBERS_MESSAGE, holds_only_numbers
+from sklearn_tsp._validation.texts import NUMBERS_MESSAGE, as_category, holds_only_numbers
 
 _MAX_FRACTION_BLANK = 0.1  # Real corpora have up to 3% of empty texts.
 _MIN_BLANK = 10
@@ -90,5 +90,6 @@ class TextProfile:
 
 
 def _equals(column: Array, y: Array) -> bool:
-    labels = y.tolist() if column.dtype != object else list(map(str, y.tolist()))
-    return column.tolist() == labels
+    """Compare as strings, since a file's labels stay strings where its numbers are read."""
+    pairs = zip(column.tolist(), y.tolist(), strict=True)
+    return all(cell == label or as_category(cell) == as_category(label) for cell, label in pairs)

@@ -1,12 +1,11 @@
-"""Take the cells out of whatever users pass as texts, and check a table's columns."""
+"""Read cells as texts, and check their lengths."""
 
 import datetime
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Mapping
 from numbers import Number
 from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
@@ -22,21 +21,16 @@ NUMBERS_MESSAGE = (
     "TraitNaiveBayesCV; if the numbers are the texts, convert them with astype(str)."
 )
 _TIMES = datetime.date | datetime.time | datetime.timedelta
-_NUMPY_TIMES = np.datetime64 | np.timedelta64
-_WRAPPERS = list | tuple | np.ndarray | _NUMPY_TIMES
 
 
 def read_cells(X: Any) -> list[list]:
     """Return the columns of a table, or a list of texts as one column."""
-    _check_container(X)
-    columns = list(map(_without_wrappers, _cells_by_column(X)))
-    if not columns or not columns[0]:
-        raise ValueError("X holds no texts. Pass at least one.")
-    # A few numbers alone may be the texts of a prediction, but a table of them is a mistake.
-    is_table = len(columns) > 1 or (isinstance(X, list | tuple) and _is_row(X[0]))
-    if is_table and all(map(holds_only_numbers, columns)):
+    from sklearn_tsp._validation.columns import read_columns
+
+    columns = read_columns(X)
+    if None not in columns and all(map(holds_only_numbers, columns.values())):
         raise ValueError(NUMBERS_MESSAGE)
-    return columns
+    return list(columns.values())
 
 
 def as_strings(cells: list) -> list[str]:
@@ -58,59 +52,9 @@ def is_blank(cell: Any) -> bool:
     return not cell.strip() if isinstance(cell, str) else is_missing(cell)
 
 
-def _check_container(X: Any) -> None:
-    if type(X) is list:
-        return
-    if isinstance(X, str | bytes | bytearray) or getattr(X, "ndim", None) == 0:
-        raise ValueError("X is a single string or value, not a list of texts. Pass [text].")
-    if issparse(X):
-        raise ValueError(NUMBERS_MESSAGE)
-    is_lazy = hasattr(X, "__dask_graph__") and not _is_xarray(X)
-    if is_lazy:
-        raise ValueError("X is a Dask collection. Use sklearn_tsp.dask, or call X.compute().")
-    if isinstance(X, Mapping | Set) or not (isinstance(X, Iterable) or hasattr(X, "__array__")):
-        raise ValueError(f"X must be a list of texts, in order; got a {type(X).__name__}.")
-    if len(getattr(X, "shape", ())) > 2:
-        raise ValueError(f"X has shape {X.shape}. Pass a list of texts, or a table of them.")
-
-
-def _cells_by_column(X: Any) -> list[list]:
-    if not hasattr(X, "__array__"):
-        return [list(X)]
-    if hasattr(X, "iloc"):
-        parts = [X] if X.ndim == 1 else [X.iloc[:, index] for index in range(X.shape[1])]
-        return list(map(_cells_of_pandas, parts))
-    if hasattr(X, "get_columns"):  # polars
-        return [column.to_list() for column in X.get_columns()]
-    if isinstance(X, np.ndarray) or _is_xarray(X):
-        array = np.asanyarray(X)
-        if array.dtype.kind in "biufc" and not np.isnan(array).all():
-            raise ValueError(NUMBERS_MESSAGE)
-    else:
-        array = np.asarray(X, dtype=object)
-    if array.dtype.kind in "mM":
-        array = _in_python_units(array)
-    return [array.tolist()] if array.ndim == 1 else array.T.tolist()
-
-
-def _cells_of_pandas(column: Any) -> list:
-    if column.dtype.name.startswith("period"):
-        column = column.dt.to_timestamp()
-    if column.dtype.name == "category":  # Its values may be codes, or intervals.
-        names = column.cat.categories.astype(object).tolist()
-        names = [own if isinstance(own, str | bytes) else _spelled(own) for own in names]
-        return np.array([*names, None], dtype=object)[column.cat.codes].tolist()
-    return column.astype(object).tolist()  # Keeps nullable integers whole.
-
-
-def _without_wrappers(cells: list) -> list:
-    """Take each cell out of a list of one, and give NumPy's times Python's types."""
-    if not any(issubclass(kind, _WRAPPERS) for kind in set(map(type, cells))):
-        return cells
-    cells = [cell[0] if _is_row(cell) and len(cell) == 1 else cell for cell in cells]
-    if all(_is_row(cell) and all(map(is_number, cell)) for cell in cells):
-        raise ValueError(NUMBERS_MESSAGE)
-    return [_in_python_units(c).item() if isinstance(c, _NUMPY_TIMES) else c for c in cells]
+def as_category(cell: Any) -> Any:
+    """Return a value of a frame's category, which may be a code or an interval, as a string."""
+    return cell if isinstance(cell, str | bytes) or is_missing(cell) else _spelled(cell)
 
 
 def _as_text(value: Any, row: int) -> str:
@@ -122,7 +66,12 @@ def _as_text(value: Any, row: int) -> str:
         return _decode(value, row)
     if is_number(value) or isinstance(value, _TIMES):
         return _spelled(value)
-    remedy = "Join its words or fields with ' '.join" if _is_row(value) else "Pass its text"
+    remedy = "Pass its text"
+    if is_row(value) or isinstance(value, Mapping):
+        remedy = (
+            "If it holds words, join them with ' '.join. If it is a row of a table, pass a list of "
+            "rows that all have the same columns"
+        )
     raise ValueError(f"Text {row} is a {type(value).__name__}, not a string. {remedy}.")
 
 
@@ -160,23 +109,14 @@ def check_lengths(texts: Array) -> None:
         )
 
 
-def _in_python_units(times: Any) -> Any:
-    """Round NumPy's times to microseconds, as it would turn finer ones into integers."""
-    is_too_fine = np.datetime_data(times.dtype)[0] in ("ns", "ps", "fs", "as")
-    return times.astype(f"{times.dtype.kind}8[us]") if is_too_fine else times
-
-
 def is_number(value: Any) -> bool:
     """Tell whether a cell is a number, or a boolean."""
     return isinstance(value, Number | np.bool_) and not isinstance(value, np.timedelta64)
 
 
-def _is_row(value: Any) -> bool:
+def is_row(value: Any) -> bool:
+    """Tell whether a value is a sequence of cells."""
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
-
-
-def _is_xarray(X: Any) -> bool:
-    return hasattr(X, "coords") and hasattr(X, "dims")
 
 
 def record_columns(estimator: BaseEstimator, X: Any) -> None:
