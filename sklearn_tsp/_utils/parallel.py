@@ -15,5 +15,6 @@ def map_in_threads(function: Callable, items: Iterable, n_jobs: int | None) -> I
     items = list(items)
     if len(items) < 2 or effective_n_jobs(n_jobs) == 1:
         return map(function, items)
-    parallel = Parallel(n_jobs, require="sharedmem", return_as="generator")
+    # Without a preference here, the user's `parallel_config` could bring one that contradicts this.
+    parallel = Parallel(n_jobs, prefer="threads", require="sharedmem", return_as="generator")
     return parallel(delayed(function)(item) for item in items)
