@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
+from sklearn.utils.metadata_routing import MetadataRequest
 
 from sklearn_tsp._utils.parameters import HYPERPARAMETERS
 
@@ -57,6 +58,8 @@ class VersionedEstimator(BaseEstimator):
     def __getstate__(self) -> dict[str, Any]:
         saved = {name: value for name, value in vars(self).items() if name not in self._derived}
         fitted = {name: _as_lists(saved[name]) for name in saved if _is_fitted_part(name)}
+        if "_metadata_request" in saved:
+            saved["_metadata_request"] = _requests_by_method(saved["_metadata_request"])
         return {"format_version": FORMAT_VERSION, **saved, **fitted}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -68,6 +71,8 @@ class VersionedEstimator(BaseEstimator):
                 f"installed sklearn-tsp reads up to version {FORMAT_VERSION}. Upgrade sklearn-tsp."
             )
         fitted = {name: _as_arrays(state[name]) for name in state if _is_fitted_part(name)}
+        if isinstance(requests := state.get("_metadata_request"), dict):
+            state["_metadata_request"] = _as_metadata_request(requests, type(self).__name__)
         self.__dict__.update(state | fitted)
         for next_version in range(version + 1, FORMAT_VERSION + 1):
             getattr(self, f"_upgrade_to_format_{next_version}")()
@@ -92,6 +97,23 @@ class VersionedEstimator(BaseEstimator):
 
 def _is_fitted_part(name: str) -> bool:
     return name == "_state" or name.endswith("_")
+
+
+def _requests_by_method(request: MetadataRequest) -> dict[str, dict]:
+    """Return what `set_fit_request` and its like have set, as plain values.
+
+    scikit-learn's object refers back to the estimator, and skops cannot save such a cycle.
+    """
+    return {method: part.requests for method, part in vars(request).items() if method != "owner"}
+
+
+def _as_metadata_request(requests: dict[str, dict], owner: str) -> MetadataRequest:
+    """Undo `_requests_by_method`."""
+    request = MetadataRequest(owner=owner)
+    for method, aliases in requests.items():
+        for parameter, alias in aliases.items():
+            getattr(request, method).add_request(param=parameter, alias=alias)
+    return request
 
 
 def _as_lists(value: Any) -> Any:

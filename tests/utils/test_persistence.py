@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from saved_models import FOLDER, explanations, make_models, outputs
 from saved_readings import answers
+from sklearn import clone, config_context
 from support import tagged_texts
 
 import sklearn_tsp
@@ -142,3 +143,14 @@ def test_labels_and_names_from_pandas_need_no_module_that_numpy_1_lacks(kind):
     loaded = joblib.load(io.BytesIO(file.getvalue()))
     assert (loaded.classes_.dtype, loaded.feature_names_in_.dtype) == (object, object)
     assert loaded.predict(X).tolist() == ["pets", "cars"]
+
+
+def test_requests_for_metadata_are_saved_as_plain_values():
+    with config_context(enable_metadata_routing=True):
+        model = fresh("naive_bayes_cv").set_fit_request(groups="patient", sample_weight=False)
+        assert is_plain(model.__getstate__())
+        for copy in pickle.loads(pickle.dumps(model)), clone(deepcopy(model)):
+            assert str(copy.get_metadata_routing()) == str(model.get_metadata_routing())
+        skops = pytest.importorskip("skops.io")
+        loaded = skops.loads(skops.dumps(model), trusted=["sklearn_tsp.TraitNaiveBayesCV"])
+        assert loaded.get_metadata_routing().fit.requests["groups"] == "patient"
