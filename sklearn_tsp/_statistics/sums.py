@@ -34,7 +34,7 @@ from sklearn_tsp._utils.sparse import (
     take_rows,
     with_data,
 )
-from sklearn_tsp._validation.labels import unite_classes
+from sklearn_tsp._validation.labels import in_one_type, unite_classes
 
 # Past this many documents the prior has no say, and rounding would swamp a ratio of marginals.
 _MAX_TOTAL_WEIGHT = 1e10
@@ -80,7 +80,7 @@ class Labelled:
 
     def with_classes(self: Rows, classes: Array) -> Rows:
         """Return the documents, with their codes among other sorted classes."""
-        codes = np.searchsorted(classes, self.classes)[self.codes]
+        codes = np.searchsorted(*in_one_type(classes, self.classes))[self.codes]
         return replace(self, classes=classes, codes=codes)
 
     def with_weight(self: Rows, weight: Array) -> Rows:
@@ -144,10 +144,11 @@ class ClassSums:
 
     def with_classes(self: Self, classes: Array) -> Self:
         """Return the sums for other sorted classes; a class that was absent has zeros."""
-        if np.array_equal(classes, self.classes):
+        known, wanted = in_one_type(self.classes, classes)
+        if np.array_equal(known, wanted):
             return self
-        source = np.minimum(np.searchsorted(self.classes, classes), self.classes.size - 1)
-        source[self.classes[source] != classes] = self.classes.size
+        source = np.minimum(np.searchsorted(known, wanted), known.size - 1)
+        source[known[source] != wanted] = known.size
         sums = {name: _with_zero_row(value)[source] for name, value in self._sums().items()}
         return replace(self, classes=classes, **sums)
 

@@ -33,12 +33,13 @@ def encode_labels(y: Any, n_samples: int | None = None, name: str = "y") -> tupl
     """Return the sorted classes, and each label's position among them."""
     if y is None:
         raise ValueError(f"Fitting requires {name} to be passed, but the target {name} is None.")
+    y = exact_cells(y)
     check_labels(y, name)
     is_plain = type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "biuU"
     if not is_plain:
         y = column_or_1d(with_plain_strings(y), warn=True)
     if y.dtype.kind == "O" and all(isinstance(label, Real | np.bool_) for label in y):
-        y = np.array(y.tolist())  # As the values of a nullable column come.
+        y = _as_numbers(y.tolist())  # As the values of a nullable column come.
     if n_samples is not None and y.size != n_samples:
         raise ValueError(
             f"X and {name} have inconsistent numbers of samples: {n_samples} and {y.size}. "
@@ -61,6 +62,40 @@ def encode_labels(y: Any, n_samples: int | None = None, name: str = "y") -> tupl
     return classes, codes
 
 
+def exact_cells(column: Any) -> Any:
+    """Return a column that has types of its own as an array of objects, and anything else as it is.
+
+    NumPy's conversion would turn pandas's nullable integers and booleans into floats, and the nulls
+    of a chunked Arrow dictionary into its last value.
+    """
+    if getattr(column, "shape", ())[1:] == (1,) and hasattr(column, "columns"):
+        # A frame of one column stays a column vector, of which scikit-learn warns.
+        (name,) = column.columns if hasattr(column, "dtypes") else column.column_names
+        return np.asarray(exact_cells(column[name]))[:, None]
+    if not isinstance(getattr(column, "dtype", None), np.dtype):
+        for method in ("to_pylist", "to_list", "tolist"):  # Arrow, polars and pandas.
+            if hasattr(column, method):
+                return np.array(getattr(column, method)(), dtype=object)
+    return column
+
+
+def _as_numbers(labels: list) -> Array:
+    """Return an array of numbers. NumPy would make floats of whole ones on both sides of 2**63."""
+    if any(isinstance(label, int | np.integer) and label >= 2**63 for label in labels):
+        if min(labels) < 0 or max(labels) >= 2**64:
+            raise ValueError("The labels do not fit one type of integer. Pass them as strings.")
+        return np.array(labels, dtype=np.uint64)
+    return np.array(labels)
+
+
+def in_one_type(first: Array, second: Array) -> tuple[Array, Array]:
+    """Return two arrays of labels that compare exactly, as signed and unsigned ones may not."""
+    if {first.dtype.kind, second.dtype.kind} != {"i", "u"}:
+        return first, second
+    both = _as_numbers(first.tolist() + second.tolist())
+    return both[: first.size], both[first.size :]
+
+
 def with_plain_strings(labels: Any) -> Any:
     """Turn a list's members of a subclass of `str`, such as an Enum, into the strings they equal.
 
@@ -80,7 +115,7 @@ def unite_classes(first: Array, second: Array) -> Array:
             f"Labels mix strings and numbers: {first[:1].tolist()} and {second[:1].tolist()}. "
             "Use one type in every batch."
         )
-    classes = np.union1d(first, second)
+    classes = np.union1d(*in_one_type(first, second))
     _check_number_of_classes(classes)
     return classes
 
@@ -121,7 +156,7 @@ def is_collection(value: Any) -> bool:
 
 def check_not_missing(y: Any, name: str = "y") -> None:
     """Refuse labels that have gaps."""
-    row = _first_missing(y)
+    row = _first_missing(exact_cells(y))
     if row is not None:
         raise ValueError(
             f"Input {name} contains NaN or other missing labels, first in row {row}. Drop the "
@@ -254,6 +289,7 @@ def encode_groups(groups: Any, n_samples: int) -> tuple[Array, Array]:
             f"groups must have one value for each of the {n_samples} rows of X; got shape {shape}. "
             "If several columns name a group together, join them into one."
         )
+    groups = exact_cells(groups)
     cells = np.asarray(groups, dtype=object).ravel() if hasattr(groups, "shape") else groups
     values = [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
     is_gap = np.array([is_missing(value) for value in values], dtype=bool)
