@@ -80,6 +80,7 @@ class TraitForecaster(VersionedEstimator):
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
             Counts, proportions or presences. All that is read is whether an entry is above 0.
+            A column that numbers the rows, such as a saved index, is left out with a warning.
         y : None
             Ignored.
 

@@ -11,7 +11,6 @@ from sklearn_tsp._model.likelihoods import MAX_COUNT
 from sklearn_tsp._model.spectrum import Spectrum
 from sklearn_tsp._utils.advice import InputError
 from sklearn_tsp._utils.arrays import Array, distinct, segment_sums
-from sklearn_tsp._utils.messages import warn
 
 _LEVEL = 1e-4  # The chance of a false alarm, for each frequency that is tested.
 _MIN_AT_CLIFF = 25  # About a third as many would have spilled over.
@@ -55,7 +54,7 @@ def spectrum_of_totals(frequencies: Any, repeats: Any, n_samples: int | None) ->
 
 
 def check_spectrum(spectrum: Spectrum) -> None:
-    """Refuse a spectrum that no forecast can come from, and warn of a filtered one."""
+    """Refuse a spectrum that no forecast can come from, such as a filtered one."""
     n_traits = spectrum.n_traits.sum()
     if not n_traits:
         raise InputError("No trait was found, so nothing can be forecast. Check the table.")
@@ -76,10 +75,11 @@ def check_spectrum(spectrum: Spectrum) -> None:
         )
     lowest = _first_frequency_past_a_gap(spectrum) or _frequency_at_a_cliff(spectrum)
     if lowest:
-        warn(
+        raise InputError(
             f"Too few traits were found under {lowest} times for so many to be found {lowest} "
-            "times. If rare traits were filtered out (by min_df, or a minimum of reads), the "
-            "forecast is far too low, as it rests on them. Fit on the unfiltered table."
+            "times, so rare traits seem to have been filtered out, as by min_df or a minimum of "
+            "reads. A forecast rests on the traits that were found once or twice. Fit on the "
+            "unfiltered table."
         )
 
 

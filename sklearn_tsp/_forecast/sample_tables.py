@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator
 
 from sklearn_tsp._utils.arrays import Array, Matrix, distinct
 from sklearn_tsp._utils.messages import warn
+from sklearn_tsp._utils.sparse import renumber_columns
 from sklearn_tsp._validation.counts import check_scores, starts_with_text, text_columns
 
 _SAVED_INDEX = re.compile(r"Unnamed: \d+|__index_level_\d+__|index|level_\d+|")
@@ -19,25 +20,35 @@ _MIN_ROWS_IN_FIRST_COLUMN, _MIN_ROWS_IN_ORDER, _MIN_ROWS_IN_ANY_ORDER = 5, 8, 20
 
 
 def check_survey(estimator: BaseEstimator, X: Matrix) -> tuple[csr_array, Array]:
-    """Return the table without its empty columns, and the number of rows with each column."""
+    """Return the table's columns that are traits, and the number of rows with each.
+
+    A column that is empty, or that is an index of the rows, is no trait.
+    """
     _refuse_text(X)
     table = check_scores(estimator, X, reset=True, signed=False)
     columns, position = distinct(table.indices)
-    shape = table.shape[0], max(columns.size, 1)
-    table, frequency = csr_array((table.data, position, table.indptr), shape), np.bincount(position)
+    table, frequency = renumber_columns(table, position, columns.size), np.bincount(position)
 
+    # Only a well-filled column is judged by its name, since "index" and "species" are words too.
     names = list(getattr(X, "columns", []))
-    strays = [name for name in names if isinstance(name, str) and _SAVED_INDEX.fullmatch(name)]
-    numbering = columns[_columns_that_number_rows(table, frequency, columns)].tolist()
-    strays += [names[column] if names else column for column in numbering]
-    if strays:
-        warn(
-            f"Column {strays[0]!r} looks like an index of the rows, but it is counted as a trait. "
-            "{drop index}."
+    is_filled = 2 * frequency >= table.shape[0]
+    filled_names = {p: names[columns[p]] for p in np.flatnonzero(is_filled) if names}
+    if len(names) > 1 and _trait_columns(list(filled_names.values())):
+        raise ValueError(
+            f"X looks like a list of finds, not a table. {_crosstab_advice(names, [])} If each row "
+            "is already a sample, drop or rename that column."
         )
-    if len(names) > 1 and _trait_columns(names):
-        warn(f"X looks like a list of finds, not a table. {_crosstab_advice(names, [])}")
-    return table, frequency
+
+    indices = [p for p, name in filled_names.items() if _SAVED_INDEX.fullmatch(str(name))]
+    indices += _columns_that_number_rows(table, frequency, columns).tolist()
+    if not indices:
+        return table, frequency
+    for column in np.unique(columns[indices]).tolist():
+        warn(
+            f"Column {names[column] if names else column!r} looks like an index of the rows, so "
+            "it is left out of the traits. {drop index}."
+        )
+    return table[:, np.delete(np.arange(columns.size), indices)], np.delete(frequency, indices)
 
 
 def _refuse_text(X: Matrix) -> None:

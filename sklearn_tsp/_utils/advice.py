@@ -23,7 +23,8 @@ _TERMS = {
     "of totals": _Term("; a column of totals goes to fit_frequencies", ""),
     "to fit": _Term(" to fit", ""),
     "drop index": _Term(
-        "Drop it, or read the file with index_col=0", "If it is one, name it in --drop"
+        "To silence this, drop it, or read the file with index_col=0",
+        "To silence this, name it in --drop",
     ),
 }
 

@@ -3,7 +3,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
@@ -89,19 +89,24 @@ def test_uneven_samples_widen_the_band():
     assert spreads[0] > 2 * spreads[1]
 
 
-@pytest.mark.filterwarnings("ignore:Too few traits")
 @given(st.lists(st.integers(0, 10**5) | st.integers(0, 5), min_size=1, max_size=9), st.booleans())
 def test_forecasts_are_finite_and_never_fall(repeats, incidence):
     repeats = [*repeats, 2]
-    forecaster = TraitForecaster().fit_frequencies(
-        range(1, len(repeats) + 1), repeats, n_samples=len(repeats) if incidence else None
-    )
+    try:
+        forecaster = TraitForecaster().fit_frequencies(
+            range(1, len(repeats) + 1), repeats, n_samples=len(repeats) if incidence else None
+        )
+    except ValueError as error:
+        assume("filtered" not in str(error))
+        raise
     more = forecaster.n_samples_ * np.array([0, 1e-9, 0.01, 0.5, 1, 1.01, 10, 50, 100])
     forecast = forecaster.predict_new_traits(more)
-    for curve in forecast.mean(), *forecast.interval(0.95):
+    lower, upper = forecast.interval(0.95)
+    # The binomial law of individuals still widens once its mean is flat, by a trait at most.
+    for curve, slack in (forecast.mean(), 0), (upper, 0), (lower, 0 if incidence else 1):
         assert curve[0] == 0
         assert np.isfinite(curve).all()
-        assert (np.diff(curve) >= 0).all()
+        assert (np.diff(curve) >= -slack).all()
     assert (np.diff(forecaster.predict_coverage(more), prepend=0, append=1) >= 0).all()
 
 
@@ -113,9 +118,9 @@ def test_a_finished_survey(table):
 
 
 @pytest.mark.parametrize("lowest", [2, 3, 5, 20])
-def test_filtered_tables_get_a_warning(lowest):
+def test_filtered_tables_are_refused(lowest):
     table = survey(POPULATIONS["lognormal"], 200)
-    with pytest.warns(UserWarning, match=f"under {lowest} times.*unfiltered"):
+    with pytest.raises(ValueError, match=f"under {lowest} times.*unfiltered"):
         TraitForecaster().fit(table[:, (table > 0).sum(axis=0) >= lowest])
 
 

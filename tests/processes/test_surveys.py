@@ -61,10 +61,9 @@ def test_chaos_bound(table, bound):
     assert TraitForecaster().fit_frequencies(*table).min_total_traits_ == pytest.approx(bound, 1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:Too few traits")
 @given(st.integers(0, 10**6), st.integers(2, 30), st.floats(0, 10))
 def test_individuals_find_at_most_one_trait_each(once, twice, times):
-    forecaster = TraitForecaster().fit_frequencies([1, 2], [once, twice])
+    forecaster = TraitForecaster().fit_frequencies([1, 2], [once + twice**2, twice])
     more = np.array([0, 0.5, 1, 10, times * forecaster.n_samples_])
     forecast = forecaster.predict_new_traits(more)
     for values in forecast.mean(), forecast.rvs(random_state=0), *forecast.interval([[0.95], [1]]):
@@ -88,7 +87,6 @@ def test_drift_gets_a_warning_and_the_forecast_is_a_floor(seed):
     assert shuffled.predict_total_traits(120) == pytest.approx(forecaster.predict_total_traits(120))
 
 
-@pytest.mark.filterwarnings("ignore:Too few traits")
 @pytest.mark.parametrize("n", [7, 12, 60])
 def test_shuffled_rows_never_seem_to_drift(n):
     X, rng = transect(n), np.random.default_rng(0)
@@ -103,11 +101,20 @@ def test_shuffled_rows_never_seem_to_drift(n):
         ("id", np.random.default_rng(0).permutation(30)),
     ],
 )
-def test_an_index_gets_a_warning(name, values):
+def test_an_index_is_left_out_and_named(name, values):
     frame = pd.DataFrame(survey()).add_prefix("sp").assign(**{name: values})
     with pytest.warns(UserWarning, match=f"'{name}' looks like an index"):
-        TraitForecaster().fit(frame)
-    assert TraitForecaster().fit(frame.drop(columns=name)).n_traits_ == survey().any(axis=0).sum()
+        forecaster = TraitForecaster().fit(frame)
+    clean = TraitForecaster().fit(frame.drop(columns=name))
+    assert forecaster.n_traits_ == clean.n_traits_ == survey().any(axis=0).sum()
+    assert forecaster.predict_new_traits(30).std() == clean.predict_new_traits(30).std()
+
+
+def test_a_rare_word_is_a_trait_whatever_its_name():
+    frame = (
+        pd.DataFrame(survey()).add_prefix("w").assign(index=np.eye(30)[0], species=np.eye(30)[1])
+    )
+    assert TraitForecaster().fit(frame).n_traits_ == survey().any(axis=0).sum() + 2
 
 
 @pytest.mark.parametrize("columns", [["site", "species"], ["species", "site", "count"]])
@@ -122,8 +129,8 @@ def test_a_list_of_finds_gets_the_call_that_makes_its_table(columns):
     assert forecaster.coverage_ == pytest.approx(TraitForecaster().fit(survey()).coverage_)
 
 
-def test_a_list_of_numbered_finds_gets_a_warning():
-    with pytest.warns(UserWarning, match="crosstab"):
+def test_a_list_of_numbered_finds_is_refused():
+    with pytest.raises(ValueError, match="crosstab"):
         TraitForecaster().fit(pd.DataFrame(np.argwhere(survey()), columns=["site", "species_id"]))
 
 
