@@ -61,8 +61,8 @@ def settings_of_a_fit(options: Namespace) -> dict[str, Any]:
 def save_model(model: Any, text_columns: Sequence[str], file: IO[bytes]) -> None:
     """Save a model that knows its columns, as if it had been fitted on a frame of them."""
     if text_columns:
-        own_classifier(model).feature_names_in_ = np.array(text_columns, dtype=object)
-        own_classifier(model).n_features_in_ = len(text_columns)
+        inner_classifier(model).feature_names_in_ = np.array(text_columns, dtype=object)
+        inner_classifier(model).n_features_in_ = len(text_columns)
     joblib.dump(model, file)
 
 
@@ -85,7 +85,7 @@ def load_model(options: Namespace) -> Any:
     if options.encoder:
         if not has_encoder(model):
             raise ValueError(f"{options.model} has no encoder. Leave --encoder out.")
-        own_classifier(model).set_params(encoder=options.encoder)
+        inner_classifier(model).set_params(encoder=options.encoder)
     return model
 
 
@@ -124,11 +124,11 @@ def has_encoder(model: Any) -> bool:
     """Tell whether a model is one of ours, with an encoder."""
     return (
         isinstance(model, _OUR_CLASSIFIERS)
-        and getattr(own_classifier(model), "encoder", None) is not None
+        and getattr(inner_classifier(model), "encoder", None) is not None
     )
 
 
-def own_classifier(model: Any) -> Any:
+def inner_classifier(model: Any) -> Any:
     """Return one of our classifiers itself or, if it is self-trained, the one inside it."""
     return split_pipeline(model)[1]
 

@@ -22,9 +22,9 @@ from sklearn_tsp._command.models import (
     add_model_arguments,
     gives_several_labels,
     has_encoder,
+    inner_classifier,
     last_step,
     load_model,
-    own_classifier,
     probabilities,
     text_columns_of,
 )
@@ -98,7 +98,7 @@ class _Labeller:
         self.types = dict(
             zip(unused_names(_NEW_COLUMNS, table.names), [*kinds, float], strict=True)
         )
-        self._encoder = own_classifier(model)._remember_vectors() if has_encoder(model) else None
+        self._encoder = inner_classifier(model)._remember_vectors() if has_encoder(model) else None
         self._has_novelty = _has_novelty(model)
         self.n_labelled = self._n_blank = self._n_novel = 0
 

@@ -64,7 +64,7 @@ def show_estimate(result: dict[str, Any], *, as_json: bool) -> None:
         )
         print(f"  Estimated accuracy: roughly {result['estimated_accuracy']:.0%}")
     print("To measure the accuracy, label some other rows at random, and run sklearn-tsp test.")
-    labels = [own for row in result["doubtful"] for own in row["labels"] + row["predicted"]]
+    labels = [name for row in result["doubtful"] for name in row["labels"] + row["predicted"]]
     _print_doubts(result["doubtful"], _short_names(labels, _MAX_NAME))
     _print_repeats(result)
     _print_columns(result)
@@ -185,8 +185,8 @@ def _short_names(labels: list[str], width: int) -> dict[str, str]:
         n_uses = Counter(short.values())
         short |= {
             label: shorten(label)
-            for label, own in short.items()
-            if n_uses[own] > 1 and len(label) > width
+            for label, cut in short.items()
+            if n_uses[cut] > 1 and len(label) > width
         }
     return short
 

@@ -128,9 +128,9 @@ def _ranking(is_true: np.ndarray, proba: np.ndarray) -> dict[str, float]:
     return {"auroc": float(auroc)} if auroc > 0.5 + _MIN_DEVIATIONS_OF_RANKING * error else {}
 
 
-def _wins_beyond_chance(own: np.ndarray, rival: np.ndarray) -> bool:
+def _wins_beyond_chance(ours: np.ndarray, rival: np.ndarray) -> bool:
     """Run a sign test on the texts on which one of the two does better."""
-    n_wins, n_losses = np.count_nonzero(own > rival), np.count_nonzero(own < rival)
+    n_wins, n_losses = np.count_nonzero(ours > rival), np.count_nonzero(ours < rival)
     return bool(stats.binom.sf(n_wins - 1, n_wins + n_losses, 0.5) < _SIGNIFICANCE)
 
 

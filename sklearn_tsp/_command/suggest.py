@@ -60,7 +60,7 @@ def _suggestions(corpus: Corpus, estimator: TraitTextClassifier, n: int) -> dict
         raise ValueError(
             "suggest serves one label a text, but some have several, or an empty list."
         )
-    # Test rows neither teach nor are chosen, so that they can still measure the accuracy.
+    # Test rows are neither trained on nor chosen, so that they can still measure the accuracy.
     labelled = [document for document in corpus.documents if document.split != "test"]
     documents = corpus.unlabelled + labelled
     if not corpus.unlabelled:

@@ -22,7 +22,7 @@ from sklearn_tsp._command.files.texts.corpus import Corpus, Document, read_corpu
 from sklearn_tsp._command.models import (
     add_encoder_option,
     gives_several_labels,
-    own_classifier,
+    inner_classifier,
     save_model,
     settings_of_a_fit,
 )
@@ -87,7 +87,7 @@ def run(options: Namespace) -> None:
         shares = column_shares(trained.model, corpus.text_columns, rows_of(corpus.documents))
         plain = {"encoder": settings["encoder"], "verbose": False, "n_jobs": None}
         classifier.set_params(**plain)
-        own_classifier(trained.model).set_params(**plain)
+        inner_classifier(trained.model).set_params(**plain)
         save_model(trained.model, corpus.text_columns, file)
     n_fitted = len(corpus.documents) + len(corpus.unlabelled) * options.self_train
     name = type(trained.model).__name__

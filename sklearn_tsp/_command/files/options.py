@@ -18,7 +18,7 @@ class FileOptions:
     @classmethod
     def of(cls: type[Self], arguments: object) -> Self:
         """Take the attributes of these names that an object has, such as a parsed command line."""
-        given = {own.name: getattr(arguments, own.name, None) for own in fields(cls)}
+        given = {field.name: getattr(arguments, field.name, None) for field in fields(cls)}
         return cls(**{name: value for name, value in given.items() if value is not None})
 
 

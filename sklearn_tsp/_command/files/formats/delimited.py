@@ -48,7 +48,7 @@ class _Dialect(NamedTuple):
                 line = reader.line_num + 1
         except csv.Error as error:
             raise ValueError(
-                f"a quotation mark is not closed, or not doubled, from line {line}. Mend it, or "
+                f"a quotation mark is not closed, or not doubled, from line {line}. Correct it, or "
                 f"pass --separator if that is not {self.separator!r}: none reads a text a line."
             ) from error
 

@@ -144,7 +144,7 @@ def _objects(text: TextFile) -> Iterator[_Record]:
                 return
             line += buffer.count("\n", place, error.pos)
             raise ValueError(
-                f"the JSON is broken or cut short near line {line}. Mend it."
+                f"the JSON is broken or cut short near line {line}. Correct it."
             ) from error
         if not isinstance(value, dict):
             raise ValueError(f"line {line} is not a JSON object. Give each row as an object.")

@@ -41,9 +41,9 @@ def flatten_label_studio(table: RowStream, known_names: Collection[str]) -> RowS
     ]
     goes_by_name = len(questions) > 1 or questions[0] in known_names
     flat = [Row(0, [*names, *(questions if goes_by_name else ["label"])])]
-    for number, (row, task, own) in enumerate(zip(rows, tasks, answers, strict=True), 1):
+    for number, (row, task, given) in enumerate(zip(rows, tasks, answers, strict=True), 1):
         data = list(map(task["data"].get, fields))
-        labels = [list(map(answer.get, questions, if_none)) for answer in own]
+        labels = [list(map(answer.get, questions, if_none)) for answer in given]
         flat += [
             Row(row.line, data + cells, number) for cells in labels or [[None] * len(questions)]
         ]
@@ -58,17 +58,17 @@ def _is_task(record: dict[str, Any]) -> bool:
 
 
 def _annotations(task: dict[str, Any]) -> list[dict[str, Any]]:
-    return [own for own in task["annotations"] or [] if not own.get("was_cancelled")]
+    return [each for each in task["annotations"] or [] if not each.get("was_cancelled")]
 
 
 def _choices(annotation: dict[str, Any]) -> _Answer:
-    results = [own for own in annotation.get("result") or [] if own.get("type") == "choices"]
+    results = [each for each in annotation.get("result") or [] if each.get("type") == "choices"]
     return {result.get("from_name", "label"): result["value"]["choices"] for result in results}
 
 
 def _check_no_other_kind(tasks: list[dict[str, Any]]) -> None:
-    annotations = (own for task in tasks for own in _annotations(task))
-    kinds = {str(result.get("type")) for own in annotations for result in own.get("result") or []}
+    annotations = (each for task in tasks for each in _annotations(task))
+    kinds = {str(result.get("type")) for each in annotations for result in each.get("result") or []}
     if kinds:
         raise ValueError(
             f"this Label Studio export has answers of the type {', '.join(sorted(kinds))}, but "

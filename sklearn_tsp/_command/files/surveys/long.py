@@ -45,7 +45,7 @@ def count_finds(
         if is_darwin_core(table):
             is_blank |= np.isnan(table.values[:, column])
             counts[~is_blank] = table.values[~is_blank, column]
-            table.refuse((np.isinf(counts) | (counts < 0))[:, None], [column], "Mend it.")
+            table.refuse((np.isinf(counts) | (counts < 0))[:, None], [column], "Correct it.")
         else:
             counts = table.counts([column])[:, 0]
             remedy = "If it means none, pass --missing-as-zero. If it was not counted, write 1."

@@ -300,7 +300,7 @@ class SurveyTable:
             if self.is_mothur:  # Its third column says how many counts a row has.
                 is_cut &= len(_MOTHUR) + self.values[:, 2:3] > columns
             is_missing |= is_cut
-        self.refuse(np.isinf(values) | (values < 0), columns, "Mend it, or --drop the column.")
+        self.refuse(np.isinf(values) | (values < 0), columns, "Correct it, or --drop the column.")
         if not self._missing_as_zero:
             self.refuse(is_missing, columns, "If it means none, pass --missing-as-zero.")
         return np.nan_to_num(values)

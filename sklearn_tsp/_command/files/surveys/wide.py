@@ -185,9 +185,9 @@ def _yes_or_no(table: SurveyTable) -> set[int]:
 
 def _sums_the_rest(counts: np.ndarray, column: int) -> bool:
     """Tell whether a column is each row's sum, or its number of traits."""
-    own, rest = counts[:, column], np.delete(counts, column, axis=1)
+    counted, rest = counts[:, column], np.delete(counts, column, axis=1)
     sums = rest.sum(axis=1), np.count_nonzero(rest, axis=1)
-    return bool(own.any()) and any(np.allclose(own, total, rtol=1e-4) for total in sums)
+    return bool(counted.any()) and any(np.allclose(counted, total, rtol=1e-4) for total in sums)
 
 
 def _check_no_measurements(table: SurveyTable, columns: list[int], values: np.ndarray) -> None:

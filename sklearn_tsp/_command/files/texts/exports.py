@@ -11,6 +11,7 @@ from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.texts.table import TextTable
 
 Labels = list[str] | None  # None if nobody has labelled the row.
+_Answer = tuple[str, list[str], str]  # A text, the labels that Prodigy asked about, and the answer.
 
 _ANSWERS = {"accept", "reject", "ignore"}
 _OF_PRODIGY = {"options", "config", "meta", "spans", "tokens", "score", "priority"}
@@ -22,25 +23,23 @@ def read_cats(cells: set[str]) -> dict[str, Labels] | None:
 
     Beside explicit zeros, a label that a row lacks has not been judged.
     """
-    scores = {cell: _as_scores(cell) for cell in cells}
-    cats = {cell: own for cell, own in scores.items() if own is not None}
+    cats = {cell: scores for cell in cells if (scores := _as_scores(cell)) is not None}
     if not any(cats.values()) or len(cats) < len(cells):
         return None
-    values = {value for own in cats.values() for value in own.values()}
+    values = {value for scores in cats.values() for value in scores.values()}
     if not values <= {0, 1}:
         raise ValueError(
             "the labels have scores other than 0 and 1. Round them, or fit in Python with "
             "sample_weight."
         )
-    n_labels = len({name for own in cats.values() for name in own})
-    exclude_each_other = max(sum(own.values()) for own in cats.values()) == 1
+    n_labels = len({name for scores in cats.values() for name in scores})
+    others_are_absent = 0 not in values or max(sum(s.values()) for s in cats.values()) == 1
 
-    def labels_of(own: dict[str, float]) -> Labels:
-        labels = [tidy(str(name)) for name, value in own.items() if value]
-        is_judged = len(own) == n_labels or (labels and (exclude_each_other or 0 not in values))
-        return labels if is_judged else None
+    def labels_of(scores: dict[str, float]) -> Labels:
+        labels = [tidy(str(name)) for name, value in scores.items() if value]
+        return labels if len(scores) == n_labels or (labels and others_are_absent) else None
 
-    return {cell: labels_of(own) for cell, own in cats.items()}
+    return {cell: labels_of(scores) for cell, scores in cats.items()}
 
 
 def _as_scores(cell: str) -> dict[str, float] | None:
@@ -85,47 +84,42 @@ class Prodigy(NamedTuple):
 
     def labels(self, table: TextTable, texts: list[str], given: list[list[Labels]]) -> list[Labels]:
         """Return the labels that the answers leave, of those `given` in each judged column."""
-        result: list[Labels] = [None] * len(texts)
-        answers, rows = table.column(self.answer), list(range(len(texts)))
+        answers = table.column(self.answer)
+        by_row: dict[int, Labels] = {}
         for position, labels in zip(self.judged, given, strict=True):
-            own = [row for row in rows if labels[row] is not None]
-            rows = [row for row in rows if labels[row] is None]
-            if own:
-                left = apply_answers(
-                    [texts[row] for row in own],
-                    [labels[row] for row in own],
-                    [answers[row] for row in own],
-                    is_choice=table.names[position] == "accept",
-                )
-                for row, own_labels in zip(own, left, strict=True):
-                    result[row] = own_labels
-        return result
+            rows = [n for n in range(len(texts)) if labels[n] is not None and n not in by_row]
+            judged = [(texts[row], labels[row] or [], answers[row]) for row in rows]
+            read = _read_choices if table.names[position] == "accept" else _read_verdicts
+            by_row.update(zip(rows, read(judged) if rows else [], strict=True))
+        return list(map(by_row.get, range(len(texts))))
 
 
-def apply_answers(
-    texts: list[str], labels: list[Labels], answers: list[str], *, is_choice: bool
-) -> list[Labels]:
-    """Return the labels that Prodigy's answers leave. A text's verdicts all go to its first row.
+def _read_choices(rows: list[_Answer]) -> list[Labels]:
+    """Return the options that were chosen. Any answer but "accept" voids the row."""
+    may_have_none = any(labels[1:] for _, labels, _ in rows)
+    return [
+        labels if answer == "accept" and (labels or may_have_none) else None
+        for _, labels, answer in rows
+    ]
 
-    "reject" says that a text lacks the row's label. In a choice among options, it voids the row.
-    """
-    if is_choice:
-        may_have_none = any(own and own[1:] for own in labels)
-        return [
-            own if answer == "accept" and (own or may_have_none) else None
-            for own, answer in zip(labels, answers, strict=True)
-        ]
+
+def _read_verdicts(rows: list[_Answer]) -> list[Labels]:
+    """Give each text's first row the labels that were accepted. "reject" says that it lacks one."""
     verdicts: dict[str, dict[str, bool]] = defaultdict(dict)
-    for text, own, answer in zip(texts, labels, answers, strict=True):
+    for text, labels, answer in rows:
         if answer in ("accept", "reject"):
-            verdicts[text] |= dict.fromkeys(own or [], answer == "accept")
-    n_labels = len({label for own in verdicts.values() for label in own})
-    accepted = {text: [label for label in own if own[label]] for text, own in verdicts.items()}
-    note(f"Read {answers.count('reject'):,} 'reject' answer(s) as: the text lacks that label.")
-    if any(len(own) < n_labels for own in verdicts.values()):
+            verdicts[text] |= dict.fromkeys(labels, answer == "accept")
+    n_labels = len({label for verdict in verdicts.values() for label in verdict})
+    n_rejected = sum(answer == "reject" for _, _, answer in rows)
+    note(f"Read {n_rejected:,} 'reject' answer(s) as: the text lacks that label.")
+    if any(len(verdict) < n_labels for verdict in verdicts.values()):
         note(
             "A text with no accepted label is used only if it was judged on every label. One with "
             "an accepted label is taken to lack those that it was not judged on."
         )
-    known = {text: own for text, own in accepted.items() if own or len(verdicts[text]) == n_labels}
-    return [known.pop(text, None) for text in texts]
+    known = {
+        text: [label for label, is_accepted in verdict.items() if is_accepted]
+        for text, verdict in verdicts.items()
+        if any(verdict.values()) or len(verdict) == n_labels
+    }
+    return [known.pop(text, None) for text, _, _ in rows]

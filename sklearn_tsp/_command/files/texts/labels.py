@@ -42,7 +42,7 @@ def read_labels(
     for name, cells in columns.items():
         if all(re.fullmatch(r"[-+.,\d]*", cell) for cell in cells) and not holds_marks(cells):
             raise ValueError(
-                f"the column {name!r} holds other numbers than 0 and 1. Mend them, or leave it out "
+                f"the column {name!r} holds other numbers than 0 and 1. Correct them, or leave it out "
                 "of --label-column."
             )
     if any(holds_marks(cells) and any(cells) for cells in columns.values()):
@@ -53,7 +53,7 @@ def read_labels(
 
 def read_minus_ones(labels: list[Labels], *, needs_unlabelled: bool) -> list[Labels]:
     """Read -1 as no label, as scikit-learn does, where rows with none are needed and lacking."""
-    is_minus_one = [own in (["-1"], ["-1.0"]) for own in labels]
+    is_minus_one = [row in (["-1"], ["-1.0"]) for row in labels]
     if not any(is_minus_one) or None in labels:
         return labels
     if not needs_unlabelled:
@@ -61,7 +61,7 @@ def read_minus_ones(labels: list[Labels], *, needs_unlabelled: bool) -> list[Lab
             note("Read -1 as a class. If it means no label, pass --self-train, or blank it.")
         return labels
     note("Read -1 as no label given. If it is a label, pass --keep-label -1")
-    return [None if is_none else own for own, is_none in zip(labels, is_minus_one, strict=True)]
+    return [None if is_none else row for row, is_none in zip(labels, is_minus_one, strict=True)]
 
 
 def _read_marks(names: list[str], row: tuple[str, ...]) -> Labels:
@@ -136,7 +136,9 @@ def _parse_item(item: str) -> str:
 
 def _check_not_joined(labels: set[str]) -> None:
     """Refuse labels that look like several, as their parts occur in other labels."""
-    if in_brackets := sorted(own for own in labels if "><" in own and _IN_BRACKETS.fullmatch(own)):
+    if in_brackets := sorted(
+        name for name in filter(_IN_BRACKETS.fullmatch, labels) if "><" in name
+    ):
         raise ValueError(
             f"the label {in_brackets[0][:60]!r} may be several. If so, pass --label-separator "
             "'><'; if it is one, --label-separator none."
