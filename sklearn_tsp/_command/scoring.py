@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
-from scipy.sparse import csr_array
-from sklearn.metrics import f1_score, precision_recall_fscore_support, roc_auc_score
+from sklearn.metrics import roc_auc_score
 
 from sklearn_tsp._command.files.texts.corpus import Document
 
@@ -87,11 +86,10 @@ def _overall_of_one_label(
 
 def _overall_of_several_labels(is_true: np.ndarray, is_predicted: np.ndarray) -> dict[str, Any]:
     n_true, n_predicted = is_true.sum(axis=0), is_predicted.sum(axis=0)
-    tables, is_used = _for_metrics(is_true, is_predicted), n_true + n_predicted > 0
-    micro_f1, macro_f1 = (
-        float(f1_score(*tables, labels=np.flatnonzero(is_used), average=kind, zero_division=0))
-        for kind in ("micro", "macro")
-    )
+    # F1 is twice the right labels, over the true and the predicted ones together.
+    n_right, n_both = (is_true & is_predicted).sum(axis=0), n_true + n_predicted
+    micro_f1 = float(2 * n_right.sum() / max(n_both.sum(), 1))
+    macro_f1 = float(np.sum(2 * n_right / np.maximum(n_both, 1)) / max(np.count_nonzero(n_both), 1))
     # The best guess that reads no text gives every text the k commonest labels, for some k.
     n_guessed = len(is_true) * np.arange(1, n_true.size + 1)
     guesses = 2 * np.sort(n_true)[::-1].cumsum() / (n_guessed + n_true.sum())
@@ -105,11 +103,6 @@ def _overall_of_several_labels(is_true: np.ndarray, is_predicted: np.ndarray) ->
         "beats_baseline": bool(micro_f1 > guesses.max())
         and _wins_beyond_chance(-n_errors, -n_guessing_errors),
     }
-
-
-def _for_metrics(*tables: np.ndarray) -> list[csr_array]:
-    """Add an empty column, or scikit-learn would read a table of one label as two classes."""
-    return [csr_array(np.pad(table, [(0, 0), (0, 1)])) for table in tables]
 
 
 def _ranking(is_true: np.ndarray, proba: np.ndarray) -> dict[str, float]:
@@ -135,10 +128,9 @@ def _wins_beyond_chance(ours: np.ndarray, rival: np.ndarray) -> bool:
 
 
 def _by_class(is_true: np.ndarray, is_predicted: np.ndarray, names: list[str]) -> list[dict]:
-    precision, recall, _, n_true = precision_recall_fscore_support(
-        *_for_metrics(is_true, is_predicted), labels=range(len(names)), zero_division=np.nan
-    )
-    n_true = n_true.astype(int)
+    n_true, n_right = is_true.sum(axis=0), (is_true & is_predicted).sum(axis=0)
+    with np.errstate(invalid="ignore"):  # With no such texts, the figure is NaN.
+        precision, recall = n_right / is_predicted.sum(axis=0), n_right / n_true
     columns = zip(names, n_true.tolist(), precision.tolist(), recall.tolist(), strict=True)
     return [{"label": name, "n_texts": n, "precision": p, "recall": r} for name, n, p, r in columns]
 
