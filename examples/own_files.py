@@ -17,6 +17,7 @@ from sklearn_tsp._command.files.surveys.reading import read_surveys
 from sklearn_tsp._command.files.surveys.table import Survey
 from sklearn_tsp._command.files.texts.corpus import read_corpus
 from sklearn_tsp._command.forecast import fit_forecaster
+from sklearn_tsp._command.models import check_replaceable
 from sklearn_tsp._command.options import (
     add_labelled_text_options,
     add_survey_options,
@@ -26,6 +27,7 @@ from sklearn_tsp._command.terminal import accept_any_text, refusals
 
 __all__ = [
     "add_survey_options",
+    "check_replaceable",
     "fit_forecaster",
     "outlook",
     "print_outlook",

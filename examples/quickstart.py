@@ -132,6 +132,8 @@ def run_with_options() -> None:
     with own_files.refusals(parser, f"cannot use {args.path or 'the options'}"):
         if args.figure:
             own_files.require("matplotlib", "plot")
+        if args.save:
+            own_files.check_replaceable(args.save)
         labels, given = own_files.read_texts(args) if args.path else (scipy_docstrings(), ())
         train, test = ([t for t in labels if t not in given], given) if given else hold_out(labels)
         model = compare(labels, sorted(train), sorted(test))

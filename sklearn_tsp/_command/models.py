@@ -1,8 +1,11 @@
 """Save and load the classifiers of raw text."""
 
+import re
 import sys
+import zlib
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -56,6 +59,22 @@ def settings_of_a_fit(options: Namespace) -> dict[str, Any]:
     if options.encoder:
         check_a_library_is_installed(options.encoder)
     return {"encoder": options.encoder or None, "n_jobs": -1, "verbose": sys.stderr.isatty()}
+
+
+def check_replaceable(path: Path) -> None:
+    """Refuse to save a model over any file but a model, or an empty one.
+
+    Loading the file would run its code, so this looks only at its start, where a pickle names the
+    module of its class.
+    """
+    if not path.is_file():
+        return
+    with path.open("rb") as file:
+        head = file.read(2**12)
+    with suppress(zlib.error):  # joblib may have compressed it, in either of zlib's forms.
+        head = zlib.decompressobj(zlib.MAX_WBITS | 32).decompress(head, 2**12)
+    if head and not re.match(rb"\x80.{,16}sklearn", head, re.DOTALL):
+        raise ValueError(f"{path} is not a model, so it is kept. Give the model another name.")
 
 
 def save_model(model: Any, text_columns: Sequence[str], file: IO[bytes]) -> None:

@@ -21,6 +21,7 @@ from sklearn_tsp._command.files.output import check_not_input, whole_file
 from sklearn_tsp._command.files.texts.corpus import Corpus, Document, read_corpus
 from sklearn_tsp._command.models import (
     add_encoder_option,
+    check_replaceable,
     gives_several_labels,
     inner_classifier,
     save_model,
@@ -70,6 +71,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> None:
     """Fit on every text, and report on the file's split or else by leaving each text out."""
     check_not_input(options.output, options.file)
+    check_replaceable(options.output)
     if options.output.suffix.lower() in (".onnx", ".skops"):
         raise ValueError(
             f"train saves with joblib, not as {options.output.suffix}. End --output in .joblib. "

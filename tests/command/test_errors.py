@@ -7,6 +7,7 @@ from pathlib import Path
 import joblib
 import pytest
 from file_support import write
+from sklearn.pipeline import make_pipeline
 from support import texts
 
 import sklearn_tsp
@@ -78,3 +79,19 @@ def test_progress_shows_on_a_terminal_alone(command, monkeypatch):
     assert "\rRows read: 20" in command("train", "a.csv", "-o", "m").err
     assert "\rRows read: 30" in command("predict", "m", "a.csv").err
     assert not joblib.load("m").verbose
+
+
+def test_a_model_replaces_only_a_model_or_an_empty_file(command):
+    write(Path("a.csv"), ROWS)
+    write(Path("b.csv"), ROWS)
+    joblib.dump({"notes": "on sklearn"}, "data.pickle")
+    for name in "b.csv", "data.pickle":
+        before = Path(name).read_bytes()
+        assert "not a model" in command("train", "a.csv", "-o", name, fails=True).err
+        assert Path(name).read_bytes() == before
+    Path("empty").touch()
+    joblib.dump(TraitTextClassifier(), "plain")
+    joblib.dump(make_pipeline(TraitNaiveBayes()), "packed", compress=3)
+    for name in "empty", "plain", "packed":
+        command("train", "a.csv", "-o", name)
+        assert joblib.load(name).classes_.size == 2

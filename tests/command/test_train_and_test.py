@@ -162,11 +162,12 @@ def test_each_verb_encodes_a_text_once_and_the_model_keeps_the_name(command, mon
 
 
 def test_a_failed_training_leaves_the_old_model(command, tmp_path):
-    Path("model").write_text("old")
+    joblib.dump(TraitTextClassifier(), "model")
+    old = Path("model").read_bytes()
     write(Path("one.csv"), [HEADER, *([text, "a"] for text in TEXTS)])
     assert "two classes" in command("train", "one.csv", "-o", "model", fails=True).err
     assert "would replace" in command("train", "one.csv", "-o", "one.csv", fails=True).err
-    assert Path("model").read_text() == "old"
+    assert Path("model").read_bytes() == old
     assert sorted(path.name for path in tmp_path.iterdir()) == ["model", "one.csv"]
 
 

@@ -42,8 +42,8 @@ def read_labels(
     for name, cells in columns.items():
         if all(re.fullmatch(r"[-+.,\d]*", cell) for cell in cells) and not holds_marks(cells):
             raise ValueError(
-                f"the column {name!r} holds other numbers than 0 and 1. Correct them, or leave it out "
-                "of --label-column."
+                f"the column {name!r} holds other numbers than 0 and 1. Correct them, or leave it "
+                "out of --label-column."
             )
     if any(holds_marks(cells) and any(cells) for cells in columns.values()):
         raise ValueError("--label-column mixes columns of 0 and 1 with others. Name one kind.")
