@@ -11,7 +11,6 @@ from pathlib import Path
 from scipy.sparse import csr_array
 
 from sklearn_tsp._command.files.notes import note, require
-from sklearn_tsp._command.files.options import SurveyOptions, TextOptions
 from sklearn_tsp._command.files.output import whole_file
 from sklearn_tsp._command.files.surveys.reading import read_surveys
 from sklearn_tsp._command.files.surveys.table import Survey
@@ -46,14 +45,14 @@ def parse_text_options(parser: argparse.ArgumentParser) -> argparse.Namespace:
     add_labelled_text_options(parser)
     options = parser.parse_args()
     for columns in options.text_column, options.label_column:
-        if options.path is None and len(columns or []) > 1:  # The path followed a list of columns.
+        if options.path is None and len(columns) > 1:  # The path followed a list of columns.
             options.path = Path(columns.pop())
     return options
 
 
 def read_texts(options: argparse.Namespace) -> tuple[dict[str, str], Collection[str]]:
     """Return each distinct text with its label, and the test texts if the file has a split."""
-    corpus = read_corpus(options.path, TextOptions.of(options))
+    corpus = read_corpus(options.path, options)
     if corpus.has_several_labels:
         raise ValueError(
             "its texts have several labels, or none. For those, use sklearn-tsp train."
@@ -70,7 +69,10 @@ def read_texts(options: argparse.Namespace) -> tuple[dict[str, str], Collection[
 
 def read_survey(path: Path, options: argparse.Namespace | None) -> Survey:
     """Read a file as one survey."""
-    return read_surveys(path, SurveyOptions.of(options))[""]
+    if options is None:
+        add_survey_options(parser := argparse.ArgumentParser())
+        options = parser.parse_args([])
+    return read_surveys(path, options)[""]
 
 
 def read_counts(path: Path, options: argparse.Namespace | None) -> csr_array:

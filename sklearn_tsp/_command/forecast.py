@@ -6,7 +6,6 @@ from pathlib import Path
 
 from sklearn_tsp import TraitForecaster
 from sklearn_tsp._command.files.notes import counting, note, printable, require
-from sklearn_tsp._command.files.options import SurveyOptions
 from sklearn_tsp._command.files.output import check_not_input, whole_file
 from sklearn_tsp._command.files.surveys.reading import read_surveys
 from sklearn_tsp._command.files.surveys.table import Survey
@@ -43,7 +42,7 @@ def run(options: Namespace) -> None:
     if options.figure:
         require("matplotlib", "plot")
         check_not_input(options.figure, options.file)
-    surveys = read_surveys(options.file, SurveyOptions.of(options), options.by)
+    surveys = read_surveys(options.file, options, options.by)
     unit = next(iter(surveys.values())).unit
     fitted = _fit_groups(surveys) if options.by else {"": fit_forecaster(surveys[""])}
     outlooks = {

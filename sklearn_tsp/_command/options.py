@@ -1,17 +1,24 @@
-"""The options for reading, which the command and the examples share."""
+"""The options for reading, which the command and the examples share.
+
+The readers take the parsed options as they are. One that was not given asks for a guess.
+"""
 
 from argparse import ArgumentParser, ArgumentTypeError
 from pathlib import Path
 from typing import Any
 
 LAYOUTS = ("samples-in-rows", "traits-in-rows", "long", "totals", "frequencies")
+_COLUMNS: dict[str, Any] = {"nargs": "+", "default": [], "metavar": "COLUMN"}
 
 
 def add_text_options(parser: ArgumentParser) -> Any:
     """Add the options for a file of texts, and return their group."""
     group = _add_table_options(parser)
-    columns: dict[str, Any] = {"nargs": "+", "metavar": "COLUMN"}
-    group.add_argument("--text-column", **columns, help="by name or number; several are kept apart")
+    group.add_argument(
+        "--text-column", **_COLUMNS, help="by name or number; several are kept apart"
+    )
+    # The reader of texts looks at these too, which not every verb offers.
+    parser.set_defaults(label_column=[], group_column=[], self_train=False)
     return group
 
 
@@ -20,8 +27,7 @@ def add_labelled_text_options(parser: ArgumentParser) -> None:
     group = add_text_options(parser)
     group.add_argument(
         "--label-column",
-        nargs="+",
-        metavar="COLUMN",
+        **_COLUMNS,
         help="by name or number; several hold a label each, or 0 and 1",
     )
     group.add_argument(
@@ -60,10 +66,10 @@ def add_survey_options(parser: ArgumentParser) -> None:
     """Add the options for a survey."""
     group = _add_table_options(parser)
     group.add_argument("--layout", choices=LAYOUTS, help="how the table is arranged")
-    group.add_argument("--drop", nargs="+", default=[], metavar="COLUMN", help="not traits")
-    group.add_argument("--keep", nargs="+", default=[], metavar="COLUMN", help="traits after all")
+    group.add_argument("--drop", **_COLUMNS, help="not traits")
+    group.add_argument("--keep", **_COLUMNS, help="traits after all")
     group.add_argument("--missing-as-zero", action="store_true", help="read NA as an absence")
-    group.add_argument("--sample-column", nargs="+", metavar="COLUMN", help="of a long table")
+    group.add_argument("--sample-column", **_COLUMNS, help="of a long table")
     group.add_argument("--trait-column", metavar="COLUMN", help="of a long table")
     group.add_argument("--count-column", metavar="COLUMN", help="of a long table, or of totals")
     group.add_argument(
@@ -76,7 +82,7 @@ def add_survey_options(parser: ArgumentParser) -> None:
 
 def _add_table_options(parser: ArgumentParser) -> Any:
     group = parser.add_argument_group("for a file that is ambiguous")
-    group.add_argument("--encoding", help="of the files that are not Unicode, such as cp1251")
+    group.add_argument("--encoding", help="such as utf-8 or cp1251; by default it is detected")
     group.add_argument(
         "--separator", type=_unquoted, help="between cells, such as ';', tab, space or none"
     )

@@ -11,7 +11,6 @@ from sklearn_tsp._command.columns import check_columns, for_a_prediction
 from sklearn_tsp._command.files.grid import tidy_cell
 from sklearn_tsp._command.files.names import unused_names
 from sklearn_tsp._command.files.notes import excerpt, note
-from sklearn_tsp._command.files.options import TextOptions
 from sklearn_tsp._command.files.output import check_not_input, table_writer
 from sklearn_tsp._command.files.rows import Row
 from sklearn_tsp._command.files.texts.columns import columns_of_suggest, text_columns
@@ -59,18 +58,18 @@ def run(options: Namespace) -> None:
     with table_writer(
         options.file, options.output, printed=printed, verbatim=options.verbatim
     ) as write:
-        model, reading = load_model(options), TextOptions.of(options)
+        model = load_model(options)
         with open_texts(
-            options.file, reading, text_columns_of(model), is_held_whole=False
+            options.file, options, text_columns_of(model), is_held_whole=False
         ) as table:
-            labeller = _Labeller(model, table, _text_columns(model, table, reading), options.top)
+            labeller = _Labeller(model, table, _text_columns(model, table, options), options.top)
             write(table.with_columns(labeller.types, labeller.cells_of))
             if not labeller.n_labelled:
                 raise ValueError("there is no text to label. Check the path, and --text-column.")
     labeller.describe()
 
 
-def _text_columns(model: Any, table: TextTable, options: TextOptions) -> list[int]:
+def _text_columns(model: Any, table: TextTable, options: Namespace) -> list[int]:
     """Return the positions of the columns that the model is to read, and say which they are."""
     prodigy = Prodigy.find(table)
     taken = [*columns_of_suggest(table.names), *(prodigy.others if prodigy else [])]

@@ -9,7 +9,6 @@ import numpy as np
 from sklearn_tsp import TraitTextClassifier
 from sklearn_tsp._command.columns import for_a_fit, rows_of
 from sklearn_tsp._command.files.notes import note
-from sklearn_tsp._command.files.options import TextOptions
 from sklearn_tsp._command.files.output import table_writer
 from sklearn_tsp._command.files.rows import Row
 from sklearn_tsp._command.files.texts.corpus import Corpus
@@ -32,6 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_output_options(parser)
     add_encoder_option(parser)
     add_labelled_text_options(parser)
+    parser.set_defaults(self_train=True)  # It too learns from the rows with no label.
 
 
 def run(options: Namespace) -> None:
@@ -39,12 +39,11 @@ def run(options: Namespace) -> None:
     if options.count < 1:
         raise ValueError(f"--count must be 1 or more; got {options.count}.")
     estimator = TraitTextClassifier(**settings_of_a_fit(options))
-    reading = TextOptions.of(options)
     with (
         table_writer(options.file, options.output, verbatim=options.verbatim) as write,
-        open_texts(options.file, reading) as table,
+        open_texts(options.file, options) as table,
     ):
-        corpus, types = read_round(table, reading)
+        corpus, types = read_round(table, options)
         suggested = _suggestions(corpus, estimator, options.count)
 
         def cells_of(row: Row) -> tuple:

@@ -12,7 +12,6 @@ from sklearn_tsp._command.columns import check_columns, for_a_prediction, rows_o
 from sklearn_tsp._command.files.grid import tidy_cell
 from sklearn_tsp._command.files.names import spelling_key
 from sklearn_tsp._command.files.notes import note
-from sklearn_tsp._command.files.options import TextOptions
 from sklearn_tsp._command.files.texts.corpus import Document, read_corpus
 from sklearn_tsp._command.models import (
     add_model_arguments,
@@ -42,9 +41,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> None:
     """Test on every text or, if the file has a split, on its test texts."""
     model = load_model(options)
-    corpus = read_corpus(
-        options.file, TextOptions.of(options), text_columns_of(model), _class_names(model)
-    )
+    corpus = read_corpus(options.file, options, text_columns_of(model), _class_names(model))
     corpus.describe()
     if corpus.has_several_labels and not gives_several_labels(model):
         raise ValueError(

@@ -16,7 +16,6 @@ from sklearn_tsp._classifiers.left_out import (
 from sklearn_tsp._command.columns import column_shares, for_a_fit, for_a_prediction, rows_of
 from sklearn_tsp._command.files.names import LABEL_NAME, as_words
 from sklearn_tsp._command.files.notes import note
-from sklearn_tsp._command.files.options import TextOptions
 from sklearn_tsp._command.files.output import check_not_input, whole_file
 from sklearn_tsp._command.files.texts.corpus import Corpus, Document, read_corpus
 from sklearn_tsp._command.models import (
@@ -79,7 +78,7 @@ def run(options: Namespace) -> None:
         )
     settings = settings_of_a_fit(options)
     with whole_file(options.output) as file:
-        corpus = read_corpus(options.file, TextOptions.of(options))
+        corpus = read_corpus(options.file, options)
         corpus.describe()
         _check_classes(corpus, are_named=bool(options.label_column))
         kind = TraitMultiLabelClassifier if corpus.has_several_labels else TraitTextClassifier

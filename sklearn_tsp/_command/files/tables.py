@@ -1,6 +1,7 @@
 """The one reader: tell a file's format from its content, and open it as rows."""
 
 import re
+from argparse import Namespace
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from itertools import islice
@@ -11,7 +12,6 @@ from sklearn_tsp._command.files.formats import delimited, excel, fasttext, folde
 from sklearn_tsp._command.files.formats.label_studio import flatten_label_studio
 from sklearn_tsp._command.files.names import tidy
 from sklearn_tsp._command.files.notes import counting, note
-from sklearn_tsp._command.files.options import FileOptions
 from sklearn_tsp._command.files.rows import Origin, Row, RowStream
 from sklearn_tsp._command.files.source import first_bytes, is_packed, open_source, plain_suffix
 
@@ -31,7 +31,7 @@ _ORANGE_ROLE = re.compile(r"((class|meta|ignore|weight|c|m|i|w|\w+=\S+) ?)*")
 @contextmanager
 def open_table(
     path: Path,
-    options: FileOptions,
+    options: Namespace,
     known_names: Collection[str] = (),
     *,
     is_held_whole: bool = True,
@@ -54,7 +54,7 @@ def open_table(
 @contextmanager
 def _open_format(
     path: Path,
-    options: FileOptions,
+    options: Namespace,
     known_names: Collection[str],
     is_held_whole: bool,
     may_be_prose: bool,

@@ -7,7 +7,6 @@ from email.message import EmailMessage
 import pytest
 from file_support import advice, write
 
-from sklearn_tsp._command.files.options import TextOptions
 from sklearn_tsp._command.files.texts.corpus import read_corpus
 from sklearn_tsp._command.options import add_labelled_text_options
 
@@ -20,9 +19,7 @@ def read(tmp_path):
     def read(content, *arguments):
         parser = argparse.ArgumentParser()
         add_labelled_text_options(parser)
-        corpus = read_corpus(
-            write(tmp_path / "input", content), TextOptions.of(parser.parse_args(arguments))
-        )
+        corpus = read_corpus(write(tmp_path / "input", content), parser.parse_args(arguments))
         return [(document.text, document.labels) for document in corpus.documents]
 
     return read

@@ -16,7 +16,6 @@ from own_files import read_texts
 from sklearn_tsp._command.files.encodings import TextFile, decode
 from sklearn_tsp._command.files.formats import delimited as delimited_format
 from sklearn_tsp._command.files.formats import json as json_format
-from sklearn_tsp._command.files.options import TextOptions
 from sklearn_tsp._command.files.texts.corpus import read_corpus
 from sklearn_tsp._command.options import add_labelled_text_options
 
@@ -49,7 +48,7 @@ def read(tmp_path):
 def documents(tmp_path):
     def documents(content, *arguments):
         path = write(tmp_path / "input", content)
-        return read_corpus(path, TextOptions.of(options(path, arguments))).documents
+        return read_corpus(path, options(path, arguments)).documents
 
     return documents
 

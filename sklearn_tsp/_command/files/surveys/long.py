@@ -1,13 +1,13 @@
 """A table with a row for each find."""
 
 import re
+from argparse import Namespace
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._command.files.names import as_arguments, find_column, number_names
 from sklearn_tsp._command.files.notes import excerpt, note
-from sklearn_tsp._command.files.options import SurveyOptions
 from sklearn_tsp._command.files.surveys.table import (
     COUNT,
     IDENTIFIER,
@@ -34,9 +34,7 @@ def is_darwin_core(table: SurveyTable) -> bool:
     return any(map(_DARWIN_CORE.fullmatch, table.keys))
 
 
-def count_finds(
-    table: SurveyTable, options: SurveyOptions, trait: int, taken: list[int]
-) -> np.ndarray:
+def count_finds(table: SurveyTable, options: Namespace, trait: int, taken: list[int]) -> np.ndarray:
     """Return each row's count. With no column of counts, a row is one find."""
     counts, is_named = np.ones(table.n_rows), table.grid.cells[:, trait] != ""
     column = _column_of_counts(table, options, [trait, *taken])
@@ -55,7 +53,7 @@ def count_finds(
     return counts * (is_named & ~_is_absent(table))
 
 
-def _column_of_counts(table: SurveyTable, options: SurveyOptions, taken: list[int]) -> int | None:
+def _column_of_counts(table: SurveyTable, options: Namespace, taken: list[int]) -> int | None:
     named = [column for column in table.named(COUNT) if column not in taken]
     if options.count_column or named:
         return table.one_column("--count-column", options.count_column, named)
@@ -87,7 +85,7 @@ def _is_absent(table: SurveyTable) -> np.ndarray:
     return is_absent
 
 
-def read_long(table: SurveyTable, options: SurveyOptions) -> dict[str, Survey]:
+def read_long(table: SurveyTable, options: Namespace) -> dict[str, Survey]:
     """Read the finds into samples × traits."""
     trait, samples = _choose_columns(table, options)
     _check_rows(table, samples)
@@ -108,7 +106,7 @@ def read_long(table: SurveyTable, options: SurveyOptions) -> dict[str, Survey]:
     return split_samples(X, groups)
 
 
-def _choose_columns(table: SurveyTable, options: SurveyOptions) -> tuple[int, list[int]]:
+def _choose_columns(table: SurveyTable, options: Namespace) -> tuple[int, list[int]]:
     given = [find_column(table.names, n, "--sample-column") for n in options.sample_column]
     likely = given or table.named(_EVENT) or list(filter(table.recurs, table.named(SAMPLE)))
     others = [column for column in table.textual if likely and column not in likely]

@@ -1,9 +1,9 @@
 """Tell how a survey is laid out, and read it."""
 
+from argparse import Namespace
 from pathlib import Path
 
 from sklearn_tsp._command.files.grid import Grid
-from sklearn_tsp._command.files.options import SurveyOptions
 from sklearn_tsp._command.files.surveys.long import is_darwin_core, read_long
 from sklearn_tsp._command.files.surveys.table import COUNT, SAMPLE, TRAIT, Survey, SurveyTable
 from sklearn_tsp._command.files.surveys.totals import may_be_histogram, read_histogram, read_totals
@@ -13,7 +13,7 @@ from sklearn_tsp._command.files.tables import is_folder_of_texts, open_table
 _MAX_MEASURES_OF_A_FIND = 7
 
 
-def read_surveys(path: Path, options: SurveyOptions, by: str | None = None) -> dict[str, Survey]:
+def read_surveys(path: Path, options: Namespace, by: str | None = None) -> dict[str, Survey]:
     """Read a survey for each value of the column `by`. With none, the only key is ''."""
     if is_folder_of_texts(path):
         raise ValueError(f"{path} is a folder. Pass the table's own path.")
@@ -44,7 +44,7 @@ def read_surveys(path: Path, options: SurveyOptions, by: str | None = None) -> d
         ) from error
 
 
-def _guess_layout(table: SurveyTable, options: SurveyOptions) -> str | None:
+def _guess_layout(table: SurveyTable, options: Namespace) -> str | None:
     """Return the layout; None means wide, either way round."""
     if options.sample_column or options.trait_column or is_darwin_core(table):
         return "long"

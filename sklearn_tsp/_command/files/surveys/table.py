@@ -1,6 +1,7 @@
 """A survey, and the table that it is read from: its headings, its numbers and its header."""
 
 import re
+from argparse import Namespace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,6 @@ from scipy.sparse import csr_array
 from sklearn_tsp._command.files.grid import Grid
 from sklearn_tsp._command.files.names import MISSING, NUMBER, as_words, find_column, usual_spellings
 from sklearn_tsp._command.files.notes import note
-from sklearn_tsp._command.files.options import SurveyOptions
 
 _ROWS_TO_SEARCH = 50
 _MAX_SUBHEADINGS, _MAX_SUMS_AT_THE_END = 3, 4
@@ -238,9 +238,7 @@ class SurveyTable:
     measures : the numeric ones that are not identifiers.
     """
 
-    def __init__(
-        self, grid: Grid, options: SurveyOptions, by: str | None, *, is_named: bool
-    ) -> None:
+    def __init__(self, grid: Grid, options: Namespace, by: str | None, *, is_named: bool) -> None:
         self._missing_as_zero = options.missing_as_zero
         self._find_rows(grid.without_empty_columns(), is_named)
         self.keys = list(map(as_words, self.names))

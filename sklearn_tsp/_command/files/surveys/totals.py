@@ -1,12 +1,12 @@
 """A total for each trait, or a histogram that says how many traits have each total."""
 
 import re
+from argparse import Namespace
 
 import numpy as np
 
 from sklearn_tsp._command.files.names import number_names
 from sklearn_tsp._command.files.notes import note
-from sklearn_tsp._command.files.options import SurveyOptions
 from sklearn_tsp._command.files.surveys.long import count_finds, is_darwin_core
 from sklearn_tsp._command.files.surveys.table import (
     SAMPLE,
@@ -21,7 +21,7 @@ _FREQUENCY = re.compile(r"frequency|freq|times( seen)?|k|abundance|count|size")
 _INCIDENCE = re.compile(r".*(sites|plots|samples|quadrats|incidence|occupancy).*")
 
 
-def read_totals(table: SurveyTable, options: SurveyOptions) -> dict[str, Survey]:
+def read_totals(table: SurveyTable, options: Namespace) -> dict[str, Survey]:
     """Read a row of totals for each group, or a column of them."""
     groups = rows_by_group(table.groups)
     if table.n_rows == len(groups):
@@ -45,7 +45,7 @@ def may_be_histogram(table: SurveyTable) -> bool:
     return bool(is_named or (_columns_of_levels(table) and not has_identifier))
 
 
-def read_histogram(table: SurveyTable, options: SurveyOptions) -> dict[str, Survey]:
+def read_histogram(table: SurveyTable, options: Namespace) -> dict[str, Survey]:
     """Read two columns, in either order: a total, and how many traits have it."""
     if len(table.numeric) != 2:
         raise ValueError("--layout frequencies needs two columns: a total, and how many have it.")
@@ -76,7 +76,7 @@ def _columns_of_levels(table: SurveyTable) -> list[int]:
     return rising + distinct
 
 
-def _read_rows(table: SurveyTable, options: SurveyOptions) -> np.ndarray:
+def _read_rows(table: SurveyTable, options: Namespace) -> np.ndarray:
     columns, counts = columns_of_counts(table)
     if not options.layout and all(table.names[column].isdecimal() for column in columns):
         raise ValueError(
@@ -86,7 +86,7 @@ def _read_rows(table: SurveyTable, options: SurveyOptions) -> np.ndarray:
     return add_up_namesakes(table, columns, counts).toarray()
 
 
-def _read_column(table: SurveyTable, options: SurveyOptions) -> tuple[np.ndarray, np.ndarray]:
+def _read_column(table: SurveyTable, options: Namespace) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's count, and the number of its trait."""
     names = table.named(TRAIT) or table.textual
     is_list_of_finds = is_darwin_core(table) or not table.measures
@@ -104,7 +104,7 @@ def _read_column(table: SurveyTable, options: SurveyOptions) -> tuple[np.ndarray
     return counts, number_names(table.grid.cells[:, names[0]], "trait")
 
 
-def _check_counts_individuals(table: SurveyTable, column: int, options: SurveyOptions) -> None:
+def _check_counts_individuals(table: SurveyTable, column: int, options: Namespace) -> None:
     if set(table.named(SAMPLE)) - {column} and not table.named(TRAIT):
         raise ValueError(
             "this has one number for each sample, not each trait. If not, pass --layout totals."

@@ -1,5 +1,6 @@
 """Read labelled texts from a table, or from a folder for each class."""
 
+from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -8,7 +9,6 @@ from typing import NamedTuple
 from sklearn_tsp._command.files.formats import folders
 from sklearn_tsp._command.files.names import tidy, usual_spellings
 from sklearn_tsp._command.files.notes import excerpt, note
-from sklearn_tsp._command.files.options import TextOptions
 from sklearn_tsp._command.files.tables import is_folder_of_texts
 from sklearn_tsp._command.files.texts import columns
 from sklearn_tsp._command.files.texts.exports import (
@@ -72,7 +72,7 @@ class Corpus(NamedTuple):
 
 
 def read_corpus(
-    path: Path, options: TextOptions, remembered: Sequence[str] = (), classes: Sequence[str] = ()
+    path: Path, options: Namespace, remembered: Sequence[str] = (), classes: Sequence[str] = ()
 ) -> Corpus:
     """Read a table or a folder, in which some text has a label.
 
@@ -105,7 +105,7 @@ def read_corpus(
 def read_documents(
     table: TextTable,
     of_labels: list[int],
-    options: TextOptions,
+    options: Namespace,
     remembered: Sequence[str] = (),
     classes: Sequence[str] = (),
 ) -> Corpus:

@@ -1,9 +1,9 @@
 """A table that a person labels a round at a time, in which `suggest` keeps three columns."""
 
 import re
+from argparse import Namespace
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from sklearn_tsp._command.files.names import (
     unused_names,
 )
 from sklearn_tsp._command.files.notes import note
-from sklearn_tsp._command.files.options import TextOptions
 from sklearn_tsp._command.files.texts import columns
 from sklearn_tsp._command.files.texts.corpus import Corpus, read_documents
 from sklearn_tsp._command.files.texts.table import TextTable
@@ -25,7 +24,7 @@ from sklearn_tsp._command.files.texts.table import TextTable
 _RANK = re.compile(r"[1-9]\d*([.,]0+)?")
 
 
-def read_round(table: TextTable, options: TextOptions) -> tuple[Corpus, dict[str, type]]:
+def read_round(table: TextTable, options: Namespace) -> tuple[Corpus, dict[str, type]]:
     """Return the documents, and the name and the type of each column that `suggest` is to write.
 
     Those are its three, in the place of an earlier round's. If the labels have no column yet, a
@@ -42,7 +41,7 @@ def read_round(table: TextTable, options: TextOptions) -> tuple[Corpus, dict[str
         position, types = len(table.names), {name: str} | types
         cells = np.column_stack([table.grid.cells, np.full(table.grid.lines.size, "")])
         table = table._replace(names=[*table.names, name], grid=table.grid._replace(cells=cells))
-    corpus = read_documents(table, [position], replace(options, self_train=True))
+    corpus = read_documents(table, [position], options)
     _check_no_label_is_misplaced(table, {label for d in corpus.documents for label in d.labels})
     return corpus, types
 

@@ -6,6 +6,7 @@ has them, so that `predict` and `suggest` can write them back beside their own.
 """
 
 import sys
+from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count, tee
@@ -16,7 +17,6 @@ from sklearn_tsp._command.files.encodings import decode
 from sklearn_tsp._command.files.grid import MAX_SHORT_CELL, Grid, tidy_cell
 from sklearn_tsp._command.files.names import MISSING
 from sklearn_tsp._command.files.notes import note
-from sklearn_tsp._command.files.options import TextOptions
 from sklearn_tsp._command.files.rows import Origin, Output, Row, RowStream
 from sklearn_tsp._command.files.tables import open_table
 from sklearn_tsp._command.files.texts.header import check_widths, find_header, too_many_cells
@@ -71,7 +71,7 @@ class TextTable(NamedTuple):
 @contextmanager
 def open_texts(
     path: Path,
-    options: TextOptions,
+    options: Namespace,
     remembered: Sequence[str] = (),
     *,
     is_held_whole: bool = True,
@@ -85,7 +85,11 @@ def open_texts(
     if str(path) == "-" and not is_held_whole:
         yield _standard_input(options)
         return
-    known_names = [*options.mentioned, *(() if options.text_column else remembered)]
+    known_names = [
+        *(options.text_column or remembered),
+        *options.label_column,
+        *options.group_column,
+    ]
     may_be_prose = not (needs_labels or options.text_column)
     with open_table(
         path, options, known_names, is_held_whole=is_held_whole, may_be_prose=may_be_prose
@@ -152,7 +156,7 @@ def _in_batches(rows: Iterable[Row]) -> Iterator[list[Row]]:
         yield batch
 
 
-def _standard_input(options: TextOptions) -> TextTable:
+def _standard_input(options: Namespace) -> TextTable:
     """Return a table of one column. Its grid is empty, so that nothing waits for a first line."""
     if options.text_column or options.separator not in (None, "none"):
         raise ValueError("- reads a text a line, and has no columns. Pass the table's own path.")
