@@ -9,7 +9,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.sparse import vstack
 from sklearn.feature_extraction.text import CountVectorizer, HashingVectorizer
-from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from support import corpus, texts
 
@@ -20,7 +19,6 @@ from sklearn_tsp import (
     TraitNaiveBayesCV,
     TraitTextClassifier,
 )
-from sklearn_tsp.inspection import top_words
 
 TEXTS, Y = texts(60, 3, contrast=0.7)
 NEW_TEXTS, NEW_Y = texts(9, 3, seed=1, contrast=0.7)
@@ -123,16 +121,6 @@ ERRORS = {
             .predict_proba(X)
         ),
         lambda: TraitNaiveBayes(class_prior=[5, 3, 2]).fit(X, Y).predict_proba(X),
-    ),
-    "a search": (
-        lambda: top_words(GridSearchCV(TraitNaiveBayes(), {}, cv=2).fit(X, Y)),
-        "best_estimator_",
-        lambda: [
-            *top_words(GridSearchCV(TraitNaiveBayes(), {}, cv=2).fit(X, Y).best_estimator_)[
-                0
-            ].values()
-        ],
-        lambda: [*top_words(TraitNaiveBayes().fit(X, Y))[0].values()],
     ),
     "one row of totals": (
         lambda: TraitForecaster().fit(SURVEY.sum(axis=0, keepdims=True)),

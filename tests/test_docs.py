@@ -27,7 +27,7 @@ PUBLIC = [
 class SameShape(doctest.OutputChecker):
     """Compare outputs but for their numbers and the words of the corpus, which a stand-in lacks."""
 
-    FIXED = "label predicted Name count dtype of usual strange log odds against prior bias labels"
+    FIXED = "label predicted Name count dtype of usual strange log odds against labels"
 
     def check_output(self, want, got, optionflags):
         return bool(want) == bool(got) and self.shape(want) == self.shape(got)

@@ -16,6 +16,12 @@ _LIBRARIES = ("sklearn_tsp", "sklearn", "joblib", "contextlib")
 _N_LINES_IN_A_LOG = 10
 
 
+def printable(text: object) -> str:
+    """Return text on one line, with nothing in it that a terminal would obey."""
+    line = " ".join(str(text).split())
+    return "".join(c if c.isprintable() or c in "\u200c\u200d" else ascii(c)[1:-1] for c in line)
+
+
 def warn(message: str) -> None:
     """Issue a `UserWarning` from the first caller outside this package and scikit-learn.
 

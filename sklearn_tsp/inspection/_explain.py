@@ -1,7 +1,7 @@
 """Why a document gets one class and not another."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,17 +12,37 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.pipelines import apply_transformers, split_pipeline
+from sklearn_tsp._text.markup import shown_texts
 from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.messages import printable
+from sklearn_tsp._validation.texts import as_strings, read_cells
+from sklearn_tsp.inspection._highlight import Cell, Terms, as_html, cells_of_row
 from sklearn_tsp.inspection._names import column_namer
+from sklearn_tsp.inspection._wrappers import has_threshold, unwrap
 
-_PRINTED_WORDS = 15
+_PRINTED_WORDS, _WORDS_UNDER_A_TEXT = 15, 5
 
-_Comparison = tuple[Any, Any, Array]  # What is for, what is against, and the weight of each score.
+# How to print the keys of `Explanation.remainder`. The others are plain as they are.
+_IN_PLAIN_WORDS = {
+    "prior": "how common each class is",
+    "bias": "the model's leaning before it reads a word",
+    "absent words": "the words that the text lacks",
+    "encoder": "the meaning of the whole text",
+    "other labels": "how likely the other labels are",
+    "tempering": "the adjustment of the model's confidence",
+    "seen before": "the labels that this very text had in training",
+    "blank text": "the text is blank",
+}
+
+_Sides = tuple[Any, Any, Array]  # What is for, what is against, and the weight of each score.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Explanation:
     """A document's log odds of one class against another, in parts. `explain` makes it.
+
+    It prints as a list. In a notebook it shows the document, with each word shaded for or against
+    the label.
 
     Attributes
     ----------
@@ -50,19 +70,26 @@ class Explanation:
     contributions: Array
     remainder: dict[str, float]
     log_odds: float
+    _cells: list[Cell] = field(default_factory=list)
 
     def __repr__(self) -> str:
         title = f"log odds of {self.label} against {self.against}: {self.log_odds:+.2f}"
         rows = self._rows(_PRINTED_WORDS)
-        return "\n".join([title, *(f"{value:+8.2f}  {name}" for name, value in rows)])
+        lines = (f"{value:+8.2f}  {printable(name)}" for name, value in rows)
+        return "\n".join([printable(title), *lines])
 
-    def _rows(self, n_words: int) -> list[tuple[str, float]]:
+    def _repr_html_(self) -> str:
+        rows = self._rows(_WORDS_UNDER_A_TEXT if self._cells else _PRINTED_WORDS)
+        return as_html(self.label, self.against, self.log_odds, self._cells, rows)
+
+    def _rows(self, n_words: int) -> Terms:
         """Return the leading words, the other words together, and the remainder."""
         rows = list(zip(self.words[:n_words], self.contributions[:n_words].tolist(), strict=True))
         others = self.words[n_words:]
         if others:
             rows.append((f"(other words: {len(others)})", self.contributions[n_words:].sum()))
-        return rows + [(f"({name})", value) for name, value in self.remainder.items()]
+        remainder = self.remainder.items()
+        return rows + [(f"({_IN_PLAIN_WORDS.get(key, key)})", value) for key, value in remainder]
 
 
 def explain(
@@ -78,19 +105,21 @@ def explain(
     Parameters
     ----------
     estimator : classifier of this package, or Pipeline
-        A fitted classifier. A Pipeline's vectorizer gives the words.
+        A fitted classifier, which may lie inside a search or a threshold classifier. A Pipeline's
+        vectorizer gives the words.
     document : object
         One document, as `estimator` takes it: a text, a list of tokens, or a row of a table.
     label, against : object, default=None
-        The two classes. Each defaults to the most probable class that is not the other. With
-        several labels a text, `label` is weighed against its absence, and `against` must be None.
+        The two classes. By default, the predicted class and the likeliest other one. If only one is
+        given, the other is the likeliest of the rest. With several labels a text, `label` is
+        weighed against its absence, and `against` must be None.
     feature_names : array-like of shape (n_features,), default=None
         The columns' names. Without names from anywhere, column 7 is ``x7``.
 
     Returns
     -------
     Explanation
-        The contributions, which print as a table.
+        The contributions, which print as a list, and shade the text in a notebook.
 
     Examples
     --------
@@ -101,8 +130,10 @@ def explain(
     >>> why.label, why.against, why.words
     ('cats', 'cars', ['purr', 'the'])
     """
-    transformers, classifier = split_pipeline(estimator)
+    transformers, classifier = split_pipeline(unwrap(estimator))
     check_is_fitted(classifier)
+    if isinstance(document, Iterator):  # It is read more than once.
+        document = list(document)
     if classifier._scorer.knows_its_words and not transformers:
         batch = as_text_batch(document, classifier)
     else:
@@ -114,6 +145,8 @@ def explain(
     scores, contrast = classifier._scorer.scores_and_contrast(checked)
     prior = classifier._prior_scores()
     joint = scores + prior
+    if label is None and against is None and has_threshold(estimator):
+        label = estimator.predict(batch)[0]  # It need not be the likeliest class.
     compare = _against_absence if get_tags(classifier).classifier_tags.multi_label else _two_classes
     label, against, direction = compare(classifier.classes_.tolist(), joint, label, against)
 
@@ -124,10 +157,34 @@ def explain(
     remainder = {"prior": float(prior[used] @ direction[used]), **remainder}
     log_odds = float(joint[used] @ direction[used])
     words = [words[index] for index in order]
-    return Explanation(label, against, words, contributions[order], remainder, log_odds)
+    contributions = contributions[order]
+    terms = list(zip(words, contributions.tolist(), strict=True))
+    if classifier._scorer.knows_its_words:
+        cells = _cells_of_raw_text(X, checked, terms)
+    else:
+        cells = _cells_of_vectorized_text(batch, terms)
+    return Explanation(label, against, words, contributions, remainder, log_odds, cells)
 
 
-def _against_absence(labels: list, joint: Array, label: Any, against: Any) -> _Comparison:
+def _cells_of_raw_text(X: Any, row: Any, terms: Terms) -> list[Cell]:
+    """Return a text, or a table's cells, as the user wrote them but without any markup."""
+    given = [as_strings(column)[0] for column in read_cells(X)]
+    texts = shown_texts(np.array(given, dtype=object)).tolist()
+    if row.layout is None:
+        return [Cell("\n".join(texts), terms)]
+    return cells_of_row(row.layout, texts, terms)
+
+
+def _cells_of_vectorized_text(batch: Any, terms: Terms) -> list[Cell]:
+    """Return the text that a Pipeline was given. A row of counts, or of a frame, has none."""
+    is_flat = isinstance(batch, list | tuple) or len(getattr(batch, "shape", ())) == 1
+    if not is_flat or not isinstance(text := next(iter(batch)), str):
+        return []
+    # A FeatureUnion puts the name of its branch before each word.
+    return [Cell(text, [(term.split("__")[-1], value) for term, value in terms])]
+
+
+def _against_absence(labels: list, joint: Array, label: Any, against: Any) -> _Sides:
     if against is not None:
         raise ValueError("Each of several labels is weighed against its absence. Drop `against`.")
     if label is not None and label not in labels:
@@ -138,7 +195,7 @@ def _against_absence(labels: list, joint: Array, label: Any, against: Any) -> _C
     return labels[position], f"not {labels[position]}", direction
 
 
-def _two_classes(labels: list, joint: Array, label: Any, against: Any) -> _Comparison:
+def _two_classes(labels: list, joint: Array, label: Any, against: Any) -> _Sides:
     possible = [int(i) for i in np.argsort(-joint, kind="stable") if np.isfinite(joint[i])]
     if len(possible) < 2:
         raise ValueError("Odds need two classes, but the model can predict only one. Fit on more.")

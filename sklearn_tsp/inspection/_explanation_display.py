@@ -6,11 +6,11 @@ from numpy.typing import ArrayLike
 
 from sklearn_tsp._utils.parameters import check_integer
 from sklearn_tsp.inspection._explain import Explanation, explain
-from sklearn_tsp.inspection._plotting import get_axes, plain_text, shorten, text_width
+from sklearn_tsp.inspection._plotting import BLUE, ORANGE, get_axes, plain_text, shorten, text_width
 
 
 class ExplanationDisplay:
-    """A bar for each part of a document's log odds.
+    """A bar for each part of a document's log odds: its words, and then in grey the other parts.
 
     Parameters
     ----------
@@ -82,7 +82,10 @@ class ExplanationDisplay:
         ax = get_axes(ax, (0.09 * widest + max(0.11 * title + 1.5, 4), 0.25 * len(names) + 1.2))
         style = plain_text([*names, label, against])
         positions = range(0, -len(names), -1)
-        colors = ["tab:blue" if value > 0 else "tab:orange" for value in values]
+        colors = [
+            BLUE if value > 0 else ORANGE for value in values[: len(values) - len(why.remainder)]
+        ]
+        colors += ["darkgrey"] * len(why.remainder)
         self.bars_ = ax.barh(positions, values, color=colors)
         ax.axvline(0, color="black", linewidth=0.8)
         ax.set_yticks(positions, names, **style)

@@ -149,8 +149,8 @@ def _side_by_side(union: Any, branches: list[tuple[str, Any, Any]]) -> _Names | 
 
     def name(column: int) -> str | None:
         index = bisect_right(starts, column) - 1
-        own = parts[index].of(column - starts[index])
-        return own and prefixes[index] + own
+        word = parts[index].of(column - starts[index])
+        return word and prefixes[index] + word
 
     return _Names(starts[-1], name)
 

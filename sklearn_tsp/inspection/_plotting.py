@@ -12,7 +12,7 @@ from unicodedata import east_asian_width
 import numpy as np
 
 from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._utils.messages import warn
+from sklearn_tsp._utils.messages import printable, warn
 
 # For and against. These are two of Okabe and Ito's colours, which the colour-blind can tell apart.
 BLUE, ORANGE = "#0072b2", "#e69f00"
@@ -24,7 +24,7 @@ _MAX_WIDTH = 50  # In narrow characters.
 
 def shorten(label: object) -> str:
     """Return a label on one line, without its middle if it would crowd out the plot."""
-    text = _without_controls(" ".join(str(label).split()))
+    text = printable(label)
     width = text_width(text)
     if width <= _MAX_WIDTH:
         return text
@@ -32,7 +32,7 @@ def shorten(label: object) -> str:
     return f"{text[:kept]}…{text[-kept + 1 :]}"
 
 
-def _without_controls(text: str) -> str:
+def without_controls(text: str) -> str:
     """Spell out the characters that no font draws, and that an SVG file may not hold."""
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
@@ -74,7 +74,7 @@ def add_legend(ax: Any) -> None:
         legend = ax.legend(handles, ["?"] * len(handles))
         for text, handle in zip(legend.get_texts(), handles, strict=True):
             text.set(
-                text=fill(_without_controls(handle.get_label()), 60),
+                text=fill(without_controls(handle.get_label()), 60),
                 **plain_text([handle.get_label()]),
             )
 

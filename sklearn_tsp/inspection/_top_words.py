@@ -7,10 +7,12 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.pipelines import split_pipeline
+from sklearn_tsp._utils.messages import printable
 from sklearn_tsp._utils.parameters import check_integer
 from sklearn_tsp._utils.sparse import entry_rows
 from sklearn_tsp.inspection._names import column_namer
 from sklearn_tsp.inspection._plotting import text_width
+from sklearn_tsp.inspection._wrappers import unwrap
 
 _HALF_TRUSTED_TOTAL = 3.0
 
@@ -19,10 +21,11 @@ class _TopWords(dict):
     """A dictionary that prints one class a line."""
 
     def __repr__(self) -> str:
-        width = max((text_width(str(label)) for label in self), default=0)
+        names = list(map(printable, self))
+        width = max(map(text_width, names), default=0)
         lines = (
-            f"{label}{' ' * (width - text_width(str(label)))}  {', '.join(words)}"
-            for label, words in self.items()
+            f"{name}{' ' * (width - text_width(name))}  {printable(', '.join(words))}"
+            for name, words in zip(names, self.values(), strict=True)
         )
         return "\n".join(line.rstrip() for line in lines)
 
@@ -42,7 +45,8 @@ def top_words(
     Parameters
     ----------
     estimator : classifier of this package, or Pipeline
-        A fitted classifier. A Pipeline's vectorizer gives the words.
+        A fitted classifier, which may lie inside a search or a threshold classifier. A Pipeline's
+        vectorizer gives the words.
     n : int, default=10
         The most words for each class. Words that do not favour the class are left out.
     feature_names : array-like of shape (n_features,), default=None
@@ -62,7 +66,7 @@ def top_words(
     cars  wheel
     cats  purr
     """
-    transformers, classifier = split_pipeline(estimator)
+    transformers, classifier = split_pipeline(unwrap(estimator))
     check_is_fitted(classifier)
     check_integer("n", n, 1)
     name_of_column = column_namer(transformers, classifier, feature_names)

@@ -6,11 +6,16 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_extraction.text import CountVectorizer, HashingVectorizer, TfidfTransformer
 from sklearn.feature_selection import SelectKBest, chi2
+from sklearn.model_selection import (
+    FixedThresholdClassifier,
+    GridSearchCV,
+    TunedThresholdClassifierCV,
+)
 from sklearn.naive_bayes import MultinomialNB
 from sklearn.pipeline import make_pipeline
-from support import CROSS_VALIDATED, NAIVE_BAYES, corpus, each
+from support import CROSS_VALIDATED, NAIVE_BAYES, corpus, each, texts
 
-from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
+from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV, TraitTextClassifier
 from sklearn_tsp.inspection import explain, top_words
 
 X, Y = corpus()
@@ -98,6 +103,51 @@ def test_classes_without_rivals_or_data(estimator):
     with pytest.raises(ValueError, match="two classes"):
         explain(model, [1, 1])
     assert top_words(clone(estimator).fit(np.zeros((2, 2)), [0, 1])) == {0: {}, 1: {}}
+
+
+def test_the_printed_parts_are_in_plain_words_and_add_up():
+    documents, codes = texts(200, 3)
+    why = explain(TraitTextClassifier().fit(documents[1:], codes[1:]), documents[0])
+    values, names = zip(
+        *(line.split(maxsplit=1) for line in str(why).splitlines()[1:]), strict=True
+    )
+    assert sum(map(float, values)) == pytest.approx(why.log_odds, abs=0.005 * len(values))
+    assert list(names[:3]) == why.words[:3]
+    assert "(how common each class is)" in names
+    assert {"prior", "bias"} <= set(why.remainder)
+    assert not {"(prior)", "(bias)", "(tempering)"} & set(names)
+
+
+def test_labels_and_words_cannot_steer_the_terminal():
+    names = ["\x1b[2J", "\u202e\r\x07"]
+    model = TraitNaiveBayes().fit([[3, 0], [0, 2]], names)
+    for printed in (
+        explain(model, [1, 1], feature_names=names),
+        top_words(model, feature_names=names),
+    ):
+        assert all(line.isprintable() for line in str(printed).split("\n"))
+        assert r"\x1b[2J" in str(printed)
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda model: TunedThresholdClassifierCV(model, cv=2),
+        lambda model: GridSearchCV(FixedThresholdClassifier(model), {}, cv=2),
+        lambda model: make_pipeline(model[0], FixedThresholdClassifier(model[1])),
+    ],
+)
+def test_searches_and_thresholds_are_looked_into(wrap):
+    plain = make_pipeline(CountVectorizer(), TraitNaiveBayes()).fit(TEXTS, LABELS)
+    wrapped = wrap(clone(plain)).fit(TEXTS, LABELS)
+    assert top_words(wrapped) == top_words(plain)
+    assert str(explain(wrapped, "cat naps", "cats")) == str(explain(plain, "cat naps"))
+
+
+def test_the_label_is_what_a_threshold_predicts():
+    plain = TraitTextClassifier().fit(TEXTS, LABELS)
+    why = explain(FixedThresholdClassifier(plain, threshold=1.0), "my cat")
+    assert (why.label, why.log_odds) == ("cars", -explain(plain, "my cat").log_odds)
 
 
 def test_bad_requests():
