@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Collection
 
 from sklearn_tsp._command.files.grid import tidy_cell
-from sklearn_tsp._command.files.names import MISSING, as_arguments, tidy
+from sklearn_tsp._command.files.names import MISSING, as_arguments, spelling_key, tidy
 from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.texts.exports import Labels, read_cats
 
@@ -77,15 +77,18 @@ def _read_column(cells: list[str], separator: str | None, kept: Collection[str])
         note(f"Read {listed} as no label given. If it is a label, pass --keep-label {listed}")
     distinct = set(cells) - {"", *missing}
     labels_of: dict[str, Labels] = {cell: [cell] for cell in distinct}
+    # A label that the model knows, or that the user keeps, is one label however it looks.
+    known = set(map(spelling_key, kept))
+    unknown = {cell for cell in distinct if spelling_key(cell) not in known}
     if separator is None and (cats := read_cats(distinct)):
         labels_of = cats
-    elif separator is None and any(map(_is_structure, distinct)):
-        labels_of = {cell: _parse_list(cell) for cell in distinct}
-    elif separator is None and _are_joined_by_doccano(distinct):
+    elif separator is None and any(map(_is_structure, unknown)):
+        labels_of |= {cell: _parse_list(cell) for cell in unknown}
+    elif separator is None and _are_joined_by_doccano(unknown, distinct):
         note("Read labels such as a#b as several. If each is one, pass --label-separator none.")
-        labels_of = {cell: cell.split("#") for cell in distinct}
+        labels_of |= {cell: cell.split("#") for cell in unknown}
     elif separator is None:
-        _check_not_joined(distinct)
+        _check_not_joined(unknown, distinct)
     elif separator != "none":
         separator = " " if separator in ("space", "tab", "\t") else separator  # Cells are tidy.
         labels_of = {cell: _split(cell, separator) for cell in {*distinct, ""}}
@@ -104,9 +107,9 @@ def _split(cell: str, separator: str) -> list[str]:
     return [part.strip() for part in cell.split(separator) if part.strip()]
 
 
-def _are_joined_by_doccano(labels: set[str]) -> bool:
+def _are_joined_by_doccano(unknown: set[str], labels: set[str]) -> bool:
     """Tell whether labels are joined by # in sorted order, and some also occur alone."""
-    joined = [label.split("#") for label in labels if "#" in label]
+    joined = [label.split("#") for label in unknown if "#" in label]
     are_sorted = all(all(parts) and parts == sorted(parts) for parts in joined)
     return are_sorted and any(set(parts) <= labels for parts in joined)
 
@@ -134,10 +137,10 @@ def _parse_item(item: str) -> str:
         return tidy(ast.literal_eval(item) if item[0] in "'\"" else item)
 
 
-def _check_not_joined(labels: set[str]) -> None:
-    """Refuse labels that look like several, as their parts occur in other labels."""
+def _check_not_joined(unknown: set[str], labels: set[str]) -> None:
+    """Refuse unknown labels that look like several, as their parts occur in other labels."""
     if in_brackets := sorted(
-        name for name in filter(_IN_BRACKETS.fullmatch, labels) if "><" in name
+        name for name in filter(_IN_BRACKETS.fullmatch, unknown) if "><" in name
     ):
         raise ValueError(
             f"the label {in_brackets[0][:60]!r} may be several. If so, pass --label-separator "
@@ -148,12 +151,12 @@ def _check_not_joined(labels: set[str]) -> None:
         n_uses = Counter(part for parts in parts_of.values() for part in parts)
         for label, parts in parts_of.items():
             shares_a_part = separator in _SEPARATORS and any(n_uses[part] > 1 for part in parts)
-            if len(parts) > 1 and (shares_a_part or parts <= labels):
+            if label in unknown and len(parts) > 1 and (shares_a_part or parts <= labels):
                 raise ValueError(
                     f"the label {label[:60]!r} may be several. If so, pass --label-separator "
                     f"{shlex.quote(separator)}; if it is one, --label-separator none."
                 )
-    joined = sorted(label for label in labels if re.search(r"[^\W\d][,;|#][^\W\d]", label))
+    joined = sorted(label for label in unknown if re.search(r"[^\W\d][,;|#][^\W\d]", label))
     if joined:
         raise ValueError(
             f"the label {joined[0][:60]!r} may be several. If so, pass --label-separator with "
