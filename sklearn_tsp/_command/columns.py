@@ -14,6 +14,7 @@ from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.texts.corpus import Document
 from sklearn_tsp._text.table import Layout, Table
 from sklearn_tsp._validation.tables import as_table, read_for_fit
+from sklearn_tsp.inspection._wrappers import unwrap
 
 _MAX_SHUFFLED_ROWS = 500
 
@@ -72,6 +73,7 @@ def _layout_of(model: Any) -> Layout | None:
 
 
 def _classifier_of(model: Any) -> Any:
+    model = unwrap(model)
     return model._classifier() if hasattr(model, "_classifier") else model
 
 

@@ -12,7 +12,6 @@ from typing import IO, Any
 import joblib
 import numpy as np
 from sklearn.base import is_classifier
-from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -23,8 +22,9 @@ from sklearn_tsp import (
     TraitSelfTrainingClassifier,
     TraitTextClassifier,
 )
-from sklearn_tsp._classifiers.pipelines import split_pipeline
+from sklearn_tsp._classifiers.pipelines import fitted_steps, split_pipeline
 from sklearn_tsp._text.pretrained import check_a_library_is_installed
+from sklearn_tsp.inspection._wrappers import has_threshold, unwrap
 
 DIGITS = 6  # Of a probability that is written to a table.
 
@@ -85,53 +85,59 @@ def save_model(model: Any, text_columns: Sequence[str], file: IO[bytes]) -> None
     joblib.dump(model, file)
 
 
-def load_model(options: Namespace) -> Any:
-    """Load a fitted classifier of raw text, or a Pipeline that starts with a vectorizer."""
-    with options.model.open("rb") as file:
+def load_model(path: Path, encoder: str | None) -> Any:
+    """Load a fitted classifier of raw text. It may be a Pipeline, a search or a threshold."""
+    with path.open("rb") as file:
         try:
             model = joblib.load(file)
         except Exception as error:  # Unpickling what is no pickle can raise anything.
             raise ValueError(
-                f"cannot load {options.model} ({type(error).__name__}: {str(error)[:200]}). The "
-                "first argument must be a model, as sklearn-tsp train saves it."
+                f"cannot load {path} ({type(error).__name__}: {str(error)[:200]}). It must be a "
+                "model, as sklearn-tsp train saves it, and come before the file of texts."
             ) from error
     if not _classifies_text(model):
         raise ValueError(
-            f"{options.model} holds a {type(model).__name__}, which does not give probabilities "
-            "for raw text. Make a model with sklearn-tsp train."
+            f"{path} holds a {type(model).__name__}, which does not predict labels for raw text. "
+            "Make a model with sklearn-tsp train."
         )
-    check_is_fitted(model)
-    if options.encoder:
+    if encoder:
         if not has_encoder(model):
-            raise ValueError(f"{options.model} has no encoder. Leave --encoder out.")
-        inner_classifier(model).set_params(encoder=options.encoder)
+            raise ValueError(f"{path} has no encoder. Leave --encoder out.")
+        inner_classifier(model).set_params(encoder=encoder)
     return model
 
 
-def probabilities(model: Any, X: Any) -> np.ndarray:
-    """Return `predict_proba`, from which the verbs take a model's answers."""
-    proba = model.predict_proba(X)
-    if isinstance(last_step(model), _OUR_CLASSIFIERS):
-        return proba
+def predictions(model: Any, X: Any) -> tuple[Any, Any]:
+    """Return a model's probabilities, and the position of each predicted label in its classes.
+
+    The first is None if it has no probabilities, and the second if it gives several labels a text.
+    """
+    proba = model.predict_proba(X) if hasattr(model, "predict_proba") else None
+    if gives_several_labels(model):
+        return proba, None
+    if (
+        proba is not None
+        and isinstance(last_step(model), _OUR_CLASSIFIERS)
+        and not has_threshold(model)
+    ):
+        return proba, proba.argmax(axis=1)  # That is its `predict`, without scoring twice.
     predicted = model.predict(X)
     if predicted.ndim > 1:
         raise ValueError(
             f"the model's {type(last_step(model)).__name__} gives several labels to a text, by a "
             "threshold that the command cannot know. Use it in Python, or run sklearn-tsp train."
         )
-    is_predicted = predicted[:, None] == model.classes_
-    if not np.allclose(proba[is_predicted], proba.max(axis=1)):
-        raise ValueError(
-            f"the model's {type(last_step(model)).__name__} does not always predict its likeliest "
-            "class, so the command would misreport it. Use the model in Python, or save it with "
-            "no threshold of its own."
-        )
-    return proba
+    return proba, (predicted[:, None] == classes_of(model)).argmax(axis=1)
+
+
+def classes_of(model: Any) -> np.ndarray:
+    """Return a model's classes, which a threshold that had no fit of its own may not know."""
+    return np.asarray(unwrap(model).classes_)
 
 
 def text_columns_of(model: Any) -> list[str]:
     """Return the names of the columns that a model was fitted on, if it knows them."""
-    return list(getattr(model, "feature_names_in_", []))
+    return list(getattr(unwrap(model), "feature_names_in_", []))
 
 
 def gives_several_labels(model: Any) -> bool:
@@ -142,25 +148,29 @@ def gives_several_labels(model: Any) -> bool:
 def has_encoder(model: Any) -> bool:
     """Tell whether a model is one of ours, with an encoder."""
     return (
-        isinstance(model, _OUR_CLASSIFIERS)
+        isinstance(last_step(model), _OUR_CLASSIFIERS)
         and getattr(inner_classifier(model), "encoder", None) is not None
     )
 
 
 def inner_classifier(model: Any) -> Any:
-    """Return one of our classifiers itself or, if it is self-trained, the one inside it."""
-    return split_pipeline(model)[1]
+    """Return the classifier of ours that a model is or holds, as a self-trained one does."""
+    return split_pipeline(unwrap(model))[1]
 
 
 def last_step(model: Any) -> Any:
-    """Return the classifier at the end of a Pipeline, or the model itself."""
-    return last_step(model[-1]) if isinstance(model, Pipeline) else model
+    """Return the classifier inside any Pipeline, search or threshold, or the model itself."""
+    return fitted_steps(unwrap(model))[-1]
 
 
 def _classifies_text(model: Any) -> bool:
-    if not hasattr(model, "__sklearn_tags__") or not hasattr(model, "predict_proba"):
+    if not hasattr(model, "__sklearn_tags__") or not is_classifier(model):
         return False
-    first = model
-    while isinstance(first, Pipeline):
-        first = first[0]
-    return is_classifier(model) and get_tags(first).input_tags.string
+    check_is_fitted(unwrap(model))
+    if get_tags(fitted_steps(unwrap(model))[0]).input_tags.string:
+        return True
+    try:  # Other wrappers, such as a calibration, do not pass on the tags of what they hold.
+        model.predict(["text"])
+    except (AttributeError, TypeError, ValueError):
+        return False
+    return True

@@ -19,15 +19,17 @@ from sklearn_tsp._command.files.texts.table import TextTable, open_texts, text_c
 from sklearn_tsp._command.models import (
     DIGITS,
     add_model_arguments,
+    classes_of,
     gives_several_labels,
     has_encoder,
     inner_classifier,
     last_step,
     load_model,
-    probabilities,
+    predictions,
     text_columns_of,
 )
 from sklearn_tsp._command.options import add_output_options, add_text_options
+from sklearn_tsp.inspection._wrappers import unwrap
 
 SUMMARY = "Write each row of a file with its predicted label, probability and novelty."
 
@@ -43,6 +45,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_output_options(parser)
     parser.add_argument("--json", action="store_true", help="print JSON Lines, an object a row")
     parser.add_argument("--top", type=int, metavar="K", help="list each text's K likeliest labels")
+    parser.add_argument(
+        "--min-probability",
+        type=float,
+        default=0.0,
+        metavar="P",
+        help="leave the label blank, for a person, where its probability is under P",
+    )
     add_text_options(parser)
 
 
@@ -50,6 +59,10 @@ def run(options: Namespace) -> None:
     """Label the rows a batch at a time."""
     if options.top is not None and options.top < 1:
         raise ValueError(f"--top must be 1 or more; got {options.top}.")
+    if not 0 <= options.min_probability <= 1:
+        raise ValueError(
+            f"--min-probability must be from 0 to 1, as 0.9 is; got {options.min_probability:g}."
+        )
     if options.json and options.output:
         raise ValueError("--json prints its lines. For a file, drop it and end --output in .jsonl.")
     if options.output:
@@ -58,15 +71,29 @@ def run(options: Namespace) -> None:
     with table_writer(
         options.file, options.output, printed=printed, verbatim=options.verbatim
     ) as write:
-        model = load_model(options)
+        model = load_model(options.model, options.encoder)
+        _check_model(model, options)
         with open_texts(
             options.file, options, text_columns_of(model), is_held_whole=False
         ) as table:
-            labeller = _Labeller(model, table, _text_columns(model, table, options), options.top)
+            labeller = _Labeller(model, table, _text_columns(model, table, options), options)
             write(table.with_columns(labeller.types, labeller.cells_of))
             if not labeller.n_labelled:
                 raise ValueError("there is no text to label. Check the path, and --text-column.")
     labeller.describe()
+
+
+def _check_model(model: Any, options: Namespace) -> None:
+    if not hasattr(model, "predict_proba"):
+        raise ValueError(
+            f"the model's {type(last_step(model)).__name__} gives no probabilities. Wrap it in "
+            "CalibratedClassifierCV, or make a model with sklearn-tsp train."
+        )
+    if options.min_probability and gives_several_labels(model):
+        raise ValueError(
+            "--min-probability serves one label a text, but this model gives several, each by its "
+            "threshold. Leave the option out."
+        )
 
 
 def _text_columns(model: Any, table: TextTable, options: Namespace) -> list[int]:
@@ -86,20 +113,21 @@ class _Labeller:
     """Gives each row its three new cells, and keeps count of what it has seen."""
 
     def __init__(
-        self, model: Any, table: TextTable, positions: list[int], n_top: int | None
+        self, model: Any, table: TextTable, positions: list[int], options: Namespace
     ) -> None:
-        self.model, self._n_top = model, n_top
+        self.model, self._classes = model, classes_of(model)
+        self._n_top, self._min_probability = options.top, options.min_probability
         self._positions, self._names = positions, table.given_names(positions)
         self._choose = self._likely_labels if gives_several_labels(model) else self._best_label
-        if n_top:
+        if self._n_top:
             self._choose = self._top_labels
         kinds = [str, float] if self._choose == self._best_label else [list, list[float]]
         self.types = dict(
             zip(unused_names(_NEW_COLUMNS, table.names), [*kinds, float], strict=True)
         )
         self._encoder = inner_classifier(model)._remember_vectors() if has_encoder(model) else None
-        self._has_novelty = _has_novelty(model)
-        self.n_labelled = self._n_blank = self._n_novel = 0
+        self._has_novelty = _has_novelty(unwrap(model))
+        self.n_labelled = self._n_blank = self._n_unsure = self._n_novel = 0
 
     def cells_of(self, batch: list[Row]) -> list[tuple]:
         """Return the new cells of each row. They are blank if it has no text."""
@@ -112,6 +140,11 @@ class _Labeller:
 
     def describe(self) -> None:
         note(f"Labelled {self.n_labelled:,} text(s).")
+        if self._min_probability:
+            note(
+                f"{self._n_unsure:,} of them have a probability under {self._min_probability}, so "
+                "their predicted label is left blank, for a person."
+            )
         if self._n_blank:
             note(f"{self._n_blank:,} row(s) have no text, so their new cells are blank.")
         if self._n_novel >= max(_MIN_NOVEL, _MAX_FRACTION_NOVEL * self.n_labelled):
@@ -122,29 +155,35 @@ class _Labeller:
 
     def _answers(self, rows: list[list[str]]) -> Iterator[tuple]:
         X = for_a_prediction(self.model, self._names, rows)
-        proba = probabilities(self.model, X)
+        proba, predicted = predictions(self.model, X)
+        labels, probabilities = self._choose(proba, predicted)
+        if self._min_probability:
+            is_unsure = proba[np.arange(len(rows)), predicted] < self._min_probability
+            self._n_unsure += int(is_unsure.sum())
+            for row in np.flatnonzero(is_unsure):
+                labels[row] = None
         novelty = self._novelty(X) if self._has_novelty else [None] * len(rows)
         if self._encoder:
             self._encoder.forget()
-        return zip(*self._choose(proba), novelty, strict=True)
+        return zip(labels, probabilities, novelty, strict=True)
 
-    def _best_label(self, proba: np.ndarray) -> tuple[list, list]:
-        labels = self.model.classes_[proba.argmax(axis=1)]
-        return labels.tolist(), proba.max(axis=1).round(DIGITS).tolist()
+    def _best_label(self, proba: np.ndarray, predicted: Any) -> tuple[list, list]:
+        of_predicted = proba[np.arange(len(proba)), predicted]
+        return self._classes[predicted].tolist(), of_predicted.round(DIGITS).tolist()
 
-    def _top_labels(self, proba: np.ndarray) -> tuple[list, list]:
+    def _top_labels(self, proba: np.ndarray, _: Any) -> tuple[list, list]:
         top = np.argsort(-proba, axis=1, kind="stable")[:, : self._n_top]
         top_proba = np.take_along_axis(proba, top, axis=1)
-        return np.asarray(self.model.classes_)[top].tolist(), top_proba.round(DIGITS).tolist()
+        return self._classes[top].tolist(), top_proba.round(DIGITS).tolist()
 
-    def _likely_labels(self, proba: np.ndarray) -> tuple[list, list]:
+    def _likely_labels(self, proba: np.ndarray, _: Any) -> tuple[list, list]:
         is_likely = proba >= last_step(self.model).threshold_
-        labels = [self.model.classes_[row].tolist() for row in is_likely]
+        labels = [self._classes[row].tolist() for row in is_likely]
         rows = zip(proba.round(DIGITS), is_likely, strict=True)
         return labels, [row[chosen].tolist() for row, chosen in rows]
 
     def _novelty(self, X: Any) -> list:
-        novelty = self.model.predict_novelty(X)
+        novelty = unwrap(self.model).predict_novelty(X)
         self._n_novel += int(np.sum(novelty > _NOVEL))
         return novelty.round(DIGITS).tolist()
 

@@ -8,6 +8,7 @@ from sklearn_tsp._command.files.notes import excerpt, note, printable
 from sklearn_tsp._command.terminal import print_json, print_table
 
 _MAX_NAME, _MAX_TEXT = 32, 50
+_MAX_TINY_CLASSES = 20
 _MAX_CLASSES = 200  # More are not read in a table.
 
 
@@ -25,6 +26,7 @@ def show_report(result: dict[str, Any], title: str, *, as_json: bool) -> None:
         short = _short_names([row["label"] for row in result["classes"]], _MAX_NAME)
         _print_confusions(leading["confusions"], short)
         _print_doubts(leading["doubtful"], short)
+        _print_tiny_classes(leading["tiny_classes"])
         _print_repeats(result)
         _print_columns(result)
     if unseen := result["unseen_labels"]:
@@ -66,22 +68,28 @@ def show_estimate(result: dict[str, Any], *, as_json: bool) -> None:
     print("To measure the accuracy, label some other rows at random, and run sklearn-tsp test.")
     labels = [name for row in result["doubtful"] for name in row["labels"] + row["predicted"]]
     _print_doubts(result["doubtful"], _short_names(labels, _MAX_NAME))
+    _print_tiny_classes(result["tiny_classes"])
     _print_repeats(result)
     _print_columns(result)
 
 
 def _print_overall(result: dict[str, Any]) -> None:
+    bounds = result.get("accuracy_interval")
+    accuracy = f"{result['accuracy']:.1%}"
+    if bounds:
+        accuracy += f" ({bounds[0]:.1%} to {bounds[1]:.1%}, at 95% confidence)"
     if "micro_f1" in result:
         print(f"  Micro F1, of all labels pooled:    {result['micro_f1']:.1%}")
         print(f"  Always guessing the commonest:     {result['baseline_micro_f1']:.1%}")
         print(f"  Macro F1, the mean of the labels': {result['macro_f1']:.1%}")
-        print(f"  Texts with every label right:      {result['accuracy']:.1%}")
+        print(f"  Texts with every label right:      {accuracy}")
     else:
         commonest = excerpt(result["commonest_class"], _MAX_NAME)
-        print(f"  Accuracy: {result['accuracy']:.1%}")
+        print(f"  Accuracy: {accuracy}")
         print(
             f"  Always guessing the commonest class, {commonest}: {result['baseline_accuracy']:.1%}"
         )
+        print(f"  Macro F1, the mean of the labels': {result['macro_f1']:.1%}")
 
 
 def _print_other_figure(result: dict[str, Any]) -> None:
@@ -176,6 +184,15 @@ def _print_doubts(doubts: list[dict], short: dict[str, str]) -> None:
             for row in doubts
         ]
         print_table([place, "label", "probability", "predicted", "text"], rows, "><><<")
+
+
+def _print_tiny_classes(labels: list[str]) -> None:
+    if labels:
+        print("\nLabels with too few texts to learn: add examples, or merge or correct them")
+        for label in labels[:_MAX_TINY_CLASSES]:
+            print(f"  {excerpt(label, 2 * _MAX_NAME)}")
+    if len(labels) > _MAX_TINY_CLASSES:
+        print(f"  and {len(labels) - _MAX_TINY_CLASSES:,} more, which --json lists")
 
 
 def _short_names(labels: list[str], width: int) -> dict[str, str]:

@@ -1,16 +1,19 @@
 """Compare probabilities with the labels that a file gives, as plain values that JSON can hold."""
 
 from collections import Counter
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
+from sklearn_tsp._command.files.names import spelling_key
 from sklearn_tsp._command.files.texts.corpus import Document
 
 _N_CONFUSIONS, _N_DOUBTS = 10, 10
 _MAX_TEXT = 200
+_TINY_CLASS = 2
 _SIGNIFICANCE = 0.05
 _MAX_RANKED_CLASSES = 50
 _MIN_DEVIATIONS_OF_RANKING = 3.0
@@ -21,45 +24,72 @@ class Judged(NamedTuple):
 
     documents: list[Document]
     classes: list[str]
-    proba: np.ndarray  # documents × classes
-    threshold: Any  # From which a label is predicted, or one for each. None takes the likeliest.
+    proba: Any  # documents × classes, or None if the model gives no probabilities.
+    threshold: Any  # From which a label is predicted, or one for each. None means one label a text.
     with_repeats: np.ndarray | None = None  # As `proba`, with each text's other rows left in.
+    predicted: np.ndarray | None = None  # Each document's class. None means the likeliest.
 
 
-def score(judged: Judged) -> dict[str, Any]:
-    """Return the figures of a report."""
+def score(judged: Judged, tiny_classes: Collection[str] = ()) -> dict[str, Any]:
+    """Return the figures of a report. The tiny classes have too few rows to be predicted."""
     given = {label for document in judged.documents for label in document.labels}
     unseen = sorted(given - set(judged.classes))
-    names = [*judged.classes, *unseen]
-    proba = np.pad(judged.proba, [(0, 0), (0, len(unseen))]) if unseen else judged.proba
+    names, padding = [*judged.classes, *unseen], [(0, 0), (0, len(unseen))]
     is_true = indicator_of(judged.documents, names)
     if judged.threshold is None:
-        is_predicted = proba.argmax(axis=1)[:, None] == np.arange(len(names))
+        predicted = judged.proba.argmax(axis=1) if judged.predicted is None else judged.predicted
+        is_predicted = predicted[:, None] == np.arange(len(names))
         overall = _overall_of_one_label(is_true, is_predicted, names)
-        belief = proba[is_true]
     else:
-        is_predicted = np.pad(judged.proba >= judged.threshold, [(0, 0), (0, len(unseen))])
+        is_predicted = np.pad(judged.proba >= judged.threshold, padding)
         overall = _overall_of_several_labels(is_true, is_predicted)
         overall["threshold"] = np.asarray(judged.threshold).tolist()
-        belief = np.where(is_true, proba, 1 - proba).min(axis=1)
-    if not overall["beats_baseline"]:
-        overall |= _ranking(is_true, proba)
-    # A label that the model lacks says nothing against the row.
-    has_unseen = is_true[:, len(judged.classes) :].any(axis=1)
-    is_mistaken = (is_true != is_predicted).any(axis=1)
-    doubted = np.flatnonzero(is_mistaken & ~has_unseen)
-    doubted = doubted[np.argsort(belief[doubted], kind="stable")[:_N_DOUBTS]]
+    doubtful = []
+    if judged.proba is not None:
+        proba = np.pad(judged.proba, padding) if unseen else judged.proba
+        if not overall["beats_baseline"]:
+            overall |= _ranking(is_true, proba)
+        if judged.threshold is None:
+            belief = proba[is_true]
+        else:
+            belief = np.where(is_true, proba, 1 - proba).min(axis=1)
+        # A label that the model lacks, or could not learn, says nothing against the row.
+        is_excused = is_true[:, np.isin(names, [*unseen, *tiny_classes])].any(axis=1)
+        doubted = np.flatnonzero((is_true != is_predicted).any(axis=1) & ~is_excused)
+        doubtful = [
+            describe_row(judged.documents[row])
+            | {"probability": float(belief[row]), "predicted": _names_of(is_predicted[row], names)}
+            for row in doubted[np.argsort(belief[doubted], kind="stable")[:_N_DOUBTS]]
+        ]
     return {
         "n_texts": len(judged.documents),
         **overall,
+        "macro_f1": _macro_f1(is_true, is_predicted),
         "unseen_labels": unseen,
         "classes": _by_class(is_true, is_predicted, names),
         "confusions": _confusions(is_true, is_predicted, names),
-        "doubtful": [
-            _doubt(judged.documents[row], _names_of(is_predicted[row], names), belief[row])
-            for row in doubted
-        ],
+        "doubtful": doubtful,
+        "tiny_classes": sorted(tiny_classes),
     }
+
+
+def speller(classes: list[str]) -> Callable[[str], str]:
+    """Return a function that spells a label as the class that it stands for, if there is one."""
+    exact, usual = set(classes), {spelling_key(name): name for name in classes}
+    return lambda label: label if label in exact else usual.get(spelling_key(label), label)
+
+
+def find_tiny_classes(documents: list[Document], *, count_copies: bool = False) -> list[str]:
+    """Return the labels of only one or two training rows. By default, copies count as one row."""
+    rows = [(label, document.text) for document in documents for label in document.labels]
+    sizes = Counter(label for label, _ in (rows if count_copies else set(rows)))
+    return [label for label, size in sizes.items() if size <= _TINY_CLASS]
+
+
+def describe_row(document: Document) -> dict[str, Any]:
+    """Return where a document is, its labels and the start of its text."""
+    place = "row" if isinstance(document.place, int) else "file"
+    return {place: document.place, "labels": document.labels, "text": document.text[:_MAX_TEXT]}
 
 
 def indicator_of(documents: list[Document], names: list[str]) -> np.ndarray:
@@ -85,11 +115,8 @@ def _overall_of_one_label(
 
 
 def _overall_of_several_labels(is_true: np.ndarray, is_predicted: np.ndarray) -> dict[str, Any]:
-    n_true, n_predicted = is_true.sum(axis=0), is_predicted.sum(axis=0)
-    # F1 is twice the right labels, over the true and the predicted ones together.
-    n_right, n_both = (is_true & is_predicted).sum(axis=0), n_true + n_predicted
-    micro_f1 = float(2 * n_right.sum() / max(n_both.sum(), 1))
-    macro_f1 = float(np.sum(2 * n_right / np.maximum(n_both, 1)) / max(np.count_nonzero(n_both), 1))
+    n_true = is_true.sum(axis=0)
+    micro_f1 = float(_f1(is_true.ravel(), is_predicted.ravel()))
     # The best guess that reads no text gives every text the k commonest labels, for some k.
     n_guessed = len(is_true) * np.arange(1, n_true.size + 1)
     guesses = 2 * np.sort(n_true)[::-1].cumsum() / (n_guessed + n_true.sum())
@@ -98,11 +125,22 @@ def _overall_of_several_labels(is_true: np.ndarray, is_predicted: np.ndarray) ->
     return {
         "accuracy": float(np.mean(n_errors == 0)),
         "micro_f1": micro_f1,
-        "macro_f1": macro_f1,
         "baseline_micro_f1": float(guesses.max()),
         "beats_baseline": bool(micro_f1 > guesses.max())
         and _wins_beyond_chance(-n_errors, -n_guessing_errors),
     }
+
+
+def _f1(is_true: np.ndarray, is_predicted: np.ndarray) -> np.ndarray:
+    """Return twice the right labels, over the true and the predicted ones together, by column."""
+    n_both = is_true.sum(axis=0) + is_predicted.sum(axis=0)
+    return 2 * (is_true & is_predicted).sum(axis=0) / np.maximum(n_both, 1)
+
+
+def _macro_f1(is_true: np.ndarray, is_predicted: np.ndarray) -> float:
+    """Return the mean F1 of the labels that some text has, or is given."""
+    n_used = np.count_nonzero((is_true | is_predicted).any(axis=0))
+    return float(_f1(is_true, is_predicted).sum() / max(n_used, 1))
 
 
 def _ranking(is_true: np.ndarray, proba: np.ndarray) -> dict[str, float]:
@@ -146,16 +184,6 @@ def _confusions(is_true: np.ndarray, is_predicted: np.ndarray, names: list[str])
     )
     commonest = pairs.most_common(_N_CONFUSIONS)
     return [{"label": label, "predicted": other, "n_texts": n} for (label, other), n in commonest]
-
-
-def _doubt(document: Document, predicted: list[str], belief: float) -> dict[str, Any]:
-    return {
-        "row" if isinstance(document.place, int) else "file": document.place,
-        "labels": document.labels,
-        "probability": float(belief),
-        "predicted": predicted,
-        "text": document.text[:_MAX_TEXT],
-    }
 
 
 def _names_of(is_marked: np.ndarray, names: list[str]) -> list[str]:

@@ -9,21 +9,23 @@ import numpy as np
 from sklearn.utils import gen_batches
 
 from sklearn_tsp._command.columns import check_columns, for_a_prediction, rows_of
+from sklearn_tsp._command.comparison import show_comparison
 from sklearn_tsp._command.files.grid import tidy_cell
-from sklearn_tsp._command.files.names import spelling_key
 from sklearn_tsp._command.files.notes import note
-from sklearn_tsp._command.files.texts.corpus import Document, read_corpus
+from sklearn_tsp._command.files.texts.corpus import Corpus, Document, read_corpus
 from sklearn_tsp._command.models import (
     add_model_arguments,
+    classes_of,
     gives_several_labels,
     last_step,
     load_model,
-    probabilities,
+    predictions,
     text_columns_of,
 )
 from sklearn_tsp._command.options import add_labelled_text_options
 from sklearn_tsp._command.report import show_report
-from sklearn_tsp._command.scoring import Judged, score
+from sklearn_tsp._command.scoring import Judged, score, speller
+from sklearn_tsp.inspection._intervals import accuracy_interval
 
 SUMMARY = "Report how well a saved classifier does on other labelled texts."
 
@@ -34,52 +36,95 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Add the verb's arguments."""
     add_model_arguments(parser)
     parser.add_argument("file", type=Path, help="a table, or a folder with a subfolder a class")
+    parser.add_argument(
+        "--against", type=Path, metavar="OLD", help="say whether it is better than this saved model"
+    )
     parser.add_argument("--json", action="store_true", help="print the report as one object")
     add_labelled_text_options(parser)
 
 
 def run(options: Namespace) -> None:
     """Test on every text or, if the file has a split, on its test texts."""
-    model = load_model(options)
-    corpus = read_corpus(options.file, options, text_columns_of(model), _class_names(model))
-    corpus.describe()
-    if corpus.has_several_labels and not gives_several_labels(model):
+    model = load_model(options.model, options.encoder)
+    old = options.against and load_model(options.against, None)
+    if old is not None and (gives_several_labels(model) or gives_several_labels(old)):
         raise ValueError(
-            f"the model gives a text one label, but some in {options.file} have several, or none. "
-            "Train on a file like this one."
+            "--against serves one label a text, but a model gives several. Test each by itself."
         )
-    documents = corpus.split()[1] or corpus.documents
-    if len(documents) < len(corpus.documents):
-        note(
-            f"The file has a split, so only its {len(documents):,} test texts are scored. If the "
-            "model was trained on this file, it has seen those too, and the score flatters it."
-        )
-    elif corpus.was_suggested and corpus.unlabelled:
-        note(
-            "Warning: suggest chose these rows for being hard, and the model may have been trained "
-            "on them, so this is not its accuracy. Test on rows that were labelled at random."
-        )
+    options.self_train = old is not None  # A comparison too uses the rows with no label.
+    classes = _class_names(model) + ([] if old is None else _class_names(old))
+    corpus = read_corpus(options.file, options, text_columns_of(model), classes)
+    documents = _documents_to_test(model, corpus, options)
     check_columns(model, corpus.text_columns, len(documents[0].cells))
-    title = f"On {len(documents):,} texts of {options.file}"
-    show_report(score(judge(model, corpus.text_columns, documents)), title, as_json=options.json)
+
+    judged = judge(model, corpus.text_columns, documents)
+    if old is None:
+        result = score(judged)
+        n_right = round(result["accuracy"] * len(documents))
+        result["accuracy_interval"] = accuracy_interval(n_right, len(documents), 0.95)[1:]
+        show_report(result, f"On {len(documents):,} texts of {options.file}", as_json=options.json)
+    else:
+        old_columns, old_documents = _read_for_old_model(old, corpus, documents, options)
+        show_comparison(judge(old, old_columns, old_documents), judged, as_json=options.json)
 
 
 def judge(model: Any, text_columns: Sequence[str], documents: list[Document]) -> Judged:
     """Predict documents, and spell their labels as the model does."""
     names = _class_names(model)
-    exact, usual = set(names), {spelling_key(name): name for name in names}
-
-    def as_known(label: str) -> str:
-        return label if label in exact else usual.get(spelling_key(label), label)
-
-    respelled = [d._replace(labels=list(map(as_known, d.labels))) for d in documents]
-    proba = [
-        probabilities(model, for_a_prediction(model, text_columns, rows_of(documents[batch])))
+    spell = speller(names)
+    respelled = [d._replace(labels=list(map(spell, d.labels))) for d in documents]
+    batches = [
+        predictions(model, for_a_prediction(model, text_columns, rows_of(documents[batch])))
         for batch in gen_batches(len(documents), _BATCH)
     ]
-    return Judged(respelled, names, np.vstack(proba), getattr(last_step(model), "threshold_", None))
+    proba, predicted = (
+        None if parts[0] is None else np.concatenate(parts) for parts in zip(*batches, strict=True)
+    )
+    threshold = last_step(model).threshold_ if gives_several_labels(model) else None
+    return Judged(respelled, names, proba, threshold, predicted=predicted)
+
+
+def _documents_to_test(model: Any, corpus: Corpus, options: Namespace) -> list[Document]:
+    """Return the labelled rows and, for a comparison, the others. Say which they are."""
+    if corpus.documents:
+        corpus.describe()
+    if corpus.has_several_labels and not gives_several_labels(model):
+        raise ValueError(
+            f"the model gives a text one label, but some in {options.file} have several, or none. "
+            "Train on a file like this one."
+        )
+    if corpus.was_suggested and corpus.documents and corpus.unlabelled and not corpus.split()[1]:
+        note(
+            "Warning: suggest chose these rows for being hard, and the model may have been trained "
+            "on them, so this is not its accuracy. Test on rows that were labelled at random."
+        )
+    if options.against:
+        # Keep the file's order, so that labelling some rows does not change which are to check.
+        documents = sorted(corpus.documents + corpus.unlabelled, key=lambda row: row.place)
+        corpus = corpus._replace(documents=documents)
+    if documents := corpus.split()[1]:
+        note(
+            f"The file has a split, so only its {len(documents):,} test texts are scored. If the "
+            "model was trained on this file, it has seen those too, and the score flatters it."
+        )
+    return documents or corpus.documents
+
+
+def _read_for_old_model(
+    old: Any, corpus: Corpus, documents: list[Document], options: Namespace
+) -> tuple[Sequence[str], list[Document]]:
+    """Return the old model's columns of text, and the same documents with their cells."""
+    remembered = text_columns_of(old)
+    if remembered and remembered != list(corpus.text_columns) and not options.text_column:
+        note("The old model was trained on other columns, so the file is read again for it.")
+        corpus = read_corpus(options.file, options, remembered, _class_names(old))
+        rows = corpus.documents + corpus.unlabelled
+        cells, blank = {row.place: row.cells for row in rows}, [""] * len(rows[0].cells)
+        documents = [row._replace(cells=cells.get(row.place, blank)) for row in documents]
+    check_columns(old, corpus.text_columns, len(documents[0].cells))
+    return corpus.text_columns, documents
 
 
 def _class_names(model: Any) -> list[str]:
     """Return the classes as a file would spell them."""
-    return list(map(tidy_cell, model.classes_.tolist()))
+    return list(map(tidy_cell, classes_of(model).tolist()))

@@ -29,7 +29,7 @@ from sklearn_tsp._command.models import (
 from sklearn_tsp._command.options import add_labelled_text_options
 from sklearn_tsp._command.repeats import count_repeats, has_many_repeats, will_recur
 from sklearn_tsp._command.report import show_estimate, show_report
-from sklearn_tsp._command.scoring import Judged, score
+from sklearn_tsp._command.scoring import Judged, find_tiny_classes, score
 from sklearn_tsp._command.terminal import print_json
 from sklearn_tsp._command.test import judge
 from sklearn_tsp._utils.messages import without_warnings
@@ -145,21 +145,24 @@ def _report(trained: _Trained, corpus: Corpus, about: dict[str, Any], *, as_json
     if is_self_trained or corpus.was_suggested:
         about |= {"n_unlabelled": len(corpus.unlabelled), "estimated_accuracy": trained.estimate}
     about |= count_repeats(corpus.documents)
+    tiny = find_tiny_classes(train)
     # Suggested rows are the hard ones, and a self-trained model is not the one that left rows out.
     if not test and corpus.unlabelled and (is_self_trained or corpus.was_suggested):
-        doubtful = score(judged)["doubtful"] if judged else []
-        show_estimate(about | {"evaluation": "estimate", "doubtful": doubtful}, as_json=as_json)
+        doubtful = score(judged, tiny)["doubtful"] if judged else []
+        about |= {"evaluation": "estimate", "doubtful": doubtful, "tiny_classes": sorted(tiny)}
+        show_estimate(about, as_json=as_json)
     elif judged is None:
         note("No class has two different texts, so the accuracy cannot be estimated. Add more.")
         if as_json:
             print_json(about | {"evaluation": None})
     elif test:
         title = f"On the file's {len(test):,} test texts, after a fit on the other {len(train):,}"
-        show_report({"evaluation": "split"} | about | score(judged), title, as_json=as_json)
+        show_report({"evaluation": "split"} | about | score(judged, tiny), title, as_json=as_json)
     else:
-        result = {"evaluation": "leave-one-out"} | about | score(judged)
+        result = {"evaluation": "leave-one-out"} | about | score(judged, tiny)
         if judged.with_repeats is not None:
-            alike = score(judged._replace(proba=judged.with_repeats))
+            tiny = find_tiny_classes(train, count_copies=True)
+            alike = score(judged._replace(proba=judged.with_repeats), tiny)
             result["rows_like_these"] = alike | {"leads": will_recur(train, about["n_disputed"])}
         title = f"On the {len(train):,} texts, each left out of the fit in turn"
         show_report(result, title, as_json=as_json)

@@ -78,7 +78,7 @@ class Audit:
 
         self.n_checked, mean_proba = int(checked.size), proba.mean(axis=0, dtype=float)
         if self.n_checked:
-            self.accuracy = accuracy_interval(is_right, confidence)
+            self.accuracy = accuracy_interval(int(is_right.sum()), self.n_checked, confidence)
             of_checked = proba if self.n_checked == self._n_rows else proba[checked]
             shares = share_intervals(mean_proba, self._n_rows, of_checked, codes, confidence)
         else:

@@ -44,9 +44,9 @@ def larger_sample_sizes(n: int, limit: int) -> Iterator[int]:
         yield n
 
 
-def accuracy_interval(is_right: Array, confidence: float) -> Interval:
+def accuracy_interval(n_right: int, n_checked: int, confidence: float) -> Interval:
     """Return the share of the checked rows that are right, with Clopper and Pearson's bounds."""
-    test = stats.binomtest(int(np.count_nonzero(is_right)), is_right.size)
+    test = stats.binomtest(n_right, n_checked)
     return Interval(float(test.statistic), *map(float, test.proportion_ci(confidence)))
 
 

@@ -14,7 +14,6 @@ from file_support import write
 from numpy.testing import assert_allclose
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.metrics import confusion_matrix, f1_score, precision_recall_fscore_support
-from sklearn.model_selection import FixedThresholdClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MultiLabelBinarizer
 from support import meaning, tagged_texts, texts
@@ -176,16 +175,3 @@ def test_users_text_cannot_drive_the_terminal(command):
     done = command("train", write(Path("a.csv"), rows), "-o", "model")
     assert "\x1b" not in done.out + done.err
     assert "[31mfees" in done.out
-
-
-def test_a_threshold_of_the_model_s_own_is_not_ignored(command):
-    codes = np.minimum(CODES, 1)
-    write(Path("new.csv"), [HEADER, *zip(TEXTS, codes, strict=True)])
-    model = make_pipeline(CountVectorizer(), FixedThresholdClassifier(TraitNaiveBayes()))
-    joblib.dump(model.fit(TEXTS[:20], codes[:20]), "plain")
-    report = json.loads(command("test", "plain", "new.csv", "--json").out)
-    assert report["accuracy"] == pytest.approx(model.score(TEXTS, codes))
-    model[-1].set_params(threshold=0.999)
-    joblib.dump(model, "strict")
-    for verb in "test", "predict":
-        assert "likeliest class" in command(verb, "strict", "new.csv", fails=True).err

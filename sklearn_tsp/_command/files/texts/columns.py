@@ -150,6 +150,9 @@ def guess_label_columns(
     if len(as_marks) > 1 and all(holds_marks(table.column(position)) for position in as_marks):
         return as_marks
     named = [p for p in profiles if LABEL_NAME.fullmatch(as_words(table.names[p]))]
+    if known and not named:  # The labels for a comparison may all be still to come.
+        others = (p for p in range(len(table.names)) if p not in taken)
+        named = [p for p in others if LABEL_NAME.fullmatch(as_words(table.names[p]))]
     n_known = {position: _count_known(table.column(position), keys) for position in profiles}
     enough = max([*n_known.values(), table.grid.lines.size // 2 + 1])
     holding = [position for position in profiles if n_known[position] >= enough]

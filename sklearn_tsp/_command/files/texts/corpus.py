@@ -92,7 +92,8 @@ def read_corpus(
         raise ValueError("a folder has no columns. Leave --group-column out, or pass a table.")
     else:
         corpus = _as_corpus(list(_read_folder(path, options.encoding)))
-    if not corpus.documents:
+    # A comparison of two models can start with no label, as it says which rows need one.
+    if not corpus.documents and not (corpus.unlabelled and getattr(options, "against", None)):
         raise ValueError(
             "no text has a label. It needs at least two classes, as a subfolder each or in a "
             "--label-column. To choose the first rows to label, run sklearn-tsp suggest."
