@@ -5,6 +5,7 @@ import shlex
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -22,18 +23,19 @@ LABEL_NAME = re.compile(
 )
 
 _MAX_MERGES_NOTED = 5
+_MAX_NORMALISED = 1000
 _WHOLE_FLOAT = re.compile(r"-?\d+\.0")  # As pandas writes a column of whole numbers with a gap.
 
 
 def tidy(text: str) -> str:
     """Give one form to text that differs only in its spaces or in how accents are encoded."""
-    tidied = " ".join(unicodedata.normalize("NFC", text.replace("\ufeff", "")).split())
+    tidied = " ".join(_normalise("NFC", text.replace("\ufeff", "").replace("\0", "")).split())
     return text if tidied == text else tidied  # So that a large table is not held twice.
 
 
 def spelling_key(name: str) -> str:
     """Return what is left of a name without its case, its width and a final stop. 1.0 is 1."""
-    key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+    key = _normalise("NFKC", name).casefold().rstrip(".")
     return key.removesuffix(".0") if _WHOLE_FLOAT.fullmatch(key) else key
 
 
@@ -91,3 +93,11 @@ def unused_names(wanted: Iterable[str], names: Iterable[str]) -> list[str]:
     if number > 1:
         note(f"The input has columns of the same names, so the new ones are {new}.")
     return new
+
+
+def _normalise(form: Any, text: str) -> str:
+    """Normalise a name or a short text, and leave a long one to the classifier.
+
+    Python takes quadratic time over a run of combining marks, which the classifier cuts short.
+    """
+    return unicodedata.normalize(form, text) if len(text) <= _MAX_NORMALISED else text
