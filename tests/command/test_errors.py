@@ -95,3 +95,23 @@ def test_a_model_replaces_only_a_model_or_an_empty_file(command):
     for name in "empty", "plain", "packed":
         command("train", "a.csv", "-o", name)
         assert joblib.load(name).classes_.size == 2
+
+
+def test_a_text_a_line_is_advised_only_to_a_verb_that_takes_it(command):
+    write(Path("a.csv"), ROWS)
+    command("train", "a.csv", "-o", "m")
+    lines = [f"{label} {text}" + ", thanks" * (n == 9) for n, (text, label) in enumerate(ROWS[1:])]
+    Path("lines").write_text("\n".join(lines))
+    assert "none" not in command("train", "lines", "-o", "m", fails=True).err
+    done = command("train", "lines", "-o", "m", "--separator", "none", fails=True)
+    assert "--separator" not in done.err
+    assert "--separator: none" in command("predict", "m", "lines", fails=True).err
+    command("predict", "m", "lines", "--separator", "none")
+
+
+def test_a_cell_over_the_limit_is_not_blamed_on_a_quotation_mark(command, monkeypatch):
+    monkeypatch.setattr("sklearn_tsp._command.files.formats.delimited._MAX_CELL", 10**5)
+    write(Path("a.csv"), [*ROWS, ["long, " * 10**5, 1]])
+    error = command("train", "a.csv", "-o", "m", fails=True).err
+    assert "line 32 has over 100,000 characters" in error
+    assert "quotation" not in error

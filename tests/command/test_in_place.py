@@ -1,11 +1,15 @@
 """Writing over a person's file keeps their work, or is refused."""
 
+import datetime as dt
 import errno
 import io
 import json
+import os
+import re
 import sys
 import weakref
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import joblib
@@ -17,6 +21,7 @@ from support import texts
 from sklearn_tsp import TraitTextClassifier
 from sklearn_tsp._command.files.formats import excel
 from sklearn_tsp._command.files.rows import Origin, Output
+from sklearn_tsp._command.main import main
 
 TEXTS, CODES = texts(30, 2)
 LABELS = [f"c{code}" for code in CODES]
@@ -90,23 +95,93 @@ def test_a_workbook_whose_content_would_be_lost_is_left_alone(run, verb, change)
     assert path.read_bytes() == before
 
 
-def test_a_workbooks_aids_never_stop_the_write_and_are_named(run):
-    def add_aids(book, sheet):
+def test_a_workbooks_formatting_never_stop_the_write_and_are_named(run):
+    def add_formatting(book, sheet):
         sheet.data_validation("B2:B31", {"validate": "list", "source": ["c0", "c1"]})
         sheet.freeze_panes(1, 0)
 
-    notes = run("suggest", workbook(add_aids)).err
+    notes = run("suggest", workbook(add_formatting)).err
     assert "drop-down" in notes
     assert "frozen" in notes
 
 
-def test_a_number_that_is_shown_as_a_time_keeps_its_value(command):
-    def add_hours(book, sheet):
-        sheet.write("C2", 2.25, book.add_format({"num_format": "h:mm"}))
+@pytest.mark.parametrize("shown", ["h:mm", "yyyy-mm-dd", "[h]:mm", 31, 32])
+def test_a_number_keeps_its_value_however_it_is_shown(model, shown, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    for number in 2.25, -3, 60, 45000.5:
+        path = workbook(
+            lambda book, sheet, n=number: sheet.write(
+                "C2", n, book.add_format({"num_format": shown})
+            )
+        )
+        with suppress(SystemExit):  # It may be refused.
+            main(["predict", str(model), str(path), "-o", str(path)])
+        xml = zipfile.ZipFile(path).read("xl/worksheets/sheet1.xml").decode()
+        assert re.search('<c r="C2"[^>]*>(.*?)</c>', xml)[1] == f"<v>{number}</v>"
 
-    path = workbook(add_hours)
-    assert "--output" in command("suggest", path, "-o", path, fails=True).err
-    assert b"<v>2.25</v>" in zipfile.ZipFile(path).read("xl/worksheets/sheet1.xml")
+
+@pytest.mark.parametrize("first_year", [1900, 1904])
+def test_an_ordinary_workbook_is_written_over(run, first_year):
+    openpyxl = pytest.importorskip("openpyxl")
+    book = openpyxl.Workbook()
+    if first_year == 1904:
+        book.epoch = dt.datetime(1904, 1, 1)
+    cells = [dt.datetime(2021, 2, 3, 4, 5, 6, 789123), dt.time(9, 30), 0.1 + 0.2, True, " a\r\nb "]
+    book.active.append(["text", "label", 2020, 2021, 2022, 2023, 2024])
+    for row in ROWS[1:]:
+        book.active.append([*row, *cells])
+    book.save("a.xlsx")
+    run("suggest", "a.xlsx")
+    header, first, *_ = openpyxl.load_workbook("a.xlsx").active.values
+    assert header[2] == 2020
+    assert first[2:6] == (cells[0].replace(microsecond=789000), cells[1], pytest.approx(0.3), True)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.csv", "text,name\nmy cat,山田\nmy car,".encode() + "高橋".encode("cp932") + b"\n"),
+        ("a.jsonl", b'{"text": "my cat", "name": "caf\xe9"}\n'),
+        ("a.jsonl", b'{"text": "my cat", "name": "Ann", "name": "Bo"}\n'),
+    ],
+    ids=["another encoding", "the same in JSON", "a repeated key"],
+)
+def test_a_cell_that_reading_changes_stops_the_write(command, model, name, content):
+    path = write(Path(name), content)
+    done = command("predict", model, path, "-o", path, "--encoding", "utf-8", fails=True)
+    assert "would change a cell" in done.err
+    assert [file.read_bytes() for file in Path().iterdir()] == [content]
+    command("predict", model, path, "-o", "new.csv", "--encoding", "utf-8")
+
+
+def test_nul_and_infinity_are_kept(run):
+    cells = '"limit": Infinity, "mean": [NaN], "huge": 1E+400, "code": "A\\u0000B"'
+    path = write(Path("a.jsonl"), f'{{"text": "my cat", {cells}}}'.encode())
+    run("predict", path)
+    assert cells in path.read_text()
+    path = write(Path("a.csv"), b"text,code\nmy cat,A\0B\n")
+    run("predict", path, fails=sys.version_info < (3, 11))
+    assert b"A\0B" in path.read_bytes()
+
+
+def test_sparks_times_are_kept_or_refused(run, command, model):
+    pa, pq = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    as_spark = {"use_deprecated_int96_timestamps": True, "store_schema": False}
+    last = dt.datetime(9999, 12, 31)
+    pq.write_table(pa.table({"text": ["my cat"], "until": [last]}), "a.parquet", **as_spark)
+    assert "9999-12-31" in command("predict", model, "a.parquet").out
+    run("predict", "a.parquet")
+    assert pq.read_table("a.parquet", coerce_int96_timestamp_unit="us")["until"][0].as_py() == last
+    exact = pa.array([10**18 + 1], pa.timestamp("ns"))
+    pq.write_table(pa.table({"text": ["my cat"], "at": exact}), "a.parquet", **as_spark)
+    assert "would change a cell" in run("predict", "a.parquet", fails=True).err
+
+
+@pytest.mark.skipif(not hasattr(os, "geteuid") or os.geteuid(), reason="needs root")
+def test_the_file_keeps_its_owner(run):
+    os.chown(write(Path("a.csv"), ROWS), 1234, 5678)
+    run("predict", "a.csv")
+    assert (Path("a.csv").stat().st_uid, Path("a.csv").stat().st_gid) == (1234, 5678)
 
 
 @pytest.mark.parametrize(("column", "typed"), [("label_next", "c1"), ("predicted", "other")])
@@ -131,7 +206,7 @@ def test_a_save_during_the_run_wins(run, monkeypatch):
 
     monkeypatch.setattr(TraitTextClassifier, "predict_novelty", judge_and_save)
     assert "saved meanwhile" in run("predict", path, fails=True).err
-    assert [own.read_bytes() for own in Path().iterdir()] == [b"text\nmine\n"]
+    assert [file.read_bytes() for file in Path().iterdir()] == [b"text\nmine\n"]
 
 
 def test_a_read_only_file_and_a_part_of_the_input_are_refused(run, command, model):

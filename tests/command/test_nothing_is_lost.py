@@ -5,6 +5,7 @@ import gzip
 import json
 import zipfile
 from datetime import date
+from decimal import Decimal
 from pathlib import Path
 
 import joblib
@@ -199,8 +200,7 @@ def test_a_far_cell_is_refused_before_it_fills_the_memory(command):
 
 @pytest.mark.parametrize("suffix", [".csv.gz", ".xlsx", ".parquet"])
 def test_the_limit_counts_unpacked_bytes(command, monkeypatch, suffix):
-    for module in "source", "formats.workbook_checks":
-        monkeypatch.setattr(f"sklearn_tsp._command.files.{module}.MAX_BYTES", 10**6)
+    monkeypatch.setattr(source, "MAX_BYTES", 10**6)
     table = [TABLE[0], *[["word " * 2000, "a"]] * 500]
     path = Path(f"in{suffix}")
     write(path, gzip.compress(delimited(table))) if suffix == ".csv.gz" else save(path, table)
@@ -270,3 +270,12 @@ def test_open_document_is_read_unless_a_filled_cell_is_far(command, model):
     assert [row[:2] for row in load(Path("out.csv"))] == TABLE
     filled = open_document(far.format('office:value-type="float" office:value="1"'))
     assert "stray cell" in command("predict", model, filled, fails=True).err
+
+
+def test_parquet_of_version_2_is_read_and_its_decimals_stay_numbers(command, model):
+    amounts = [Decimal("12.50"), Decimal("1234567890123456.78")]
+    options = {"use_dictionary": False, "column_encoding": {"text": "DELTA_BYTE_ARRAY"}}
+    pq.write_table(pa.table({"text": TEXTS[:2], "amount": amounts}), "in.parquet", **options)
+    command("predict", model, "in.parquet", "-o", "out.xlsx")
+    assert [row[1] for row in load(Path("out.xlsx"))[1:]] == [12.5, "1234567890123456.78"]
+    assert '"amount": 1234567890123456.78' in command("predict", model, "in.parquet", "--json").out

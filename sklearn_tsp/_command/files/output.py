@@ -12,13 +12,12 @@ from pathlib import Path
 from typing import IO
 
 from sklearn_tsp._command.files.formats import delimited, excel, json, parquet_writing
+from sklearn_tsp._command.files.in_place import check_no_cell_changed
 from sklearn_tsp._command.files.notes import note
-from sklearn_tsp._command.files.rows import Origin, Output, as_text
+from sklearn_tsp._command.files.rows import Output, as_text
 
 _MAX_LINKS = 40
 _NO_ROOM = errno.ENOSPC, errno.EFBIG, errno.EDQUOT
-
-Writer = Callable[[Output, IO[bytes]], None]
 
 
 @contextmanager
@@ -28,30 +27,37 @@ def table_writer(
     """Yield the function that writes a table made from `source`, once. Open `source` in the block.
 
     With no destination, it is printed in the format `printed`. Over its own source it keeps the
-    file's dialect, and is refused unless all the file's content is known to survive.
+    file's dialect, and is refused unless all the file's content survives.
     """
     write_anew = _writer_for(destination.suffix if destination else printed, verbatim=verbatim)
-    is_in_place = destination is not None and source.is_file() and is_same_file(destination, source)
+    is_in_place = destination is not None and source.is_file() and _is_same(destination, source)
     if destination and not is_in_place:
         check_not_input(destination, source)
     stamp = _stamp(source) if is_in_place else None
-    looks: list[str] = []
+    lost_formatting: list[str] = []
 
     def write(output: Output) -> None:
-        if is_in_place:
-            _writer_in_place(source, output.origin)(output, file)
-            looks.extend(output.origin.lost_formatting)
-        else:
-            origin = Origin(sheet=output.origin.sheet, arrow=output.origin.arrow)
+        origin = output.origin
+        if not is_in_place:
+            origin = origin._replace(has_mark=origin.has_mark and destination is not None)
             names = list(map(as_text, output.names))
             write_anew(Output(names, output.batches, output.types, origin), file)
+            return
+        if origin.unread:
+            raise ValueError(
+                f"writing over {source} would lose {origin.unread}. Give --output another name."
+            )
+        origin.rewrite(output, file)
+        if _stamp(source) == stamp:  # Otherwise that is the reason to give, below.
+            check_no_cell_changed(source, file, output)
+        lost_formatting.extend(origin.lost_formatting)
 
     with whole_file(destination) if destination else nullcontext(sys.stdout.buffer) as file:
         yield write
         if is_in_place and _stamp(source) != stamp:
             raise ValueError(f"{source} was saved meanwhile, so it is kept. Run this again.")
-    if looks:
-        note(f"The workbook has its content, but these are gone: {'; '.join(looks)}.")
+    if lost_formatting:
+        note(f"The workbook has its content, but these are gone: {'; '.join(lost_formatting)}.")
 
 
 @contextmanager
@@ -75,8 +81,13 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
         raise ValueError(f"{path} is read-only. Give --output another name.")
     draft = target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
     try:
-        with draft.open("wb") as file:
+        with draft.open("w+b") as file:
             if target.exists():
+                with suppress(
+                    OSError, AttributeError
+                ):  # Only root may do both, and Windows neither.
+                    os.chown(draft, -1, target.stat().st_gid)
+                    os.chown(draft, target.stat().st_uid, -1)
                 shutil.copymode(target, draft)
             yield file
         os.replace(draft, target)
@@ -103,47 +114,32 @@ def _names_a_descriptor(path: Path) -> bool:
     return False
 
 
-def is_same_file(output: Path, source: Path) -> bool:
+def _is_same(output: Path, source: Path) -> bool:
     """Tell whether the output would take the place of the source."""
     return output.exists() and source.exists() and output.samefile(source)
 
 
 def check_not_input(output: Path, source: Path) -> None:
     """Refuse to write over a file that the result could not replace."""
-    if is_same_file(output, source):
+    if _is_same(output, source):
         raise ValueError(f"the output would replace {source}. Give it another name.")
     if source.is_dir() and output.is_file() and source.resolve() in output.resolve().parents:
         raise ValueError(f"the output would replace a part of {source}. Put it in another folder.")
 
 
-def _writer_for(suffix: str, *, verbatim: bool) -> Writer:
+def _writer_for(suffix: str, *, verbatim: bool) -> Callable[[Output, IO[bytes]], None]:
     """Return the function that writes a format. No suffix means CSV."""
-    as_csv = partial(delimited.write, separator=",", verbatim=verbatim)
-    writers: dict[str, Writer] = {
-        ".csv": as_csv,
-        ".tsv": partial(delimited.write, separator="\t", verbatim=verbatim),
-        ".json": json.write_list,
-        ".jsonl": json.write_lines,
+    writers: dict[str, Callable[[Output, IO[bytes]], None]] = {
+        ".csv": partial(delimited.write, dialect=delimited.Dialect(","), verbatim=verbatim),
+        ".tsv": partial(delimited.write, dialect=delimited.Dialect("\t"), verbatim=verbatim),
+        ".json": partial(json.write, is_list=True),
+        ".jsonl": partial(json.write, is_list=False),
         ".parquet": parquet_writing.write,
         ".xlsx": excel.write,
     }
     if suffix.lower() not in ("", ".txt", *writers):
         raise ValueError(f"cannot write {suffix} files. End --output in {', '.join(writers)}.")
-    return writers.get(suffix.lower(), as_csv)
-
-
-def _writer_in_place(path: Path, origin: Origin) -> Writer:
-    """Return the function that writes a table as it was, or refuse if content would be lost."""
-    lost, suffix = origin.unread, path.suffix.lower()
-    if (suffix in ("", ".txt", ".csv", ".tsv")) != bool(origin.separator):
-        lost = lost or "its format, which is not that of its suffix"
-    if lost:
-        raise ValueError(f"writing over {path} would lose {lost}. Give --output another name.")
-    if origin.separator:
-        return partial(delimited.write, separator=origin.separator, verbatim=True)
-    if suffix in (".json", ".jsonl"):
-        return json.write_list if origin.is_json_list else json.write_lines
-    return _writer_for(suffix, verbatim=True)
+    return writers.get(suffix.lower(), writers[".csv"])
 
 
 def _stamp(path: Path) -> tuple[int, ...]:

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 
@@ -15,18 +16,15 @@ class Row(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """A file's dialect, and what it has beside its cells, for writing it again."""
+    """What a file has beside its cells, and how to write over it."""
 
-    separator: str | None = None
-    encoding: str | None = None
-    line_end: str = "\r\n"
-    has_quotes: bool = True
-    hint: str = ""  # Excel's first line, which names the separator.
-    is_json_list: bool = False
+    unread: str | None = None  # Content that the rows leave out, so that it cannot be written over.
+    rewrite: Any = None  # Takes an `Output` and a file, and writes in this file's dialect.
+    stored_rows: Any = None  # Takes a file of this dialect, and yields {column: value as stored}.
+    lost_formatting: Sequence[str] = ()  # That rewriting the file would drop, such as colours.
+    has_mark: bool = False  # Whether it starts with a byte order mark.
     sheet: str | None = None
-    arrow: Any = None  # The `Parts` of a Parquet table.
-    unread: str | None = None  # What the rows leave out, and writing over the file would lose.
-    lost_formatting: tuple[str, ...] = ()  # That rewriting the file would drop, such as colours.
+    arrow: Any = None  # A Parquet table's schema, and a function that yields its batches.
     holds_files: bool = False  # Whether each row is the path and the text of a file or a message.
 
 
@@ -49,19 +47,6 @@ class Output(NamedTuple):
     adds_header: bool = False  # Whether the input had no row of names.
 
 
-class LongDecimal(float):
-    """A number with more digits than a float holds, which prints as it was written."""
-
-    def __init__(self, text: str) -> None:
-        self.text = text
-
-    def __reduce__(self) -> tuple[type, tuple[str]]:
-        return LongDecimal, (self.text,)
-
-    def __str__(self) -> str:
-        return self.text
-
-
 def as_text(value: Any) -> str:
     """Return a cell as text. A list is written as JSON, and a missing value is empty."""
     if isinstance(value, str):
@@ -70,9 +55,16 @@ def as_text(value: Any) -> str:
         return ""
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")  # Different identifiers stay different.
-    if isinstance(value, list | dict):
-        return json.dumps(with_finite_numbers(value), ensure_ascii=False, default=str)
-    return str(value)
+    return as_json(with_finite_numbers(value)) if isinstance(value, list | dict) else str(value)
+
+
+def as_json(value: Any) -> str:
+    """Return a value as JSON. A Decimal is a number with all its digits, which `json` cannot do."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{as_json(k)}: {as_json(item)}" for k, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(as_json, value)) + "]"
+    return str(value) if isinstance(value, Decimal) else _ENCODER.encode(value)
 
 
 def with_finite_numbers(value: Any) -> Any:
@@ -82,3 +74,6 @@ def with_finite_numbers(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return list(map(with_finite_numbers, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+_ENCODER = json.JSONEncoder(ensure_ascii=False, default=as_text)

@@ -1,6 +1,7 @@
 """A file's bytes, unpacked, which can be read as often as needed in bounded memory."""
 
 import gzip
+import os
 import tempfile
 import zlib
 from collections.abc import Iterator
@@ -10,23 +11,21 @@ from typing import IO
 
 MAX_BYTES = 500_000_000  # Of what is held in memory.
 
-_GZIP_MARK = b"\x1f\x8b"
-
 
 @contextmanager
-def open_source(path: Path, *, is_held_whole: bool = True) -> Iterator[IO[bytes]]:
-    """Open a file so that it can seek. A pipe or a gzip file is first copied to the disk.
+def open_source(path: Path, is_held_whole: bool) -> Iterator[IO[bytes]]:
+    """Open a file that can seek, and has a `name`. A pipe or a gzip file is copied to the disk.
 
     A file that is to be held whole is refused as soon as it passes the limit.
     """
     with path.open("rb") as file:
-        is_gzip = file.peek(2).startswith(_GZIP_MARK)
+        is_gzip = file.peek(2).startswith(b"\x1f\x8b")
         if file.seekable() and not is_gzip:
             if is_held_whole:
                 check_size(path.stat().st_size, path)
             yield file
             return
-        with tempfile.TemporaryFile() as copy:
+        with tempfile.TemporaryDirectory() as folder, Path(folder, "copy").open("w+b") as copy:
             unpacked = gzip.GzipFile(fileobj=file) if is_gzip else file
             try:
                 while chunk := unpacked.read(2**20):
@@ -39,12 +38,19 @@ def open_source(path: Path, *, is_held_whole: bool = True) -> Iterator[IO[bytes]
             yield copy
 
 
-def is_packed(path: Path) -> bool:
-    """Tell whether a file on the disk is gzipped, whatever its name."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(2) == _GZIP_MARK
+def files_below(folder: Path) -> list[Path]:
+    """Return the files at any depth, in order. Links are followed, but no folder is read twice."""
+    files: list[Path] = []
+    seen, tops = set(folder.resolve().parents), [folder]
+    for top in tops:  # Links join this list, so a folder that is also here itself keeps its path.
+        for parent, subfolders, names in os.walk(top):
+            if (real := Path(parent).resolve()) in seen:
+                subfolders.clear()
+                continue
+            seen.add(real)
+            files += filter(Path.is_file, (Path(parent, name) for name in names))
+            tops += filter(Path.is_symlink, (Path(parent, name) for name in sorted(subfolders)))
+    return sorted(files)
 
 
 def plain_suffix(path: Path) -> str:

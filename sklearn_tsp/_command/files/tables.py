@@ -1,23 +1,33 @@
 """The one reader: tell a file's format from its content, and open it as rows."""
 
+import csv
 import re
 from argparse import Namespace
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from itertools import islice
 from pathlib import Path
+from typing import IO
 
 from sklearn_tsp._command.files.encodings import TextFile, as_text_file, is_binary
-from sklearn_tsp._command.files.formats import delimited, excel, fasttext, folders, json, parquet
+from sklearn_tsp._command.files.formats import (
+    delimited,
+    excel,
+    fasttext,
+    folders,
+    json,
+    mail,
+    parquet,
+)
 from sklearn_tsp._command.files.formats.label_studio import flatten_label_studio
 from sklearn_tsp._command.files.names import tidy
 from sklearn_tsp._command.files.notes import counting, note
 from sklearn_tsp._command.files.rows import Origin, Row, RowStream
-from sklearn_tsp._command.files.source import first_bytes, is_packed, open_source, plain_suffix
+from sklearn_tsp._command.files.source import first_bytes, open_source, plain_suffix
 
-_FORMATS = (
-    "CSV or TSV, JSON or JSON Lines, Parquet, Excel or OpenDocument, and fastText's __label__ "
-    "lines, gzipped or not, and a folder for each class"
+_UNKNOWN = (
+    "is in no known format. Save it as one of these: CSV or TSV, JSON or JSON Lines, Parquet, "
+    "Excel or OpenDocument, fastText's __label__ lines, a mailbox, or a folder for each class."
 )
 _USUAL_NAMES = "text", "label", "label_next"
 _OTHER_SUFFIXES = {".arff", ".html", ".rds", ".rtf", ".sql", ".toml", ".xml", ".yaml", ".yml"}
@@ -36,52 +46,31 @@ def open_table(
     *,
     is_held_whole: bool = True,
     may_be_prose: bool = False,
-    fallback: str | None = None,
 ) -> Iterator[RowStream]:
-    """Open a file of any format, or a folder of texts or of Parquet parts.
+    """Open a file of any format, or a folder of texts or of Parquet parts, and number its rows.
 
-    `known_names` are the columns that the user or the model expects. If it `may_be_prose`, a .txt
-    file with no header has a text on each line. `fallback` is the encoding of an unknown code page.
+    `known_names` are the columns that the user or the model expects. If it `may_be_prose`, the
+    caller can use a file with a text on each line, and a .txt file with no header is read so.
     """
-    with _open_format(path, options, known_names, is_held_whole, may_be_prose, fallback) as table:
-        numbered = enumerate(counting(table.rows, "Rows read"), 0 if table.is_named else 1)
-        rows = (
-            Row(line, cells, number or position) for position, (line, cells, number) in numbered
-        )
-        yield table._replace(rows=rows)
-
-
-@contextmanager
-def _open_format(
-    path: Path,
-    options: Namespace,
-    known_names: Collection[str],
-    is_held_whole: bool,
-    may_be_prose: bool,
-    fallback: str | None,
-) -> Iterator[RowStream]:
-    if is_folder_of_texts(path):
-        yield folders.read(path, options.encoding)
-    elif path.is_dir():
-        yield parquet.read_parts(path, parquet.parts_below(path), is_held_whole=is_held_whole)
-    elif plain_suffix(path) == ".eml":
-        yield folders.read_one(path, options.encoding)
-    else:
-        with open_source(path, is_held_whole=is_held_whole) as file:
-            head, suffix = first_bytes(file), plain_suffix(path)
-            if parquet.is_parquet(head):
-                table = parquet.read(file, is_held_whole=is_held_whole)
-            elif excel.is_workbook(head, file):
-                table = excel.read(file, options.sheet)
-            elif is_binary(head) or suffix in _OTHER_SUFFIXES:
-                raise _unknown_format(path)
+    try:
+        with nullcontext() if path.is_dir() else open_source(path, is_held_whole) as file:
+            if file:
+                stream = _read_file(file, path, options, known_names, is_held_whole, may_be_prose)
+            elif parts := parquet.parts_below(path):
+                stream = parquet.read_parts(path, parts, is_held_whole)
             else:
-                text = as_text_file(file, options.encoding, path, fallback)
-                may_be_prose = may_be_prose and suffix == ".txt"
-                table = _read_text(text, path, options.separator, known_names, may_be_prose)
-            if is_packed(path):
-                table = table._replace(origin=table.origin._replace(unread="its compression"))
-            yield flatten_label_studio(table, known_names)
+                stream = folders.as_rows(folders.texts_below(path, options.encoding))
+            stream = flatten_label_studio(stream, known_names)
+            if file and file.name != str(path):  # We are reading an unpacked copy.
+                stream = stream._replace(origin=stream.origin._replace(unread="its compression"))
+            rows = enumerate(counting(stream.rows, "Rows read"), 0 if stream.is_named else 1)
+            yield stream._replace(rows=(Row(r.line, r.cells, r.number or n) for n, r in rows))
+    except csv.Error as error:  # The lines could not be cut into cells.
+        # A text on each line is advised only where it would be accepted.
+        advice = ": none reads a text a line" if may_be_prose else ""
+        raise ValueError(
+            f"{error} If the separator is another, pass --separator{advice}."
+        ) from None
 
 
 def is_folder_of_texts(path: Path) -> bool:
@@ -89,39 +78,51 @@ def is_folder_of_texts(path: Path) -> bool:
     return path.is_dir() and not parquet.parts_below(path)
 
 
-def _read_lines(text: TextFile) -> RowStream:
-    rows = (Row(number, [line.rstrip("\r\n")]) for number, line in enumerate(text.lines(), 1))
-    return RowStream(rows, origin=Origin(unread="its form, of a text on each line"))
-
-
-def _read_text(
-    text: TextFile,
+def _read_file(
+    file: IO[bytes],
     path: Path,
-    separator: str | None,
+    options: Namespace,
     known_names: Collection[str],
+    is_held_whole: bool,
     may_be_prose: bool,
 ) -> RowStream:
-    if separator == "none":
+    """Try each format, from those that are surest of their start to CSV, which takes the rest."""
+    head, suffix = first_bytes(file), plain_suffix(path)
+    if suffix == ".eml" or mail.is_mailbox(head, path):
+        return folders.as_rows(folders.texts_in(file, path, Path(path.name), options.encoding))
+    if parquet.is_parquet(head):
+        return parquet.read(file, is_held_whole)
+    if excel.is_workbook(head, file):
+        return excel.read(file, options.sheet)
+    if is_binary(head) or suffix in _OTHER_SUFFIXES:
+        raise ValueError(f"{path} {_UNKNOWN}")
+    text = as_text_file(file, options.encoding, path)
+    if options.separator == "none":
         return _read_lines(text)
     filled = list(islice((line for line in text.lines() if not _COMMENT.match(line)), 3))
     _check_not_orange(filled, path)
-    if separator:
-        return delimited.read(text, separator)
+    if options.separator:
+        return delimited.read(text, options.separator)
     if any(map(_RIS.fullmatch, islice(text.lines(), 10))):
         raise ValueError(
-            f"{path} is a RIS file of references, which is not read. Export them as CSV instead."
+            f"{path} is a RIS file of references, which is not read. Export it as CSV."
         )
-    if may_be_prose and _is_prose(next(text.lines(), ""), known_names):
+    if may_be_prose and suffix == ".txt" and _is_prose(next(text.lines(), ""), known_names):
         note(f"Read {path} as a text a line. If it is a table, pass --separator.")
         return _read_lines(text)
     start = "".join(filled).lstrip()
     if _OTHER_STARTS.match(start):
-        raise _unknown_format(path)
-    if json.is_json(start):
-        return json.read(text, may_hold_table=start.startswith("{"))
+        raise ValueError(f"{path} {_UNKNOWN}")
+    if json.START.match(start):
+        return json.read(text, is_list=start.startswith("["))
     if filled and fasttext.is_fasttext(filled[0]):
         return fasttext.read(text)
     return delimited.read(text, None, known_names)
+
+
+def _read_lines(text: TextFile) -> RowStream:
+    rows = (Row(number, [line.rstrip("\r\n")]) for number, line in enumerate(text.lines(), 1))
+    return RowStream(rows, origin=Origin(unread="its form, of a text on each line"))
 
 
 def _is_prose(first_line: str, known_names: Collection[str]) -> bool:
@@ -143,7 +144,3 @@ def _check_not_orange(lines: list[str], path: Path) -> None:
             f"{path} has Orange's rows of types and roles under its header. Delete those two, or "
             "save it from Orange without type annotations."
         )
-
-
-def _unknown_format(path: Path) -> ValueError:
-    return ValueError(f"{path} is in no known format. Save it as one of these: {_FORMATS}.")

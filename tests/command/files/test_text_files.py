@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from own_files import read_texts
-from sklearn_tsp._command.files.encodings import TextFile, decode
+from sklearn_tsp._command.files.encodings import TextFile
 from sklearn_tsp._command.files.formats import delimited as delimited_format
 from sklearn_tsp._command.files.formats import json as json_format
 from sklearn_tsp._command.files.texts.corpus import read_corpus
@@ -58,7 +58,6 @@ TEXTS = {
     "clean": TABLE,
     "folder": FOLDER
     | {"a/desktop.ini": b"x", "a/1.txt~": b"y", "b/p.png": b"\x89PNG", "README": b"z"},
-    "stray byte": delimited(TABLE) + b"\xa0",
     "windows": b"sep=;\r\n" + delimited(TABLE, ";", "cp1252"),
     "utf-16": delimited(TABLE, "\t", "utf-16"),
     "unquoted tabs": "\n".join(map("\t".join, TABLE)).encode(),
@@ -119,24 +118,13 @@ def test_splits(read, content):
             ["--label-column", "2"],
         ),
         (delimited(TABLE, "^"), ["--separator", "^"]),
-        (delimited(TABLE, encoding="mac_roman"), ["--encoding", "mac_roman"]),
     ],
-    ids=range(4),
+    ids=range(3),
 )
 def test_ambiguous_texts(read, content, arguments):
     with pytest.raises(ValueError, match=arguments[0]):
         read(content)
     assert read(content, *arguments)[0] == DOCUMENTS
-
-
-@pytest.mark.parametrize(
-    ("text", "encoding"),
-    [("Мир и труд", "cp1251"), ("今天下雨", "gbk"), ("Zażółć gęślą", "cp1250")],
-)
-def test_other_code_pages(text, encoding):
-    with pytest.raises(ValueError, match="--encoding"):
-        decode(text.encode(encoding))
-    assert decode(text.encode(encoding), encoding) == decode(text.encode(), encoding) == text
 
 
 @pytest.mark.parametrize(
@@ -173,7 +161,7 @@ def test_parquet(read, monkeypatch):
     assert read(content)[0] == DOCUMENTS
     with pytest.raises(ValueError, match="damaged"):
         read(content[:-30])
-    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     with pytest.raises(ValueError, match=r"sklearn-tsp\[files\]"):
         read(content)
 
@@ -252,7 +240,7 @@ def test_what_csv_writes_is_read_back(rows, separator):
 @given(st.lists(st.text(), min_size=2), st.sampled_from([None, 0, 2]))
 def test_what_json_writes_is_read_back(texts, indent):
     content = json.dumps([{"text": text} for text in texts], indent=indent).encode()
-    rows = json_format.read(TextFile(io.BytesIO(content), "utf-8")).rows
+    rows = json_format.read(TextFile(io.BytesIO(content), "utf-8"), is_list=True).rows
     assert [row.cells[0] for row in rows] == ["text", *texts]
 
 

@@ -1,51 +1,46 @@
-"""A text a file, and a subfolder for each class."""
+"""A text for each file or message, and a subfolder for each class."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
+from typing import IO
 
 from sklearn_tsp._command.files.encodings import decode, is_binary
 from sklearn_tsp._command.files.formats import mail
 from sklearn_tsp._command.files.notes import counting, note
 from sklearn_tsp._command.files.rows import Origin, Row, RowStream
 from sklearn_tsp._command.files.source import (
-    MAX_BYTES,
     check_size,
+    files_below,
     first_bytes,
     open_source,
-    plain_suffix,
 )
 
+# A path inside the folder, its text, and any fault to report. A file that is skipped has no text.
+_Found = tuple[Path, str | None, str | None]
+
+_IS_JUNK = "Skipped {:,} hidden, system or backup file(s), such as {}."
+_IS_BINARY = "Skipped {:,} binary file(s), such as {}."
 _JUNK = re.compile(
     r"\..*|__\w+(__)?|desktop\.ini|thumbs\.db|~\$.*|#.*#|.*(~|\.bak|\.orig|\.swp|\.tmp)",
     re.IGNORECASE,
 )
 
 
-def read(folder: Path, encoding: str | None) -> RowStream:
-    """Read the columns `file` and `text`, with a row for each file at any depth."""
-
-    def rows() -> Iterator[Row]:
-        yield Row(0, ["file", "text"])
-        for number, (path, text) in enumerate(texts_below(folder, encoding), 1):
-            yield Row(number, [path.as_posix(), text])
-
-    return RowStream(rows(), is_named=True, origin=Origin(holds_files=True))
-
-
-def read_one(path: Path, encoding: str | None) -> RowStream:
-    """Read one message, as `read` would in a folder."""
-    rows = Row(0, ["file", "text"]), Row(1, [path.name, read_text(path, encoding)])
-    return RowStream(
-        iter(rows), is_named=True, origin=Origin(unread="its form, of a message", holds_files=True)
-    )
+def as_rows(found: Iterator[_Found]) -> RowStream:
+    """Return the columns `file` and `text`."""
+    texts = enumerate(_reporting_faults(found), 1)
+    rows = (Row(number, [path.as_posix(), text]) for number, (path, text) in texts)
+    origin = Origin(unread="its form, of mail", holds_files=True)
+    return RowStream(chain([Row(0, ["file", "text"])], rows), is_named=True, origin=origin)
 
 
 def class_files(folder: Path, encoding: str | None) -> Iterator[tuple[Path, str]]:
-    """Yield the files below the subfolders, whose names are the first parts of their paths."""
+    """Yield the texts below the subfolders, whose names are the first parts of their paths."""
     size = 0
-    for path, text in counting(texts_below(folder, encoding, "*/**/*"), "Files read"):
+    for path, text in counting(_reporting_faults(texts_below(folder, encoding, 2)), "Files read"):
         size += len(text)
         check_size(size, folder)
         yield path, text
@@ -56,34 +51,40 @@ def subfolders(folder: Path) -> list[Path]:
     return [p for p in sorted(folder.iterdir()) if p.is_dir() and not _JUNK.fullmatch(p.name)]
 
 
-def texts_below(
-    folder: Path, encoding: str | None, pattern: str = "**/*"
-) -> Iterator[tuple[Path, str]]:
-    """Yield each file's path within the folder, and its text."""
-    n_skipped: Counter[str] = Counter()
-    examples = {}
-    for path in filter(Path.is_file, sorted(folder.glob(pattern))):
+def texts_below(folder: Path, encoding: str | None, min_depth: int = 1) -> Iterator[_Found]:
+    """Yield what the files hold. One that is in the folder itself has a depth of 1."""
+    for path in files_below(folder):
         inside = path.relative_to(folder)
-        is_junk = any(map(_JUNK.fullmatch, inside.parts))
-        text = None if is_junk else read_text(path, encoding)
-        if text is None:
-            reason = "hidden, system or backup" if is_junk else "binary"
-            n_skipped[reason] += 1
-            examples[reason] = path
+        if any(map(_JUNK.fullmatch, inside.parts)):
+            yield inside, None, _IS_JUNK
+        elif len(inside.parts) >= min_depth:
+            with open_source(path, is_held_whole=False) as file:
+                yield from texts_in(file, path, inside, encoding)
+
+
+def texts_in(file: IO[bytes], path: Path, inside: Path, encoding: str | None) -> Iterator[_Found]:
+    """Yield a file's text or, if it is a mailbox, that of each message, named as in `inbox:3`."""
+    head = first_bytes(file)
+    if mail.is_mailbox(head, path):
+        for number, content in enumerate(mail.messages_in(file.name), 1):
+            yield Path(f"{inside}:{number}"), *mail.read_message(content, encoding, path)
+    elif is_binary(head) and not mail.is_mail(head, path):
+        yield inside, None, _IS_BINARY
+    else:
+        check_size(Path(file.name).stat().st_size, path)
+        if mail.is_mail(content := file.read(), path):
+            yield inside, *mail.read_message(content, encoding, path)
         else:
-            yield inside, text
-    for reason, number in n_skipped.items():
-        note(f"Skipped {number:,} {reason} file(s), such as {examples[reason]}.")
+            yield inside, decode(content, encoding, path).removeprefix("\ufeff"), None
 
 
-def read_text(path: Path, encoding: str | None) -> str | None:
-    """Return a file's text, or None if it is binary."""
-    with open_source(path, is_held_whole=plain_suffix(path) in ("", ".txt", ".eml")) as file:
-        head = first_bytes(file)
-        if is_binary(head) and not mail.is_mail(head, path):
-            return None
-        content = file.read(MAX_BYTES + 1)
-    check_size(len(content), path)
-    if mail.is_mail(content, path):
-        return mail.read_message(content, encoding, path)
-    return decode(content, encoding, path)
+def _reporting_faults(found: Iterator[_Found]) -> Iterator[tuple[Path, str]]:
+    """Yield the paths that have a text. At the end, count each fault and name an example."""
+    paths_by_fault = defaultdict(list)
+    for path, text, fault in found:
+        if fault:
+            paths_by_fault[fault].append(path)
+        if text is not None:
+            yield path, text
+    for fault, paths in paths_by_fault.items():
+        note(fault.format(len(paths), paths[0]))

@@ -1,166 +1,138 @@
 """JSON: a list of objects, an object a line, or one object that holds a table."""
 
+import codecs
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
 from decimal import Decimal
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import IO, Any
 
 from sklearn_tsp._command.files.encodings import TextFile
 from sklearn_tsp._command.files.names import LABEL_NAME, TEXT_NAME, as_words
 from sklearn_tsp._command.files.rows import (
-    LongDecimal,
     Origin,
     Output,
     Row,
     RowStream,
-    as_text,
+    as_json,
     with_finite_numbers,
 )
-from sklearn_tsp._command.files.source import MAX_BYTES
+from sklearn_tsp._command.files.source import MAX_BYTES, check_size
 
-_START = re.compile(r'(\[\s*)?\{\s*("|$)|\[\s*\[\s*"')
+START = re.compile(r'(\[\s*)?\{\s*("|$)|\[\s*\[\s*"')
+
 _COMMENT = re.compile(r"\s*(#|//|```)")
-_BETWEEN_OBJECTS = re.compile(r"[\s,\[\]]*")
+_BETWEEN_OBJECTS = re.compile(r"[\s,\[\]\0]*")
 _UNESCAPED = re.compile("[\x7f-\x9f\u2028\u2029]")  # Terminals and readers of lines obey these.
 _BYTES_A_CELL = 8
-_EXACT_DIGITS = 15
-_CHUNK = 2**20
-_MAX_OBJECT = 2**29
-
-_Record = tuple[int, dict[str, Any]]  # With the line on which it starts.
+_LINES_A_READ = 100
 
 
-def is_json(start: str) -> bool:
-    """Tell whether a text starts as JSON does."""
-    return bool(_START.match(start))
-
-
-def read(text: TextFile, *, may_hold_table: bool = True) -> RowStream:
+def read(text: TextFile, *, is_list: bool) -> RowStream:
     """Read a column for each key that any object has. A lone object may hold a whole table."""
-    first = list(islice(_objects(text), 2))
-    inner = _records_inside(first[0][1]) if len(first) == 1 and may_hold_table else None
 
-    def records() -> Iterator[_Record]:
-        return _objects(text) if inner is None else enumerate(inner, 1)
+    def objects() -> Iterator[tuple[int, dict[str, Any]]]:
+        lines = ("\n" if _COMMENT.match(line) else line for line in text.lines())
+        return _objects(lines, parse_float=_read_decimal)
 
-    def rows(names: list[str]) -> Iterator[Row]:
-        yield Row(0, names)
-        for line, record in records():
-            yield Row(line, [record.get(name) for name in names])
+    def stored_rows(file: IO[bytes]) -> Iterator[dict[str, Any]]:
+        lines = TextFile(file, text.encoding).stored_lines()
+        return (record for _, record in _objects(lines, **_AS_STORED))
 
-    names: dict[str, Any] = {}
-    n_records = n_values = 0
+    first = [] if is_list else list(islice(objects(), 2))
+    inner = _records_inside(first[0][1]) if len(first) == 1 else None
+    records = objects if inner is None else partial(enumerate, inner, 1)
+    n_records, n_uses = 0, Counter[str]()
     for _, record in records():
-        names |= dict.fromkeys(record)
-        n_records, n_values = n_records + 1, n_values + len(record)
-    if (n_records * len(names) - n_values) * _BYTES_A_CELL > MAX_BYTES:
+        n_records += 1
+        n_uses.update(record.keys())
+    names = list(n_uses)
+    if (n_records * len(names) - n_uses.total()) * _BYTES_A_CELL > MAX_BYTES:
         raise ValueError(
             f"its {n_records:,} rows have {len(names):,} different keys, so that as a table it "
             "would be over the limit. Give the rows the same keys, or nest those that vary."
         )
     unread = "its comments" if any(map(_COMMENT.match, text.lines())) else None
-    unread = unread if inner is None else "the object around its rows"
-    is_list = next((line.lstrip()[0] == "[" for line in text.lines() if line.strip()), False)
-    return RowStream(
-        rows(list(names)), is_named=True, origin=Origin(is_json_list=is_list, unread=unread)
-    )
+    rewrite = partial(write, is_list=is_list, encoding=text.encoding, verbatim=True)
+    origin = Origin(unread if inner is None else "the object around its rows", rewrite, stored_rows)
+    rows = (Row(line, list(map(record.get, names))) for line, record in records())
+    return RowStream(chain([Row(0, names)], rows), is_named=True, origin=origin)
 
 
-def write_lines(output: Output, file: IO[bytes]) -> None:
-    """Write an object a line."""
-    for line in _encoded_rows(output):
-        file.write(line + b"\n")
-        file.flush()
-
-
-def write_list(output: Output, file: IO[bytes]) -> None:
-    """Write a list of objects."""
-    file.write(b"[")
-    for number, line in enumerate(_encoded_rows(output)):
-        file.write(b",\n" * bool(number) + line)
-    file.write(b"]\n")
-
-
-def _encoded_rows(output: Output) -> Iterator[bytes]:
+def write(
+    output: Output,
+    file: IO[bytes],
+    *,
+    is_list: bool,
+    encoding: str = "utf-8",
+    verbatim: bool = False,
+) -> None:
+    """Write an object a line. Unless `verbatim`, NaN and infinity are null, as JSON demands."""
     if len(set(output.names)) < len(output.names):
         raise ValueError("JSON cannot hold two columns of one name. End --output in .csv.")
-    for batch in output.batches:
-        for row in batch:
-            record = dict(zip(output.names, with_finite_numbers(row), strict=True))
-            text = _dumps(record)
-            text = _UNESCAPED.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
-            yield text.encode(errors="backslashreplace")
+    encoder = codecs.getincrementalencoder(encoding)("backslashreplace")
+    file.write(encoder.encode("[" * is_list))
+    for number, row in enumerate(chain.from_iterable(output.batches)):
+        record = dict(zip(output.names, row if verbatim else with_finite_numbers(row), strict=True))
+        line = _UNESCAPED.sub(lambda found: f"\\u{ord(found[0]):04x}", as_json(record))
+        file.write(encoder.encode(",\n" * bool(number) + line if is_list else line + "\n"))
+        file.flush()
+    file.write(encoder.encode("]\n" * is_list))
 
 
-def _dumps(value: Any) -> str:
-    """Write a value as JSON, in which a long decimal keeps its digits."""
-    if isinstance(value, LongDecimal):
-        return value.text
-    if isinstance(value, dict) and _has_long_decimal(value):
-        return "{" + ", ".join(f"{_dumps(key)}: {_dumps(own)}" for key, own in value.items()) + "}"
-    if isinstance(value, list) and _has_long_decimal(value):
-        return f"[{', '.join(map(_dumps, value))}]"
-    return json.dumps(value, ensure_ascii=False, default=as_text)
-
-
-def _has_long_decimal(value: Any) -> bool:
-    if isinstance(value, dict | list):
-        return any(map(_has_long_decimal, value.values() if isinstance(value, dict) else value))
-    return isinstance(value, LongDecimal)
-
-
-def _read_decimal(text: str) -> float:
+def _read_decimal(text: str) -> float | Decimal:
+    """Return a float, unless that would lose digits."""
     number = float(text)
-    is_exact = len(text) <= _EXACT_DIGITS or Decimal(repr(number)) == Decimal(text)
-    return number if is_exact else LongDecimal(text)
-
-
-def _objects(text: TextFile) -> Iterator[_Record]:
-    """Yield the outermost objects, and hold little more than one at a time."""
-    lines = ("\n" if _COMMENT.match(line) else line for line in text.lines())
-    read_more, decoder = (
-        partial(_take, lines),
-        json.JSONDecoder(strict=False, parse_float=_read_decimal),
+    return (
+        number if repr(number) == text or Decimal(repr(number)) == Decimal(text) else Decimal(text)
     )
+
+
+def _keeping_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    return record if len(record := dict(pairs)) == len(pairs) else {"repeated keys": pairs}
+
+
+_AS_STORED = {
+    "parse_float": Decimal,
+    "parse_constant": str,
+    "object_pairs_hook": _keeping_repeated_keys,
+}
+
+
+def _objects(lines: Iterator[str], **options: Any) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Yield each outermost object, with the line on which it starts.
+
+    `json.load` would hold a whole list in memory. This holds little more than an object at a time,
+    and so reads JSON Lines too.
+    """
+    decoder = json.JSONDecoder(strict=False, **options)
     buffer, place, line, n_open_lists = "", 0, 1, 0
     while True:
-        gap = _BETWEEN_OBJECTS.match(buffer, place)
-        assert gap is not None
+        gap: Any = _BETWEEN_OBJECTS.match(buffer, place)
         n_open_lists += gap[0].count("[") - gap[0].count("]")
         line, place = line + gap[0].count("\n"), gap.end()
         try:
             value, end = decoder.raw_decode(buffer, place)
         except json.JSONDecodeError as error:
             # No token spans lines, so only an error at the very end can mean that more is needed.
-            is_cut = not buffer[error.pos :].strip()
-            more = read_more(max(_CHUNK, len(buffer) - place)) if is_cut else ""
-            if more and len(buffer) < _MAX_OBJECT:
+            n_lines = (
+                0 if buffer[error.pos :].strip() else _LINES_A_READ + buffer.count("\n", place)
+            )
+            if more := "".join(islice(lines, n_lines)):
                 buffer, place = buffer[place:] + more, 0
+                check_size(len(buffer), f"the JSON from line {line}")
                 continue
             if place == len(buffer) and not n_open_lists:
                 return
             line += buffer.count("\n", place, error.pos)
-            raise ValueError(
-                f"the JSON is broken or cut short near line {line}. Correct it."
-            ) from error
+            raise ValueError(f"the JSON is broken or cut short near line {line}. Fix it.") from None
         if not isinstance(value, dict):
             raise ValueError(f"line {line} is not a JSON object. Give each row as an object.")
         yield line, value
         line, place = line + buffer.count("\n", place, end), end
-
-
-def _take(lines: Iterator[str], n_characters: int) -> str:
-    """Return whole lines, until there are this many characters."""
-    taken = []
-    for line in lines:
-        taken.append(line)
-        n_characters -= len(line)
-        if n_characters <= 0:
-            break
-    return "".join(taken)
 
 
 def _records_inside(outer: dict[str, Any]) -> list[dict[str, Any]] | None:
@@ -176,18 +148,14 @@ def _records_inside(outer: dict[str, Any]) -> list[dict[str, Any]] | None:
     if isinstance(outer.get("columns"), list) and isinstance(outer.get("data"), list):
         return [dict(zip(map(str, outer["columns"]), row, strict=True)) for row in outer["data"]]
     tables = [v for v in values if isinstance(v, list) and v and isinstance(v[0], dict)]
-    if len(tables) > 1:
-        raise ValueError("the JSON holds several lists of objects. Save the one to use on its own.")
-    if tables and _repeats_a_text_field(outer, tables[0][0]):
+    if len(tables) > 1 or (tables and _repeats_a_text_field(outer, tables[0][0])):
         raise ValueError(
-            "the JSON may be one record, or hold a list of them. Put the record inside [ ], or "
-            "save the list on its own."
+            "the JSON may be one record, or hold one list of them or several. Put the record "
+            "inside [ ], or save the list to use on its own."
         )
     if tables:
         if not all(isinstance(record, dict) for record in tables[0]):
-            raise ValueError(
-                "the JSON's list mixes objects and values. Give each row as an object."
-            )
+            raise ValueError("the JSON's list has other values too. Give each row as an object.")
         return tables[0]
     if values and all(isinstance(value, dict) for value in values):
         keys = list(dict.fromkeys(key for value in values for key in value))

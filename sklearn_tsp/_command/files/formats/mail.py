@@ -1,26 +1,26 @@
-"""Mail: a MIME message as its sender, its subject and its body, in their own charsets."""
+"""Mail: a MIME message as its sender, its subject and its body, in the charsets that it names."""
 
 import codecs
 import email
 import email.policy
+import mailbox
 import re
-from email.errors import HeaderParseError
+from collections.abc import Iterator
+from contextlib import closing, suppress
 from email.header import decode_header
 from pathlib import Path
 from typing import Any
 
-from sklearn_tsp._command.files.encodings import decode, errors_of
+from sklearn_tsp._command.files.encodings import decode
 from sklearn_tsp._command.files.source import plain_suffix
 from sklearn_tsp._text.markup import html_as_text
 
+_IS_MALFORMED = "{:,} message(s) are malformed, and may lack some of their text, such as {}."
+_MAILBOX = re.compile(rb"From \S+ .*\d:\d\d.*\n[!-9;-~]+:")  # A sender and a time, then a header.
 _HEADER_BLOCK = re.compile(rb"(?:From .*\n)?(?:[!-9;-~]+:.*\n(?:[ \t].*\n)*)+")
-_MIME = re.compile(
-    rb"^(mime-version|content-transfer-encoding|content-type):", re.IGNORECASE | re.MULTILINE
-)
-_SENDER = re.compile(rb"^(from|subject):", re.IGNORECASE | re.MULTILINE)
-_USENET = re.compile(rb"^(newsgroups|lines|nntp-posting-host):", re.IGNORECASE | re.MULTILINE)
-_ENCODED_WORD = r"=\?[!->@-~]+\?[BbQq]\?[ ->@-~]*\?="
-_ENCODED_WORDS = re.compile(f"{_ENCODED_WORD}(?: ?{_ENCODED_WORD})*")
+_MIME = re.compile(rb"(?im)^(mime-version|content-transfer-encoding|content-type):")
+_SENDER = re.compile(rb"(?im)^(from|subject):")
+_USENET = re.compile(rb"(?im)^(newsgroups|lines|nntp-posting-host):")
 # Mail programs write a wider charset than they name, as the WHATWG's Encoding Standard records.
 _WIDER = {
     "cp1252": "iso-8859-1 iso8859-1 latin1 latin-1",
@@ -38,61 +38,93 @@ _AS_MAIL_MEANS = {name: codec for codec, names in _WIDER.items() for name in nam
 
 def is_mail(content: bytes, path: Path) -> bool:
     """Tell a MIME message from a plain text. A Usenet post is read whole, as a plain text is."""
-    headers = _HEADER_BLOCK.match(content[: 2**16].removeprefix(codecs.BOM_UTF8))
-    if headers is None or plain_suffix(path) == ".eml":
-        return headers is not None
+    found = _HEADER_BLOCK.match(content[: 2**16].removeprefix(codecs.BOM_UTF8))
+    if found is None or plain_suffix(path) == ".eml":
+        return found is not None
     return bool(
-        _MIME.search(headers[0]) and _SENDER.search(headers[0]) and not _USENET.search(headers[0])
+        _MIME.search(found[0]) and _SENDER.search(found[0]) and not _USENET.search(found[0])
     )
 
 
-def read_message(content: bytes, encoding: str | None, path: Path) -> str:
-    """Return a message's text, without its attachments. `encoding` is for parts that name none."""
+def is_mailbox(head: bytes, path: Path) -> bool:
+    """Tell a file in the format mbox, which often has no suffix."""
+    return plain_suffix(path) != ".eml" and bool(_MAILBOX.match(head))
+
+
+def messages_in(path: str) -> Iterator[bytes]:
+    """Yield the messages of a mailbox.
+
+    `mailbox` starts one at every line that begins with "From ". Not all programs escape such a
+    line in a body, so a piece that does not start as a message does stays with the one before it.
+    """
+    message = b""
+    with closing(mailbox.mbox(path, create=False)) as box:
+        for key in box.iterkeys():
+            piece = box.get_bytes(key, from_=True)
+            if message and _MAILBOX.match(piece):
+                yield message
+                message = b""
+            message += piece + b"\n"
+    yield message
+
+
+def read_message(content: bytes, encoding: str | None, path: Path) -> tuple[str, str | None]:
+    """Return a message's text, without attachments, and the fault to report if it is malformed.
+
+    `encoding` is for the parts that name no charset.
+    """
     content = content.removeprefix(codecs.BOM_UTF8)
-    message: Any = email.message_from_bytes(content, policy=email.policy.default)
-    # This policy's own parsing of addresses fails on malformed ones, so each is read as text.
+    try:
+        message: Any = email.message_from_bytes(content, policy=email.policy.default)
+        text = "\n".join(_with_headers(message, encoding, path))
+        headers = (part["content-type"] for part in message.walk() if "content-type" in part)
+        has_defects = any(each.defects for each in (*message.walk(), *headers))
+    except Exception:  # On a malformed header, the library raises errors of many types.
+        return "", _IS_MALFORMED
+    return text, _IS_MALFORMED if has_defects else None
+
+
+def _with_headers(message: Any, encoding: str | None, path: Path) -> list[str]:
+    """Return the sender, the subject and the texts of the body.
+
+    The headers are taken raw, since the library would decode them by the narrower charsets.
+    """
     raw = {name.lower(): value for name, value in message.raw_items()}
-    fields = [raw[name] for name in ("from", "subject") if name in raw]
-    lines = [_read_header(field, encoding, path) for field in fields]
-    return "\n".join([*lines, *_texts_of(message, encoding, path)])
-
-
-def _read_header(field: str, encoding: str | None, path: Path) -> str:
-    """Decode a header's encoded words, and any bytes that it has outside them."""
-    field = decode(field.encode("ascii", "surrogateescape"), encoding, path)
-
-    def read_words(words: re.Match) -> str:
-        try:
-            parts = decode_header(words[0])
-        except HeaderParseError:
-            return words[0]
-        return "".join(_decoded(own, charset, encoding, path) for own, charset in parts)
-
-    return _ENCODED_WORDS.sub(read_words, " ".join(field.split()))
+    lines = []
+    for field in (raw[name] for name in ("from", "subject") if name in raw):
+        # `decode_header` returns a string if no word is encoded, and else escapes the plain words.
+        words = decode_header(decode(field.encode("ascii", "surrogateescape"), encoding, path))
+        texts = (
+            word
+            if isinstance(word, str)
+            else _decoded(word, charset or "raw-unicode-escape", encoding, path)
+            for word, charset in words
+        )
+        lines.append(" ".join("".join(texts).split()))
+    return lines + _texts_of(message, encoding, path)
 
 
 def _texts_of(part: Any, encoding: str | None, path: Path) -> list[str]:
-    """Return every text of a message's body. Of alternatives, the first that says anything."""
+    """Return every text of a body, with those of any message that it forwards inline."""
     if part.is_attachment():
         return []
     if part.get_content_type() in ("text/plain", "text/html"):
         text = _decoded(part.get_payload(decode=True), part.get_content_charset(), encoding, path)
         text = html_as_text(text) if part.get_content_subtype() == "html" else text
         return [text] if text.strip() else []
-    if part.get_content_maintype() != "multipart" or not part.is_multipart():
-        return []
-    texts = [_texts_of(own, encoding, path) for own in part.get_payload()]
+    if part.get_content_type() == "message/rfc822":
+        return _with_headers(part.get_content(), encoding, path)
+    texts = [_texts_of(inner, encoding, path) for inner in part.iter_parts()]
     if part.get_content_subtype() == "alternative":
-        return next(filter(None, texts), [])
-    return [text for own in texts for text in own]
+        # The last is the one that the sender prefers. The first may only say "please enable HTML".
+        return next(filter(None, reversed(texts)), [])
+    return [text for of_part in texts for text in of_part]
 
 
 def _decoded(content: bytes, charset: str | None, encoding: str | None, path: Path) -> str:
-    name = (charset or "ascii").lower().partition("*")[0]
-    name = _AS_MAIL_MEANS.get(name, name)
-    if name == "iso2022_jp_ext":  # Microsoft's form has more signs, which Python does not know.
-        return content.decode("iso2022_jp_ext", "replace")
-    try:
-        return content.decode(name, errors_of(name))
-    except (LookupError, UnicodeError):  # It names no charset, or a wrong one.
-        return decode(content, encoding, path)
+    """Decode by the charset that is declared. ASCII is only a default, so it declares nothing."""
+    name = (charset or "ascii").lower().partition("*")[0]  # A language may follow the star.
+    with suppress(LookupError):
+        if (codec := codecs.lookup(_AS_MAIL_MEANS.get(name, name)).name) != "ascii":
+            return content.decode(codec, "replace")
+    return decode(content, encoding, path)

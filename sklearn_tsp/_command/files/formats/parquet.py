@@ -1,26 +1,27 @@
-"""Parquet, through pyarrow: one file, or a folder of parts."""
+"""Parquet, through pyarrow: one file, or a folder of parts.
+
+Spark and Hive store times as the type INT96, which pyarrow reads as nanoseconds by default. Those
+end in the year 2262, so that 9999-12-31 would come back as 1816. We ask for microseconds.
+"""
 
 import itertools
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
+from sklearn_tsp._command.files.formats import parquet_writing
 from sklearn_tsp._command.files.notes import require
 from sklearn_tsp._command.files.rows import Origin, Row, RowStream
-from sklearn_tsp._command.files.source import check_size
+from sklearn_tsp._command.files.source import check_size, files_below
 
-_BATCH_ROWS, _BATCH_BYTES = 2000, 2**25
+# A long text is stored once however often it recurs, so a small file can unpack to any size. With
+# so few rows at a time, we find that out before it has filled the memory.
+_BATCH = {"batch_size": 128, "use_threads": False}
 _PLAIN_NUMBER = re.compile(r"0|-?[1-9]\d{0,8}|__HIVE_DEFAULT_PARTITION__")
-
-
-class Parts(NamedTuple):
-    """A table that can be read again and again, as Arrow's batches."""
-
-    schema: Any
-    batches: Callable[[], Iterator[Any]]
 
 
 def is_parquet(head: bytes) -> bool:
@@ -31,7 +32,7 @@ def is_parquet(head: bytes) -> bool:
 def parts_below(folder: Path) -> list[Path]:
     """Return a folder's files, if all are Parquet but those that Spark and Arrow also pass over."""
     parts = []
-    for path in filter(Path.is_file, sorted(folder.rglob("*"))):
+    for path in files_below(folder):
         if not any(name.startswith((".", "_")) for name in path.relative_to(folder).parts):
             with path.open("rb") as file:
                 if not is_parquet(file.read(5)):
@@ -40,33 +41,46 @@ def parts_below(folder: Path) -> list[Path]:
     return parts
 
 
-def read(file: IO[bytes], *, is_held_whole: bool) -> RowStream:
+def read(file: IO[bytes], is_held_whole: bool) -> RowStream:
     """Read one file."""
     with _reporting_damage():
-        n_rows = _rows_in_a_batch([file], is_held_whole)
-        source = require("pyarrow.parquet").ParquetFile(file)
-    return _as_table(
-        Parts(source.schema_arrow, lambda: source.iter_batches(n_rows, use_threads=False))
+        source = _open(file, "us")
+    has_int96 = any(column.physical_type == "INT96" for column in source.schema)
+    rewrite = partial(parquet_writing.write, use_deprecated_int96_timestamps=has_int96)
+    origin = Origin(None, rewrite, partial(_stored_rows, units=["us", "ns"][: 1 + has_int96]))
+    return _as_rows(
+        source.schema_arrow, partial(source.iter_batches, **_BATCH), origin, is_held_whole
     )
 
 
-def read_parts(folder: Path, paths: list[Path], *, is_held_whole: bool) -> RowStream:
+def read_parts(folder: Path, paths: list[Path], is_held_whole: bool) -> RowStream:
     """Read a folder's parts as one table. A subfolder such as `day=3` gives a column."""
     arrow, datasets = require("pyarrow"), require("pyarrow.dataset")
-    files = list(map(str, paths))
+    form = datasets.ParquetFileFormat(coerce_int96_timestamp_unit="us")
+    dataset = partial(datasets.dataset, list(map(str, paths)), format=form)
     with _reporting_damage():
-        n_rows = _rows_in_a_batch(files, is_held_whole)
-        own = [part.physical_schema for part in datasets.dataset(files).get_fragments()]
-        stored = arrow.unify_schemas(own, promote_options="permissive")
+        schemas = [part.physical_schema for part in dataset().get_fragments()]
+        stored = arrow.unify_schemas(schemas, promote_options="permissive")
         keys = _partition_keys(folder, paths, stored)
-        whole = datasets.dataset(
-            files,
-            schema := arrow.unify_schemas([stored, keys]),
-            partitioning=datasets.partitioning(keys, flavor="hive"),
-            partition_base_dir=str(folder),
-        )
-    one_at_a_time = {"batch_readahead": 0, "fragment_readahead": 0, "use_threads": False}
-    return _as_table(Parts(schema, lambda: whole.to_batches(batch_size=n_rows, **one_at_a_time)))
+        schema = arrow.unify_schemas([stored, keys])
+        hive = datasets.partitioning(keys, flavor="hive")
+        whole = dataset(schema, partitioning=hive, partition_base_dir=str(folder))
+    batches = partial(whole.to_batches, batch_readahead=0, fragment_readahead=0, **_BATCH)
+    return _as_rows(schema, batches, Origin(), is_held_whole)
+
+
+def _open(file: IO[bytes], unit: str) -> Any:
+    options = {"coerce_int96_timestamp_unit": unit, "pre_buffer": False}
+    return require("pyarrow.parquet").ParquetFile(file, **options)
+
+
+def _stored_rows(file: IO[bytes], units: list[str]) -> Iterator[dict[int, str]]:
+    """Yield the rows once for each unit of time, since neither holds every value of INT96."""
+    for unit in units:
+        for cells in itertools.chain.from_iterable(
+            map(_cells_of, _open(file, unit).iter_batches(**_BATCH))
+        ):
+            yield dict(enumerate(map(repr, cells)))  # As text, NaN is equal to itself.
 
 
 def _partition_keys(folder: Path, paths: list[Path], stored: Any) -> Any:
@@ -81,63 +95,34 @@ def _partition_keys(folder: Path, paths: list[Path], stored: Any) -> Any:
             if is_key and name not in stored.names:
                 values[name].add(value)
     return arrow.schema(
-        (name, arrow.int32() if all(map(_PLAIN_NUMBER.fullmatch, own)) else arrow.string())
-        for name, own in values.items()
+        (name, arrow.int32() if all(map(_PLAIN_NUMBER.fullmatch, found)) else arrow.string())
+        for name, found in values.items()
     )
 
 
-def _as_cells(column: Any) -> list:
+def _as_rows(schema: Any, batches: Callable, origin: Origin, is_held_whole: bool) -> RowStream:
+    def rows() -> Iterator[Row]:
+        yield Row(0, schema.names)
+        line, size = itertools.count(1), 0
+        with _reporting_damage():
+            for batch in batches():
+                # A batch of a pandas category has all its values, but `Grid.of` counts those.
+                size += sum(c.nbytes for c in batch.columns if not hasattr(c, "dictionary"))
+                check_size(size * is_held_whole, "the table")
+                yield from (Row(next(line), list(cells)) for cells in _cells_of(batch))
+
+    return RowStream(rows(), is_named=True, origin=origin._replace(arrow=(schema, batches)))
+
+
+def _cells_of(batch: Any) -> Iterator[tuple]:
+    return zip(*map(_as_list, batch.columns), strict=True)
+
+
+def _as_list(column: Any) -> list:
     try:
         return column.to_pylist()
-    except ValueError:  # Without pandas, Python has no type for a time with nanoseconds.
+    except (ValueError, OverflowError):  # Python's times have no nanoseconds, and end in 9999.
         return column.cast("string").to_pylist()
-
-
-def _rows_in_a_batch(files: list, is_held_whole: bool) -> int:
-    """Return how many rows can be unpacked at once. Refuse a table that is too large to hold.
-
-    A long text is stored once however often it recurs, so it is measured without being copied.
-    """
-    parquet, total, largest_row = require("pyarrow.parquet"), 0, 1.0
-    for file in files:
-        about = parquet.ParquetFile(file).metadata
-        groups = list(map(about.row_group, range(about.num_row_groups)))
-        if is_held_whole:
-            stored_size = sum(group.total_byte_size for group in groups)
-            check_size(total + max(stored_size, about.num_rows * about.num_columns), "the table")
-        stored_row = max((g.total_byte_size / max(g.num_rows, 1) for g in groups), default=1)
-        leaves = [about.schema.column(n).path for n in range(about.num_columns)]
-        source = parquet.ParquetFile(file, read_dictionary=leaves)
-        for batch in source.iter_batches(_fitting_rows(stored_row), use_threads=False):
-            size = sum(map(_unpacked_size, batch.columns))
-            total, largest_row = total + size, max(largest_row, size / batch.num_rows)
-            if is_held_whole:
-                check_size(total, "the table")
-    return _fitting_rows(largest_row)
-
-
-def _fitting_rows(row_size: float) -> int:
-    return int(min(max(_BATCH_BYTES // max(row_size, 1), 1), _BATCH_ROWS))
-
-
-def _unpacked_size(array: Any) -> int:
-    arrow, compute = require("pyarrow"), require("pyarrow.compute")
-    if arrow.types.is_dictionary(array.type) and re.search("string|binary", str(array.type)):
-        return compute.sum(compute.binary_length(array.dictionary).take(array.indices)).as_py() or 0
-    if arrow.types.is_struct(array.type):
-        return sum(map(_unpacked_size, array.flatten()))
-    return _unpacked_size(array.values) if hasattr(array, "offsets") else array.nbytes
-
-
-def _as_table(parts: Parts) -> RowStream:
-    def rows() -> Iterator[Row]:
-        yield Row(0, parts.schema.names)
-        line = itertools.count(1)
-        for batch in parts.batches():
-            for cells in zip(*map(_as_cells, batch.columns), strict=True):
-                yield Row(next(line), list(cells))
-
-    return RowStream(rows(), is_named=True, origin=Origin(arrow=parts))
 
 
 @contextmanager

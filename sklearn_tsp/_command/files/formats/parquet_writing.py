@@ -5,18 +5,19 @@ import pickle
 import tempfile
 from collections.abc import Iterator
 from datetime import date, datetime, time
+from decimal import Decimal
 from itertools import chain
 from typing import IO, Any
 
 from sklearn_tsp._command.files.notes import require
-from sklearn_tsp._command.files.rows import LongDecimal, Output, as_text
+from sklearn_tsp._command.files.rows import Output, as_text
 
 
-def write(output: Output, file: IO[bytes]) -> None:
+def write(output: Output, file: IO[bytes], **options: Any) -> None:
     """Write the rows in batches. Columns that came from Parquet are passed on untouched."""
     tables = _beside_the_source(output) if output.origin.arrow else _with_types_of_cells(output)
     first = next(tables)
-    with require("pyarrow.parquet").ParquetWriter(file, first.schema) as writer:
+    with require("pyarrow.parquet").ParquetWriter(file, first.schema, **options) as writer:
         for table in chain([first], tables):
             writer.write_table(table)
 
@@ -42,7 +43,7 @@ def _without_pandas_types(table: Any, names: set[str]) -> Any:
     if b"pandas" not in metadata:
         return table
     noted = json.loads(metadata[b"pandas"])
-    noted["columns"] = [own for own in noted["columns"] if own.get("field_name") not in names]
+    noted["columns"] = [each for each in noted["columns"] if each.get("field_name") not in names]
     return table.replace_schema_metadata(metadata | {b"pandas": json.dumps(noted)})
 
 
@@ -56,11 +57,11 @@ def _with_types_of_cells(output: Output) -> Iterator[Any]:
             columns = list(map(list, zip(*rows, strict=True)))
             pickle.dump(columns, spool)
             n_batches += 1
-            for own, cells in zip(found, columns, strict=True):
-                own.add(_type_of(cells))
+            for seen, cells in zip(found, columns, strict=True):
+                seen.add(_type_of(cells))
         types = [
-            _arrow_type(output.types[n]) if n in output.types else _common_type(own)
-            for n, own in enumerate(found)
+            _arrow_type(output.types[n]) if n in output.types else _common_type(seen)
+            for n, seen in enumerate(found)
         ]
         schema = arrow.schema(zip(output.names, types, strict=True))
         yield schema.empty_table()
@@ -79,7 +80,7 @@ def _type_of(cells: list) -> Any:
     """Return the type of some cells. Objects, and cells of several kinds, are written as text."""
     arrow = require("pyarrow")
     kinds = set(map(type, cells)) - {type(None)}
-    if LongDecimal in kinds:
+    if Decimal in kinds:
         return arrow.string()
     if len(kinds) > 1 and kinds != {int, float}:
         return arrow.timestamp("us") if kinds == {date, datetime} else arrow.string()
@@ -97,7 +98,7 @@ def _common_type(types: set) -> Any:
     types = types - {arrow.null()}
     if arrow.decimal128(19) in types:
         return arrow.int64() if types <= {arrow.decimal128(19), arrow.int64()} else arrow.string()
-    schemas = [arrow.schema([("cell", own)]) for own in types or [arrow.string()]]
+    schemas = [arrow.schema([("cell", each)]) for each in types or [arrow.string()]]
     try:
         return arrow.unify_schemas(schemas, promote_options="permissive").types[0]
     except arrow.ArrowException:

@@ -1,5 +1,6 @@
 """Find the row that names the columns of a table of texts."""
 
+import csv
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -23,11 +24,11 @@ def check_widths(grid: Grid, names: list[str]) -> None:
         raise too_many_cells(grid.lines[spilled][0])
 
 
-def too_many_cells(line: int) -> ValueError:
-    """Return the error for a row that is wider than its table."""
-    return ValueError(
+def too_many_cells(line: int) -> csv.Error:
+    """Return the error for a row that is wider than its table. `open_table` adds its advice."""
+    return csv.Error(
         f"line {line} has more cells than the others. Put quotation marks around a text that "
-        "holds the separator, or pass --separator: none reads a text a line."
+        "holds the separator."
     )
 
 

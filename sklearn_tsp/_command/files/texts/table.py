@@ -5,18 +5,19 @@ from which the columns are chosen and the documents are made. `batches` has the 
 has them, so that `predict` and `suggest` can write them back beside their own.
 """
 
+import io
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import count, tee
+from functools import partial
+from itertools import tee
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sklearn_tsp._command.files.encodings import decode
+from sklearn_tsp._command.files.encodings import decode_chunks
 from sklearn_tsp._command.files.grid import MAX_SHORT_CELL, Grid, tidy_cell
 from sklearn_tsp._command.files.names import MISSING
-from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.rows import Origin, Output, Row, RowStream
 from sklearn_tsp._command.files.tables import open_table
 from sklearn_tsp._command.files.texts.header import check_widths, find_header, too_many_cells
@@ -166,21 +167,14 @@ def _standard_input(options: Namespace) -> TextTable:
 
 def _arriving_lines(encoding: str | None) -> Iterator[list[Row]]:
     """Yield the lines that have arrived, so that each is answered without waiting for more."""
-    unfinished, numbers = b"", count(1)
     stream: Any = sys.stdin.buffer
-    while chunk := stream.read1(2**16):
-        *lines, unfinished = (unfinished + chunk).split(b"\n")
-        yield [
-            Row(n, [_read_line(line, encoding)], n) for line, n in zip(lines, numbers, strict=False)
-        ]
-    if unfinished:
-        yield [Row(n := next(numbers), [_read_line(unfinished, encoding)], n)]
-
-
-def _read_line(line: bytes, encoding: str | None) -> str:
-    """Decode a line by itself. One that cannot be read is blank, so that the others go on."""
-    try:
-        return decode(line.replace(b"\0", b"").rstrip(b"\r"), encoding, "the input")
-    except ValueError as error:
-        note(f"Warning: a line was skipped, as {error}")
-        return ""
+    chunks = iter(partial(stream.read1, 2**16), b"")
+    newlines = io.IncrementalNewlineDecoder(None, translate=True)  # CR and CR LF become LF.
+    unfinished, n_lines = "", 0
+    # A pipe cannot be sampled, so its encoding is not detected.
+    for text in decode_chunks(chunks, encoding or "utf-8-sig", "the input"):
+        *lines, unfinished = (unfinished + newlines.decode(text)).split("\n")
+        yield [Row(n, [line], n) for n, line in enumerate(lines, n_lines + 1)]
+        n_lines += len(lines)
+    if last := unfinished + newlines.decode("", final=True):
+        yield [Row(n_lines + 1, [last.removesuffix("\n")], n_lines + 1)]
