@@ -1,40 +1,51 @@
-"""Read HTML as the text that it shows. This is part of the rules of reading, from format 4.
+"""Read HTML as the text that a browser would show.
 
-No pattern here looks past the next "<", and no search for an end is made twice, so the time is in
-step with a text's length even if its tags and comments never close.
+Tags and hidden elements wrap a message without being part of it. If they were counted, a model
+would fail as soon as its texts came in another wrapper. selectolax parses HTML as browsers do, but
+it takes any string for HTML, and would drop the tags of XML and much of `if i<a and m>3`. So this
+module first decides whether a text is HTML, by the name of its first element.
 """
 
 import re
+from collections import Counter
 from html import unescape
 from html.entities import html5
+from itertools import islice
 
 import numpy as np
+from selectolax.lexbor import LexborHTMLParser
 
 from sklearn_tsp._utils.arrays import Array
 
-# These can lie inside a word. Any other tag separates the words on either side.
+# Inline tags can lie inside a word. Any other tag separates the words on either side.
 _INLINE = """a abbr b bdi big cite code del em font i ins mark s small span strike strong sub sup tt
 u wbr"""
-_OTHERS = """address article aside blockquote body br button caption center col colgroup dd details
-div dl dt fieldset figcaption figure footer form h1 h2 h3 h4 h5 h6 head header hr html iframe img
-input kbd label legend li link main meta nav noscript ol option p picture pre q samp script section
-select source style summary svg table tbody td textarea tfoot th thead time title tr ul var video"""
-_INLINE_TAGS = frozenset(_INLINE.split())
-_KNOWN_TAGS = _INLINE_TAGS | frozenset(_OTHERS.split())
-_LONE_TAGS = frozenset(["br", "BR", "hr", "HR", "p", "li", "div", "html", "HTML", "body"])
+# These have no end tag, or need none, so that any number of them can follow without nesting.
+_UNNESTED = "area br col dd dt hr img input li link meta option p path tbody td th tr wbr"
+_OTHERS = """address article aside blockquote body button caption center details div dl fieldset
+figcaption figure footer form h1 h2 h3 h4 h5 h6 head header html iframe kbd label main nav noscript
+ol picture pre q script section select style svg table template textarea tfoot thead ul video"""
+_HTML_NAMES = frozenset(f"{_INLINE} {_UNNESTED} {_OTHERS}".split()) - {"path"}
 
-_TAG = re.compile(
-    r"<(?P<closes>/?)(?P<name>[A-Za-z][A-Za-z0-9]{0,30}(?:[:-][A-Za-z0-9-]{1,30})?)"
-    r"""(?P<rest>/|\s[^<>"']*(?:(?:"[^"<]*"|'[^'<]*')[^<>"']*)*|\s[^<>]*)?>"""
+# A name with a colon or a hyphen, as in <o:p>, is as usual in HTML as in XML, and so is <title>.
+# Neither decides anything, so this pattern skips them.
+_TAG = re.compile(r"(?ai)<(/?)(?!title)([a-z][a-z0-9]*)(?=[\s/>])")
+# A tag that is HTML even if nothing closes it. Capitals after a word are a type, as in `Fn<P>`.
+_LONE_TAG = re.compile(
+    r"(?i:<[bh]r\s*/?>)|<(p|li|div|body)>|(?<!\w)(?i:<(p|li|div|body|html)>)"
+    r"""|<\w+\s+[\w:-]+=(["']|[^<>=][^<>]*>)"""
 )
-_DECLARATION = re.compile(r"<(?:!doctype\s|\?xml|!\[(?:end)?if)[^<>]*>", re.IGNORECASE)
-_HIDDEN = re.compile(r"<(?:!--|(script|style)(?:\s[^<>]*)?>)", re.IGNORECASE | re.ASCII)
-_ENDS = {
-    None: re.compile("-->"),
-    "script": re.compile(r"</script\s{0,9}>", re.IGNORECASE),
-    "style": re.compile(r"</style\s{0,9}>", re.IGNORECASE),
-}
+_START_OF_BLOCK_TAG = re.compile(rf"(?ai)<(?!/?(?:{'|'.join(_INLINE.split())})[\s/>])(?=/?[a-z])")
+_HIDDEN_ELEMENTS = "title, script, style, iframe, noframes, [hidden]"
+_STYLED = "[style*=display i], [style*=visibility i], [style*=opacity i], [style*=max-height i]"
+_HIDING_STYLE = re.compile(
+    r"(?<![\w-])(display\s*:\s*none|visibility\s*:\s*hidden|(opacity|max-height)\s*:\s*0(?![.\d]))"
+)
+# HTML with none of these hides nothing. Searching a short text's tree would double its time.
+_HINTS_OF_HIDING = "<title", "<script", "<style", "frame", "hidden", "none", "opacity", "max-height"
 _ENTITY = re.compile(r"&(?:#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6}|([A-Za-z][A-Za-z0-9]{1,30}));")
+_MAX_TAGS_TRIED = 100  # Each costs a search of the whole text for its end tag.
+_MAX_DEPTH = 5000  # The parser's time is quadratic in the depth of nesting.
 
 
 def shown_texts(texts: Array) -> Array:
@@ -43,61 +54,58 @@ def shown_texts(texts: Array) -> Array:
     return np.array(shown, dtype=object)
 
 
-def html_as_text(text: str) -> str:
+def html_as_text(html: str) -> str:
     """Return what a text that is known to be HTML shows."""
-    return _without_tags(_without_hidden_parts(text))
-
-
-def _without_tags(visible: str) -> str:
-    return _decoded(_TAG.sub(_what_a_tag_shows, _DECLARATION.sub("", visible)))
+    lower_case = html.lower()
+    if html.count("<") > _MAX_DEPTH:
+        _check_depth(lower_case)
+    tree = LexborHTMLParser(_START_OF_BLOCK_TAG.sub("\n<", html))
+    if any(hint in lower_case for hint in _HINTS_OF_HIDING):
+        styles = ((element, element.attrs.sget("style")) for element in tree.css(_STYLED))
+        by_style = [element for element, style in styles if _HIDING_STYLE.search(style.lower())]
+        for element in tree.css(_HIDDEN_ELEMENTS) + by_style:
+            element.decompose(recursive=False)
+    return tree.text()  # Of the body, without comments and templates.
 
 
 def _shown(text: str) -> str:
-    visible = _without_hidden_parts(text)
-    if len(visible) < len(text) or any(map(_shows_html, _TAG.finditer(visible))):
-        text = _without_tags(visible)
+    if _is_html(text):
+        # Where nothing shows, as with a lone picture, the markup is all that there is to judge by.
+        text = html_as_text(text).strip() or text
     # Plain texts often have entities too, and must read alike when they are sent on as HTML.
-    return _decoded(text)
+    return _ENTITY.sub(_decode_entity, text)
 
 
-def _without_hidden_parts(text: str) -> str:
-    """Drop the comments, scripts and styles. One that never ends is taken for text."""
-    parts, position, endless = [], 0, set()
-    for start in _HIDDEN.finditer(text):
-        kind = start[1] and start[1].lower()
-        if start.start() < position or kind in endless:
-            continue
-        if end := _ENDS[kind].search(text, start.end()):
-            parts.append(text[position : start.start()])
-            position = end.end()
-        else:
-            endless.add(kind)
-    return "".join([*parts, text[position:]])
+def _is_html(text: str) -> bool:
+    """Tell whether the first element of a text is one of HTML's. That of XML is its root.
+
+    What only looks like a tag, as in `List<String>` or `a <b and c> d`, is never closed.
+    """
+    lower_case = text.lower()
+    for tag in islice(_TAG.finditer(text), _MAX_TAGS_TRIED):
+        name = tag[2].lower()
+        is_lone_tag = name in _HTML_NAMES and _LONE_TAG.match(text, tag.start())
+        if is_lone_tag or f"</{name}>" in lower_case:
+            return name in _HTML_NAMES
+    return False
 
 
-def _shows_html(tag: re.Match) -> bool:
-    """Tell whether a tag proves its text to be HTML, as `List<B>` and `a <b and c> d` do not."""
-    if tag["name"].lower() not in _KNOWN_TAGS:
-        return False
-    return _is_plainly_a_tag(tag) or (tag["name"] in _LONE_TAGS and not tag["rest"])
+def _check_depth(html: str) -> None:
+    """Refuse lower-case HTML in which too many tags are open at once."""
+    n_open: Counter[str] = Counter()
+    depth, unnested = 0, _UNNESTED.split()
+    for is_end, name in _TAG.findall(html):
+        if name not in unnested:
+            step = -min(n_open[name], 1) if is_end else 1
+            n_open[name] += step
+            depth += step
+        if depth > _MAX_DEPTH:
+            raise ValueError(
+                f"The HTML that starts {html[:40]!r} has over {_MAX_DEPTH:,} tags open at once, "
+                "and would take too long to parse. Shorten it, or fit with strip_html=False."
+            )
 
 
-def _is_plainly_a_tag(tag: re.Match) -> bool:
-    rest = tag["rest"] or ""
-    return bool(tag["closes"]) or "=" in rest or rest.strip() == "/"
-
-
-def _what_a_tag_shows(tag: re.Match) -> str:
-    name = tag["name"].lower()
-    if name in _INLINE_TAGS:
-        return ""
-    is_markup = name in _KNOWN_TAGS or ":" in name or _is_plainly_a_tag(tag)
-    return "\n" if is_markup else tag[0]
-
-
-def _decoded(text: str) -> str:
-    def decode(entity: re.Match) -> str:
-        is_unknown = entity[1] is not None and f"{entity[1]};" not in html5
-        return entity[0] if is_unknown else unescape(entity[0])
-
-    return _ENTITY.sub(decode, text)
+def _decode_entity(entity: re.Match) -> str:
+    is_unknown = entity[1] is not None and f"{entity[1]};" not in html5
+    return entity[0] if is_unknown else unescape(entity[0])

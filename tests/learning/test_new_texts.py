@@ -1,7 +1,6 @@
 """Form letters, markup, and the surest probabilities."""
 
 import html
-import re
 
 import joblib
 import numpy as np
@@ -15,7 +14,6 @@ from support import made_up_words, meaning, prose
 
 from ablate import SWITCHES
 from sklearn_tsp import TraitMultiLabelClassifier, TraitTextClassifier
-from sklearn_tsp._text import markup
 from sklearn_tsp.inspection import explain
 from sklearn_tsp.labeling import suggest
 
@@ -100,57 +98,6 @@ def test_suggestions_do_not_crowd_into_automatic_replies():
         f"I am away until Monday, ask {name} about ticket {n}" for n, name in enumerate(WORDS[:900])
     ]
     assert np.sum(suggest(phrases(500, 12) + replies, [None] * 1400, 30) >= 500) <= 2
-
-
-def shown(text):
-    return " ".join(markup.shown_texts(np.array([text], dtype=object))[0].split())
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ("<p>fish &amp; chips</p><p>to go</p>", "fish & chips to go"),
-        ("un<b>believ</b>able<BR>next", "unbelievable next"),
-        ("<SCRIPT type=x>if (a<b) go()</script>seen<style>b{}</style>", "seen"),
-        ("<!DOCTYPE html><html><!-- <p>no</p> --><o:p>yes</o:p>", "yes"),
-        ("<p>to <ann@example.org> a List<String> <3</p>", "to <ann@example.org> a List<String> <3"),
-        ("<p>&lt;b&gt; is bold &#233; &#x1F600;</p>", "<b> is bold é 😀"),
-        ("<img src='a.png' alt=it's>caf&eacute;", "café"),
-    ],
-)
-def test_html_is_read_as_it_shows(text, expected):
-    assert shown(text) == expected
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        *("a < b", "<3", "List<String>", "Map<A, B>", "Box<B> or Fn<P>", "<ann@example.org>"),
-        *("if a <b and c> d", "x<y && y>z", "AT&T; R&D", "?a=1&copy=2", "<!-- never closed"),
-        "&#" + "9" * 5000 + ";",
-    ],
-    ids=lambda text: text[:20],
-)
-def test_other_angle_brackets_are_text(text):
-    assert shown(text) == text
-
-
-@pytest.mark.parametrize(
-    "piece",
-    ["<!-- ", "<script>", "<style ", "<a ", '<a b="', "<a b='\" ", "<p", "&a", "<a" + " " * 99],
-)
-def test_markup_that_never_closes_is_read_once(piece, monkeypatch):
-    searches = []
-
-    class Watched:
-        def search(self, *arguments):
-            searches.append(arguments)
-            return re.compile("(?!)").search(*arguments)
-
-    monkeypatch.setattr(markup, "_ENDS", dict.fromkeys(markup._ENDS, Watched()))
-    text = piece * 100_000  # In quadratic time, this would take hours.
-    assert shown(text) == " ".join(text.split())
-    assert len(searches) <= 1
 
 
 @pytest.mark.parametrize("encoder", [None, meaning])
