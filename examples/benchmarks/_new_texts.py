@@ -1,5 +1,6 @@
-"""The accuracy benchmark on form letters, and on the answers that people would automate."""
+"""The accuracy benchmark on form letters, wrapped texts, numbers, and answers to automate."""
 
+from html import escape
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,16 @@ FORM_LETTERS = """\
 A row is one of a few openings of 40 words, "order", a number and a message. The message is a status
 word, which is the label, or a text of a corpus's ten commonest classes. The 1,000 training rows and
 the 500 test rows have the same openings. Figures are in %, and the peer has TF-IDF of our n-grams.
+
+{}"""
+WRAPPED_TASKS = "banking77", "hwu64", "sms_spam", "tweet_emotion"
+WRAPPED = """\
+## Marks, hidden HTML and numbers
+
+`TraitTextClassifier`'s accuracy in %, on tasks cut to 3,000 training and 1,500 test texts. Only the
+test texts get a line of 40 dashes, six dots, or HTML that hides another text of the corpus. For the
+last two columns, the training texts gain two classes of 40 numbers each, of five digits and of ten.
+They give the accuracy on 200 new numbers, and the share of those whose novelty is over 0.95.
 
 {}"""
 SUREST = """\
@@ -66,6 +77,36 @@ def report_forms(runs: dict[str, dict[str, dict[str, float]]]) -> str:
     return FORM_LETTERS.format(
         mean_table({k: row for own in runs.values() for k, row in own.items()})
     )
+
+
+def run_wrapped(task: str, folder: Path) -> dict[str, float]:
+    """Return a row of the table on marks, hidden HTML and numbers."""
+    texts, labels, test, truth = corpora.cut(corpora.load_task(task, folder), 3000, 1500)
+    model, rng = TraitTextClassifier().fit(texts, labels), np.random.default_rng(0)
+    page = '<div style="display:none">{}</div><p>{}</p>'
+    forms = {
+        "plain": test,
+        "dashes": [f"{text}\n{'-' * 40}" for text in test],
+        "dots": [f"{text}......" for text in test],
+        "hidden HTML": [
+            page.format(escape(texts[rng.integers(len(texts))]), escape(text)) for text in test
+        ],
+    }
+    row = {name: 100 * model.score(new, truth) for name, new in forms.items()}
+
+    lengths = [5, 10] * 140
+    numbers = [str(rng.integers(10 ** (length - 1), 10**length)) for length in lengths]
+    kinds = [f"{length} digits" for length in lengths]
+    model.fit([*texts, *numbers[:80]], [*map(str, labels), *kinds[:80]])
+    row["numbers"] = 100 * model.score(numbers[80:], kinds[80:])
+    row["numbers called novel"] = 100 * np.mean(model.predict_novelty(numbers[80:]) > 0.95)
+    progress(f"{task}: marks, hidden HTML and numbers")
+    return row
+
+
+def report_wrapped(runs: dict[str, dict[str, float]]) -> str:
+    """Return the section of the page."""
+    return WRAPPED.format(mean_table(runs))
 
 
 def run_surest(task: str, folder: Path) -> tuple[np.ndarray, np.ndarray, float]:
