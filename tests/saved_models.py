@@ -90,9 +90,10 @@ def outputs(model):
         pool = model.predict_log_proba(tagged_texts(100, 3)[0][25:35])
         return np.concatenate([outputs(model.estimator_), pool.ravel(), model.transduction_])
     if hasattr(model, "predict_novelty"):
-        texts = TEXTS if model._state["rules"] == 1 else [*TEXTS, *tagged_texts(3, 3, seed=1)[0]]
+        is_of_format_1 = model._state.get("predates_novelty")
+        texts = TEXTS if is_of_format_1 else [*TEXTS, *tagged_texts(3, 3, seed=1)[0]]
         scores = [score for words in top_words(model, 3).values() for score in words.values()]
-        if model._state["rules"] > 1:
+        if not is_of_format_1:
             scores += model.predict_novelty(texts).tolist()
         return np.append(model.predict_log_proba(texts), scores)
     if isinstance(model, sklearn_tsp.TraitForecaster):

@@ -40,7 +40,7 @@ from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.table import Table
 from sklearn_tsp._text.tokens import Block
-from sklearn_tsp._text.views import CorpusSize, View, WordView
+from sklearn_tsp._text.views import CorpusSize, View, WordView, numbers_by_length
 from sklearn_tsp._utils.arrays import Array, count_values, positions_in, segment_sums
 from sklearn_tsp._utils.sparse import (
     cells_of,
@@ -135,8 +135,7 @@ class ViewScorer:
         self.model, self.presences, self._frequency = _unpack(state)
         self.bias = self.model.bias
         self._boilerplate = Boilerplate(*map(np.asarray, state["boilerplate"]))
-        # Models of format 1 were fitted on texts whose norm was that of their known n-grams.
-        self._unknown_in_norm = reader.settings.rules > 1
+        self._unknown_in_norm = reader.settings.unknown_in_norm
 
     def scores(self, features: Features, table: Table) -> Array:
         """Return outputs × rows."""
@@ -168,7 +167,8 @@ class ViewScorer:
             return {}
         whole = judged = self._match(features[self._name])
         if plain.rows.size:
-            judged = whole.with_rows(plain.rows, self._match(plain.features[self._name]))
+            matched = self._match(numbers_by_length(plain.features[self._name]))
+            judged = whole.with_rows(plain.rows, matched)
         X = judged.known
         in_best_class = _count_in_class(self.presences, X, best)
         in_corpus = self._frequency.take(X.indices)
@@ -212,7 +212,9 @@ def _left_out_novelty(
     n_pruned = np.zeros(rows.size) if counts.n_pruned is None else counts.n_pruned[rows]
     whole = judged = Matched(counts.sample.X[rows], counts.norms[rows], n_pruned)
     if plain.rows.size:
-        matched = Matched.of(plain.features[name], counts.columns, counts.boilerplate)
+        matched = Matched.of(
+            numbers_by_length(plain.features[name]), counts.columns, counts.boilerplate
+        )
         judged = whole.with_rows(plain.rows, matched)
 
     # A group counts once in each of its n-grams' frequencies. A fold needs its own rates.

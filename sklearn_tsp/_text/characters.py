@@ -29,6 +29,13 @@ _SYLLABLES: _Blocks = (
     *((0xA000, 0xA48F), (0xA500, 0xA63F), (0xA6A0, 0xA6FF), (0xAC00, 0xD7A3), (0x10000, 0x1007F)),
 )
 _ROOM_FOR_SYMBOLS: _Blocks = ((0x20A0, 0x20CF), (0x2190, 0x2BFF), (0x1F000, 0x1FBFF))
+# People repeat these for emphasis, or to draw a line, so their number says nothing. Stars and emoji
+# are not among them, since their number can be a rating.
+_RUN_MARKS: _Blocks = (
+    *((0x21, 0x2F), (0x3A, 0x40), (0x5B, 0x60), (0x7B, 0x7E)),  # ASCII's. An ellipsis becomes dots.
+    *((0x2010, 0x2015), (0x2500, 0x257F)),  # Dashes, and the characters that draw boxes.
+    *((ord(mark), ord(mark)) for mark in "−⸺⸻〜⎯▁▔▬·•・⋯。、¡¿؟،।"),
+)
 _FLAG_TAGS: _Blocks = ((0xE0020, 0xE007F),)  # They name the region of the flag before them.
 
 
@@ -69,6 +76,20 @@ def token_classes() -> Array:
 def syllables() -> Array:
     """Tell which code points stand for a whole syllable, in scripts that join them into words."""
     return in_blocks(_SYLLABLES)
+
+
+@cache
+def run_marks() -> Array:
+    """Tell which code points count only once in a run."""
+    return in_blocks(_RUN_MARKS)
+
+
+@cache
+def digits() -> Array:
+    """Tell which code points are decimal digits, in any script that is not newer than our table."""
+    is_digit = in_categories(b"L")
+    is_digit[is_digit] = list(map(str.isdecimal, from_codes(np.flatnonzero(is_digit))))
+    return is_digit
 
 
 def in_categories(letters: bytes) -> Array:

@@ -21,8 +21,7 @@ from sklearn_tsp._utils.sparse import renumber_columns, stack_rows, with_data
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio, a multiplier that mixes well.
 _HASH_BITS = 40
 _KEYS_OF_A_KIND = 2**_HASH_BITS
-N_KINDS = 256
-N_KEYS = N_KINDS * _KEYS_OF_A_KIND
+N_KEYS = 256 * _KEYS_OF_A_KIND
 _PLACE_BITS = 20  # Leaves 44 bits for the keys of one view, counted from the lowest.
 MAX_PLACES = 2**_PLACE_BITS
 

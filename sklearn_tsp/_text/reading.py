@@ -5,7 +5,7 @@ for: it strips HTML, tokenises a block of texts once, and lets each view count i
 in those tokens. It learns nothing from the data, so any thread or worker can read any block.
 """
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,9 +20,6 @@ from sklearn_tsp._text.views import VIEW_TYPES, ReadingSettings, View, WordView
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.sparse import indicator
 
-# Each way of normalising text, by the first saved format that had it. New models use the last.
-_TOKENISERS = {1: format_1.tokenise, 2: tokens.tokenise, 3: tokens.tokenise, 4: tokens.tokenise}
-
 
 @dataclass(frozen=True)
 class Reader:
@@ -31,14 +28,13 @@ class Reader:
     settings: ReadingSettings
     words: WordView
     views: tuple[View, ...]
-    tokenise: Callable[[Array], Iterator[tokens.Block]]
 
     @classmethod
     def of(cls, settings: ReadingSettings) -> "Reader":
         """Return the reader that the settings ask for."""
         views = (view_type.from_settings(settings) for view_type in VIEW_TYPES)
         chosen = tuple(view for view in views if view is not None)
-        return cls(settings, WordView.from_settings(settings), chosen, _TOKENISERS[settings.rules])
+        return cls(settings, WordView.from_settings(settings), chosen)
 
     def keeping(self, names: Collection[str]) -> "Reader":
         """Return a reader of only some of the views."""
@@ -46,7 +42,15 @@ class Reader:
 
     def shown(self, texts: Array) -> Array:
         """Return the texts without their markup. Every source is given these, and only once."""
-        return shown_texts(texts) if self.settings.rules >= 4 else texts
+        return shown_texts(texts) if self.settings.strip_html else texts
+
+    def tokenise(self, texts: Array) -> Iterator[tokens.Block]:
+        """Yield the tokens of one of the `text_blocks`."""
+        tokenise = format_1.tokenise if self.settings.normalise_as_format_1 else tokens.tokenise
+        for block in tokenise(texts):
+            if self.settings.collapse_runs:
+                block.tokens.collapse_runs()
+            yield block
 
     def read(self, texts: Array) -> list[Counts]:
         """Count each view of one of the `text_blocks`."""

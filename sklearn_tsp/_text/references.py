@@ -29,7 +29,8 @@ _MAX_EXCESS = 2  # Of references over words, as in a date, a time and a number b
 def without_references(texts: Array) -> tuple[Array, Array]:
     """Return the positions of the texts that have references, and those texts without them.
 
-    A text that is little else stays as it is, so gibberish and codes are still judged.
+    A text that is little else is not returned, so gibberish and codes are still judged. One with no
+    letter at all, such as a phone number, is returned whole, to be judged by `numbers_by_length`.
     """
     rows, plain_texts = [], []
     for row, text in enumerate(texts.tolist()):
@@ -38,6 +39,9 @@ def without_references(texts: Array) -> tuple[Array, Array]:
             if n_references and _has_words(plain, max(n_references - _MAX_EXCESS, 1)):
                 rows.append(row)
                 plain_texts.append(plain)
+            elif n_references and not _has_words(text, 1):
+                rows.append(row)
+                plain_texts.append(text)
     return np.array(rows, dtype=np.intp), np.array(plain_texts, dtype=object)
 
 

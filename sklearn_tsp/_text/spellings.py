@@ -26,9 +26,9 @@ class Spellings(NamedTuple):
     lines: Array  # UTF-8, with a line for each key.
 
     @classmethod
-    def of(cls, keys: Array, tokens: Tokens, first: Array, last: Array) -> "Spellings":
-        """Spell each key by the tokens from its `first` to its `last`."""
-        return cls(keys, np.frombuffer(spell(tokens, first, last).encode(), np.uint8))
+    def of(cls, keys: Array, lines: str) -> "Spellings":
+        """Take a line for each key, such as `spell` gives."""
+        return cls(keys, np.frombuffer(lines.encode(), np.uint8))
 
     @classmethod
     def join(cls, parts: Sequence["Spellings"]) -> "Spellings":

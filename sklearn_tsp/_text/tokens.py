@@ -17,10 +17,18 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_tsp._text.characters import ATTACHED, LETTER, SPACE, to_codes, token_classes
+from sklearn_tsp._text.characters import (
+    ATTACHED,
+    LETTER,
+    SPACE,
+    digits,
+    run_marks,
+    to_codes,
+    token_classes,
+)
 from sklearn_tsp._text.keys import GOLDEN, MAX_PLACES, Tally, scramble
 from sklearn_tsp._text.normalising import normalise
-from sklearn_tsp._utils.arrays import Array, blocks
+from sklearn_tsp._utils.arrays import Array, blocks, ranges
 
 _BASE = 0xC2B2AE3D27D4EB4F  # Odd, so that it has an inverse modulo 2**64.
 MAX_BLOCK = MAX_PLACES // 2  # In characters, each of which can start a word and an unspaced run.
@@ -55,6 +63,34 @@ class Tokens:
         sizes = np.diff(np.searchsorted(self.starts, text_ends), prepend=0)
         self.rows = np.repeat(np.arange(self.n_texts, dtype=np.int32), sizes)
         self.hashes = span_hashes(self.codes, self.starts, self.stops)
+
+    def collapse_runs(self) -> None:
+        """Keep only the first token of each run of one mark, such as "-----" or ". . .".
+
+        Otherwise a line of dashes would be most of a short text, and would outvote its words.
+        """
+        (previous,) = (self.hashes[1:] == self.hashes[:-1]).nonzero()
+        if not previous.size:
+            return
+        is_mark = run_marks()[self.codes[self.starts[previous]]]
+        repeats = previous[is_mark & (self.rows[previous] == self.rows[previous + 1])] + 1
+        self.codes = self.codes.copy()  # The repeats become spaces, so that no spelling has them.
+        self.codes[self.starts[repeats]] = ord(" ")
+        is_kept = np.ones(self.hashes.size, dtype=bool)
+        is_kept[repeats] = False
+        for name in "starts", "stops", "classes", "rows", "hashes":
+            setattr(self, name, getattr(self, name)[is_kept])
+
+    def numbers(self, min_digits: int) -> tuple[Array, Array]:
+        """Return the tokens that are all digits, and at least so many, with their lengths."""
+        (chosen,) = digits().take(self.codes.take(self.starts)).nonzero()
+        if not chosen.size:
+            return chosen, chosen
+        lengths = self.stops[chosen] - self.starts[chosen]
+        is_digit = digits()[self.codes[ranges(self.starts[chosen], lengths)]]
+        is_number = np.logical_and.reduceat(is_digit, np.cumsum(lengths) - lengths)
+        is_number &= lengths >= min_digits
+        return chosen[is_number], lengths[is_number]
 
     def sequences(self, n: int, among: Array | None = None) -> tuple[Array, Array]:
         """Return the first token and the hash of every `n` tokens in a row, or of some."""

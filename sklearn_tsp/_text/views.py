@@ -15,34 +15,45 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from sklearn_tsp._text.characters import IDEOGRAPH, UNSPACED, syllables
-from sklearn_tsp._text.keys import N_KINDS, Counts, Tally, kinds_of, make_keys, tally
+from sklearn_tsp._text.keys import Counts, Tally, kinds_of, make_keys, scramble, tally
 from sklearn_tsp._text.spellings import Spellings, spell, split_lines
 from sklearn_tsp._text.tokens import Block, Tokens, span_hashes
 from sklearn_tsp._utils.arrays import Array, ranges
-from sklearn_tsp._utils.parameters import check_integer
-from sklearn_tsp._utils.sparse import indicator
+from sklearn_tsp._utils.parameters import check_flag, check_integer
+from sklearn_tsp._utils.sparse import entry_rows, indicator, keep_entries
 
-NEWEST_RULES = 4  # Rules of reading are numbered by the first saved format that had them.
 MAX_WORDS = 14
 MAX_CHARACTERS = 14
-_CHARACTER_KIND, _SHORT_RUN_KIND = 0, 16
+# The kinds of keys. A word n-gram's kind is its number of words. No two views may share a kind.
+_CHARACTER_KIND, _OPENING_KIND, _SHORT_RUN_KIND = 0, 15, 16
 _MAX_TOKENS_OF_A_NAME = 6  # Punctuation included. Longer texts get no short runs, which saves time.
 _MAX_MEAN_WORDS_OF_NAMES = 3.0  # On sentences, short runs cost up to three points of accuracy.
-_OPENING_KIND = 15
 _N_OPENING_TOKENS = 32  # About a title, or a first sentence.
 _MAX_FRACTION_OF_WORDS = 0.75  # An opening that holds more of the words only repeats their view.
+# A postcode or a phone number is nearly always new, but its length is not. Shorter numbers recur.
+_MIN_DIGITS, _MAX_DIGITS = 3, 16
+_LENGTHS = np.arange(_MIN_DIGITS, _MAX_DIGITS + 1)
+# The lengths have the kind of pairs, because a key of the kind 1 must be a word of the text.
+_LENGTH_KEYS = make_keys(2, scramble(_LENGTHS.astype(np.uint64)))
+_LENGTH_NAMES = "".join(f"number of {length} digits\n" for length in _LENGTHS)
 
 
 class ReadingSettings(NamedTuple):
-    """The classifiers' parameters that decide how a text is read. A fitted model saves them.
+    """How a text is read. A fitted model saves these, so that it reads as its fit did.
 
-    To give a view a parameter, add it here and to the constructors of the classifiers of raw text.
-    A model that was saved without it gets the default.
+    The first three are parameters of the classifiers of raw text. A new fit always has the defaults
+    of the others, and the migrations switch them for models that were saved by earlier releases.
     """
 
     word_ngrams: int = 2
     char_ngrams: int | None = 4
-    rules: int = NEWEST_RULES
+    strip_html: bool = True
+    collapse_runs: bool = True  # Whether a run of one mark counts once.
+    number_lengths: bool = True  # Whether a number also counts by its length.
+    halve_syllable_runs: bool = True  # Whether character n-grams are half as long in syllables.
+    skip_references: bool = True  # Whether novelty sets identifiers, links and dates aside.
+    unknown_in_norm: bool = True  # Whether n-grams that the model lacks count in a text's norm.
+    normalise_as_format_1: bool = False
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> "ReadingSettings":
@@ -51,6 +62,7 @@ class ReadingSettings(NamedTuple):
         check_integer("word_ngrams", given.word_ngrams, 1, MAX_WORDS)
         if given.char_ngrams is not None:
             check_integer("char_ngrams", given.char_ngrams, 1, MAX_CHARACTERS)
+        check_flag("strip_html", given.strip_html)
         plain = [value.item() if isinstance(value, np.generic) else value for value in given]
         return cls._make(plain)
 
@@ -82,7 +94,6 @@ class View(ABC):
     """One way to count a text. A subclass is a frozen dataclass that lists its n-grams."""
 
     name: ClassVar[str]  # Saved models list their views by it.
-    kinds: ClassVar[range]  # Of its keys. No other view may have these.
     starting_weight: ClassVar[float]  # Of its scores before any learning, up to a constant.
     shows_novelty: ClassVar[bool] = True  # Whether its unfamiliar n-grams mark a strange text.
 
@@ -126,17 +137,20 @@ class View(ABC):
 
 @dataclass(frozen=True)
 class WordView(View):
-    """Counts up to `longest` tokens in a row. A key's kind is its number of tokens."""
+    """Counts up to `longest` tokens in a row. A key's kind is its number of tokens.
+
+    With `number_lengths`, a number also counts by its length, which is credited to that number.
+    """
 
     name = "words"
-    kinds = range(1, MAX_WORDS + 1)
     starting_weight = 0.5
 
     longest: int
+    number_lengths: bool
 
     @classmethod
     def from_settings(cls, settings: ReadingSettings) -> "WordView":
-        return cls(settings.word_ngrams)
+        return cls(settings.word_ngrams, settings.number_lengths)
 
     def find(self, block: Block) -> Ngrams:
         tokens = block.tokens
@@ -145,6 +159,11 @@ class WordView(View):
         for n in range(2, self.longest + 1):
             first, hashes = tokens.sequences(n)
             parts.append(Ngrams(make_keys(n, hashes), first, first + (n - 1)))
+        if self.number_lengths:
+            numbers, lengths = tokens.numbers(_MIN_DIGITS)
+            if numbers.size:
+                keys = _LENGTH_KEYS[np.minimum(lengths, _MAX_DIGITS) - _MIN_DIGITS]
+                parts.append(Ngrams(keys, numbers, numbers))
         return Ngrams.join(parts)
 
     def is_single_word(self, keys: Array) -> Array:
@@ -152,10 +171,12 @@ class WordView(View):
         return kinds_of(keys) == 1
 
     def spell(self, block: Block) -> Spellings:
-        """Spell each n-gram as it first occurs."""
+        """Spell each n-gram as it first occurs. A length gets a name, and never its number."""
         counts, first = self.tally(block)
-        last = first + kinds_of(counts.keys) - 1
-        return Spellings.of(counts.keys, block.tokens, first, last)
+        is_ngram = np.isin(counts.keys, _LENGTH_KEYS, invert=True)
+        keys, first = counts.keys[is_ngram], first[is_ngram]
+        ngrams = Spellings.of(keys, spell(block.tokens, first, first + kinds_of(keys) - 1))
+        return Spellings.join([ngrams, Spellings.of(_LENGTH_KEYS, _LENGTH_NAMES)])
 
 
 @dataclass(frozen=True)
@@ -163,7 +184,6 @@ class CharacterView(View):
     """Counts `length` characters in a row."""
 
     name = "characters"
-    kinds = range(_CHARACTER_KIND, _CHARACTER_KIND + 1)
     starting_weight = 0.42
 
     length: int
@@ -175,8 +195,8 @@ class CharacterView(View):
         length = settings.char_ngrams
         if length is None:
             return None
-        syllable_length = _half(length) if settings.rules >= 3 else length
-        return cls(length, WordView(settings.word_ngrams), syllable_length)
+        syllable_length = _half(length) if settings.halve_syllable_runs else length
+        return cls(length, WordView.from_settings(settings), syllable_length)
 
     def find(self, block: Block) -> Ngrams:
         tokens = block.tokens
@@ -235,7 +255,6 @@ class OpeningView(View):
     """Counts the first tokens of each text."""
 
     name = "opening"
-    kinds = range(_OPENING_KIND, _OPENING_KIND + 1)
     starting_weight = 0.1
     shows_novelty = False  # The view of words has the same ones.
 
@@ -261,7 +280,6 @@ class ShortRunView(View):
     """Counts runs of half the usual length, in texts of a word or two, such as names."""
 
     name = "short runs"
-    kinds = range(_SHORT_RUN_KIND, _SHORT_RUN_KIND + 1)
     starting_weight = 0.42
     shows_novelty = False  # Nearly every short run is familiar.
 
@@ -306,13 +324,10 @@ def _runs_inside_words(tokens: Tokens, chosen: Array, lengths: Array) -> tuple[A
     return span_hashes(padded, starts, stops), token_of_run
 
 
-def check_distinct(view_types: list[type[View]]) -> None:
-    """Refuse views that would share a name or a key, and so silently add up their counts."""
-    names = [view.name for view in view_types]
-    kinds = [kind for view in view_types for kind in view.kinds]
-    if len(set(names)) < len(names) or len(set(kinds)) < len(kinds) or max(kinds) >= N_KINDS:
-        raise ValueError(f"Each view needs its own name, and its own kinds under {N_KINDS}.")
+def numbers_by_length(counts: Counts) -> Counts:
+    """Return the counts, with only the numbers' lengths in each text that has any."""
+    is_length, rows = np.isin(counts.keys, _LENGTH_KEYS)[counts.X.indices], entry_rows(counts.X)
+    return Counts(counts.keys, keep_entries(counts.X, is_length | ~np.isin(rows, rows[is_length])))
 
 
 VIEW_TYPES: list[type[View]] = [WordView, CharacterView, OpeningView, ShortRunView]
-check_distinct(VIEW_TYPES)

@@ -12,7 +12,7 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.pipelines import apply_transformers, split_pipeline
-from sklearn_tsp._text.markup import shown_texts
+from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import printable
 from sklearn_tsp._validation.texts import as_strings, read_cells
@@ -160,16 +160,16 @@ def explain(
     contributions = contributions[order]
     terms = list(zip(words, contributions.tolist(), strict=True))
     if classifier._scorer.knows_its_words:
-        cells = _cells_of_raw_text(X, checked, terms)
+        cells = _cells_of_raw_text(X, checked, terms, classifier._scorer.reader)
     else:
         cells = _cells_of_vectorized_text(batch, terms)
     return Explanation(label, against, words, contributions, remainder, log_odds, cells)
 
 
-def _cells_of_raw_text(X: Any, row: Any, terms: Terms) -> list[Cell]:
-    """Return a text, or a table's cells, as the user wrote them but without any markup."""
+def _cells_of_raw_text(X: Any, row: Any, terms: Terms, reader: Reader) -> list[Cell]:
+    """Return a text, or a table's cells, as the user wrote them less any HTML that is stripped."""
     given = [as_strings(column)[0] for column in read_cells(X)]
-    texts = shown_texts(np.array(given, dtype=object)).tolist()
+    texts = reader.shown(np.array(given, dtype=object)).tolist()
     if row.layout is None:
         return [Cell("\n".join(texts), terms)]
     return cells_of_row(row.layout, texts, terms)

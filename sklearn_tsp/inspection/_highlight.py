@@ -120,6 +120,7 @@ def _tokenise(text: str) -> tuple[list[str], list[tuple[int, int]]]:
     origin = np.repeat(np.arange(len(text) + 1), [*map(len, pieces), 1])
     normalised = "".join(pieces)
     tokens = Tokens([normalised])
+    tokens.collapse_runs()
     starts, stops = tokens.starts - 1, tokens.stops - 1  # It puts a space before the text.
     words = [normalised[start:stop] for start, stop in zip(starts, stops, strict=True)]
     # A word keeps the characters at its end that normalising drops, such as Arabic's vowel marks.

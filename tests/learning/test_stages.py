@@ -9,7 +9,6 @@ from support import corpus, made_up_words, meaning, prose, texts
 
 from ablate import STIFF, SWITCHES
 from sklearn_tsp import TraitMultiLabelClassifier, TraitNaiveBayesCV, TraitTextClassifier
-from sklearn_tsp._text.views import OpeningView, WordView, check_distinct
 
 
 def weak_words(seed):
@@ -143,12 +142,3 @@ def test_an_encoder_s_weight_is_learned(encoder, switch, beside, monkeypatch):
 def test_the_benchmark_s_switches_exist(stage):
     for name in SWITCHES[stage]:
         assert pkgutil.resolve_name(f"sklearn_tsp.{name}") is not None
-
-
-def test_views_cannot_share_keys():
-    class Closing(OpeningView):
-        name, kinds = "closing", range(14, 15)
-
-    check_distinct([OpeningView, Closing])
-    with pytest.raises(ValueError, match="own kinds"):
-        check_distinct([WordView, Closing])

@@ -16,11 +16,12 @@ from hypothesis import strategies as st
 from sklearn_tsp._text import normalising
 from sklearn_tsp._text import tokens as blocks
 from sklearn_tsp._text.characters import categories
+from sklearn_tsp._text.keys import kinds_of
 from sklearn_tsp._text.normalising import normalise
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.spellings import split_lines
 from sklearn_tsp._text.tokens import MAX_BLOCK
-from sklearn_tsp._text.views import ReadingSettings
+from sklearn_tsp._text.views import MAX_WORDS, ReadingSettings
 
 RANGES = [
     (0, 0x24F),
@@ -71,15 +72,16 @@ def plain_counts(text, longest, n):
 
 
 def read(texts, longest=2, n=4):
-    reader = Reader.of(ReadingSettings(longest, n)).keeping(["words", "characters"])
+    settings = ReadingSettings(longest, n, collapse_runs=False, number_lengths=False)
+    reader = Reader.of(settings).keeping(["words", "characters"])
     return reader.read(np.array(texts, dtype=object))
 
 
 def words(text, longest=1, **settings):
     reader = Reader.of(ReadingSettings(longest, None, **settings))
     (counts, *_), spellings, _ = reader.read_for_fit(np.array([text], dtype=object))
-    names = split_lines(spellings.lines.tobytes().decode())
-    return dict(zip(names, counts.X.toarray()[0], strict=False))
+    names = split_lines(spellings.select(counts.keys).tobytes().decode())
+    return dict(zip(names, counts.X.toarray()[0], strict=True))
 
 
 @settings(max_examples=200)
@@ -124,6 +126,51 @@ def test_a_text_is_read_alike_in_any_form_and_company(text, other):
 )
 def test_tokens(text, expected):
     assert words(text) == Counter(expected.split())
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("late\n" + "-" * 40 + "\nsent", "late - sent"),
+        ("so...... so… so . . . no?!!", "so . so . so . no ? !"),
+        ("———— ━━━━ ＝＝＝ 好。。。", "— ━ = 好 。"),
+        ("★★★ 👍👍 no no 哈哈 -a-b-", "★ ★ ★ 👍 👍 no no 哈 哈 - a - b -"),
+    ],
+)
+def test_a_run_of_one_mark_counts_once(text, expected):
+    assert words(text) == Counter(expected.split())
+
+
+@settings(max_examples=50)
+@given(st.lists(st.text("ab1 -.★好", max_size=12), min_size=1, max_size=4))
+def test_every_view_reads_a_run_as_one_mark_and_no_run_spans_two_texts(texts):
+    shortened = [re.sub(r"([-.])( *\1)+", r"\1 ", text) for text in texts]
+    found = Reader.of(ReadingSettings()).read(np.array(texts, dtype=object))
+    expected = Reader.of(ReadingSettings(collapse_runs=False)).read(np.array(shortened, object))
+    for counts, plain in zip(found, expected, strict=True):
+        assert counts.keys.tolist() == plain.keys.tolist()
+        assert (counts.X != plain.X).nnz == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "lengths"),
+    [
+        ("call 0123456789 or 90210, 10115.", [10, 5, 5]),
+        ("12 3.14 150p a1234 12a34 ²", []),
+        ("٠١٢٣ १२३४५ 电话１２３", [4, 5, 3]),
+        ("1" * 16 + " " + "2" * 500, [16, 16]),
+    ],
+)
+def test_a_number_also_counts_by_its_length(text, lengths):
+    names = Counter(f"number of {length} digits" for length in lengths)
+    assert words(text, 2) == Counter(words(text, 2, number_lengths=False)) + names
+
+
+def test_no_two_views_share_a_key():
+    texts = np.array(["a 123", "好天 " + "a b 1234 " * 9], dtype=object)
+    views = Reader.of(ReadingSettings(MAX_WORDS)).read(texts)
+    kinds = [kind for counts in views for kind in set(kinds_of(counts.keys).tolist())]
+    assert sorted(kinds) == list(range(MAX_WORDS + 3))
 
 
 def test_pairs_are_spelled_as_written():
@@ -211,5 +258,5 @@ def test_a_text_that_grows_when_normalised_takes_bounded_memory(monkeypatch):
 
 
 def test_the_rules_of_format_1():
-    found = words(f"acme™ a\u200bb كَتَبَ x\u034fy {WALES}", rules=1)
+    found = words(f"acme™ a\u200bb كَتَبَ x\u034fy {WALES}", normalise_as_format_1=True)
     assert set(found) == {"acmetm", "a", "b", "كَتَبَ", "x\u034fy", WALES[0]}

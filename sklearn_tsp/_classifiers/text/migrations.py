@@ -32,3 +32,21 @@ def to_format_4(state: dict[str, Any]) -> dict[str, Any]:
     if "labelled" in state:
         state["labelled"] = to_format_4(state["labelled"])
     return state | {"layout": None, "sources": sources, "blanks": None, "tempering": None}
+
+
+def to_format_5(state: dict[str, Any]) -> dict[str, Any]:
+    """Name the `ReadingSettings`, which were known by the format of the model's fit."""
+    state = dict(state)
+    format_of_fit = state.pop("rules")
+    if "labelled" in state:
+        state["labelled"] = to_format_5(state["labelled"])
+    return state | {
+        "predates_novelty": format_of_fit == 1,
+        "normalise_as_format_1": format_of_fit == 1,
+        "unknown_in_norm": format_of_fit >= 2,
+        "halve_syllable_runs": format_of_fit >= 3,
+        "skip_references": format_of_fit >= 3,
+        "strip_html": format_of_fit >= 4,
+        "collapse_runs": False,
+        "number_lengths": False,
+    }

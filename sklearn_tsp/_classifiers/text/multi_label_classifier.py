@@ -43,6 +43,8 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         The longest sequence of words that is counted, from 1 to 14.
     char_ngrams : int or None, default=4
         The length of the runs of characters, from 1 to 14. None leaves that view out.
+    strip_html : bool, default=True
+        Whether a text that is HTML is read as the text that it shows.
     encoder : str, path, object or callable, default=None
         A pretrained model of meaning, as in `TraitTextClassifier`.
     threshold : float, or dict or Series by label, default=None
@@ -93,6 +95,7 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         *,
         word_ngrams: int = 2,
         char_ngrams: int | None = 4,
+        strip_html: bool = True,
         encoder: Any = None,
         threshold: Any = None,
         max_samples: int | None = 200_000,
@@ -102,6 +105,7 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
     ) -> None:
         self.word_ngrams = word_ngrams
         self.char_ngrams = char_ngrams
+        self.strip_html = strip_html
         self.encoder = encoder
         self.threshold = threshold
         self.max_samples = max_samples

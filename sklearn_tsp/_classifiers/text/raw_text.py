@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.base import BaseClassifier, check_classes, with_groups
-from sklearn_tsp._classifiers.text.migrations import to_format_4
+from sklearn_tsp._classifiers.text.migrations import to_format_4, to_format_5
 from sklearn_tsp._classifiers.text.text_scorer import TextScorer
 from sklearn_tsp._learning.counting import Corpus, TextBatch, TextSettings
 from sklearn_tsp._learning.encoder import ENCODER
@@ -169,7 +169,7 @@ class BaseTextClassifier(BaseClassifier):
 
     def _novelty_scale(self) -> State:
         check_is_fitted(self)
-        if self._state["rules"] == 1:
+        if self._state.get("predates_novelty"):
             raise ValueError(
                 "This model was saved in format 1, which lacks what novelty needs. Fit it again."
             )
@@ -184,3 +184,8 @@ class BaseTextClassifier(BaseClassifier):
     def _upgrade_to_format_4(self) -> None:
         if self.__sklearn_is_fitted__():
             self._state = to_format_4(self._state)
+
+    def _upgrade_to_format_5(self) -> None:
+        self.strip_html = True
+        if self.__sklearn_is_fitted__():
+            self._state = to_format_5(self._state)

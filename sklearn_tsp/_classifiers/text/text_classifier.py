@@ -30,6 +30,9 @@ class TraitTextClassifier(BaseTextClassifier):
         ignored, so the opening is no view of its own.
     char_ngrams : int or None, default=4
         The length of the runs of characters, from 1 to 14. None leaves that view out.
+    strip_html : bool, default=True
+        Whether a text that is HTML is read as the text that it shows. Pass False where the tags or
+        the links' addresses tell the classes apart.
     encoder : str, path, object or callable, default=None
         A pretrained model of meaning, as one more view: the name or folder of a
         sentence-transformers or ONNX model, which needs the extra ``encoder`` or ``encoder-onnx``;
@@ -88,6 +91,7 @@ class TraitTextClassifier(BaseTextClassifier):
         *,
         word_ngrams: int = 2,
         char_ngrams: int | None = 4,
+        strip_html: bool = True,
         encoder: Any = None,
         fit_prior: bool = True,
         class_prior: ArrayLike | None = None,
@@ -98,6 +102,7 @@ class TraitTextClassifier(BaseTextClassifier):
     ) -> None:
         self.word_ngrams = word_ngrams
         self.char_ngrams = char_ngrams
+        self.strip_html = strip_html
         self.encoder = encoder
         self.fit_prior = fit_prior
         self.class_prior = class_prior

@@ -90,8 +90,8 @@ class TextScorer:
         if self._novelty_scorer:
             return self._novelty_scorer.novelty(table, scale, n_jobs)
         texts = table.map_strings(self.reader.shown).texts
-        ignores_references = self.reader.settings.rules >= 3
-        changed, plain_texts = without_references(texts if ignores_references else texts[:0])
+        skips_references = self.reader.settings.skip_references
+        changed, plain_texts = without_references(texts if skips_references else texts[:0])
         encoded, plain_encoded = self._encode(texts), self._encode(plain_texts)
 
         def of_block(rows: slice) -> Array:
