@@ -8,7 +8,10 @@ from scipy.sparse import csr_array
 from scipy.special import logsumexp
 
 from sklearn_tsp._utils.arrays import Array, blocks
-from sklearn_tsp._utils.sparse import entry_rows, indicator, take_rows
+from sklearn_tsp._utils.sparse import entry_rows, indicator
+
+N_TOP_WORDS = 10  # Of each class, by default.
+_HALF_TRUSTED_TOTAL = 3.0
 
 ColumnNamer = Callable[[int], str]  # From a column's number to its word.
 
@@ -32,6 +35,16 @@ class WordEvidence(NamedTuple):
     log_odds: Array | None  # For each of those entries; None if there is no other class.
     name_of_word: Callable[[int], str]
 
+    def best(self, n: int) -> list[dict[int, float]]:
+        """Return, for each class, the scores of the `n` words that most favour it, best first."""
+        scores, words, classes = self.totals.data, entry_rows(self.totals), self.totals.indices
+        if self.log_odds is not None:  # A word that was seldom seen is trusted less.
+            scores = self.log_odds * scores / (scores + _HALF_TRUSTED_TOTAL)
+        order = np.lexsort((-scores, classes))
+        order = order[scores[order] > 0]
+        by_class = np.split(order, np.searchsorted(classes[order], range(1, self.totals.shape[1])))
+        return [{int(words[pair]): float(scores[pair]) for pair in top[:n]} for top in by_class]
+
 
 def values_of_pairs(pairs: csr_array, values_of: Callable[[csr_array], Array]) -> Array:
     """Return a value for each stored (word, class) pair, in bounded memory.
@@ -39,10 +52,9 @@ def values_of_pairs(pairs: csr_array, values_of: Callable[[csr_array], Array]) -
     `values_of` maps documents of one word each to an array of documents × classes.
     """
     n_words, n_classes = pairs.shape
-    parts = [np.zeros(0)]
-    for words in blocks(np.full(n_words if pairs.nnz else 0, n_classes), 2**18):
-        values = values_of(indicator(np.arange(words.start, words.stop), n_words))
-        block = take_rows(pairs, words)
+    parts, used = [np.zeros(0)], np.flatnonzero(np.diff(pairs.indptr))
+    for part in blocks(np.full(used.size, n_classes), 2**18):
+        values, block = values_of(indicator(used[part], n_words)), pairs[used[part]]
         parts.append(values[entry_rows(block), block.indices])
     return np.concatenate(parts)
 

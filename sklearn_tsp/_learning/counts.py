@@ -18,8 +18,8 @@ from scipy.sparse import csr_array
 from sklearn_tsp._learning.rates import RateStatistics
 from sklearn_tsp._learning.rows import Rows, Sample
 from sklearn_tsp._statistics.sums import Batch, ByLabel, Labelled, damp, damp_counts
-from sklearn_tsp._text.keys import kinds_of, top_bits
-from sklearn_tsp._text.views import MAX_WORDS
+from sklearn_tsp._text.keys import kinds_of, text_hashes, top_bits
+from sklearn_tsp._text.views import MAX_WORDS, WordView
 from sklearn_tsp._utils.arrays import Array, distinct, positions_in, segment_sums
 from sklearn_tsp._utils.sparse import (
     keep_entries,
@@ -146,7 +146,7 @@ class ViewSums:
 
     rates: RateStatistics
     label_rates: RateStatistics | None  # In multi-label data.
-    owners: ColumnOwners  # Of the n-grams that can be pruned.
+    owners: ColumnOwners  # Of the word n-grams, since those are pruned and spelled by it.
 
     @classmethod
     def of(cls, rows: Rows, name: str, n_jobs: int | None) -> "ViewSums":
@@ -154,8 +154,10 @@ class ViewSums:
         texts, label_rates = counts_by_key(rows, name), None
         if texts.labels is not None:
             label_rates = RateStatistics.count(ByLabel.of_all_labels(texts), damp(texts.X))
-        phrases = keep_entries(texts.X, is_phrase(texts.X.indices))
-        return cls(sum_rates(texts, n_jobs), label_rates, ColumnOwners.of(phrases, rows.hashes))
+        kinds = kinds_of(texts.X.indices)
+        words = keep_entries(texts.X, (kinds >= 1) & (kinds <= MAX_WORDS))
+        owners = ColumnOwners.of(words, _text_hashes(rows))
+        return cls(sum_rates(texts, n_jobs), label_rates, owners)
 
     def __add__(self, other: "ViewSums") -> "ViewSums":
         label_rates = None
@@ -181,7 +183,7 @@ def view_counts(sample: Sample, name: str) -> CountMatrix:
 
     is_pruned = is_phrase(counts.columns) & (counts.columns.size > _MAX_UNPRUNED_COLUMNS)
     if is_pruned.any():
-        is_pruned &= ~_in_several_texts(counts, sample.rows.hashes, sums)
+        is_pruned &= ~in_several_texts(counts, sample, name)
         counts = counts._replace(n_pruned=segment_sums(1.0 * is_pruned[X.indices], X.indptr))
     return counts.take_columns((emphasis > 0) & ~is_pruned)
 
@@ -274,9 +276,9 @@ def _variance_over_mean(X: csr_array) -> Array:
     return mean_square / np.maximum(mean, _ROUNDING) - mean
 
 
-def _in_several_texts(counts: CountMatrix, hashes: Array, unsampled: ViewSums | None) -> Array:
-    """Tell which phrases more than one distinct text has, given the sampled texts' hashes."""
-    X = counts.sample.X
+def in_several_texts(counts: CountMatrix, sample: Sample, name: str) -> Array:
+    """Tell which word n-grams more than one distinct text has, in the view with this name."""
+    X, hashes, unsampled = counts.sample.X, _text_hashes(sample.rows), sample.unsampled.get(name)
     if unsampled is None:
         firsts = np.unique(hashes, return_index=True)[1]
         used = X.indices if firsts.size == X.shape[0] else X[firsts].indices
@@ -284,3 +286,9 @@ def _in_several_texts(counts: CountMatrix, hashes: Array, unsampled: ViewSums | 
     owners = ColumnOwners.of(X, hashes)
     owners = replace(owners, columns=counts.columns[owners.columns]) + unsampled.owners
     return positions_in(owners.shared_columns(), counts.columns) >= 0
+
+
+def _text_hashes(rows: Rows) -> Array:
+    """Hash the rows by their words alone, so that a text with other numbers beside it is a copy."""
+    words = rows.features[WordView.name]
+    return text_hashes(words.X, words.keys)

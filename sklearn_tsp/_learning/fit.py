@@ -24,7 +24,7 @@ from sklearn_tsp._learning.counting import (
     cut_row,
     text_columns,
 )
-from sklearn_tsp._learning.counts import view_counts
+from sklearn_tsp._learning.counts import in_several_texts, view_counts
 from sklearn_tsp._learning.encoder import fit_encoder
 from sklearn_tsp._learning.groups import GroupedSample, group_sample, has_dominant_group
 from sklearn_tsp._learning.loss import Sigmoid, Softmax, ValidationScores
@@ -140,7 +140,8 @@ def fit_texts(
     labels = has_label(words.given, label_keys)
     state["memory"] = Memory.of(sample.rows.hashes, labels, sample.rows.labelled.weight).to_state()
     state["novelty"] = fit_novelty(text_sources, text_validation, sample.rows, settings.reader)
-    state["spellings"] = corpus.spellings.select(word_counts.columns)
+    is_shared = in_several_texts(word_counts, sample, WORDS)  # The others may be secrets.
+    state["spellings"] = corpus.spellings.select(word_counts.columns, is_shared)
     state["layout"] = corpus.layout and corpus.layout.to_state()
     state["sources"] = {
         source.name: source.state | {"weight": float(weight)}

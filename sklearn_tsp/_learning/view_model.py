@@ -212,9 +212,8 @@ def _left_out_novelty(
     n_pruned = np.zeros(rows.size) if counts.n_pruned is None else counts.n_pruned[rows]
     whole = judged = Matched(counts.sample.X[rows], counts.norms[rows], n_pruned)
     if plain.rows.size:
-        matched = Matched.of(
-            numbers_by_length(plain.features[name]), counts.columns, counts.boilerplate
-        )
+        of_plain = numbers_by_length(plain.features[name])
+        matched = Matched.of(of_plain, counts.columns, counts.boilerplate)
         judged = whole.with_rows(plain.rows, matched)
 
     # A group counts once in each of its n-grams' frequencies. A fold needs its own rates.

@@ -3,6 +3,9 @@
 A model knows an n-gram only by its key, which is a hash. `top_words` needs the words themselves, so
 a fit notes how each key was spelled where it first occurred. The spellings are the lines of one
 array of UTF-8 bytes, because millions of Python strings would take several times the memory.
+
+A fitted model keeps an empty line for nearly every n-gram that only one text has. Such an n-gram
+may be a name or a phone number, and the text could be pieced together from its rare pairs of words.
 """
 
 from collections.abc import Sequence
@@ -41,13 +44,14 @@ class Spellings(NamedTuple):
         keys = distinct(joined.keys)[0]
         return Spellings(keys, joined.select(keys))
 
-    def select(self, keys: Array) -> Array:
-        """Return the lines of some sorted keys. One that is not here gets an empty line."""
+    def select(self, keys: Array, where: Array | bool = True) -> Array:
+        """Return the lines of some sorted keys, with an empty one if unknown or not `where`."""
         first = np.full(keys.size + 1, self.keys.size)  # The last is for all the other keys.
         np.minimum.at(first, positions_in(keys, self.keys), np.arange(self.keys.size))
         lines = np.append(self.lines, np.uint8(_END))
         edges = np.append(0, np.flatnonzero(lines == _END) + 1)
-        starts, lengths = edges[first[:-1]], np.diff(edges)[first[:-1]]
+        chosen = np.where(where, first[:-1], self.keys.size)
+        starts, lengths = edges[chosen], np.diff(edges)[chosen]
         parts = [lines[ranges(starts[p], lengths[p])] for p in blocks(lengths, _BYTES_A_BLOCK)]
         return np.concatenate([self.lines[:0], *parts])
 
@@ -70,12 +74,12 @@ def split_lines(text: str) -> list[str]:
     return text.split("\n")[:-1]
 
 
-def lacks_punctuation(spellings: list[str]) -> Array:
-    """Tell which spellings are one token, or words alone. "car ," only repeats "car"."""
+def is_worth_listing(spellings: list[str]) -> Array:
+    """Tell which spellings are one token, or several words. "car ," only repeats "car"."""
     parts = [np.ones(0, dtype=bool)]
     for rows in text_blocks(spellings):
         tokens = Tokens(spellings[rows])
         n_tokens = np.bincount(tokens.rows, minlength=tokens.n_texts)
         n_symbols = np.bincount(tokens.rows, tokens.classes == SYMBOL, tokens.n_texts)
-        parts.append((n_tokens == 1) | (n_symbols == 0))
+        parts.append((n_tokens == 1) | ((n_tokens > 1) & (n_symbols == 0)))
     return np.concatenate(parts)

@@ -2,19 +2,16 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_tsp._classifiers.evidence import N_TOP_WORDS
 from sklearn_tsp._classifiers.pipelines import split_pipeline
 from sklearn_tsp._utils.messages import printable
 from sklearn_tsp._utils.parameters import check_integer
-from sklearn_tsp._utils.sparse import entry_rows
 from sklearn_tsp.inspection._names import column_namer
 from sklearn_tsp.inspection._plotting import text_width
 from sklearn_tsp.inspection._wrappers import unwrap
-
-_HALF_TRUSTED_TOTAL = 3.0
 
 
 class _TopWords(dict):
@@ -31,7 +28,7 @@ class _TopWords(dict):
 
 
 def top_words(
-    estimator: Any, n: int = 10, *, feature_names: ArrayLike | None = None
+    estimator: Any, n: int = N_TOP_WORDS, *, feature_names: ArrayLike | None = None
 ) -> dict[Any, dict[str, float]]:
     """Return the words that most favour each class over the others.
 
@@ -48,7 +45,9 @@ def top_words(
         A fitted classifier, which may lie inside a search or a threshold classifier. A Pipeline's
         vectorizer gives the words.
     n : int, default=10
-        The most words for each class. Words that do not favour the class are left out.
+        The most words for each class. Words that do not favour the class are left out. So are
+        those that only one text had, beyond a small class's first ten, since a classifier of raw
+        text does not keep their spellings.
     feature_names : array-like of shape (n_features,), default=None
         The columns' names. Without names from anywhere, column 7 is ``x7``.
 
@@ -70,17 +69,7 @@ def top_words(
     check_is_fitted(classifier)
     check_integer("n", n, 1)
     name_of_column = column_namer(transformers, classifier, feature_names)
-    totals, log_odds, name_of_word = classifier._scorer.word_evidence(name_of_column)
-    scores = totals.data
-    if log_odds is not None:
-        scores = log_odds * totals.data / (totals.data + _HALF_TRUSTED_TOTAL)
-
-    words, classes = entry_rows(totals), totals.indices
-    order = np.lexsort((-scores, classes))
-    order = order[scores[order] > 0]
-    edges = np.searchsorted(classes[order], np.arange(totals.shape[1] + 1))
-    result = _TopWords()
-    for index, label in enumerate(classifier.classes_.tolist()):
-        best = order[edges[index] : edges[index + 1]][:n]
-        result[label] = {name_of_word(int(words[pair])): float(scores[pair]) for pair in best}
+    evidence, result = classifier._scorer.word_evidence(name_of_column), _TopWords()
+    for label, scores in zip(classifier.classes_.tolist(), evidence.best(n), strict=True):
+        result[label] = {evidence.name_of_word(word): score for word, score in scores.items()}
     return result

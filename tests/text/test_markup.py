@@ -96,7 +96,7 @@ def test_markup_that_never_closes_is_read_in_linear_time(piece):
     "page", ["<div>" * 80_000 + "a" + "</div>" * 80_000, "<div></b>" * 80_000], ids=len
 )
 def test_html_that_is_nested_too_deeply_is_refused(page):
-    with pytest.raises(ValueError, match="5,000 tags open at once.*strip_html=False"):
+    with pytest.raises(ValueError, match=r"5,000 tags open at once.*strip_html=False"):
         shown(page)
 
 

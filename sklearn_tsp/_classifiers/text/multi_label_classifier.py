@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.text.few_labels import as_classes, as_plain
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
+from sklearn_tsp._classifiers.text.text_evidence import spell_top_words
 from sklearn_tsp._learning.counting import Corpus, count_texts
 from sklearn_tsp._learning.fit import Fit, fit_texts, left_out_answers
 from sklearn_tsp._learning.loss import Sigmoid, log_odds_of_counts
@@ -282,7 +283,8 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         assert corpus.label_names is not None
         self.classes_ = corpus.label_names.names.copy()
         self.class_count_ = corpus.label_counts()[1].copy()
-        self._state = fit.state | {
+        state = spell_top_words(fit.state, corpus.spellings, self._reader())
+        self._state = state | {
             "prior": log_odds_of_counts(self.class_count_, corpus.sample.sums.class_count.item()),
             "form": corpus.label_names.form,
             "threshold": _DEFAULT_THRESHOLD,

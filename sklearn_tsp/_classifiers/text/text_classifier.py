@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from sklearn_tsp._classifiers.text.migrations import to_format_2
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
+from sklearn_tsp._classifiers.text.text_evidence import spell_top_words
 from sklearn_tsp._learning.counting import Corpus, count_texts
 from sklearn_tsp._learning.fit import Fit, accuracy_and_log_loss, fit_texts
 from sklearn_tsp._utils.arrays import Array
@@ -169,7 +170,8 @@ class TraitTextClassifier(BaseTextClassifier):
 
     def _store(self, corpus: Corpus, fit: Fit) -> None:
         log_frequencies = self._fit_classes(corpus.sample.sums, fit.frequencies)
-        self._state = fit.state | {"prior": log_frequencies}
+        state = spell_top_words(fit.state, corpus.spellings, self._reader())
+        self._state = state | {"prior": log_frequencies}
         self.loo_accuracy_, self.loo_log_loss_ = accuracy_and_log_loss(fit)
 
     def _store_self_trained(self, state: State, class_log_prior: Array) -> None:

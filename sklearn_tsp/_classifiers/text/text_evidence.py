@@ -5,28 +5,36 @@ characters is credited to the word that it lies in, and in a table a word is nam
 """
 
 from collections import defaultdict
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._classifiers.evidence import (
+    N_TOP_WORDS,
     Contrast,
     WordEvidence,
     log_odds_against_others,
     values_of_pairs,
 )
+from sklearn_tsp._learning.counting import WORDS
 from sklearn_tsp._learning.encoder import ENCODER, EncoderScorer
+from sklearn_tsp._learning.output import INTERACTION
 from sklearn_tsp._learning.rows import Features
 from sklearn_tsp._learning.values import ValueScorer
 from sklearn_tsp._learning.view_model import ViewScorer
 from sklearn_tsp._text.reading import Reader
-from sklearn_tsp._text.spellings import lacks_punctuation, split_lines
+from sklearn_tsp._text.spellings import Spellings, is_worth_listing, split_lines
 from sklearn_tsp._text.table import STRINGS, Table
 from sklearn_tsp._utils.arrays import Array, with_columns
 from sklearn_tsp._utils.sparse import entry_rows, keep_entries, with_rows
+from sklearn_tsp._utils.versioned import State
 
 _ACROSS = "phrases across columns"
+# A class with so many n-grams that recur in it has all its top words among those. Ranking every
+# n-gram of such classes would add a quarter to the time of a fit.
+_ENOUGH_RECURRING_NGRAMS = 200
 
 
 def split_by_word(
@@ -73,11 +81,30 @@ def evidence_of_words(
 
     spellings = split_lines(saved_spellings.tobytes().decode())
     pairs = with_rows(words.presences.T.tocsr().astype(float), has_data).T.tocsr()
-    pairs = keep_entries(pairs, lacks_punctuation(spellings)[entry_rows(pairs)])
+    pairs = keep_entries(pairs, is_worth_listing(spellings)[entry_rows(pairs)])
     if are_labels:  # A label's term is already a log odds, against the label's absence.
         return WordEvidence(pairs, values_of_pairs(pairs, terms_of), spellings.__getitem__)
     log_odds = log_odds_against_others(pairs, terms_of, has_data)
     return WordEvidence(pairs, log_odds, spellings.__getitem__)
+
+
+def spell_top_words(state: State, spellings: Spellings, reader: Reader) -> State:
+    """Return a fit's state, in which the top words of each small class are spelled too.
+
+    The fit spells only what two texts have, and a class of a few texts has too little of that.
+    """
+    view = state["sources"][WORDS]
+    n_recurring = np.bincount(view["classes"], view["presences"] > 1, view["bias"].size)
+    is_small = n_recurring < _ENOUGH_RECURRING_NGRAMS
+    if not is_small.any():
+        return state
+    keys, words = view["keys"], ViewScorer(view, reader)
+    candidates = spellings.select(keys, words.presences @ is_small.astype(float) > 0)
+    evidence = evidence_of_words(words, candidates, np.ones_like(is_small), INTERACTION in state)
+    is_spelled = np.array(split_lines(state["spellings"].tobytes().decode()), dtype=object) != ""
+    for top in compress(evidence.best(N_TOP_WORDS), is_small):
+        is_spelled[list(top)] = True
+    return state | {"spellings": spellings.select(keys, is_spelled)}
 
 
 def _names_in_columns(row: Table, reader: Reader) -> dict[str, list[str]]:
