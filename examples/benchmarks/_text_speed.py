@@ -121,6 +121,18 @@ def fits_on_counts(folder: Path, repeats: int) -> str:
     return table(["tasks", "geometric mean", "best", "worst"], [row])
 
 
+def tiny_classes(folder: Path, repeats: int) -> str:
+    """Time a fit on 3,000 short texts in 300 classes, which need refits, and in 30."""
+    data = corpora.cut(corpora.load_task("banking77", folder), 3000, 1)
+    texts = [data.X_train[row] for row in np.argsort(data.y_train, kind="stable")]
+    fits = {
+        n: partial(TraitTextClassifier().fit, texts, np.arange(len(texts)) * n // len(texts))
+        for n in (30, 300)
+    }
+    few, many = median_times(fits, repeats).values()
+    return f"A fit on 3,000 texts takes {many / few:.0f} times as long in 300 classes as in 30.\n"
+
+
 def generate(n: int, template: bool) -> tuple[list[str], np.ndarray]:
     """Return texts of 60 Zipf words in 10 classes, or of one template with three words changed."""
     rng = np.random.default_rng(0)

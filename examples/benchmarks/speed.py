@@ -32,7 +32,7 @@ from _report import (
     saved_size,
     table,
 )
-from _text_speed import fits_on_counts, from_raw_text, one_short_text, text_growth
+from _text_speed import fits_on_counts, from_raw_text, one_short_text, text_growth, tiny_classes
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
 
 OURS = {
@@ -202,6 +202,8 @@ def main() -> None:
         if corpora.available(["reuters90"], args.corpora):
             print(_labels.times(corpora.load_label_sets("reuters90", args.corpora)), flush=True)
         print(_labels.times(_labels.many_labels()), flush=True)
+        if corpora.available(["banking77"], args.corpora):
+            print(tiny_classes(args.corpora, min(args.repeats, 3)), flush=True)
         print(text_growth(), flush=True)
         print(against_peers(args.corpora, args.repeats), flush=True)
         print(fits_on_counts(args.corpora, min(args.repeats, 5)), flush=True)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_tsp._learning.counts import CountMatrix
-from sklearn_tsp._learning.groups import Documents, GroupedSample, unsampled_documents
+from sklearn_tsp._learning.groups import Documents, Folds, GroupedSample, unsampled_documents
 from sklearn_tsp._learning.leave_one_out import (
     MAX_SCORES,
     LeftOutClasses,
@@ -41,6 +41,7 @@ from sklearn_tsp._utils.versioned import State
 
 _MAX_TINY_CLASS = 12  # Groups. Above this, a cross-validation costs more time than it adds truth.
 _MAX_FOLDS = 4
+_ENOUGH_TESTED_ROWS = 1000  # To weigh and calibrate the sources. Each further fold costs a refit.
 _ENTRIES_A_SCORE = 4  # This many left-out entries take about the memory of one score.
 
 
@@ -74,6 +75,7 @@ class NgramFit(NamedTuple):
     fold_sums: list[RateSums]  # What each fold adds to those.
     weights: NgramWeights
     validation: ValidationScores | None  # None if no group can be left out.
+    refit_folds: Folds | None = None  # If the classes are tiny; see `cross_validate`.
 
     def linear_model(self) -> State:
         """Return the arrays that predict; see `LinearModel`."""
@@ -86,9 +88,13 @@ class NgramFit(NamedTuple):
         assert self.validation is not None
         position = positions_in(self.validation.rows, rows)
         scores = self.validation.scores.take(position, axis=1).astype(float)
-        if (position < 0).any():
-            others = self.words.for_view(self.counts).documents.take(rows[position < 0])
-            scores[:, position < 0] = self._score(others, self.fold_sums)
+        others = np.flatnonzero(position < 0)
+        if others.size:
+            grouped = self.words.for_view(self.counts)
+            scores[:, others] = self._score(grouped.documents.take(rows[others]), self.fold_sums)
+            if (folds := self.refit_folds) is not None:
+                tested = others[folds.of_row[rows[others]] >= 0]
+                scores[:, tested] = self.cross_validate(grouped, rows[tested])
         return scores
 
     def left_out_unsampled(self, rows: Batch, norms: Array | None = None) -> Array:
@@ -104,6 +110,26 @@ class NgramFit(NamedTuple):
             documents = documents._replace(fold=grouped.grouping.folds.of_unsampled(rows))
             fold_sums = [*fold_sums, grouped.rate_sums(np.arange(0), self.settings.label_keys)]
         return self._score(documents, fold_sums)
+
+    def cross_validate(self, grouped: GroupedSample, rows: Array) -> Array:
+        """Return some rows' scores from real refits without their folds, as tiny classes need.
+
+        Leaving one document out of a few weakens its class alone. The weights learn to recognise
+        the class by that weakness, which flatters their scores and is of no use on new documents.
+        """
+        rates, folds = self.learning_rates, self.refit_folds
+        assert folds is not None
+        prior = (
+            StablePrior(rates.discount) if isinstance(rates.prior, StablePrior) else GammaPrior()
+        )
+        scores = np.zeros((rates.class_count.size, rows.size))
+        for fold in np.unique(folds.of_row[rows]):
+            is_tested = folds.of_row[rows] == fold
+            training = np.delete(np.arange(folds.of_row.size), folds.removed[fold])
+            if training.size:
+                tested = rows[is_tested]
+                scores[:, is_tested] = _refit(self.counts, grouped, training, tested, prior)
+        return scores
 
     def _score(self, documents: Documents, fold_sums: list[RateSums]) -> Array:
         """Score documents that the weights were not fitted on, in blocks of bounded size."""
@@ -126,13 +152,24 @@ def fit_ngrams(counts: CountMatrix, words: GroupedSample, settings: NgramSetting
         # learned on rates that lack all the unsampled rows.
         learning_rates = _fit_rates(counts, grouped, settings, with_unsampled=False)
     fold_sums, weights, validation = _learn(learning_rates, grouped, settings)
+    fit = NgramFit(counts, words, settings, rates, learning_rates, fold_sums, weights, validation)
+    if counts.unsampled is not None or settings.label_keys is not None:
+        return fit
 
-    if counts.unsampled is None and settings.label_keys is None:
-        if _has_tiny_classes(grouped):
-            validation = _cross_validate(counts, grouped, rates)
-        if (n_pieces := pieces_if_all_merged(words)) is not None:
-            rates = Rates(piece_statistics(grouped, n_pieces), settings.prior)
-    return NgramFit(counts, words, settings, rates, learning_rates, fold_sums, weights, validation)
+    if (n_pieces := pieces_if_all_merged(words)) is not None:
+        fit = fit._replace(rates=Rates(piece_statistics(grouped, n_pieces), settings.prior))
+    if _has_tiny_classes(grouped):
+        # The validation scores then come from a cross-validation, in which a class's only document
+        # is never tested. Only the first folds are run, until they have tested enough rows.
+        sample, groups = grouped.given, grouped.grouping.groups
+        is_dealt = np.bincount(groups, grouped.n_documents[sample.codes] > 1)[groups] > 0
+        folds = grouped.grouping.deal(sample, is_dealt, _MAX_FOLDS)
+        last_fold = np.bincount(folds.of_row[is_dealt]).cumsum().searchsorted(_ENOUGH_TESTED_ROWS)
+        rows = np.flatnonzero(is_dealt & (folds.of_row <= last_fold))
+        fit = fit._replace(refit_folds=folds)
+        scores, batch = fit.cross_validate(grouped, rows), grouped.documents.batch
+        validation = ValidationScores.of_classes(batch, rows, scores, grouped.n_documents)
+    return fit._replace(validation=validation)
 
 
 def leave_out(
@@ -195,28 +232,7 @@ def _has_tiny_classes(grouped: GroupedSample) -> bool:
     return bool(n_groups.max() >= 2 and typical_size <= _MAX_TINY_CLASS and has_room)
 
 
-def _cross_validate(counts: CountMatrix, grouped: GroupedSample, rates: Rates) -> ValidationScores:
-    """Return validation scores from real refits, as tiny classes need.
-
-    Leaving one document out of a few weakens its own class alone. The weights learn to recognise
-    the class by that weakness, which flatters their scores and is of no use on new documents.
-    """
-    prior = StablePrior(rates.discount) if isinstance(rates.prior, StablePrior) else GammaPrior()
-    sample, grouping = grouped.given, grouped.grouping
-    has_others = grouped.n_documents[sample.codes] > 1  # A class's only document is never tested.
-    is_dealt = np.bincount(grouping.groups, has_others)[grouping.groups] > 0
-    folds = grouping.deal(sample, is_dealt, _MAX_FOLDS)
-    scores = np.zeros((sample.classes.size, sample.codes.size))
-    for index, removed in enumerate(folds.removed):
-        tested = np.flatnonzero(folds.of_row == index)
-        training = np.delete(np.arange(is_dealt.size), removed)
-        if training.size:
-            scores[:, tested] = _score_by_refit(counts, grouped, training, tested, prior)
-    rows, batch = np.flatnonzero(is_dealt), grouped.documents.batch
-    return ValidationScores.of_classes(batch, rows, scores[:, rows], grouped.n_documents)
-
-
-def _score_by_refit(
+def _refit(
     counts: CountMatrix, grouped: GroupedSample, training: Array, tested: Array, prior: Prior
 ) -> Array:
     """Return the scores of some rows, from a fit on some others."""

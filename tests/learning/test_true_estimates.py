@@ -204,3 +204,10 @@ def test_self_training_takes_a_class_that_has_no_weight():
     model = TraitSelfTrainingClassifier().fit(documents, labels, weight)
     assert model.score(documents, y) > 0.9
     assert not model.predict_proba(documents)[:, 2].any()
+
+
+def test_tiny_classes_score_every_row_by_a_refit_though_the_fit_stops_early(monkeypatch):
+    X, y = corpus(120, 300, n_classes=20)
+    expected = loo_predict_proba(TraitNaiveBayesCV(), X, y)
+    monkeypatch.setattr("sklearn_tsp._learning.ngrams._ENOUGH_TESTED_ROWS", 40)
+    assert_allclose(loo_predict_proba(TraitNaiveBayesCV(), X, y), expected)
