@@ -1,6 +1,7 @@
 """Measure self-training and suggestions, and print the tables of docs/labeling.md."""
 
 import argparse
+import re
 import tracemalloc
 import warnings
 from collections.abc import Callable
@@ -34,6 +35,7 @@ UNEQUAL = {
     "sst5": ["1"],
     "ohsumed": ["C10", "C23"],
 }
+NAMED = "banking77", "hwu64", "tweet_emotion", "dair_emotion", "20ng_body"
 NOT_FOR_MINILM = "20ng_body", "thucnews_titles_20k"
 N_ROUNDS = 8
 
@@ -152,6 +154,18 @@ def unequal(task: str, folder: Path) -> dict[str, dict[str, float]]:
     return rows
 
 
+def from_names(task: str, folder: Path) -> dict[str, float]:
+    """Return the accuracy when the only labelled texts are the classes' names."""
+    data = corpora.cut(corpora.load_task(task, folder), 2000, 1000)
+    pool, test = ([text[:1500] for text in texts] for texts in (data.X_train, data.X_test))
+    classes = np.unique(data.y_train).tolist()
+    names = [re.sub(r"[\W_]+", " ", label) for label in classes]
+    alone = TraitTextClassifier().fit(names, classes)
+    trained = TraitSelfTrainingClassifier().fit(names + pool, classes + [None] * len(pool))
+    models = {"names alone": alone, "self-trained": trained}
+    return {name: 100 * model.score(test, data.y_test) for name, model in models.items()}
+
+
 def suggestions(trial: Trial) -> dict[str, float]:
     """Return a row of the table of suggestions."""
     at_random, suggested, least_sure = map(
@@ -250,7 +264,7 @@ def curve(folder: Path, figure: Path) -> str:
 
 def main() -> None:
     """Run the benchmark."""
-    parts = ["self-training", "suggestions", "unequal", "costs", "curve"]
+    parts = ["self-training", "suggestions", "unequal", "names", "costs", "curve"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpora", type=Path, help="the folder that docs/accuracy.md describes")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
@@ -285,6 +299,8 @@ def main() -> None:
     if "unequal" in options.parts and (tasks := corpora.available(UNEQUAL, options.corpora)):
         by_task = [unequal(task, options.corpora) for task in tasks]
         print(mean_table({name: row for rows in by_task for name, row in rows.items()}), flush=True)
+    if "names" in options.parts and (tasks := corpora.available(NAMED, options.corpora)):
+        print(mean_table({task: from_names(task, options.corpora) for task in tasks}), flush=True)
     if "costs" in options.parts:
         print(costs(options.corpora), flush=True)
     if "curve" in options.parts:

@@ -16,6 +16,7 @@ _FRACTIONS = 0.1, 0.25, 0.5, 0.75  # Of each predicted class, that each round le
 _WEIGHT_OF_A_GUESS = 0.15
 _PULL_OF_FIRST_GUESS = 0.25  # Less lets the classes drift from their labels; more gains less.
 _PRIOR_STEPS = 2  # Further steps let the likeliest class swallow the others.
+_TRUSTED_ROWS = 3  # Labelled rows a class, from which the estimate of the prior is trusted.
 _LOWEST_SHARPNESS = 1e-3
 _LARGE_CLASS = 0.5  # Of the labels. One of two classes always has so many.
 _SHARE_OF_LABELLED = 0.5  # Beside such a class. Less can gain more, but loses a rare class.
@@ -31,7 +32,8 @@ def self_train(model: TraitTextClassifier, pool: Pool, *, verbose: bool) -> None
     confidence = mean_confidence(first, pool.weight[rows])
     learner = clone(model).set_params(verbose=False)
     if model.class_prior is None and model.fit_prior:
-        learner.class_prior, first = _shares_of_pool(model, first, pool.weight[rows])
+        n_labelled = np.unique(pool.hashes[pool.is_labelled & (pool.weight > 0)]).size
+        learner.class_prior, first = _shares_of_pool(model, first, pool.weight[rows], n_labelled)
 
     guesses, progress = first, Progress("Self-training rounds", len(_FRACTIONS), shown=verbose)
     for fraction in _FRACTIONS:
@@ -64,19 +66,26 @@ def mean_confidence(scores: Array, weight: Array | None = None) -> float:
 
 
 def _shares_of_pool(
-    model: TraitTextClassifier, log_proba: Array, weight: Array
+    model: TraitTextClassifier, log_proba: Array, weight: Array, n_labelled: int
 ) -> tuple[Array, Array]:
     """Return the classes' shares of all the rows, and the log probabilities under that prior.
 
     People label a few of each class, however rare it is. These are steps of the EM of Saerens,
-    Latinne and Decaestecker (2002).
+    Latinne and Decaestecker (2002). They take the model's probabilities at their word, and a model
+    of one example a class gives most texts to a few classes. So the pool counts only as far as the
+    labelled rows support it: not at all from one row a class, and in full from `_TRUSTED_ROWS`.
     """
-    has_data = model.class_count_ > 0
+    labelled, has_data = model.class_count_, model.class_count_ > 0
+    trust = np.interp(n_labelled / has_data.sum(), [1, _TRUSTED_ROWS], [0, 1])
+
+    def counts_under(log_proba: Array) -> Array:
+        return labelled ** (1 - trust) * (labelled + weight @ np.exp(log_proba)) ** trust
+
     scores = log_proba - np.where(has_data, model.class_log_prior_, 0)
     for _ in range(_PRIOR_STEPS):
-        counts = model.class_count_ + weight @ np.exp(log_proba)
-        log_proba = log_softmax(scores + np.log(np.where(has_data, counts, 1)), axis=1)
-    return model.class_count_ + weight @ np.exp(log_proba), log_proba
+        log_prior = np.log(np.where(has_data, counts_under(log_proba), 1))
+        log_proba = log_softmax(scores + log_prior, axis=1)
+    return counts_under(log_proba), log_proba
 
 
 def _guess_again(

@@ -221,3 +221,10 @@ def test_a_self_trained_table_of_two_classes_recalls_its_rows():
     model = fit(documents=X, y=np.where(np.arange(120) < 40, y, -1))
     assert all("seen before" in explain(model, X[row : row + 1]).remainder for row in range(5))
     assert_array_equal(model.predict(X[:40]), y[:40])
+
+
+def test_one_example_a_class_does_not_move_the_prior():
+    documents, y = texts(300, 6, contrast=0.5)
+    firsts = np.unique(y, return_index=True)[1]
+    few = np.where(np.isin(np.arange(300), firsts), y, -1)
+    assert_allclose(np.exp(fit(documents=documents, y=few).estimator_.class_log_prior_), 1 / 6)
