@@ -122,23 +122,31 @@ def fit_texts(
     # The sources are weighed on the rows that the first of them, the words, has validated on.
     # Those of the whole text are first weighed alone. They judge novelty, and they also serve a
     # model of a table when it is given plain texts.
+    has_cells = corpus.layout is not None and corpus.layout.has_cells
+    progress = Progress("Weighing and calibrating", 3 + 3 * has_cells, shown=settings.verbose)
     rows = sources[0].validation
     text_sources = [source for source in sources if "column" not in source.state]
     text_weights, text_validation = fit_weights(text_sources, rows)
     weights, validation = text_weights, text_validation
+    progress.advance()
 
     # A table's categories, numbers and dates are fitted last, to what the texts have missed.
-    if corpus.layout is not None and corpus.layout.has_cells:
+    if has_cells:
         of_texts = fit_weights(sources, rows)[1]
+        progress.advance()
         values = fit_values(sample.rows, words.grouping, blanks.count.size, of_texts)
+        progress.advance()
         weights, validation = fit_weights(sources, rows, values)
         sources.append(values)
+        progress.advance()
 
     # The output steps calibrate the weighted sum. The rest of the state is not used for scores,
     # but for the memory of the training texts, for novelty, and to spell the n-grams.
     state = settings.reader.settings._asdict() | fit_output_steps(validation, blanks, tempers)
+    progress.advance()
     labels = has_label(words.given, label_keys)
-    state["memory"] = Memory.of(sample.rows.hashes, labels, sample.rows.labelled.weight).to_state()
+    hashes, row_weight = sample.rows.hashes, sample.rows.labelled.weight
+    state["memory"] = Memory.of(hashes, labels, row_weight, _repeated_share(corpus)).to_state()
     state["novelty"] = fit_novelty(text_sources, text_validation, sample.rows, settings.reader)
     is_shared = in_several_texts(word_counts, sample, WORDS)  # The others may be secrets.
     state["spellings"] = corpus.spellings.select(word_counts.columns, is_shared)
@@ -149,6 +157,7 @@ def fit_texts(
     }
     for source, weight in zip(text_sources, text_weights, strict=True):
         state["sources"][source.name]["weight_without_cells"] = float(weight)
+    progress.advance()
     return Fit(state, pieces, blanks, words, sources, weights, validation)
 
 
@@ -192,6 +201,13 @@ def accuracy_and_log_loss(fit: Fit) -> tuple[float, float]:
     loss = answers._replace(weight=weight / weight.sum()).loss()
     is_right = answers.link.is_true(loss.logits.argmax(axis=0))
     return float(np.average(is_right, weights=weight)), loss.value
+
+
+def _repeated_share(corpus: Corpus) -> float:
+    """Return the share of the rows that repeat an earlier one. Blank rows are not counted."""
+    n_distinct = corpus.sample.n_distinct_rows() - (corpus.profile.n_blank > 0)
+    n_rows = corpus.profile.n_texts - corpus.profile.n_blank
+    return max(n_rows - n_distinct, 0) / max(n_rows, 1)
 
 
 def _weights_as_given(words: GroupedSample) -> Array:

@@ -68,6 +68,7 @@ _MAX_CELLS = 2**15
 _TRUST_IN_MODEL = 0.1  # a. Less suits labels that never vary, and more suits noisy ones.
 _MAX_TRUST = 1e6  # Keeps the log probabilities finite.
 _MODELS_PART_IN_GUESS = 0.01  # It stands in for the shares that are too small to keep.
+_TRUST_IN_GUESS = _TRUST_IN_MODEL * (1 / _MODELS_PART_IN_GUESS - 1)  # Saved models rely on it.
 _LIGHT_TEXT = 0.01  # Below this fraction of the median text's weight, the trust fades to nothing.
 
 
@@ -307,9 +308,12 @@ class Memory(NamedTuple):
     hashes: Array  # Sorted.
     trust: Array
     shares: csr_array  # texts × outputs
+    repeated_share: float  # Of the labelled rows, those that repeat an earlier one.
 
     @classmethod
-    def of(cls, hashes: Array, has_label: csr_array, weight: Array) -> "Memory":
+    def of(
+        cls, hashes: Array, has_label: csr_array, weight: Array, repeated_share: float
+    ) -> "Memory":
         """Take each row's hash, labels and weight. Empty texts have no hash to keep."""
         rows = np.flatnonzero((hashes != 0) & (weight > 0))
         hashes, text = np.unique(hashes[rows], return_inverse=True)
@@ -317,7 +321,12 @@ class Memory(NamedTuple):
         text_weight = np.bincount(text, weight)
         by_text = indicator(text, max(hashes.size, 1), weight / text_weight[text]).T.tocsr()
         relative = text_weight / np.median(text_weight) if rows.size else text_weight
-        return cls(hashes, trust_in_text(relative), by_text @ has_label[rows])
+        return cls(hashes, trust_in_text(relative), by_text @ has_label[rows], repeated_share)
+
+    @property
+    def labelled_hashes(self) -> Array:
+        """The hashes of the texts whose labels were given. A guess is known by its fixed trust."""
+        return self.hashes[self.trust.astype(np.float32) != np.float32(_TRUST_IN_GUESS)]
 
     def with_guesses(self, hashes: Array, proba: Array) -> "Memory":
         """Add other texts, which are to get these probabilities in place of the model's answers.
@@ -327,21 +336,22 @@ class Memory(NamedTuple):
         hashes, first = np.unique(hashes, return_index=True)
         is_kept = proba[first] >= _MODELS_PART_IN_GUESS / proba.shape[1]
         shares = normalize(csr_array(proba[first] * is_kept), "l1")
-        trust = np.full(hashes.size, _TRUST_IN_MODEL * (1 / _MODELS_PART_IN_GUESS - 1))
+        trust = np.full(hashes.size, _TRUST_IN_GUESS)
         hashes, trust = np.append(self.hashes, hashes), np.append(self.trust, trust)
         order = np.argsort(hashes)
-        return Memory(hashes[order], trust[order], csr_array(vstack([self.shares, shares]))[order])
+        shares = csr_array(vstack([self.shares, shares]))
+        return Memory(hashes[order], trust[order], shares[order], self.repeated_share)
 
     def to_state(self) -> State:
         """Return small plain arrays."""
         shares = sparse_to_arrays(self.shares.astype(np.float32))
-        return {"hashes": self.hashes, "trust": self.trust.astype(np.float32), "shares": shares}
+        return self._asdict() | {"trust": self.trust.astype(np.float32), "shares": shares}
 
     @classmethod
     def from_state(cls, state: State) -> "Memory":
         """Undo `to_state`."""
         trust, shares = np.asarray(state["trust"], dtype=float), sparse_from_arrays(state["shares"])
-        return cls(np.asarray(state["hashes"]), trust, shares)
+        return cls(np.asarray(state["hashes"]), trust, shares, state["repeated_share"])
 
     def recall(self, hashes: Array) -> tuple[Array, Array, Array]:
         """Return the rows that were seen, outputs × rows of q, and their weights m / (m + a)."""

@@ -108,6 +108,12 @@ def read_checked_labels(y: Any, n_rows: int, classes: list) -> tuple[Array, Arra
     return checked, codes[checked], list(code_of)
 
 
+def find_checked_rows(y: Any, n_rows: int) -> Array:
+    """Return the positions of the rows that have a label."""
+    values, position = _distinct_labels([] if y is None else as_labels(y, n_rows).tolist())
+    return np.flatnonzero(~np.array(list(map(is_blank, values)), dtype=bool)[position])
+
+
 def check_random_draw(sorted_tops: Array, checked_tops: Array) -> None:
     """Warn if the model is much more or less sure of the checked rows than of them all."""
     n, n_rows = checked_tops.size, sorted_tops.size

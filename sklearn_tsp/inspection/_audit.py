@@ -11,7 +11,9 @@ from sklearn_tsp._classifiers.pipelines import fitted_steps
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._validation.audits import (
     ONE_LABEL_EACH,
+    as_labels,
     check_random_draw,
+    find_checked_rows,
     read_checked_labels,
     read_probabilities,
 )
@@ -24,7 +26,9 @@ from sklearn_tsp.inspection._intervals import (
     share_intervals,
 )
 from sklearn_tsp.inspection._plotting import add_legend, get_axes, shorten, spaced_ticks
-from sklearn_tsp.inspection._printing import describe, lines_of_classes
+from sklearn_tsp.inspection._printing import describe, lines_of_classes, lines_of_training_rows
+from sklearn_tsp.inspection._training_rows import find_training_rows, mark_new_rows
+from sklearn_tsp.inspection._wrappers import has_threshold, unwrap
 
 _PRINTED_TARGETS = 0.8, 0.9, 0.95, 0.99
 _PLOTTED_TARGETS = np.linspace(0.005, 0.995, 199)
@@ -60,7 +64,13 @@ class Audit:
     """
 
     def __init__(
-        self, y: Any, proba: Array, classes: list, predicted: Array | None, confidence: float
+        self,
+        y: Any,
+        proba: Array,
+        classes: list,
+        predicted: Array | None,
+        confidence: float,
+        n_training_rows: int = 0,
     ) -> None:
         self._confidence = check_fraction("confidence", confidence)
         self._n_rows = len(proba)
@@ -85,13 +95,16 @@ class Audit:
             self.accuracy = Interval(float(tops.mean()), np.nan, np.nan)
             shares = [Interval(share, np.nan, np.nan) for share in mean_proba.tolist()]
         self.shares = dict(zip(labels, shares, strict=True))
-        self._unknown = labels[len(classes) :]
+        self._unknown, self._n_training_rows = labels[len(classes) :], n_training_rows
 
     @classmethod
     def from_estimator(
         cls, model: Any, X: Any, y: ArrayLike | None = None, *, confidence: float = 0.95
     ) -> "Audit":
-        """Audit a fitted classifier on rows that it was not trained on.
+        """Audit a fitted classifier on new rows.
+
+        If it is a classifier of raw text from this package, rows that it was trained on are left
+        out, unless they recur by themselves.
 
         Parameters
         ----------
@@ -114,16 +127,21 @@ class Audit:
                 f"An audit needs probabilities, but this {type(model).__name__} has no "
                 "predict_proba. Wrap a classifier in CalibratedClassifierCV, and fit that."
             )
-        last_step = fitted_steps(model)[-1]
+        last_step = fitted_steps(unwrap(model))[-1]
         is_ours = isinstance(last_step, BaseClassifier)
         if is_ours and get_tags(last_step).classifier_tags.multi_label:
             raise ValueError(ONE_LABEL_EACH)
-        proba, classes = read_probabilities(model.predict_proba(X), model.classes_)
+        proba, classes = read_probabilities(model.predict_proba(X), unwrap(model).classes_)
         predicted = None
-        if not is_ours:  # It may have a threshold of its own.
+        if not is_ours or has_threshold(model):  # It need not predict the likeliest class.
             answers = model.predict(X)
             predicted = read_checked_labels(answers, len(proba), classes)[1]
-        return cls(y, proba, classes, predicted, confidence)
+        training_rows = find_training_rows(model, X, find_checked_rows(y, len(proba)))
+        if training_rows.size:
+            is_new = mark_new_rows(len(proba), training_rows)
+            y = None if y is None else as_labels(y)[is_new]
+            proba, predicted = proba[is_new], None if predicted is None else predicted[is_new]
+        return cls(y, proba, classes, predicted, confidence, training_rows.size)
 
     @classmethod
     def from_predictions(
@@ -216,6 +234,7 @@ class Audit:
         return "\n".join(
             [
                 *title,
+                *lines_of_training_rows(self._n_training_rows),
                 "The checked rows must be a random draw, so not those that suggest chose.",
                 f"Accuracy: {describe(self.accuracy)}",
                 "Share of each class:",

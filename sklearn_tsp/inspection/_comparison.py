@@ -6,7 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._validation.audits import as_labels, read_checked_labels, read_predictions
+from sklearn_tsp._validation.audits import (
+    as_labels,
+    find_checked_rows,
+    read_checked_labels,
+    read_predictions,
+)
 from sklearn_tsp.inspection._intervals import (
     Interval,
     check_fraction,
@@ -15,7 +20,13 @@ from sklearn_tsp.inspection._intervals import (
     sign_test,
 )
 from sklearn_tsp.inspection._plotting import BLUE, ORANGE, get_axes, plain_text, shorten
-from sklearn_tsp.inspection._printing import MAX_CLASSES, describe, lines_of_classes
+from sklearn_tsp.inspection._printing import (
+    MAX_CLASSES,
+    describe,
+    lines_of_classes,
+    lines_of_training_rows,
+)
+from sklearn_tsp.inspection._training_rows import find_training_rows, mark_new_rows
 
 _FIRST_CHECK, _SMALLEST_CHECK = 50, 10  # How many rows to ask for at first, and later at least.
 
@@ -55,9 +66,18 @@ class Comparison:
     (0.1, {'spam': (20, 0)})
     """
 
-    def __init__(self, y: Any, old: Array, new: Array, differing: Array, confidence: float) -> None:
+    def __init__(
+        self,
+        y: Any,
+        old: Array,
+        new: Array,
+        differing: Array,
+        confidence: float,
+        n_training_rows: int = 0,
+    ) -> None:
         self._confidence = check_fraction("confidence", confidence)
-        self._n_rows, self._n_differing = old.size, differing.size
+        self._n_rows, self._n_differing = old.size - n_training_rows, differing.size
+        self._n_training_rows = n_training_rows
 
         # No other row's label is read, which keeps a comparison of many rows quick.
         classes = sorted({*old[differing].tolist(), *new[differing].tolist()}, key=str)
@@ -82,7 +102,10 @@ class Comparison:
     def from_estimators(
         cls, old: Any, new: Any, X: Any, y: ArrayLike | None = None, *, confidence: float = 0.95
     ) -> "Comparison":
-        """Compare two fitted classifiers on rows that neither was trained on.
+        """Compare two fitted classifiers on new rows.
+
+        Rows that a classifier of raw text from this package was trained on are left out, unless
+        they recur by themselves. Positions still count every row of `X`.
 
         Parameters
         ----------
@@ -100,7 +123,12 @@ class Comparison:
         Comparison
             The findings.
         """
-        return cls(y, *read_predictions(old.predict(X), new.predict(X)), confidence)
+        old_labels, new_labels, differing = read_predictions(old.predict(X), new.predict(X))
+        subsets = find_checked_rows(y, old_labels.size), differing
+        training_rows = (find_training_rows(model, X, *subsets) for model in (old, new))
+        is_new = mark_new_rows(old_labels.size, *training_rows)
+        differing, n_training_rows = differing[is_new[differing]], int(np.sum(~is_new))
+        return cls(y, old_labels, new_labels, differing, confidence, n_training_rows)
 
     @classmethod
     def from_predictions(
@@ -158,6 +186,7 @@ class Comparison:
     def __repr__(self) -> str:
         lines = [
             f"Comparison on {self._n_rows:,} rows, at {100 * self._confidence:g}% confidence.",
+            *lines_of_training_rows(self._n_training_rows),
             f"The models disagree on {self._n_differing:,}, of which {self._n_checked:,} were "
             f"checked: {self.fixed.size:,} fixed, {self.broken.size:,} broken.",
             self._line_of_difference(),

@@ -19,3 +19,8 @@ def lines_of_classes(lines: list[str], attribute: str) -> list[str]:
         return lines
     n_others = len(lines) - MAX_CLASSES
     return [*lines[:MAX_CLASSES], f"  and {n_others:,} rarer ones, which .{attribute} lists"]
+
+
+def lines_of_training_rows(n_rows: int) -> list[str]:
+    """Return a line that counts the training rows that were left out, if there were any."""
+    return [f"{n_rows:,} other rows were left out, as they were used in training."] * (n_rows > 0)

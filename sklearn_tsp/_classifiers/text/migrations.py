@@ -4,6 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_tsp._learning.output import Memory
+from sklearn_tsp._utils.arrays import Array
+
 
 def to_format_2(state: dict[str, Any]) -> dict[str, Any]:
     """Name the views, which format 1 knew by their positions."""
@@ -50,3 +53,19 @@ def to_format_5(state: dict[str, Any]) -> dict[str, Any]:
         "collapse_runs": False,
         "number_lengths": False,
     }
+
+
+def with_repeated_share(state: dict[str, Any], class_count: Array) -> dict[str, Any]:
+    """Estimate the share of the training rows that were repeats, which format 4 did not save.
+
+    It is exact if the rows had no weights, none was blank, and all were sampled.
+    """
+    if not state["memory"]:
+        return state
+    memory = Memory.from_state(state["memory"] | {"repeated_share": 0.0})
+    if (is_labelled := np.isin(memory.hashes, memory.labelled_hashes)).any():
+        # The square of a text's trust is in proportion to its number of rows.
+        n_labels, weight = memory.shares.sum(axis=1)[is_labelled], memory.trust[is_labelled] ** 2
+        n_rows = class_count.sum() / (np.average(n_labels, weights=weight) or 1)
+        memory = memory._replace(repeated_share=float(1 - weight.size / max(n_rows, weight.size)))
+    return state | {"memory": memory.to_state()}

@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.base import BaseClassifier, check_classes, with_groups
-from sklearn_tsp._classifiers.text.migrations import to_format_4, to_format_5
+from sklearn_tsp._classifiers.text.migrations import to_format_4, to_format_5, with_repeated_share
 from sklearn_tsp._classifiers.text.text_scorer import TextScorer
 from sklearn_tsp._learning.counting import Corpus, TextBatch, TextSettings
 from sklearn_tsp._learning.encoder import ENCODER
@@ -188,4 +188,4 @@ class BaseTextClassifier(BaseClassifier):
     def _upgrade_to_format_5(self) -> None:
         self.strip_html = True
         if self.__sklearn_is_fitted__():
-            self._state = to_format_5(self._state)
+            self._state = with_repeated_share(to_format_5(self._state), self.class_count_)
