@@ -4,6 +4,7 @@ import doctest
 import os
 import pkgutil
 import re
+import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -16,7 +17,7 @@ import sklearn_tsp
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SNIPPET = re.compile(r"^```(?:pycon|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-CORPUS = "{split}.csv"
+CORPUS, TASKS = "{split}.csv", "sip_tasks.parquet"
 PUBLIC = [
     getattr(m, name)
     for m in (sklearn_tsp, sklearn_tsp.inspection, sklearn_tsp.labeling)
@@ -51,6 +52,26 @@ def provide_corpus(folder):
     return None if real else SameShape()
 
 
+class AnyOutput(doctest.OutputChecker):
+    """Check only that a snippet runs, and prints something where the page shows something."""
+
+    def check_output(self, want, got, optionflags):
+        return bool(want) == bool(got)
+
+
+def provide_tasks(folder):
+    """Supply the real dated table if CORPORA_DIR has it, and otherwise a stand-in."""
+    pytest.importorskip("pyarrow")
+    if real := os.environ.get("CORPORA_DIR"):
+        shutil.copy(Path(real, "tables", TASKS), folder)
+        return None
+    documents, codes = texts(600, 3, contrast=0.4)
+    times = pd.to_datetime(np.repeat(["2005-08", "2005-09", "2005-10", "2005-11"], 150))
+    frame = pd.DataFrame({"Summary": documents, "time": times, "label": codes, "split": "train"})
+    frame.to_parquet(folder / TASKS)
+    return AnyOutput()
+
+
 def run(text, name, checker=None):
     test = doctest.DocTestParser().get_doctest(text, {}, name, name, 0)
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
@@ -71,7 +92,8 @@ def test_page(page, tmp_path, monkeypatch):
             pytest.importorskip(module)
     monkeypatch.chdir(tmp_path)
     text = "\n".join(snippets)
-    run(text, page.name, provide_corpus(tmp_path) if CORPUS in text else None)
+    provide = provide_corpus if CORPUS in text else provide_tasks if TASKS in text else None
+    run(text, page.name, provide and provide(tmp_path))
 
 
 @pytest.mark.parametrize("item", [item for item in PUBLIC if ">>>" in item.__doc__])
