@@ -27,7 +27,8 @@ from sklearn_tsp._text.references import without_references
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.versioned import State
 
-# What one source finds, by name: a number for each text. Those of one name are averaged.
+# What one source finds, by name: a number for each text. Those of one name are averaged,
+# and a source gives NaN for a text that it cannot judge.
 NamedFeatures = dict[str, Array]
 FAMILIARITY = "familiarity in the best class"
 IN_CORPUS = "familiarity in the corpus"
@@ -63,7 +64,7 @@ class NoveltyFeatures(NamedTuple):
         """
         names = dict.fromkeys(name for found in by_source for name in found)
         means = {
-            name: np.mean([found[name] for found in by_source if name in found], axis=0)
+            name: np.nanmean([found[name] for found in by_source if name in found], axis=0)
             for name in names
         }
         lead = (scores.max(axis=0) - scores.mean(axis=0)) * means.pop(DILUTION)

@@ -5,6 +5,7 @@ arrays, as it has a column for every n-gram. `ViewScorer` unpacks them. It looks
 n-grams by their keys, and returns (damped counts · emphasis) @ coefficients / norm + bias.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -40,11 +41,13 @@ from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.table import Table
 from sklearn_tsp._text.tokens import Block
-from sklearn_tsp._text.views import CorpusSize, View, WordView, numbers_by_length
+from sklearn_tsp._text.views import CorpusSize, View, WordView, is_number_length
 from sklearn_tsp._utils.arrays import Array, count_values, positions_in, segment_sums
 from sklearn_tsp._utils.sparse import (
     cells_of,
     entries_of_rows,
+    entry_rows,
+    keep_entries,
     select_columns,
     stack_rows,
     with_data,
@@ -165,10 +168,8 @@ class ViewScorer:
         """Return how familiar some texts' n-grams are, given each text's best output."""
         if not self.view.shows_novelty:
             return {}
-        whole = judged = self._match(features[self._name])
-        if plain.rows.size:
-            matched = self._match(numbers_by_length(plain.features[self._name]))
-            judged = whole.with_rows(plain.rows, matched)
+        whole = self._match(features[self._name])
+        judged = _without_references(whole, plain, self._name, self._match)
         X = judged.known
         in_best_class = _count_in_class(self.presences, X, best)
         in_corpus = self._frequency.take(X.indices)
@@ -210,11 +211,9 @@ def _left_out_novelty(
     counts, rates, rows = ngrams.counts, ngrams.rates, texts.rows
     assert counts.norms is not None
     n_pruned = np.zeros(rows.size) if counts.n_pruned is None else counts.n_pruned[rows]
-    whole = judged = Matched(counts.sample.X[rows], counts.norms[rows], n_pruned)
-    if plain.rows.size:
-        of_plain = numbers_by_length(plain.features[name])
-        matched = Matched.of(of_plain, counts.columns, counts.boilerplate)
-        judged = whole.with_rows(plain.rows, matched)
+    whole = Matched(counts.sample.X[rows], counts.norms[rows], n_pruned)
+    match = partial(Matched.of, keys=counts.columns, boilerplate=counts.boilerplate)
+    judged = _without_references(whole, plain, name, match)
 
     # A group counts once in each of its n-grams' frequencies. A fold needs its own rates.
     X = judged.known
@@ -232,6 +231,25 @@ def _left_out_novelty(
     in_best_class, emphasis = in_best_class.clip(0, in_corpus), counts.boilerplate.emphasis_of(keys)
     found = _familiarity(judged, in_best_class, in_corpus, emphasis, rates.n_documents - 1)
     return found | {DILUTION: whole.norms / judged.norms}
+
+
+def _without_references(whole: Matched, plain: PlainTexts, name: str, match: Callable) -> Matched:
+    """Return some texts as the view with this name judges them: by their plain texts, if any.
+
+    A plain text still has a number only if it has no letter, like a phone number. Its digits are
+    always new, so the words judge it by its length alone, and the characters abstain with NaN.
+    """
+    if not plain.rows.size:
+        return whole
+    keys, X = plain.features[WordView.name]
+    is_length, rows = is_number_length(keys)[X.indices], entry_rows(X)
+    is_number = np.bincount(rows, is_length, X.shape[0]) > 0
+    if name == WordView.name:
+        matched = match(Counts(keys, keep_entries(X, is_length | ~is_number[rows])))
+    else:
+        matched = match(plain.features[name])
+        matched = matched._replace(n_unknown=np.where(is_number, np.nan, matched.n_unknown))
+    return whole.with_rows(plain.rows, matched)
 
 
 def _familiarity(

@@ -30,7 +30,7 @@ def without_references(texts: Array) -> tuple[Array, Array]:
     """Return the positions of the texts that have references, and those texts without them.
 
     A text that is little else is not returned, so gibberish and codes are still judged. One with no
-    letter at all, such as a phone number, is returned whole, to be judged by `numbers_by_length`.
+    letter at all, such as a phone number, is returned whole, to be judged by its numbers' lengths.
     """
     rows, plain_texts = [], []
     for row, text in enumerate(texts.tolist()):

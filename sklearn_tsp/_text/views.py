@@ -20,7 +20,7 @@ from sklearn_tsp._text.spellings import Spellings, spell, split_lines
 from sklearn_tsp._text.tokens import Block, Tokens, span_hashes
 from sklearn_tsp._utils.arrays import Array, ranges
 from sklearn_tsp._utils.parameters import check_flag, check_integer
-from sklearn_tsp._utils.sparse import entry_rows, indicator, keep_entries
+from sklearn_tsp._utils.sparse import indicator
 
 MAX_WORDS = 14
 MAX_CHARACTERS = 14
@@ -173,7 +173,7 @@ class WordView(View):
     def spell(self, block: Block) -> Spellings:
         """Spell each n-gram as it first occurs. A length gets a name, and never its number."""
         counts, first = self.tally(block)
-        is_ngram = np.isin(counts.keys, _LENGTH_KEYS, invert=True)
+        is_ngram = ~is_number_length(counts.keys)
         keys, first = counts.keys[is_ngram], first[is_ngram]
         ngrams = Spellings.of(keys, spell(block.tokens, first, first + kinds_of(keys) - 1))
         return Spellings.join([ngrams, Spellings.of(_LENGTH_KEYS, _LENGTH_NAMES)])
@@ -324,10 +324,9 @@ def _runs_inside_words(tokens: Tokens, chosen: Array, lengths: Array) -> tuple[A
     return span_hashes(padded, starts, stops), token_of_run
 
 
-def numbers_by_length(counts: Counts) -> Counts:
-    """Return the counts, with only the numbers' lengths in each text that has any."""
-    is_length, rows = np.isin(counts.keys, _LENGTH_KEYS)[counts.X.indices], entry_rows(counts.X)
-    return Counts(counts.keys, keep_entries(counts.X, is_length | ~np.isin(rows, rows[is_length])))
+def is_number_length(keys: Array) -> Array:
+    """Tell which keys stand for the length of a number."""
+    return np.isin(keys, _LENGTH_KEYS)
 
 
 VIEW_TYPES: list[type[View]] = [WordView, CharacterView, OpeningView, ShortRunView]
