@@ -466,3 +466,19 @@ def test_groups_and_disputes_span_blocks(max_samples):
     assert_allclose(model.predict_proba(documents), expected.predict_proba(documents), atol=1e-6)
     with pytest.raises(ValueError, match="no use for groups"):
         sklearn_tsp.dask.fit(TraitNaiveBayes(), lazy.text, lazy.label, groups=lazy.by)
+
+
+def test_workers_keep_markup_if_asked_and_spell_only_what_two_texts_have(client):
+    documents, y = texts(60, 2)
+    links = [
+        f'<a href="site{k}">{text} secret{n}</a>'
+        for n, (text, k) in enumerate(zip(documents, y, strict=True))
+    ]
+    frame = pd.DataFrame({"text": links * 2, "label": np.tile(y, 2)})
+    lazy = dd.from_pandas(frame, npartitions=4)  # The copies of a text are in different partitions.
+    expected = TraitTextClassifier(strip_html=False, max_samples=40).fit(frame.text, frame.label)
+    model = sklearn_tsp.dask.fit(clone(expected), lazy.text, lazy.label)
+    saved = pickle.dumps(model)
+    assert b"site0" in saved
+    assert b"secret" not in saved
+    assert_array_equal(model._state["spellings"], expected._state["spellings"])
