@@ -62,7 +62,7 @@ def test_an_old_model_keeps_its_tokens_until_it_is_fitted_again():
 
 
 def test_new_numbers_are_classified_and_in_scope_by_their_length():
-    rng, (texts, y) = np.random.default_rng(0), prose(1000, 0, contrast=1.5)
+    rng, (texts, y) = np.random.default_rng(0), prose(1000, 0, length=8)
 
     def numbers(lengths):
         return [str(rng.integers(10 ** (length - 1), 10**length)) for length in lengths]
