@@ -15,8 +15,8 @@ from sklearn_tsp.inspection import explain
 
 # A test query of BANKING77, by Casanueva et al. at PolyAI (CC BY 4.0).
 QUERY = (
-    "I have a pending transaction in my app. How is it still pending if I pulled the cash out from "
-    "the ATM earlier?"
+    "What's a pending transaction? My card was declined at an ATM, but my account says it's still "
+    "pending. Can I cancel the payment?"
 )
 PAGE = '<!doctype html><meta charset="utf-8"><body style="font:15px sans-serif;width:600px">{}'
 FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
@@ -48,7 +48,7 @@ def main() -> None:
     texts, labels, _, _ = corpora.load_task("banking77", options.corpora)
     model = TraitTextClassifier().fit(texts, labels)
     picture = photograph(explain(model, QUERY)._repr_html_(), options.browser)
-    picture.quantize(method=Image.Quantize.FASTOCTREE).save(options.output, optimize=True)
+    picture.save(options.output, optimize=True)
 
 
 if __name__ == "__main__":
