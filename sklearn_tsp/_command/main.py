@@ -1,6 +1,7 @@
 """Parse the arguments, and run a verb."""
 
 import argparse
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -29,6 +30,8 @@ class _Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command."""
     accept_any_text()
+    # A table is millions of small lists, and the search for cycles among them doubles the reading.
+    gc.set_threshold(10**6)
     parser = _build_parser()
     options = parser.parse_args(arguments)
     # As an exit, a request to stop removes any output that is half written.

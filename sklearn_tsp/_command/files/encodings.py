@@ -23,7 +23,7 @@ _FIRST_LINES, _SAMPLE_BYTES = 20, 200_000
 # Under the first confidence chardet has no words to go on, and under the second nothing fits.
 _SURE, _POSSIBLE = 0.1, 0.003
 _BINARY_MARKS = (b"%PDF", b"PK\3\4", b"{\\rtf", b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"BZh9")
-_UNREADABLE = "\0" if sys.version_info < (3, 11) else ""  # The module csv refused NUL until then.
+_NUL = "\0" if sys.version_info < (3, 11) else ""  # The module csv refused NUL until then.
 
 
 class TextFile(NamedTuple):
@@ -32,22 +32,21 @@ class TextFile(NamedTuple):
     file: IO[bytes]
     encoding: str
 
-    def lines(self) -> Iterator[str]:
+    def lines(self, *, as_stored: bool = False) -> Iterator[str]:
         """Read from the start. Each line keeps its ending.
 
         Files that were joined each bring a byte order mark, or DOS's mark for the end of a file.
+        Those are dropped, unless the lines are wanted `as_stored`. Then the bytes that do not fit
+        the encoding stay distinct too.
         """
-        for line in self.stored_lines("replace"):
-            yield line.replace(_UNREADABLE, "").removeprefix("\ufeff").rstrip("\x1a")
-
-    def stored_lines(self, errors: str = "surrogateescape") -> Iterator[str]:
-        """Read the lines with nothing dropped. By default, bytes that do not fit stay distinct."""
         self.file.seek(0)
+        errors = "surrogateescape" if as_stored else "replace"
         text = io.TextIOWrapper(self.file, self.encoding, errors, newline="")
         try:
             while line := text.readline(MAX_BYTES + 1):
-                check_size(len(line), "a line")
-                yield line
+                if len(line) > MAX_BYTES:
+                    check_size(len(line), "a line")
+                yield line if as_stored else line.replace(_NUL, "").lstrip("\ufeff").rstrip("\x1a")
         finally:
             if not self.file.closed:
                 text.detach()  # Otherwise the wrapper would close the file.

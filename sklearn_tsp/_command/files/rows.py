@@ -12,7 +12,7 @@ class Row(NamedTuple):
 
     line: int  # On which it starts.
     cells: list[Any]
-    number: int | None = None  # As a spreadsheet shows it, or of its record. `open_table` sets it.
+    number: int | None = None  # As a spreadsheet shows it, or of its record. `open_table` fills it.
 
 
 class Origin(NamedTuple):

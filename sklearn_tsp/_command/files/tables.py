@@ -64,7 +64,7 @@ def open_table(
             if file and file.name != str(path):  # We are reading an unpacked copy.
                 stream = stream._replace(origin=stream.origin._replace(unread="its compression"))
             rows = enumerate(counting(stream.rows, "Rows read"), 0 if stream.is_named else 1)
-            yield stream._replace(rows=(Row(r.line, r.cells, r.number or n) for n, r in rows))
+            yield stream._replace(rows=(row if row.number else Row(*row[:2], n) for n, row in rows))
     except csv.Error as error:  # The lines could not be cut into cells.
         # A text on each line is advised only where it would be accepted.
         advice = ": none reads a text a line" if may_be_prose else ""

@@ -3,8 +3,9 @@
 import codecs
 import csv
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import chain, islice
 from typing import IO, Any, NamedTuple
@@ -37,19 +38,23 @@ class Dialect(NamedTuple):
     line_end: str = "\r\n"
     hint: str = ""  # Excel's first line, which names the separator.
 
-    def rows(self, lines: Iterable[str], *, strict: bool = True) -> Iterator[Row]:
-        """Cut lines into cells."""
+    def reader(self, lines: Iterable[str], *, strict: bool = True) -> Any:
+        """Return a reader of the module csv."""
         if self.is_spaced and self.separator != " ":
             after_quote = re.compile(rf'(?<=") +(?=[{re.escape(self.separator)}] *"|\r|\n)')
             lines = (after_quote.sub("", line) for line in lines)
         quoting: Any = csv.QUOTE_MINIMAL if self.has_quotes else csv.QUOTE_NONE
         options = {"delimiter": self.separator, "quoting": quoting, "strict": strict}
-        reader, line = csv.reader(lines, skipinitialspace=self.is_spaced, **options), 1
+        return csv.reader(lines, skipinitialspace=self.is_spaced, **options)
+
+    def rows(self, lines: Iterable[str], *, strict: bool = True) -> Iterator[Row]:
+        """Cut lines into cells, and name the line of any fault."""
+        line = first_line = 2 if self.hint else 1
+        reader = self.reader(islice(lines, first_line - 1, None), strict=strict)
         try:
-            for cells in reader:
-                if line > 1 or not self.hint:
-                    yield Row(line, cells)
-                line = reader.line_num + 1
+            for number, cells in enumerate(reader, 1):
+                yield Row(line, cells, number)
+                line = first_line + reader.line_num
         except csv.Error as error:
             if "field limit" in str(error):
                 raise ValueError(
@@ -62,7 +67,7 @@ class Dialect(NamedTuple):
 
     def stored_rows(self, file: IO[bytes]) -> Iterator[dict[int, str]]:
         """Yield the cells, with every byte that reading would drop or replace."""
-        rows = self.rows(TextFile(file, self.encoding).stored_lines())
+        rows = self.rows(TextFile(file, self.encoding).lines(as_stored=True))
         return (dict(enumerate(row.cells)) for row in rows)
 
 
@@ -177,18 +182,13 @@ def _choose_quoting(text: TextFile, head: list[str], separator: str) -> Dialect:
         candidates = [spaced]
     if separator in "\t|":  # These are often written with no quoting, so a text may start with one.
         candidates.append(Dialect(separator, has_quotes=False))
-    if not any('"' in line for line in text.lines()):
-        return candidates[0]
-    n_even_rows, errors = {}, []
+    n_even_rows = {}
     for dialect in candidates:
-        try:
-            widths = Counter(len(row.cells) for row in dialect.rows(text.lines()) if row.cells)
-        except csv.Error as error:
-            errors.append(error)
-            continue
-        n_even_rows[dialect] = widths.total() if len(widths) == 1 and 1 not in widths else 0
-        if n_even_rows[dialect] and separator not in "\t|":  # No other would make more.
+        with suppress(csv.Error):
+            widths = Counter(filter(None, map(len, dialect.reader(text.lines()))))
+            n_even_rows[dialect] = widths.total() if len(widths) == 1 and 1 not in widths else 0
+        if n_even_rows.get(dialect) and separator not in "\t|":  # No other would make more.
             break
     if not n_even_rows:
-        raise errors[0]
+        deque(candidates[0].rows(text.lines()), maxlen=0)  # This raises the error, with its line.
     return max(n_even_rows, key=n_even_rows.__getitem__)

@@ -39,7 +39,7 @@ def read(text: TextFile, *, is_list: bool) -> RowStream:
         return _objects(lines, parse_float=_read_decimal)
 
     def stored_rows(file: IO[bytes]) -> Iterator[dict[str, Any]]:
-        lines = TextFile(file, text.encoding).stored_lines()
+        lines = TextFile(file, text.encoding).lines(as_stored=True)
         return (record for _, record in _objects(lines, **_AS_STORED))
 
     first = [] if is_list else list(islice(objects(), 2))

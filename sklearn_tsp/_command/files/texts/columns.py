@@ -130,7 +130,7 @@ def _guess_text_column(table: TextTable, taken: Collection[int | None]) -> list[
 
 def _check_not_nested(table: TextTable, position: int) -> None:
     """Refuse to guess a column of records, whose other fields may give the label away."""
-    cells = [cell for cell in table.column(position) if cell]
+    cells = [cell for cell in table.column(position) if cell][:_CELLS_TO_MEASURE]
     if sum(bool(_RECORD.match(cell)) for cell in cells) > len(cells) / 2:
         name = table.names[position]
         raise ValueError(
@@ -189,7 +189,7 @@ def _count_words(cell: str) -> int:
 
 
 def _count_known(cells: list[str], keys: set[str]) -> int:
-    return sum(spelling_key(cell) in keys for cell in cells if len(cell) < 200)
+    return sum(n for cell, n in Counter(cells).items() if keys and spelling_key(cell) in keys)
 
 
 def _whereabouts(table: TextTable, candidates: list[int]) -> str:

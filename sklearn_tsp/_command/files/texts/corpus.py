@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,16 +26,12 @@ _MAX_NAMES_NOTED = 12
 class Document(NamedTuple):
     """A row or a file, with its labels."""
 
+    text: str  # The cells as one text, with a line for each that is filled.
     cells: list[str]  # One for each column of text.
     labels: list[str]
     place: int | str  # The number of its row, or the path of its file.
-    split: str | None = None
-    group: str | None = None
-
-    @property
-    def text(self) -> str:
-        """The cells as one text, with a line for each that is filled."""
-        return "\n".join(filter(None, self.cells))
+    split: str | None
+    group: str | None
 
 
 class Corpus(NamedTuple):
@@ -177,9 +174,11 @@ def _as_corpus(records: list[tuple]) -> Corpus:
     if n_blank := len(records) - len(filled):
         note(f"Skipped {n_blank:,} row(s) with no text.")
     usual = usual_spellings((label for record in filled for label in record[1] or []), "label")
+    respelled = cache(lambda *labels: sorted({usual[label] for label in labels}))
     corpus = Corpus([], [])
-    for cells, labels, *rest in filled:
-        document = Document(cells, sorted({usual[label] for label in labels or []}), *rest)
+    for cells, labels, place, split, group in filled:
+        text = "\n".join(filter(None, cells))
+        document = Document(text, cells, respelled(*labels or []), place, split, group)
         (corpus.unlabelled if labels is None else corpus.documents).append(document)
     return corpus
 
@@ -199,4 +198,4 @@ def _read_folder(folder: Path, encoding: str | None) -> Iterator[tuple]:
             note(f"Skipped {part}, which is neither train nor test.")
             continue
         for path, text in folders.class_files(part, encoding):
-            yield [tidy(text)], [tidy(path.parts[0])], str(part / path), split
+            yield [tidy(text)], [tidy(path.parts[0])], str(part / path), split, None

@@ -11,14 +11,14 @@ from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from itertools import tee
+from itertools import islice, tee
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from sklearn_tsp._command.files.encodings import decode_chunks
 from sklearn_tsp._command.files.grid import MAX_SHORT_CELL, Grid, tidy_cell
 from sklearn_tsp._command.files.names import MISSING
-from sklearn_tsp._command.files.rows import Origin, Output, Row, RowStream
+from sklearn_tsp._command.files.rows import Origin, Output, Row
 from sklearn_tsp._command.files.tables import open_table
 from sklearn_tsp._command.files.texts.header import check_widths, find_header, too_many_cells
 
@@ -80,8 +80,9 @@ def open_texts(
 ) -> Iterator[TextTable]:
     """Open a table, a folder or a mailbox. Unless it `is_held_whole`, it may be of any size.
 
-    `remembered` names the columns that a model was trained on. Unless the verb `needs_labels`,
-    the file may have just a text on each line. When streamed, the path `-` is standard input.
+    `remembered` names the columns that a model was trained on. A verb that `needs_labels` writes
+    no table, so it gets no `batches`. For the others, the file may have just a text on each line.
+    When streamed, the path `-` is standard input.
     """
     if str(path) == "-" and not is_held_whole:
         yield _standard_input(options)
@@ -95,33 +96,28 @@ def open_texts(
     with open_table(
         path, options, known_names, is_held_whole=is_held_whole, may_be_prose=may_be_prose
     ) as stream:
-        yield _split_at_header(stream, known_names, is_held_whole=is_held_whole)
+        rows: Iterator[Row] = iter([])
+        first = stream.rows
+        if not needs_labels:  # `tee` keeps the rows of the grid, until they are read as batches.
+            first, rows = tee(map(_with_shared_cells, first) if is_held_whole else first)
+        grid = Grid.of(first if is_held_whole else next(_in_batches(first), []))
+        del first  # Or `tee` would keep every later row for it.
+        header = 0 if stream.is_named else find_header(grid, known_names)
+        names, heading = [""] * grid.cells.shape[1], []
+        if header is not None:
+            n_rows = grid.numbers[header] + stream.is_named  # If it is named, the header is row 0.
+            names, grid = grid.cells[header].tolist(), grid.below(header)
+            heading = [row.cells for row in islice(rows, n_rows)] or [names]
+        if is_held_whole and not grid.lines.size:
+            raise ValueError("the table has a header, but no rows.")
+        check_widths(grid, names)
+        names = [name or str(number) for number, name in enumerate(names, 1)]
+        yield TextTable(names, grid, _in_batches(_padded(rows, len(names))), heading, stream.origin)
 
 
 def text_cells(cells: list[str]) -> list[str]:
     """Return a row's tidy cells of text as a model gets them. Beside others, NA is blank."""
     return cells if len(cells) == 1 else ["" if cell in MISSING else cell for cell in cells]
-
-
-def _split_at_header(
-    stream: RowStream, known_names: list[str], *, is_held_whole: bool
-) -> TextTable:
-    # The rows that go into the grid are kept by `tee`, until they are read again as batches.
-    first, rows = tee(map(_with_shared_cells, stream.rows) if is_held_whole else stream.rows)
-    grid = Grid.of(first if is_held_whole else next(_in_batches(first), []))
-    header = 0 if stream.is_named else find_header(grid, known_names)
-    names, heading = [""] * grid.cells.shape[1], []
-    if header is not None:
-        for row in rows:
-            heading.append(row.cells)
-            if row.number == grid.numbers[header]:
-                break
-        names, grid = grid.cells[header].tolist(), grid.below(header)
-    if is_held_whole and not grid.lines.size:
-        raise ValueError("the table has a header, but no rows.")
-    check_widths(grid, names)
-    names = [name or str(number) for number, name in enumerate(names, 1)]
-    return TextTable(names, grid, _in_batches(_padded(rows, len(names))), heading, stream.origin)
 
 
 def _with_shared_cells(row: Row) -> Row:
