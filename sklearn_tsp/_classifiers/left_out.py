@@ -35,11 +35,12 @@ class NothingToLeaveOutError(ValueError):
 class LeftOut(NamedTuple):
     """The given rows, each judged by a fit without its group."""
 
-    proba: Array
-    rows: Rows
+    proba: Array  # For the rows that are `scored`.
+    scored: Array  # Their positions, in order.
+    rows: Rows  # All the given rows. If only some are scored, these lack their features.
     documents: Any  # The checked X.
     in_sample: Array  # For each row.
-    repeated: Array  # The rows that have a copy outside their value of the user's groups.
+    repeated: Array  # The scored rows that have a copy outside their value of the user's groups.
     scores_of_repeated: Array  # outputs × those rows
 
 
@@ -51,17 +52,20 @@ def fit_and_leave_out(
     groups: Any,
     *,
     tempers: bool = True,
+    scored: Array | None = None,
 ) -> LeftOut:
     """Fit a classifier in place, and score each row without its group.
 
-    Unless it `tempers`, a classifier of raw text keeps its scores linear.
+    Unless it `tempers`, a classifier of raw text keeps its scores linear. Such a classifier can be
+    told which rows are to be `scored`, by their sorted positions. It is still fitted on them all,
+    but the others then cost no more time or memory than in `fit`.
     """
     with model._fitting():
         model._check_parameters()
         batch: Any = model._check_batch(X, y, sample_weight, groups, reset=True)
         if isinstance(model, BaseTextClassifier):
             settings = model._settings()
-            corpus, rows = _count_keeping_rows(batch, settings, model.n_jobs)
+            corpus, rows, scored_rows = _count_keeping_rows(batch, settings, model.n_jobs, scored)
             fit = fit_texts(corpus, settings, model.n_jobs, tempers=tempers)
             model._store(corpus, fit)
             sample, documents = corpus.sample, batch.table
@@ -69,23 +73,35 @@ def fit_and_leave_out(
             sample = count_matrix(batch, model._sampling(), model.n_jobs)
             fit = fit_matrix(sample, model._prior(), model.n_jobs)
             model._store(sample, fit)
-            rows, documents = matrix_rows(batch), batch.X
+            rows = scored_rows = matrix_rows(batch)
+            documents = batch.X
 
     # The fit has merged copies, so each distinct row's scores are handed to all its copies.
     distinct_rows, place = rows.distinct()
-    repeated, in_sample = _find_repeated(rows), sample.would_hold(distinct_rows.hashes)
-    proba = np.empty((place.size, model.class_count_.size))
+    in_sample = sample.would_hold(distinct_rows.hashes)
+    sample_position = np.where(in_sample, np.cumsum(in_sample) - 1, -1)
+    repeated = _find_repeated(rows)
+    if scored is None:
+        scored = np.arange(place.size)
+    else:
+        # Keep the distinct rows that are asked for, each with the weight of all its copies.
+        wanted, repeated = np.setdiff1d(place[scored], -1), np.intersect1d(repeated, scored)
+        labelled = distinct_rows.labelled.take_rows(wanted)
+        distinct_rows = scored_rows.distinct()[0]._replace(labelled=labelled)
+        place, sample_position = positions_in(wanted, place), sample_position[wanted]
+    proba = np.empty((scored.size, model.class_count_.size))
     of_repeated = np.empty((fit.frequencies.size, repeated.size))
-    for places, scores in _left_out_in_blocks(fit, distinct_rows, in_sample):
-        position = positions_in(places, place)
+    for places, scores in _left_out_in_blocks(fit, distinct_rows, sample_position):
+        position = positions_in(places, place[scored])
         proba[position >= 0] = _probabilities(model, scores)[position[position >= 0]]
-        position = position[repeated]
+        position = positions_in(places, place[repeated])
         of_repeated[:, position >= 0] = scores[:, position[position >= 0]]
-    unweighted = np.flatnonzero(place < 0)  # These took no part in the fit.
+    unweighted = np.flatnonzero(place[scored] < 0)  # These took no part in the fit.
     if unweighted.size:
-        scores = model._scorer.scores(documents[unweighted], model.n_jobs)
+        scores = model._scorer.scores(documents[scored[unweighted]], model.n_jobs)
         proba[unweighted] = model._probabilities(scores + model._prior_scores())
-    return LeftOut(proba, rows, documents, sample.would_hold(rows.hashes), repeated, of_repeated)
+    in_sample = sample.would_hold(rows.hashes)
+    return LeftOut(proba, scored, rows, documents, in_sample, repeated, of_repeated)
 
 
 def proba_without_rows(model: LearnedClassifier, left_out: LeftOut) -> Array:
@@ -101,19 +117,22 @@ def proba_without_rows(model: LearnedClassifier, left_out: LeftOut) -> Array:
         labels = has_label(rows.labelled, keys)[:, np.flatnonzero(model.class_count_)]
         recalled = np.arange(repeated.size), *_recall_left_out(rows, labels, repeated)
         scores = model._scorer.recalling(*recalled, left_out.scores_of_repeated[:, is_remembered])
-        proba[repeated] = _probabilities(model, scores)
+        proba[np.searchsorted(left_out.scored, repeated)] = _probabilities(model, scores)
     return proba
 
 
 def _left_out_in_blocks(fit: Fit, rows: Rows, in_sample: Array) -> Iterator[tuple[Array, Array]]:
-    """Yield positions among all the distinct rows of a fit, with their final left-out scores."""
+    """Yield positions among some distinct rows of a fit, with their final left-out scores.
+
+    `in_sample` has each row's position in the fit's sample, or -1.
+    """
     if fit.validation is None:
         raise NothingToLeaveOutError(NOTHING_TO_LEAVE_OUT)
     blanks, cost = fit.blanks, len(fit.validation.scores)
     steps = output_steps(fit.state, blanks.log_prior)
-    sampled, unsampled = np.flatnonzero(in_sample), np.flatnonzero(~in_sample)
+    sampled, unsampled = np.flatnonzero(in_sample >= 0), np.flatnonzero(in_sample < 0)
     for part in blocks(np.full(sampled.size, cost), _BLOCK_SCORES):
-        positions = fit.pieces.first_pieces[part]
+        positions = fit.pieces.first_pieces[in_sample[sampled[part]]]
         by_source = [source.left_out(positions) for source in fit.sources]
         scores = apply_steps(steps, np.tensordot(fit.weights, by_source, 1))
         blank = positions_in(blanks.rows, positions)  # Blank rows are always in the sample.
@@ -144,14 +163,21 @@ def _proba_by_refits(model: TraitNaiveBayesCV, left_out: LeftOut) -> Array:
 
 
 def _count_keeping_rows(
-    batch: TextBatch, settings: TextSettings, n_jobs: int | None
-) -> tuple[Corpus, Rows]:
-    parts: list[tuple[Array, Rows]] = []
-    corpus = count_texts(batch, settings, n_jobs, keep=lambda *part: parts.append(part))
-    positions, rows = zip(*parts, strict=True)
-    if len(parts) == 1:
-        return corpus, rows[0]
-    return corpus, Rows.stack(rows).take(np.argsort(np.concatenate(positions)))
+    batch: TextBatch, settings: TextSettings, n_jobs: int | None, scored: Array | None
+) -> tuple[Corpus, Rows, Rows]:
+    """Return the corpus, all the rows, and those to score. The features are kept only for those."""
+    every_part, scored_parts = [], []
+
+    def keep(positions: Array, rows: Rows) -> None:
+        if scored is not None:
+            scored_parts.append(rows.where(np.isin(positions, scored)))
+            rows = Rows(rows.labelled, rows.hashes, {})
+        every_part.append((positions, rows))
+
+    corpus = count_texts(batch, settings, n_jobs, keep=keep)
+    positions, parts = zip(*every_part, strict=True)
+    rows = Rows.stack(parts).take(np.argsort(np.concatenate(positions))) if parts[1:] else parts[0]
+    return corpus, rows, Rows.stack(scored_parts) if scored_parts else rows
 
 
 def _probabilities(model: LearnedClassifier, scores: Array) -> Array:

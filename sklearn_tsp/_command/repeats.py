@@ -9,7 +9,7 @@ from sklearn_tsp._command.files.texts.corpus import Document
 
 _N_DISPUTES = 10
 _MAX_TEXT = 200
-_MANY_REPEATS = 0.1  # Of the rows. With fewer, the two accuracies are about the same.
+MANY_REPEATS = 0.1  # Of the rows. With fewer, the two accuracies are about the same.
 _MOST_ROWS = 0.5
 _LEAST_DISPERSION = 0.4  # The variance over the mean, which is about 1 for counts by chance.
 _MAX_COPIES = 3
@@ -19,7 +19,7 @@ def rows_by_text(documents: list[Document]) -> list[list[int]]:
     """Return the positions of each distinct text. Letter case and spaces make no difference."""
     rows = defaultdict(list)
     for position, document in enumerate(documents):
-        rows[" ".join(document.text.casefold().split())].append(position)
+        rows[document.text.casefold().replace("\n", " ")].append(position)
     return list(rows.values())
 
 
@@ -27,7 +27,7 @@ def count_repeats(documents: list[Document]) -> dict[str, Any]:
     """Return the numbers of repeated and disputed rows, and the most disputed texts."""
     texts = rows_by_text(documents)
     disputes: list[dict[str, Any]] = []
-    for rows in texts:
+    for rows in (rows for rows in texts if len(rows) > 1):
         votes = Counter(tuple(documents[row].labels) for row in rows).most_common()
         if len(votes) > 1:
             disputes.append(
@@ -45,11 +45,6 @@ def count_repeats(documents: list[Document]) -> dict[str, Any]:
     }
 
 
-def has_many_repeats(documents: list[Document]) -> bool:
-    """Tell whether so many rows repeat a text that the model's memory changes its accuracy."""
-    return len(documents) - len(rows_by_text(documents)) >= _MANY_REPEATS * len(documents)
-
-
 def will_recur(documents: list[Document], n_disputed: int) -> bool:
     """Tell whether most new rows should repeat a text, as those of a ledger do.
 
@@ -62,5 +57,5 @@ def will_recur(documents: list[Document], n_disputed: int) -> bool:
         return False
     if sizes.var() > _LEAST_DISPERSION * sizes.mean():
         return True
-    is_disputed = n_disputed > _MANY_REPEATS * len(documents)
+    is_disputed = n_disputed > MANY_REPEATS * len(documents)
     return bool(sizes.mean() > _MAX_COPIES and not is_disputed)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from sklearn.base import clone
 
 from sklearn_tsp import TraitMultiLabelClassifier, TraitSelfTrainingClassifier, TraitTextClassifier
@@ -27,7 +28,7 @@ from sklearn_tsp._command.models import (
     settings_of_a_fit,
 )
 from sklearn_tsp._command.options import add_labelled_text_options
-from sklearn_tsp._command.repeats import count_repeats, has_many_repeats, will_recur
+from sklearn_tsp._command.repeats import MANY_REPEATS, count_repeats, will_recur
 from sklearn_tsp._command.report import show_estimate, show_report
 from sklearn_tsp._command.scoring import Judged, find_tiny_classes, score
 from sklearn_tsp._command.terminal import print_json
@@ -38,6 +39,7 @@ from sklearn_tsp.labeling._rounds import mean_confidence
 SUMMARY = "Fit a classifier to labelled texts, save it, and report how good it is."
 
 _MAX_UNNAMED_EXAMPLES = 20  # A guessed column with a label for each of more rows holds identifiers.
+_MAX_LEFT_OUT = 20_000  # A sample of so many rows gives the accuracy within 0.7 points.
 _MANY_UNLABELLED = 0.25  # As a fraction of the labelled rows.
 
 
@@ -160,26 +162,28 @@ def _report(trained: _Trained, corpus: Corpus, about: dict[str, Any], *, as_json
         show_report({"evaluation": "split"} | about | score(judged, tiny), title, as_json=as_json)
     else:
         result = {"evaluation": "leave-one-out"} | about | score(judged, tiny)
-        if judged.with_repeats is not None:
+        if about["n_repeats"] >= MANY_REPEATS * len(train):
             tiny = find_tiny_classes(train, count_copies=True)
             alike = score(judged._replace(proba=judged.with_repeats), tiny)
             result["rows_like_these"] = alike | {"leads": will_recur(train, about["n_disputed"])}
-        title = f"On the {len(train):,} texts, each left out of the fit in turn"
+        sample = f"a random {_MAX_LEFT_OUT:,} of " if len(train) > _MAX_LEFT_OUT else ""
+        title = f"On {sample}the {len(train):,} texts, each left out of the fit in turn"
         show_report(result, title, as_json=as_json)
 
 
 def _check_classes(corpus: Corpus, *, are_named: bool) -> None:
-    if corpus.has_several_labels:
-        return
-    n_classes = len({document.labels[0] for document in corpus.documents})
-    n_distinct = len({(document.text, document.labels[0]) for document in corpus.documents})
+    n_classes = len({label for document in corpus.documents for label in document.labels})
     are_named |= all(LABEL_NAME.fullmatch(as_words(name)) for name in corpus.label_columns)
-    are_identifiers = n_classes == n_distinct > _MAX_UNNAMED_EXAMPLES and not are_named
-    if n_classes < 2 or are_identifiers:
+    are_identifiers = (
+        not are_named
+        and n_classes > _MAX_UNNAMED_EXAMPLES
+        and n_classes == len({(document.text, *document.labels) for document in corpus.documents})
+    )
+    if (n_classes < 2 or are_identifiers) and not corpus.has_several_labels:
         raise ValueError(
             f"it needs at least two classes, with several different texts in them, but found "
-            f"{n_distinct:,} text(s) in {n_classes:,} class(es). Check --text-column and "
-            "--label-column."
+            f"{len(corpus.documents):,} text(s) in {n_classes:,} class(es). Check --text-column "
+            "and --label-column."
         )
 
 
@@ -203,13 +207,17 @@ def _fit_and_leave_out(
     model: Any, names: Sequence[str], documents: list[Document]
 ) -> Judged | None:
     texts, labels, groups = _as_arguments(model, names, documents)
+    scored = None
+    if len(documents) > _MAX_LEFT_OUT:
+        scored = np.sort(np.random.default_rng(0).permutation(len(documents))[:_MAX_LEFT_OUT])
     try:
-        left_out = fit_and_leave_out(model, texts, labels, None, groups)
+        left_out = fit_and_leave_out(model, texts, labels, None, groups, scored=scored)
     except NothingToLeaveOutError:
         return None
-    with_repeats = proba_without_rows(model, left_out) if has_many_repeats(documents) else None
+    with_repeats = proba_without_rows(model, left_out)
     threshold = getattr(model, "threshold_", None)
-    return Judged(documents, model.classes_.tolist(), left_out.proba, threshold, with_repeats)
+    judged = [documents[row] for row in left_out.scored]
+    return Judged(judged, model.classes_.tolist(), left_out.proba, threshold, with_repeats)
 
 
 def _test(model: Any, names: Sequence[str], train: list[Document], test: list[Document]) -> Judged:

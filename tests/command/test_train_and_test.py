@@ -19,6 +19,7 @@ from sklearn.preprocessing import MultiLabelBinarizer
 from support import meaning, tagged_texts, texts
 
 from sklearn_tsp import TraitMultiLabelClassifier, TraitNaiveBayes, TraitTextClassifier
+from sklearn_tsp._classifiers.left_out import fit_and_leave_out, proba_without_rows
 from sklearn_tsp._text import pretrained
 from sklearn_tsp.inspection import loo_predict_proba
 
@@ -175,3 +176,22 @@ def test_users_text_cannot_drive_the_terminal(command):
     done = command("train", write(Path("a.csv"), rows), "-o", "model")
     assert "\x1b" not in done.out + done.err
     assert "[31mfees" in done.out
+
+
+@pytest.mark.parametrize("max_samples", [None, 60])
+def test_some_rows_are_left_out_as_they_are_among_all(max_samples):
+    documents, labels = TEXTS + TEXTS[:40], LABELS + LABELS[:30] + LABELS[50:60]
+    scored, found = np.arange(1, 220, 3), []
+    for chosen in None, scored:
+        model = TraitTextClassifier(max_samples=max_samples)
+        left_out = fit_and_leave_out(model, documents, labels, None, None, scored=chosen)
+        found.append(np.hstack([left_out.proba, proba_without_rows(model, left_out)]))
+    assert_allclose(found[1], found[0][scored], atol=1e-5)
+
+
+def test_the_report_of_a_large_file_says_that_it_rests_on_a_sample(command, monkeypatch):
+    monkeypatch.setattr("sklearn_tsp._command.train._MAX_LEFT_OUT", 50)
+    report, _ = train(command, [HEADER, *ROWS])
+    assert (report["n_texts"], report["n_fitted"]) == (50, 180)
+    assert joblib.load("model").class_count_.sum() == 180
+    assert "a random 50 of the 180 texts" in command("train", "train.csv", "-o", "model").out
