@@ -35,7 +35,6 @@ from sklearn_tsp._statistics.sums import (
     length_weight,
     row_sums,
 )
-from sklearn_tsp._text.keys import top_bits
 from sklearn_tsp._text.table import QUANTITIES, TEXT, Table, join_columns
 from sklearn_tsp._utils.advice import InputError
 from sklearn_tsp._utils.arrays import Array, distinct, distinct_items, positions_in
@@ -138,13 +137,15 @@ class Grouping(NamedTuple):
 
     def folds_of_groups(self, rows: Array, n_folds: int) -> Array:
         """Deal some rows into folds for a cross-validation, with each group in one of them."""
-        # A group's lowest hash does not depend on the order of the rows.
-        lowest = np.full(self.groups.max() + 1, 2**31)
-        np.minimum.at(
-            lowest, self.groups, top_bits(self.priority.astype(np.uint64), 31).astype(int)
+        # The groups are dealt in turn, class by class, in an order that does not depend on the
+        # rows'. A hash of the words would not do as a fold: the rows of one payee share it.
+        order = np.lexsort((self.texts[rows], self.priority[rows], self.label_sets[rows]))
+        _, first, group = np.unique(
+            self.groups[rows[order]], return_index=True, return_inverse=True
         )
-        fold = np.where(self.folds.of_row >= 0, self.folds.of_row, lowest[self.groups])
-        return fold[rows] % n_folds
+        turn = np.empty(rows.size, dtype=int)
+        turn[order] = np.argsort(np.argsort(first))[group]
+        return np.where(self.folds.of_row[rows] >= 0, self.folds.of_row[rows], turn) % n_folds
 
     def deal(self, sample: Batch, is_dealt: Array, max_folds: int) -> Folds:
         """Deal some rows' groups into folds, so that each class loses about as much in each."""
