@@ -27,7 +27,11 @@ def rows_of(documents: list[Document]) -> list[list[str]]:
 def for_a_fit(names: Sequence[str], rows: list[list[str]]) -> list[str] | Table:
     """Return the texts of one column, or the table of several."""
     columns = _columns_of(rows)
-    return columns[0] if len(columns) == 1 else read_for_fit(names, columns, np.ones(len(rows)))
+    if len(columns) == 1:
+        return columns[0]
+    keys = names if len(set(names)) == len(columns) else range(len(columns))
+    by_name = dict(zip(keys, columns, strict=True))
+    return read_for_fit(by_name, np.ones(len(rows)), digits_are_numbers=True)
 
 
 def for_a_prediction(model: Any, names: Sequence[str], rows: list[list[str]]) -> list[str] | Table:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sklearn_tsp._learning.counts import ViewSums
 from sklearn_tsp._learning.encoder import ENCODER, EncoderProbe, encode
@@ -18,17 +19,19 @@ from sklearn_tsp._learning.merged import cut_text, labels_of_pieces
 from sklearn_tsp._learning.rows import Features, Rows, Sample, Sampling, source_name
 from sklearn_tsp._learning.values import VALUES
 from sklearn_tsp._learning.vectors import Vectors, VectorSums
-from sklearn_tsp._statistics.sums import ByLabel, ClassSums, Labelled, label_keys
+from sklearn_tsp._statistics.sums import ByLabel, ClassSums, Labelled, label_keys, sparse_to_arrays
 from sklearn_tsp._text.encoders import as_encoder
 from sklearn_tsp._text.keys import Counts, hash_of_one_text, text_hashes
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.spellings import Spellings
-from sklearn_tsp._text.table import TEXT, Layout, Table
+from sklearn_tsp._text.table import STRINGS, TEXT, Layout, Table
 from sklearn_tsp._text.tokens import text_blocks
 from sklearn_tsp._text.views import WordView
-from sklearn_tsp._utils.arrays import Array, blocks, distinct_items
+from sklearn_tsp._utils.arrays import Array, blocks, distinct_items, positions_in
 from sklearn_tsp._utils.messages import Progress
 from sklearn_tsp._utils.parallel import map_in_threads
+from sklearn_tsp._utils.sparse import select_columns, with_data
+from sklearn_tsp._utils.versioned import State
 from sklearn_tsp._validation.label_sets import LabelNames, check_label_names, check_some_have_two
 from sklearn_tsp._validation.text_profile import TextProfile
 
@@ -176,6 +179,29 @@ def cell_features(table: Table, reader: Reader, read: Callable[[Array], list]) -
     for column in text_columns(table.layout):
         features |= view_features(reader, read(table.columns[column]), column)
     return features
+
+
+def columns_of_words(rows: Rows, labels: csr_array, keys: Array, reader: Reader) -> State | None:
+    """Return n-grams × outputs: 1 + the column in which most rows of the output have the n-gram.
+
+    `top_words` names a word by that column. A phrase that only spans two cells has no entry.
+    """
+    if rows.table is None or rows.table.layout is None or not rows.table.has_cells:
+        return None
+    n_codes, best = len(rows.table.columns) + 1, csr_array((max(keys.size, 1), labels.shape[1]))
+    for column in rows.table.layout.positions(*STRINGS):
+        counts = rows.features.get(source_name(WORDS, column))
+        if counts is None:  # A category has no view of its own, so it is counted now.
+            values, of_row = distinct_items(rows.table.columns[column].tolist())
+            counts = reader.keeping([WORDS]).read(np.array(values, dtype=object))[0]
+            counts = Counts(counts.keys, counts.X[of_row])
+        uses = select_columns(
+            counts.X, positions_in(keys, counts.keys)[counts.X.indices], keys.size
+        )
+        n_rows = csr_array(with_data(uses, np.ones(uses.nnz)).T @ labels)
+        # The column rides on the count as its last digit, so that the maximum brings it along.
+        best = best.maximum(with_data(n_rows, n_rows.data * n_codes + column + 1))
+    return sparse_to_arrays(with_data(best, (best.data % n_codes).astype(np.uint16)))
 
 
 def hash_rows(words: Any, cell_keys: Array | None) -> Array:

@@ -21,6 +21,7 @@ from sklearn_tsp._learning.counting import (
     Corpus,
     TextSettings,
     check_corpus,
+    columns_of_words,
     cut_row,
     text_columns,
 )
@@ -131,10 +132,11 @@ def fit_texts(
     progress.advance()
 
     # A table's categories, numbers and dates are fitted last, to what the texts have missed.
+    labels = has_label(words.given, label_keys)
     if has_cells:
         of_texts = fit_weights(sources, rows)[1]
         progress.advance()
-        values = fit_values(sample.rows, words.grouping, blanks.count.size, of_texts)
+        values = fit_values(sample.rows, words.grouping, labels, of_texts)
         progress.advance()
         weights, validation = fit_weights(sources, rows, values)
         sources.append(values)
@@ -144,12 +146,14 @@ def fit_texts(
     # but for the memory of the training texts, for novelty, and to spell the n-grams.
     state = settings.reader.settings._asdict() | fit_output_steps(validation, blanks, tempers)
     progress.advance()
-    labels = has_label(words.given, label_keys)
     hashes, row_weight = sample.rows.hashes, sample.rows.labelled.weight
     state["memory"] = Memory.of(hashes, labels, row_weight, _repeated_share(corpus)).to_state()
     state["novelty"] = fit_novelty(text_sources, text_validation, sample.rows, settings.reader)
     is_shared = in_several_texts(word_counts, sample, WORDS)  # The others may be secrets.
     state["spellings"] = corpus.spellings.select(word_counts.columns, is_shared)
+    state["columns_of_words"] = columns_of_words(
+        sample.rows, labels, word_counts.columns, settings.reader
+    )
     state["layout"] = corpus.layout and corpus.layout.to_state()
     state["sources"] = {
         source.name: source.state | {"weight": float(weight)}

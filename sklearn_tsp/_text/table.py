@@ -30,9 +30,8 @@ class Layout(NamedTuple):
         """Undo `to_state`."""
         if state is None:
             return None
-        names, roles = tuple(state["names"]), tuple(state["roles"])
-        spellings = tuple(state.get("spellings", [""] * len(names)))
-        return cls(names, roles, spellings, state.get("normalises", False))
+        names, roles, spellings = (tuple(state[field]) for field in ("names", "roles", "spellings"))
+        return cls(names, roles, spellings, state["normalises"])
 
     def to_state(self) -> dict[str, Any]:
         """Return plain values."""

@@ -5,11 +5,14 @@ list of rows, each a dictionary or a tuple. Whatever it is, it becomes a diction
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
+from datetime import date
+from numbers import Number
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 from scipy.sparse import issparse
+from sklearn.base import BaseEstimator
 
 from sklearn_tsp._text.table import IGNORED
 from sklearn_tsp._utils.arrays import Array
@@ -43,7 +46,19 @@ def read_columns(X: Any, wanted: Sequence[str | int] = ()) -> Columns:
         columns = _columns_of_frame(X, wanted)
     if not all(columns.values()) or not (columns or wanted):
         raise ValueError("X holds no texts. Pass at least one.")
-    return {name: _as_python_values(cells) for name, cells in columns.items()}
+    names: Iterable = columns
+    if None not in columns:
+        has_names = any(isinstance(name, str) for name in columns)
+        names = map(str, columns) if has_names else range(len(columns))
+    return dict(zip(names, map(_as_python_values, columns.values()), strict=True))
+
+
+def record_columns(estimator: BaseEstimator, names: Collection) -> None:
+    """Set `n_features_in_` and `feature_names_in_`, if X was a table that has them."""
+    if None not in names:
+        estimator.n_features_in_ = len(names)
+        if 0 not in names:
+            estimator.feature_names_in_ = np.array(list(names), dtype=object)
 
 
 def read_new_columns(X: Any, roles: Mapping[Any, str]) -> list[list]:
@@ -71,7 +86,8 @@ def read_new_columns(X: Any, roles: Mapping[Any, str]) -> list[list]:
             f"The column {missing[0]!r} is missing. Give every row all of {needed}, with a blank "
             "cell for what is not known."
         )
-    return [columns.get(name, columns[needed[0]]) for name in names]  # Ignored ones are not read.
+    blank = [None] * len(columns[needed[0]])
+    return [columns[name] if name in needed else blank for name in names]
 
 
 def _only_column(X: Any, names: list[str]) -> list:
@@ -108,9 +124,8 @@ def _check_whole_texts(X: Any, cells: list, names: list) -> None:
             f"X is the column {X.name!r} alone, but the model was fitted on several. Pass them "
             f"all, as in frame[{names}]."
         )
-    if len(cells) == len(names) and not all(
-        isinstance(c, str | bytes) or is_blank(c) for c in cells
-    ):
+    values = (cell for cell in cells if isinstance(cell, Number | date) and not is_blank(cell))
+    if len(cells) == len(names) and list(values):
         raise ValueError("X seems to be the cells of one row, and not some texts. Pass [row].")
 
 
@@ -142,8 +157,6 @@ def _columns_of_frame(X: Any, wanted: Sequence) -> Columns:
     if isinstance(frame, nw.Series):
         return {None: _cells_of_series(frame)}
     if isinstance(frame, nw.DataFrame):
-        if not any(isinstance(name, str) for name in frame.columns):
-            return dict(enumerate(map(_cells_of_series, frame.iter_columns())))
         names = _choose(frame.columns, wanted)
         return {name: _cells_of_series(frame.get_column(name)) for name in names}
     if hasattr(X, "to_pylist"):  # Arrow's arrays and batches of records.
@@ -184,7 +197,7 @@ def _columns_of_list(items: list, wanted: Sequence) -> Columns:
 
 def _choose(names: Collection, wanted: Sequence) -> list:
     """Return the wanted names that are here, or all the names if none is."""
-    return [name for name in wanted if name in names] or list(names)
+    return [name for name in names if str(name) in wanted] or list(names)
 
 
 def _as_python_values(cells: list) -> list:

@@ -1,13 +1,13 @@
 """Decide what each column of a table holds, and read its cells accordingly."""
 
 import re
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
 from sklearn_tsp._text.table import (
     CATEGORY,
@@ -25,7 +25,7 @@ from sklearn_tsp._text.table import (
 )
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
-from sklearn_tsp._validation.columns import read_columns, read_new_columns
+from sklearn_tsp._validation.columns import Columns
 from sklearn_tsp._validation.quantities import (
     PLAIN,
     find_spellings,
@@ -82,11 +82,11 @@ class TableSample:
     rows: dict[int, tuple]
 
     @classmethod
-    def of(cls, names: Sequence[str], columns: list[list], weight: Array) -> "TableSample":
-        """Take the columns' names, if they have any, and what `read_cells` gave."""
-        used = (row for row, w in zip(zip(*columns, strict=True), weight, strict=True) if w > 0)
+    def of(cls, columns: Columns, weight: Array) -> "TableSample":
+        """Take the rows that have a weight."""
+        used = compress(zip(*columns.values(), strict=True), weight > 0)
         rows = {hash_string("\0".join(map(str, row))): row for row in used}
-        return cls(tuple(names or range(len(columns))), _lowest(rows))
+        return cls(tuple(columns), _lowest(rows))
 
     def __add__(self, other: "TableSample") -> "TableSample":
         if self.names != other.names:
@@ -94,15 +94,19 @@ class TableSample:
         return TableSample(self.names, _lowest(self.rows | other.rows))
 
     def layout(
-        self, column_roles: Mapping | None = None, *, digits_are_numbers: bool = False
+        self,
+        column_roles: Mapping | None = None,
+        *,
+        digits_are_numbers: bool = False,
+        verbose: bool = False,
     ) -> Layout | None:
         """Give each column its role, unless the user has. A single column needs none.
 
         Strings of digits alone are codes, since people convert postcodes with `astype(str)`. In a
         file every cell is a string, so the command sets `digits_are_numbers`.
         """
-        given = check_column_roles(column_roles, self.names)
-        if len(self.names) == 1:
+        given = _check_column_roles(column_roles, self.names)
+        if len(self.names) == 1 and set(given.values()) <= set(STRINGS):
             return None
         filled = {
             name: [row[position] for row in self.rows.values() if not is_blank(row[position])]
@@ -119,10 +123,12 @@ class TableSample:
             roles[name], spellings[name] = role, spelling
         if not set(roles.values()).intersection(STRINGS):
             roles[_column_to_read_as_words(filled, roles, given)] = CATEGORY
+        if verbose:
+            print(f"The columns' roles are {roles}.", file=sys.stderr)
         return Layout(self.names, tuple(roles.values()), tuple(spellings.values()))
 
 
-def check_column_roles(column_roles: Any, names: Sequence[str | int]) -> Mapping:
+def _check_column_roles(column_roles: Any, names: Sequence[str | int]) -> Mapping:
     """Return the user's roles, if each is a role and belongs to one of these columns."""
     if not isinstance(column_roles, Mapping | None):
         raise ValueError(
@@ -132,54 +138,27 @@ def check_column_roles(column_roles: Any, names: Sequence[str | int]) -> Mapping
     for name, role in (column_roles or {}).items():
         if name not in names:
             raise ValueError(
-                f"column_roles names the column {name!r}, but the columns of X are {list(names)}."
+                f"column_roles names the column {name!r}, but "
+                + ("X is a list of texts." if None in names else f"X has only {list(names)}.")
             )
         if role not in ROLES:
             raise ValueError(f"column_roles gives {name!r} the role {role!r}. Choose from {ROLES}.")
     return column_roles or {}
 
 
-def names_of(X: Any) -> list[str]:
-    """Return the names of a frame's columns, if all are strings."""
-    is_arrow = hasattr(type(X), "column_names")
-    names = X.column_names if is_arrow else list(getattr(X, "columns", []))
-    if isinstance(X, list) and isinstance(X[0], Mapping):
-        names = list(read_columns(X))
-    return list(map(str, names)) if all(isinstance(name, str) for name in names) else []
-
-
 def read_for_fit(
-    names: Sequence[str],
-    columns: list[list],
-    weight: Array,
-    column_roles: Mapping | None = None,
-    *,
-    digits_are_numbers: bool = False,
+    columns: Columns, weight: Array, column_roles: Any = None, **options: bool
 ) -> Table:
-    """Find the layout of what `read_cells` gave, and read it so."""
-    if len(columns) == 1:
-        check_column_roles(column_roles, names)
-        return as_table(columns, None)
-    sample = TableSample.of(names, columns, weight)
-    return as_table(columns, sample.layout(column_roles, digits_are_numbers=digits_are_numbers))
-
-
-def roles_of(estimator: BaseEstimator, layout: Layout | None) -> dict[Any, str]:
-    """Return the role of each column of a fitted model."""
-    if layout is not None:
-        return dict(zip(layout.names, layout.roles, strict=True))
-    # It has one column or none or, if it was saved before format 4, it joins its columns.
-    positions = range(getattr(estimator, "n_features_in_", 0))
-    return dict.fromkeys(getattr(estimator, "feature_names_in_", positions), TEXT)
-
-
-def read_for_prediction(estimator: BaseEstimator, X: Any, layout: Layout | None) -> Table:
-    """Read new rows, in any form, as a fitted model read its training rows."""
-    return as_table(read_new_columns(X, roles_of(estimator, layout)), layout)
+    """Find the layout of some columns, with the options of `TableSample.layout`, and read them."""
+    # A single column is read as a text whatever it holds, so its rows need no look.
+    sample = (
+        TableSample.of(columns, weight) if len(columns) > 1 else TableSample(tuple(columns), {})
+    )
+    return as_table(list(columns.values()), sample.layout(column_roles, **options))
 
 
 def as_table(columns: list[list], layout: Layout | None) -> Table:
-    """Read what `read_cells` gave. With no layout, or as one column, the rows are whole texts."""
+    """Read columns by their roles. With no layout, or as one column, the rows are whole texts."""
     if layout is None or len(columns) == 1:
         table = Table(join_columns(list(map(as_strings, columns))))
     else:

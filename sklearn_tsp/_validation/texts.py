@@ -6,12 +6,8 @@ from numbers import Number
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
-from sklearn.utils.validation import validate_data
 
-from sklearn_tsp._text.table import Table
 from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._validation.labels import is_missing
 
 MAX_TEXT_LENGTH = 250_000_000
@@ -21,16 +17,6 @@ NUMBERS_MESSAGE = (
     "TraitNaiveBayesCV; if the numbers are the texts, convert them with astype(str)."
 )
 _TIMES = datetime.date | datetime.time | datetime.timedelta
-
-
-def read_cells(X: Any) -> list[list]:
-    """Return the columns of a table, or a list of texts as one column."""
-    from sklearn_tsp._validation.columns import read_columns
-
-    columns = read_columns(X)
-    if None not in columns and all(map(holds_only_numbers, columns.values())):
-        raise ValueError(NUMBERS_MESSAGE)
-    return list(columns.values())
 
 
 def as_strings(cells: list) -> list[str]:
@@ -117,43 +103,3 @@ def is_number(value: Any) -> bool:
 def is_row(value: Any) -> bool:
     """Tell whether a value is a sequence of cells."""
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
-
-
-def record_columns(estimator: BaseEstimator, X: Any) -> None:
-    """Set `n_features_in_` and `feature_names_in_`, if `X` is a table that has them."""
-    if len(getattr(X, "shape", ())) == 2:
-        validate_data(estimator, X, reset=True, skip_check_array=True)
-    elif isinstance(X, Table) and X.layout is not None:
-        estimator.n_features_in_ = len(X.layout.names)
-        if all(isinstance(name, str) for name in X.layout.names):
-            estimator.feature_names_in_ = np.array(X.layout.names, dtype=object)
-
-
-def check_columns(estimator: BaseEstimator, X: Any, n_columns: int) -> None:
-    """Refuse other columns than the fit had. A plain list holds whole texts, and always serves."""
-    n_fitted = getattr(estimator, "n_features_in_", 1)
-    if n_fitted == 1:
-        if n_columns > 1:
-            raise ValueError(
-                f"X has {n_columns} columns, but the model was fitted on one column of texts. "
-                "Pass that column alone, as in frame['text'], or fit on the same columns."
-            )
-        _check_name_of_one_column(estimator, X)
-    elif len(getattr(X, "shape", ())) == 2:
-        validate_data(estimator, X, reset=False, skip_check_array=True)
-    elif getattr(X, "name", None) in list(getattr(estimator, "feature_names_in_", [])):
-        raise ValueError(
-            f"X is the column {X.name!r} alone, but the model was fitted on several. Pass them "
-            f"all, as in frame[{estimator.feature_names_in_.tolist()}]."
-        )
-
-
-def _check_name_of_one_column(estimator: BaseEstimator, X: Any) -> None:
-    """Only warn of another name, as two files often name their one column of texts differently."""
-    fitted = list(getattr(estimator, "feature_names_in_", []))
-    given = list(getattr(X, "columns", []))
-    if fitted and given and isinstance(given[0], str) and given != fitted:
-        warn(
-            f"X is the column {given[0]!r}, but the model was fitted on {fitted[0]!r}. If it holds "
-            f"the same kind of text, pass it as a Series, as in frame[{given[0]!r}]."
-        )

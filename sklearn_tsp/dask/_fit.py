@@ -29,9 +29,9 @@ from sklearn_tsp._naive_bayes.classifier import TraitNaiveBayes
 from sklearn_tsp._naive_bayes.reading import DocumentSums, Reading
 from sklearn_tsp._statistics.sums import ClassSums, Labelled
 from sklearn_tsp._text.table import Layout
+from sklearn_tsp._validation.columns import read_columns
 from sklearn_tsp._validation.labels import check_row_values
-from sklearn_tsp._validation.tables import TableSample, as_table, names_of
-from sklearn_tsp._validation.texts import read_cells
+from sklearn_tsp._validation.tables import TableSample, as_table
 from sklearn_tsp.dask._blocks import aligned_blocks, n_rows
 from sklearn_tsp.dask._order import check_same_index
 
@@ -83,7 +83,7 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None, *, groups: An
             sample = _in_a_tree(
                 _add_samples, [delayed(_sample_rows)(job, *block) for block in blocks]
             )
-            layout = sample and sample.layout()
+            layout = sample and sample.layout(classifier.column_roles, verbose=classifier.verbose)
         count = partial(_count, layout=layout)
         result = _in_a_tree(_combine, [delayed(count)(job, *block) for block in blocks])
         if result is None:
@@ -159,10 +159,9 @@ def _in_a_tree(combine: Callable, parts: list) -> Any:
 def _sample_rows(job: _Job, X: Any, y: Any, weight: Any, groups: Any) -> TableSample | None:
     if n_rows(X) == 0:
         return None
-    X = apply_transformers(job[0], X)
-    columns = read_cells(X)
-    weight = check_row_values("sample_weight", weight, len(columns[0]))
-    return TableSample.of(names_of(X), columns, weight)
+    columns = read_columns(apply_transformers(job[0], X))
+    n_read = len(next(iter(columns.values())))
+    return TableSample.of(columns, check_row_values("sample_weight", weight, n_read))
 
 
 def _add_samples(*samples: TableSample | None) -> TableSample | None:
@@ -182,7 +181,7 @@ def _count(
     checker = copy(template)
     X = apply_transformers(transformers, X)
     if layout is not None:
-        X = as_table(read_cells(X), layout)
+        X = as_table(list(read_columns(X).values()), layout)
     batch = checker._check_batch(X, y, weight, groups, reset=True)
     features = {name: value for name, value in vars(checker).items() if name.endswith("_in_")}
     return features, counter(batch)

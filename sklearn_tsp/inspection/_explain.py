@@ -12,10 +12,10 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.pipelines import apply_transformers, split_pipeline
-from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import printable
-from sklearn_tsp._validation.texts import as_strings, read_cells
+from sklearn_tsp._validation.columns import read_new_columns
+from sklearn_tsp._validation.texts import as_strings
 from sklearn_tsp.inspection._highlight import Cell, Terms, as_html, cells_of_row
 from sklearn_tsp.inspection._names import column_namer
 from sklearn_tsp.inspection._wrappers import has_threshold, unwrap
@@ -160,16 +160,16 @@ def explain(
     contributions = contributions[order]
     terms = list(zip(words, contributions.tolist(), strict=True))
     if classifier._scorer.knows_its_words:
-        cells = _cells_of_raw_text(X, checked, terms, classifier._scorer.reader)
+        cells = _cells_of_raw_text(X, checked, terms, classifier)
     else:
         cells = _cells_of_vectorized_text(batch, terms)
     return Explanation(label, against, words, contributions, remainder, log_odds, cells)
 
 
-def _cells_of_raw_text(X: Any, row: Any, terms: Terms, reader: Reader) -> list[Cell]:
+def _cells_of_raw_text(X: Any, row: Any, terms: Terms, classifier: Any) -> list[Cell]:
     """Return a text, or a table's cells, as the user wrote them less any HTML that is stripped."""
-    given = [as_strings(column)[0] for column in read_cells(X)]
-    texts = reader.shown(np.array(given, dtype=object)).tolist()
+    given = [as_strings(column)[0] for column in read_new_columns(X, classifier.column_roles_)]
+    texts = classifier._scorer.reader.shown(np.array(given, dtype=object)).tolist()
     if row.layout is None:
         return [Cell("\n".join(texts), terms)]
     return cells_of_row(row.layout, texts, terms)
@@ -255,9 +255,12 @@ def as_text_batch(document: Any, classifier: Any) -> Any:
     is_one_value = np.isscalar(document) or getattr(document, "ndim", None) == 0
     if is_one_value or isinstance(document, bytearray) or not _is_container(document):
         return [np.asarray(document)[()] if hasattr(document, "ndim") else document]
-    n_columns = getattr(classifier, "n_features_in_", 1)
-    if getattr(document, "ndim", None) == 1 and len(document) == n_columns > 1:
-        return document.to_frame().T if hasattr(document, "to_frame") else document[None]
+    # A row of a frame is a Series, which the classifier knows by the names in its index.
+    is_flat = isinstance(document, tuple) or getattr(document, "ndim", None) == 1
+    if isinstance(document, dict):
+        return [document]
+    if is_flat and len(document) == len(classifier.column_roles_) > 1:
+        return document.to_frame().T if hasattr(document, "to_frame") else [document]
     return document
 
 

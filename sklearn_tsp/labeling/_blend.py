@@ -59,7 +59,8 @@ def store_blend(
         "memory": model._scorer.memory.with_guesses(hashes, proba[:, has_data]).to_state(),
         "prior": np.where(np.isfinite(prior), prior, 0),
         "novelty": labelled["novelty"],
-        "labelled": labelled | {"memory": None, "novelty": None, "spellings": None},
+        "labelled": labelled
+        | {"memory": None, "novelty": None, "spellings": None, "columns_of_words": None},
     }
     model._store_self_trained(state, prior)
 

@@ -16,14 +16,15 @@ from sklearn_tsp._learning.counting import hash_texts
 from sklearn_tsp._text.table import Table
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
+from sklearn_tsp._validation.columns import read_columns
 from sklearn_tsp._validation.labels import (
     check_row_values,
     encode_groups,
     encode_labels,
     has_several_labels,
 )
-from sklearn_tsp._validation.tables import names_of, read_for_fit
-from sklearn_tsp._validation.texts import is_blank, read_cells
+from sklearn_tsp._validation.tables import read_for_fit
+from sklearn_tsp._validation.texts import is_blank
 
 _GAPS_AS_TEXT = {"-1", "-1.0", "nan", "None", "<NA>"}
 
@@ -49,13 +50,16 @@ class Pool(NamedTuple):
         groups: Any = None,
     ) -> "Pool":
         """Check the user's input."""
-        columns = [] if isinstance(X, Table) else read_cells(X)
-        n_rows = len(columns[0]) if columns else X.texts.size
+        columns = {} if isinstance(X, Table) else read_columns(X)
+        n_rows = len(next(iter(columns.values()))) if columns else X.texts.size
         is_labelled, labels = split_labels(y, n_rows)
         weight = check_row_values("sample_weight", sample_weight, n_rows)
-        table = read_for_fit(names_of(X), columns, weight) if columns else X
+        table = X
+        if columns:
+            table = read_for_fit(columns, weight, model.column_roles, verbose=model.verbose)
+        is_one_column = len(columns) == 1 and None not in columns and hasattr(X, "__len__")
         return cls(
-            X if getattr(X, "shape", ())[1:] == (1,) else table,
+            X if is_one_column else table,
             table,
             hash_texts(table, model._reader()),
             is_labelled,

@@ -47,6 +47,8 @@ class TraitSelfTrainingClassifier(ClassifierMixin, MetaEstimatorMixin, Versioned
         The mean probability of the likeliest class over the unlabelled texts, before self-training.
         It is a rough guide: only texts that were labelled at random can measure the accuracy. If
         every text has a label, it is the estimator's ``loo_accuracy_``.
+    column_roles_ : dict
+        How each column of a table is read. To set that, give `estimator` its ``column_roles``.
     n_features_in_ : int
         The number of columns, if `X` was a table.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -100,9 +102,9 @@ class TraitSelfTrainingClassifier(ClassifierMixin, MetaEstimatorMixin, Versioned
         """
         check_verbose(self.verbose)
         with self._fitting(), new_model(self.estimator) as model:
+            was_verbose, model.verbose = model.verbose, model.verbose or self.verbose
             pool = Pool.of(model, X, y, sample_weight, groups)
             _check_classes(pool)
-            was_verbose, model.verbose = model.verbose, model.verbose or self.verbose
             pool.fit_labelled(model)
             model.verbose = was_verbose
             self.estimated_accuracy_ = _estimate_accuracy(model, pool)
@@ -253,6 +255,11 @@ class TraitSelfTrainingClassifier(ClassifierMixin, MetaEstimatorMixin, Versioned
     def classes_(self) -> Array:
         """The sorted labels."""
         return self._classifier().classes_
+
+    @property
+    def column_roles_(self) -> dict[Any, str]:
+        """How each column of a table is read."""
+        return self._classifier().column_roles_
 
     @property
     def n_features_in_(self) -> int:

@@ -13,14 +13,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_tsp import TraitTextClassifier
+from sklearn_tsp._validation.columns import read_columns
 from sklearn_tsp._validation.tables import as_table, read_for_fit
 
 
 def read(cells, role=None, **options):
     """Read some cells beside a text."""
     texts, roles = [f"text {row} of many" for row in range(len(cells))], role and {"x": role}
-    columns = [texts, list(cells)]
-    return read_for_fit(["text", "x"], columns, np.ones(len(cells)), roles, **options)
+    return read_for_fit({"text": texts, "x": list(cells)}, np.ones(len(cells)), roles, **options)
 
 
 def role_of(cells, **options):
@@ -92,10 +92,7 @@ def ledgers(draw):
 @settings(max_examples=50, derandomize=True, deadline=None)
 @given(ledgers())
 def test_a_table_that_goes_through_a_csv_keeps_its_values(ledger):
-    typed, spelled = (
-        read_for_fit([], list(map(list, zip(*rows, strict=True))), np.ones(50))
-        for rows in ledger[:2]
-    )
+    typed, spelled = (read_for_fit(read_columns(rows), np.ones(50)) for rows in ledger[:2])
     assert spelled.layout.roles == ("category", "number", "date")
     assert_array_equal(spelled.columns[1:], typed.columns[1:])
 

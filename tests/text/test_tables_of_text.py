@@ -26,11 +26,55 @@ def test_an_array_is_read_as_its_frame_is_and_whole_texts_still_serve():
     assert MODEL.score(JOINED, Y) > 0.9
 
 
+RECORDS = FRAME.to_dict("records")
+FORMS = {
+    "reordered, with another column": lambda X: X.assign(junk=[[1, 2]] * len(X)).iloc[:, ::-1],
+    "dictionaries": lambda X: X.iloc[:, ::-1].to_dict("records"),
+    "tuples": lambda X: X.itertuples(index=False, name=None),
+    "named tuples": lambda X: list(X.iloc[:, ::-1].itertuples()),
+    "lists": lambda X: X.to_numpy().tolist(),
+    "an array": pd.DataFrame.to_numpy,
+    "polars": lambda X: pytest.importorskip("polars").from_pandas(X.iloc[:, ::-1]),
+    "Arrow's chunked dictionaries": lambda X: pytest.importorskip("pyarrow").concat_tables(
+        pytest.importorskip("pyarrow").table(part.astype("category")) for part in (X[:9], X[9:])
+    ),
+    "Arrow's batch": lambda X: pytest.importorskip("pyarrow").record_batch(X.iloc[:, ::-1]),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_new_rows_in_any_form(form):
+    assert_array_equal(MODEL.predict_proba(FORMS[form](FRAME)), MODEL.predict_proba(FRAME))
+
+
+def test_a_fit_on_dictionaries_may_leave_out_blank_cells():
+    rows = ({key: cell for key, cell in row.items() if pd.notna(cell)} for row in RECORDS)
+    model = TraitTextClassifier().fit(rows, Y)
+    assert model.feature_names_in_.tolist() == ["title", "body"]
+    assert_array_equal(model.predict_proba(FRAME), MODEL.predict_proba(FRAME))
+
+
+def test_one_row_gets_one_answer():
+    assert_allclose(MODEL.predict_proba(FRAME.iloc[2]), MODEL.predict_proba(FRAME[2:3]))
+
+
 @pytest.mark.parametrize(
-    "X", [FRAME[["body", "title"]], FRAME[["body"]], FRAME.body, FRAME.assign(id="x")], ids=range(4)
+    ("X", "message"),
+    [
+        (FRAME[["body"]], "'title' is missing"),
+        ([*RECORDS, {"titel": "a", "body": "b"}], "'title' is missing"),
+        (FRAME.iloc[0].drop("title"), "'title' is missing"),
+        ([{}], "'title' is missing"),
+        (FRAME.body, "fitted on several"),
+        ([("a", "b", "c")], "3 column"),
+        ([("a", "b"), ("c",)], "the same columns"),
+        (RECORDS[0], r"pass \[row\]"),
+        (("a", 2.5), r"Pass \[row\]"),
+    ],
+    ids=range(9),
 )
-def test_other_columns_are_refused(X):
-    with pytest.raises(ValueError, match=r"feature names|fitted on several"):
+def test_rows_that_lack_a_column_are_refused(X, message):
+    with pytest.raises(ValueError, match=message):
         MODEL.predict(X)
 
 
@@ -40,6 +84,7 @@ def test_one_column_under_another_name_or_with_company():
     with pytest.warns(UserWarning, match=r"fitted on 'text'.*frame\['other'\]"):
         assert_array_equal(model.predict_proba(renamed), PROBA)
     assert_array_equal(model.predict_proba(renamed["other"]), PROBA)
+    assert_array_equal(model.predict_proba(FRAME.assign(text=JOINED)), PROBA)
     with pytest.raises(ValueError, match="fitted on one column"):
         model.predict(FRAME)
 

@@ -43,6 +43,15 @@ def to_format_5(state: dict[str, Any]) -> dict[str, Any]:
     format_of_fit = state.pop("rules")
     if "labelled" in state:
         state["labelled"] = to_format_5(state["labelled"])
+    # A table is read as it was: its columns have no spellings, and its categories are only
+    # case-folded. Every curve stays level beyond its ends, and no word is known by its column.
+    if layout := state["layout"]:
+        state["layout"] = layout | {"spellings": [""] * len(layout["names"]), "normalises": False}
+    state["sources"] = {
+        name: s | {"holds_beyond_ends": [True] * len(s["knots"])} if "knots" in s else s
+        for name, s in state["sources"].items()
+    }
+    state["columns_of_words"] = None
     return state | {
         "predates_novelty": format_of_fit == 1,
         "normalise_as_format_1": format_of_fit == 1,

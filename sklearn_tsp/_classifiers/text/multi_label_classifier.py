@@ -46,6 +46,8 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         The length of the runs of characters, from 1 to 14. None leaves that view out.
     strip_html : bool, default=True
         Whether a text that is HTML is read as the text that it shows.
+    column_roles : dict, default=None
+        The role of some columns of a table, as in `TraitTextClassifier`.
     encoder : str, path, object or callable, default=None
         A pretrained model of meaning, as in `TraitTextClassifier`.
     threshold : float, or dict or Series by label, default=None
@@ -58,7 +60,7 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
     n_jobs : int, default=None
         The number of joblib threads for fitting and predicting; -1 means every core.
     verbose : bool, default=False
-        Whether a fit shows its progress, on standard error.
+        Whether a fit shows its progress and the columns' roles, on standard error.
 
     Attributes
     ----------
@@ -72,6 +74,8 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         An estimate of the micro F1 on new texts, from leaving each training text out, with the
         threshold of the fit. It holds for texts like the training texts, and not for later ones.
         It is NaN if there are not two different texts.
+    column_roles_ : dict
+        The role of every column of a table. It is empty for a list of texts.
     n_features_in_ : int
         The number of columns, if `X` was a table.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -97,6 +101,7 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         word_ngrams: int = 2,
         char_ngrams: int | None = 4,
         strip_html: bool = True,
+        column_roles: dict[Any, str] | None = None,
         encoder: Any = None,
         threshold: Any = None,
         max_samples: int | None = 200_000,
@@ -107,6 +112,7 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         self.word_ngrams = word_ngrams
         self.char_ngrams = char_ngrams
         self.strip_html = strip_html
+        self.column_roles = column_roles
         self.encoder = encoder
         self.threshold = threshold
         self.max_samples = max_samples

@@ -20,15 +20,15 @@ from sklearn_tsp._learning.rows import Sampling
 from sklearn_tsp._statistics.sums import Labelled
 from sklearn_tsp._text.encoders import RememberingEncoder, as_encoder, check_can_be_saved
 from sklearn_tsp._text.reading import Reader
-from sklearn_tsp._text.table import Table
+from sklearn_tsp._text.table import TEXT, Table
 from sklearn_tsp._text.views import ReadingSettings
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.parameters import check_verbose
 from sklearn_tsp._utils.versioned import State
+from sklearn_tsp._validation.columns import read_columns, read_new_columns, record_columns
 from sklearn_tsp._validation.label_sets import LabelNames
-from sklearn_tsp._validation.tables import as_table, names_of, read_for_fit
+from sklearn_tsp._validation.tables import as_table, read_for_fit
 from sklearn_tsp._validation.text_profile import TextProfile
-from sklearn_tsp._validation.texts import check_columns, read_cells, record_columns
 
 _MAX_SAMPLED_ENTRIES = 2**25
 
@@ -37,12 +37,23 @@ class BaseTextClassifier(BaseClassifier):
     """A classifier that reads raw text in several views, and can judge its novelty."""
 
     _scorer: TextScorer
+    column_roles: Any
     encoder: Any
     max_samples: int | None
     random_state: Any
     verbose: bool
     # With metadata routing, `groups` is for the splitter alone until the user requests it.
     __metadata_request__fit: ClassVar = {"groups": False}
+
+    @property
+    def column_roles_(self) -> dict[Any, str]:
+        """How each column of a table is read."""
+        check_is_fitted(self)
+        if layout := self._scorer.layout:
+            return dict(zip(layout.names, layout.roles, strict=True))
+        # The model has one column or none or, if it was saved before format 4, it joins them.
+        positions = range(getattr(self, "n_features_in_", 0))
+        return dict.fromkeys(getattr(self, "feature_names_in_", positions), TEXT)
 
     def predict_novelty(self, X: Any) -> Array:
         """Return how unlike the training texts each text is, from 0 to 1.
@@ -121,20 +132,21 @@ class BaseTextClassifier(BaseClassifier):
     def _check_documents(self, X: Any, *, reset: bool) -> Table:
         if isinstance(X, Table):
             return X
-        columns = read_cells(X)
-        check_columns(self, X, len(columns))
-        return as_table(columns, self._scorer.layout)
+        return as_table(read_new_columns(X, self.column_roles_), self._scorer.layout)
 
     def _check_batch(
         self, X: Any, y: Any, sample_weight: Any, groups: Any, *, reset: bool
     ) -> TextBatch:
         """Take the user's X, or a `Table` whose layout was found on more rows than these."""
-        columns = [] if isinstance(X, Table) else read_cells(X)
-        record_columns(self, X)
-        n_rows = len(columns[0]) if columns else X.texts.size
+        columns = {} if isinstance(X, Table) else read_columns(X)
+        n_rows = len(next(iter(columns.values()))) if columns else X.texts.size
         labelled, label_names = self._check_labels(n_rows, y, sample_weight)
-        table = read_for_fit(names_of(X), columns, labelled.weight) if columns else X
-        profile = TextProfile.of(table, columns, labelled.weight, labelled.classes[labelled.codes])
+        table = X
+        if columns:
+            table = read_for_fit(columns, labelled.weight, self.column_roles, verbose=self.verbose)
+        record_columns(self, table.layout.names if table.layout else columns or [None])
+        y = labelled.classes[labelled.codes]
+        profile = TextProfile.of(table, list(columns.values()), labelled.weight, y)
         return TextBatch(table, with_groups(labelled, groups), profile, label_names)
 
     def _check_labels(
@@ -186,6 +198,6 @@ class BaseTextClassifier(BaseClassifier):
             self._state = to_format_4(self._state)
 
     def _upgrade_to_format_5(self) -> None:
-        self.strip_html = True
+        self.strip_html, self.column_roles = True, None
         if self.__sklearn_is_fitted__():
             self._state = with_repeated_share(to_format_5(self._state), self.class_count_)

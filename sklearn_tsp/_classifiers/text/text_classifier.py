@@ -34,6 +34,10 @@ class TraitTextClassifier(BaseTextClassifier):
     strip_html : bool, default=True
         Whether a text that is HTML is read as the text that it shows. Pass False where the tags or
         the links' addresses tell the classes apart.
+    column_roles : dict, default=None
+        The role of some columns of a :doc:`table </tables>`, by name or, if they have none, by
+        position: ``"text"``, ``"category"``, ``"number"``, ``"date"`` or ``"ignored"``. The fit
+        finds the roles of the others.
     encoder : str, path, object or callable, default=None
         A pretrained model of meaning, as one more view: the name or folder of a
         sentence-transformers or ONNX model, which needs the extra ``encoder`` or ``encoder-onnx``;
@@ -56,7 +60,7 @@ class TraitTextClassifier(BaseTextClassifier):
     n_jobs : int, default=None
         The number of joblib threads for fitting and predicting; -1 means every core.
     verbose : bool, default=False
-        Whether a fit shows its progress, on standard error.
+        Whether a fit shows its progress and the columns' roles, on standard error.
 
     Attributes
     ----------
@@ -69,6 +73,8 @@ class TraitTextClassifier(BaseTextClassifier):
     loo_accuracy_, loo_log_loss_ : float
         Estimates of the accuracy and log loss on new texts, as in `TraitNaiveBayesCV`. They hold
         for rows like the training rows, and not for later ones: see :doc:`/audit`.
+    column_roles_ : dict
+        The role of every column of a table. It is empty for a list of texts.
     n_features_in_ : int
         The number of columns, if `X` was a table.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -93,6 +99,7 @@ class TraitTextClassifier(BaseTextClassifier):
         word_ngrams: int = 2,
         char_ngrams: int | None = 4,
         strip_html: bool = True,
+        column_roles: dict[Any, str] | None = None,
         encoder: Any = None,
         fit_prior: bool = True,
         class_prior: ArrayLike | None = None,
@@ -104,6 +111,7 @@ class TraitTextClassifier(BaseTextClassifier):
         self.word_ngrams = word_ngrams
         self.char_ngrams = char_ngrams
         self.strip_html = strip_html
+        self.column_roles = column_roles
         self.encoder = encoder
         self.fit_prior = fit_prior
         self.class_prior = class_prior

@@ -24,11 +24,12 @@ from sklearn_tsp._learning.output import INTERACTION
 from sklearn_tsp._learning.rows import Features
 from sklearn_tsp._learning.values import ValueScorer
 from sklearn_tsp._learning.view_model import ViewScorer
+from sklearn_tsp._statistics.sums import sparse_from_arrays
 from sklearn_tsp._text.reading import Reader
 from sklearn_tsp._text.spellings import Spellings, is_worth_listing, split_lines
 from sklearn_tsp._text.table import STRINGS, Table
 from sklearn_tsp._utils.arrays import Array, with_columns
-from sklearn_tsp._utils.sparse import entry_rows, keep_entries, with_rows
+from sklearn_tsp._utils.sparse import cells_of, entry_rows, indicator, keep_entries, with_rows
 from sklearn_tsp._utils.versioned import State
 
 _ACROSS = "phrases across columns"
@@ -72,7 +73,7 @@ def split_by_word(
 
 
 def evidence_of_words(
-    words: ViewScorer, saved_spellings: Array, has_data: Array, are_labels: bool
+    state: State, words: ViewScorer, saved_spellings: Array, has_data: Array
 ) -> WordEvidence:
     """Return the evidence of the words and phrases that are worth showing."""
 
@@ -80,12 +81,30 @@ def evidence_of_words(
         return with_columns(words.model.product(one_word_a_row), has_data)
 
     spellings = split_lines(saved_spellings.tobytes().decode())
-    pairs = with_rows(words.presences.T.tocsr().astype(float), has_data).T.tocsr()
+    pairs = words.presences
+    if state[
+        "columns_of_words"
+    ]:  # The last word of a cell and the next cell's first are no phrase.
+        pairs = pairs.multiply(sparse_from_arrays(state["columns_of_words"]) > 0)
+    pairs = with_rows(pairs.T.tocsr().astype(float), has_data).T.tocsr()
     pairs = keep_entries(pairs, is_worth_listing(spellings)[entry_rows(pairs)])
-    if are_labels:  # A label's term is already a log odds, against the label's absence.
+    if INTERACTION in state:  # A label's term is already a log odds, against its absence.
         return WordEvidence(pairs, values_of_pairs(pairs, terms_of), spellings.__getitem__)
     log_odds = log_odds_against_others(pairs, terms_of, has_data)
     return WordEvidence(pairs, log_odds, spellings.__getitem__)
+
+
+def with_names_of_columns(evidence: WordEvidence, state: State, has_data: Array) -> WordEvidence:
+    """Name a table's words as "payee: garage". The column can differ between the classes."""
+    totals, names = evidence.totals, state["layout"]["names"]
+    words, outputs = entry_rows(totals), (np.cumsum(has_data) - 1)[totals.indices]
+    columns = cells_of(sparse_from_arrays(state["columns_of_words"]), words, outputs)
+
+    def name_of_pair(pair: int) -> str:
+        return f"{names[int(columns[pair]) - 1]}: {evidence.name_of_word(words[pair])}"
+
+    one_pair_a_row = indicator(totals.indices, totals.shape[1], totals.data)
+    return WordEvidence(one_pair_a_row, evidence.log_odds, name_of_pair)
 
 
 def spell_top_words(state: State, spellings: Spellings, reader: Reader) -> State:
@@ -100,7 +119,7 @@ def spell_top_words(state: State, spellings: Spellings, reader: Reader) -> State
         return state
     keys, words = view["keys"], ViewScorer(view, reader)
     candidates = spellings.select(keys, words.presences @ is_small.astype(float) > 0)
-    evidence = evidence_of_words(words, candidates, np.ones_like(is_small), INTERACTION in state)
+    evidence = evidence_of_words(state, words, candidates, np.ones_like(is_small))
     is_spelled = np.array(split_lines(state["spellings"].tobytes().decode()), dtype=object) != ""
     for top in compress(evidence.best(N_TOP_WORDS), is_small):
         is_spelled[list(top)] = True

@@ -11,7 +11,11 @@ from typing import Any
 import numpy as np
 
 from sklearn_tsp._classifiers.evidence import ColumnNamer, Contrast, Splitter, WordEvidence
-from sklearn_tsp._classifiers.text.text_evidence import evidence_of_words, split_by_word
+from sklearn_tsp._classifiers.text.text_evidence import (
+    evidence_of_words,
+    split_by_word,
+    with_names_of_columns,
+)
 from sklearn_tsp._learning.counting import WORDS, cell_features, hash_rows, view_features
 from sklearn_tsp._learning.encoder import ENCODER, EncoderScorer
 from sklearn_tsp._learning.novelty import NoveltyFeatures, PlainTexts, novelty_of
@@ -127,8 +131,11 @@ class TextScorer:
 
     def word_evidence(self, name_of_column: ColumnNamer) -> WordEvidence:
         """Return what one use of each word or phrase says for each class that has used it."""
-        words, spellings = self.sources[WORDS], self.state["spellings"]
-        return evidence_of_words(words, spellings, self.has_data, self.are_labels)
+        state, has_data = self.state, self.has_data
+        evidence = evidence_of_words(state, self.sources[WORDS], state["spellings"], has_data)
+        if state["columns_of_words"]:
+            return with_names_of_columns(evidence, state, has_data)
+        return evidence
 
     def weighted(self, table: Table) -> list[tuple[float, Any]]:
         """Return the sources that can score these rows, each after its weight."""

@@ -138,11 +138,11 @@ def test_a_wrong_cell_is_refused_by_its_columns_name(column, value):
 
 
 def test_numbers_mixed_with_words_warn_and_the_remedy_works():
-    mixed = X.assign(amount=X.amount.astype(object).fillna("n/a"))
-    with pytest.warns(UserWarning, match="'amount' mixes numbers with words"):
+    mixed = X.assign(amount=X.amount.astype(object).fillna("unknown"))
+    with pytest.warns(UserWarning, match="'amount' mixes numbers with .* 'unknown'"):
         TraitTextClassifier().fit(mixed, Y)
-    mended = mixed.assign(amount=pd.to_numeric(mixed.amount, errors="coerce"))
-    assert_array_equal(TraitTextClassifier().fit(mended, Y).predict_proba(NEW), PROBA)
+    blanked = mixed.replace("unknown", "")
+    assert_array_equal(TraitTextClassifier().fit(blanked, Y).predict_proba(NEW), PROBA)
 
 
 def test_the_types_of_the_cells_make_no_difference():
