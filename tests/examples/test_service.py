@@ -33,7 +33,7 @@ def port(model, tmp_path_factory):
 def test_several_clients_each_get_their_own_answers(model, port):
     batches = [TEXTS[start : start + 1 + start % 4] for start in range(60, 110)]
     with ThreadPoolExecutor(8) as clients:
-        replies = clients.map(lambda own: post(port, json.dumps({"texts": own}).encode()), batches)
+        replies = clients.map(lambda b: post(port, json.dumps({"texts": b}).encode()), batches)
     for batch, (status, reply) in zip(batches, replies, strict=True):
         answers = reply["answers"]
         assert (status, [a["label"] for a in answers]) == (200, model.predict(batch).tolist())
@@ -46,14 +46,30 @@ def test_several_clients_each_get_their_own_answers(model, port):
 def test_bad_requests_are_refused_with_the_remedy(port):
     too_many = json.dumps({"texts": ["a"] * 1001}).encode()
     malformed = b"", b"{", b"\xff", b"[" * 9999, b'["a"]', b'{"texts": "a"}', b'{"texts": [1]}'
-    for body in *malformed, b'{"texts": []}', too_many:
+    for body in *malformed, b'{"texts": []}', b'{"rows": ["a"]}', too_many:
         status, reply = post(port, body)
         assert (status, "Send JSON such as" in reply["detail"]) == (422, True)
     large = json.dumps({"texts": ["a" * service.MAX_BYTES]}).encode()
     for body in large, iter([large]):  # The second declares no length.
         status, reply = post(port, body)
         assert (status, "Send fewer texts" in reply["detail"]) == (413, True)
-    assert post(port, b'{"texts": [""]}')[0] == 200
+
+
+def test_rows_of_a_table_whose_model_has_no_novelty(tmp_path):
+    rows = [{"payee": "cat food", "amount": 2.5}, {"payee": "car wash", "amount": 9.0}]
+    joblib.dump(TraitTextClassifier().fit(rows, ["pets", "cars"]), tmp_path / "model.joblib")
+    half_an_emoji = "\ud83d"
+    new = [{"amount": "$2.00", "payee": f"cat {half_an_emoji}"}, {"payee": " ", "amount": None}]
+    with running_service(tmp_path / "model.joblib") as port:
+        for body in {"rows": new}, {"texts": [row["payee"] for row in new]}:
+            cut, blank = post(port, json.dumps(body).encode())[1]["answers"]
+            assert (cut["label"], cut["novelty"]) == ("pets", None)
+            assert blank == {"label": None, "probabilities": None, "novelty": None}
+        for cells in {}, *({"amount": bad} for bad in (half_an_emoji, [1, 2], 10**400)):
+            status, reply = post(
+                port, json.dumps({"rows": [*new, {"payee": "a"} | cells]}).encode()
+            )
+            assert (status, "column 'amount'" in reply["detail"]) == (422, True)
 
 
 def test_several_labels_a_text():
