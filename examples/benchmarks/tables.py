@@ -23,9 +23,9 @@ from sklearn_tsp import TraitTextClassifier
 OURS, LINEAR = "`TraitTextClassifier`", "the linear peer"
 
 
-def load_table(path: Path) -> corpora.Split:
+def load_table(path: Path, *, with_time: bool = False) -> corpora.Split:
     """Return at most 4,000 and 2,000 rows in their order, with 1,500 characters a string."""
-    frame = pd.read_parquet(path).drop(columns="time", errors="ignore")
+    frame = pd.read_parquet(path).drop(columns=[] if with_time else "time", errors="ignore")
     parts = []
     for split, limit in ("train", 4000), ("test", 2000):
         rows = frame[frame.split == split]
@@ -73,10 +73,10 @@ def linear_peer(frame: pd.DataFrame) -> Any:
 
 
 def run(model: Any, data: corpora.Split) -> tuple[float, float]:
-    """Return the accuracy, and the seconds of a fit and a prediction."""
-    start = time.perf_counter()
+    """Return the accuracy, and the processor's seconds for a fit and a prediction."""
+    start = time.process_time()
     predicted = model.fit(data.X_train, data.y_train).predict(data.X_test)
-    return 100 * np.mean(predicted == data.y_test), time.perf_counter() - start
+    return 100 * np.mean(predicted == data.y_test), time.process_time() - start
 
 
 def changed(data: corpora.Split, change: Any) -> corpora.Split:
@@ -103,12 +103,38 @@ def compare(data: corpora.Split, *, with_skrub: bool) -> dict[str, float]:
     return row | {"our time / the linear peer's": seconds / peer_seconds}
 
 
+def against_peers(folder: Path) -> str:
+    """Compare on every table."""
+    runs = {}
+    for path in sorted(folder.glob("tables/*.parquet")):
+        runs[path.stem] = compare(load_table(path), with_skrub=find_spec("skrub") is not None)
+        progress(path.stem)
+    return mean_table(runs) if runs else ""
+
+
+def as_strings(folder: Path) -> str:
+    """Keep the dated tables' dates, and compare their typed cells with the same as strings."""
+    accuracies = []
+    for path in sorted(folder.glob("tables/*.parquet")):
+        typed = load_table(path, with_time=True)
+        if "time" in typed.X_train:
+            strings = changed(typed, lambda frame: frame.astype(str).where(frame.notna()))
+            accuracies.append([run(TraitTextClassifier(), form)[0] for form in (typed, strings)])
+    if not accuracies:
+        return ""
+    means = [f"{mean:.2f}" for mean in np.mean(accuracies, axis=0)]
+    name = f"{len(accuracies)} dated tables, with their dates"
+    return table(["", "typed", "every cell a string"], [[name, *means]])
+
+
 def beside_an_unrelated_text(folder: Path) -> str:
     """Give each query of banking77 the one before it as a second column."""
+    if not corpora.available(["banking77"], folder):
+        return ""
     data = corpora.cut(corpora.load_task("banking77", folder), 4000, 2000)
     both = changed(data, lambda texts: pd.DataFrame({"text": texts, "other": np.roll(texts, 1)}))
     joined = changed(both, lambda frame: frame.text + "\n" + frame.other)
-    figures = [f"{run(TraitTextClassifier(), own)[0]:.1f}" for own in (data, both, joined)]
+    figures = [f"{run(TraitTextClassifier(), form)[0]:.1f}" for form in (data, both, joined)]
     return table(
         ["", "alone", "beside an unrelated text", "joined to it"], [["banking77", *figures]]
     )
@@ -143,17 +169,17 @@ def main() -> None:
     """Run the benchmark."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpora", type=Path, help="the folder that docs/accuracy.md describes")
-    folder = parser.parse_args().corpora
+    parts = {
+        "peers": against_peers,
+        "strings": as_strings,
+        "unrelated": beside_an_unrelated_text,
+        "growth": lambda folder: growth(),
+    }
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts, help="only these")
+    options = parser.parse_args()
     print(f"Measured on {machine()}.\n")
-    runs = {}
-    for path in sorted(folder.glob("tables/*.parquet")):
-        runs[path.stem] = compare(load_table(path), with_skrub=find_spec("skrub") is not None)
-        progress(path.stem)
-    if runs:
-        print(mean_table(runs), flush=True)
-    if corpora.available(["banking77"], folder):
-        print(beside_an_unrelated_text(folder), flush=True)
-    print(growth())
+    for part in options.parts:
+        print(parts[part](options.corpora), flush=True)
 
 
 if __name__ == "__main__":
