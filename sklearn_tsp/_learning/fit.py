@@ -123,24 +123,20 @@ def fit_texts(
     # The sources are weighed on the rows that the first of them, the words, has validated on.
     # Those of the whole text are first weighed alone. They judge novelty, and they also serve a
     # model of a table when it is given plain texts.
-    has_cells = corpus.layout is not None and corpus.layout.has_cells
-    progress = Progress("Weighing and calibrating", 3 + 3 * has_cells, shown=settings.verbose)
     rows = sources[0].validation
     text_sources = [source for source in sources if "column" not in source.state]
     text_weights, text_validation = fit_weights(text_sources, rows)
     weights, validation = text_weights, text_validation
-    progress.advance()
 
     # A table's categories, numbers and dates are fitted last, to what the texts have missed.
     labels = has_label(words.given, label_keys)
-    if has_cells:
+    if corpus.layout is not None and corpus.layout.has_cells:
         of_texts = fit_weights(sources, rows)[1]
-        progress.advance()
-        values = fit_values(sample.rows, words.grouping, labels, of_texts)
-        progress.advance()
+        values = fit_values(sample.rows, words.grouping, labels, of_texts, verbose=settings.verbose)
         weights, validation = fit_weights(sources, rows, values)
         sources.append(values)
-        progress.advance()
+    progress = Progress("Weighing and calibrating", 3, shown=settings.verbose)
+    progress.advance()
 
     # The output steps calibrate the weighted sum. The rest of the state is not used for scores,
     # but for the memory of the training texts, for novelty, and to spell the n-grams.

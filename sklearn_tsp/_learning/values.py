@@ -21,7 +21,7 @@ from sklearn_tsp._learning.rows import Features, Rows
 from sklearn_tsp._learning.stacking import SourceFit
 from sklearn_tsp._text.table import DATE, NUMBER, QUANTITIES, STRINGS, Table
 from sklearn_tsp._utils.arrays import Array, positions_in
-from sklearn_tsp._utils.messages import warn
+from sklearn_tsp._utils.messages import Progress, warn
 from sklearn_tsp._utils.sparse import indicator
 from sklearn_tsp._utils.versioned import State
 
@@ -90,7 +90,12 @@ class ValueFeatures(NamedTuple):
 
 
 def fit_values(
-    rows: Rows, grouping: Grouping, labels: csr_array, of_texts: ValidationScores | None
+    rows: Rows,
+    grouping: Grouping,
+    labels: csr_array,
+    of_texts: ValidationScores | None,
+    *,
+    verbose: bool,
 ) -> SourceFit:
     """Fit the terms, given the validation scores of the other sources' weighted sum."""
     assert rows.table is not None
@@ -99,9 +104,11 @@ def fit_values(
     terms = np.zeros((X.shape[1], labels.shape[1]))
     if of_texts is not None:
         loss = of_texts._replace(scores=_SHARE_OF_TEXTS * of_texts.scores).loss()
-        terms = _fit_terms(X[of_texts.rows], basis, loss)
         fold = grouping.folds_of_groups(of_texts.rows, _N_FOLDS)
-        cross_validated = _cross_validate(X[of_texts.rows], basis, loss, fold)
+        progress = Progress("Fitting values", 1 + np.unique(fold).size, shown=verbose)
+        terms = _fit_terms(X[of_texts.rows], basis, loss)
+        progress.advance()
+        cross_validated = _cross_validate(X[of_texts.rows], basis, loss, fold, progress)
 
     def left_out(positions: Array) -> Array:
         # A row that the terms were not fitted on is simply predicted.
@@ -246,7 +253,9 @@ def _fit_terms(X: csr_array, basis: csr_array, loss: LogLoss) -> Array:
     return basis @ coefficients
 
 
-def _cross_validate(X: csr_array, basis: csr_array, loss: LogLoss, fold: Array) -> Array:
+def _cross_validate(
+    X: csr_array, basis: csr_array, loss: LogLoss, fold: Array, progress: Progress
+) -> Array:
     """Return each row's scores, by terms that were fitted without its fold."""
     scores = np.zeros(loss.logits.shape)
     for is_tested in fold == np.unique(fold)[:, None]:
@@ -254,6 +263,7 @@ def _cross_validate(X: csr_array, basis: csr_array, loss: LogLoss, fold: Array) 
         if training.size:
             terms = _fit_terms(X[training], basis, loss.take(training))
             scores[:, is_tested] = (X[np.flatnonzero(is_tested)] @ terms).T
+        progress.advance()
     return scores
 
 

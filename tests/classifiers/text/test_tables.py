@@ -230,3 +230,12 @@ def test_any_small_table_gives_probabilities(data, n_rows, kinds):
     frame.loc[0, "text"] = "cat"
     model = TraitTextClassifier().fit(frame, ["pq"[row % 2] for row in range(n_rows)])
     assert_allclose(model.predict_proba(frame).sum(axis=1), 1)
+
+
+def test_progress_is_shown_until_the_end_of_a_fit(capsys):
+    documents, codes = texts(60, 2)
+    frame = pd.DataFrame({"text": documents, "amount": codes + np.linspace(0, 2, 60)})
+    TraitTextClassifier(verbose=True).fit(frame, codes)
+    lines = capsys.readouterr().err.splitlines()
+    assert sum(line.startswith("Fitting values") for line in lines) > 2
+    assert lines[-1] == "Weighing and calibrating: 3 of 3"
