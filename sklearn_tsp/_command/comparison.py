@@ -18,7 +18,7 @@ _LISTS = {
 _MAX_NAME, _MAX_TEXT = 32, 50
 
 
-def show_comparison(old: Judged, new: Judged, *, as_json: bool) -> None:
+def show_comparison(old: Judged, new: Judged, about: dict[str, Any], *, as_json: bool) -> None:
     """Print the comparison of two models that were judged on the same documents."""
     # The two models and the file may each spell a label in their own way.
     as_new = speller(new.classes)
@@ -29,7 +29,7 @@ def show_comparison(old: Judged, new: Judged, *, as_json: bool) -> None:
     new_labels = np.array(new.classes, dtype=object)[new.predicted]
     comparison = Comparison.from_predictions(y, old_labels, new_labels)
 
-    result = {
+    result = about | {
         "n_texts": len(y),
         "difference": comparison.difference._asdict(),
         "p_value": comparison.p_value,

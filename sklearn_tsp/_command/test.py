@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from itertools import compress, starmap
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ from sklearn_tsp._command.options import add_labelled_text_options
 from sklearn_tsp._command.report import show_report
 from sklearn_tsp._command.scoring import Judged, score, speller
 from sklearn_tsp.inspection._intervals import accuracy_interval
+from sklearn_tsp.inspection._training_rows import find_training_rows, mark_new_rows
 
 SUMMARY = "Report how well a saved classifier does on other labelled texts."
 
@@ -57,15 +59,23 @@ def run(options: Namespace) -> None:
     documents = _documents_to_test(model, corpus, options)
     check_columns(model, corpus.text_columns, len(documents[0].cells))
 
-    judged = judge(model, corpus.text_columns, documents)
+    readings = [(model, corpus.text_columns, documents)]
+    if old is not None:
+        readings.append((old, *_read_for_old_model(old, corpus, documents, options)))
+
+    is_new = mark_new_rows(len(documents), *starmap(_training_rows, readings))
+    about: dict[str, Any] = {"n_training_rows": int(np.sum(~is_new))}
+    if not is_new.all():
+        note(f"Left out {about['n_training_rows']:,} row(s) that were used in training.")
+    judged = [judge(m, names, list(compress(rows, is_new))) for m, names, rows in readings]
+
     if old is None:
-        result = score(judged)
-        n_right = round(result["accuracy"] * len(documents))
-        result["accuracy_interval"] = accuracy_interval(n_right, len(documents), 0.95)[1:]
-        show_report(result, f"On {len(documents):,} texts of {options.file}", as_json=options.json)
+        result, n_texts = score(judged[0]), int(is_new.sum())
+        n_right = round(result["accuracy"] * n_texts)
+        about["accuracy_interval"] = accuracy_interval(n_right, n_texts, 0.95)[1:]
+        show_report(result | about, f"On {n_texts:,} texts of {options.file}", as_json=options.json)
     else:
-        old_columns, old_documents = _read_for_old_model(old, corpus, documents, options)
-        show_comparison(judge(old, old_columns, old_documents), judged, as_json=options.json)
+        show_comparison(judged[1], judged[0], about, as_json=options.json)
 
 
 def judge(model: Any, text_columns: Sequence[str], documents: list[Document]) -> Judged:
@@ -108,6 +118,14 @@ def _documents_to_test(model: Any, corpus: Corpus, options: Namespace) -> list[D
             "model was trained on this file, it has seen those too, and the score flatters it."
         )
     return documents or corpus.documents
+
+
+def _training_rows(
+    model: Any, text_columns: Sequence[str], documents: list[Document]
+) -> np.ndarray:
+    labelled = np.flatnonzero([bool(document.labels) for document in documents])
+    X = for_a_prediction(model, text_columns, rows_of(documents))
+    return find_training_rows(model, X, labelled)
 
 
 def _read_for_old_model(

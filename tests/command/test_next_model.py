@@ -141,6 +141,16 @@ def test_each_model_of_a_comparison_reads_its_own_columns_and_spelling(command):
     assert json.loads(done.out)["old_accuracy"] == old.score(NEW, np.char.upper(TRUTH))
 
 
+def test_training_rows_are_left_out_and_counted(command):
+    for against in [], ["--against", save(SVM, "old")]:
+        done = command("test", save(MODEL), checked(TEXTS, LABELS), "--json", *against)
+        report = json.loads(done.out)
+        assert (report["n_texts"], report["n_training_rows"]) == (120, 120)
+        assert report["accuracy"] == MODEL.score(NEW, TRUTH)
+        assert "Left out 120 row(s)" in done.err
+    assert "used in training" in command("test", "model", checked(*TRAIN), fails=True).err
+
+
 def test_tiny_classes_are_listed_apart_from_the_doubtful_labels(command):
     labels = ["once", "twice", "twice", *LABELS[3:120], "copied", "copied", "copied"]
     path = checked([*TEXTS[:120], *["one more text"] * 3], labels)

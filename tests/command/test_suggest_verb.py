@@ -72,7 +72,7 @@ def test_rounds_in_one_file_that_starts_with_no_label_column(command, suffix):
         assert (report["evaluation"], "accuracy" in report) == ("estimate", False)
         assert 0.3 < report["estimated_accuracy"] <= 1
         assert "Accuracy" not in command("train", path, "-o", "model", *arguments).out
-    assert "not its accuracy" in command("test", "model", path).err
+    assert "not its accuracy" in command("test", "model", path, fails=True).err
 
 
 def test_in_place_keeps_the_separator_encoding_title_and_cells(command):

@@ -72,7 +72,7 @@ def test_a_split_is_reported_on_and_then_fitted_too(command):
     assert (report["accuracy"], report["n_texts"]) == (pytest.approx(expected), 60)
     assert "fitted on all 180" in notes
     assert joblib.load("model").class_count_.sum() == 180
-    assert "flatters" in command("test", "model", "train.csv").err
+    assert "All 60 rows were used" in command("test", "model", "train.csv", fails=True).err
 
 
 def test_the_report_of_a_test(command):
@@ -115,7 +115,8 @@ def test_several_labels(command):
 def test_a_model_remembers_its_columns(command):
     rows = [["title", "body", "label"], *([t[:9], t[9:], label] for t, label in ROWS)]
     train(command, rows, "--text-column", "title", "body")
-    assert "Texts are in ['title', 'body']" in command("test", "model", "train.csv").err
+    write(Path("new.csv"), [rows[0], *([f"new {title}", *rest] for title, *rest in rows[1:])])
+    assert "Texts are in ['title', 'body']" in command("test", "model", "new.csv").err
     write(Path("new.csv"), [row[1:] for row in rows])
     assert "--text-column" in command("test", "model", "new.csv", fails=True).err
     assert "Accuracy" in command("test", "model", "new.csv", "--text-column", "body").out
