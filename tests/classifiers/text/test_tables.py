@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 from support import texts
 
 from sklearn_tsp import TraitMultiLabelClassifier, TraitSelfTrainingClassifier, TraitTextClassifier
-from sklearn_tsp.inspection import explain, loo_predict_proba
+from sklearn_tsp.inspection import explain, loo_predict_proba, top_words
 from sklearn_tsp.labeling import suggest
 
 
@@ -54,6 +54,110 @@ def test_amounts_and_dates_are_learned_and_the_estimate_is_true(monkeypatch):
     assert MODEL.loo_accuracy_ == pytest.approx(accuracy, abs=0.04)
     monkeypatch.setattr("sklearn_tsp._learning.values._RIDGE", 1e12)
     assert TraitTextClassifier().fit(X, Y).score(NEW, TRUTH) < 0.6
+
+
+def test_an_amount_tells_apart_a_payees_rows_with_no_date():
+    is_shop, columns = NEW.payee.str.contains("garage"), ["payee", "amount"]
+    model = TraitTextClassifier().fit(X[columns][:150], Y[:150])
+    assert model.score(NEW[is_shop], TRUTH[is_shop]) > 0.9
+
+
+def test_a_fixed_fee_is_learned_beside_a_date():
+    rng = np.random.default_rng(0)
+    club, is_fee = rng.integers(8, size=600), rng.random(600) < 0.3
+    amount = np.where(is_fee, 7.99 + 3 * club, rng.lognormal(3, 0.8, 600).round(2))
+    frame = X[["day"]].assign(payee=[f"{'abcdefgh'[c]} club" for c in club], amount=amount)
+    model = TraitTextClassifier().fit(frame[:400], is_fee[:400])
+    assert model.score(frame[400:], is_fee[400:]) > 0.95
+    why = explain(model, frame[400:][is_fee[400:]].iloc[0], True)
+    assert why.words[0].startswith("amount = ")
+    assert why.contributions.sum() + sum(why.remainder.values()) == pytest.approx(why.log_odds)
+
+
+@pytest.mark.parametrize("n_classes", [2, 30])
+def test_the_time_of_collection_does_not_decide_later_rows(n_classes):
+    documents, y = texts(600, n_classes, contrast=0.7)
+    order = np.random.default_rng(0).permutation(600)
+    order[:400] = order[:400][np.argsort(y[order[:400]])]
+    times = pd.date_range("2030", periods=600, freq="min")
+    frame, y = pd.DataFrame({"text": np.array(documents)[order], "added": times}), y[order]
+    with pytest.warns(UserWarning, match="'added' alone"):
+        model = TraitTextClassifier().fit(frame[:400], y[:400])
+    without = TraitTextClassifier(column_roles={"added": "ignored"}).fit(frame[:400], y[:400])
+    assert model.score(frame[400:], y[400:]) > without.score(frame[400:], y[400:]) - 0.05
+
+
+def test_a_date_of_birth_still_decides_within_its_range():
+    frame, y = X[["account", "day"]], X.day > "2031"
+    with pytest.warns(UserWarning, match="'day' alone"):
+        model = TraitTextClassifier().fit(frame, y)
+    assert model.score(NEW, NEW.day > "2031") > 0.95
+
+
+def test_an_ordinary_later_date_counts_as_the_last():
+    last, later = (MODEL.predict_proba(NEW.assign(day=day)) for day in (X.day.max(), "2040-01-01"))
+    assert_array_equal(later, last)
+
+
+def test_numbers_that_nearly_underflow():
+    tiny = X.assign(amount=X.amount * 1e-312)
+    assert np.isfinite(TraitTextClassifier().fit(tiny, Y).predict_proba(tiny)).all()
+
+
+def test_a_category_is_normalised_as_a_text_is():
+    frame = X.assign(payee=X.payee.str.replace("Hill", "Zoë's"))
+    model = TraitTextClassifier().fit(frame, Y)
+    retyped = frame.assign(payee=X.payee.str.replace("Hill ", "ZOE\u0308’S\xa0 "))
+    assert_allclose(model.predict_proba(retyped), model.predict_proba(frame))
+
+
+def test_the_roles_can_be_seen_and_set(capsys):
+    frame, roles = X[:99].assign(row=range(99)), {"account": "number", "by_card": "category"}
+    expected = {"payee": "category", "amount": "number", "day": "date", "row": "ignored"} | roles
+    few = np.where(np.arange(99) < 60, Y[:99].astype(object), None)
+    for model, y in (
+        (TraitTextClassifier(column_roles=roles, verbose=True), Y[:99]),
+        (TraitMultiLabelClassifier(column_roles=roles, verbose=True), [[k, "all"] for k in Y[:99]]),
+        (TraitSelfTrainingClassifier(TraitTextClassifier(column_roles=roles), verbose=True), few),
+    ):
+        assert model.fit(frame, y).column_roles_ == expected
+        assert capsys.readouterr().err.count("'row': 'ignored'") == 1
+        assert len(model.predict(NEW[:3])) == 3  # The ignored column is not needed.
+    by_position = TraitTextClassifier(column_roles={0: "category"}).fit(
+        [(7, 1.5), (8, 2.5)], [0, 1]
+    )
+    assert by_position.column_roles_ == {0: "category", 1: "number"}
+    assert by_position.predict(np.array([[8, 2.5]])) == [1]
+    assert TraitTextClassifier().fit(["a", "b"], [0, 1]).column_roles_ == {}
+
+
+@pytest.mark.parametrize(
+    ("rows", "roles", "message"),
+    [
+        (X, {"amout": "number"}, "'amout', but X has only"),
+        (X, {"amount": "money"}, "'money'. Choose from"),
+        (X, {"payee": "number"}, "'payee' holds numbers, but row 0"),
+        (X, {"payee": "ignored", "account": "number"}, "no column to be read as strings"),
+        (X[["payee"]], {"payee": "ignored"}, "no column to be read as strings"),
+        (X.payee, {"payee": "text"}, "X is a list of texts"),
+        (X, ["text"], "must be a dictionary"),
+    ],
+    ids=range(7),
+)
+def test_wrong_roles_are_refused(rows, roles, message):
+    with pytest.raises(ValueError, match=message):
+        TraitTextClassifier(column_roles=roles).fit(rows, Y)
+
+
+def test_top_words_name_their_column_and_span_no_two_cells():
+    rng = np.random.default_rng(0)
+    people = np.array(["ann lee", "bob ray"])
+    frame = pd.DataFrame({"from": rng.choice(people, 99), "to": rng.choice(people, 99)})
+    listed = top_words(TraitTextClassifier().fit(frame, frame["from"] == "ann lee"), 99)
+    assert {"from: ann", "from: ann lee"} <= set(listed[True])
+    assert {"from: bob", "from: bob ray"} <= set(listed[False])
+    phrases = {word.split(": ")[1] for words in listed.values() for word in words}
+    assert phrases <= {"ann", "lee", "ann lee", "bob", "ray", "bob ray"}
 
 
 def test_an_unrelated_text_does_not_drown_the_other(monkeypatch):
@@ -163,9 +267,14 @@ def test_dask_gives_the_same_model():
     dataframe = pytest.importorskip("dask.dataframe")
     from sklearn_tsp import dask
 
-    model = dask.fit(TraitTextClassifier(), dataframe.from_pandas(X, 5), Y)
-    assert model.feature_names_in_.tolist() == list(X)
-    assert_allclose(dask.predict_proba(model, dataframe.from_pandas(NEW, 2)), PROBA, atol=1e-6)
+    # Dask turns dates and decimals that are Python's objects into strings.
+    old, new = (rows.assign(day=rows.day.dt.date, junk=rows.amount * 2) for rows in (X, NEW))
+    model = TraitTextClassifier(column_roles={"junk": "ignored"})
+    dask.fit(model, dataframe.from_pandas(old, 5), Y)
+    assert model.column_roles_ == MODEL.column_roles_ | {"junk": "ignored"}
+    assert model.feature_names_in_.tolist() == list(old)
+    reordered = dataframe.from_pandas(new.iloc[:, ::-1], 2)
+    assert_allclose(dask.predict_proba(model, reordered), PROBA, atol=1e-6)
 
 
 def test_a_weight_is_a_repeat_and_order_is_nothing():
@@ -209,6 +318,8 @@ def test_the_other_learners_take_a_table():
 def test_an_explanation_names_the_columns_and_adds_up():
     row = NEW[(TRUTH == "fuel") & (NEW.amount > 60)].iloc[0]
     assert explain(MODEL, row, "fuel", "snacks").words[0] == f"amount = {row.amount:.10g}"
+    for form in row[::-1], row.to_dict(), tuple(row):
+        assert explain(MODEL, form)._repr_html_() == explain(MODEL, row)._repr_html_()
     frame, y = letters(200)
     model = TraitTextClassifier().fit(frame[1:], y[1:])
     for why, names in (explain(MODEL, row), X), (explain(model, frame[:1]), frame):
