@@ -35,6 +35,8 @@ _LONE_TAG = re.compile(
     r"(?i:<[bh]r\s*/?>)|<(p|li|div|body)>|(?<!\w)(?i:<(p|li|div|body|html)>)"
     r"""|<\w+\s+[\w:-]+=(["']|[^<>=][^<>]*>)"""
 )
+# A "<" that no ">" closes, as in "x<y" or a tag that was cut off, would swallow the text after it.
+_STRAY_BRACKET = re.compile(r"<(?=[A-Za-z][^<>=]*(?:<|$))")
 _START_OF_BLOCK_TAG = re.compile(rf"(?ai)<(?!/?(?:{'|'.join(_INLINE.split())})[\s/>])(?=/?[a-z])")
 _HIDDEN_ELEMENTS = "title, script, style, iframe, noframes, [hidden]"
 _STYLED = "[style*=display i], [style*=visibility i], [style*=opacity i], [style*=max-height i]"
@@ -59,7 +61,7 @@ def html_as_text(html: str) -> str:
     lower_case = html.lower()
     if html.count("<") > _MAX_DEPTH:
         _check_depth(lower_case)
-    tree = LexborHTMLParser(_START_OF_BLOCK_TAG.sub("\n<", html))
+    tree = LexborHTMLParser(_START_OF_BLOCK_TAG.sub("\n<", _STRAY_BRACKET.sub("&lt;", html)))
     if any(hint in lower_case for hint in _HINTS_OF_HIDING):
         styles = ((element, element.attrs.sget("style")) for element in tree.css(_STYLED))
         by_style = [element for element, style in styles if _HIDING_STYLE.search(style.lower())]
