@@ -21,6 +21,7 @@ from sklearn_tsp._text.characters import (
     ATTACHED,
     LETTER,
     SPACE,
+    SYMBOL,
     digits,
     run_marks,
     to_codes,
@@ -81,16 +82,25 @@ class Tokens:
         for name in "starts", "stops", "classes", "rows", "hashes":
             setattr(self, name, getattr(self, name)[is_kept])
 
-    def numbers(self, min_digits: int) -> tuple[Array, Array]:
-        """Return the tokens that are all digits, and at least so many, with their lengths."""
-        (chosen,) = digits().take(self.codes.take(self.starts)).nonzero()
+    def numbers(self, min_digits: int) -> Array:
+        """Return the tokens that are numbers of at least so many digits.
+
+        A number that a mark joins to a shorter one, like the year in 2031-05-12, is only a part of
+        a date, a time or an amount. Its length would make a date look like a code.
+        """
+        is_digit, codes = digits(), self.codes
+        is_long = self.stops - self.starts >= min_digits
+        (chosen,) = (is_digit.take(codes.take(self.starts)) & is_long).nonzero()
         if not chosen.size:
-            return chosen, chosen
-        lengths = self.stops[chosen] - self.starts[chosen]
-        is_digit = digits()[self.codes[ranges(self.starts[chosen], lengths)]]
-        is_number = np.logical_and.reduceat(is_digit, np.cumsum(lengths) - lengths)
-        is_number &= lengths >= min_digits
-        return chosen[is_number], lengths[is_number]
+            return chosen
+        starts, stops = self.starts[chosen], self.stops[chosen]
+        lengths, steps = stops - starts, np.arange(1, min_digits + 1)
+        in_token = is_digit[codes[ranges(starts, lengths)]]
+        is_number = np.logical_and.reduceat(in_token, lengths.cumsum() - lengths)
+        for mark, outward in (starts - 1, -steps), (stops, steps):
+            beyond = is_digit[codes.take(mark[:, None] + outward, mode="clip")]
+            is_number &= (token_classes()[codes[mark]] != SYMBOL) | ~beyond[:, 0] | beyond.all(1)
+        return chosen[is_number]
 
     def sequences(self, n: int, among: Array | None = None) -> tuple[Array, Array]:
         """Return the first token and the hash of every `n` tokens in a row, or of some."""

@@ -159,11 +159,9 @@ class WordView(View):
         for n in range(2, self.longest + 1):
             first, hashes = tokens.sequences(n)
             parts.append(Ngrams(make_keys(n, hashes), first, first + (n - 1)))
-        if self.number_lengths:
-            numbers, lengths = tokens.numbers(_MIN_DIGITS)
-            if numbers.size:
-                keys = _LENGTH_KEYS[np.minimum(lengths, _MAX_DIGITS) - _MIN_DIGITS]
-                parts.append(Ngrams(keys, numbers, numbers))
+        if self.number_lengths and (numbers := tokens.numbers(_MIN_DIGITS)).size:
+            lengths = np.minimum(tokens.stops[numbers] - tokens.starts[numbers], _MAX_DIGITS)
+            parts.append(Ngrams(_LENGTH_KEYS[lengths - _MIN_DIGITS], numbers, numbers))
         return Ngrams.join(parts)
 
     def is_single_word(self, keys: Array) -> Array:
