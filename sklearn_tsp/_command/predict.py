@@ -42,7 +42,6 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Add the verb's arguments."""
     add_model_arguments(parser)
     parser.add_argument("file", type=Path, help="a table, a folder, or - to read a text a line")
-    add_output_options(parser)
     parser.add_argument("--json", action="store_true", help="print JSON Lines, an object a row")
     parser.add_argument("--top", type=int, metavar="K", help="list each text's K likeliest labels")
     parser.add_argument(
@@ -53,6 +52,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="leave the label blank, for a person, where its probability is under P",
     )
     add_text_options(parser)
+    add_output_options(parser)
+    parser.set_defaults(streams=True)
 
 
 def run(options: Namespace) -> None:
@@ -67,15 +68,10 @@ def run(options: Namespace) -> None:
         raise ValueError("--json prints its lines. For a file, drop it and end --output in .jsonl.")
     if options.output:
         check_not_input(options.output, options.model)
-    printed = ".jsonl" if options.json else ".csv"
-    with table_writer(
-        options.file, options.output, printed=printed, verbatim=options.verbatim
-    ) as write:
+    with table_writer(options, printed=".jsonl" if options.json else ".csv") as write:
         model = load_model(options.model, options.encoder)
         _check_model(model, options)
-        with open_texts(
-            options.file, options, text_columns_of(model), is_held_whole=False
-        ) as table:
+        with open_texts(options.file, options, text_columns_of(model)) as table:
             labeller = _Labeller(model, table, _text_columns(model, table, options), options)
             write(table.with_columns(labeller.types, labeller.cells_of))
             if not labeller.n_labelled:
@@ -122,9 +118,8 @@ class _Labeller:
         if self._n_top:
             self._choose = self._top_labels
         kinds = [str, float] if self._choose == self._best_label else [list, list[float]]
-        self.types = dict(
-            zip(unused_names(_NEW_COLUMNS, table.names), [*kinds, float], strict=True)
-        )
+        new_names = unused_names(_NEW_COLUMNS, table.names)
+        self.types = dict(zip(new_names, [*kinds, float], strict=True))
         self._encoder = inner_classifier(model)._remember_vectors() if has_encoder(model) else None
         self._has_novelty = _has_novelty(unwrap(model))
         self.n_labelled = self._n_blank = self._n_unsure = self._n_novel = 0

@@ -25,12 +25,10 @@ SUMMARY = "Write a table again, with the rows that are most worth labelling next
 def add_arguments(parser: ArgumentParser) -> None:
     """Add the verb's arguments."""
     parser.add_argument("file", type=Path, help="a table of texts, of which any number have labels")
-    parser.add_argument(
-        "--count", type=int, default=25, metavar="N", help="rows to mark; 25 by default"
-    )
-    add_output_options(parser)
+    parser.add_argument("--count", type=int, default=25, metavar="N", help="rows to mark (25)")
     add_encoder_option(parser)
     add_labelled_text_options(parser)
+    add_output_options(parser)
     parser.set_defaults(self_train=True)  # It too learns from the rows with no label.
 
 
@@ -39,10 +37,7 @@ def run(options: Namespace) -> None:
     if options.count < 1:
         raise ValueError(f"--count must be 1 or more; got {options.count}.")
     estimator = TraitTextClassifier(**settings_of_a_fit(options))
-    with (
-        table_writer(options.file, options.output, verbatim=options.verbatim) as write,
-        open_texts(options.file, options) as table,
-    ):
+    with table_writer(options) as write, open_texts(options.file, options, []) as table:
         corpus, types = read_round(table, options)
         suggested = _suggestions(corpus, estimator, options.count)
 
@@ -56,9 +51,7 @@ def run(options: Namespace) -> None:
 def _suggestions(corpus: Corpus, estimator: TraitTextClassifier, n: int) -> dict[Any, tuple]:
     """Return the three cells of each unlabelled text, by its place."""
     if corpus.has_several_labels:
-        raise ValueError(
-            "suggest serves one label a text, but some have several, or an empty list."
-        )
+        raise ValueError("suggest serves one label a text, but some have several, or none.")
     # Test rows are neither trained on nor chosen, so that they can still measure the accuracy.
     labelled = [document for document in corpus.documents if document.split != "test"]
     documents = corpus.unlabelled + labelled
@@ -80,9 +73,8 @@ def _suggestions(corpus: Corpus, estimator: TraitTextClassifier, n: int) -> dict
     answers: Any = [(None, None)] * rows.size
     note(f"{len(labelled):,} text(s) have labels, of {pool.n_classes:,} class(es).")
     if guesses:
-        answers = zip(
-            guesses.labels.tolist(), guesses.probability.round(DIGITS).tolist(), strict=True
-        )
+        probabilities = guesses.probability.round(DIGITS).tolist()
+        answers = zip(guesses.labels.tolist(), probabilities, strict=True)
         note(f"Estimated accuracy on the others: roughly {guesses.probability.mean():.0%}.")
     if rank:
         (name,) = corpus.label_columns

@@ -14,16 +14,16 @@ from typing import IO, Any
 from sklearn_tsp._command.files.notes import excerpt
 from sklearn_tsp._command.files.rows import Output
 
+USE_ANOTHER = "Give --output another name."
+
 # Only workbooks yield floats. They are written with 16 digits, and a date to the millisecond.
 _TOLERANCE = 1e-12
 
 
 def check_no_cell_changed(path: Path, draft: IO[bytes], output: Output) -> None:
     """Refuse a draft in which a cell differs from that in the file, outside our columns."""
-    ours = {
-        *output.types,
-        *(output.names[position] for position in output.types),
-    }  # JSON has names.
+    # A column of JSON goes by its name, and any other by its position.
+    ours = {*output.types, *(output.names[position] for position in output.types)}
 
     def their_rows(file: IO[bytes]) -> Iterator[dict]:
         """Yield the filled cells of each row that has any. Blank lines need not survive."""
@@ -37,10 +37,8 @@ def check_no_cell_changed(path: Path, draft: IO[bytes], output: Output) -> None:
             for column in old | new if old != new else ():
                 before, after = old.get(column, ""), new.get(column, "")
                 if not _are_same(before, after):
-                    raise ValueError(
-                        f"writing over {path} would change a cell from {excerpt(repr(before))} to "
-                        f"{excerpt(repr(after))}. Give --output another name."
-                    )
+                    change = f"a cell from {excerpt(repr(before))} to {excerpt(repr(after))}"
+                    raise ValueError(f"writing over {path} would change {change}. {USE_ANOTHER}")
 
 
 def _are_same(before: Any, after: Any) -> bool:

@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 import tempfile
+from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import IO
 
 from sklearn_tsp._command.files.formats import delimited, excel, json, parquet_writing
-from sklearn_tsp._command.files.in_place import check_no_cell_changed
+from sklearn_tsp._command.files.in_place import USE_ANOTHER, check_no_cell_changed
 from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.rows import Output, as_text
 
@@ -21,15 +22,14 @@ _NO_ROOM = errno.ENOSPC, errno.EFBIG, errno.EDQUOT
 
 
 @contextmanager
-def table_writer(
-    source: Path, destination: Path | None, *, printed: str = ".csv", verbatim: bool = False
-) -> Iterator[Callable[[Output], None]]:
-    """Yield the function that writes a table made from `source`, once. Open `source` in the block.
+def table_writer(options: Namespace, printed: str = ".csv") -> Iterator[Callable[[Output], None]]:
+    """Yield the function that writes a table made from the input, once. Open that in the block.
 
-    With no destination, it is printed in the format `printed`. Over its own source it keeps the
+    With no --output, it is printed in the format `printed`. Over its input it keeps the
     file's dialect, and is refused unless all the file's content survives.
     """
-    write_anew = _writer_for(destination.suffix if destination else printed, verbatim=verbatim)
+    source, destination = options.file, options.output
+    write_anew = _writer_for(destination.suffix if destination else printed, options.verbatim)
     is_in_place = destination is not None and source.is_file() and _is_same(destination, source)
     if destination and not is_in_place:
         check_not_input(destination, source)
@@ -44,9 +44,7 @@ def table_writer(
             write_anew(Output(names, output.batches, output.types, origin), file)
             return
         if origin.unread:
-            raise ValueError(
-                f"writing over {source} would lose {origin.unread}. Give --output another name."
-            )
+            raise ValueError(f"writing over {source} would lose {origin.unread}. {USE_ANOTHER}")
         origin.rewrite(output, file)
         if _stamp(source) == stamp:  # Otherwise that is the reason to give, below.
             check_no_cell_changed(source, file, output)
@@ -78,14 +76,13 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
         return
     target = path.resolve()
     if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
-        raise ValueError(f"{path} is read-only. Give --output another name.")
+        raise ValueError(f"{path} is read-only. {USE_ANOTHER}")
     draft = target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
     try:
         with draft.open("w+b") as file:
             if target.exists():
-                with suppress(
-                    OSError, AttributeError
-                ):  # Only root may do both, and Windows neither.
+                # Only root may give a file away, and Windows has no such call.
+                with suppress(OSError, AttributeError):
                     os.chown(draft, -1, target.stat().st_gid)
                     os.chown(draft, target.stat().st_uid, -1)
                 shutil.copymode(target, draft)
@@ -127,7 +124,7 @@ def check_not_input(output: Path, source: Path) -> None:
         raise ValueError(f"the output would replace a part of {source}. Put it in another folder.")
 
 
-def _writer_for(suffix: str, *, verbatim: bool) -> Callable[[Output, IO[bytes]], None]:
+def _writer_for(suffix: str, verbatim: bool) -> Callable[[Output, IO[bytes]], None]:
     """Return the function that writes a format. No suffix means CSV."""
     writers: dict[str, Callable[[Output, IO[bytes]], None]] = {
         ".csv": partial(delimited.write, dialect=delimited.Dialect(","), verbatim=verbatim),

@@ -34,30 +34,23 @@ _OTHER_SUFFIXES = {".arff", ".html", ".rds", ".rtf", ".sql", ".toml", ".xml", ".
 _OTHER_STARTS = re.compile(r"<\?xml|<!doctype|<html|@relation ", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(#|//|```|$)")
 _RIS = re.compile(r"TY {1,2}- [A-Z]+\s*")
-_ORANGE_TYPE = re.compile(r"(d|c|s|t|discrete|continuous|string|text|time)")
-_ORANGE_ROLE = re.compile(r"((class|meta|ignore|weight|c|m|i|w|\w+=\S+) ?)*")
+# Orange writes the columns' types in the second row, and their roles in the third.
+_ORANGE_TYPES = {*"dcst", "discrete", "continuous", "string", "text", "time"}
+_ORANGE_ROLES = re.compile(r"(\s|,|\b(class|meta|ignore|weight|[cmiw]|\w+=\S+)(?![^\s,]))*")
 
 
 @contextmanager
-def open_table(
-    path: Path,
-    options: Namespace,
-    known_names: Collection[str] = (),
-    *,
-    is_held_whole: bool = True,
-    may_be_prose: bool = False,
-) -> Iterator[RowStream]:
+def open_table(path: Path, options: Namespace, known_names: Collection[str]) -> Iterator[RowStream]:
     """Open a file of any format, or a folder of texts or of Parquet parts, and number its rows.
 
-    `known_names` are the columns that the user or the model expects. If it `may_be_prose`, the
-    caller can use a file with a text on each line, and a .txt file with no header is read so.
+    `known_names` are the columns that the user or the model expects.
     """
     try:
-        with nullcontext() if path.is_dir() else open_source(path, is_held_whole) as file:
+        with nullcontext() if path.is_dir() else open_source(path, not options.streams) as file:
             if file:
-                stream = _read_file(file, path, options, known_names, is_held_whole, may_be_prose)
+                stream = _read_file(file, path, options, known_names)
             elif parts := parquet.parts_below(path):
-                stream = parquet.read_parts(path, parts, is_held_whole)
+                stream = parquet.read_parts(path, parts, not options.streams)
             else:
                 stream = folders.as_rows(folders.texts_below(path, options.encoding))
             stream = flatten_label_studio(stream, known_names)
@@ -67,10 +60,8 @@ def open_table(
             yield stream._replace(rows=(row if row.number else Row(*row[:2], n) for n, row in rows))
     except csv.Error as error:  # The lines could not be cut into cells.
         # A text on each line is advised only where it would be accepted.
-        advice = ": none reads a text a line" if may_be_prose else ""
-        raise ValueError(
-            f"{error} If the separator is another, pass --separator{advice}."
-        ) from None
+        advice = ": none reads a text a line" if _takes_prose(options) else ""
+        raise ValueError(f"{error} Or pass the right --separator{advice}.") from None
 
 
 def is_folder_of_texts(path: Path) -> bool:
@@ -79,19 +70,14 @@ def is_folder_of_texts(path: Path) -> bool:
 
 
 def _read_file(
-    file: IO[bytes],
-    path: Path,
-    options: Namespace,
-    known_names: Collection[str],
-    is_held_whole: bool,
-    may_be_prose: bool,
+    file: IO[bytes], path: Path, options: Namespace, known_names: Collection[str]
 ) -> RowStream:
     """Try each format, from those that are surest of their start to CSV, which takes the rest."""
     head, suffix = first_bytes(file), plain_suffix(path)
     if suffix == ".eml" or mail.is_mailbox(head, path):
         return folders.as_rows(folders.texts_in(file, path, Path(path.name), options.encoding))
     if parquet.is_parquet(head):
-        return parquet.read(file, is_held_whole)
+        return parquet.read(file, not options.streams)
     if excel.is_workbook(head, file):
         return excel.read(file, options.sheet)
     if is_binary(head) or suffix in _OTHER_SUFFIXES:
@@ -104,10 +90,8 @@ def _read_file(
     if options.separator:
         return delimited.read(text, options.separator)
     if any(map(_RIS.fullmatch, islice(text.lines(), 10))):
-        raise ValueError(
-            f"{path} is a RIS file of references, which is not read. Export it as CSV."
-        )
-    if may_be_prose and suffix == ".txt" and _is_prose(next(text.lines(), ""), known_names):
+        raise ValueError(f"{path} is a RIS file, which is not read. Export it as CSV instead.")
+    if suffix == ".txt" and _takes_prose(options) and _is_prose(text, known_names):
         note(f"Read {path} as a text a line. If it is a table, pass --separator.")
         return _read_lines(text)
     start = "".join(filled).lstrip()
@@ -125,8 +109,14 @@ def _read_lines(text: TextFile) -> RowStream:
     return RowStream(rows, origin=Origin(unread="its form, of a text on each line"))
 
 
-def _is_prose(first_line: str, known_names: Collection[str]) -> bool:
+def _takes_prose(options: Namespace) -> bool:
+    """Tell whether the verb, with these options, can use a file that has a text on each line."""
+    return options.writes_table and not options.text_column
+
+
+def _is_prose(text: TextFile, known_names: Collection[str]) -> bool:
     """Tell that a file starts with no tabs, labels or known header. Prose has commas too."""
+    first_line = next(text.lines(), "")
     cells = {tidy(cell).strip('"') for cell in re.split("[,;|]", first_line)}
     has_header = not cells.isdisjoint([*known_names, *(_USUAL_NAMES if len(cells) > 1 else ())])
     return not (has_header or "\t" in first_line or "__label__" in first_line)
@@ -134,12 +124,9 @@ def _is_prose(first_line: str, known_names: Collection[str]) -> bool:
 
 def _check_not_orange(lines: list[str], path: Path) -> None:
     """Refuse a table whose second and third rows give its columns' types and roles."""
-    if len(lines) < 3:
-        return
-    separator = "\t" if "\t" in lines[0] else ","
-    types, roles = (line.rstrip("\r\n").split(separator) for line in lines[1:3])
-    has_types = len(types) > 1 and any(map(_ORANGE_TYPE.fullmatch, types))
-    if has_types and all(map(_ORANGE_ROLE.fullmatch, roles)) and len("".join(roles)) > 3:
+    types, roles = [*lines, "", "", ""][1:3]
+    has_roles = _ORANGE_ROLES.fullmatch(roles) and len(re.findall(r"\w", roles)) > 3
+    if has_roles and not _ORANGE_TYPES.isdisjoint(re.split("[\t,]", types.strip())):
         raise ValueError(
             f"{path} has Orange's rows of types and roles under its header. Delete those two, or "
             "save it from Orange without type annotations."

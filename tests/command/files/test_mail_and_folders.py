@@ -16,7 +16,7 @@ from sklearn_tsp._command.files.tables import open_table
 def read(tmp_path):
     def read(name, content=None):
         path = tmp_path / name if content is None else write(tmp_path / name, content)
-        with open_table(path, argparse.Namespace(encoding=None)) as table:
+        with open_table(path, argparse.Namespace(encoding=None, streams=True), []) as table:
             return dict(row.cells for row in list(table.rows)[1:])
 
     return read

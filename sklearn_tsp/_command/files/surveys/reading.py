@@ -17,7 +17,7 @@ def read_surveys(path: Path, options: Namespace, by: str | None = None) -> dict[
     """Read a survey for each value of the column `by`. With none, the only key is ''."""
     if is_folder_of_texts(path):
         raise ValueError(f"{path} is a folder. Pass the table's own path.")
-    with open_table(path, options) as stream:
+    with open_table(path, options, []) as stream:
         table = SurveyTable(Grid.of(stream.rows), options, by, is_named=stream.is_named)
     layout = options.layout or _guess_layout(table, options)
     if layout == "totals":

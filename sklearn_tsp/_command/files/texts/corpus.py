@@ -77,7 +77,7 @@ def read_corpus(
     `classes` should be in that of the labels.
     """
     if not is_folder_of_texts(path):
-        with open_texts(path, options, remembered, needs_labels=True) as table:
+        with open_texts(path, options, remembered) as table:
             if len(table.names) == 1:
                 advice = "" if options.separator else " If it has more, pass --separator."
                 raise ValueError(

@@ -22,16 +22,16 @@ from sklearn_tsp._command.files.rows import Origin, Output, Row
 from sklearn_tsp._command.files.tables import open_table
 from sklearn_tsp._command.files.texts.header import check_widths, find_header, too_many_cells
 
-# A batch ends at either limit. The header and the columns are guessed from the first batch.
+# A batch ends at either limit. The header and the columns are guessed from the first batch, so
+# it has three rows however long they are.
 _BATCH_ROWS, _BATCH_CHARACTERS = 5000, 2**22
-_MIN_BATCH_ROWS = 3  # A header and two rows, however long they are.
 
 
 class TextTable(NamedTuple):
     """A file's columns, and its rows of data."""
 
     names: list[str]  # Tidy. A column that has no name has its number, from 1.
-    grid: Grid  # All the rows if the table is held whole, or else the first ones.
+    grid: Grid  # All the rows or, if the verb streams, the first ones.
     batches: Iterator[list[Row]]  # All the rows, each with a cell for every name. Read them once.
     heading: list[list[Any]]  # Any titles and then the header. Empty if the file has no header.
     origin: Origin
@@ -70,37 +70,23 @@ class TextTable(NamedTuple):
 
 
 @contextmanager
-def open_texts(
-    path: Path,
-    options: Namespace,
-    remembered: Sequence[str] = (),
-    *,
-    is_held_whole: bool = True,
-    needs_labels: bool = False,
-) -> Iterator[TextTable]:
-    """Open a table, a folder or a mailbox. Unless it `is_held_whole`, it may be of any size.
+def open_texts(path: Path, options: Namespace, remembered: Sequence[str]) -> Iterator[TextTable]:
+    """Open a table, a folder or a mailbox. If the verb streams, the path `-` is standard input.
 
-    `remembered` names the columns that a model was trained on. A verb that `needs_labels` writes
-    no table, so it gets no `batches`. For the others, the file may have just a text on each line.
-    When streamed, the path `-` is standard input.
+    `remembered` names the columns that a model was trained on. Only a verb that writes the table
+    again gets its `batches`.
     """
-    if str(path) == "-" and not is_held_whole:
+    if str(path) == "-" and options.streams:
         yield _standard_input(options)
         return
-    known_names = [
-        *(options.text_column or remembered),
-        *options.label_column,
-        *options.group_column,
-    ]
-    may_be_prose = not (needs_labels or options.text_column)
-    with open_table(
-        path, options, known_names, is_held_whole=is_held_whole, may_be_prose=may_be_prose
-    ) as stream:
+    named = options.text_column or remembered
+    known_names = [*named, *options.label_column, *options.group_column]
+    with open_table(path, options, known_names) as stream:
         rows: Iterator[Row] = iter([])
         first = stream.rows
-        if not needs_labels:  # `tee` keeps the rows of the grid, until they are read as batches.
-            first, rows = tee(map(_with_shared_cells, first) if is_held_whole else first)
-        grid = Grid.of(first if is_held_whole else next(_in_batches(first), []))
+        if options.writes_table:  # `tee` keeps the grid's rows, until they are read as batches.
+            first, rows = tee(first if options.streams else map(_with_shared_cells, first))
+        grid = Grid.of(next(_in_batches(first), []) if options.streams else first)
         del first  # Or `tee` would keep every later row for it.
         header = 0 if stream.is_named else find_header(grid, known_names)
         names, heading = [""] * grid.cells.shape[1], []
@@ -108,7 +94,7 @@ def open_texts(
             n_rows = grid.numbers[header] + stream.is_named  # If it is named, the header is row 0.
             names, grid = grid.cells[header].tolist(), grid.below(header)
             heading = [row.cells for row in islice(rows, n_rows)] or [names]
-        if is_held_whole and not grid.lines.size:
+        if not (grid.lines.size or options.streams):
             raise ValueError("the table has a header, but no rows.")
         check_widths(grid, names)
         names = [name or str(number) for number, name in enumerate(names, 1)]
@@ -122,10 +108,9 @@ def text_cells(cells: list[str]) -> list[str]:
 
 def _with_shared_cells(row: Row) -> Row:
     """Let equal short cells be one object. A table of codes would otherwise fill the memory."""
-    row.cells[:] = [
-        sys.intern(cell) if type(cell) is str and len(cell) <= MAX_SHORT_CELL else cell
-        for cell in row.cells
-    ]
+    for position, cell in enumerate(row.cells):
+        if type(cell) is str and len(cell) <= MAX_SHORT_CELL:
+            row.cells[position] = sys.intern(cell)
     return row
 
 
@@ -146,7 +131,7 @@ def _in_batches(rows: Iterable[Row]) -> Iterator[list[Row]]:
     for row in rows:
         batch.append(row)
         size += 50 * len(row.cells) + sum(len(cell) for cell in row.cells if isinstance(cell, str))
-        if len(batch) == _BATCH_ROWS or (size > _BATCH_CHARACTERS and batch[_MIN_BATCH_ROWS - 1 :]):
+        if len(batch) == _BATCH_ROWS or (size > _BATCH_CHARACTERS and len(batch) > 2):
             yield batch
             batch, size = [], 0
     if batch:
