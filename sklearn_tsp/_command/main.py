@@ -11,13 +11,8 @@ from sklearn_tsp import __version__
 from sklearn_tsp._command import forecast, predict, suggest, test, train
 from sklearn_tsp._command.terminal import accept_any_text, refusals
 
-_VERBS = {
-    "train": train,
-    "test": test,
-    "predict": predict,
-    "suggest": suggest,
-    "forecast": forecast,
-}
+_VERBS = train, test, predict, suggest, forecast  # Each is named as its module is.
+_SUMMARY = "Classify texts, or forecast what more sampling will find, in your own files."
 
 
 class _Parser(argparse.ArgumentParser):
@@ -36,28 +31,23 @@ def main(arguments: Sequence[str] | None = None) -> None:
     options = parser.parse_args(arguments)
     # As an exit, a request to stop removes any output that is half written.
     stops = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    previous = {
-        stop: signal.signal(stop, lambda number, _: sys.exit(128 + number))
-        for stop in stops
-        if signal.getsignal(stop) != signal.SIG_IGN  # As under nohup.
-    }
+    stops = [stop for stop in stops if signal.getsignal(stop) != signal.SIG_IGN]  # As under nohup.
+    previous = {stop: signal.signal(stop, lambda code, _: sys.exit(128 + code)) for stop in stops}
     try:
         with refusals(parser):
-            _VERBS[options.verb].run(options)
+            options.run(options)
     finally:
         for stop, handler in previous.items():
             signal.signal(stop, handler)
 
 
 def _build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="sklearn-tsp",
-        description="Classify texts, or forecast what more sampling will find, in your own files.",
-    )
+    parser = _Parser(prog="sklearn-tsp", description=_SUMMARY)
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     verbs = parser.add_subparsers(dest="verb", required=True, metavar="VERB")
-    for name, module in _VERBS.items():
-        module.add_arguments(
-            verbs.add_parser(name, help=module.SUMMARY, description=module.SUMMARY)
-        )
+    for module in _VERBS:
+        name = module.__name__.rpartition(".")[2]
+        verb = verbs.add_parser(name, help=module.SUMMARY, description=module.SUMMARY)
+        verb.set_defaults(run=module.run)
+        module.add_arguments(verb)
     return parser

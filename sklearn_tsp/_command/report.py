@@ -61,9 +61,8 @@ def show_estimate(result: dict[str, Any], *, as_json: bool) -> None:
         print_json(result)
         return
     if result["estimated_accuracy"] is not None:
-        print(
-            f"On the {result['n_unlabelled']:,} unlabelled texts, by the model's own probabilities"
-        )
+        n_texts = result["n_unlabelled"]
+        print(f"On the {n_texts:,} unlabelled texts, by the model's own probabilities")
         print(f"  Estimated accuracy: roughly {result['estimated_accuracy']:.0%}")
     print("To measure the accuracy, label some other rows at random, and run sklearn-tsp test.")
     labels = [name for row in result["doubtful"] for name in row["labels"] + row["predicted"]]
@@ -84,11 +83,9 @@ def _print_overall(result: dict[str, Any]) -> None:
         print(f"  Macro F1, the mean of the labels': {result['macro_f1']:.1%}")
         print(f"  Texts with every label right:      {accuracy}")
     else:
-        commonest = excerpt(result["commonest_class"], _MAX_NAME)
+        name, baseline = excerpt(result["commonest_class"], _MAX_NAME), result["baseline_accuracy"]
         print(f"  Accuracy: {accuracy}")
-        print(
-            f"  Always guessing the commonest class, {commonest}: {result['baseline_accuracy']:.1%}"
-        )
+        print(f"  Always guessing the commonest class, {name}: {baseline:.1%}")
         print(f"  Macro F1, the mean of the labels': {result['macro_f1']:.1%}")
 
 
@@ -114,76 +111,52 @@ def _print_repeats(result: dict[str, Any]) -> None:
     )
     votes = [vote for dispute in result["disputed"] for vote in dispute["votes"]]
     short = _short_names([label for vote in votes for label in vote["labels"]], _MAX_NAME)
-    rows = [
-        [
-            f"{dispute['n_rows']:,}",
-            excerpt(
-                "; ".join(
-                    f"{_names(v['labels'], short)} ({v['n_rows']:,})" for v in dispute["votes"]
-                ),
-                2 * _MAX_NAME,
-            ),
-            excerpt(dispute["text"], _MAX_TEXT),
-        ]
-        for dispute in result["disputed"]
-    ]
-    if rows:
-        print("\nMost disputed texts")
-        print_table(["rows", "labels", "text"], rows, "><<")
+    rows = []
+    for dispute in result["disputed"]:
+        tally = [f"{_names(v['labels'], short)} ({v['n_rows']:,})" for v in dispute["votes"]]
+        text = excerpt(dispute["text"], _MAX_TEXT)
+        rows.append([f"{dispute['n_rows']:,}", excerpt("; ".join(tally), 2 * _MAX_NAME), text])
+    _print_section("Most disputed texts", ["rows", "labels", "text"], rows, "><<")
 
 
 def _print_columns(result: dict[str, Any]) -> None:
-    if shares := result.get("column_shares"):
-        print("\nHow much each column counts")
-        rows = [[excerpt(str(row["column"]), _MAX_NAME), f"{row['share']:.0%}"] for row in shares]
-        print_table(["column", "share"], rows, "<>")
+    shares = result.get("column_shares", [])
+    rows = [[excerpt(str(row["column"]), _MAX_NAME), f"{row['share']:.0%}"] for row in shares]
+    _print_section("How much each column counts", ["column", "share"], rows, "<>")
 
 
 def _print_classes(classes: list[dict]) -> None:
-    print("\nEach label")
     shown = classes
     if len(classes) > _MAX_CLASSES:
         shown = sorted(classes, key=lambda row: -row["n_texts"])[:_MAX_CLASSES]
-    short = _short_names([row["label"] for row in shown], 2 * _MAX_NAME)
-    rows = [
-        [
-            short[row["label"]],
-            f"{row['n_texts']:,}",
-            _percent(row["precision"]),
-            _percent(row["recall"]),
-        ]
-        for row in shown
-    ]
-    print_table(["label", "texts", "precision", "recall"], rows, "<>>>")
+    short, rows = _short_names([row["label"] for row in shown], 2 * _MAX_NAME), []
+    for row in shown:
+        figures = _percent(row["precision"]), _percent(row["recall"])
+        rows.append([short[row["label"]], f"{row['n_texts']:,}", *figures])
+    _print_section("Each label", ["label", "texts", "precision", "recall"], rows, "<>>>")
     if len(shown) < len(classes):
         print(f"  and {len(classes) - len(shown):,} rarer ones, which --json lists")
 
 
-def _print_confusions(confusions: list[dict], short: dict[str, str]) -> None:
-    if confusions:
-        print("\nMost confused")
-        rows = [
-            [short[row["label"]], short[row["predicted"]], f"{row['n_texts']:,}"]
-            for row in confusions
-        ]
-        print_table(["label", "taken for", "texts"], rows, "<<>")
+def _print_confusions(pairs: list[dict], short: dict[str, str]) -> None:
+    rows = [[short[row["label"]], short[row["predicted"]], f"{row['n_texts']:,}"] for row in pairs]
+    _print_section("Most confused", ["label", "taken for", "texts"], rows, "<<>")
 
 
 def _print_doubts(doubts: list[dict], short: dict[str, str]) -> None:
-    if doubts:
-        print("\nMost doubtful labels")
-        place = "row" if "row" in doubts[0] else "file"
-        rows = [
-            [
-                str(row[place]),
-                _names(row["labels"], short),
-                _percent(row["probability"]),
-                _names(row["predicted"], short),
-                excerpt(row["text"], _MAX_TEXT),
-            ]
-            for row in doubts
-        ]
-        print_table([place, "label", "probability", "predicted", "text"], rows, "><><<")
+    place, rows = "file" if doubts and "file" in doubts[0] else "row", []
+    for row in doubts:
+        given, predicted = _names(row["labels"], short), _names(row["predicted"], short)
+        text = excerpt(row["text"], _MAX_TEXT)
+        rows.append([str(row[place]), given, _percent(row["probability"]), predicted, text])
+    header = [place, "label", "probability", "predicted", "text"]
+    _print_section("Most doubtful labels", header, rows, "><><<")
+
+
+def _print_section(title: str, header: list[str], rows: list[list[str]], align: str) -> None:
+    if rows:
+        print(f"\n{title}")
+        print_table(header, rows, align)
 
 
 def _print_tiny_classes(labels: list[str]) -> None:
@@ -200,11 +173,8 @@ def _short_names(labels: list[str], width: int) -> dict[str, str]:
     short = {label: excerpt(label, width) for label in labels}
     for shorten in lambda label: printable(f"…{label[1 - width :]}"), printable:
         n_uses = Counter(short.values())
-        short |= {
-            label: shorten(label)
-            for label, cut in short.items()
-            if n_uses[cut] > 1 and len(label) > width
-        }
+        alike = [label for label in short if n_uses[short[label]] > 1 and len(label) > width]
+        short |= {label: shorten(label) for label in alike}
     return short
 
 

@@ -3,6 +3,7 @@
 import importlib
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import ModuleType
 from typing import TypeVar
 
@@ -50,3 +51,17 @@ def require(module: str, extra: str = "files") -> ModuleType:
             f"this needs {package}, which sklearn-tsp[{extra}] installs: run "
             f"pip install '.[{extra}]' in the project's folder."
         ) from error
+
+
+@contextmanager
+def reporting_damage(message: str) -> Iterator[None]:
+    """Explain a library's failure on a damaged file, each layer of which has its own error.
+
+    `message` has a place for the error. Our own errors, which are plain ValueErrors, pass through.
+    """
+    try:
+        yield
+    except Exception as error:
+        if type(error) in (ValueError, MemoryError):
+            raise
+        raise ValueError(message.format(error)) from error

@@ -8,7 +8,6 @@ import traceback
 import zipfile
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from functools import partial
@@ -16,7 +15,7 @@ from itertools import chain
 from typing import IO, Any
 
 from sklearn_tsp._command.files.formats import workbook_checks as checks
-from sklearn_tsp._command.files.notes import note, require
+from sklearn_tsp._command.files.notes import note, reporting_damage, require
 from sklearn_tsp._command.files.rows import Origin, Output, Row, RowStream, as_text
 from sklearn_tsp._command.files.source import first_bytes
 
@@ -30,6 +29,7 @@ _FORMATS = {
 }
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _SHEET_NAME = re.compile(r"(?!')[^][:*?/\\]{1,31}(?<!')")
+_DAMAGED = "the workbook is damaged, locked or too large ({}). Save it as CSV, or as a new .xlsx."
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -43,7 +43,7 @@ def is_workbook(head: bytes, file: IO[bytes]) -> bool:
 def read(file: IO[bytes], name: str | None) -> RowStream:
     """Read a sheet, or the only one with data. A formula gives the value that was saved with it."""
     calamine, filled = require("python_calamine"), []
-    with _reporting_damage():
+    with reporting_damage(_DAMAGED):
         archive: Any = checks.open_archive(file) if first_bytes(file).startswith(b"PK") else None
         parts = archive.namelist() if archive else []
         # The reader raises an error if it is asked for the merged cells of OpenDocument.
@@ -61,10 +61,8 @@ def read(file: IO[bytes], name: str | None) -> RowStream:
         raise ValueError(f"choose a sheet that has data with --sheet, of {filled or titles}.")
     unread, formatting = checks.describe(archive, found) if is_xlsx else ("its format", [])
     is_1904 = is_xlsx and bool(re.search(rb'date1904="[1t]', archive.read("xl/workbook.xml")))
-    unread, rewrite = (
-        "its other sheets" if titles[1:] else unread,
-        partial(write, date_1904=is_1904),
-    )
+    rewrite = partial(write, date_1904=is_1904)
+    unread = "its other sheets" if titles[1:] else unread
     origin = Origin(unread, rewrite, checks.stored_rows, formatting, sheet=chosen.name)
     return RowStream(_rows(chosen, chosen.merged_cell_ranges if has_merges else []), origin=origin)
 
@@ -124,19 +122,6 @@ def _keeps_its_type(value: Any) -> bool:
     if isinstance(value, int | Decimal):  # Excel has 15 digits.
         return -(10**15) < value < 10**15 and Decimal(f"{float(value):.15g}") == value
     return isinstance(value, time) or (isinstance(value, float) and math.isfinite(value))
-
-
-@contextmanager
-def _reporting_damage() -> Iterator[None]:
-    try:
-        yield
-    except ValueError:
-        raise
-    except Exception as error:  # Each layer of a damaged workbook has its own kind.
-        raise ValueError(
-            f"the file is no workbook, or one that is damaged, locked or too large ({error}). "
-            "Save it as one of these: CSV, or a new .xlsx."
-        ) from error
 
 
 def _rows(sheet: Any, merges: list[Any]) -> Iterator[Row]:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import IO
@@ -23,10 +24,7 @@ _Found = tuple[Path, str | None, str | None]
 
 _IS_JUNK = "Skipped {:,} hidden, system or backup file(s), such as {}."
 _IS_BINARY = "Skipped {:,} binary file(s), such as {}."
-_JUNK = re.compile(
-    r"\..*|__\w+(__)?|desktop\.ini|thumbs\.db|~\$.*|#.*#|.*(~|\.bak|\.orig|\.swp|\.tmp)",
-    re.IGNORECASE,
-)
+_JUNK = re.compile(r"(?i)(\.|~\$).*|__\w+|desktop\.ini|thumbs\.db|#.*#|.*(~|\.(bak|orig|swp|tmp))")
 
 
 def as_rows(found: Iterator[_Found]) -> RowStream:
@@ -64,18 +62,18 @@ def texts_below(folder: Path, encoding: str | None, min_depth: int = 1) -> Itera
 
 def texts_in(file: IO[bytes], path: Path, inside: Path, encoding: str | None) -> Iterator[_Found]:
     """Yield a file's text or, if it is a mailbox, that of each message, named as in `inbox:3`."""
-    head = first_bytes(file)
+    head, guess = first_bytes(file), partial(decode, encoding=encoding, name=path)
     if mail.is_mailbox(head, path):
         for number, content in enumerate(mail.messages_in(file.name), 1):
-            yield Path(f"{inside}:{number}"), *mail.read_message(content, encoding, path)
+            yield Path(f"{inside}:{number}"), *mail.read_message(content, guess)
     elif is_binary(head) and not mail.is_mail(head, path):
         yield inside, None, _IS_BINARY
     else:
         check_size(Path(file.name).stat().st_size, path)
         if mail.is_mail(content := file.read(), path):
-            yield inside, *mail.read_message(content, encoding, path)
+            yield inside, *mail.read_message(content, guess)
         else:
-            yield inside, decode(content, encoding, path).removeprefix("\ufeff"), None
+            yield inside, guess(content).removeprefix("\ufeff"), None
 
 
 def _reporting_faults(found: Iterator[_Found]) -> Iterator[tuple[Path, str]]:

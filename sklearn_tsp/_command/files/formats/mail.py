@@ -5,13 +5,12 @@ import email
 import email.policy
 import mailbox
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from email.header import decode_header
 from pathlib import Path
 from typing import Any
 
-from sklearn_tsp._command.files.encodings import decode
 from sklearn_tsp._command.files.source import plain_suffix
 from sklearn_tsp._text.markup import html_as_text
 
@@ -41,9 +40,8 @@ def is_mail(content: bytes, path: Path) -> bool:
     found = _HEADER_BLOCK.match(content[: 2**16].removeprefix(codecs.BOM_UTF8))
     if found is None or plain_suffix(path) == ".eml":
         return found is not None
-    return bool(
-        _MIME.search(found[0]) and _SENDER.search(found[0]) and not _USENET.search(found[0])
-    )
+    is_mime = _MIME.search(found[0]) and _SENDER.search(found[0])
+    return bool(is_mime) and not _USENET.search(found[0])
 
 
 def is_mailbox(head: bytes, path: Path) -> bool:
@@ -68,15 +66,15 @@ def messages_in(path: str) -> Iterator[bytes]:
     yield message
 
 
-def read_message(content: bytes, encoding: str | None, path: Path) -> tuple[str, str | None]:
+def read_message(content: bytes, guess: Callable[[bytes], str]) -> tuple[str, str | None]:
     """Return a message's text, without attachments, and the fault to report if it is malformed.
 
-    `encoding` is for the parts that name no charset.
+    `guess` decodes the parts that name no charset.
     """
     content = content.removeprefix(codecs.BOM_UTF8)
     try:
         message: Any = email.message_from_bytes(content, policy=email.policy.default)
-        text = "\n".join(_with_headers(message, encoding, path))
+        text = "\n".join(_with_headers(message, guess))
         headers = (part["content-type"] for part in message.walk() if "content-type" in part)
         has_defects = any(each.defects for each in (*message.walk(), *headers))
     except Exception:  # On a malformed header, the library raises errors of many types.
@@ -84,7 +82,7 @@ def read_message(content: bytes, encoding: str | None, path: Path) -> tuple[str,
     return text, _IS_MALFORMED if has_defects else None
 
 
-def _with_headers(message: Any, encoding: str | None, path: Path) -> list[str]:
+def _with_headers(message: Any, guess: Callable[[bytes], str]) -> list[str]:
     """Return the sender, the subject and the texts of the body.
 
     The headers are taken raw, since the library would decode them by the narrower charsets.
@@ -92,39 +90,36 @@ def _with_headers(message: Any, encoding: str | None, path: Path) -> list[str]:
     raw = {name.lower(): value for name, value in message.raw_items()}
     lines = []
     for field in (raw[name] for name in ("from", "subject") if name in raw):
-        # `decode_header` returns a string if no word is encoded, and else escapes the plain words.
-        words = decode_header(decode(field.encode("ascii", "surrogateescape"), encoding, path))
-        texts = (
-            word
-            if isinstance(word, str)
-            else _decoded(word, charset or "raw-unicode-escape", encoding, path)
-            for word, charset in words
-        )
+        # If any word is encoded, `decode_header` gives the plain ones as bytes too, with escapes.
+        words = decode_header(guess(field.encode("ascii", "surrogateescape")))
+        texts = (_decoded(word, charset or "raw-unicode-escape", guess) for word, charset in words)
         lines.append(" ".join("".join(texts).split()))
-    return lines + _texts_of(message, encoding, path)
+    return lines + _texts_of(message, guess)
 
 
-def _texts_of(part: Any, encoding: str | None, path: Path) -> list[str]:
+def _texts_of(part: Any, guess: Callable[[bytes], str]) -> list[str]:
     """Return every text of a body, with those of any message that it forwards inline."""
     if part.is_attachment():
         return []
     if part.get_content_type() in ("text/plain", "text/html"):
-        text = _decoded(part.get_payload(decode=True), part.get_content_charset(), encoding, path)
+        text = _decoded(part.get_payload(decode=True), part.get_content_charset("ascii"), guess)
         text = html_as_text(text) if part.get_content_subtype() == "html" else text
         return [text] if text.strip() else []
     if part.get_content_type() == "message/rfc822":
-        return _with_headers(part.get_content(), encoding, path)
-    texts = [_texts_of(inner, encoding, path) for inner in part.iter_parts()]
+        return _with_headers(part.get_content(), guess)
+    texts = [_texts_of(inner, guess) for inner in part.iter_parts()]
     if part.get_content_subtype() == "alternative":
         # The last is the one that the sender prefers. The first may only say "please enable HTML".
         return next(filter(None, reversed(texts)), [])
     return [text for of_part in texts for text in of_part]
 
 
-def _decoded(content: bytes, charset: str | None, encoding: str | None, path: Path) -> str:
+def _decoded(content: bytes | str, charset: str, guess: Callable[[bytes], str]) -> str:
     """Decode by the charset that is declared. ASCII is only a default, so it declares nothing."""
-    name = (charset or "ascii").lower().partition("*")[0]  # A language may follow the star.
+    if isinstance(content, str):
+        return content
+    name = charset.lower().partition("*")[0]  # A language may follow the star.
     with suppress(LookupError):
         if (codec := codecs.lookup(_AS_MAIL_MEANS.get(name, name)).name) != "ascii":
             return content.decode(codec, "replace")
-    return decode(content, encoding, path)
+    return guess(content)

@@ -8,19 +8,19 @@ import itertools
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 from sklearn_tsp._command.files.formats import parquet_writing
-from sklearn_tsp._command.files.notes import require
+from sklearn_tsp._command.files.notes import reporting_damage, require
 from sklearn_tsp._command.files.rows import Origin, Row, RowStream
 from sklearn_tsp._command.files.source import check_size, files_below
 
 # A long text is stored once however often it recurs, so a small file can unpack to any size. With
 # so few rows at a time, we find that out before it has filled the memory.
 _BATCH = {"batch_size": 128, "use_threads": False}
+_DAMAGED = "the Parquet table is damaged, or its parts differ ({}). Write it again."
 _PLAIN_NUMBER = re.compile(r"0|-?[1-9]\d{0,8}|__HIVE_DEFAULT_PARTITION__")
 
 
@@ -43,14 +43,13 @@ def parts_below(folder: Path) -> list[Path]:
 
 def read(file: IO[bytes], is_held_whole: bool) -> RowStream:
     """Read one file."""
-    with _reporting_damage():
+    with reporting_damage(_DAMAGED):
         source = _open(file, "us")
     has_int96 = any(column.physical_type == "INT96" for column in source.schema)
     rewrite = partial(parquet_writing.write, use_deprecated_int96_timestamps=has_int96)
     origin = Origin(None, rewrite, partial(_stored_rows, units=["us", "ns"][: 1 + has_int96]))
-    return _as_rows(
-        source.schema_arrow, partial(source.iter_batches, **_BATCH), origin, is_held_whole
-    )
+    batches = partial(source.iter_batches, **_BATCH)
+    return _as_rows(source.schema_arrow, batches, origin, is_held_whole)
 
 
 def read_parts(folder: Path, paths: list[Path], is_held_whole: bool) -> RowStream:
@@ -58,7 +57,7 @@ def read_parts(folder: Path, paths: list[Path], is_held_whole: bool) -> RowStrea
     arrow, datasets = require("pyarrow"), require("pyarrow.dataset")
     form = datasets.ParquetFileFormat(coerce_int96_timestamp_unit="us")
     dataset = partial(datasets.dataset, list(map(str, paths)), format=form)
-    with _reporting_damage():
+    with reporting_damage(_DAMAGED):
         schemas = [part.physical_schema for part in dataset().get_fragments()]
         stored = arrow.unify_schemas(schemas, promote_options="permissive")
         keys = _partition_keys(folder, paths, stored)
@@ -75,12 +74,13 @@ def _open(file: IO[bytes], unit: str) -> Any:
 
 
 def _stored_rows(file: IO[bytes], units: list[str]) -> Iterator[dict[int, str]]:
-    """Yield the rows once for each unit of time, since neither holds every value of INT96."""
+    """Yield the rows once for each unit of time, since neither holds every value of INT96.
+
+    Each value is given by its `repr`, so that NaN is equal to itself.
+    """
     for unit in units:
-        for cells in itertools.chain.from_iterable(
-            map(_cells_of, _open(file, unit).iter_batches(**_BATCH))
-        ):
-            yield dict(enumerate(map(repr, cells)))  # As text, NaN is equal to itself.
+        for batch in _open(file, unit).iter_batches(**_BATCH):
+            yield from (dict(enumerate(map(repr, cells))) for cells in _cells_of(batch))
 
 
 def _partition_keys(folder: Path, paths: list[Path], stored: Any) -> Any:
@@ -94,17 +94,15 @@ def _partition_keys(folder: Path, paths: list[Path], stored: Any) -> Any:
             name, is_key, value = part.partition("=")
             if is_key and name not in stored.names:
                 values[name].add(value)
-    return arrow.schema(
-        (name, arrow.int32() if all(map(_PLAIN_NUMBER.fullmatch, found)) else arrow.string())
-        for name, found in values.items()
-    )
+    numbered = {name for name in values if all(map(_PLAIN_NUMBER.fullmatch, values[name]))}
+    return arrow.schema((name, "int32" if name in numbered else "string") for name in values)
 
 
 def _as_rows(schema: Any, batches: Callable, origin: Origin, is_held_whole: bool) -> RowStream:
     def rows() -> Iterator[Row]:
         yield Row(0, schema.names)
         line, size = itertools.count(1), 0
-        with _reporting_damage():
+        with reporting_damage(_DAMAGED):
             for batch in batches():
                 # A batch of a pandas category has all its values, but `Grid.of` counts those.
                 size += sum(c.nbytes for c in batch.columns if not hasattr(c, "dictionary"))
@@ -123,13 +121,3 @@ def _as_list(column: Any) -> list:
         return column.to_pylist()
     except (ValueError, OverflowError):  # Python's times have no nanoseconds, and end in 9999.
         return column.cast("string").to_pylist()
-
-
-@contextmanager
-def _reporting_damage() -> Iterator[None]:
-    try:
-        yield
-    except (require("pyarrow").ArrowException, OSError) as error:
-        raise ValueError(
-            f"the Parquet table is damaged, or its parts differ ({error}). Write it again."
-        ) from error

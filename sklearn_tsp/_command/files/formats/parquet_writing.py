@@ -12,6 +12,8 @@ from typing import IO, Any
 from sklearn_tsp._command.files.notes import require
 from sklearn_tsp._command.files.rows import Output, as_text
 
+_LARGE_INTEGER = "large"  # Stands for the type of whole numbers that no float can hold.
+
 
 def write(output: Output, file: IO[bytes], **options: Any) -> None:
     """Write the rows in batches. Columns that came from Parquet are passed on untouched."""
@@ -52,21 +54,17 @@ def _with_types_of_cells(output: Output) -> Iterator[Any]:
     arrow = require("pyarrow")
     with tempfile.TemporaryFile() as spool:  # The types are known only after the last row.
         found: list[set] = [set() for _ in output.names]
-        n_batches = 0
         for rows in output.batches:
-            columns = list(map(list, zip(*rows, strict=True)))
+            columns = list(map(list, zip(*rows, strict=True))) or [[]] * len(found)
             pickle.dump(columns, spool)
-            n_batches += 1
             for seen, cells in zip(found, columns, strict=True):
                 seen.add(_type_of(cells))
-        types = [
-            _arrow_type(output.types[n]) if n in output.types else _common_type(seen)
-            for n, seen in enumerate(found)
-        ]
-        schema = arrow.schema(zip(output.names, types, strict=True))
+        ours = {position: _arrow_type(kind) for position, kind in output.types.items()}
+        types = [ours.get(position, _common_type(seen)) for position, seen in enumerate(found)]
+        schema, end = arrow.schema(zip(output.names, types, strict=True)), spool.tell()
         yield schema.empty_table()
         spool.seek(0)
-        for _ in range(n_batches):
+        while spool.tell() < end:
             yield arrow.table(list(map(_as_array, pickle.load(spool), types)), schema=schema)
 
 
@@ -77,27 +75,25 @@ def _arrow_type(kind: Any) -> Any:
 
 
 def _type_of(cells: list) -> Any:
-    """Return the type of some cells. Objects, and cells of several kinds, are written as text."""
-    arrow = require("pyarrow")
-    kinds = set(map(type, cells)) - {type(None)}
-    if Decimal in kinds:
-        return arrow.string()
-    if len(kinds) > 1 and kinds != {int, float}:
-        return arrow.timestamp("us") if kinds == {date, datetime} else arrow.string()
+    """Return the type of some cells. Objects, and cells of several types, are written as text."""
+    arrow, types = require("pyarrow"), set(map(type, cells)) - {type(None)}
+    if Decimal in types or (len(types) > 1 and types != {int, float}):
+        return arrow.timestamp("us") if types == {date, datetime} else arrow.string()
     try:
         found = arrow.array(cells).type
     except (arrow.ArrowException, OverflowError, UnicodeError):
         return arrow.string()
     if found == arrow.int64() and max(abs(cell or 0) for cell in cells) > 2**53:
-        return arrow.decimal128(19)  # Stands for whole numbers that no float can hold.
+        return _LARGE_INTEGER
     return arrow.string() if "struct" in str(found) else found
 
 
 def _common_type(types: set) -> Any:
+    """Return a type that holds those of all a column's batches."""
     arrow = require("pyarrow")
     types = types - {arrow.null()}
-    if arrow.decimal128(19) in types:
-        return arrow.int64() if types <= {arrow.decimal128(19), arrow.int64()} else arrow.string()
+    if _LARGE_INTEGER in types:
+        return arrow.int64() if types <= {_LARGE_INTEGER, arrow.int64()} else arrow.string()
     schemas = [arrow.schema([("cell", each)]) for each in types or [arrow.string()]]
     try:
         return arrow.unify_schemas(schemas, promote_options="permissive").types[0]
@@ -108,14 +104,12 @@ def _common_type(types: set) -> Any:
 def _as_array(cells: list, arrow_type: Any) -> Any:
     arrow = require("pyarrow")
 
-    def fitting(cell: Any) -> Any:
-        if arrow_type == arrow.string():
+    def fitting(cell: Any, kind: Any) -> Any:
+        if arrow.types.is_list(kind) and cell:
+            return [fitting(item, kind.value_type) for item in cell]
+        if arrow.types.is_string(kind) and cell is not None:
             return as_text(cell).encode(errors="replace")
-        if arrow_type == arrow.list_(arrow.string()):
-            return [
-                None if item is None else as_text(item).encode(errors="replace") for item in cell
-            ]
-        is_day = type(cell) is date and arrow.types.is_timestamp(arrow_type)
+        is_day = type(cell) is date and arrow.types.is_timestamp(kind)
         return datetime.combine(cell, time()) if is_day else cell
 
-    return arrow.array([None if cell is None else fitting(cell) for cell in cells], arrow_type)
+    return arrow.array([fitting(cell, arrow_type) for cell in cells], arrow_type)

@@ -7,7 +7,7 @@ from sklearn_tsp._command.files.grid import Grid
 from sklearn_tsp._command.files.surveys.long import is_darwin_core, read_long
 from sklearn_tsp._command.files.surveys.table import COUNT, SAMPLE, TRAIT, Survey, SurveyTable
 from sklearn_tsp._command.files.surveys.totals import may_be_histogram, read_histogram, read_totals
-from sklearn_tsp._command.files.surveys.wide import MayBeFindsError, read_wide
+from sklearn_tsp._command.files.surveys.wide import read_wide
 from sklearn_tsp._command.files.tables import is_folder_of_texts, open_table
 
 _MAX_MEASURES_OF_A_FIND = 7
@@ -32,10 +32,8 @@ def read_surveys(path: Path, options: Namespace, by: str | None = None) -> dict[
         return read_long(table, options)
     try:
         return read_wide(table, layout)
-    except MayBeFindsError:
-        raise
     except ValueError as error:
-        if layout or not any(map(table.recurs, table.textual)):
+        if layout or "--trait-column" in str(error) or not any(map(table.recurs, table.textual)):
             raise
         raise ValueError(
             f"{str(error).rstrip('.')}. If each row is one find, name its --sample-column and "

@@ -32,10 +32,6 @@ _MAX_COLUMNS_OF_A_FIND = 3  # A sample, a trait and a count.
 _MIN_FINDS = 20
 
 
-class MayBeFindsError(ValueError):
-    """A table may have a row for each find, and the message says how to read it so."""
-
-
 def check_samples_are_rows(table: SurveyTable, columns: list[int], counts: np.ndarray) -> None:
     """Refuse a table whose rows are named like traits, or have the totals of traits."""
     first = table.columns[0]
@@ -150,7 +146,7 @@ def _check_not_coded_finds(counts: np.ndarray) -> None:
     """Refuse a long, thin table, whose numbers may be those of a sample and of a trait."""
     n_rows, n_columns = counts.shape
     if n_columns <= _MAX_COLUMNS_OF_A_FIND and n_rows >= _MIN_FINDS:
-        raise MayBeFindsError(
+        raise ValueError(
             f"{n_rows:,} rows with only {n_columns} columns of numbers may be a list of finds. If "
             "so, name its --sample-column and --trait-column. If the columns are the traits, pass "
             "--layout samples-in-rows."

@@ -139,26 +139,23 @@ def _parse_item(item: str) -> str:
 
 def _check_not_joined(unknown: set[str], labels: set[str]) -> None:
     """Refuse unknown labels that look like several, as their parts occur in other labels."""
-    if in_brackets := sorted(
-        name for name in filter(_IN_BRACKETS.fullmatch, unknown) if "><" in name
-    ):
-        raise ValueError(
-            f"the label {in_brackets[0][:60]!r} may be several. If so, pass --label-separator "
-            "'><'; if it is one, --label-separator none."
-        )
+    for label in sorted(unknown):
+        if "><" in label and _IN_BRACKETS.fullmatch(label):
+            raise _may_be_several(label, "'><'")
     for separator in _SEPARATORS + _WEAK_SEPARATORS:
         parts_of = {label: set(_split(label, separator)) for label in sorted(labels)}
         n_uses = Counter(part for parts in parts_of.values() for part in parts)
         for label, parts in parts_of.items():
             shares_a_part = separator in _SEPARATORS and any(n_uses[part] > 1 for part in parts)
             if label in unknown and len(parts) > 1 and (shares_a_part or parts <= labels):
-                raise ValueError(
-                    f"the label {label[:60]!r} may be several. If so, pass --label-separator "
-                    f"{shlex.quote(separator)}; if it is one, --label-separator none."
-                )
-    joined = sorted(label for label in unknown if re.search(r"[^\W\d][,;|#][^\W\d]", label))
-    if joined:
-        raise ValueError(
-            f"the label {joined[0][:60]!r} may be several. If so, pass --label-separator with "
-            "what stands between them; if it is one, --label-separator none."
-        )
+                raise _may_be_several(label, shlex.quote(separator))
+    for label in sorted(unknown):
+        if joint := re.search(r"[^\W\d]([,;|#])[^\W\d]", label):
+            raise _may_be_several(label, shlex.quote(joint[1]))
+
+
+def _may_be_several(label: str, separator: str) -> ValueError:
+    return ValueError(
+        f"the label {label[:60]!r} may be several. If so, pass --label-separator {separator}; if "
+        "it is one, --label-separator none."
+    )
