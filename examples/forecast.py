@@ -27,8 +27,9 @@ def main() -> None:
             raise ValueError("--more must be 0 or more.")
         survey = own_files.read_survey(args.file, args)
         forecaster = own_files.fit_forecaster(survey)
-        horizons = args.more or own_files.usual_horizons(forecaster)
-        own_files.print_outlook(own_files.outlook(forecaster, horizons, survey.unit))
+        found = own_files.outlook(forecaster, args.more, survey.unit)
+        own_files.print_outlook(found)
+        horizons = [forecast["more"] for forecast in found["forecasts"]]
 
     if args.figure:
         with own_files.refusals(parser, "cannot save the figure"):

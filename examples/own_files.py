@@ -21,7 +21,7 @@ from sklearn_tsp._command.options import (
     add_labelled_text_options,
     add_survey_options,
 )
-from sklearn_tsp._command.outlook import outlook, print_outlook, usual_horizons
+from sklearn_tsp._command.outlook import outlook, print_outlook
 from sklearn_tsp._command.terminal import accept_any_text, refusals
 
 __all__ = [
@@ -33,7 +33,6 @@ __all__ = [
     "read_survey",
     "refusals",
     "require",
-    "usual_horizons",
     "whole_file",
 ]
 

@@ -15,7 +15,6 @@ from sklearn_tsp._command.outlook import (
     outlook,
     print_comparison,
     print_outlook,
-    usual_horizons,
 )
 from sklearn_tsp._command.terminal import print_json
 from sklearn_tsp.inspection import AccumulationDisplay
@@ -27,9 +26,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Add the verb's arguments."""
     parser.add_argument("file", type=Path, help="a table of samples and traits, finds, or totals")
     parser.add_argument("--by", metavar="COLUMN", help="forecast for each value, and compare them")
-    parser.add_argument(
-        "--more", type=int, nargs="+", metavar="N", help="further samples (1, 4 and 10 times yours)"
-    )
+    more = "further samples (1, 4 and 10 times yours)"
+    parser.add_argument("--more", type=int, nargs="+", metavar="N", help=more)
     parser.add_argument("--figure", type=Path, metavar="FILE", help="draw the accumulation curve")
     parser.add_argument("--json", action="store_true", help="print the result as one object")
     add_survey_options(parser)
@@ -45,12 +43,9 @@ def run(options: Namespace) -> None:
     surveys = read_surveys(options.file, options, options.by)
     unit = next(iter(surveys.values())).unit
     fitted = _fit_groups(surveys) if options.by else {"": fit_forecaster(surveys[""])}
-    outlooks = {
-        group: outlook(forecaster, options.more or usual_horizons(forecaster), unit)
-        for group, forecaster in fitted.items()
-    }
+    outlooks = {group: outlook(fit, options.more, unit) for group, fit in fitted.items()}
     if options.figure:
-        _save_figure(fitted, options.more, unit, options.figure)
+        _save_figure(fitted, unit, options)
     if options.by:
         skipped = [group for group in surveys if group not in fitted]
         result = {"groups": outlooks, "skipped": skipped, "equal_effort": compare(fitted)}
@@ -65,9 +60,8 @@ def fit_forecaster(survey: Survey) -> TraitForecaster:
     """Fit to a survey, in whichever form it has."""
     if survey.frequencies is None:
         return TraitForecaster().fit(survey.X)
-    return TraitForecaster().fit_frequencies(
-        survey.frequencies, survey.repeats, n_samples=survey.n_samples
-    )
+    counts = survey.frequencies, survey.repeats
+    return TraitForecaster().fit_frequencies(*counts, n_samples=survey.n_samples)
 
 
 def _fit_groups(surveys: dict[str, Survey]) -> dict[str, TraitForecaster]:
@@ -100,15 +94,13 @@ def _show_groups(result: dict, *, as_json: bool) -> None:
     print_comparison(result["equal_effort"], result["by"], result["unit"])
 
 
-def _save_figure(
-    fitted: dict[str, TraitForecaster], more: list[int] | None, unit: str, path: Path
-) -> None:
-    """Draw each group's curve, up to the furthest of `more` or else three times its sample."""
+def _save_figure(fitted: dict[str, TraitForecaster], unit: str, options: Namespace) -> None:
+    """Draw each group's curve, up to the furthest of --more or else three times its sample."""
     figure = require("matplotlib.figure", "plot").Figure(figsize=(6.4, 4.2), layout="constrained")
     ax = figure.add_subplot()
     for group, forecaster in fitted.items():
-        end = forecaster.n_samples_ + (max(more) if more else 2 * forecaster.n_samples_)
+        end = forecaster.n_samples_ + max(options.more or [2 * forecaster.n_samples_])
         AccumulationDisplay.from_estimator(forecaster, end, name=group or None, ax=ax)
     ax.set_xlabel(unit.capitalize())
-    with whole_file(path) as file:
-        figure.savefig(file, format=path.suffix[1:].lower() or "png", dpi=100)
+    with whole_file(options.figure) as file:
+        figure.savefig(file, format=options.figure.suffix[1:].lower() or "png", dpi=100)

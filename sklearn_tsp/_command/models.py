@@ -17,41 +17,26 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp import (
     TraitMultiLabelClassifier,
-    TraitNaiveBayes,
-    TraitNaiveBayesCV,
     TraitSelfTrainingClassifier,
-    TraitTextClassifier,
 )
+from sklearn_tsp._classifiers.base import BaseClassifier
 from sklearn_tsp._classifiers.pipelines import fitted_steps, split_pipeline
 from sklearn_tsp._text.pretrained import check_a_library_is_installed
 from sklearn_tsp.inspection._wrappers import has_threshold, unwrap
 
 DIGITS = 6  # Of a probability that is written to a table.
 
-_OUR_CLASSIFIERS = (
-    TraitMultiLabelClassifier,
-    TraitNaiveBayes,
-    TraitNaiveBayesCV,
-    TraitSelfTrainingClassifier,
-    TraitTextClassifier,
-)
-
 
 def add_model_arguments(parser: ArgumentParser) -> None:
     """Add the arguments of `load_model`."""
-    parser.add_argument(
-        "model",
-        type=Path,
-        help="a saved classifier. Loading it runs code, so use only files that you trust",
-    )
+    warning = "Loading it runs code, so use only files that you trust"
+    parser.add_argument("model", type=Path, help=f"a saved classifier. {warning}")
     parser.add_argument("--encoder", metavar="NAME", help="where the model's encoder is, if moved")
 
 
 def add_encoder_option(parser: ArgumentParser) -> None:
     """Add the option of `settings_of_a_fit`."""
-    parser.add_argument(
-        "--encoder", metavar="NAME", help="a pretrained model to add, or its folder"
-    )
+    parser.add_argument("--encoder", metavar="NAME", help="a pretrained model, or its folder")
 
 
 def settings_of_a_fit(options: Namespace) -> dict[str, Any]:
@@ -115,11 +100,7 @@ def predictions(model: Any, X: Any) -> tuple[Any, Any]:
     proba = model.predict_proba(X) if hasattr(model, "predict_proba") else None
     if gives_several_labels(model):
         return proba, None
-    if (
-        proba is not None
-        and isinstance(last_step(model), _OUR_CLASSIFIERS)
-        and not has_threshold(model)
-    ):
+    if proba is not None and _is_ours(model) and not has_threshold(model):
         return proba, proba.argmax(axis=1)  # That is its `predict`, without scoring twice.
     predicted = model.predict(X)
     if predicted.ndim > 1:
@@ -147,10 +128,7 @@ def gives_several_labels(model: Any) -> bool:
 
 def has_encoder(model: Any) -> bool:
     """Tell whether a model is one of ours, with an encoder."""
-    return (
-        isinstance(last_step(model), _OUR_CLASSIFIERS)
-        and getattr(inner_classifier(model), "encoder", None) is not None
-    )
+    return _is_ours(model) and getattr(inner_classifier(model), "encoder", None) is not None
 
 
 def inner_classifier(model: Any) -> Any:
@@ -174,3 +152,7 @@ def _classifies_text(model: Any) -> bool:
     except (AttributeError, TypeError, ValueError):
         return False
     return True
+
+
+def _is_ours(model: Any) -> bool:
+    return isinstance(last_step(model), BaseClassifier | TraitSelfTrainingClassifier)

@@ -19,7 +19,7 @@ def _unquoted(text: str) -> str:
     return text[1:-1] if len(text) > 2 and text[0] == text[-1] == "'" else text
 
 
-_SEPARATOR = {"type": _unquoted, "metavar": "SEP"}
+_SEPARATOR: dict[str, Any] = {"type": _unquoted, "metavar": "SEP"}
 
 
 def add_text_options(parser: ArgumentParser) -> Callable:

@@ -10,13 +10,12 @@ from sklearn_tsp._command.terminal import print_table
 _TRUSTED = 10  # Times the sampling so far.
 
 
-def usual_horizons(forecaster: TraitForecaster) -> list[int]:
-    """Return as much sampling again, four times as much, and as much as can be trusted."""
-    return [times * forecaster.n_samples_ for times in (1, 4, _TRUSTED)]
+def outlook(forecaster: TraitForecaster, more: list[int] | None, unit: str) -> dict[str, Any]:
+    """Return the forecasts, and the efforts that would miss a half, a fifth and a tenth as much.
 
-
-def outlook(forecaster: TraitForecaster, horizons: list[int], unit: str) -> dict[str, Any]:
-    """Return the forecasts, and the efforts that would miss a half, a fifth and a tenth as much."""
+    By default, `more` is as much sampling again, four times as much, and as much as can be trusted.
+    """
+    horizons = more or [times * forecaster.n_samples_ for times in (1, 4, _TRUSTED)]
     law = forecaster.predict_new_traits(horizons)
     forecasts = zip(horizons, law.mean(), *law.interval(0.95), strict=True)
     efforts = np.ceil(np.geomspace(1, _TRUSTED * forecaster.n_samples_, 2000))
@@ -29,8 +28,8 @@ def outlook(forecaster: TraitForecaster, horizons: list[int], unit: str) -> dict
         "coverage": forecaster.coverage_,
         "min_total_traits": forecaster.min_total_traits_,
         "forecasts": [
-            {"more": int(more), "new_traits": float(mean), "low": float(low), "high": float(high)}
-            for more, mean, low, high in forecasts
+            {"more": int(n), "new_traits": float(mean), "low": float(low), "high": float(high)}
+            for n, mean, low, high in forecasts
         ],
         "efforts": [
             {"coverage": target, "more": next(map(int, efforts[reached >= target]), None)}
@@ -43,9 +42,8 @@ def print_outlook(found: dict[str, Any]) -> None:
     """Print the result of `outlook`."""
     unit, limit = found["unit"], _TRUSTED * found["n_samples"]
     print(f"{found['n_traits']:,} traits seen in {found['n_samples']:,} {unit}")
-    print(
-        f"Coverage: {_percent(found['coverage'])} of the next finds should be traits already seen"
-    )
+    coverage = _percent(found["coverage"])
+    print(f"Coverage: {coverage} of the next finds should be traits already seen")
     print(f"Chao's bound: at least {found['min_total_traits']:,.1f} traits exist")
 
     print(f"\n{f'More {unit}':>16}{'New traits':>12}   95% band")

@@ -1,7 +1,6 @@
 """The verb `train`."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +17,7 @@ from sklearn_tsp._command.columns import column_shares, for_a_fit, for_a_predict
 from sklearn_tsp._command.files.names import LABEL_NAME, as_words
 from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.output import check_not_input, whole_file
-from sklearn_tsp._command.files.texts.corpus import Corpus, Document, read_corpus
+from sklearn_tsp._command.files.texts.corpus import Corpus, Document, Names, read_corpus
 from sklearn_tsp._command.models import (
     add_encoder_option,
     check_replaceable,
@@ -56,16 +55,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, help="a table, or a folder with a subfolder a class")
     parser.add_argument("--output", "-o", type=Path, required=True, metavar="MODEL", help="to save")
     add_encoder_option(parser)
-    parser.add_argument(
-        "--self-train", action="store_true", help="also learn from the rows with no label"
-    )
+    parser.add_argument("--self-train", action="store_true", help="learn from unlabelled rows too")
     parser.add_argument("--json", action="store_true", help="print the report as one object")
-    parser.add_argument(
-        "--group-column",
-        nargs="+",
-        metavar="COLUMN",
-        help="rows with the same value, such as the parts of a document, are left out together",
-    )
+    together = "rows with the same value, such as the parts of a document, are left out together"
+    parser.add_argument("--group-column", nargs="+", metavar="COLUMN", help=together)
     add_labelled_text_options(parser)
 
 
@@ -95,11 +88,8 @@ def run(options: Namespace) -> None:
     n_fitted = len(corpus.documents) + len(corpus.unlabelled) * options.self_train
     name = type(trained.model).__name__
     note(f"Saved a {name}, fitted on all {n_fitted:,} texts, as {options.output}.")
-    about = {
-        "n_fitted": n_fitted,
-        "text_columns": corpus.text_columns,
-        "label_columns": corpus.label_columns,
-    }
+    columns = {"text_columns": corpus.text_columns, "label_columns": corpus.label_columns}
+    about = {"n_fitted": n_fitted, **columns}
     if shares:
         about["column_shares"] = shares
     _report(trained, corpus, about, as_json=options.json)
@@ -112,9 +102,8 @@ def _train(model: Any, corpus: Corpus) -> _Trained:
         note("To learn from the rows with no label too, pass --self-train.")
     (train, test), names = corpus.split(), corpus.text_columns
     if test:
-        return _Trained(
-            _fit(model, names, corpus.documents), _test(clone(model), names, train, test)
-        )
+        _fit(model, names, corpus.documents)
+        return _Trained(model, _test(clone(model), names, train, test))
     left_out, estimate = _fit_and_leave_out(model, names, train), None
     if corpus.was_suggested and corpus.unlabelled and is_one_label:
         unlabelled = for_a_prediction(model, names, rows_of(corpus.unlabelled))
@@ -125,9 +114,7 @@ def _train(model: Any, corpus: Corpus) -> _Trained:
 def _self_train(classifier: Any, corpus: Corpus) -> _Trained:
     """Fit on all the rows."""
     if corpus.has_several_labels:
-        raise ValueError(
-            "--self-train serves one label a text, but some have several. Leave it out."
-        )
+        raise ValueError("--self-train serves one label a text, but some have several. Drop it.")
     model = TraitSelfTrainingClassifier(classifier, verbose=classifier.verbose)
     (train, test), names = corpus.split(), corpus.text_columns
     _fit(model, names, corpus.documents + corpus.unlabelled).set_params(verbose=False)
@@ -174,11 +161,8 @@ def _report(trained: _Trained, corpus: Corpus, about: dict[str, Any], *, as_json
 def _check_classes(corpus: Corpus, *, are_named: bool) -> None:
     n_classes = len({label for document in corpus.documents for label in document.labels})
     are_named |= all(LABEL_NAME.fullmatch(as_words(name)) for name in corpus.label_columns)
-    are_identifiers = (
-        not are_named
-        and n_classes > _MAX_UNNAMED_EXAMPLES
-        and n_classes == len({(document.text, *document.labels) for document in corpus.documents})
-    )
+    distinct = ((document.text, *document.labels) for document in corpus.documents)
+    are_identifiers = not are_named and _MAX_UNNAMED_EXAMPLES < n_classes == len(set(distinct))
     if (n_classes < 2 or are_identifiers) and not corpus.has_several_labels:
         raise ValueError(
             f"it needs at least two classes, with several different texts in them, but found "
@@ -187,9 +171,7 @@ def _check_classes(corpus: Corpus, *, are_named: bool) -> None:
         )
 
 
-def _as_arguments(
-    model: Any, names: Sequence[str], documents: list[Document]
-) -> tuple[Any, list, list | None]:
+def _as_arguments(model: Any, names: Names, documents: list[Document]) -> tuple:
     """Return the texts, the labels and the groups."""
     labels: list = [document.labels for document in documents]
     if not gives_several_labels(model):
@@ -198,14 +180,12 @@ def _as_arguments(
     return for_a_fit(names, rows_of(documents)), labels, groups
 
 
-def _fit(model: Any, names: Sequence[str], documents: list[Document]) -> Any:
+def _fit(model: Any, names: Names, documents: list[Document]) -> Any:
     texts, labels, groups = _as_arguments(model, names, documents)
     return model.fit(texts, labels, groups=groups)
 
 
-def _fit_and_leave_out(
-    model: Any, names: Sequence[str], documents: list[Document]
-) -> Judged | None:
+def _fit_and_leave_out(model: Any, names: Names, documents: list[Document]) -> Judged | None:
     texts, labels, groups = _as_arguments(model, names, documents)
     scored = None
     if len(documents) > _MAX_LEFT_OUT:
@@ -220,6 +200,6 @@ def _fit_and_leave_out(
     return Judged(judged, model.classes_.tolist(), left_out.proba, threshold, with_repeats)
 
 
-def _test(model: Any, names: Sequence[str], train: list[Document], test: list[Document]) -> Judged:
+def _test(model: Any, names: Names, train: list[Document], test: list[Document]) -> Judged:
     with without_warnings():
         return judge(_fit(model, names, train), names, test)

@@ -78,10 +78,8 @@ def decode_chunks(chunks: Iterable[bytes], encoding: str, name: object) -> Itera
         n_replaced += len(text) - len(ignoring.decode(chunk, final=not chunk))
         yield text
     if n_replaced:
-        note(
-            f"{n_replaced:,} character(s) of {name} do not fit {encoding}, and are read as U+FFFD. "
-            "If that is the wrong encoding, pass the right one in --encoding."
-        )
+        misfits = f"{n_replaced:,} character(s) of {name} do not fit {encoding}"
+        note(f"{misfits}, and are read as U+FFFD. If it has another, pass --encoding.")
 
 
 def is_binary(head: bytes) -> bool:
@@ -107,10 +105,7 @@ def _encoding_of(file: IO[bytes], name: object) -> str:
         return "utf-8"
     found = _detect(sample)
     if found["confidence"] < _POSSIBLE:
-        raise ValueError(
-            f"cannot tell the encoding of {name}. Name it, as in --encoding utf-8 if it is that "
-            "but for a few bytes."
-        )
+        raise ValueError(f"cannot tell the encoding of {name}. Name it, as in --encoding utf-8.")
     encoding = found["encoding"] if found["confidence"] >= _SURE else "cp1252"
     if encoding in (None, "ascii"):
         return "utf-8"
@@ -120,6 +115,5 @@ def _encoding_of(file: IO[bytes], name: object) -> str:
 
 
 def _detect(sample: bytes | bytearray) -> Any:
-    return chardet.detect(
-        sample, include_encodings=_USUAL.split(), prefer_superset=False, compat_names=False
-    )
+    options: Any = {"include_encodings": _USUAL.split(), "prefer_superset": False}
+    return chardet.detect(sample, compat_names=False, **options)

@@ -36,7 +36,7 @@ _COMMENT = re.compile(r"\s*(#|//|```|$)")
 _RIS = re.compile(r"TY {1,2}- [A-Z]+\s*")
 # Orange writes the columns' types in the second row, and their roles in the third.
 _ORANGE_TYPES = {*"dcst", "discrete", "continuous", "string", "text", "time"}
-_ORANGE_ROLES = re.compile(r"(\s|,|\b(class|meta|ignore|weight|[cmiw]|\w+=\S+)(?![^\s,]))*")
+_ORANGE_ROLES = re.compile(r"(\s|,|\b(class|meta|ignore|weight|[cmiw]|\w+=[^\s,]+)(?![^\s,]))*")
 
 
 @contextmanager

@@ -61,9 +61,8 @@ class Dialect(NamedTuple):
                     f"a cell from line {line} has over {_MAX_CELL:,} characters, which is the "
                     "limit. Shorten it, or check where it ends."
                 ) from None
-            raise csv.Error(
-                f"a quotation mark is not closed, or not doubled, from line {line}. Correct it."
-            ) from None
+            fault = f"a quotation mark is not closed, or not doubled, from line {line}. Correct it."
+            raise csv.Error(fault) from None
 
     def stored_rows(self, file: IO[bytes]) -> Iterator[dict[int, str]]:
         """Yield the cells, with every byte that reading would drop or replace."""
@@ -94,9 +93,7 @@ def read(text: TextFile, separator: str | None, known_names: Collection[str] = (
 def write(output: Output, file: IO[bytes], *, dialect: Dialect, verbatim: bool) -> None:
     """Write the rows. Unless `verbatim`, an apostrophe keeps a spreadsheet from running a cell."""
     separator, encoding = dialect.separator, dialect.encoding
-    if (
-        output.origin.has_mark and encoding == "utf-8"
-    ):  # Without it, Excel would assume a code page.
+    if output.origin.has_mark and encoding == "utf-8":  # Or Excel would assume a code page.
         encoding = "utf-8-sig"
     # Unicode can hold all but the halves of characters that JSON sometimes has.
     encoder = codecs.getincrementalencoder(encoding)("replace" if "utf" in encoding else "strict")

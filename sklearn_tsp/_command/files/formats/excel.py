@@ -29,7 +29,7 @@ _FORMATS = {
 }
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _SHEET_NAME = re.compile(r"(?!')[^][:*?/\\]{1,31}(?<!')")
-_DAMAGED = "the workbook is damaged, locked or too large ({}). Save it as CSV, or as a new .xlsx."
+_DAMAGED = "the workbook is damaged or locked ({}). Save it as one of these: CSV, or a new .xlsx."
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 

@@ -17,9 +17,7 @@ def is_fasttext(line: str) -> bool:
 
 def read(text: TextFile) -> RowStream:
     """Read the columns `text` and `label`."""
-    return RowStream(
-        _rows(text), is_named=True, origin=Origin(unread="its form, of fastText's lines")
-    )
+    return RowStream(_rows(text), is_named=True, origin=Origin(unread="its form, of fastText"))
 
 
 def _rows(text: TextFile) -> Iterator[Row]:

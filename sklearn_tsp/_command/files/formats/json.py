@@ -40,7 +40,8 @@ def read(text: TextFile, *, is_list: bool) -> RowStream:
 
     def stored_rows(file: IO[bytes]) -> Iterator[dict[str, Any]]:
         lines = TextFile(file, text.encoding).lines(as_stored=True)
-        return (record for _, record in _objects(lines, **_AS_STORED))
+        options = {"parse_float": Decimal, "parse_constant": str, "object_pairs_hook": _as_stored}
+        return (record for _, record in _objects(lines, **options))
 
     first = [] if is_list else list(islice(objects(), 2))
     inner = _records_inside(first[0][1]) if len(first) == 1 else None
@@ -56,27 +57,23 @@ def read(text: TextFile, *, is_list: bool) -> RowStream:
             "would be over the limit. Give the rows the same keys, or nest those that vary."
         )
     unread = "its comments" if any(map(_COMMENT.match, text.lines())) else None
-    rewrite = partial(write, is_list=is_list, encoding=text.encoding, verbatim=True)
+    rewrite = partial(write, is_list=is_list, encoding=text.encoding)
     origin = Origin(unread if inner is None else "the object around its rows", rewrite, stored_rows)
     rows = (Row(line, list(map(record.get, names))) for line, record in records())
     return RowStream(chain([Row(0, names)], rows), is_named=True, origin=origin)
 
 
-def write(
-    output: Output,
-    file: IO[bytes],
-    *,
-    is_list: bool,
-    encoding: str = "utf-8",
-    verbatim: bool = False,
-) -> None:
-    """Write an object a line. Unless `verbatim`, NaN and infinity are null, as JSON demands."""
+def write(output: Output, file: IO[bytes], *, is_list: bool, encoding: str | None = None) -> None:
+    """Write an object a line. NaN and infinity are null, as JSON demands.
+
+    A file that is written over has an `encoding`, and keeps those values as it had them.
+    """
     if len(set(output.names)) < len(output.names):
         raise ValueError("JSON cannot hold two columns of one name. End --output in .csv.")
-    encoder = codecs.getincrementalencoder(encoding)("backslashreplace")
+    encoder = codecs.getincrementalencoder(encoding or "utf-8")("backslashreplace")
     file.write(encoder.encode("[" * is_list))
     for number, row in enumerate(chain.from_iterable(output.batches)):
-        record = dict(zip(output.names, row if verbatim else with_finite_numbers(row), strict=True))
+        record = dict(zip(output.names, row if encoding else with_finite_numbers(row), strict=True))
         line = _UNESCAPED.sub(lambda found: f"\\u{ord(found[0]):04x}", as_json(record))
         file.write(encoder.encode(",\n" * bool(number) + line if is_list else line + "\n"))
         file.flush()
@@ -85,21 +82,13 @@ def write(
 
 def _read_decimal(text: str) -> float | Decimal:
     """Return a float, unless that would lose digits."""
-    number = float(text)
-    return (
-        number if repr(number) == text or Decimal(repr(number)) == Decimal(text) else Decimal(text)
-    )
+    shortest = repr(float(text))
+    return float(text) if shortest == text or Decimal(shortest) == Decimal(text) else Decimal(text)
 
 
-def _keeping_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _as_stored(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Return an object. If it repeats a key, of which a dictionary keeps one, return them all."""
     return record if len(record := dict(pairs)) == len(pairs) else {"repeated keys": pairs}
-
-
-_AS_STORED = {
-    "parse_float": Decimal,
-    "parse_constant": str,
-    "object_pairs_hook": _keeping_repeated_keys,
-}
 
 
 def _objects(lines: Iterator[str], **options: Any) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -118,10 +107,8 @@ def _objects(lines: Iterator[str], **options: Any) -> Iterator[tuple[int, dict[s
             value, end = decoder.raw_decode(buffer, place)
         except json.JSONDecodeError as error:
             # No token spans lines, so only an error at the very end can mean that more is needed.
-            n_lines = (
-                0 if buffer[error.pos :].strip() else _LINES_A_READ + buffer.count("\n", place)
-            )
-            if more := "".join(islice(lines, n_lines)):
+            n_lines = _LINES_A_READ + buffer.count("\n", place)
+            if not buffer[error.pos :].strip() and (more := "".join(islice(lines, n_lines))):
                 buffer, place = buffer[place:] + more, 0
                 check_size(len(buffer), f"the JSON from line {line}")
                 continue
@@ -170,9 +157,8 @@ def _records_inside(outer: dict[str, Any]) -> list[dict[str, Any]] | None:
 
 
 def _repeats_a_text_field(outer: dict[str, Any], inner: dict[str, Any]) -> bool:
-    return any(
-        isinstance(outer.get(key), str) and TEXT_NAME.fullmatch(as_words(key)) for key in inner
-    )
+    texts = (key for key in inner if isinstance(outer.get(key), str))
+    return any(TEXT_NAME.fullmatch(as_words(key)) for key in texts)
 
 
 def _look_like_names(keys: list[str]) -> tuple[bool, bool, int]:

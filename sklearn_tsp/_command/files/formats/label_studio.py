@@ -35,22 +35,17 @@ def flatten_label_studio(table: RowStream, known_names: Collection[str]) -> RowS
     allows_several = [any(a.get(q, [])[1:] for a in every_answer) for q in questions]
     if_none: list[Any] = [[] if several else None for several in allows_several]
     fields = list(dict.fromkeys(name for task in tasks for name in task["data"]))
-    names = [
-        f"data.{name}" if name in questions or LABEL_NAME.fullmatch(as_words(name)) else name
-        for name in fields
-    ]
+    hidden = {*questions, *(name for name in fields if LABEL_NAME.fullmatch(as_words(name)))}
+    names = [f"data.{name}" if name in hidden else name for name in fields]
     goes_by_name = len(questions) > 1 or questions[0] in known_names
+    unanswered = [[None] * len(questions)]
     flat = [Row(0, [*names, *(questions if goes_by_name else ["label"])])]
     for number, (row, task, given) in enumerate(zip(rows, tasks, answers, strict=True), 1):
         data = list(map(task["data"].get, fields))
         labels = [list(map(answer.get, questions, if_none)) for answer in given]
-        flat += [
-            Row(row.line, data + cells, number) for cells in labels or [[None] * len(questions)]
-        ]
+        flat += [Row(row.line, data + cells, number) for cells in labels or unanswered]
     note(f"Read Label Studio's tasks as a row for each annotation, with the Choices {questions}.")
-    return RowStream(
-        iter(flat), is_named=True, origin=Origin(unread="its form, of Label Studio's tasks")
-    )
+    return RowStream(iter(flat), is_named=True, origin=Origin(unread="its form, of Label Studio"))
 
 
 def _is_task(record: dict[str, Any]) -> bool:

@@ -7,13 +7,13 @@ cell has survived being written again.
 
 import posixpath
 import re
-import zipfile
 from collections import Counter
 from collections.abc import Iterator
 from functools import cache, reduce
 from typing import IO, Any
 from xml.etree import ElementTree
 from xml.parsers import expat
+from zipfile import ZipFile
 
 from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.source import MAX_BYTES, check_size
@@ -34,9 +34,9 @@ _FORMATTING = {
 }
 
 
-def open_archive(file: IO[bytes]) -> zipfile.ZipFile:
+def open_archive(file: IO[bytes]) -> ZipFile:
     """Open a workbook, if it unpacks to no more than the limit."""
-    archive = zipfile.ZipFile(file)
+    archive = ZipFile(file)
     parts = [part for part in archive.infolist() if part.filename.endswith((".xml", ".rels"))]
     check_size(sum(part.file_size for part in parts), "the workbook")
     for part in parts:  # Reading fails if a part is larger than it says.
@@ -48,7 +48,7 @@ def open_archive(file: IO[bytes]) -> zipfile.ZipFile:
     return archive
 
 
-def check_sheet(archive: zipfile.ZipFile, position: int) -> Counter[str]:
+def check_sheet(archive: ZipFile, position: int) -> Counter[str]:
     """Refuse a sheet of .xlsx that would fill the memory. Return the counts of `_rows`."""
     found: Counter[str] = Counter()
     n_bytes = width = 0
@@ -60,7 +60,7 @@ def check_sheet(archive: zipfile.ZipFile, position: int) -> Counter[str]:
     return found
 
 
-def describe(archive: zipfile.ZipFile, found: Counter[str]) -> tuple[str | None, list[str]]:
+def describe(archive: ZipFile, found: Counter[str]) -> tuple[str | None, list[str]]:
     """Note the cells that read as blank. Return the content and the formatting beside the cells."""
     if found["unsaved"]:
         note(
@@ -80,12 +80,10 @@ def describe(archive: zipfile.ZipFile, found: Counter[str]) -> tuple[str | None,
 
 def stored_rows(file: IO[bytes]) -> Iterator[dict[int, Any]]:
     """Yield the filled cells of each row of the first sheet."""
-    return (cells for _, cells in _rows(zipfile.ZipFile(file), 0, Counter()))
+    return (cells for _, cells in _rows(ZipFile(file), 0, Counter()))
 
 
-def _rows(
-    archive: zipfile.ZipFile, position: int, found: Counter[str]
-) -> Iterator[tuple[int, dict]]:
+def _rows(archive: ZipFile, position: int, found: Counter[str]) -> Iterator[tuple[int, dict]]:
     """Yield the number and the cells of each filled row, and count the sheet's tags in `found`.
 
     It also counts the cells that are "styled", that hold an "error", or are "unsaved" formulas.
@@ -122,7 +120,7 @@ def _stored_value(cell: Any, strings: list[str], found: Counter[str]) -> Any:
     return float(value) if kind == "n" else strings[int(value)] if kind == "s" else (kind, value)
 
 
-def _shared_strings(archive: zipfile.ZipFile) -> list[str]:
+def _shared_strings(archive: ZipFile) -> list[str]:
     strings = []
     for name in (name for name in archive.namelist() if name.lower().endswith("sharedstrings.xml")):
         for _, element in ElementTree.iterparse(archive.open(name)):
@@ -145,7 +143,7 @@ def _column_of(letters: str) -> int:
     return reduce(lambda number, letter: 26 * number + ord(letter) - 64, letters, 0)
 
 
-def _path_of_sheet(archive: zipfile.ZipFile, position: int) -> str:
+def _path_of_sheet(archive: ZipFile, position: int) -> str:
     sheet = ElementTree.fromstring(archive.read("xl/workbook.xml")).findall("{*}sheets/*")[position]
     key = next(value for name, value in sheet.items() if name.endswith("}id"))
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))

@@ -136,9 +136,7 @@ def _check_rows(table: SurveyTable, samples: list[int]) -> None:
         )
     has_no_sample = ~is_filled[:, samples].any(axis=1)
     if has_no_sample.any():
-        raise ValueError(
-            f"line {lines[has_no_sample][0]} has no sample. Fill in that cell in every row."
-        )
+        raise ValueError(f"line {lines[has_no_sample][0]} has no sample. Fill it in on every row.")
 
 
 def _number_samples(cells: np.ndarray) -> np.ndarray:
@@ -165,9 +163,9 @@ def _check_one_visit(table: SurveyTable, site: int, rows: np.ndarray) -> None:
     """Refuse a table in which another column may tell visits to one site apart."""
     for visit in table.named(_VISIT):
         if len(set(zip(rows, table.grid.cells[:, visit], strict=True))) > rows.max() + 1:
-            site_name, visit_name = table.names[site], table.names[visit]
+            names = table.names[site], table.names[visit]
+            alone, both = as_arguments(names[:1]), as_arguments(names)
             raise ValueError(
-                f"one {site_name!r} has several values of {visit_name!r}. Say what a sample is, "
-                f"with --sample-column {as_arguments([site_name])} or --sample-column "
-                f"{as_arguments([site_name, visit_name])}"
+                f"one {names[0]!r} has several values of {names[1]!r}. Say what a sample is, "
+                f"with --sample-column {alone} or --sample-column {both}"
             )

@@ -25,9 +25,7 @@ def read_surveys(path: Path, options: Namespace, by: str | None = None) -> dict[
     if layout == "frequencies":
         return read_histogram(table, options)
     if options.samples is not None:
-        raise ValueError(
-            "--samples is for a list of totals. Leave it out, or pass --layout totals."
-        )
+        raise ValueError("--samples is for a list of totals. Drop it, or pass --layout totals.")
     if layout == "long":
         return read_long(table, options)
     try:
@@ -59,11 +57,5 @@ def _guess_layout(table: SurveyTable, options: Namespace) -> str | None:
         return "long"
     is_list_of_traits = table.columns == table.named(TRAIT) and len(table.columns) == 1
     has_a_row_for_each_group = table.n_rows == len(set(table.groups))
-    if (
-        len(table.measures) == 1
-        or options.count_column
-        or is_list_of_traits
-        or has_a_row_for_each_group
-    ):
-        return "totals"
-    return None
+    has_one_count = len(table.measures) == 1 or options.count_column
+    return "totals" if has_one_count or is_list_of_traits or has_a_row_for_each_group else None

@@ -215,11 +215,8 @@ def _stands_apart(values: np.ndarray) -> bool:
         return (rows[..., 1:] > rows[..., :-1]).all(axis=-1)
 
     if first.size == 1:  # In a list of totals, the first may well be the largest.
-        return bool(
-            values.shape[1] > 1
-            and are_years(first)
-            and first[0] > 10 * np.nan_to_num(others, posinf=0).max()
-        )
+        is_apart = first[0] > 10 * np.nan_to_num(others, posinf=0).max()
+        return bool(values.shape[1] > 1 and are_years(first) and is_apart)
     if are_years(first) and not are_years(others).any():
         return True
     return bool(first.size >= _MIN_RISING and are_rising(first) and not are_rising(others).any())
@@ -314,10 +311,8 @@ class SurveyTable:
         if is_wrong.any():
             row, position = np.argwhere(is_wrong)[0]
             cell, name = self.grid.cells[row, columns[position]], self.names[columns[position]]
-            raise ValueError(
-                f"line {self.grid.lines[row]} has {cell[:40]!r} in column {name[:40]!r}, where a "
-                f"count belongs. {remedy}"
-            )
+            found = f"line {self.grid.lines[row]} has {cell[:40]!r} in column {name[:40]!r}"
+            raise ValueError(f"{found}, where a count belongs. {remedy}")
 
     def _find_rows(self, grid: Grid, is_named: bool) -> None:
         values = to_numbers(grid.cells)

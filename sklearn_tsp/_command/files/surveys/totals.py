@@ -55,13 +55,9 @@ def read_histogram(table: SurveyTable, options: Namespace) -> dict[str, Survey]:
     levels = (_columns_of_levels(table) or table.numeric)[0]
     columns = [levels, *(column for column in table.numeric if column != levels)]
     totals, repeats = table.counts(columns).T
-    note(
-        f"Read a histogram. Its first row says that {repeats[0]:,g} trait(s) total {totals[0]:,g}."
-    )
-    return {
-        group: Survey(None, totals[rows], repeats[rows], n_samples)
-        for group, rows in rows_by_group(table.groups).items()
-    }
+    note(f"Read a histogram. By its first row, {repeats[0]:,g} trait(s) total {totals[0]:,g}.")
+    groups = rows_by_group(table.groups).items()
+    return {group: Survey(None, totals[rows], repeats[rows], n_samples) for group, rows in groups}
 
 
 def _columns_of_levels(table: SurveyTable) -> list[int]:
@@ -106,9 +102,7 @@ def _read_column(table: SurveyTable, options: Namespace) -> tuple[np.ndarray, np
 
 def _check_counts_individuals(table: SurveyTable, column: int, options: Namespace) -> None:
     if set(table.named(SAMPLE)) - {column} and not table.named(TRAIT):
-        raise ValueError(
-            "this has one number for each sample, not each trait. If not, pass --layout totals."
-        )
+        raise ValueError("this totals each sample, not each trait. If not, pass --layout totals.")
     if options.samples is None and _INCIDENCE.fullmatch(table.keys[column]):
         raise ValueError(
             f"{table.names[column]!r} seems to count samples. Pass their number with --samples or, "

@@ -117,9 +117,7 @@ def columns_of_counts(table: SurveyTable) -> tuple[list[int], np.ndarray]:
     skipped = _named_as_sums(table) | _yes_or_no(table)
     columns = [column for column in table.measures if column not in skipped - table.kept]
     if not columns:
-        raise ValueError(
-            "no column holds counts. Check --separator, or say what the table is with --layout."
-        )
+        raise ValueError("no column holds counts. Check --separator, or pass the table's --layout.")
     counts = table.counts(columns)
     for end in -1, 0:
         if min(counts.shape) > 3 and columns[end] not in table.kept and _sums_the_rest(counts, end):
@@ -170,12 +168,8 @@ def _named_as_sums(table: SurveyTable) -> set[int]:
 
 def _yes_or_no(table: SurveyTable) -> set[int]:
     """Return the columns of words such as 'yes' which, beside counts, describe the samples."""
-    worded = {
-        column
-        for column in table.measures
-        if all(cell.isalpha() or not cell for cell in table.grid.cells[:, column])
-        and not np.isnan(table.values[:, column]).any()
-    }
+    whole = (column for column in table.measures if not np.isnan(table.values[:, column]).any())
+    worded = {c for c in whole if all(map(str.isalpha, filter(None, table.grid.cells[:, c])))}
     return worded if len(worded) < len(table.measures) / 2 else set()
 
 

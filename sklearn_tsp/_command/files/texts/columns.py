@@ -89,11 +89,8 @@ def text_columns(
     table: TextTable, named: Sequence[str], remembered: Sequence[str], taken: Collection[int | None]
 ) -> list[int]:
     """Return the columns that the user names, or that the model was trained on, or a guess."""
-    return (
-        named_columns(table, named, "--text-column")
-        or _remembered_columns(table, remembered)
-        or ([0] if len(table.names) == 1 else _guess_text_column(table, taken))
-    )
+    chosen = named_columns(table, named, "--text-column") or _remembered_columns(table, remembered)
+    return chosen or ([0] if len(table.names) == 1 else _guess_text_column(table, taken))
 
 
 def _remembered_columns(table: TextTable, remembered: Sequence[str]) -> list[int]:
@@ -110,17 +107,18 @@ def _remembered_columns(table: TextTable, remembered: Sequence[str]) -> list[int
 def _guess_text_column(table: TextTable, taken: Collection[int | None]) -> list[int]:
     """Return the one column that is named like text or reads like it."""
     profiles = {position: p for position, p in _profiles(table, taken).items() if p.is_filled}
+
+    def unrivalled(among: list[int]) -> list[int]:
+        return [a for a in among if not any(profiles[b].outdoes(profiles[a]) for b in among)]
+
     words = {position: as_words(table.names[position]) for position in profiles}
     others = [position for position in profiles if not LABEL_NAME.fullmatch(words[position])]
     with_words = [position for position in others if profiles[position].n_words > 0]
     named = [position for position in with_words if TEXT_NAME.fullmatch(words[position])]
     prose = [position for position in others if profiles[position].n_words >= _MIN_WORDS]
-    varied = [a for a in prose if not any(profiles[b].outdoes(profiles[a]) for b in prose)]
-    candidates = sorted({*named, *varied})
+    candidates = sorted({*named, *unrivalled(prose)})
     if not candidates and len(with_words) <= 2:
-        candidates = [
-            a for a in with_words if not any(profiles[b].outdoes(profiles[a]) for b in with_words)
-        ]
+        candidates = unrivalled(with_words)
     if len(candidates) != 1:
         advice = "Choose one or several with --text-column."
         raise ValueError(f"the texts {_whereabouts(table, candidates)}. {advice}")
@@ -157,11 +155,8 @@ def guess_label_columns(
     enough = max([*n_known.values(), table.grid.lines.size // 2 + 1])
     holding = [position for position in profiles if n_known[position] >= enough]
     most_classes = max(table.grid.lines.size / 2, 2)
-    recurring = [
-        position
-        for position, profile in profiles.items()
-        if profile.is_filled and 1 < profile.n_distinct <= most_classes
-    ]
+    filled = [position for position in profiles if profiles[position].is_filled]
+    recurring = [p for p in filled if 1 < profiles[p].n_distinct <= most_classes]
     guessed = (named or recurring) if trusts_names else sorted({*named, *recurring})
     candidates = holding if len(holding) == 1 else guessed
     if not candidates and len(profiles) == 1:

@@ -20,6 +20,8 @@ from sklearn_tsp._command.files.texts.exports import (
 from sklearn_tsp._command.files.texts.labels import read_labels, read_minus_ones
 from sklearn_tsp._command.files.texts.table import TextTable, open_texts, text_cells
 
+Names = Sequence[str]
+
 _MAX_NAMES_NOTED = 12
 
 
@@ -59,9 +61,8 @@ class Corpus(NamedTuple):
     def describe(self) -> None:
         """Say what was read."""
         counts = Counter(label for document in self.documents for label in document.labels)
-        listed = [
-            f"{excerpt(name, 30)} ({n:,})" for name, n in counts.most_common(_MAX_NAMES_NOTED)
-        ]
+        commonest = counts.most_common(_MAX_NAMES_NOTED)
+        listed = [f"{excerpt(name, 30)} ({n:,})" for name, n in commonest]
         listed += ["…"] * (len(counts) > _MAX_NAMES_NOTED)
         note(f"Read {len(self.documents):,} texts with {len(counts):,} labels: {', '.join(listed)}")
         first = self.documents[0]
@@ -69,7 +70,7 @@ class Corpus(NamedTuple):
 
 
 def read_corpus(
-    path: Path, options: Namespace, remembered: Sequence[str] = (), classes: Sequence[str] = ()
+    path: Path, options: Namespace, remembered: Names = (), classes: Names = ()
 ) -> Corpus:
     """Read a table or a folder, in which some text has a label.
 
@@ -80,9 +81,7 @@ def read_corpus(
         with open_texts(path, options, remembered) as table:
             if len(table.names) == 1:
                 advice = "" if options.separator else " If it has more, pass --separator."
-                raise ValueError(
-                    f"it needs a column of texts and one of labels, but has only one.{advice}"
-                )
+                raise ValueError(f"it has one column, but needs texts and labels.{advice}")
             of_labels = columns.named_columns(table, options.label_column, "--label-column")
             corpus = read_documents(table, of_labels, options, remembered, classes)
     elif options.group_column:
@@ -101,11 +100,7 @@ def read_corpus(
 
 
 def read_documents(
-    table: TextTable,
-    of_labels: list[int],
-    options: Namespace,
-    remembered: Sequence[str] = (),
-    classes: Sequence[str] = (),
+    table: TextTable, of_labels: list[int], options: Namespace, remembered: Names, classes: Names
 ) -> Corpus:
     """Choose the columns of a table that is held whole, and make a document of each row.
 
@@ -141,9 +136,9 @@ def read_documents(
     if "-1" not in kept:
         labels = read_minus_ones(labels, needs_unlabelled=options.self_train)
 
-    splits = (
-        [""] * len(rows) if of_split is None or of_split in of_labels else table.column(of_split)
-    )
+    splits = [""] * len(rows)
+    if of_split is not None and of_split not in of_labels:
+        splits = table.column(of_split)
     groups = ["\n".join(r) if any(r) else None for r in table.grid.cells[:, of_groups].tolist()]
     fields = table.grid.numbers.tolist(), map(columns.split_names(splits).get, splits), groups
     corpus = _as_corpus(list(zip(rows, labels, *fields, strict=True)))
@@ -156,12 +151,9 @@ def read_documents(
 
     used = {*taken, *of_texts, *of_labels}
     unused = [name for p, name in enumerate(table.names) if p not in used and any(table.column(p))]
-    note(
-        f"Texts are in {[table.names[position] for position in of_texts]}, and labels in "
-        f"{list(label_cells)[:_MAX_NAMES_NOTED]}."
-        + f" Not used: {unused[:_MAX_NAMES_NOTED]}."
-        * bool(unused)
-    )
+    text_names, label_names = [table.names[p] for p in of_texts], list(label_cells)
+    others = f" Not used: {unused[:_MAX_NAMES_NOTED]}." if unused else ""
+    note(f"Texts are in {text_names}, and labels in {label_names[:_MAX_NAMES_NOTED]}.{others}")
     return Corpus(*corpus[:2], table.given_names(of_texts), list(label_cells), bool(of_suggest))
 
 

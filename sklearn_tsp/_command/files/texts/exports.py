@@ -28,10 +28,7 @@ def read_cats(cells: set[str]) -> dict[str, Labels] | None:
         return None
     values = {value for scores in cats.values() for value in scores.values()}
     if not values <= {0, 1}:
-        raise ValueError(
-            "the labels have scores other than 0 and 1. Round them, or fit in Python with "
-            "sample_weight."
-        )
+        raise ValueError("the labels have scores other than 0 and 1. Round them to those.")
     n_labels = len({name for scores in cats.values() for name in scores})
     others_are_absent = 0 not in values or max(sum(s.values()) for s in cats.values()) == 1
 

@@ -26,10 +26,8 @@ def check_widths(grid: Grid, names: list[str]) -> None:
 
 def too_many_cells(line: int) -> csv.Error:
     """Return the error for a row that is wider than its table. `open_table` adds its advice."""
-    return csv.Error(
-        f"line {line} has more cells than the others. Put quotation marks around a text that "
-        "holds the separator."
-    )
+    advice = "Put quotation marks around a text that holds the separator."
+    return csv.Error(f"line {line} has more cells than the others. {advice}")
 
 
 def find_header(grid: Grid, known_names: Iterable[str]) -> int | None:
@@ -42,11 +40,8 @@ def find_header(grid: Grid, known_names: Iterable[str]) -> int | None:
     for position, cells in enumerate(rows):
         is_known = not known.isdisjoint(map(str.casefold, cells)) and _fills_its_row(grid, cells)
         is_all_names = all(_could_be_a_name(cell) and counts[cell] < 3 for cell in cells)
-        if (
-            is_known
-            or _ends_in_our_columns(cells)
-            or (_names_texts_and_labels(cells) and (is_all_names or not position))
-        ):
+        has_usual_names = _names_texts_and_labels(cells) and (is_all_names or not position)
+        if is_known or has_usual_names or _ends_in_our_columns(cells):
             return position
     if grid.cells.shape[1] == 1:
         name = as_words(rows[0][0])

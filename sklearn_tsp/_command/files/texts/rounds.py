@@ -30,9 +30,8 @@ def read_round(table: TextTable, options: Namespace) -> tuple[Corpus, dict[str, 
     Those are its three, in the place of an earlier round's. If the labels have no column yet, a
     blank one comes before them.
     """
-    ours = columns.names_of_suggest(table.names) or unused_names(
-        columns.SUGGEST_COLUMNS, table.names
-    )
+    earlier = columns.names_of_suggest(table.names)
+    ours = earlier or unused_names(columns.SUGGEST_COLUMNS, table.names)
     types: dict[str, type] = dict(zip(ours, (int, str, float), strict=True))
     position = _label_column(table, options.label_column)
     if position is None:
@@ -41,7 +40,7 @@ def read_round(table: TextTable, options: Namespace) -> tuple[Corpus, dict[str, 
         position, types = len(table.names), {name: str} | types
         cells = np.column_stack([table.grid.cells, np.full(table.grid.lines.size, "")])
         table = table._replace(names=[*table.names, name], grid=table.grid._replace(cells=cells))
-    corpus = read_documents(table, [position], options)
+    corpus = read_documents(table, [position], options, [], [])
     _check_no_label_is_misplaced(table, {label for d in corpus.documents for label in d.labels})
     return corpus, types
 
