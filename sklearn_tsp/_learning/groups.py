@@ -23,6 +23,7 @@ from sklearn_tsp._learning.near_copies import (
     connect,
     find_links,
     find_windows,
+    were_made_to_repeat,
 )
 from sklearn_tsp._learning.rates import MIN_CLASS_SIZE, RateStatistics, RateSums
 from sklearn_tsp._learning.rows import Sample, row_hashes
@@ -55,9 +56,7 @@ _MIN_STRANDED = 20  # Rows. A few are stranded in any corpus that has tiny class
 _MAX_UNSAMPLED_COPIES = 0.1  # For each sampled document. More would bias the learned stages.
 _MIN_RATE_WITH_GROUPS = 0.75  # A model of so much of the data is within about a point.
 _LEAST_WEIGHT = 1e-100  # Sparse sums would drop a total that underflows.
-_MAX_DISPERSION = 0.4  # The variance over the mean, which is about 1 for counts by chance.
-_MAX_ROWS_A_TEXT, _MIN_PARTS_A_TEXT = 7, 1.5
-_MIN_SHARED_TEXTS, _MIN_LENGTH_OF_SENTENCE = 50, 35
+_MIN_SHARED_TEXTS, _MIN_GROUPS_A_TEXT = 50, 1.5
 
 
 class Folds(NamedTuple):
@@ -365,7 +364,7 @@ def _find_groups(sample: Batch, hashes: Array, anchors: csr_array | None) -> Gro
 
     # Drop the pairs that are only form letters.
     alike = connect(n_rows, equal, *found)
-    is_form = are_form_letters(alike, texts, _has_class(sample), sample.weight)
+    is_form = are_form_letters(sample.X, alike, texts, _has_class(sample), sample.weight)
     if sample.groups is None:
         check_pairs(alike, is_form)
     near_copies, overlaps, windows = (pairs[:, ~is_form[pairs[0]]] for pairs in found)
@@ -514,23 +513,22 @@ def _has_unsampled_copies(grouping: Grouping, sampling_rate: float, are_named: b
 
 
 def _check_shared_texts(table: Table, groups: Array) -> None:
-    """Warn if a table has a few rows for each of its sentences, which only their other cells split.
+    """Warn if a table's texts `were_made_to_repeat`, and their other cells split their rows.
 
-    A ledger's payees recur too, but those are short, and have very different numbers of rows.
+    Four rows of one text may be four annotators, or four months of a payee's debits. Only the user
+    knows whether new rows will have the same texts.
     """
     columns = table.layout.positions(TEXT) if table.layout else []
     if not columns:
         return
     joined = join_columns([table.columns[column].tolist() for column in columns])
-    texts, text_of_row = distinct_items(joined.tolist())
-    n_rows = np.bincount(text_of_row)
-    are_even = n_rows.var() < _MAX_DISPERSION * n_rows.mean() and n_rows.mean() <= _MAX_ROWS_A_TEXT
-    n_parts = np.unique(text_of_row * np.int64(groups.size) + groups).size
-    if not are_even or len(texts) < _MIN_SHARED_TEXTS or n_parts < _MIN_PARTS_A_TEXT * len(texts):
-        return
-    if np.median([len(text) for text in texts]) >= _MIN_LENGTH_OF_SENTENCE:
+    n_rows = np.bincount(text_of_row := distinct_items(joined.tolist())[1])
+    n_groups = np.unique(text_of_row * np.int64(groups.size) + groups).size
+    are_split = n_rows.size >= _MIN_SHARED_TEXTS and n_groups >= _MIN_GROUPS_A_TEXT * n_rows.size
+    if are_split and were_made_to_repeat(n_rows):
         warn(
-            f"Most texts have about {n_rows.mean():.0f} rows, which differ in their other columns "
-            "and so count as separate. If new rows will have new texts, the leave-one-out figures "
-            "are too high, and the model suffers: pass {groups=}, with one value for each text."
+            f"Most texts have about {np.median(n_rows):.0f} rows, which differ in their other "
+            "columns and so count as separate. If new rows will have new texts, the leave-one-out "
+            "figures are too high, and the model suffers: pass {groups=}, with one value for each "
+            "text. If they will repeat these texts, give each row a value of its own."
         )

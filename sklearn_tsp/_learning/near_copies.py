@@ -21,7 +21,7 @@ from sklearn.preprocessing import normalize
 from sklearn_tsp._statistics.sums import row_sums
 from sklearn_tsp._text.anchors import PHRASE_LENGTH
 from sklearn_tsp._text.keys import GOLDEN, scramble, top_bits
-from sklearn_tsp._utils.arrays import Array, blocks
+from sklearn_tsp._utils.arrays import Array, blocks, distinct, distinct_pairs
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import entry_rows, indicator, take_rows, with_data
 
@@ -48,6 +48,9 @@ _MIN_GROUPS = 10  # Fewer cannot show what they are, and do little harm by stayi
 _MAX_AGREEMENT = 0.35
 # Edited twins agree less than this fraction of chance, or so many standard errors under chance.
 _TWINS_OF_CHANCE, _TWINS_DEVIATIONS = 0.7, 3.0
+# The variance over the mean, of the texts' numbers of rows. Copies that were made have under 0.03.
+_MAX_DISPERSION = 0.15
+_PREDICTIVE_DEVIATIONS = 4.0
 _MAX_FRACTION_IN_DOUBT = 0.4  # Of the rows.
 
 
@@ -118,7 +121,22 @@ def find_windows(counts: csr_array, anchors: csr_array) -> Array:
     return pairs[:, _n_shared(counts[:, np.flatnonzero(frequency <= rare)], pairs) > 0]
 
 
-def are_form_letters(groups: Array, texts: Array, has_class: csr_array, weight: Array) -> Array:
+def were_made_to_repeat(n_rows: Array) -> bool:
+    """Tell from the numbers of rows of some texts whether someone made them repeat.
+
+    Annotators and augmentation give every text about equally many rows. Payees and form letters
+    recur by themselves, and their numbers vary at least as much as counts by chance do, whose
+    variance is their mean. Smaller numbers than three are ignored, as a few copies are always
+    missed. So are the largest twentieth, as any corpus has some stock phrases.
+    """
+    n_rows = np.sort(n_rows[n_rows >= 3])
+    n_rows = n_rows[: n_rows.size - n_rows.size // 20]
+    return not n_rows.size or bool(n_rows.var() < _MAX_DISPERSION * n_rows.mean())
+
+
+def are_form_letters(
+    X: csr_array, groups: Array, texts: Array, has_class: csr_array, weight: Array
+) -> Array:
     """Tell which rows' groups are held together by nothing but a template.
 
     Form letters look like near copies, and like twins that someone edited to change the label.
@@ -126,10 +144,12 @@ def are_form_letters(groups: Array, texts: Array, has_class: csr_array, weight: 
     share it too, or the model would never learn that the template's words are noise.
 
     The labels tell the three apart. Copies agree more often than two random rows do, twins less
-    often, and rows that only share a template about as often.
+    often, and rows that only share a template about as often. Copies with very noisy labels agree
+    hardly more than that, so there is a second test for those: they `were_made_to_repeat`, and the
+    words in which they differ say nothing of their labels.
 
     Two rows *agree* by the cosine of their rows of `has_class`, which is 0 or 1 with one class
-    each. The other arguments have a value for each row, as in `Grouping`.
+    each. `X` holds the rows' words, and the other arrays are as in `Grouping`.
     """
     share = weight / np.bincount(texts, weight)[texts]  # Each different text counts once.
     n_texts = np.bincount(groups, share).round()
@@ -154,6 +174,10 @@ def are_form_letters(groups: Array, texts: Array, has_class: csr_array, weight: 
             # Split every group of this size, not only those with mixed labels. Otherwise a shared
             # template would always come with a different label, and the model would learn that.
             is_form[is_judged] = True
+    is_large = is_form & (n_texts >= _SIZES[1])
+    if np.count_nonzero(is_large) >= _MIN_GROUPS and were_made_to_repeat(n_texts):
+        rows = np.flatnonzero(is_large[groups])
+        is_form[is_large] = _differences_predict(X[rows], distinct(groups[rows])[1], labels[rows])
     return is_form[groups]
 
 
@@ -275,6 +299,26 @@ def _mean_agreement(sets: Array, labels: csr_array, share: Array) -> Array:
     with_itself = np.bincount(sets, share**2)
     n_pairs = np.bincount(sets, share) ** 2 - with_itself
     return (row_sums(totals.multiply(totals)) - with_itself) / np.maximum(n_pairs, 1e-9)
+
+
+def _differences_predict(X: csr_array, groups: Array, labels: csr_array) -> bool:
+    """Tell whether the words that differ within groups predict the rows' labels, beyond chance.
+
+    A row's residual is its label less the mean of its group's. Let c be the sum of the residuals of
+    one group's rows that have a word, which is 0 if they all have it. If the word says nothing, the
+    groups' c are independent, so ‖Σc‖² / Σ‖c‖² has a mean of 1 and a variance of at most 2.
+    """
+    members = indicator(groups, groups.max() + 1)
+    residuals = labels - members @ (normalize(members.T, "l1") @ labels)
+    rows = entry_rows(X)
+    words, _, pair = distinct_pairs(X.indices, groups[rows])
+    by_pair = csr_array((np.ones(pair.size), (pair, rows)), (words.size, groups.size)) @ residuals
+    squares = row_sums(by_pair.multiply(by_pair))
+    by_word = indicator(words, X.shape[1]).T.tocsr() @ by_pair
+    ratio = row_sums(by_word.multiply(by_word)) / (np.bincount(words, squares, X.shape[1]) + 1e-9)
+    # A word counts by the number of further groups in which it differs.
+    weight = np.maximum(np.bincount(words, squares > 1e-9, X.shape[1]) - 1, 0)
+    return bool(weight @ (ratio - 1) > _PREDICTIVE_DEVIATIONS * np.sqrt(2 * weight @ weight))
 
 
 def _are_twins(agreement: Array, chance: float) -> bool:
