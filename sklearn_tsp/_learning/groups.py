@@ -26,7 +26,7 @@ from sklearn_tsp._learning.near_copies import (
     were_made_to_repeat,
 )
 from sklearn_tsp._learning.rates import MIN_CLASS_SIZE, RateStatistics, RateSums
-from sklearn_tsp._learning.rows import Sample, row_hashes
+from sklearn_tsp._learning.rows import Rows, Sample, row_hashes
 from sklearn_tsp._statistics.sums import (
     Batch,
     ByLabel,
@@ -335,7 +335,12 @@ def unsampled_documents(
 def group_sample(words: CountMatrix, sample: Sample) -> GroupedSample:
     """Find the groups of a sample, given the counts of its single words."""
     rows, batch = sample.rows, _with_quantities(words.sample, sample.rows.table)
-    grouping = _find_groups(batch, rows.hashes, rows.anchors)
+    same_words = rows.hashes
+    if batch.groups is not None:
+        # Rows that came together and have the same words are copies, whatever their numbers and
+        # dates. Otherwise a few texts would count as much evidence.
+        same_words = row_hashes(damp(words.sample.X)) ^ _first_keys(batch).astype(np.uint64)
+    grouping = _find_groups(batch, rows, same_words)
     if has_dominant_group(batch):
         warn(
             "One value of {groups} holds nearly all the rows, and a model of the few others says "
@@ -343,24 +348,22 @@ def group_sample(words: CountMatrix, sample: Sample) -> GroupedSample:
             "probabilities may be too sure for a new group. Give finer groups, or leave "
             "{groups} out."
         )
-        grouping = _find_groups(replace(batch, groups=None), rows.hashes, rows.anchors)
+        grouping = _find_groups(replace(batch, groups=None), rows, rows.hashes)
     if rows.table is not None and batch.groups is None:
         _check_shared_texts(rows.table, grouping.groups)
     are_many = _has_unsampled_copies(grouping, sample.sampling_rate, batch.groups is not None)
     return GroupedSample(words, grouping._replace(has_unsampled_copies=are_many))
 
 
-def _find_groups(sample: Batch, hashes: Array, anchors: csr_array | None) -> Grouping:
-    """Group documents by their single words, their hashes and, in raw text, their anchors."""
+def _find_groups(sample: Batch, rows: Rows, same_words: Array) -> Grouping:
+    """Group some rows, given their single words, and a hash that known copies share."""
     # Find the pairs of rows that are equal, near copies, or overlapping. A group is all the rows
     # that a chain of such pairs joins.
     label_sets, n_rows = number_label_sets(sample), sample.codes.size
     links = find_links(damp(sample.X), label_sets, _class_sizes(sample))
-    _, first_rows, texts = np.unique(hashes, return_index=True, return_inverse=True)
-    later_rows = np.flatnonzero(first_rows[texts] != np.arange(n_rows))
-    equal = np.array([later_rows, first_rows[texts[later_rows]]])
-    windows = equal[:, :0] if anchors is None else find_windows(sample.X, anchors)
-    found = links.near_copies, links.overlaps, windows
+    texts, equal = np.unique(rows.hashes, return_inverse=True)[1], _equal_pairs(rows.hashes)
+    windows = equal[:, :0] if rows.anchors is None else find_windows(sample.X, rows.anchors)
+    found = np.hstack([links.near_copies, _equal_pairs(same_words)]), links.overlaps, windows
 
     # Drop the pairs that are only form letters.
     alike = connect(n_rows, equal, *found)
@@ -401,6 +404,13 @@ def _find_groups(sample: Batch, hashes: Array, anchors: csr_array | None) -> Gro
             "figures may not hold for new documents. Add other documents to that class."
         )
     return grouping
+
+
+def _equal_pairs(hashes: Array) -> Array:
+    """Pair each row with the first that has the same hash."""
+    _, first_rows, place = np.unique(hashes, return_index=True, return_inverse=True)
+    later_rows = np.flatnonzero(first_rows[place] != np.arange(hashes.size))
+    return np.array([later_rows, first_rows[place[later_rows]]])
 
 
 def has_dominant_group(rows: Labelled) -> bool:
