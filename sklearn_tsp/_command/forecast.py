@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from sklearn_tsp import TraitForecaster
-from sklearn_tsp._command.files.notes import counting, note, printable, require
+from sklearn_tsp._command.files.notes import counting, note, require
 from sklearn_tsp._command.files.output import check_not_input, whole_file
 from sklearn_tsp._command.files.surveys.reading import read_surveys
 from sklearn_tsp._command.files.surveys.table import Survey
@@ -17,6 +17,7 @@ from sklearn_tsp._command.outlook import (
     print_outlook,
 )
 from sklearn_tsp._command.terminal import print_json
+from sklearn_tsp._utils.messages import printable
 from sklearn_tsp.inspection import AccumulationDisplay
 
 SUMMARY = "Forecast the new species, variants or words that more sampling would find."

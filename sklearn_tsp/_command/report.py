@@ -4,8 +4,9 @@ import math
 from collections import Counter
 from typing import Any
 
-from sklearn_tsp._command.files.notes import excerpt, note, printable
+from sklearn_tsp._command.files.notes import excerpt, note
 from sklearn_tsp._command.terminal import print_json, print_table
+from sklearn_tsp._utils.messages import printable
 
 _MAX_NAME, _MAX_TEXT = 32, 50
 _MAX_TINY_CLASSES = 20

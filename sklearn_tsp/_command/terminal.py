@@ -11,9 +11,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from sklearn_tsp._command.files.notes import note, printable
+from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.rows import with_finite_numbers
 from sklearn_tsp._utils.advice import AdviceError
+from sklearn_tsp._utils.messages import printable
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # As shells report them.
 

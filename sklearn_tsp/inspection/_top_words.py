@@ -54,7 +54,7 @@ def top_words(
     Returns
     -------
     dict
-        For each label, a dictionary from word to score, best first. It prints as a table.
+        For each label, a dictionary from word to score, best first. It prints one class a line.
 
     Examples
     --------

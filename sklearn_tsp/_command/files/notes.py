@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from types import ModuleType
 from typing import TypeVar
 
+from sklearn_tsp._utils.messages import printable
+
 Item = TypeVar("Item")
 
 _ITEMS_A_REPORT = 5000
@@ -15,12 +17,6 @@ _ITEMS_A_REPORT = 5000
 def note(message: str) -> None:
     """Write a line to standard error."""
     print(printable(message), file=sys.stderr, flush=True)
-
-
-def printable(text: object) -> str:
-    """Return text on one line, with nothing in it that a terminal would obey."""
-    line = " ".join(str(text).split())
-    return "".join(c if c.isprintable() or c in "\u200c\u200d" else ascii(c)[1:-1] for c in line)
 
 
 def excerpt(text: str, length: int = 70) -> str:
