@@ -1,52 +1,80 @@
-"""Hand a file's columns of text to a classifier, and say how much each one counts.
+"""Hand a file's columns to a classifier, and say how much each one counts.
 
-Throughout, `rows` has a list of tidy strings for each row, with one for each column of text, and
-`names` are those columns' names, or empty if the file has no header.
+A document has a tidy string for each of those columns. Throughout, `names` are their names, or
+empty if the file has no header.
 """
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
+from sklearn_tsp._command.files.grid import tidy_cell
 from sklearn_tsp._command.files.notes import note
+from sklearn_tsp._command.files.rows import Row
 from sklearn_tsp._command.files.texts.corpus import Document
 from sklearn_tsp._text.table import Layout, Table
-from sklearn_tsp._validation.tables import as_table, read_for_fit
+from sklearn_tsp._validation.tables import CellError, TableSample, as_table
 from sklearn_tsp.inspection._wrappers import unwrap
 
 _MAX_SHUFFLED_ROWS = 500
 
 
-def rows_of(documents: list[Document]) -> list[list[str]]:
-    """Return each document's cells."""
-    return [document.cells for document in documents]
+def find_layout(names: Sequence[str], documents: list[Document]) -> Layout | None:
+    """Give each of several columns its role, and say which."""
+    n_columns = len(documents[0].cells)
+    if n_columns == 1:
+        return None
+    keys = names if len(set(names)) == n_columns else range(n_columns)
+    columns = dict(zip(keys, _columns_of([row.cells for row in documents]), strict=True))
+    sample = TableSample.of(columns, np.ones(len(documents)))
+    return sample.layout(digits_are_numbers=True, verbose=True)
 
 
-def for_a_fit(names: Sequence[str], rows: list[list[str]]) -> list[str] | Table:
+def for_a_fit(layout: Layout | None, documents: list[Document]) -> list[str] | Table:
     """Return the texts of one column, or the table of several."""
-    columns = _columns_of(rows)
-    if len(columns) == 1:
-        return columns[0]
-    keys = names if len(set(names)) == len(columns) else range(len(columns))
-    by_name = dict(zip(keys, columns, strict=True))
-    return read_for_fit(by_name, np.ones(len(rows)), digits_are_numbers=True)
+    columns = _columns_of([row.cells for row in documents])
+    return columns[0] if layout is None else _as_table(columns, layout, documents)
 
 
-def for_a_prediction(model: Any, names: Sequence[str], rows: list[list[str]]) -> list[str] | Table:
+def for_a_prediction(
+    model: Any, names: Sequence[str], documents: list[Document]
+) -> list[str] | Table:
     """Return the table that a model was fitted on or, without its columns, a text for each row."""
-    layout = _layout_of(model)
-    order = layout and _order_of_columns(layout, names, len(rows[0]))
-    if not order:
-        return ["\n".join(filter(None, cells)) for cells in rows]
-    columns = _columns_of(rows)
-    return as_table([columns[position] for position in order], layout)
+    layout = layout_of(model)
+    order = layout and _order_of_columns(layout, names, len(documents[0].cells))
+    if not layout or not order:
+        return [row.text for row in documents]
+    columns = _columns_of([row.cells for row in documents])
+    return _as_table([columns[position] for position in order], layout, documents)
+
+
+def read_line(model: Any, line: Row) -> dict | str | ValueError | None:
+    """Return what a line of standard input holds for a model of a table.
+
+    That is a row if it is a JSON object, the error if the model cannot read that row, None if it
+    is blank, and otherwise a whole text.
+    """
+    text = line.cells[0].strip()
+    if not text.startswith("{"):
+        return tidy_cell(text) or None
+    try:
+        row = json.loads(text)
+        table = _classifier_of(model)._check_documents([row], reset=False)
+    except (json.JSONDecodeError, RecursionError):
+        return ValueError("The line is not JSON. Write one whole object on each line.")
+    except CellError as error:
+        return ValueError(error.message(f"line {line.number}"))
+    except ValueError as error:
+        return ValueError(str(error))
+    return None if table.are_blank()[0] else row
 
 
 def check_columns(model: Any, names: Sequence[str], n_columns: int) -> None:
     """Say so if a model of several columns is given other ones."""
-    layout = _layout_of(model)
+    layout = layout_of(model)
     if layout and layout.has_cells and not _order_of_columns(layout, names, n_columns):
         note(
             f"The model was trained on the columns {list(layout.names)}. Without them, it reads "
@@ -54,9 +82,11 @@ def check_columns(model: Any, names: Sequence[str], n_columns: int) -> None:
         )
 
 
-def column_shares(model: Any, names: Sequence[str], rows: list[list[str]]) -> list[dict[str, Any]]:
+def column_shares(
+    model: Any, names: Sequence[str], documents: list[Document]
+) -> list[dict[str, Any]]:
     """Return how far shuffling each column moves the scores, as a share of all such moves."""
-    table = for_a_prediction(model, names, rows[:: 1 + len(rows) // _MAX_SHUFFLED_ROWS])
+    table = for_a_prediction(model, names, documents[:: 1 + len(documents) // _MAX_SHUFFLED_ROWS])
     if not isinstance(table, Table) or table.layout is None:
         return []
     scorer, moves = _classifier_of(model)._scorer, []
@@ -71,7 +101,8 @@ def column_shares(model: Any, names: Sequence[str], rows: list[list[str]]) -> li
     return [{"column": name, "share": share} for name, share in by_column]
 
 
-def _layout_of(model: Any) -> Layout | None:
+def layout_of(model: Any) -> Layout | None:
+    """Return how a model reads its columns, if it was fitted on a table."""
     classifier = _classifier_of(model)
     return classifier._scorer.layout if isinstance(classifier, BaseTextClassifier) else None
 
@@ -92,5 +123,13 @@ def _order_of_columns(layout: Layout, names: Sequence[str], n_columns: int) -> l
     return list(map(given.index, fitted)) if sorted(set(given)) == sorted(fitted) else []
 
 
-def _columns_of(rows: list[list[str]]) -> list[list[str]]:
+def _as_table(columns: list[list], layout: Layout, documents: list[Document]) -> Table:
+    """Read some columns, and number any row that does not fit as a spreadsheet would."""
+    try:
+        return as_table(columns, layout)
+    except CellError as error:
+        raise ValueError(error.message(f"row {documents[error.row].place}")) from None
+
+
+def _columns_of(rows: Sequence[list]) -> list[list]:
     return [[cells[position] for cells in rows] for position in range(len(rows[0]))]

@@ -2,18 +2,20 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sklearn_tsp._command.columns import check_columns, for_a_prediction
+from sklearn_tsp._command.columns import check_columns, for_a_prediction, layout_of, read_line
 from sklearn_tsp._command.files.grid import tidy_cell
 from sklearn_tsp._command.files.names import unused_names
 from sklearn_tsp._command.files.notes import excerpt, note
 from sklearn_tsp._command.files.output import check_not_input, table_writer
 from sklearn_tsp._command.files.rows import Row
 from sklearn_tsp._command.files.texts.columns import columns_of_suggest, text_columns
+from sklearn_tsp._command.files.texts.corpus import Document
 from sklearn_tsp._command.files.texts.exports import Prodigy
 from sklearn_tsp._command.files.texts.table import TextTable, open_texts, text_cells
 from sklearn_tsp._command.models import (
@@ -29,11 +31,13 @@ from sklearn_tsp._command.models import (
     text_columns_of,
 )
 from sklearn_tsp._command.options import add_output_options, add_text_options
+from sklearn_tsp._validation.texts import is_number
 from sklearn_tsp.inspection._wrappers import unwrap
 
 SUMMARY = "Write each row of a file with its predicted label, probability and novelty."
 
 _NEW_COLUMNS = "predicted", "probability", "novelty"
+_NO_ANSWER = (None,) * len(_NEW_COLUMNS)
 _NOVEL = 0.95
 _MAX_FRACTION_NOVEL, _MIN_NOVEL = 0.5, 10  # More suggest a wrong column, or a wrong model.
 
@@ -72,8 +76,13 @@ def run(options: Namespace) -> None:
         model = load_model(options.model, options.encoder)
         _check_model(model, options)
         with open_texts(options.file, options, text_columns_of(model)) as table:
-            labeller = _Labeller(model, table, _text_columns(model, table, options), options)
-            write(table.with_columns(labeller.types, labeller.cells_of))
+            takes_objects = str(options.file) == "-" and layout_of(model) is not None
+            positions = [0] if takes_objects else _text_columns(model, table, options)
+            labeller = _Labeller(model, table, positions, options)
+            if takes_objects:
+                write(table.with_columns(labeller.types | {"error": str}, labeller.cells_of_lines))
+            else:
+                write(table.with_columns(labeller.types, labeller.cells_of))
             if not labeller.n_labelled:
                 raise ValueError("there is no text to label. Check the path, and --text-column.")
     labeller.describe()
@@ -126,12 +135,26 @@ class _Labeller:
 
     def cells_of(self, batch: list[Row]) -> list[tuple]:
         """Return the new cells of each row. They are blank if it has no text."""
-        rows = [text_cells([tidy_cell(row.cells[p]) for p in self._positions]) for row in batch]
-        filled = list(filter(any, rows))
-        self.n_labelled += len(filled)
-        self._n_blank += len(rows) - len(filled)
-        answers = self._answers(filled) if filled else iter([])
-        return [next(answers) if any(cells) else (None,) * len(_NEW_COLUMNS) for cells in rows]
+        documents = list(map(self._as_document, batch))
+        filled = [document for document in documents if document.text]
+        self._n_blank += len(documents) - len(filled)
+        answers = (
+            self._answers(for_a_prediction(self.model, self._names, filled)) if filled else iter([])
+        )
+        return [next(answers) if document.text else _NO_ANSWER for document in documents]
+
+    def cells_of_lines(self, batch: list[Row]) -> Iterator[tuple]:
+        """Yield the new cells of each line for a model of a table, and then any error.
+
+        A bad line stops nothing, since the program that wrote it is waiting for the next answer.
+        """
+        for kind, run in groupby((read_line(self.model, line) for line in batch), key=type):
+            if kind in (dict, str):
+                yield from ((*cells, None) for cells in self._answers(list(run)))
+                continue
+            for error in run:
+                self._n_blank += error is None
+                yield (*_NO_ANSWER, error and str(error))
 
     def describe(self) -> None:
         note(f"Labelled {self.n_labelled:,} text(s).")
@@ -148,16 +171,23 @@ class _Labeller:
                 f"over {_NOVEL}. Check --text-column, or train on texts like these."
             )
 
-    def _answers(self, rows: list[list[str]]) -> Iterator[tuple]:
-        X = for_a_prediction(self.model, self._names, rows)
+    def _as_document(self, row: Row) -> Document:
+        stored = [row.cells[position] for position in self._positions]
+        strings = text_cells(list(map(tidy_cell, stored)))
+        # A stored number stays one. As a string, it would not fit a model of decimal commas.
+        cells = [s if is_number(s) else string for s, string in zip(stored, strings, strict=True)]
+        return Document("\n".join(filter(None, strings)), cells, [], row.number or 0, None, None)
+
+    def _answers(self, X: Any) -> Iterator[tuple]:
         proba, predicted = predictions(self.model, X)
+        self.n_labelled += len(proba)
         labels, probabilities = self._choose(proba, predicted)
         if self._min_probability:
-            is_unsure = proba[np.arange(len(rows)), predicted] < self._min_probability
+            is_unsure = proba[np.arange(len(proba)), predicted] < self._min_probability
             self._n_unsure += int(is_unsure.sum())
             for row in np.flatnonzero(is_unsure):
                 labels[row] = None
-        novelty = self._novelty(X) if self._has_novelty else [None] * len(rows)
+        novelty = self._novelty(X) if self._has_novelty else [None] * len(proba)
         if self._encoder:
             self._encoder.forget()
         return zip(labels, probabilities, novelty, strict=True)

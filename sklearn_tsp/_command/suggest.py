@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_tsp import TraitTextClassifier
-from sklearn_tsp._command.columns import for_a_fit, rows_of
+from sklearn_tsp._command.columns import find_layout, for_a_fit
 from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.output import table_writer
 from sklearn_tsp._command.files.rows import Row
@@ -62,7 +62,8 @@ def _suggestions(corpus: Corpus, estimator: TraitTextClassifier, n: int) -> dict
         )
     labels = [document.labels[0] if document.labels else None for document in documents]
     with new_model(estimator) as model:
-        pool = Pool.of(model, for_a_fit(corpus.text_columns, rows_of(documents)), labels)
+        layout = find_layout(corpus.text_columns, documents)
+        pool = Pool.of(model, for_a_fit(layout, documents), labels)
         rows = np.arange(len(corpus.unlabelled))
         guesses = guess(model, pool, rows)
         doubt = guesses.doubt if guesses else np.ones(rows.size)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import gen_batches
 
-from sklearn_tsp._command.columns import check_columns, for_a_prediction, rows_of
+from sklearn_tsp._command.columns import check_columns, for_a_prediction
 from sklearn_tsp._command.comparison import show_comparison
 from sklearn_tsp._command.files.grid import tidy_cell
 from sklearn_tsp._command.files.notes import note
@@ -84,7 +84,7 @@ def judge(model: Any, text_columns: Sequence[str], documents: list[Document]) ->
     spell = speller(names)
     respelled = [d._replace(labels=list(map(spell, d.labels))) for d in documents]
     batches = [
-        predictions(model, for_a_prediction(model, text_columns, rows_of(documents[batch])))
+        predictions(model, for_a_prediction(model, text_columns, documents[batch]))
         for batch in gen_batches(len(documents), _BATCH)
     ]
     proba, predicted = (
@@ -124,7 +124,7 @@ def _training_rows(
     model: Any, text_columns: Sequence[str], documents: list[Document]
 ) -> np.ndarray:
     labelled = np.flatnonzero([bool(document.labels) for document in documents])
-    X = for_a_prediction(model, text_columns, rows_of(documents))
+    X = for_a_prediction(model, text_columns, documents)
     return find_training_rows(model, X, labelled)
 
 
@@ -137,8 +137,13 @@ def _read_for_old_model(
         note("The old model was trained on other columns, so the file is read again for it.")
         corpus = read_corpus(options.file, options, remembered, _class_names(old))
         rows = corpus.documents + corpus.unlabelled
-        cells, blank = {row.place: row.cells for row in rows}, [""] * len(rows[0].cells)
-        documents = [row._replace(cells=cells.get(row.place, blank)) for row in documents]
+        by_place = {row.place: row for row in rows}
+        blank = rows[0]._replace(text="", cells=[""] * len(rows[0].cells))
+        again = (by_place.get(row.place, blank) for row in documents)
+        documents = [
+            row._replace(text=read.text, cells=read.cells)
+            for row, read in zip(documents, again, strict=True)
+        ]
     check_columns(old, corpus.text_columns, len(documents[0].cells))
     return corpus.text_columns, documents
 

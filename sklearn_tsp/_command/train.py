@@ -13,11 +13,11 @@ from sklearn_tsp._classifiers.left_out import (
     fit_and_leave_out,
     proba_without_rows,
 )
-from sklearn_tsp._command.columns import column_shares, for_a_fit, for_a_prediction, rows_of
+from sklearn_tsp._command.columns import column_shares, find_layout, for_a_fit, for_a_prediction
 from sklearn_tsp._command.files.names import LABEL_NAME, as_words
 from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.output import check_not_input, whole_file
-from sklearn_tsp._command.files.texts.corpus import Corpus, Document, Names, read_corpus
+from sklearn_tsp._command.files.texts.corpus import Corpus, Document, read_corpus
 from sklearn_tsp._command.models import (
     add_encoder_option,
     check_replaceable,
@@ -32,6 +32,7 @@ from sklearn_tsp._command.report import show_estimate, show_report
 from sklearn_tsp._command.scoring import Judged, find_tiny_classes, score
 from sklearn_tsp._command.terminal import print_json
 from sklearn_tsp._command.test import judge
+from sklearn_tsp._text.table import Layout
 from sklearn_tsp._utils.messages import without_warnings
 from sklearn_tsp.labeling._rounds import mean_confidence
 
@@ -79,8 +80,11 @@ def run(options: Namespace) -> None:
         kind = TraitMultiLabelClassifier if corpus.has_several_labels else TraitTextClassifier
         classifier = kind(**settings)
         classifier._remember_vectors()
-        trained = (_self_train if options.self_train else _train)(classifier, corpus)
-        shares = column_shares(trained.model, corpus.text_columns, rows_of(corpus.documents))
+        # Every fit reads the columns alike, in a way that suits all the rows that it will meet.
+        unlabelled = corpus.unlabelled if options.self_train or corpus.was_suggested else []
+        layout = find_layout(corpus.text_columns, corpus.documents + unlabelled)
+        trained = (_self_train if options.self_train else _train)(classifier, layout, corpus)
+        shares = column_shares(trained.model, corpus.text_columns, corpus.documents)
         plain = {"encoder": settings["encoder"], "verbose": False, "n_jobs": None}
         classifier.set_params(**plain)
         inner_classifier(trained.model).set_params(**plain)
@@ -95,36 +99,36 @@ def run(options: Namespace) -> None:
     _report(trained, corpus, about, as_json=options.json)
 
 
-def _train(model: Any, corpus: Corpus) -> _Trained:
+def _train(model: Any, layout: Layout | None, corpus: Corpus) -> _Trained:
     """Fit on the labelled rows."""
     is_one_label = not corpus.has_several_labels
     if is_one_label and len(corpus.unlabelled) > _MANY_UNLABELLED * len(corpus.documents):
         note("To learn from the rows with no label too, pass --self-train.")
-    (train, test), names = corpus.split(), corpus.text_columns
+    train, test = corpus.split()
     if test:
-        _fit(model, names, corpus.documents)
-        return _Trained(model, _test(clone(model), names, train, test))
-    left_out, estimate = _fit_and_leave_out(model, names, train), None
+        _fit(model, layout, corpus.documents)
+        return _Trained(model, _test(clone(model), layout, train, test))
+    left_out, estimate = _fit_and_leave_out(model, layout, train), None
     if corpus.was_suggested and corpus.unlabelled and is_one_label:
-        unlabelled = for_a_prediction(model, names, rows_of(corpus.unlabelled))
+        unlabelled = for_a_prediction(model, corpus.text_columns, corpus.unlabelled)
         estimate = mean_confidence(model.predict_log_proba(unlabelled))
     return _Trained(model, left_out, estimate)
 
 
-def _self_train(classifier: Any, corpus: Corpus) -> _Trained:
+def _self_train(classifier: Any, layout: Layout | None, corpus: Corpus) -> _Trained:
     """Fit on all the rows."""
     if corpus.has_several_labels:
         raise ValueError("--self-train serves one label a text, but some have several. Drop it.")
     model = TraitSelfTrainingClassifier(classifier, verbose=classifier.verbose)
-    (train, test), names = corpus.split(), corpus.text_columns
-    _fit(model, names, corpus.documents + corpus.unlabelled).set_params(verbose=False)
+    train, test = corpus.split()
+    _fit(model, layout, corpus.documents + corpus.unlabelled).set_params(verbose=False)
     judged: Judged | None
     if test:
         unlabelled = [d for d in corpus.unlabelled if d.split != test[0].split]
-        judged = _test(clone(model), names, train + unlabelled, test)
+        judged = _test(clone(model), layout, train + unlabelled, test)
     else:
         with without_warnings():
-            judged = _fit_and_leave_out(clone(classifier), names, train)
+            judged = _fit_and_leave_out(clone(classifier), layout, train)
     return _Trained(model, judged, model.estimated_accuracy_)
 
 
@@ -171,22 +175,24 @@ def _check_classes(corpus: Corpus, *, are_named: bool) -> None:
         )
 
 
-def _as_arguments(model: Any, names: Names, documents: list[Document]) -> tuple:
+def _as_arguments(model: Any, layout: Layout | None, documents: list[Document]) -> tuple:
     """Return the texts, the labels and the groups."""
     labels: list = [document.labels for document in documents]
     if not gives_several_labels(model):
         labels = [given[0] if given else None for given in labels]
     groups = None if documents[0].group is None else [document.group for document in documents]
-    return for_a_fit(names, rows_of(documents)), labels, groups
+    return for_a_fit(layout, documents), labels, groups
 
 
-def _fit(model: Any, names: Names, documents: list[Document]) -> Any:
-    texts, labels, groups = _as_arguments(model, names, documents)
+def _fit(model: Any, layout: Layout | None, documents: list[Document]) -> Any:
+    texts, labels, groups = _as_arguments(model, layout, documents)
     return model.fit(texts, labels, groups=groups)
 
 
-def _fit_and_leave_out(model: Any, names: Names, documents: list[Document]) -> Judged | None:
-    texts, labels, groups = _as_arguments(model, names, documents)
+def _fit_and_leave_out(
+    model: Any, layout: Layout | None, documents: list[Document]
+) -> Judged | None:
+    texts, labels, groups = _as_arguments(model, layout, documents)
     scored = None
     if len(documents) > _MAX_LEFT_OUT:
         scored = np.sort(np.random.default_rng(0).permutation(len(documents))[:_MAX_LEFT_OUT])
@@ -200,6 +206,6 @@ def _fit_and_leave_out(model: Any, names: Names, documents: list[Document]) -> J
     return Judged(judged, model.classes_.tolist(), left_out.proba, threshold, with_repeats)
 
 
-def _test(model: Any, names: Names, train: list[Document], test: list[Document]) -> Judged:
+def _test(model: Any, layout: Layout | None, train: list[Document], test: list[Document]) -> Judged:
     with without_warnings():
-        return judge(_fit(model, names, train), names, test)
+        return judge(_fit(model, layout, train), [], test)

@@ -84,6 +84,14 @@ class Table:
         """Whether the columns say more than the texts do."""
         return self.layout is not None and self.layout.has_cells
 
+    def are_blank(self) -> Array:
+        """Tell which rows have nothing in any cell that is read."""
+        is_blank = np.array([not text or text.isspace() for text in self.texts], dtype=bool)
+        for column in self.columns:
+            if column.dtype != object:
+                is_blank &= np.isnan(column)
+        return is_blank
+
     def __getitem__(self, rows: Array | slice) -> "Table":
         return Table(self.texts[rows], self.layout, tuple(c[rows] for c in self.columns))
 

@@ -29,10 +29,7 @@ class TextProfile:
     def of(cls, table: Table, columns: list[list], weight: Array, y: Array) -> "TextProfile":
         """Describe a table, and the cells from which it was read, if those are at hand."""
         used = table[weight > 0]
-        is_empty = np.array([not text or text.isspace() for text in used.texts], dtype=bool)
-        for column in used.columns:
-            if column.dtype != object:
-                is_empty &= np.isnan(column)
+        is_empty = used.are_blank()
         has_numbers = len(columns) == 1 and holds_only_numbers(columns[0])
         return cls(
             is_empty.size,
