@@ -54,7 +54,7 @@ class TextFile(NamedTuple):
 
 def as_text_file(file: IO[bytes], encoding: str | None, name: object) -> TextFile:
     """Settle a file's encoding, and count the bytes that do not fit it."""
-    encoding = encoding or _encoding_of(file, name)
+    encoding = encoding or _detect_and_say(file, name)
     file.seek(0)
     deque(decode_chunks(iter(partial(file.read, 2**20), b""), encoding, name), maxlen=0)
     return TextFile(file, encoding)
@@ -62,7 +62,7 @@ def as_text_file(file: IO[bytes], encoding: str | None, name: object) -> TextFil
 
 def decode(content: bytes, encoding: str | None, name: object) -> str:
     """Return the text of a whole file."""
-    encoding = encoding or _encoding_of(io.BytesIO(content), name)
+    encoding = encoding or _detect_and_say(io.BytesIO(content), name)
     return "".join(decode_chunks([content], encoding, name))
 
 
@@ -89,7 +89,7 @@ def is_binary(head: bytes) -> bool:
     return head.startswith(_BINARY_MARKS) or (has_many and not _detect(head)["encoding"])
 
 
-def _encoding_of(file: IO[bytes], name: object) -> str:
+def encoding_of(file: IO[bytes], name: object) -> str:
     """Detect the encoding, from the first lines and those that are not ASCII.
 
     Without the first lines, English with one accent would be taken for another language.
@@ -107,9 +107,11 @@ def _encoding_of(file: IO[bytes], name: object) -> str:
     if found["confidence"] < _POSSIBLE:
         raise ValueError(f"cannot tell the encoding of {name}. Name it, as in --encoding utf-8.")
     encoding = found["encoding"] if found["confidence"] >= _SURE else "cp1252"
-    if encoding in (None, "ascii"):
-        return "utf-8"
-    if not encoding.startswith("utf-8"):
+    return "utf-8" if encoding in (None, "ascii") else encoding
+
+
+def _detect_and_say(file: IO[bytes], name: object) -> str:
+    if not (encoding := encoding_of(file, name)).startswith("utf-8"):
         note(f"Read {name} as {encoding}. If it is not, pass --encoding.")
     return encoding
 

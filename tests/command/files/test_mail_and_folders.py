@@ -95,3 +95,10 @@ def test_links_are_followed_and_each_folder_is_read_once(read, tmp_path):
     except OSError:
         pytest.skip("needs symbolic links")
     assert read("texts") == {"b/1": "one", "b/old/2": "two"}
+
+
+def test_the_files_of_one_code_page_get_one_note(read, capsys):
+    text = "Курьер опоздал на два часа, и коробка была помята"
+    files = {f"{n}.txt": text.encode("cp1251" if n else "utf-8-sig") for n in range(4)}
+    assert set(read("texts", files).values()) == {text}
+    assert capsys.readouterr().err.startswith("Read 3 file(s) as cp1251, such as 1.txt.")

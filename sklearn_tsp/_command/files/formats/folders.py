@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 from typing import IO
 
-from sklearn_tsp._command.files.encodings import decode, is_binary
+from sklearn_tsp._command.files.encodings import decode, encoding_of, is_binary
 from sklearn_tsp._command.files.formats import mail
 from sklearn_tsp._command.files.notes import counting, note
 from sklearn_tsp._command.files.rows import Origin, Row, RowStream
@@ -19,7 +19,8 @@ from sklearn_tsp._command.files.source import (
     open_source,
 )
 
-# A path inside the folder, its text, and any fault to report. A file that is skipped has no text.
+# A path inside the folder, its text, and any note, with places for a count and an example.
+# A file that is skipped has no text.
 _Found = tuple[Path, str | None, str | None]
 
 _IS_JUNK = "Skipped {:,} hidden, system or backup file(s), such as {}."
@@ -29,7 +30,7 @@ _JUNK = re.compile(r"(?i)(\.|~\$).*|__\w+|desktop\.ini|thumbs\.db|#.*#|.*(~|\.(b
 
 def as_rows(found: Iterator[_Found]) -> RowStream:
     """Return the columns `file` and `text`."""
-    texts = enumerate(_reporting_faults(found), 1)
+    texts = enumerate(_with_notes(found), 1)
     rows = (Row(number, [path.as_posix(), text]) for number, (path, text) in texts)
     origin = Origin(unread="its form, of mail", holds_files=True)
     return RowStream(chain([Row(0, ["file", "text"])], rows), is_named=True, origin=origin)
@@ -38,7 +39,7 @@ def as_rows(found: Iterator[_Found]) -> RowStream:
 def class_files(folder: Path, encoding: str | None) -> Iterator[tuple[Path, str]]:
     """Yield the texts below the subfolders, whose names are the first parts of their paths."""
     size = 0
-    for path, text in counting(_reporting_faults(texts_below(folder, encoding, 2)), "Files read"):
+    for path, text in counting(_with_notes(texts_below(folder, encoding, 2)), "Files read"):
         size += len(text)
         check_size(size, folder)
         yield path, text
@@ -72,17 +73,21 @@ def texts_in(file: IO[bytes], path: Path, inside: Path, encoding: str | None) ->
         check_size(Path(file.name).stat().st_size, path)
         if mail.is_mail(content := file.read(), path):
             yield inside, *mail.read_message(content, guess)
-        else:
-            yield inside, guess(content).removeprefix("\ufeff"), None
+            return
+        # One note for all the files in a code page, since there may be thousands.
+        found = encoding or encoding_of(file, path)
+        is_noted = not (encoding or found.startswith("utf-8"))
+        remark = f"Read {{:,}} file(s) as {found}, such as {{}}. If they are not, pass --encoding."
+        yield inside, decode(content, found, path).lstrip("\ufeff"), remark if is_noted else None
 
 
-def _reporting_faults(found: Iterator[_Found]) -> Iterator[tuple[Path, str]]:
-    """Yield the paths that have a text. At the end, count each fault and name an example."""
-    paths_by_fault = defaultdict(list)
-    for path, text, fault in found:
-        if fault:
-            paths_by_fault[fault].append(path)
+def _with_notes(found: Iterator[_Found]) -> Iterator[tuple[Path, str]]:
+    """Yield the paths that have a text. At the end, count each remark and name an example."""
+    paths_by_remark = defaultdict(list)
+    for path, text, remark in found:
+        if remark:
+            paths_by_remark[remark].append(path)
         if text is not None:
             yield path, text
-    for fault, paths in paths_by_fault.items():
-        note(fault.format(len(paths), paths[0]))
+    for remark, paths in paths_by_remark.items():
+        note(remark.format(len(paths), paths[0]))
