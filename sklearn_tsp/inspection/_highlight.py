@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_tsp._text.normalising import decompose, normalise
-from sklearn_tsp._text.table import TEXT, Layout
+from sklearn_tsp._text.table import IGNORED, TEXT, Layout
 from sklearn_tsp._text.tokens import Tokens
 from sklearn_tsp.inspection._plotting import shorten, without_controls
 
@@ -51,9 +51,11 @@ class Cell(NamedTuple):
 
 
 def cells_of_row(layout: Layout, texts: list[str], terms: Terms) -> list[Cell]:
-    """Give each term of a table's row to the column whose name it starts with."""
+    """Return the cells that the model reads, each with the terms that start with its name."""
     columns = zip(texts, layout.names, layout.roles, strict=True)
-    cells = [Cell(text, [], str(name), role != TEXT) for text, name, role in columns]
+    cells = [
+        Cell(text, [], str(name), role != TEXT) for text, name, role in columns if role != IGNORED
+    ]
     # One column's name may start with another's.
     longest_first = sorted(cells, key=lambda cell: -len(cell.column))
     for term, value in terms:

@@ -110,6 +110,12 @@ def test_a_tables_cells_stand_under_their_columns_names():
     assert page.shaded["55.5"] == round(why.contributions[why.words.index("<a> 2 = 55.5")], 2) > 1
 
 
+def test_an_ignored_column_is_not_shown():
+    frame = pd.DataFrame({"text": TEXTS, "ticket": TEXTS[::-1]})
+    model = TraitTextClassifier(column_roles={"ticket": "ignored"}).fit(frame, LABELS)
+    assert "ticket" not in Page(explain(model, frame[:1])).text
+
+
 def test_a_very_long_text_is_cut_and_says_so():
     page = Page(explain(MODEL, "parcel " * 5000))
     assert len(page.text) < 21_000
