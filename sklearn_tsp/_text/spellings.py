@@ -76,10 +76,12 @@ def split_lines(text: str) -> list[str]:
 
 def is_worth_listing(spellings: list[str]) -> Array:
     """Tell which spellings are one token, or several words. "car ," only repeats "car"."""
-    parts = [np.ones(0, dtype=bool)]
+    is_worth = np.fromiter(map(bool, spellings), bool, len(spellings))  # Most lines are empty.
+    spellings, parts = list(filter(None, spellings)), [np.ones(0, dtype=bool)]
     for rows in text_blocks(spellings):
         tokens = Tokens(spellings[rows])
         n_tokens = np.bincount(tokens.rows, minlength=tokens.n_texts)
         n_symbols = np.bincount(tokens.rows, tokens.classes == SYMBOL, tokens.n_texts)
-        parts.append((n_tokens == 1) | ((n_tokens > 1) & (n_symbols == 0)))
-    return np.concatenate(parts)
+        parts.append((n_tokens == 1) | (n_symbols == 0))
+    is_worth[is_worth] = np.concatenate(parts)
+    return is_worth
