@@ -55,7 +55,7 @@ _AMOUNTS = {
 _MOMENT = re.compile(
     r"""(?P<day> (?=.*\d.*\d) [^:]{6,30}? )
     (?: [\sT,]+ (?P<hour>[01]?\d|2[0-3]) : (?P<minute>[0-5]\d) (?: :(?P<second>[0-5]\d(?:\.\d+)?) )?
-        \s* (?P<half>[AaPp][Mm])? \s* (?: Z | UTC | GMT | (?P<zone>[-+]\d\d:?\d\d) )?
+        \s* (?P<half>[AaPp][Mm])? \s* (?: Z | UTC | GMT | (?P<zone>[-+]\d\d (?: :?\d\d )?) )?
     )?""",
     re.VERBOSE,
 )
@@ -81,9 +81,9 @@ def find_spellings(cells: list, role: str) -> dict[str, Array]:
     n_misfits = {spelling: np.isnan(values).sum() for spelling, values in readings.items()}
     best = {s: values for s, values in readings.items() if n_misfits[s] == min(n_misfits.values())}
     if role == NUMBER and all(_CURRENCY.search(str(cell)) for cell in cells):
-        # Money is not written with three decimals, so $1,234 is a whole number.
-        whole = {s: values for s, values in best.items() if (values == values.round()).all()}
-        return whole or best
+        # Money is not written with three decimals, so $1,234 has the larger of its two values.
+        sizes = {spelling: np.nansum(abs(values)) for spelling, values in best.items()}
+        best = {s: values for s, values in best.items() if sizes[s] == max(sizes.values())}
     return best
 
 
@@ -144,7 +144,7 @@ def _parse_date(text: str, day_format: str) -> float:
     if moment["half"]:
         hour = hour % 12 + 12 * (moment["half"].lower() == "pm")
     if zone := moment["zone"]:
-        hour, minute = hour - int(zone[:3]), minute - int(zone[0] + zone[-2:])
+        hour, minute = hour - int(zone[:3]), minute - int(zone[0] + "0" + zone[3:].lstrip(":"))
     return _start_of_day(moment["day"], day_format) + 3600 * hour + 60 * minute + second
 
 

@@ -151,9 +151,7 @@ def read_for_fit(
 ) -> Table:
     """Find the layout of some columns, with the options of `TableSample.layout`, and read them."""
     # A single column is read as a text whatever it holds, so its rows need no look.
-    sample = (
-        TableSample.of(columns, weight) if len(columns) > 1 else TableSample(tuple(columns), {})
-    )
+    sample = TableSample.of(columns, weight) if len(columns) > 1 else TableSample((*columns,), {})
     return as_table(list(columns.values()), sample.layout(column_roles, **options))
 
 
