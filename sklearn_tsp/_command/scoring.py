@@ -1,6 +1,6 @@
 """Compare probabilities with the labels that a file gives, as plain values that JSON can hold."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
@@ -81,9 +81,13 @@ def speller(classes: list[str]) -> Callable[[str], str]:
 
 def find_tiny_classes(documents: list[Document], *, count_copies: bool = False) -> list[str]:
     """Return the labels of only one or two training rows. By default, copies count as one row."""
-    rows = [(label, document.text) for document in documents for label in document.labels]
-    sizes = Counter(label for label, _ in (rows if count_copies else set(rows)))
-    return [label for label, size in sizes.items() if size <= _TINY_CLASS]
+    texts: dict[str, list[str]] = defaultdict(list)
+    for document in documents:
+        for label in document.labels:
+            seen = texts[label]  # No more are kept than show that the class is not tiny.
+            if len(seen) <= _TINY_CLASS and (count_copies or document.text not in seen):
+                seen.append(document.text)
+    return [label for label, first_texts in texts.items() if len(first_texts) <= _TINY_CLASS]
 
 
 def describe_row(document: Document) -> dict[str, Any]:

@@ -29,6 +29,8 @@ _WHOLE_FLOAT = re.compile(r"-?\d+\.0")  # As pandas writes a column of whole num
 
 def tidy(text: str) -> str:
     """Give one form to text that differs only in its spaces or in how accents are encoded."""
+    if text.isascii() and text.isprintable() and "  " not in text:  # Most cells are that plain.
+        return text.strip()
     tidied = " ".join(_normalise("NFC", text.replace("\ufeff", "").replace("\0", "")).split())
     return text if tidied == text else tidied  # So that a large table is not held twice.
 
