@@ -13,7 +13,7 @@ from sklearn_tsp._model.hierarchy import Hierarchy, fit_hierarchy
 from sklearn_tsp._model.likelihoods import LIKELIHOODS
 from sklearn_tsp._model.marginal import Summary, TraitModel
 from sklearn_tsp._model.priors import PRIORS
-from sklearn_tsp._naive_bayes.checks import check_documents
+from sklearn_tsp._naive_bayes.scales import check_documents
 from sklearn_tsp._naive_bayes.evidence import with_positive_evidence, with_tempered_discount
 from sklearn_tsp._naive_bayes.hierarchical_scorer import HierarchicalScorer
 from sklearn_tsp._naive_bayes.reading import DocumentSums, Reading
