@@ -21,6 +21,7 @@ from sklearn_tsp._validation.labels import (
     check_row_values,
     encode_groups,
     encode_labels,
+    exact_cells,
     has_several_labels,
 )
 from sklearn_tsp._validation.tables import read_for_fit
@@ -121,10 +122,9 @@ def split_labels(y: Any, n_rows: int) -> tuple[Array, Array]:
         raise ValueError(
             "y must have one label, or None, for each row. Multi-label data are not served."
         )
-    if hasattr(y, "tolist"):
+    y = exact_cells(y)
+    if hasattr(y, "tolist"):  # A masked array gives None for its gaps.
         y = y.tolist()
-    elif hasattr(y, "to_list"):  # polars, which would make floats of whole numbers.
-        y = y.to_list()
     cells = column_or_1d(np.array(y, dtype=object), warn=True).tolist()
     if len(cells) != n_rows:
         raise ValueError(

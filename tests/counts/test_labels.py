@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
+from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV, TraitSelfTrainingClassifier
 
 X = np.eye(3)
 
@@ -55,3 +55,11 @@ def test_labels_that_no_type_of_integer_holds_are_refused():
     with pytest.raises(ValueError, match="as strings"):
         model.partial_fit(X, np.full(3, 2**63, np.uint64))
     assert model.classes_.tolist() == [-1, 0, 1]
+
+
+def test_self_training_reads_the_nulls_of_an_arrow_dictionary_as_unlabelled():
+    pa = pytest.importorskip("pyarrow")
+    texts, labels = ["cat naps", "car honks", "a cat naps", "the cat"], ["cat", "car", None, None]
+    column = pa.chunked_array([pa.array(labels).dictionary_encode()])
+    model = TraitSelfTrainingClassifier().fit(texts, column)
+    assert list(model.transduction_) == ["cat", "car", "cat", "cat"]
