@@ -146,15 +146,6 @@ def test_errors(mistake, advice, followed, right):
     assert_allclose(followed(), right(), atol=1e-5)
 
 
-def test_proportions():
-    rng, y = np.random.default_rng(0), np.arange(200) % 2
-    proportions = np.array([rng.dirichlet([9, 3, 1, 1][:: 1 - 2 * label]) for label in y])
-    with pytest.warns(UserWarning, match="raw counts to TraitNaiveBayes"):
-        TraitNaiveBayesCV().fit(proportions, y)
-    counts = rng.multinomial(5000, proportions)
-    assert TraitNaiveBayes().fit(counts[:100], y[:100]).score(counts[100:], y[100:]) > 0.95
-
-
 def test_relative_abundances():
     relative = SURVEY / SURVEY.sum(axis=1, keepdims=True)
     with pytest.warns(UserWarning, match=r"StableProcess\('bernoulli'\)"):

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.sparse import csr_array
 from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
-from sklearn.feature_extraction.text import CountVectorizer, TfidfTransformer
+from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.pipeline import make_pipeline
 from support import corpus, each, texts
 
@@ -126,15 +125,6 @@ def test_calibration_when_a_class_has_no_weight(estimator, method):
     )
     assert np.isfinite(proba).all()
     assert np.mean(proba.argmax(axis=1)[Y < 2] == Y[Y < 2]) > 0.9
-
-
-@each(CLASSIFIERS[:2])
-@pytest.mark.parametrize("form", [np.asarray, csr_array, pd.DataFrame])
-def test_dense_fractions_warn_and_tf_idf_does_not(estimator, form):
-    with pytest.warns(UserWarning, match="proportions.*raw counts"):
-        clone(estimator).fit(form(np.random.default_rng(0).dirichlet(np.ones(6), 120)), Y)
-    tfidf = form(TfidfTransformer().fit_transform(X).toarray())
-    assert clone(estimator).fit(tfidf, Y).score(tfidf, Y) > 0.9
 
 
 @each(PROCESSES)

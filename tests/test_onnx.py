@@ -44,6 +44,15 @@ def test_counts(classes, dtype, zipmap):
     assert_array_equal(labels, model.predict(new))
 
 
+@pytest.mark.parametrize(("n_words", "factor"), [(400, 10), (400, 3.3), (12, 0.001)])
+def test_rescaled_counts(n_words, factor):
+    X, y = corpus(120, n_words)
+    X = (factor * X.toarray()).astype(np.float32)
+    model = TraitNaiveBayesCV().fit(X, y)
+    assert model.count_unit_ != 1
+    assert_allclose(run(to_onnx(model, X), X)[1], model.predict_proba(X), atol=1e-4)
+
+
 @pytest.mark.parametrize("zipmap", [False, True])
 @pytest.mark.parametrize(
     "options",

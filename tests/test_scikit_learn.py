@@ -41,8 +41,8 @@ PROCESSES = [
 ]
 
 
-# The checks' random fractions are not counts, and rightly get warnings.
-@pytest.mark.filterwarnings("ignore:X is .* full", "ignore:X holds fractions")
+# The checks fit random fractions to random labels, which rightly gets warnings.
+@pytest.mark.filterwarnings("ignore:The model gets .* rows wrong", "ignore:X holds fractions")
 @parametrize_with_checks([*NAIVE_BAYES, *CROSS_VALIDATED, *PROCESSES, TraitForecaster()])
 def test_common_checks(estimator, check, monkeypatch):
     if check.func.__name__ == "check_decision_proba_consistency":

@@ -20,12 +20,13 @@ from sklearn.metrics import accuracy_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._statistics.sums import ClassSums, Labelled, by_key
+from sklearn_tsp._statistics.sums import Batch, ClassSums, Labelled, by_key
+from sklearn_tsp._statistics.unit import find_count_unit, in_units
 from sklearn_tsp._utils.arrays import Array, Matrix, with_columns
 from sklearn_tsp._utils.parameters import check_flag, check_hyperparameters, check_n_jobs
 from sklearn_tsp._utils.sparse import indicator
 from sklearn_tsp._utils.versioned import VersionedEstimator
-from sklearn_tsp._validation.counts import check_counts, check_not_dense_fractions
+from sklearn_tsp._validation.counts import check_scores
 from sklearn_tsp._validation.labels import (
     check_class_prior,
     check_one_label_each,
@@ -51,6 +52,7 @@ class BaseClassifier(ClassifierMixin, VersionedEstimator):
 
     _derived = ("_scorer",)
     _scorer: Any  # A `CountScorer` or a `TextScorer`.
+    _keeps_large_counts = False  # See `find_count_unit`.
     classes_: Array
     class_count_: Array
     fit_prior: bool
@@ -147,8 +149,12 @@ class BaseClassifier(ClassifierMixin, VersionedEstimator):
         check_flag("fit_prior", getattr(self, "fit_prior", True))
 
     def _check_documents(self, X: Matrix, *, reset: bool) -> Any:
-        """Return what the `_scorer` takes: by default, a matrix of counts."""
-        return check_counts(self, X, reset=reset, check=check_not_dense_fractions)
+        """Return what the `_scorer` takes: by default, a matrix of counts.
+
+        With `reset` the unit is not yet known, so the values stay as given, for `_fit_unit`.
+        """
+        values = check_scores(self, X, reset=reset, signed=False)
+        return values if reset else in_units(values, self.count_unit_)
 
     def _check_batch(
         self, X: Matrix, y: Any, sample_weight: Any, groups: Any, *, reset: bool
@@ -157,6 +163,11 @@ class BaseClassifier(ClassifierMixin, VersionedEstimator):
         documents = self._check_documents(X, reset=reset)
         labelled = check_classes(documents.shape[0], y, sample_weight)
         return with_groups(labelled, groups).with_counts(documents)
+
+    def _fit_unit(self, batch: Batch) -> Batch:
+        """Find the value that stands for one use of a word, and return the batch as counts."""
+        self.count_unit_ = find_count_unit(batch.X, batch.weight, self._keeps_large_counts)
+        return batch.with_counts(in_units(batch.X, self.count_unit_))
 
     def _fit_classes(self, sums: ClassSums, frequencies: Array | None = None) -> Array:
         """Set the classes and their prior, which is 0 for a class with no data.

@@ -75,6 +75,9 @@ class TraitNaiveBayesCV(BaseClassifier):
         The weighted number of documents in each class.
     class_log_prior_ : ndarray of shape (n_classes,)
         The log prior of each class; ``-inf`` for a class with no data.
+    count_unit_ : float
+        The value of `X` that stands for one use of a word: 1 for sparse raw counts, a low entry of
+        a dense matrix, and infinity if only presence is read, as in TF-IDF.
     discount_ : ndarray of shape (n_classes,)
         The stable process's discount, which the classes share.
     mass_ : ndarray of shape (n_classes,)
@@ -139,7 +142,7 @@ class TraitNaiveBayesCV(BaseClassifier):
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            Word counts. A positive entry under 1 counts as 1.
+            Word counts, which may have been rescaled: see ``count_unit_``.
         y : array-like of shape (n_samples,)
             Class labels.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -157,7 +160,7 @@ class TraitNaiveBayesCV(BaseClassifier):
         """
         with self._fitting():
             self._check_parameters()
-            batch = self._check_batch(X, y, sample_weight, groups, reset=True)
+            batch = self._fit_unit(self._check_batch(X, y, sample_weight, groups, reset=True))
             # Keep a bounded sample of the documents, and sums over the others.
             sample = count_matrix(batch, self._sampling(), self.n_jobs)
             # Fit the word rates, and learn from left-out scores how far to trust each word.
@@ -210,6 +213,10 @@ class TraitNaiveBayesCV(BaseClassifier):
     def _upgrade_to_format_4(self) -> None:
         if self.__sklearn_is_fitted__():
             self._state = self._state | {"blanks": None}
+
+    def _upgrade_to_format_5(self) -> None:
+        if self.__sklearn_is_fitted__():
+            self.count_unit_ = 1.0
 
     def _derive(self) -> None:
         self._scorer = LinearScorer(self._state, self.class_count_ > 0)

@@ -13,10 +13,10 @@ from sklearn_tsp._model.hierarchy import Hierarchy, fit_hierarchy
 from sklearn_tsp._model.likelihoods import LIKELIHOODS
 from sklearn_tsp._model.marginal import Summary, TraitModel
 from sklearn_tsp._model.priors import PRIORS
-from sklearn_tsp._naive_bayes.scales import check_documents
 from sklearn_tsp._naive_bayes.evidence import with_positive_evidence, with_tempered_discount
 from sklearn_tsp._naive_bayes.hierarchical_scorer import HierarchicalScorer
 from sklearn_tsp._naive_bayes.reading import DocumentSums, Reading
+from sklearn_tsp._naive_bayes.scales import find_class_scale
 from sklearn_tsp._naive_bayes.trait_scorer import TraitScorer, base_weights
 from sklearn_tsp._statistics.sums import ClassSums, TraitStatistics
 from sklearn_tsp._utils.arrays import Array, Matrix
@@ -31,6 +31,10 @@ from sklearn_tsp._validation.labels import by_label, encode_labels, unite_classe
 
 _MODELS: dict[str, Any] = {**PRIORS, "hierarchical": Hierarchy}
 _SETTINGS = ("process", "likelihood", "exposure", "base_measure")
+# A class that has used no word is scored by the prior alone, which suits any odd document. So each
+# use of a word lowers its log score by this much, and it can take only empty documents.
+_PENALTY_OF_WORDLESS_CLASS = 1e6
+_MAX_RATIO_OF_UNITS = 2
 
 
 class TraitNaiveBayes(BaseClassifier):
@@ -77,7 +81,8 @@ class TraitNaiveBayes(BaseClassifier):
         The class prior, in the order of ``classes_``, or by label in a dict or Series. It is
         normalised, and overrides `fit_prior`.
     n_jobs : int, default=None
-        The number of joblib workers for fitting and predicting; -1 means every core.
+        The number of joblib workers for fitting and predicting; -1 means every core. Classes that
+        do not share their hyperparameters are fitted in parallel.
 
     Attributes
     ----------
@@ -87,6 +92,13 @@ class TraitNaiveBayes(BaseClassifier):
         The weighted number of documents in each class.
     class_log_prior_ : ndarray of shape (n_classes,)
         The log prior of each class; ``-inf`` for a class with no data.
+    count_unit_ : float
+        The value of `X` that stands for one use of a word: 1 for raw counts, and infinity if only
+        presence is read, as in TF-IDF.
+    class_scale_ : ndarray of shape (n_classes,)
+        The factor on each class's sums, which undoes heavy weights and copies, and keeps a tiny
+        class from taking others' documents. In the paper's model, all are 1. The attributes below
+        describe the scaled sums.
     discount_, concentration_ : ndarray of shape (n_classes,)
         The hyperparameters of the stable and hierarchical processes.
     mass_ : ndarray of shape (n_classes,)
@@ -122,6 +134,8 @@ class TraitNaiveBayes(BaseClassifier):
     >>> model.predict([[1, 1, 0, 0], [0, 0, 1, 3]]).tolist()
     ['cats', 'cars']
     """
+
+    _keeps_large_counts = True
 
     def __init__(
         self,
@@ -162,12 +176,12 @@ class TraitNaiveBayes(BaseClassifier):
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            Word counts. A positive entry under 1 counts as 1.
+            Word counts, which may have been rescaled: see ``count_unit_``.
         y : array-like of shape (n_samples,)
             Class labels.
         sample_weight : array-like of shape (n_samples,), default=None
-            A weight of 0 removes the document, and 2 repeats it. To balance the classes, pass
-            ``fit_prior=False`` instead.
+            A weight of 0 removes the document, and 2 repeats it. Weights that are far from 1
+            still set the class prior, but are not read as more evidence: see ``class_scale_``.
 
         Returns
         -------
@@ -176,7 +190,7 @@ class TraitNaiveBayes(BaseClassifier):
         """
         with self._fitting():
             self._check_parameters()
-            batch = self._check_batch(X, y, sample_weight, None, reset=True)
+            batch = self._fit_unit(self._check_batch(X, y, sample_weight, None, reset=True))
             # The model depends on the documents only through a few sums for each class. So
             # `partial_fit`, `merge` and Dask add up such sums, and end with the same last step.
             sums = Reading.of(vars(self)).count(batch, self.n_jobs)
@@ -190,7 +204,9 @@ class TraitNaiveBayes(BaseClassifier):
         classes: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
     ) -> "TraitNaiveBayes":
-        """Add a batch of documents. Any batches in any order give the model of one `fit`.
+        """Add a batch of documents. Any batches of raw counts give the model of one `fit`.
+
+        The first batch sets ``count_unit_``, so if the counts were rescaled, make it a large one.
 
         Parameters
         ----------
@@ -213,6 +229,8 @@ class TraitNaiveBayes(BaseClassifier):
         with self._fitting(reset=False):
             self._check_parameters()
             batch = self._check_batch(X, y, sample_weight, None, reset=first)
+            if first:
+                batch = self._fit_unit(batch)
             sums = Reading.of(vars(self)).count(batch, self.n_jobs)
             declared = None if classes is None else encode_labels(classes, name="classes")[0]
             if not first:
@@ -227,13 +245,14 @@ class TraitNaiveBayes(BaseClassifier):
         Parameters
         ----------
         other : TraitNaiveBayes
-            A classifier with equal parameters (`n_jobs` aside) and the same columns. It is not
-            changed, and its classes may differ.
+            A classifier with equal parameters (`n_jobs` aside), the same columns, and a
+            ``count_unit_`` within a factor of two. It is not changed, and its classes may differ.
 
         Returns
         -------
         self : object
-            The classifier that one `fit` on both sets of documents gives.
+            The classifier that one `fit` on both sets of documents gives; only nearly so, if the
+            units differ. It keeps its own unit.
         """
         if not isinstance(other, TraitNaiveBayes):
             raise ValueError(f"merge takes a fitted TraitNaiveBayes; got {type(other).__name__}.")
@@ -253,6 +272,13 @@ class TraitNaiveBayes(BaseClassifier):
                     f"Cannot merge classifiers with different features: {name} differs. "
                     "Use one vectorizer for both, such as a HashingVectorizer."
                 )
+        low, high = sorted([self.count_unit_, other.count_unit_])
+        if high > _MAX_RATIO_OF_UNITS * low:
+            raise ValueError(
+                f"Cannot merge classifiers that read their counts on different scales: count_unit_ "
+                f"is {self.count_unit_:g} and {other.count_unit_:g}. Fit both on raw counts, or "
+                "add the second's documents with partial_fit."
+            )
         with self._fitting(reset=False):
             self._check_parameters()
             sums = self._sums_to_extend() + other._sums_to_extend()
@@ -302,8 +328,13 @@ class TraitNaiveBayes(BaseClassifier):
         self._state |= {"damping": bool(self.damping), "declared": declared is not None}
         self._state |= counted.to_state()
 
-        statistics = counted.statistics()
-        check_documents(counted, statistics)
+        self.class_scale_ = find_class_scale(
+            counted, damping=self.damping, hierarchical=self.process == "hierarchical"
+        )
+        statistics = counted.statistics(self.class_scale_)
+        has_no_words = (np.diff(statistics.totals.indptr) == 0) & (self.class_count_ > 0)
+        self._state["word_penalty"] = np.where(has_no_words, _PENALTY_OF_WORDLESS_CLASS, 0.0)
+
         histogram = Reading.of(self._state).histogram(statistics.totals)
         summary = statistics.summary(statistics.mean_length, histogram)
         given = check_hyperparameters(vars(self))
@@ -345,17 +376,18 @@ class TraitNaiveBayes(BaseClassifier):
 
     def _derive(self) -> None:
         state, fitted = self._state, vars(self)
-        statistics = DocumentSums.from_state(state).statistics()
+        statistics = DocumentSums.from_state(state).statistics(np.asarray(self.class_scale_))
+        reading, penalty = Reading.of(state), np.asarray(state["word_penalty"])
         values = {n: np.asarray(fitted[f"{n}_"]) for n in HYPERPARAMETERS if f"{n}_" in fitted}
         if state["process"] == "hierarchical":
             hierarchy = Hierarchy.build({name: value[0] for name, value in values.items()})
-            self._scorer = HierarchicalScorer(statistics, hierarchy, Reading.of(state))
+            self._scorer = HierarchicalScorer(statistics, hierarchy, reading, penalty)
         else:
             # Shared values become scalars, which broadcast for free.
             values = {name: v if np.ptp(v) else v[0] for name, v in values.items()}
             likelihood = LIKELIHOODS[state["likelihood"]]
             model = TraitModel.build(PRIORS[state["process"]], likelihood, values)
-            self._scorer = TraitScorer(statistics, model, Reading.of(state), state["base_measure"])
+            self._scorer = TraitScorer(statistics, model, reading, penalty, state["base_measure"])
 
     def _upgrade_to_format_4(self) -> None:
         self.damping = False
@@ -364,6 +396,11 @@ class TraitNaiveBayes(BaseClassifier):
             given = {name: sums[name] for name in ("classes", "class_count", "root_weight")}
             n_rows = float(ClassSums.from_arrays(given).n_documents.sum())
             self._state = self._state | {"damping": False, "given": given, "n_rows": n_rows}
+
+    def _upgrade_to_format_5(self) -> None:
+        if self.__sklearn_is_fitted__():
+            self.count_unit_, self.class_scale_ = 1.0, np.ones(self.classes_.size)
+            self._state = self._state | {"word_penalty": np.zeros(self.classes_.size)}
 
     def _sums_to_extend(self) -> DocumentSums:
         if Reading.of(self._state) != Reading.of(vars(self)):

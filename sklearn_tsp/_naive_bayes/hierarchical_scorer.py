@@ -12,7 +12,7 @@ from sklearn_tsp._model.predictive import Terms
 from sklearn_tsp._model.special import log_beta_ratio
 from sklearn_tsp._model.tabulated import MIN_TABULATED_ENTRIES
 from sklearn_tsp._naive_bayes.reading import Reading
-from sklearn_tsp._statistics.sums import TraitStatistics
+from sklearn_tsp._statistics.sums import TraitStatistics, row_sums
 from sklearn_tsp._utils.arrays import Array, blocks, distinct
 from sklearn_tsp._utils.sparse import entry_rows, renumber_columns, take_rows, with_data
 
@@ -25,9 +25,13 @@ class HierarchicalScorer(CountScorer):
     A word's own jump in a class then has the posterior 1 − e^(−τ) ~ Beta(z + q, b + x).
     """
 
-    def __init__(self, statistics: TraitStatistics, model: Hierarchy, reading: Reading) -> None:
+    def __init__(
+        self, statistics: TraitStatistics, model: Hierarchy, reading: Reading, word_penalty: Array
+    ) -> None:
+        """`word_penalty` is what each use of a word takes from each class's log score."""
         super().__init__(statistics.totals, statistics.class_count > 0)
         self._model, self._reading, self._unit = model, reading, statistics.mean_length
+        self._word_penalty = word_penalty
         size = model.dispersion * statistics.length / self._unit
         self._start = model.group_scale + size
 
@@ -45,6 +49,7 @@ class HierarchicalScorer(CountScorer):
         shape = self._z[X.indices, None] + self._totals(X.indices, classes)
         entries = log_chance(shape, self._start[classes] + entry_size, counts)
         entries += NegativeBinomial().log_coefficient(counts, entry_size)
+        entries -= counts * self._word_penalty[classes]
         return Terms(entries, self._log_absence_of_rows(size, length, classes))
 
     def scores(self, X: csr_array, n_jobs: int | None) -> Array:
@@ -64,6 +69,7 @@ class HierarchicalScorer(CountScorer):
         def score(classes: slice) -> Array:
             shape = self._z[words, None] + self._totals(words, classes)
             sums = batch.log_chances(shape, self._start[classes], n_jobs)
+            sums -= np.outer(row_sums(X), self._word_penalty[classes])
             return sums + self._log_absence_of_rows(size, length, classes)
 
         parts = blocks(np.full(self.n_classes, words.size + X.shape[0]), 2**22)

@@ -16,7 +16,7 @@ from sklearn_tsp._statistics.sums import (
     length_weight,
     row_sums,
 )
-from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.arrays import Array, Real
 from sklearn_tsp._utils.sparse import with_data
 
 
@@ -37,11 +37,14 @@ class DocumentSums:
         given, traits = self.given.with_classes(classes), self.traits.with_classes(classes)
         return DocumentSums(given, traits, self.n_rows)
 
-    def statistics(self) -> TraitStatistics:
-        """Return what the model is fitted to, in which the reading's weights have a mean of 1."""
+    def statistics(self, class_scale: Real = 1.0) -> TraitStatistics:
+        """Return what the model is fitted to: each class's sums, times its `class_scale`.
+
+        The reading's weights are brought to a mean of 1.
+        """
         factor = self.given.class_count.sum() / self.traits.class_count.sum()
-        factor *= self.given.weight_scale
-        if factor == 1:
+        factor *= self.given.weight_scale * class_scale
+        if np.all(factor == 1):
             return self.traits
         return self.traits.scaled(np.full(self.traits.classes.size, factor))
 

@@ -1,8 +1,12 @@
-"""Warn of the data that cost the paper's rule its accuracy. All is read from the classes' sums.
+"""Find the factor on each class's sums that undoes weights and copies, and tames a tiny class.
 
-The rule learns how often a class uses a new word from the words that it has used once. Weights,
-copies and rescaled counts turn those into words used often, and the class then loses every document
-with a new word. The thresholds are where the cost passes about a point on the benchmark's corpora.
+The paper's rule learns how often a class uses a new word from the words that it has used once.
+Weights and copies turn those into words used often, and the class then loses every document with a
+new word. A tiny class has the opposite fault: it is so unsure of its rates that it takes the long
+documents that fit no class well.
+
+All is read from the classes' sums, so batches still add up. The thresholds are where the cost
+passes about a point on the benchmark's corpora. Short of them, every factor is exactly 1.
 """
 
 from dataclasses import replace
@@ -33,37 +37,58 @@ _MIN_FRACTION_OF_COPIED_WORDS = 0.2  # Those that only the copies of one documen
 _MAX_TINY_CLASS = 5.5  # Documents.
 _MIN_RATIO_OF_DOCUMENTS, _MIN_RATIO_OF_WORDS = 15, 4  # Of the typical class to a tiny one.
 
+# The percentile of a class's totals that is a word used once. Damping gives the words of long
+# documents lower totals than the others, so it needs a higher one.
+_PERCENTILE, _DAMPED_PERCENTILE = 20, 35
+# The documents that a tiny class counts as. With fewer, a mistyped label still takes rows, and with
+# more, rare classes lose their own. Damping does some of the work, unless the classes share words
+# as in the hierarchical process.
+_NEW_SIZE, _DAMPED_NEW_SIZE = 100, 12
 
-def check_documents(sums: DocumentSums, statistics: TraitStatistics) -> None:
-    """Warn of what the model will handle badly, given the statistics that it is fitted to."""
-    classes = sums.given.classes[sums.given.class_count > 0]
+
+def find_class_scale(sums: DocumentSums, *, damping: bool, hierarchical: bool) -> Array:
+    """Return the factor on each class's sums, and warn of counts that no factor can correct."""
+    has_data = sums.given.class_count > 0
+    classes, class_scale = sums.given.classes[has_data], np.ones(has_data.size)
     if classes.size < 2:
-        return
-    # Damping's weights are not the user's, and must not be blamed.
+        return class_scale
+    # Damping's weights are not the user's, and are meant to stay.
     given = sums.given.with_classes(classes).rescaled()
-    statistics = replace(statistics.with_classes(classes), **vars(given))
+    statistics = replace(sums.statistics().with_classes(classes), **vars(given))
+
     if _seem_rescaled(statistics):
         warn(
-            "The counts seem to be rescaled, as by TF-IDF with norm=None or by a scaler: X is "
-            "sparse, yet hardly a word has a count near 1. TraitNaiveBayes reads a value of 8 as "
-            "eight uses, which can cost tens of points of accuracy. Drop that step, and pass the "
-            "raw counts. If these are raw counts, use TraitNaiveBayesCV."
+            "The counts seem to have been rescaled and then rounded: X is sparse and whole, yet "
+            "hardly a word has a count of 1. TraitNaiveBayes reads a value of 8 as eight uses, "
+            "which can cost tens of points of accuracy. Pass the raw counts, or do not round. If "
+            "these are raw counts, use TraitNaiveBayesCV."
         )
-    elif cause := _cause_of_repeats(statistics, sums.n_rows):
-        warn(
-            f"{cause} TraitNaiveBayes reads weights and copies as so many independent documents, "
-            "and misjudges rare words, which can cost many points of accuracy. To balance the "
-            "classes, fit with no weights or sampler and pass fit_prior=False. Or use "
-            "TraitNaiveBayesCV, for which a copy is not more evidence."
-        )
-    if tiny := _tiny_classes(statistics):
-        warn(
-            f"The classes {tiny[:5]}{' and others' if tiny[5:] else ''} have five documents or "
-            "fewer, or no words, beside much larger classes. TraitNaiveBayes gives such a class "
-            "the long documents that fit no class well, and among closely related classes it "
-            "loses its own. Correct any mistyped label, or drop those rows. To keep the classes, "
-            "use TraitNaiveBayesCV."
-        )
+
+    percentile = _DAMPED_PERCENTILE if damping else _PERCENTILE
+    new_size = _DAMPED_NEW_SIZE if damping and not hierarchical else _NEW_SIZE
+    if _are_all_copied(statistics) or _has_oversampled_class(statistics):
+        divisor = _totals_of_rare_words(statistics, percentile)
+    elif _weights_are_unusual(statistics, sums.n_rows):
+        # In a closed vocabulary no word is rare, and there is only the typical weight to undo.
+        typical_weight = statistics.class_count / statistics.n_documents
+        divisor = np.minimum(_totals_of_rare_words(statistics, percentile), typical_weight)
+    else:
+        divisor = np.ones(classes.size)
+    class_scale[has_data] = (
+        _scale_of_tiny_classes(statistics.scaled(1 / divisor), new_size) / divisor
+    )
+    return class_scale
+
+
+def _totals_of_rare_words(statistics: TraitStatistics, percentile: float) -> Array:
+    """Return each class's total of a word that one document has used once.
+
+    About half of a class's words are such, so a low percentile of their totals is one of those.
+    """
+    by_class = np.split(statistics.totals.data, statistics.totals.indptr[1:-1])
+    return np.array(
+        [np.percentile(totals, percentile) if totals.size else 1.0 for totals in by_class]
+    )
 
 
 def _fraction_seen_once(statistics: TraitStatistics) -> Array:
@@ -87,28 +112,19 @@ def _seem_rescaled(statistics: TraitStatistics) -> bool:
     return bool(n_entries < _MAX_DENSITY * n_cells and once < _MIN_FRACTION_OF_RARE_WORDS)
 
 
-def _cause_of_repeats(statistics: TraitStatistics, n_rows: float) -> str | None:
-    """Describe any marks of uneven or large weights, or of copied rows."""
+def _weights_are_unusual(statistics: TraitStatistics, n_rows: float) -> bool:
+    """Tell whether the weights differ much between classes, or the typical one is far from 1."""
     n_documents, typical = statistics.n_documents, statistics.typical_weight
     if n_documents.sum() < _MIN_DOCUMENTS:
-        return None
+        return False
     weight = statistics.class_count / n_documents
-    ratio = weight.max() / weight[n_documents.argmax()]
-    if ratio > _MAX_CLASS_RATIO:
-        label = statistics.classes.tolist()[weight.argmax()]
-        return f"The documents of class {label!r} weigh {ratio:.3g} times the largest class's."
-    if n_documents.sum() >= _MIN_DOCUMENTS_FOR_SCALE:
-        mean = statistics.class_count.sum() / n_rows
-        is_bootstrap = _is_usual(mean) and 1 < typical < _MAX_WEIGHT_OF_A_BOOTSTRAP
-        if not _is_usual(typical) and not _is_usual(mean):
-            return f"The typical weight is {typical:.3g}; scale the positive ones to a mean of 1."
-        if not _is_usual(typical) and not is_bootstrap:
-            return "The sample weights are very uneven; leave them out."
-        if _are_all_copied(statistics):
-            return "The rows seem to be repeated, as no word is seen only once; drop the copies."
-    if copied := _oversampled_classes(statistics):
-        return f"The classes {copied[:3]} have hardly a word seen once, as after oversampling."
-    return None
+    if weight.max() > _MAX_CLASS_RATIO * weight[n_documents.argmax()]:
+        return True
+    mean = statistics.class_count.sum() / n_rows
+    is_bootstrap = _is_usual(mean) and 1 < typical < _MAX_WEIGHT_OF_A_BOOTSTRAP
+    return n_documents.sum() >= _MIN_DOCUMENTS_FOR_SCALE and not (
+        _is_usual(typical) or is_bootstrap
+    )
 
 
 def _is_usual(weight: float) -> bool:
@@ -121,7 +137,7 @@ def _are_all_copied(statistics: TraitStatistics) -> bool:
     A vocabulary that was cut at a least frequency lacks words seen once too, but has no such gaps.
     """
     totals = statistics.totals.data / statistics.typical_weight
-    if not totals.size:
+    if not totals.size or statistics.n_documents.sum() < _MIN_DOCUMENTS_FOR_SCALE:
         return False
     n_words = np.bincount(np.clip(totals.round(), 1, 202).astype(int), minlength=203)
     k = int(n_words[:101].argmax())
@@ -129,22 +145,31 @@ def _are_all_copied(statistics: TraitStatistics) -> bool:
     return bool(is_peak and 2 * n_words[k + 1] < n_words[2 * k])
 
 
-def _oversampled_classes(statistics: TraitStatistics) -> list:
-    """Return the large classes that lack words seen once, though they know fewer words."""
+def _has_oversampled_class(statistics: TraitStatistics) -> bool:
+    """Tell whether some large class lacks words seen once, though it knows fewer words."""
     n_words, once = np.diff(statistics.totals.indptr), _fraction_seen_once(statistics)
     richest = n_words.argmax()
-    if once[richest] < 4 * _MIN_FRACTION_SEEN_ONCE:  # A closed vocabulary.
-        return []
+    is_closed_vocabulary = once[richest] < 4 * _MIN_FRACTION_SEEN_ONCE
+    if is_closed_vocabulary or statistics.n_documents.sum() < _MIN_DOCUMENTS:
+        return False
     large = statistics.class_count >= max(statistics.class_count[richest] / 2, 30)
     # A class with a small vocabulary of its own has few words for each word of a document.
     varied = n_words > max(50, n_words[richest] / 50)
-    return statistics.classes[large & varied & (once < _MIN_FRACTION_SEEN_ONCE)].tolist()
+    return bool((large & varied & (once < _MIN_FRACTION_SEEN_ONCE)).any())
 
 
-def _tiny_classes(statistics: TraitStatistics) -> list:
-    """Return the classes that have next to no text, where the typical document's class has much."""
-    size, n_words = statistics.class_count / statistics.typical_weight, row_sums(statistics.totals)
-    size = np.where(n_words > 0, np.maximum(size, 1), 1)
+def _scale_of_tiny_classes(statistics: TraitStatistics, new_size: float) -> Array:
+    """Return the factors that bring tiny classes up to `new_size` documents, and 1 for the others.
+
+    A class is tiny if it has next to no text, where the typical document's class has much.
+    """
+    n_words = row_sums(statistics.totals)
+    size = np.where(
+        n_words > 0, np.maximum(statistics.class_count / statistics.typical_weight, 1), 1
+    )
     typical_size, typical_words = np.average([size, n_words], axis=1, weights=size)
-    is_tiny = size <= min(_MAX_TINY_CLASS, typical_size / _MIN_RATIO_OF_DOCUMENTS)
-    return statistics.classes[is_tiny & (n_words < typical_words / _MIN_RATIO_OF_WORDS)].tolist()
+    has_few_documents = size <= min(_MAX_TINY_CLASS, typical_size / _MIN_RATIO_OF_DOCUMENTS)
+    has_few_words = (n_words > 0) & (n_words < typical_words / _MIN_RATIO_OF_WORDS)
+    # A class of short documents counts for less, so that it gets enough words as well.
+    size = np.minimum(size, n_words * (size.sum() / max(n_words.sum(), 1)))
+    return np.where(has_few_documents & has_few_words, new_size / np.maximum(size, 1e-100), 1)

@@ -8,7 +8,7 @@ from sklearn_tsp._model.marginal import TraitModel, fraction_seen
 from sklearn_tsp._model.predictive import Posterior, Terms, predictive_terms
 from sklearn_tsp._model.tabulated import MIN_TABULATED_ENTRIES, TabulatedPosterior, log_predictive
 from sklearn_tsp._naive_bayes.reading import Reading
-from sklearn_tsp._statistics.sums import TraitStatistics
+from sklearn_tsp._statistics.sums import TraitStatistics, row_sums
 from sklearn_tsp._utils.arrays import Array, distinct
 
 
@@ -24,10 +24,16 @@ class TraitScorer(CountScorer):
     """The log predictive ratio of each class's process."""
 
     def __init__(
-        self, statistics: TraitStatistics, model: TraitModel, reading: Reading, base_measure: str
+        self,
+        statistics: TraitStatistics,
+        model: TraitModel,
+        reading: Reading,
+        word_penalty: Array,
+        base_measure: str,
     ) -> None:
+        """`word_penalty` is what each use of a word takes from each class's log score."""
         super().__init__(statistics.totals, statistics.class_count > 0)
-        self._reading = reading
+        self._reading, self._word_penalty = reading, word_penalty
         self._unit = statistics.mean_length
         histogram = reading.histogram(statistics.totals)
         # A Bernoulli weight is not smooth in the size: it has a pole where absences run out.
@@ -40,9 +46,10 @@ class TraitScorer(CountScorer):
     def terms(self, X: csr_array, classes: slice) -> Terms:
         X, length = self._reading.read(X)
         totals, log_base = self._totals(X.indices, classes), self._log_base[X.indices]
-        return predictive_terms(
+        terms = predictive_terms(
             self._posterior.select(classes), X, length / self._unit, totals, log_base
         )
+        return Terms(terms.entries - np.outer(X.data, self._word_penalty[classes]), terms.remainder)
 
     def scores(self, X: csr_array, n_jobs: int | None) -> Array:
         X = self.vocabulary.restrict(X)
@@ -50,6 +57,7 @@ class TraitScorer(CountScorer):
             return self._scores_by_terms(X, n_jobs)
         X, length = self._reading.read(X)
         totals = self.vocabulary.compact
-        return log_predictive(
+        scores = log_predictive(
             self._posterior, totals, X, length / self._unit, self._log_base, n_jobs
         )
+        return scores - np.outer(row_sums(X), self._word_penalty)

@@ -21,7 +21,7 @@ from sklearn_tsp._statistics.sums import Batch, TraitStatistics
 from sklearn_tsp._utils.arrays import Array, Matrix, distinct, distinct_pairs, segment_sums
 from sklearn_tsp._utils.parameters import as_generator, check_flag, check_hyperparameters
 from sklearn_tsp._utils.sparse import indicator, renumber_columns, take_rows
-from sklearn_tsp._validation.counts import check_counts, check_whole_counts
+from sklearn_tsp._validation.counts import check_counts
 from sklearn_tsp._validation.labels import by_label, encode_labels
 
 
@@ -113,7 +113,7 @@ class HierarchicalStableProcess(BaseProcess):
         """
         with self._fitting():
             given = check_hyperparameters(vars(self))
-            counts = check_counts(self, X, reset=True, check=check_whole_counts)
+            counts = check_counts(self, X, reset=True, whole=True)
             ones = np.ones(counts.shape[0])
             name, given_labels = ("y", y) if groups is None else ("groups", groups)
             labels = encode_labels(given_labels, ones.size, name)
@@ -141,7 +141,7 @@ class HierarchicalStableProcess(BaseProcess):
             The log marginal with the row, less that without it.
         """
         check_is_fitted(self)
-        counts = check_counts(self, X, reset=False, check=check_whole_counts)
+        counts = check_counts(self, X, reset=False, whole=True)
         model, totals, n_groups = self._model, self._statistics.totals, self.groups_.size
         size = model.dispersion * self._statistics.length
         patterns, seen_columns = Patterns.of_groups(totals), np.unique(totals.indices)

@@ -28,7 +28,7 @@ from sklearn_tsp._utils.parameters import (
     check_pair,
 )
 from sklearn_tsp._utils.sparse import entry_rows, renumber_columns, take_rows
-from sklearn_tsp._validation.counts import check_counts, check_scores, check_whole_counts
+from sklearn_tsp._validation.counts import check_counts, check_scores
 from sklearn_tsp._validation.labels import check_row_values
 
 Self = TypeVar("Self", bound="SingleProcess")
@@ -261,8 +261,7 @@ class SingleProcess(BaseProcess):
         if isinstance(likelihood, Gaussian):
             scores = check_scores(self, X, reset=reset, signed=True)
         else:
-            check = check_whole_counts if likelihood.has_dispersion else None
-            scores = check_counts(self, X, reset=reset, check=check)
+            scores = check_counts(self, X, reset=reset, whole=likelihood.has_dispersion)
         sizes = check_row_values("exposure", exposure, scores.shape[0])
         if not likelihood.has_dispersion and (sizes != 1).any():
             raise ValueError(

@@ -1,7 +1,5 @@
 """Turn whatever users pass as X or as weights into one clean form, without touching theirs."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.sparse import csr_array, issparse
 from sklearn.base import BaseEstimator
@@ -11,8 +9,6 @@ from sklearn_tsp._model.likelihoods import MAX_COUNT
 from sklearn_tsp._utils.arrays import Matrix
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import keep_entries, with_data
-
-_MIN_ROWS = 20  # A toy corpus has so few words that its TF-IDF is dense too.
 
 
 def check_scores(estimator: BaseEstimator, X: Matrix, *, reset: bool, signed: bool) -> csr_array:
@@ -51,20 +47,14 @@ def check_scores(estimator: BaseEstimator, X: Matrix, *, reset: bool, signed: bo
     return scores if lowest > 0 else keep_entries(scores, scores.data != 0)
 
 
-def check_counts(
-    estimator: BaseEstimator,
-    X: Matrix,
-    *,
-    reset: bool,
-    check: Callable[[csr_array, bool], None] | None = None,
-) -> csr_array:
+def check_counts(estimator: BaseEstimator, X: Matrix, *, reset: bool, whole: bool) -> csr_array:
     """Return X as `check_scores` does, with every positive entry under 1 raised to 1.
 
-    `check` sees the entries before that, and whether they came in a sparse matrix.
+    This is how the processes read counts. One that models `whole` counts warns of fractions.
     """
     counts = check_scores(estimator, X, reset=reset, signed=False)
-    if check is not None and getattr(getattr(X, "dtype", None), "kind", "f") not in "biu":
-        check(counts, issparse(X))
+    if whole and getattr(getattr(X, "dtype", None), "kind", "f") not in "biu":
+        _check_whole_counts(counts)
     if counts.data.min(initial=1.0) < 1:
         return with_data(counts, np.maximum(counts.data, 1.0))
     return counts
@@ -156,19 +146,7 @@ def _has_duplicates(X: csr_array) -> bool:
     return bool((cells[1:] == cells[:-1]).any())
 
 
-def check_not_dense_fractions(X: csr_array, was_sparse: bool) -> None:
-    """Warn where presence says so little that reading fractions as presences loses the signal."""
-    limit = 0.9 if X.shape[0] < _MIN_ROWS else 0.6 if was_sparse else 0.25
-    n_cells = X.shape[0] * X.shape[1]
-    if X.nnz > limit * n_cells and np.count_nonzero(X.data < 1) > X.nnz / 2:
-        warn(
-            f"X is {X.nnz / n_cells:.0%} full, mostly of fractions under 1, such as proportions. "
-            "Each is read as a count of 1, so their sizes are lost. Pass the raw counts to "
-            "TraitNaiveBayes. For other dense features, use LogisticRegression."
-        )
-
-
-def check_whole_counts(X: csr_array, was_sparse: bool) -> None:
+def _check_whole_counts(X: csr_array) -> None:
     """Warn of relative abundances, in which a trait that was seen once cannot be told."""
     if np.count_nonzero(np.abs(X.data - X.data.round()) > 1e-6) > X.nnz / 5:
         warn(

@@ -6,6 +6,7 @@ from functools import partial, reduce
 from operator import add
 from typing import Any
 
+import numpy as np
 from dask import delayed
 from dask.sizeof import sizeof
 from sklearn.base import clone
@@ -27,8 +28,10 @@ from sklearn_tsp._learning.rows import Sample
 from sklearn_tsp._learning.vectors import VectorSums
 from sklearn_tsp._naive_bayes.classifier import TraitNaiveBayes
 from sklearn_tsp._naive_bayes.reading import DocumentSums, Reading
-from sklearn_tsp._statistics.sums import ClassSums, Labelled
+from sklearn_tsp._statistics.sums import Batch, ClassSums, Labelled
+from sklearn_tsp._statistics.unit import find_count_unit, in_units
 from sklearn_tsp._text.table import Layout
+from sklearn_tsp._utils.sparse import stack_rows
 from sklearn_tsp._validation.columns import read_columns
 from sklearn_tsp._validation.labels import check_row_values
 from sklearn_tsp._validation.tables import TableSample, as_table
@@ -36,9 +39,11 @@ from sklearn_tsp.dask._blocks import aligned_blocks, n_rows
 from sklearn_tsp.dask._order import check_same_index
 
 _FAN_IN = 4
+_MAX_ENTRIES_FOR_UNIT = 2**21  # The unit of a larger matrix is found in evenly spaced rows.
 
 _Job = tuple[list, BaseClassifier, Callable]  # The transformers, the classifier and its counter.
-_Part = tuple[dict[str, Any], Any] | None  # The features and the counts of some rows, if any.
+# Of some rows, if there are any: the features, what was counted, and a sample that shows the unit.
+_Part = tuple[dict[str, Any], Any, list[Batch]] | None
 
 
 def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> Any:
@@ -84,11 +89,24 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None, *, groups: An
                 _add_samples, [delayed(_sample_rows)(job, *block) for block in blocks]
             )
             layout = sample and sample.layout(classifier.column_roles, verbose=classifier.verbose)
-        count = partial(_count, layout=layout)
-        result = _in_a_tree(_combine, [delayed(count)(job, *block) for block in blocks])
-        if result is None:
-            raise ValueError("X has no rows. Pass at least one document.")
-        features, counted = result
+
+        def count_all(unit: float) -> tuple[dict[str, Any], Any, list[Batch]]:
+            max_entries = _MAX_ENTRIES_FOR_UNIT // len(blocks) + 1
+            count = partial(_count, layout=layout, unit=unit, max_entries=max_entries)
+            result = _in_a_tree(_combine, [delayed(count)(job, *block) for block in blocks])
+            if result is None:
+                raise ValueError("X has no rows. Pass at least one document.")
+            return result
+
+        features, counted, samples = count_all(unit=1.0)
+        if samples:
+            # All the blocks of a matrix share one unit. Raw counts have a unit of 1, so only
+            # rescaled ones need a second pass.
+            values = stack_rows([part.X for part in samples])
+            weight = np.concatenate([part.weight for part in samples])
+            classifier.count_unit_ = find_count_unit(values, weight, classifier._keeps_large_counts)
+            if classifier.count_unit_ != 1:
+                counted = count_all(classifier.count_unit_)[1]
         classifier.__dict__.update(features)
         fit_counted(counted)
     return estimator
@@ -170,7 +188,14 @@ def _add_samples(*samples: TableSample | None) -> TableSample | None:
 
 
 def _count(
-    job: _Job, X: Any, y: Any, weight: Any, groups: Any, layout: Layout | None = None
+    job: _Job,
+    X: Any,
+    y: Any,
+    weight: Any,
+    groups: Any,
+    layout: Layout | None,
+    unit: float,
+    max_entries: int,
 ) -> _Part:
     if n_rows(X) == 0 and (y is None or n_rows(y) == 0):
         return None
@@ -184,14 +209,18 @@ def _count(
         X = as_table(list(read_columns(X).values()), layout)
     batch = checker._check_batch(X, y, weight, groups, reset=True)
     features = {name: value for name, value in vars(checker).items() if name.endswith("_in_")}
-    return features, counter(batch)
+    if not isinstance(batch, Batch):  # It is raw text.
+        return features, counter(batch), []
+    sample = batch.take_rows(np.arange(0, batch.codes.size, batch.X.nnz // max_entries + 1))
+    return features, counter(batch.with_counts(in_units(batch.X, unit))), [sample]
 
 
 def _combine(*parts: _Part) -> _Part:
     filled = [part for part in parts if part is not None]
     if not filled:
         return None
-    widths = sorted({features.get("n_features_in_", 0) for features, _ in filled})
+    features, counted, samples = zip(*filled, strict=True)
+    widths = sorted({of_block.get("n_features_in_", 0) for of_block in features})
     if len(widths) > 1:
         raise ValueError(f"The blocks of X have {widths} columns. Give all the same columns.")
-    return filled[0][0], reduce(add, (counted for _, counted in filled))
+    return features[0], reduce(add, counted), reduce(add, samples)

@@ -104,7 +104,8 @@ def _convert(scope: Any, operator: Any, container: Any) -> None:
         )
     # A graph cannot refuse a negative count, so the root turns it into NaN.
     present = node("Sqrt", node("Sign", x))
-    damped = node("Mul", present, node("Add", node("Log", node("Max", x, one)), one))
+    uses = node("Max", node("Mul", x, np.full(1, 1 / model.count_unit_, dtype)), one)
+    damped = node("Mul", present, node("Add", node("Log", uses), one))
     squares = node("MatMul", node("Mul", damped, damped), np.ones((len(table), 1), dtype))
     products = node("MatMul", damped, (table * bool(columns.size)).astype(dtype))
     offset = np.maximum(bias + model.class_log_prior_, -1e30).astype(dtype)

@@ -91,12 +91,6 @@ def test_small_types_do_not_wrap(estimator):
         assert_allclose(clone(estimator).fit(doubled, Y).predict_log_proba(X), expected)
 
 
-@each(BOTH)
-def test_entries_under_one_are_presences(estimator):
-    expected = clone(estimator).fit(X > 0, Y).predict_proba(X > 0)
-    assert_allclose(clone(estimator).fit(X / 1000, Y).predict_proba(X / 1000), expected)
-
-
 @each(ALL)
 def test_weights_remove_and_repeat_rows(estimator):
     weight = np.random.default_rng(0).integers(3, size=45)

@@ -1,4 +1,4 @@
-"""Everyday Pipelines: each either works or warns, and the warning's remedy works."""
+"""Everyday Pipelines: each does about as well as raw, unweighted counts do."""
 
 import subprocess
 import sys
@@ -14,10 +14,12 @@ from sklearn.feature_extraction.text import CountVectorizer, TfidfTransformer
 from sklearn.model_selection import cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.utils.class_weight import compute_sample_weight
 from support import NAIVE_BAYES, ROOT, corpus, each, prose
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
 from sklearn_tsp._model.marginal import TotalsHistogram
+from sklearn_tsp._naive_bayes import scales
 from sklearn_tsp.inspection import explain, top_words
 
 TEXTS, LABELS = prose(1600, 0, n_classes=4)
@@ -38,11 +40,16 @@ def accuracy(model, X=X, y=Y, **weights):
         FunctionTransformer(lambda X: 5 * X),
     ],
 )
-def test_rescaled_counts_are_warned_of(estimator, step):
-    with pytest.warns(UserWarning, match="TF-IDF.*scaler.*raw counts.*TraitNaiveBayesCV"):
-        rescaled = accuracy(make_pipeline(step, estimator))
-    assert accuracy(estimator) > rescaled
-    assert accuracy(make_pipeline(step, TraitNaiveBayesCV())) > rescaled
+def test_rescaled_counts_cost_little(estimator, step):
+    assert accuracy(make_pipeline(step, estimator)) > accuracy(estimator) - 0.03
+
+
+def test_counts_that_were_rescaled_and_rounded_are_warned_of():
+    step = make_pipeline(TfidfTransformer(), FunctionTransformer(lambda X: (100 * X).rint()))
+    with pytest.warns(UserWarning, match="rounded.*raw counts.*TraitNaiveBayesCV"):
+        harmed = accuracy(make_pipeline(step, TraitNaiveBayes()))
+    assert accuracy(TraitNaiveBayes()) > harmed + 0.03
+    assert accuracy(make_pipeline(step, TraitNaiveBayesCV())) > harmed
 
 
 @pytest.mark.parametrize(
@@ -59,13 +66,31 @@ def test_other_vectorizers_are_quiet(steps):
     assert make_pipeline(*steps, TraitNaiveBayes()).fit(TEXTS, LABELS).score(TEXTS, LABELS) > 0.3
 
 
+@each(NAIVE_BAYES)
+def test_ordinary_counts_are_the_paper_s_model(estimator):
+    model = clone(estimator).fit(X, Y, np.random.default_rng(0).uniform(0.5, 1.5, 600))
+    assert (model.count_unit_, model.class_scale_.tolist()) == (1, [1] * 4)
+
+
 @each([TraitNaiveBayes(), TraitNaiveBayes("hierarchical"), TraitNaiveBayes(damping=True)])
-@pytest.mark.parametrize("stray", [X[[0]], csr_array((1, X.shape[1])), csr_array((9, X.shape[1]))])
-def test_a_tiny_class_beside_large_ones_is_named(estimator, stray):
-    counts, y = vstack([X, stray]), [*Y, *[77] * stray.shape[0]]
-    with pytest.warns(UserWarning, match=r"classes \[77\].*TraitNaiveBayesCV"):
-        clone(estimator).fit(counts, y)
-    assert 77 not in TraitNaiveBayesCV().fit(counts, y).predict(X_TEST)
+def test_a_mistyped_label_takes_few_documents_of_odd_words(estimator, monkeypatch):
+    odd = csr_array(8 * (np.random.default_rng(0).random((30, X.shape[1])) < 0.01)) + X_TEST[:30]
+    model = clone(estimator).fit(X, [77, *Y[1:]])
+    assert (model.predict(X[[0]]), model.class_count_[-1]) == (77, 1)
+    monkeypatch.setattr(scales, "_MAX_TINY_CLASS", 0)
+    unscaled = clone(estimator).fit(X, [77, *Y[1:]])
+    taken = [np.sum(m.predict(vstack([X_TEST, odd])) == 77) for m in (model, unscaled)]
+    assert taken[0] < 0.7 * taken[1]
+
+
+@each(NAIVE_BAYES)
+def test_a_class_with_no_words_takes_only_empty_documents(estimator):
+    empty = csr_array((200, X.shape[1]))
+    model = clone(estimator).fit(vstack([X, empty]), [*Y, *[77] * 200])
+    one_word = csr_array(np.diag(np.arange(X.shape[1]) % 9 + 1)[np.unique(X.indices)[:60]])
+    assert 77 not in model.predict(vstack([X_TEST, one_word]))
+    assert 77 not in model.predict(one_word[:3])
+    assert model.predict(empty[:1]) == 77
 
 
 def test_small_classes_alone_and_a_merged_class_are_quiet():
@@ -75,20 +100,33 @@ def test_small_classes_alone_and_a_merged_class_are_quiet():
 
 
 @pytest.mark.parametrize("n_copies", [2, 5])
-def test_plain_copies_are_warned_of(n_copies):
-    with pytest.warns(UserWarning, match="repeated.*drop the copies"):
-        copied = accuracy(TraitNaiveBayes(), vstack([X] * n_copies), np.tile(Y, n_copies))
-    assert accuracy(TraitNaiveBayes()) > copied
+def test_copies_of_every_row_are_undone(n_copies):
+    copied = TraitNaiveBayes().fit(vstack([X] * n_copies), np.tile(Y, n_copies))
+    assert_allclose(copied.class_scale_, 1 / n_copies)
+    expected = TraitNaiveBayes().fit(X, Y).predict_proba(X_TEST)
+    assert_allclose(copied.predict_proba(X_TEST), expected, atol=1e-5)
 
 
-def test_each_kind_of_weights_gets_its_own_remedy():
-    with pytest.warns(UserWarning, match="to a mean of 1"):
-        large = accuracy(TraitNaiveBayes(), sample_weight=np.full(600, 6))
-    assert accuracy(TraitNaiveBayes()) > large
-    weight = np.random.default_rng(0).lognormal(0, 1.8, 1000)
-    with pytest.warns(UserWarning, match="uneven; leave them out"):
-        uneven = TraitNaiveBayes().fit(X_TEST, Y_TEST, weight / weight.mean())
-    assert TraitNaiveBayes().fit(X_TEST, Y_TEST).score(X, Y) > uneven.score(X, Y)
+@pytest.mark.parametrize("is_closed_vocabulary", [False, True])
+def test_balanced_weights_set_the_prior_alone(is_closed_vocabulary):
+    counts, y = corpus(600, 30, 4, length=200) if is_closed_vocabulary else (X, Y)
+    rows = np.flatnonzero((y > 0) | (np.arange(600) < 60))
+    counts, y = counts[rows], y[rows]
+    weighted = TraitNaiveBayes().fit(counts, y, compute_sample_weight("balanced", y))
+    uniform = TraitNaiveBayes(fit_prior=False).fit(counts, y)
+    assert_allclose(weighted.predict_proba(counts), uniform.predict_proba(counts), atol=1e-5)
+
+
+@each([TraitNaiveBayes(), TraitNaiveBayes("hierarchical"), TraitNaiveBayes(damping=True)])
+def test_an_oversampled_class_keeps_its_documents_in_batches_too(estimator):
+    common, rare = np.flatnonzero(Y > 0), np.flatnonzero(Y == 0)[:25]
+    rows, plain = np.append(common, np.tile(rare, 6)), np.append(common, rare)
+    whole = clone(estimator).fit(X[rows], Y[rows])
+    uniform = clone(estimator).set_params(fit_prior=False).fit(X[plain], Y[plain])
+    recalls = [np.mean(model.predict(X_TEST[Y_TEST == 0]) == 0) for model in (whole, uniform)]
+    assert recalls[0] > recalls[1] - 0.05
+    first, second = (clone(estimator).fit(X[part], Y[part]) for part in (rows[::2], rows[1::2]))
+    assert_allclose(first.merge(second).class_scale_, whole.class_scale_)
 
 
 def test_bagging_is_not_blamed_for_its_weights():

@@ -55,7 +55,8 @@ def test_default_score_is_a_ratio_of_marginals(X, discount, dispersion):
 
 def test_marginal_of_fractional_counts_and_lengths():
     X, y = corpus()
-    X = X.multiply(np.random.default_rng(0).uniform(1, 1.6, X.shape)).toarray()
+    X = X.toarray()
+    X = np.where(X > 1, X * np.random.default_rng(0).uniform(1, 1.6, X.shape), X)
     model = TraitNaiveBayes().fit(X, y)
     rows, best = X[y == 1], (model.discount_[1], model.concentration_[1], model.dispersion_[1])
     expected = stable_log_marginal(rows, rows.sum(axis=1) / X.sum(axis=1).mean(), *best)

@@ -50,7 +50,6 @@ def test_released_models_explain_as_they_did(path):
     assert_allclose(explanations(model), np.loadtxt(path), rtol=1e-5, atol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:X is .* full")
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*/readings/*.joblib")), ids=lambda p: p.stem)
 def test_released_models_read_as_they_did(path):
     expected, model = np.loadtxt(path.with_suffix(".txt")), joblib.load(path)
