@@ -17,7 +17,7 @@ from sklearn_tsp._learning.counting import Corpus, TextBatch, TextSettings, coun
 from sklearn_tsp._learning.fit import NOTHING_TO_LEAVE_OUT, Fit, fit_texts
 from sklearn_tsp._learning.matrix import count_matrix, fit_matrix, matrix_rows
 from sklearn_tsp._learning.output import apply_steps, output_steps, trust_in_text, weight_of_memory
-from sklearn_tsp._learning.rows import BLANK, Rows, has_label
+from sklearn_tsp._learning.rows import BLANK, Rows, has_label, row_hashes
 from sklearn_tsp._statistics.sums import Labelled, label_keys
 from sklearn_tsp._utils.arrays import Array, blocks, positions_in, with_columns
 from sklearn_tsp._utils.messages import without_warnings
@@ -70,9 +70,12 @@ def fit_and_leave_out(
             model._store(corpus, fit)
             sample, documents = corpus.sample, batch.table
         else:
+            batch = model._fit_unit(batch)
             sample = count_matrix(batch, model._sampling(), model.n_jobs)
             fit = fit_matrix(sample, model._prior(), model.n_jobs)
             model._store(sample, fit)
+            if fit.blends is not None:  # These were set aside, like rows of no weight.
+                batch = batch.with_weight(batch.weight * ~np.isin(row_hashes(batch.X), fit.blends))
             rows = scored_rows = matrix_rows(batch)
             documents = batch.X
 

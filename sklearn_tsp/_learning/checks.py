@@ -1,11 +1,12 @@
-"""Warn of a matrix of counts that `TraitNaiveBayesCV` will handle badly.
+"""Find what earlier steps have done to the counts that `TraitNaiveBayesCV` is given.
 
 The classifier cannot see the earlier steps of a Pipeline, such as a sampler, a selector, or the
 cutting of documents into windows. Each leaves a trace in the counts, and each check here looks for
-one such trace.
+one such trace. Blends can be undone, and the rest get a warning.
 """
 
 import numpy as np
+from scipy import stats
 
 from sklearn_tsp._learning.groups import GroupedSample
 from sklearn_tsp._learning.leave_one_out import MAX_SCORES
@@ -13,8 +14,8 @@ from sklearn_tsp._learning.linear_model import LinearModel
 from sklearn_tsp._learning.loss import ValidationScores
 from sklearn_tsp._learning.merged import pieces_if_all_merged
 from sklearn_tsp._learning.near_copies import compare_pairs
-from sklearn_tsp._statistics.sums import damp, row_sums
-from sklearn_tsp._utils.arrays import Array, blocks
+from sklearn_tsp._statistics.sums import Batch, damp, row_sums
+from sklearn_tsp._utils.arrays import Array, blocks, distinct_pairs
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import entry_rows
 from sklearn_tsp._utils.versioned import State
@@ -23,6 +24,7 @@ _MIN_GROUPS = 100
 _MIN_EXPECTED_UNIQUE_WORDS = 3
 _MIN_FRACTION = 0.2
 _MIN_EXCESS = 0.04  # Over the class with the most words, which a sampler leaves alone.
+_MIN_WORDS_KEPT = 0.95  # The fraction of a class's words that its original rows must have.
 
 _MIN_WORDS_OF_WINDOWS = 20  # Shorter rows are alike if they share any rare word.
 _MAX_SPREAD_OF_LENGTHS = 0.3  # The interquartile range over the median. Prose has about 1.
@@ -37,6 +39,9 @@ _MAX_RARE_FREQUENCY, _MIN_RARE_COLUMNS = 20, 100
 # Of the weakest twentieth of those, with two classes and with eight or more. Real words have up to
 # 0.3 and 1.1.
 _MIN_CHI_SQUARED_OF_SELECTED = 0.7, 1.4
+# Of the columns, those with a p-value over 0.5. Real vocabularies have 0.6% or more, however cut.
+_MIN_FRACTION_OF_WEAK_COLUMNS = 0.002
+_MIN_FRACTION_OF_ONES = 0.4  # Of the non-zero counts. Text has 0.6 or more.
 # Made-up data, or texts in several scripts, have classes that share no word, and yet full rows.
 _MIN_CLASSES_A_COLUMN, _MIN_WORDS_OF_TOY_ROWS = 1.1, 3
 
@@ -45,8 +50,8 @@ _MAX_DENSE_CELLS = 2**21
 _MAX_LEAD_OF_PLAIN_RULE = 0.04
 
 
-def check_blends(grouped: GroupedSample, class_count: Array) -> None:
-    """Warn if classes of unlike vocabularies were levelled, and many rows bring no new word.
+def has_blends(grouped: GroupedSample, class_count: Array) -> bool:
+    """Tell whether classes of unlike vocabularies were levelled, and many rows bring no new word.
 
     SMOTE makes blends of two rows. A blend is a near copy of neither parent, so no group holds it
     with both. It shows as a long document with no word that the others in its class lack.
@@ -55,18 +60,36 @@ def check_blends(grouped: GroupedSample, class_count: Array) -> None:
     were_levelled = np.count_nonzero(class_count == np.round(class_count.max())) > 1
     vocabularies_differ = n_words.min() < 0.8 * n_words.max()
     if not (were_levelled and vocabularies_differ and grouped.n_documents.sum() >= _MIN_GROUPS):
-        return
+        return False
     weight = 1 / grouped.documents.group_size
     is_blend = _lacks_unique_words(grouped, weight)
     in_richest = grouped.given.codes == n_words.argmax()
     overall = np.average(is_blend, weights=weight)
     natural = np.average(is_blend[in_richest], weights=weight[in_richest])
-    if overall > max(_MIN_FRACTION, natural + _MIN_EXCESS):
-        warn(
-            f"{overall:.0%} of the documents seem to be blends of others in their class, as SMOTE "
-            "and ADASYN make. The model then trusts rare words too much, and loses accuracy. Fit "
-            "on the original documents, and pass fit_prior=False to balance the classes."
-        )
+    return bool(overall > max(_MIN_FRACTION, natural + _MIN_EXCESS))
+
+
+def find_blends(sample: Batch) -> Array:
+    """Tell which rows of a sample that `has_blends` are the blends.
+
+    A blend of whole counts is rounded down, and loses its parents' rare words. The parents are then
+    the rows that have a word to themselves. If those rows lack some of their class's words, the
+    blends have kept every word of both parents. A parent is then the shortest row with some word.
+    """
+    rows, length = entry_rows(sample.X), np.diff(sample.X.indptr)
+    # A pair is a word in a class. Each stored entry belongs to one.
+    pair_class, _, pair = distinct_pairs(sample.codes[rows], sample.X.indices)
+    has_unique_word = np.bincount(rows, np.bincount(pair)[pair] == 1, length.size) > 0
+    is_kept = np.bincount(pair, has_unique_word[rows]) > 0
+    n_pairs, n_kept = (np.bincount(pair_class, w, sample.classes.size) for w in (None, is_kept))
+    shortest = np.full(pair_class.size, length.max())
+    np.minimum.at(shortest, pair, length[rows])
+    is_shortest = np.bincount(rows, shortest[pair] == length[rows], length.size) > 0
+    were_rounded = (n_kept >= _MIN_WORDS_KEPT * n_pairs)[sample.codes]
+    is_blend = ~np.where(were_rounded, has_unique_word, is_shortest) & (length > 0)
+    # A few such rows are natural, in a class that the sampler has left alone.
+    fraction = np.bincount(sample.codes, is_blend) / np.maximum(np.bincount(sample.codes), 1)
+    return is_blend & (fraction > _MIN_FRACTION)[sample.codes]
 
 
 def _lacks_unique_words(grouped: GroupedSample, weight: Array) -> Array:
@@ -149,18 +172,34 @@ def check_selection(grouped: GroupedSample) -> bool:
     if np.count_nonzero(is_rare) < _MIN_RARE_COLUMNS:
         return False
     least = np.interp(sizes.size, [2, 8], _MIN_CHI_SQUARED_OF_SELECTED)
-    if np.percentile(chi_squared[is_rare], 5) < least:
+    if np.percentile(chi_squared[is_rare], 5) < least and _has_weak_columns(grouped.given):
         return False
     classes_share_no_word = presences.nnz < _MIN_CLASSES_A_COLUMN * np.count_nonzero(frequency)
     if classes_share_no_word and frequency.sum() > _MIN_WORDS_OF_TOY_ROWS * n_documents:
         return False
     warn(
-        "Every rare column tells something of the labels, as after a selector like SelectKBest. It "
+        "Every column tells something of the labels, as after a selector like SelectKBest. It "
         "has seen the labels of the rows that are left out, so the leave-one-out figures are NaN, "
         "and the probabilities are too sure. Drop the selector, which this model does not need. Or "
         "put both steps inside CalibratedClassifierCV, and ignore this warning."
     )
     return True
+
+
+def _has_weak_columns(sample: Batch) -> bool:
+    """Tell whether some columns have a p-value over 0.5 by the test of scikit-learn's `chi2`.
+
+    That test reads counts and not presences, so it also keeps a word that one document repeats.
+    It is worked out here from sparse sums, as `chi2` makes an array of classes × columns.
+    """
+    if np.count_nonzero(sample.X.data == 1) < _MIN_FRACTION_OF_ONES * sample.X.nnz:
+        return True  # Large counts, such as abundances, pass that test by their size alone.
+    rows = sample.with_weight(np.ones(sample.codes.size))
+    observed, share = rows.sum_rows_by_class(sample.X), rows.sum_by_class(1 / rows.codes.size)
+    squares = np.bincount(observed.indices, observed.data**2 / share[entry_rows(observed)])
+    total = np.bincount(observed.indices, observed.data)
+    chi_squared = squares[total > 0] / total[total > 0] - total[total > 0]
+    return np.mean(chi_squared < stats.chi2.median(share.size - 1)) >= _MIN_FRACTION_OF_WEAK_COLUMNS
 
 
 def check_dense_counts(grouped: GroupedSample, validation: ValidationScores | None) -> None:

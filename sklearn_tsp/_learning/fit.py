@@ -63,9 +63,10 @@ class Fit(NamedTuple):
     sources: list[SourceFit]
     weights: Array  # Of the sources.
     validation: ValidationScores | None  # Of their weighted sum. None if no row can be left out.
-    # These two are for a matrix of counts, whose classifier shows the rates' hyperparameters.
+    # These three are for a matrix of counts, whose classifier shows the rates' hyperparameters.
     rates: Rates | None = None
     was_selected: bool = False  # Whether a selector that saw the labels chose the columns.
+    blends: Array | None = None  # The hashes of rows that counted in the prior alone, if any did.
 
     @property
     def frequencies(self) -> Array:

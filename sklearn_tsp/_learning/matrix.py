@@ -5,15 +5,18 @@ against. There is no tempering, memory or novelty either, so the model stays lin
 place are some checks of what earlier steps of a Pipeline may have done to the counts.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from sklearn_tsp._learning.checks import (
-    check_blends,
     check_counts_were_merged,
     check_dense_counts,
     check_repeats_are_learned,
     check_selection,
     check_windows,
+    find_blends,
+    has_blends,
 )
 from sklearn_tsp._learning.counts import CountMatrix, sum_rates
 from sklearn_tsp._learning.fit import Fit
@@ -27,6 +30,7 @@ from sklearn_tsp._learning.stacking import SourceFit
 from sklearn_tsp._model.priors import Prior
 from sklearn_tsp._statistics.sums import Batch, Labelled, row_sums, sparse_to_arrays
 from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import renumber_columns, with_rows
 
 _COUNTS = "counts"  # The name of the only source.
@@ -37,10 +41,16 @@ def count_matrix(batch: Batch, sampling: Sampling, n_jobs: int | None) -> Sample
     return Sample.of(matrix_rows(batch), sampling, _sum_unsampled, n_jobs)
 
 
-def fit_matrix(sample: Sample, prior: Prior, n_jobs: int | None) -> Fit:
-    """Fit the model of the counts. See `fit_texts` for the reason behind each step."""
-    sample.sums.check()
-    class_count = sample.sums.class_count[sample.sums.class_count > 0]
+def fit_matrix(given: Sample, prior: Prior, n_jobs: int | None, blends: Array | None = None) -> Fit:
+    """Fit the model of the counts. See `fit_texts` for the reason behind each step.
+
+    `blends` holds the hashes of any rows that are known to be blends of others. Those stay in the
+    classes' sums, which set the prior, and count for nothing else.
+    """
+    given.sums.check()
+    sample = given
+    if blends is not None:
+        sample = replace(given, rows=given.rows.where(~np.isin(given.rows.hashes, blends)))
     pieces = cut_merged_classes(sample, row_sums(_as_batch(sample.rows).X), _deal_row)
     blanks = Blanks.find(pieces.sample)
     sample = blanks.down_weighted(pieces.sample)
@@ -48,7 +58,16 @@ def fit_matrix(sample: Sample, prior: Prior, n_jobs: int | None) -> Fit:
     unsampled = sample.unsampled.get(_COUNTS)
     counts = CountMatrix.compact(_as_batch(sample.rows), unsampled, sample.classes_with_data)
     words = group_sample(counts, sample)
-    check_blends(words, class_count)
+    if blends is None and has_blends(words, given.sums.class_count[given.sums.class_count > 0]):
+        # A blend that stayed in while its parents were left out would give their rare words away.
+        if unsampled is None:
+            hashes, is_blend = sample.rows.hashes, find_blends(words.given)
+            return fit_matrix(given, prior, n_jobs, np.setdiff1d(hashes, hashes[~is_blend]))
+        warn(
+            "Many documents seem to be blends of others, as SMOTE and ADASYN make, and they are "
+            "too many to set aside. The model then trusts rare words too much. Fit on the original "
+            "documents with fit_prior=False, or pass max_samples=None."
+        )
     check_windows(words)
     check_counts_were_merged(words)
     was_selected = check_selection(words)
@@ -71,7 +90,7 @@ def fit_matrix(sample: Sample, prior: Prior, n_jobs: int | None) -> Fit:
     }
     source = SourceFit(_COUNTS, state, ngrams.left_out, left_out_unsampled, family=_COUNTS)
     fit = Fit(state, pieces, blanks, words, [source], np.ones(1), ngrams.validation)
-    return fit._replace(rates=ngrams.rates, was_selected=was_selected)
+    return fit._replace(rates=ngrams.rates, was_selected=was_selected, blends=blends)
 
 
 def matrix_rows(batch: Batch) -> Rows:

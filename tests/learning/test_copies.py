@@ -17,6 +17,7 @@ from support import corpus, each
 
 from sklearn_tsp import TraitNaiveBayes, TraitNaiveBayesCV
 from sklearn_tsp._learning.near_copies import connect, find_links
+from sklearn_tsp.inspection import loo_predict_proba
 
 OPTIONS = {"n_words": 20_000, "n_classes": 4, "length": 80, "contrast": 0.45}
 X, Y = corpus(800, **OPTIONS)
@@ -130,12 +131,20 @@ def test_dense_counts_are_not_near_copies():
     assert abs(model.loo_accuracy_ - model.score(counts[1::2], y[1::2])) < 0.05
 
 
-def test_blends_get_a_warning():
+@pytest.mark.parametrize("dtype", [int, float])
+def test_blends_count_in_the_prior_alone(dtype):
     rng, rows = np.random.default_rng(0), oversampled_rows()
-    partners = [rng.choice(UNEVEN[Y[UNEVEN] == Y[row]]) for row in rows]
+    partners = [rng.choice(UNEVEN[(Y[UNEVEN] == Y[row]) & (row != UNEVEN)]) for row in rows]
     mix = np.where(np.arange(rows.size) < UNEVEN.size, 0, rng.random(rows.size))[:, None]
-    with pytest.warns(UserWarning, match="SMOTE.*fit_prior=False"):
-        TraitNaiveBayesCV().fit(X[rows].multiply(1 - mix) + X[partners].multiply(mix), Y[rows])
+    blended = (X[rows] + (X[partners] - X[rows]).multiply(mix)).tocsr().astype(dtype)
+    model = TraitNaiveBayesCV().fit(blended, Y[rows])
+    uniform = TraitNaiveBayesCV(fit_prior=False).fit(X[UNEVEN], Y[UNEVEN])
+    assert np.mean(model.predict(X_NEW) == uniform.predict(X_NEW)) > 0.95
+    assert_array_equal(model.class_count_, [200] * 4)
+    left_out = loo_predict_proba(model, blended, Y[rows])[: UNEVEN.size]
+    assert np.abs(left_out - loo_predict_proba(uniform, X[UNEVEN], Y[UNEVEN])).mean() < 0.02
+    with pytest.warns(UserWarning, match="SMOTE.*max_samples=None"):
+        TraitNaiveBayesCV(max_samples=750).fit(blended, Y[rows])
 
 
 def test_classes_merged_into_one_document():
@@ -146,21 +155,6 @@ def test_classes_merged_into_one_document():
     assert np.isnan(model.loo_accuracy_)
     with pytest.warns(UserWarning, match="raw counts"):
         model.fit(merged > 0, range(4))
-
-
-@pytest.mark.parametrize(
-    ("rows", "weight"),
-    [
-        (UNEVEN, compute_sample_weight("balanced", Y[UNEVEN])),
-        (oversampled_rows(), None),
-        (np.arange(800), 10),
-    ],
-)
-def test_the_exact_rule_warns_of_weights_and_copies(rows, weight):
-    with pytest.warns(UserWarning, match="fit_prior=False") as caught:
-        TraitNaiveBayes().fit(X[rows], Y[rows], weight)
-    assert caught[0].filename == __file__
-    TraitNaiveBayes(fit_prior=False).fit(X[UNEVEN], Y[UNEVEN])  # The remedy is quiet.
 
 
 @each([TraitNaiveBayes(), TraitNaiveBayesCV()])

@@ -98,6 +98,14 @@ def test_a_selector_is_noticed_and_its_remedies_work():
     assert calibrated.predict_proba(X[1000:]).max(axis=1).mean() < 0.56
 
 
+def test_a_selector_of_words_that_come_in_bursts_is_noticed():
+    X, y = corpus(1000, 20_000, 2, contrast=0)
+    X.data = X.data * np.random.default_rng(0).geometric(0.6, X.nnz)
+    with pytest.warns(UserWarning, match="selector"):
+        model = make_pipeline(SelectKBest(chi2, k=800), TraitNaiveBayesCV()).fit(X, y)
+    assert np.isnan(model[-1].loo_accuracy_)
+
+
 def test_wide_classes_that_share_no_word_are_not_taken_for_selected():
     rng, y = np.random.default_rng(0), np.arange(300) % 2
     X = rng.poisson(0.03, (300, 600)) * (np.arange(600) % 2 == y[:, None])
@@ -126,10 +134,12 @@ def test_a_merged_class_of_text_is_learned(groups):
     assert left_out[:300, 1].mean() > 0.6
 
 
-def test_dense_counts_are_sent_to_the_plain_rule():
+def test_dense_counts_are_learned_or_sent_to_the_plain_rule():
     rng = np.random.default_rng(0)
     laws, y = rng.lognormal(0, 0.03, (4, 64)), rng.integers(4, size=800)
-    X = rng.poisson(1000 * laws[y])
+    flat = rng.poisson(1000 * laws[y])
+    assert TraitNaiveBayesCV().fit(flat[:400], y[:400]).score(flat[400:], y[400:]) > 0.95
+    X = rng.poisson(30_000 * laws[y] / np.arange(1, 65) ** 1.5)  # No one unit suits every column.
     with pytest.warns(UserWarning, match=r"Use TraitNaiveBayes\.$"):
         TraitNaiveBayesCV().fit(X[:400], y[:400])
     assert TraitNaiveBayes().fit(X[:400], y[:400]).score(X[400:], y[400:]) > 0.95
