@@ -22,7 +22,7 @@ SECTION = """\
 
 The change in test accuracy, in points, when the training data are treated as in the first column.
 "Balanced" marks the mean of the classes' recalls. A star marks a fit that warned. The model is
-`TraitNaiveBayesCV` unless another is named.
+`TraitNaiveBayesCV`.
 [Rare classes](text.md#imbalanced-and-rare-classes) draws the lessons.
 
 {copies}
@@ -101,8 +101,6 @@ def weights_and_copies(data: corpora.Split) -> Iterator[tuple[str, str]]:
     merged = csr_matrix(labels[:, None] == y, dtype=float) @ X
     peer = outcome(MultinomialNB(), data, merged, labels)
     yield "each class merged, against `MultinomialNB`", change(ours(merged, labels), peer)
-    exact = [outcome(TraitNaiveBayes(), data, X, y, weight) for weight in (balanced, None)]
-    yield "`TraitNaiveBayes`, balanced weights (balanced)", change(*exact, "balanced")
 
 
 def draw_rows(y: np.ndarray, class_size: float, seed: int, share: float = 1) -> np.ndarray:

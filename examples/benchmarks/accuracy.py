@@ -24,6 +24,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
 import _doubts
+import _drop_in
 import _labels
 import _languages
 import _new_texts
@@ -153,7 +154,6 @@ def evaluate(model: Any, data: corpora.Split) -> dict[str, Any]:
     with warnings.catch_warnings():
         # scikit-learn's own remarks on tiny classes, from the peers' fits.
         warnings.filterwarnings("ignore", "The least populated class|The number of unique classes")
-        warnings.filterwarnings("ignore", "The classes .* have five documents or fewer")
         model = clone(model).fit(data.X_train.copy(), data.y_train)
     predicted = model.predict(data.X_test)
     correct = predicted == data.y_test
@@ -277,6 +277,7 @@ def main() -> None:
             "counts",
             "few-words",
             "searches",
+            "drop-in",
             "hard",
         ],
         help="of the page",
@@ -306,12 +307,13 @@ def main() -> None:
             _scarce.run_searches,
             partial(_scarce.report, _scarce.SEARCHES),
         ),
+        "drop-in": (_drop_in.TASKS, _drop_in.run_task, _drop_in.report),
         "hard": (_stress.TASKS, _stress.run_task, _stress.report),
     }
     chosen = args.parts or (["counts"] if args.tasks else list(parts))
-    if "hard" in chosen and not find_spec("imblearn"):
-        progress("Skipping the hard cases, which need the extra: pip install '.[benchmarks]'")
-        chosen.remove("hard")
+    if {"drop-in", "hard"} & set(chosen) and not find_spec("imblearn"):
+        progress("Skipping the samplers, which need the extra: pip install '.[benchmarks]'")
+        chosen = [part for part in chosen if part not in ("drop-in", "hard")]
     sections = [HEAD.format(machine=machine())]
     for usual_tasks, run, describe in map(parts.get, chosen):
         tasks = args.tasks or corpora.available(usual_tasks, args.corpora) or usual_tasks
