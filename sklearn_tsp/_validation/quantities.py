@@ -29,13 +29,14 @@ _SPELLINGS = {
     ),
 }
 _N_PROBES = 20  # A spelling is tried on a whole column only if it fits most of so many cells.
-_UNKNOWN = {"nan", "nat", "none", "null", "na", "n/a", "#n/a", "<na>", "-"}
+_UNKNOWN = re.compile(r"nan|nat|none|null|n/?a|<na>|-|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
+_FROM_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _BOOLEANS = {"true": 1.0, "false": 0.0}
 _EPOCH = datetime.datetime(1970, 1, 1)
 
 # Only known currencies count, or INV-0412 would be a debt of 412.
 _CURRENCY = re.compile(
-    r"[A-Z]{0,2}\$|[¢-¥₠-₿฿円元]|zł|Kč|kr\.?|Rs\.?|Ft|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|INR|BRL|MXN"
+    r"[A-Z]{0,2}\$|[¢-¥₠-₿฿￥円元]|zł|Kč|kr\.?|Rs\.?|Ft|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|INR|BRL|MXN"
     r"|ZAR|SEK|NOK|DKK|PLN|CZK|HUF|RON|RUB|TRY|KRW|SGD|HKD|AED"
 )
 # An amount, once its currency is taken out. India groups its digits in twos, but for the last.
@@ -64,8 +65,8 @@ _NAME = re.compile(r"([A-Za-z]{3})[A-Za-z]*\.?")  # Of a month or a weekday, who
 
 
 def is_unknown(cell: Any) -> bool:
-    """Tell whether a cell of amounts or dates is blank, or has a usual word for that."""
-    return is_blank(cell) or (isinstance(cell, str) and cell.strip().lower() in _UNKNOWN)
+    """Tell whether a cell of amounts or dates is blank, or has a usual word or Excel's error."""
+    return is_blank(cell) or (isinstance(cell, str) and bool(_UNKNOWN.fullmatch(cell.strip())))
 
 
 def find_spellings(cells: list, role: str) -> dict[str, Array]:
@@ -118,8 +119,10 @@ def _read(cells: list, role: str, spelling: str) -> Array:
 def _value(cell: Any, role: str, spelling: str) -> float:
     try:
         if isinstance(cell, str) and spelling != PLAIN:
-            parse = _parse_date if role == DATE else _parse_amount
-            return parse(cell.strip(), spelling) if len(cell.strip()) <= _MAX_LENGTH else np.nan
+            parse, text = _parse_date if role == DATE else _parse_amount, cell.strip()
+            if len(text) > _MAX_LENGTH:
+                return np.nan
+            return parse(text.translate(_FROM_FULL_WIDTH), spelling)
         return _as_date(cell) if role == DATE else _as_number(cell)
     except (TypeError, ValueError, OverflowError):
         return np.nan
