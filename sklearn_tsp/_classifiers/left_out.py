@@ -14,14 +14,20 @@ from sklearn.base import clone
 from sklearn_tsp._classifiers.naive_bayes_cv import TraitNaiveBayesCV
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._learning.counting import Corpus, TextBatch, TextSettings, count_texts
+from sklearn_tsp._learning.estimates import (
+    left_out_scores,
+    recall_left_out,
+    sum_other_copies,
+    texts_recur,
+    units_of_rows,
+)
 from sklearn_tsp._learning.fit import NOTHING_TO_LEAVE_OUT, Fit, fit_texts
 from sklearn_tsp._learning.matrix import count_matrix, fit_matrix, matrix_rows
-from sklearn_tsp._learning.output import apply_steps, output_steps, trust_in_text, weight_of_memory
+from sklearn_tsp._learning.output import apply_steps, output_steps
 from sklearn_tsp._learning.rows import BLANK, Rows, has_label, row_hashes
-from sklearn_tsp._statistics.sums import Labelled, label_keys
+from sklearn_tsp._statistics.sums import label_keys
 from sklearn_tsp._utils.arrays import Array, blocks, positions_in, with_columns
 from sklearn_tsp._utils.messages import without_warnings
-from sklearn_tsp._utils.sparse import indicator
 
 LearnedClassifier = TraitNaiveBayesCV | BaseTextClassifier  # Those that learn by leave-one-out.
 _BLOCK_SCORES = 2**21
@@ -42,6 +48,7 @@ class LeftOut(NamedTuple):
     in_sample: Array  # For each row.
     repeated: Array  # The scored rows that have a copy outside their value of the user's groups.
     scores_of_repeated: Array  # outputs × those rows
+    texts_recur: bool  # Whether the model's own estimate leaves out single rows.
 
 
 def fit_and_leave_out(
@@ -104,7 +111,9 @@ def fit_and_leave_out(
         scores = model._scorer.scores(documents[scored[unweighted]], model.n_jobs)
         proba[unweighted] = model._probabilities(scores + model._prior_scores())
     in_sample = sample.would_hold(rows.hashes)
-    return LeftOut(proba, scored, rows, documents, in_sample, repeated, of_repeated)
+    return LeftOut(
+        proba, scored, rows, documents, in_sample, repeated, of_repeated, texts_recur(fit)
+    )
 
 
 def proba_without_rows(model: LearnedClassifier, left_out: LeftOut) -> Array:
@@ -118,7 +127,7 @@ def proba_without_rows(model: LearnedClassifier, left_out: LeftOut) -> Array:
     if repeated.size:
         keys = None if rows.labelled.labels is None else label_keys(np.asarray(model.classes_))
         labels = has_label(rows.labelled, keys)[:, np.flatnonzero(model.class_count_)]
-        recalled = np.arange(repeated.size), *_recall_left_out(rows, labels, repeated)
+        recalled = np.arange(repeated.size), *recall_left_out(rows, labels, repeated)
         scores = model._scorer.recalling(*recalled, left_out.scores_of_repeated[:, is_remembered])
         proba[np.searchsorted(left_out.scored, repeated)] = _probabilities(model, scores)
     return proba
@@ -131,16 +140,10 @@ def _left_out_in_blocks(fit: Fit, rows: Rows, in_sample: Array) -> Iterator[tupl
     """
     if fit.validation is None:
         raise NothingToLeaveOutError(NOTHING_TO_LEAVE_OUT)
-    blanks, cost = fit.blanks, len(fit.validation.scores)
-    steps = output_steps(fit.state, blanks.log_prior)
+    cost, steps = len(fit.validation.scores), output_steps(fit.state, fit.blanks.log_prior)
     sampled, unsampled = np.flatnonzero(in_sample >= 0), np.flatnonzero(in_sample < 0)
     for part in blocks(np.full(sampled.size, cost), _BLOCK_SCORES):
-        positions = fit.pieces.first_pieces[in_sample[sampled[part]]]
-        by_source = [source.left_out(positions) for source in fit.sources]
-        scores = apply_steps(steps, np.tensordot(fit.weights, by_source, 1))
-        blank = positions_in(blanks.rows, positions)  # Blank rows are always in the sample.
-        scores[:, blank >= 0] = blanks.left_out()[:, blank[blank >= 0]]
-        yield sampled[part], scores
+        yield sampled[part], left_out_scores(fit, fit.pieces.first_pieces[in_sample[sampled[part]]])
     for part in blocks(np.full(unsampled.size, cost), _BLOCK_SCORES):
         block = rows.take(unsampled[part])
         by_source = [source.left_out_unsampled(block) for source in fit.sources]
@@ -150,7 +153,7 @@ def _left_out_in_blocks(fit: Fit, rows: Rows, in_sample: Array) -> Iterator[tupl
 def _proba_by_refits(model: TraitNaiveBayesCV, left_out: LeftOut) -> Array:
     """Score the repeated rows by a few fits, each of which lacks some of them."""
     rows, proba, repeated = left_out.rows, left_out.proba.copy(), left_out.repeated
-    weight, unit = rows.labelled.weight, _units_of_rows(rows.labelled)
+    weight, unit = rows.labelled.weight, units_of_rows(rows.labelled)
     fold = unit % _N_REFITS
     if rows.labelled.groups is None:  # Each document's rows go to different folds.
         fold[np.argsort(rows.hashes, kind="stable")] = fold.copy()
@@ -174,7 +177,7 @@ def _count_keeping_rows(
     def keep(positions: Array, rows: Rows) -> None:
         if scored is not None:
             scored_parts.append(rows.where(np.isin(positions, scored)))
-            rows = Rows(rows.labelled, rows.hashes, {})
+            rows = Rows(rows.labelled, rows.hashes, {}, rows.n_given)
         every_part.append((positions, rows))
 
     corpus = count_texts(batch, settings, n_jobs, keep=keep)
@@ -189,37 +192,8 @@ def _probabilities(model: LearnedClassifier, scores: Array) -> Array:
     return model._probabilities(of_all + model._prior_scores())
 
 
-def _units_of_rows(rows: Labelled) -> Array:
-    """Return each given row's *unit*: a number for its value of `groups`, or else for itself."""
-    if rows.groups is None:
-        return np.arange(rows.codes.size)
-    return np.unique(rows.groups.indices, return_inverse=True)[1]
-
-
 def _find_repeated(rows: Rows) -> Array:
     """Return the given rows that have a weight, and a copy with a weight in another unit."""
     is_used = (rows.labelled.weight > 0) & (rows.hashes != BLANK)
-    n_others = _sum_other_copies(rows, csr_array(is_used[:, None].astype(float))).toarray()[:, 0]
+    n_others = sum_other_copies(rows, csr_array(is_used[:, None].astype(float))).toarray()[:, 0]
     return np.flatnonzero(is_used & (n_others > 0))
-
-
-def _recall_left_out(rows: Rows, has_label: csr_array, repeated: Array) -> tuple[Array, Array]:
-    """Return the shares and their weight, as `Memory.recall` would had each row been left out."""
-    weight = rows.labelled.weight
-    text = np.unique(rows.hashes, return_inverse=True)[1]
-    text_weight = np.bincount(text, weight * (rows.hashes != BLANK))
-    others = _sum_other_copies(rows, csr_array(weight[:, None]))[repeated].toarray()
-    by_label = _sum_other_copies(rows, csr_array(has_label.multiply(weight[:, None])))[repeated]
-    shares = np.clip(by_label.toarray() / np.maximum(others, np.finfo(float).tiny), 0, 1)
-    trust = trust_in_text(np.maximum(others, 0) / np.median(text_weight[text_weight > 0]))
-    return shares.T, weight_of_memory(trust[:, 0])
-
-
-def _sum_other_copies(rows: Rows, values: csr_array) -> csr_array:
-    """Add up a matrix of values, for each row, over its copies in other units."""
-    text, unit = np.unique(rows.hashes, return_inverse=True)[1], _units_of_rows(rows.labelled)
-    text_in_unit = np.unique(text * np.int64(unit.size) + unit, return_inverse=True)[1]
-    in_text, in_unit = (
-        csr_array(indicator(sets, sets.max() + 1).T @ values)[sets] for sets in (text, text_in_unit)
-    )
-    return in_text - in_unit

@@ -9,7 +9,8 @@ from scipy.sparse import csr_array
 from sklearn_tsp._classifiers.base import BaseClassifier
 from sklearn_tsp._classifiers.count_scorer import CountScorer
 from sklearn_tsp._learning.counts import row_norms
-from sklearn_tsp._learning.fit import Fit, accuracy_and_log_loss
+from sklearn_tsp._learning.estimates import accuracy_and_log_loss
+from sklearn_tsp._learning.fit import Fit
 from sklearn_tsp._learning.linear_model import LinearModel
 from sklearn_tsp._learning.matrix import count_matrix, fit_matrix
 from sklearn_tsp._learning.rows import Sample, Sampling
@@ -85,10 +86,11 @@ class TraitNaiveBayesCV(BaseClassifier):
     n_traits_ : ndarray of shape (n_classes,)
         The number of distinct words in each class.
     loo_accuracy_, loo_log_loss_ : float
-        Estimates of the accuracy and log loss on new documents, with the classes' frequencies as
-        the prior. They err on the low side where classes have few documents, and are NaN if no
-        class has two different ones, or if the fit has warned that they would flatter. They hold
-        for rows like the training rows, and not for later ones: see :doc:`/audit`.
+        Estimates of the accuracy and log loss on new documents, under this model's prior. A class
+        of one document counts as an error. They err on the low side where classes have few
+        documents, and are NaN if no class has two different ones, or if the fit has warned that
+        they would flatter. They hold for rows like the training rows, and not for later ones: see
+        :doc:`/audit`.
     n_features_in_ : int
         The number of columns.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -199,7 +201,7 @@ class TraitNaiveBayesCV(BaseClassifier):
         """Set the state and the public attributes."""
         self._state = fit.state
         self._fit_classes(sample.sums, fit.frequencies)
-        self.loo_accuracy_, self.loo_log_loss_ = accuracy_and_log_loss(fit)
+        self.loo_accuracy_, self.loo_log_loss_ = accuracy_and_log_loss(fit, self.class_log_prior_)
         rates, has_data = fit.rates, self.class_count_ > 0
         assert rates is not None
         self.n_traits_ = np.zeros(has_data.size)

@@ -3,16 +3,11 @@
 from collections import Counter, defaultdict
 from typing import Any
 
-import numpy as np
-
 from sklearn_tsp._command.files.texts.corpus import Document
 
 _N_DISPUTES = 10
 _MAX_TEXT = 200
 MANY_REPEATS = 0.1  # Of the rows. With fewer, the two accuracies are about the same.
-_MOST_ROWS = 0.5
-_LEAST_DISPERSION = 0.4  # The variance over the mean, which is about 1 for counts by chance.
-_MAX_COPIES = 3
 
 
 def rows_by_text(documents: list[Document]) -> list[list[int]]:
@@ -43,19 +38,3 @@ def count_repeats(documents: list[Document]) -> dict[str, Any]:
         "n_disputed": sum(dispute["n_rows"] for dispute in disputes),
         "disputed": disputes[:_N_DISPUTES],
     }
-
-
-def will_recur(documents: list[Document], n_disputed: int) -> bool:
-    """Tell whether most new rows should repeat a text, as those of a ledger do.
-
-    Texts that recur by themselves have very different numbers of rows. Those that someone copied,
-    or gave to several annotators, all have about as many.
-    """
-    texts = rows_by_text(documents)
-    sizes = np.array(list(map(len, texts)))
-    if sizes[sizes > 1].sum() < _MOST_ROWS * len(documents):
-        return False
-    if sizes.var() > _LEAST_DISPERSION * sizes.mean():
-        return True
-    is_disputed = n_disputed > MANY_REPEATS * len(documents)
-    return bool(sizes.mean() > _MAX_COPIES and not is_disputed)

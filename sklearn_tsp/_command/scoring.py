@@ -27,6 +27,7 @@ class Judged(NamedTuple):
     proba: Any  # documents × classes, or None if the model gives no probabilities.
     threshold: Any  # From which a label is predicted, or one for each. None means one label a text.
     with_repeats: np.ndarray | None = None  # As `proba`, with each text's other rows left in.
+    texts_recur: bool = False  # Whether the model's own estimate is from those.
     predicted: np.ndarray | None = None  # Each document's class. None means the likeliest.
 
 

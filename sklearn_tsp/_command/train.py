@@ -27,7 +27,7 @@ from sklearn_tsp._command.models import (
     settings_of_a_fit,
 )
 from sklearn_tsp._command.options import add_labelled_text_options
-from sklearn_tsp._command.repeats import MANY_REPEATS, count_repeats, will_recur
+from sklearn_tsp._command.repeats import MANY_REPEATS, count_repeats
 from sklearn_tsp._command.report import show_estimate, show_report
 from sklearn_tsp._command.scoring import Judged, find_tiny_classes, score
 from sklearn_tsp._command.terminal import print_json
@@ -153,10 +153,10 @@ def _report(trained: _Trained, corpus: Corpus, about: dict[str, Any], *, as_json
         show_report({"evaluation": "split"} | about | score(judged, tiny), title, as_json=as_json)
     else:
         result = {"evaluation": "leave-one-out"} | about | score(judged, tiny)
-        if about["n_repeats"] >= MANY_REPEATS * len(train):
+        if judged.texts_recur or about["n_repeats"] >= MANY_REPEATS * len(train):
             tiny = find_tiny_classes(train, count_copies=True)
             alike = score(judged._replace(proba=judged.with_repeats), tiny)
-            result["rows_like_these"] = alike | {"leads": will_recur(train, about["n_disputed"])}
+            result["rows_like_these"] = alike | {"leads": judged.texts_recur}
         sample = f"a random {_MAX_LEFT_OUT:,} of " if len(train) > _MAX_LEFT_OUT else ""
         title = f"On {sample}the {len(train):,} texts, each left out of the fit in turn"
         show_report(result, title, as_json=as_json)
@@ -202,8 +202,8 @@ def _fit_and_leave_out(
         return None
     with_repeats = proba_without_rows(model, left_out)
     threshold = getattr(model, "threshold_", None)
-    judged = [documents[row] for row in left_out.scored]
-    return Judged(judged, model.classes_.tolist(), left_out.proba, threshold, with_repeats)
+    judged, classes = [documents[row] for row in left_out.scored], model.classes_.tolist()
+    return Judged(judged, classes, left_out.proba, threshold, with_repeats, left_out.texts_recur)
 
 
 def _test(model: Any, layout: Layout | None, train: list[Document], test: list[Document]) -> Judged:

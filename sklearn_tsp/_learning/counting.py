@@ -245,7 +245,8 @@ def _read_rows(
         }
         if vectors is not None:
             features[ENCODER] = vectors[rows]
-        return Rows(labelled.take_rows(rows), hashes, features, anchors, block), spellings
+        n_given = np.ones(hashes.size)
+        return Rows(labelled.take_rows(rows), hashes, features, n_given, anchors, block), spellings
 
     parts, all_spellings = [], []
     for rows, spellings in map_in_threads(read_block, text_blocks(table.texts), n_jobs):

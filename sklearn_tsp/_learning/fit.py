@@ -14,8 +14,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from sklearn_tsp._learning.counting import (
     WORDS,
     Corpus,
@@ -28,11 +26,11 @@ from sklearn_tsp._learning.counting import (
 from sklearn_tsp._learning.counts import in_several_texts, view_counts
 from sklearn_tsp._learning.encoder import fit_encoder
 from sklearn_tsp._learning.groups import GroupedSample, group_sample, has_dominant_group
-from sklearn_tsp._learning.loss import Sigmoid, Softmax, ValidationScores
+from sklearn_tsp._learning.loss import ValidationScores
 from sklearn_tsp._learning.merged import Pieces, cut_merged_classes, relative_pieces
 from sklearn_tsp._learning.ngrams import NgramSettings
 from sklearn_tsp._learning.novelty import fit_novelty
-from sklearn_tsp._learning.output import Blanks, Memory, apply_steps, fit_output_steps, output_steps
+from sklearn_tsp._learning.output import Blanks, Memory, fit_output_steps
 from sklearn_tsp._learning.rates import Rates
 from sklearn_tsp._learning.rows import has_label
 from sklearn_tsp._learning.stacking import SourceFit, fit_weights
@@ -162,57 +160,8 @@ def fit_texts(
     return Fit(state, pieces, blanks, words, sources, weights, validation)
 
 
-def left_out_answers(fit: Fit) -> ValidationScores | None:
-    """Return the final scores of the validation rows and the blank ones, weighted as given.
-
-    The learning merges copies and down-weights blank rows, but an estimate must count the rows as
-    the user gave them. The rows on which the fit validated are plenty for a mean.
-    """
-    if fit.validation is None:
-        return None
-    words, blanks = fit.words, fit.blanks
-    validation = fit.validation.without(blanks.rows)
-    rows, link = validation.rows, validation.link
-    if blanks.label_keys is None:
-        codes = words.given.codes[rows]
-        weight = blanks.count_with_words[codes] * (validation.weight / words.n_documents[codes])
-        link = Softmax(np.append(codes, blanks.has_label.argmax(axis=0)))
-    else:
-        # The labels are taken afresh, as the loss ignored any that had too few groups to be fitted.
-        is_true = has_label(words.given, blanks.label_keys)[rows].toarray().T > 0
-        link = Sigmoid(np.hstack([is_true, blanks.has_label]))
-        weight = _weights_as_given(words)[rows]
-    scores = apply_steps(output_steps(fit.state, blanks.log_prior), validation.scores)
-    blank_weight = blanks.weight / blanks.total_with_words * (weight.sum() or 1)
-    return ValidationScores(
-        rows=np.append(rows, blanks.rows),
-        scores=np.hstack([scores, blanks.left_out()]),
-        link=link,
-        weight=np.append(weight, blank_weight),
-        log_prior=blanks.log_prior[:, None],
-    )
-
-
-def accuracy_and_log_loss(fit: Fit) -> tuple[float, float]:
-    """Return the estimates of a fit of one class a row. Any that would flatter is NaN."""
-    answers = left_out_answers(fit)
-    if answers is None or fit.is_optimistic:
-        return np.nan, np.nan
-    weight = answers.weight / answers.weight.max()
-    loss = answers._replace(weight=weight / weight.sum()).loss()
-    is_right = answers.link.is_true(loss.logits.argmax(axis=0))
-    return float(np.average(is_right, weights=weight)), loss.value
-
-
 def _repeated_share(corpus: Corpus) -> float:
     """Return the share of the rows that repeat an earlier one. Blank rows are not counted."""
     n_distinct = corpus.sample.n_distinct_rows() - (corpus.profile.n_blank > 0)
     n_rows = corpus.profile.n_texts - corpus.profile.n_blank
     return max(n_rows - n_distinct, 0) / max(n_rows, 1)
-
-
-def _weights_as_given(words: GroupedSample) -> Array:
-    """Return the documents' weights, scaled so that each label set has its given weight."""
-    label_set, weight = words.grouping.label_sets, words.documents.batch.weight
-    factors = np.bincount(label_set, words.given.weight) / np.bincount(label_set, weight)
-    return weight * (factors / factors.max())[label_set]

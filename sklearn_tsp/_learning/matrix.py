@@ -96,7 +96,7 @@ def fit_matrix(given: Sample, prior: Prior, n_jobs: int | None, blends: Array | 
 def matrix_rows(batch: Batch) -> Rows:
     """Return documents as the rows of a fit. Two are the same if they have the same counts."""
     labelled = Labelled(batch.classes, batch.codes, batch.weight, groups=batch.groups)
-    return Rows(labelled, row_hashes(batch.X), {_COUNTS: batch.X})
+    return Rows(labelled, row_hashes(batch.X), {_COUNTS: batch.X}, np.ones(batch.codes.size))
 
 
 def _as_batch(rows: Rows) -> Batch:

@@ -38,6 +38,7 @@ class Rows(NamedTuple):
     labelled: Labelled
     hashes: Array  # Of the content alone, so that a row is sampled under all its labels or none.
     features: Features
+    n_given: Array  # How many of the user's rows each one is. It is 1 until copies are merged.
     anchors: csr_array | None = None  # See `find_anchors`. Only raw text has this and the next.
     table: Table | None = None  # A fitted model keeps none of it.
 
@@ -46,11 +47,12 @@ class Rows(NamedTuple):
         """Return the rows of several parts."""
         if len(parts) == 1:
             return parts[0]
-        labelled, hashes, features, anchors, tables = zip(*parts, strict=True)
+        labelled, hashes, features, n_given, anchors, tables = zip(*parts, strict=True)
         return cls(
             Labelled.stack(labelled),
             np.concatenate(hashes),
             {name: _stack([part[name] for part in features]) for name in features[0]},
+            np.concatenate(n_given),
             None if anchors[0] is None else stack_rows(anchors),
             None if tables[0] is None else Table.stack(tables),
         )
@@ -61,6 +63,7 @@ class Rows(NamedTuple):
             self.labelled.take_rows(rows),
             self.hashes[rows],
             {name: _take(feature, rows) for name, feature in self.features.items()},
+            self.n_given[rows],
             None if self.anchors is None else self.anchors[rows],
             None if self.table is None else self.table[rows],
         )
@@ -105,7 +108,8 @@ class Rows(NamedTuple):
             for name, vectors in self.features.items()
             if isinstance(vectors, np.ndarray) and vectors.dtype.kind == "f"
         }
-        return firsts._replace(labelled=labelled, features=firsts.features | means)
+        n_given = np.bincount(place, self.n_given[rows])
+        return firsts._replace(labelled=labelled, features=firsts.features | means, n_given=n_given)
 
 
 class Sampling(NamedTuple):

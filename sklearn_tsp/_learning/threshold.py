@@ -4,7 +4,10 @@ Both are worked out from the left-out probabilities of the training rows. The F1
 which pools the decisions of all the labels: 2 · hits / (predicted labels + true labels).
 """
 
+from typing import Any
+
 import numpy as np
+from scipy.special import expit
 
 from sklearn_tsp._utils.arrays import Array
 
@@ -17,8 +20,9 @@ def micro_f1(n_right: Array | float, n_predicted: Array | float, n_true: Array |
     return np.divide(2 * n_right, np.maximum(n_predicted + n_true, 1e-300))
 
 
-def f1_at(threshold: Array, proba: Array, has_label: Array, weight: Array) -> float:
-    """Return the micro F1 of labels × documents of probabilities."""
+def f1_at(threshold: Array, answers: Any) -> float:
+    """Return the micro F1 of some `ValidationScores` of labels."""
+    proba, has_label, weight = _unpack(answers)
     is_predicted = proba >= threshold
     totals = (
         cells.sum(axis=0) @ weight for cells in (is_predicted & has_label, is_predicted, has_label)
@@ -26,12 +30,13 @@ def f1_at(threshold: Array, proba: Array, has_label: Array, weight: Array) -> fl
     return float(micro_f1(*totals))
 
 
-def best_threshold(proba: Array, has_label: Array, weight: Array) -> float:
+def best_threshold(answers: Any) -> float:
     """Return half the best micro F1 that any threshold gives.
 
     For calibrated probabilities that is the best threshold (Lipton, Elkan and Naryanaswamy 2014),
     and it varies less from sample to sample than the place of the peak does.
     """
+    proba, has_label, weight = _unpack(answers)
     cells = np.flatnonzero((proba > _HOPELESS) | has_label)
     order = cells[np.argsort(-proba.ravel()[cells])]
     weights = weight[order % weight.size]
@@ -41,3 +46,7 @@ def best_threshold(proba: Array, has_label: Array, weight: Array) -> float:
     n_true = n_right.max(initial=_PSEUDO_HITS)
     of_none = float(micro_f1(_PSEUDO_HITS, _PSEUDO_HITS, n_true))
     return float(micro_f1(n_right, n_predicted, n_true)[is_hopeful].max(initial=of_none) / 2)
+
+
+def _unpack(answers: Any) -> tuple[Array, Array, Array]:
+    return expit(answers.scores + answers.log_prior), answers.link.has_label, answers.weight

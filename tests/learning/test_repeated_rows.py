@@ -234,7 +234,7 @@ def test_routing_gives_groups_to_the_splitter_and_on_request_to_the_fit():
 def test_known_payees_are_remembered_and_counts_warn():
     model, new = fit(WORDS, *ledger(1500, 0)), ledger(1000, 1)
     assert model.score(*new) > 0.98
-    assert model.loo_accuracy_ < 0.5
+    assert model.loo_accuracy_ > 0.98
     with pytest.warns(UserWarning, match="own training rows.*TraitTextClassifier"):
         fit(COUNTS, *ledger(1500, 0))
 

@@ -13,8 +13,9 @@ from sklearn_tsp._classifiers.text.few_labels import as_classes, as_plain
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._classifiers.text.text_evidence import spell_top_words
 from sklearn_tsp._learning.counting import Corpus, count_texts
-from sklearn_tsp._learning.fit import Fit, fit_texts, left_out_answers
-from sklearn_tsp._learning.loss import Sigmoid, log_odds_of_counts
+from sklearn_tsp._learning.estimates import left_out_answers, single_row_answers, texts_recur
+from sklearn_tsp._learning.fit import Fit, fit_texts
+from sklearn_tsp._learning.loss import log_odds_of_counts
 from sklearn_tsp._learning.threshold import best_threshold, f1_at, micro_f1
 from sklearn_tsp._statistics.sums import Labelled, by_key, row_sums
 from sklearn_tsp._utils.arrays import Array
@@ -299,13 +300,13 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         self.loo_f1_, answers = np.nan, left_out_answers(fit)
         if answers is None:
             return
-        assert isinstance(answers.link, Sigmoid)
-        proba, is_true = expit(answers.scores + answers.log_prior), answers.link.has_label
-        self._state["threshold"] = best_threshold(proba, is_true, answers.weight)
+        self._state["threshold"] = best_threshold(answers)
         has_data = self.class_count_ > 0
         thresholds = np.broadcast_to(self.threshold_, has_data.shape)[has_data, None]
         if not fit.is_optimistic:
-            self.loo_f1_ = f1_at(thresholds, proba, is_true, answers.weight)
+            self.loo_f1_ = f1_at(
+                thresholds, single_row_answers(fit) if texts_recur(fit) else answers
+            )
 
     def _labels(self) -> LabelNames:
         return LabelNames(as_plain(self.classes_), self._state["form"])

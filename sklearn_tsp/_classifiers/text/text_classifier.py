@@ -9,7 +9,8 @@ from sklearn_tsp._classifiers.text.migrations import to_format_2
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._classifiers.text.text_evidence import spell_top_words
 from sklearn_tsp._learning.counting import Corpus, count_texts
-from sklearn_tsp._learning.fit import Fit, accuracy_and_log_loss, fit_texts
+from sklearn_tsp._learning.estimates import accuracy_and_log_loss
+from sklearn_tsp._learning.fit import Fit, fit_texts
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.versioned import State
 
@@ -180,7 +181,7 @@ class TraitTextClassifier(BaseTextClassifier):
         log_frequencies = self._fit_classes(corpus.sample.sums, fit.frequencies)
         state = spell_top_words(fit.state, corpus.spellings, self._reader())
         self._state = state | {"prior": log_frequencies}
-        self.loo_accuracy_, self.loo_log_loss_ = accuracy_and_log_loss(fit)
+        self.loo_accuracy_, self.loo_log_loss_ = accuracy_and_log_loss(fit, self.class_log_prior_)
 
     def _store_self_trained(self, state: State, class_log_prior: Array) -> None:
         """Take the scores of self-training. The counts and the estimates stay those of the fit."""

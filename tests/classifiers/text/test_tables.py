@@ -211,7 +211,8 @@ def test_a_category_that_names_the_group_flatters_no_estimate():
     group = np.repeat(np.arange(60), 10)
     frame = pd.DataFrame({"author": [f"author{g}" for g in group], "size": rng.random(600)})
     y = rng.integers(2, size=60)[group]
-    assert TraitTextClassifier().fit(frame, y).loo_accuracy_ > 0.95
+    with pytest.warns(UserWarning, match="about 10 rows"):
+        assert TraitTextClassifier().fit(frame, y).loo_accuracy_ > 0.95
     assert TraitTextClassifier().fit(frame, y, groups=group).loo_accuracy_ < 0.7
 
 
