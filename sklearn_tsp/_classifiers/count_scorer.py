@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._classifiers.evidence import (
+    Attributor,
     ColumnNamer,
     Contrast,
-    Splitter,
     WordEvidence,
     log_odds_against_others,
 )
@@ -70,7 +70,7 @@ class CountScorer(ABC):
         """Return documents × classes."""
         return self._scores_by_terms(self.vocabulary.restrict(X), n_jobs)
 
-    def scores_and_contrast(self, X: csr_array) -> tuple[Array, Splitter]:
+    def scores_and_contrast(self, X: csr_array) -> tuple[Array, Attributor]:
         """Return one document's scores, and a function that splits any weighted sum of them."""
         return self.scores(X, None)[0], partial(self._contrast, X)
 

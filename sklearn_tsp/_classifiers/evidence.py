@@ -24,8 +24,9 @@ class Contrast(NamedTuple):
     remainder: dict[str, float]  # The parts that belong to no word.
 
 
-# From a weight for each class, and the columns' names.
-Splitter = Callable[[Array, ColumnNamer], Contrast]
+# Splits `direction` @ one document's scores, where `direction` has a weight for each class, such as
+# 1 for the label and −1 for its rival. It also takes the names of the columns.
+Attributor = Callable[[Array, ColumnNamer], Contrast]
 
 
 class WordEvidence(NamedTuple):

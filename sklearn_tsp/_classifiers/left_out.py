@@ -63,9 +63,9 @@ def fit_and_leave_out(
 ) -> LeftOut:
     """Fit a classifier in place, and score each row without its group.
 
-    Unless it `tempers`, a classifier of raw text keeps its scores linear. Such a classifier can be
-    told which rows are to be `scored`, by their sorted positions. It is still fitted on them all,
-    but the others then cost no more time or memory than in `fit`.
+    With `tempers=False`, a classifier of raw text skips its calibration by tempering. Such a
+    classifier can be told which rows are to be `scored`, by their sorted positions. It is still
+    fitted on them all, but the others then cost no more time or memory than in `fit`.
     """
     with model._fitting():
         model._check_parameters()
@@ -79,7 +79,7 @@ def fit_and_leave_out(
         else:
             batch = model._fit_unit(batch)
             sample = count_matrix(batch, model._sampling(), model.n_jobs)
-            fit = fit_matrix(sample, model._prior(), model.n_jobs)
+            fit = fit_matrix(sample, model._rate_prior(), model.n_jobs)
             model._store(sample, fit)
             if fit.blends is not None:  # These were set aside, like rows of no weight.
                 batch = batch.with_weight(batch.weight * ~np.isin(row_hashes(batch.X), fit.blends))

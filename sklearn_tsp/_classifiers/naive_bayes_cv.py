@@ -41,7 +41,7 @@ class TraitNaiveBayesCV(BaseClassifier):
     probabilities. Drop it, or put the whole Pipeline inside ``CalibratedClassifierCV``.
 
     A copy is not more evidence: a document is left out together with its copies and near copies,
-    whatever their labels, and the weights' class totals set the prior alone.
+    whatever their labels, and a class's total `sample_weight` affects only its prior.
 
     Read more in the manual, under :doc:`classifying counts </counts>`.
 
@@ -61,7 +61,8 @@ class TraitNaiveBayesCV(BaseClassifier):
     class_prior : array-like of shape (n_classes,), default=None
         The class prior, in the order of ``classes_``, or by label in a dict or Series. It is
         normalised, and overrides `fit_prior`.
-        Learning always uses the frequencies, so a prior moves the log odds by exactly its own.
+        Learning always uses the frequencies, so another prior only adds its own log odds to the
+        scores.
     random_state : int, RandomState or Generator, default=0
         Chooses the documents that are kept, if there are more than `max_samples` or they hold over
         2**24 non-zero counts. It has no other effect.
@@ -166,7 +167,7 @@ class TraitNaiveBayesCV(BaseClassifier):
             # Keep a bounded sample of the documents, and sums over the others.
             sample = count_matrix(batch, self._sampling(), self.n_jobs)
             # Fit the word rates, and learn from left-out scores how far to trust each word.
-            fit = fit_matrix(sample, self._prior(), self.n_jobs)
+            fit = fit_matrix(sample, self._rate_prior(), self.n_jobs)
             self._store(sample, fit)
         return self
 
@@ -192,7 +193,7 @@ class TraitNaiveBayesCV(BaseClassifier):
     def _sampling(self) -> Sampling:
         return Sampling.of(self.max_samples, _MAX_SAMPLED_ENTRIES, self.random_state)
 
-    def _prior(self) -> Prior:
+    def _rate_prior(self) -> Prior:
         """Return the prior on each class's word rates."""
         discount = check_hyperparameters(vars(self))["discount"]
         return StablePrior(discount) if self.process == "stable" else GammaPrior()

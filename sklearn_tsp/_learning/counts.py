@@ -1,10 +1,10 @@
 """The matrix of counts that `ngrams.py` fits, and how one view of raw text becomes such a matrix.
 
-A document enters the model as a vector of damped counts, v = 1 + log(count), divided by its
-Euclidean norm. For raw text, two more things happen on the way:
+A document enters the model as a vector of damped counts (sublinear term frequencies),
+v = 1 + log(count), divided by its Euclidean norm. For raw text, two more things happen on the way:
 
 - *Boilerplate*, such as a signature that most texts of every class have, would drown a short
-  text's own words. Its damped counts are multiplied by an *emphasis* under 1.
+  text's own words. Its damped counts are multiplied by a weight under 1, its *emphasis*.
 - In a large corpus, the phrases that only one text has are *pruned*, as they are most of the
   columns and seldom recur. They still count in that text's norm, as a new text's unknown ones do.
 """
@@ -31,7 +31,7 @@ from sklearn_tsp._utils.sparse import (
 
 _SEVERAL = -1
 _ROUNDING = 1e-9
-_MAX_UNPRUNED_COLUMNS = 2**19  # On less, the pairs seen once are worth their room.
+_MAX_UNPRUNED_COLUMNS = 2**19  # On less, the phrases seen once are worth their room.
 
 
 class Boilerplate(NamedTuple):

@@ -34,13 +34,13 @@ _MAX_FRACTION_DISTINCT = 0.2
 def accuracy_and_log_loss(fit: Fit, class_log_prior: Array) -> tuple[float, float]:
     """Return the estimates under a prior on all the classes. Any that would flatter is NaN."""
     is_ledger = texts_recur(fit)
-    answers = single_row_answers(fit) if is_ledger else left_out_answers(fit)
-    if answers is None or fit.is_optimistic:
+    validated = scores_without_rows(fit) if is_ledger else scores_without_groups(fit)
+    if validated is None or fit.is_optimistic:
         return np.nan, np.nan
     log_prior = class_log_prior[fit.pieces.sample.sums.class_count > 0, None]
-    weight = answers.weight / answers.weight.max()
-    loss = answers._replace(weight=weight / weight.sum(), log_prior=log_prior).loss()
-    accuracy = np.average(answers.link.is_true(loss.logits.argmax(axis=0)), weights=weight)
+    weight = validated.weight / validated.weight.max()
+    loss = validated._replace(weight=weight / weight.sum(), log_prior=log_prior).loss()
+    accuracy = np.average(validated.link.is_true(loss.logits.argmax(axis=0)), weights=weight)
     if not is_ledger:
         # Once a class's only document is left out, nothing could predict it. It stands for the
         # classes that new rows will have and training lacks, so it counts as an error. Its log
@@ -49,7 +49,7 @@ def accuracy_and_log_loss(fit: Fit, class_log_prior: Array) -> tuple[float, floa
     return float(accuracy), loss.value
 
 
-def left_out_answers(fit: Fit) -> ValidationScores | None:
+def scores_without_groups(fit: Fit) -> ValidationScores | None:
     """Return the final scores of the validation rows and the blank ones, weighted as given.
 
     The learning merges copies and down-weights blank rows, but an estimate must count the rows as
@@ -99,7 +99,7 @@ def texts_recur(fit: Fit) -> bool:
     return not (was_oversampled or were_made_to_repeat(n_rows))
 
 
-def single_row_answers(fit: Fit) -> ValidationScores | None:
+def scores_without_rows(fit: Fit) -> ValidationScores | None:
     """Return the final scores of the sampled rows, had one of each one's copies been left out."""
     if fit.validation is None:
         return None

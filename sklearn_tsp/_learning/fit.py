@@ -80,7 +80,7 @@ class Fit(NamedTuple):
 def fit_texts(
     corpus: Corpus, settings: TextSettings, n_jobs: int | None, *, tempers: bool = True
 ) -> Fit:
-    """Fit a classifier of raw text. Unless it `tempers`, its scores stay linear."""
+    """Fit a classifier of raw text. `tempers=False` skips the last of the output steps."""
     check_corpus(corpus)
 
     # Two kinds of row would mislead leave-one-out. A class that was given as one long document
@@ -121,24 +121,24 @@ def fit_texts(
 
     # The sources are weighed on the rows that the first of them, the words, has validated on.
     # Those of the whole text are first weighed alone. They judge novelty, and they also serve a
-    # model of a table when it is given plain texts.
-    rows = sources[0].validation
+    # model of a table that is given a list of texts.
+    validated = sources[0].validation
     text_sources = [source for source in sources if "column" not in source.state]
-    text_weights, text_validation = fit_weights(text_sources, rows)
+    text_weights, text_validation = fit_weights(text_sources, validated)
     weights, validation = text_weights, text_validation
 
     # A table's categories, numbers and dates are fitted last, to what the texts have missed.
     labels = has_label(words.given, label_keys)
     if corpus.layout is not None and corpus.layout.has_cells:
-        of_texts = fit_weights(sources, rows)[1]
+        of_texts = fit_weights(sources, validated)[1]
         values = fit_values(sample.rows, words.grouping, labels, of_texts, verbose=settings.verbose)
-        weights, validation = fit_weights(sources, rows, values)
+        weights, validation = fit_weights(sources, validated, values)
         sources.append(values)
     progress = Progress("Weighing and calibrating", 3, shown=settings.verbose)
     progress.advance()
 
-    # The output steps calibrate the weighted sum. The rest of the state is not used for scores,
-    # but for the memory of the training texts, for novelty, and to spell the n-grams.
+    # The output steps calibrate the weighted sum. Beside them and the sources, the state holds the
+    # labels of the training texts, the scale of novelty, and the spellings of the n-grams.
     state = settings.reader.settings._asdict() | fit_output_steps(validation, blanks, tempers)
     progress.advance()
     hashes, row_weight = sample.rows.hashes, sample.rows.labelled.weight

@@ -48,7 +48,7 @@ _FRACTION_IN_A_FOLD = 0.05  # Where few rows need folds, this share of all may l
 _MAX_LONE_GROUP, _MAX_LONE_FRACTION = 30, 0.05  # In sets of copies, and as a share of its class.
 # Past these shares of the rows, the stages are cross-validated, which doubles the time of a fit.
 _MAX_FOLDED, _MAX_OVERLAPPING = 0.1, 0.5
-_N_CHECK_FOLDS = 3  # Each fits the later stages again. With fewer, each would have too few rows.
+_N_STAGE_FOLDS = 3  # Each fits the later stages again. With fewer, each would have too few rows.
 _MAX_STRANDED_FRACTION = 0.1
 _MAX_FRACTION_IN_A_GROUP = 0.8  # Left out, a larger one would be scored by a far worse model.
 _EVEN_LENGTHS = 0.8  # Windows are about equally long, unlike texts that only share a passage.
@@ -56,7 +56,7 @@ _MIN_STRANDED = 20  # Rows. A few are stranded in any corpus that has tiny class
 _MAX_UNSAMPLED_COPIES = 0.1  # For each sampled document. More would bias the learned stages.
 _MIN_RATE_WITH_GROUPS = 0.75  # A model of so much of the data is within about a point.
 _LEAST_WEIGHT = 1e-100  # Sparse sums would drop a total that underflows.
-_MIN_SHARED_TEXTS, _MIN_GROUPS_A_TEXT = 50, 1.5
+_MIN_SHARED_TEXTS, _MIN_GROUPS_PER_TEXT = 50, 1.5
 
 
 class Folds(NamedTuple):
@@ -91,7 +91,8 @@ class Grouping(NamedTuple):
     # which is a random choice that does not depend on the rows' order.
     priority: Array
     folds: Folds
-    has_unsampled_copies: bool = False  # Whether many groups have rows outside the sample.
+    # Whether many groups may have rows outside the sample, as any of the user's groups may.
+    has_unsampled_copies: bool = False
 
     @classmethod
     def with_folds(cls, sample: Batch, *fields: Array) -> "Grouping":
@@ -112,7 +113,10 @@ class Grouping(NamedTuple):
 
     @property
     def counted_once(self) -> Array:
-        """A number for each row, shared by rows that count once in a word's frequency."""
+        """A number for each row, shared by rows that count once in a document frequency.
+
+        Those are a whole group or, in a fold, where groups can be large, a set of near copies.
+        """
         is_in_fold = self.folds.of_row >= 0
         if not is_in_fold.any():
             return self.groups
@@ -123,7 +127,7 @@ class Grouping(NamedTuple):
         """For each row, 1 over the number of its near copies, itself included."""
         return 1 / np.bincount(self.copies)[self.copies]
 
-    def check_folds(self, rows: Array) -> Array | None:
+    def stage_folds(self, rows: Array) -> Array | None:
         """Return some rows' folds to cross-validate the stages, if many groups hold several texts.
 
         Such rows all pull the learned weights the same way, by more than the formula for one row's
@@ -132,7 +136,7 @@ class Grouping(NamedTuple):
         overlap = _differs_within(self.groups, self.copies)
         if not self.folds.are_many and overlap.mean() <= _MAX_OVERLAPPING:
             return None
-        return self.folds_of_groups(rows, _N_CHECK_FOLDS)
+        return self.folds_of_groups(rows, _N_STAGE_FOLDS)
 
     def folds_of_groups(self, rows: Array, n_folds: int) -> Array:
         """Deal some rows into folds for a cross-validation, with each group in one of them."""
@@ -202,7 +206,8 @@ class Documents(NamedTuple):
 
     batch: Batch
     priority: Array  # See `Grouping`.
-    group_size: Array  # For each row, the number of rows that count once with it.
+    # In a fold, the next three are for the row's near copies, and not for its whole group.
+    group_size: Array  # For each row, the number of rows in its group.
     group_length: Array  # For each row, what its group adds to its class's weighted length.
     group_totals: Array  # For each entry, what its group adds to its class's total of the word.
     fold: Array  # For each row, the fold with which it is left out, or -1.
@@ -534,7 +539,7 @@ def _check_shared_texts(table: Table, groups: Array) -> None:
     joined = join_columns([table.columns[column].tolist() for column in columns])
     n_rows = np.bincount(text_of_row := distinct_items(joined.tolist())[1])
     n_groups = np.unique(text_of_row * np.int64(groups.size) + groups).size
-    are_split = n_rows.size >= _MIN_SHARED_TEXTS and n_groups >= _MIN_GROUPS_A_TEXT * n_rows.size
+    are_split = n_rows.size >= _MIN_SHARED_TEXTS and n_groups >= _MIN_GROUPS_PER_TEXT * n_rows.size
     if are_split and were_made_to_repeat(n_rows):
         warn(
             f"Most texts have about {np.median(n_rows):.0f} rows, which differ in their other "

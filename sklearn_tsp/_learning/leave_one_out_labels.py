@@ -55,7 +55,10 @@ _MIN_EXPOSURE = 0.1  # Of a rest that is empty, or has only empty documents.
 
 
 class WeightedEvidence(NamedTuple):
-    """weight · evidence = lift + word_weights · label_terms + word_terms · has_rest."""
+    """weight · evidence = lift + word_weights · label_terms + word_terms · has_rest.
+
+    `lift` is what a label's use of a word adds, as for classes, but here it is already weighted.
+    """
 
     lift: csr_array  # labels × words
     word_weights: Array
@@ -77,10 +80,10 @@ class LabelRates(Rates):
         self.fraction_in_rest = (n_words - n_exclusive + 1) / (n_words + 1)  # Of the words.
 
     def without(self, part: RateSums, words: Array) -> "LabelRates":
-        rest = cast(LabelRates, super().without(part, words))
-        rest.corpus = self.corpus.without(RateSums(part.whole, part.whole), words)
-        rest.rest_count = remainder(rest.n_documents, rest.class_count)
-        return rest
+        fewer = cast(LabelRates, super().without(part, words))
+        fewer.corpus = self.corpus.without(RateSums(part.whole, part.whole), words)
+        fewer.rest_count = remainder(fewer.n_documents, fewer.class_count)
+        return fewer
 
     def rest_totals(self) -> Array:
         """Return, for each entry of `totals`, the word's total in the label's rest."""
@@ -165,6 +168,7 @@ class LabelEvidence:
         in_rest = rates.seen_rate(rest_totals, self._rest_exposure[labels])
         in_rest += self._rest_new_rate[labels] * base + 1e-300
         evidence = rates.has_rest[labels] * np.log(in_label / in_rest)
+        # Labels overlap, so a pair's exclusiveness is the label's share of the word's uses.
         return evidence, totals / (totals + rest_totals + 1)
 
 
@@ -282,7 +286,7 @@ def labels_in_one_group(rates: LabelRates, grouped: GroupedSample) -> Array:
 
 
 def fit_label_weights(
-    left_out: LeftOutLabels, check_fold: Array | None, is_in_one_group: Array
+    left_out: LeftOutLabels, stage_fold: Array | None, is_in_one_group: Array
 ) -> tuple[NgramWeights, Array]:
     """Do as `fit_ngram_weights` does, but set aside the labels with too few groups to fit."""
     # Such a label vanishes from the rates when its texts are left out. The weights would learn to
@@ -292,7 +296,7 @@ def fit_label_weights(
     is_gone = left_out.link.has_label & is_set_aside
     left_out.link = Sigmoid(left_out.link.has_label & ~is_set_aside)
     left_out.log_prior = np.where(is_set_aside, _NEVER, left_out.log_prior)
-    weights, scores = fit_ngram_weights(left_out, check_fold)
+    weights, scores = fit_ngram_weights(left_out, stage_fold)
     scores = np.where(is_gone, scores.min(axis=1, keepdims=True), scores)
 
     # The loss has therefore not set that label's bias. It is set here, from the scores of the

@@ -1,4 +1,4 @@
-"""Fold the word rates and their learned weights into one linear model, and score with it.
+"""Combine the word rates and their learned weights into one linear model, and score with it.
 
 With x a document's damped counts at unit norm,
 

@@ -75,7 +75,7 @@ def cut_merged_classes(sample: Sample, length: Array, cut: Callable[[Rows, int],
 
 
 def _pieces_beside_others(sample: Sample, length: Array) -> Array:
-    """Return 1 for each row, or more if it is alone in its class and far longer than the others."""
+    """Return 1 for each row, or more for a very long one in a class of one or two rows."""
     rows, ones = sample.rows.labelled, np.ones(length.size, dtype=int)
     n_rows = np.bincount(rows.codes, length > 0, rows.classes.size) / sample.sampling_rate
     is_lonely = n_rows[rows.codes] < MIN_CLASS_SIZE
@@ -133,8 +133,8 @@ def relative_pieces(words: GroupedSample, sample: Sample) -> Array | float:
     n_pieces = None if sample.unsampled else pieces_if_all_merged(words)
     if n_pieces is None:
         return 1.0
-    a_document = words.documents.batch.sum_by_class(n_pieces) / words.n_documents
-    return a_document / a_document.max()
+    per_document = words.documents.batch.sum_by_class(n_pieces) / words.n_documents
+    return per_document / per_document.max()
 
 
 def piece_statistics(grouped: GroupedSample, n_pieces: Array) -> RateStatistics:

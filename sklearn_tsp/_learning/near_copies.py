@@ -46,7 +46,8 @@ _MIN_GROUPS = 10  # Fewer cannot show what they are, and do little harm by stayi
 # As a fraction of the way from chance to full agreement. Copies have 0.6 or more. Pairs are seldom
 # form letters, so they must be under half of this.
 _MAX_AGREEMENT = 0.35
-# Edited twins agree less than this fraction of chance, or so many standard errors under chance.
+# *Twins* are a text and a copy that someone edited just enough to change its label. They agree less
+# than this fraction of chance, or so many standard errors under chance.
 _TWINS_OF_CHANCE, _TWINS_DEVIATIONS = 0.7, 3.0
 # The variance over the mean, of the texts' numbers of rows. Copies that were made have under 0.03.
 _MAX_DISPERSION = 0.15
@@ -104,6 +105,7 @@ def find_windows(counts: csr_array, anchors: csr_array) -> Array:
     is_shared = np.diff(anchors.indices[order]) == 0
     entries = np.array([order[:-1][is_shared], order[1:][is_shared]])
     pairs, places = entry_rows(anchors)[entries], anchors.data[entries]
+    # An anchor's value is complex, and holds the numbers of tokens before it and after it.
     # Laid side by side at the anchor, the two texts would overlap by this many tokens.
     length = places.real.min(axis=0) + PHRASE_LENGTH + places.imag.min(axis=0)
     shift = np.maximum(np.ptp(places.real, axis=0), np.ptp(places.imag, axis=0))

@@ -5,13 +5,14 @@ the wrong words. Three *stages* fix that. Each is a logistic regression with a r
 on top of the stages before it:
 
 1. Word weights. A word's log rate is multiplied by λ · (1, idf, e, e · idf), where e is its
-   *exclusiveness*: 1 if only one class uses it. The four λ are the *basis weights*.
+   *exclusiveness*, which is highest if only one class uses it. The four λ are the *basis weights*.
 2. Mixing. A matrix mixes the classes' scores, and each class gets a bias.
 3. Word corrections. Each frequent word gets a change to its weight, and a free term for each class.
 
 The stages have seen the documents that they were fitted on, so those documents' scores would now
 flatter. The last two stages therefore estimate each document's *self-influence*, which is how far
-it has moved its own logits, and subtract it. What remains are the *validation scores*.
+it has moved its own logits, and subtract it. That is approximate leave-one-out, by one Newton step,
+and what remains are the validation scores.
 """
 
 from copy import copy
@@ -35,7 +36,8 @@ _BASIS_RIDGE = 1.0  # More keeps the starting weights, which suit few texts bett
 # Leaving one out of a few handicaps its class, and a free fit would learn to prefer the class that
 # scores worst. So the ridge grows where classes are smaller than this.
 _SMALL_CLASS = 20.0
-_MAX_DEVIATIONS = 6.0  # Two documents that share a word see each other, so chance alone reaches 4.
+# A z-score. Two documents that share a word are not independent, so chance alone can reach 4.
+_MAX_DEVIATIONS = 6.0
 _MAX_ROWS_FOR_BASIS = 1500  # Plenty for four coefficients.
 _BIAS_RIDGE = 3.0  # Less lets a small class's bias follow its few documents; more leaves it skewed.
 # Less learns which classes are confused from fewer documents, but also fits their chance errors.
@@ -45,7 +47,7 @@ _MAX_MIXED_OUTPUTS = 300  # The matrix costs their square for each document.
 # A leverage taken from the Hessian's diagonal is too large among correlated inputs. This fraction
 # of it matches the accuracy on unused documents; see docs/model.md.
 _LEVERAGE_FRACTION = 0.4
-# Less moves toward logistic regression, which suits much data; more keeps naive Bayes, for little.
+# Less moves toward logistic regression, which suits a large corpus. More stays near naive Bayes.
 _TERM_RIDGE = 0.35
 _MIN_FREQUENCY = 3  # A rarer word's terms would cost room, and only memorise its documents.
 _MIN_LOSS = 1e-2  # Documents that are classified more surely barely move the corrections.
@@ -54,7 +56,8 @@ _MIN_LOSS = 1e-2  # Documents that are classified more surely barely move the co
 _TINY_SIZES = 10, 20
 _RATIOS = 5, 10  # Likewise, as a typical document's class grows to so many times its size.
 # Where all classes but one are tiny, a word that they share with it says little unless it is rare.
-_WEIGHTS_OF_A_SEARCH = np.array([0.0, 5.0, 0.0, 0.0])
+# So the words are weighed by their idf alone, as in a search engine.
+_IDF_ONLY = np.array([0.0, 5.0, 0.0, 0.0])
 
 
 class LengthTerms(NamedTuple):
@@ -104,11 +107,11 @@ class WordCorrections(NamedTuple):
 
 
 def fit_ngram_weights(
-    left_out: LeftOutDocuments, check_fold: Array | None
+    left_out: LeftOutDocuments, stage_fold: Array | None
 ) -> tuple[NgramWeights, Array]:
     """Return the weights, and the documents' validation scores.
 
-    With a `check_fold` for each document, the scores come from a cross-validation of the last two
+    With a `stage_fold` for each document, the scores come from a cross-validation of the last two
     stages, in place of the estimate of self-influence.
     """
     # The two remedies for tiny classes are not used for labels, where they cost F1.
@@ -116,7 +119,7 @@ def fit_ngram_weights(
     if isinstance(left_out, LeftOutClasses):
         sizes = left_out.rates.class_count
         share = _tininess(sizes.sum() - sizes.max(), sizes.max())
-        basis_weights = (1 - share) * basis_weights + share * _WEIGHTS_OF_A_SEARCH
+        basis_weights = (1 - share) * basis_weights + share * _IDF_ONLY
     if left_out.has_contrast():
         basis_weights = fit_basis_weights(left_out, basis_weights)
     scores = left_out.scores(basis_weights[None])[0]
@@ -124,11 +127,11 @@ def fit_ngram_weights(
         length_terms, scores = _fit_length_terms(left_out, basis_weights, scores)
 
     weights, validation = _learn_later_stages(left_out, basis_weights, scores)
-    if check_fold is not None:
+    if stage_fold is not None:
         validation = np.empty_like(scores)
-        for fold in np.unique(check_fold):
-            rows, others = np.flatnonzero(check_fold == fold), copy(left_out)
-            others.weight = left_out.weight * (check_fold != fold)
+        for fold in np.unique(stage_fold):
+            rows, others = np.flatnonzero(stage_fold == fold), copy(left_out)
+            others.weight = left_out.weight * (stage_fold != fold)
             of_others = _learn_later_stages(others, basis_weights, scores)[0]
             of_others = of_others._replace(length_terms=length_terms)
             validation[:, rows] = apply_weights(of_others, left_out, rows)
@@ -188,7 +191,7 @@ def _learn_later_stages(
     )
 
     corrections = fit_corrections(left_out, mixing.loss, explained_entropy)
-    if _seem_to_help(corrections, validation, left_out):
+    if _lower_validation_loss(corrections, validation, left_out):
         validation[:, corrections.rows] += corrections.validation_change
     weights = NgramWeights(
         basis_weights, mixing.matrix, mixing.bias, corrections.words, corrections.coefficients
@@ -219,13 +222,14 @@ def _explained_entropy(loss: LogLoss, left_out: LeftOutDocuments) -> float:
     return max(1 - loss.value / entropy, 1e-9) if entropy > 0 else 1e-9
 
 
-def _seem_to_help(
+def _lower_validation_loss(
     corrections: WordCorrections, validation: Array, left_out: LeftOutDocuments
 ) -> bool:
-    """Tell whether the corrections lower the validation loss.
+    """Tell whether the corrections lower the log loss of the validation scores.
 
-    Their estimated gain errs low, and far too low where columns repeat one another. They do no
-    real harm, so an estimated loss is ignored.
+    The model keeps the corrections in any case, as they do no real harm on new documents. But their
+    self-influence is overestimated where columns repeat one another, so that they can seem to do
+    harm. The validation scores then leave them out.
     """
     rows = corrections.rows
     logits = validation.take(rows, axis=1) + left_out.log_prior

@@ -3,7 +3,7 @@
 `fit_ngrams` takes three steps. It sums the documents into each class's rate of each word
 (`rates.py`). It scores every document with its group subtracted from those rates
 (`leave_one_out.py`). From those scores it learns how far to trust each word (`ngram_weights.py`).
-The rates and the weights then fold into one linear model (`linear_model.py`).
+The rates and the weights are then combined into one linear model (`linear_model.py`).
 
 Multi-label data take the same steps, with each label set against the documents that lack it.
 """
@@ -42,7 +42,7 @@ from sklearn_tsp._utils.versioned import State
 _MAX_TINY_CLASS = 12  # Groups. Above this, a cross-validation costs more time than it adds truth.
 _MAX_FOLDS = 4
 _ENOUGH_TESTED_ROWS = 1000  # To weigh and calibrate the sources. Each further fold costs a refit.
-_ENTRIES_A_SCORE = 4  # This many left-out entries take about the memory of one score.
+_ENTRIES_PER_SCORE = 4  # This many left-out entries take about the memory of one score.
 
 
 class NgramSettings(NamedTuple):
@@ -60,7 +60,7 @@ class NgramSettings(NamedTuple):
             return cls(StablePrior())
         # A row's entries are left out once for each of its labels.
         n_entries = rows.n_entries().astype(float) @ np.diff(rows.labelled.labels.indptr)
-        row_cost = int(n_entries / max(rows.hashes.size, 1) / _ENTRIES_A_SCORE)
+        row_cost = int(n_entries / max(rows.hashes.size, 1) / _ENTRIES_PER_SCORE)
         return cls(StablePrior(), label_keys, row_cost)
 
 
@@ -158,7 +158,7 @@ def fit_ngrams(counts: CountMatrix, words: GroupedSample, settings: NgramSetting
 
     if (n_pieces := pieces_if_all_merged(words)) is not None:
         fit = fit._replace(rates=Rates(piece_statistics(grouped, n_pieces), settings.prior))
-    if _has_tiny_classes(grouped):
+    if _needs_refits(grouped):
         # The validation scores then come from a cross-validation, in which a class's only document
         # is never tested. Only the first folds are run, until they have tested enough rows.
         sample, groups = grouped.given, grouped.grouping.groups
@@ -204,8 +204,8 @@ def _learn(
     grouping, n_outputs = grouped.grouping, rates.class_count.size
     is_multilabel = isinstance(rates, LabelRates)
     # Once a group has left, something must remain to score it by.
-    n_groups = rates.n_documents if is_multilabel else rates.class_count.max()
-    if not grouping.groups.size or n_groups < 2:
+    n_documents = rates.n_documents if is_multilabel else rates.class_count.max()
+    if not grouping.groups.size or n_documents < 2:
         start = (LeftOutLabels if is_multilabel else LeftOutClasses).settings.basis_weights
         return [], NgramWeights.unlearned(n_outputs, np.array(start)), None
 
@@ -216,16 +216,16 @@ def _learn(
     left_out = leave_out(rates, grouped.documents.take(rows), fold_sums, settings)
     if isinstance(left_out, LeftOutLabels):
         is_in_one_group = labels_in_one_group(left_out.rates, grouped)
-        weights, scores = fit_label_weights(left_out, grouping.check_folds(rows), is_in_one_group)
+        weights, scores = fit_label_weights(left_out, grouping.stage_folds(rows), is_in_one_group)
         link, weight, log_prior = left_out.link, left_out.weight, left_out.log_prior
         return fold_sums, weights, ValidationScores(rows, scores, link, weight, log_prior)
-    weights, scores = fit_ngram_weights(left_out, grouping.check_folds(rows))
+    weights, scores = fit_ngram_weights(left_out, grouping.stage_folds(rows))
     batch, scores = grouped.documents.batch, left_out.as_classes(scores)
     return fold_sums, weights, ValidationScores.of_classes(batch, rows, scores, rates.class_count)
 
 
-def _has_tiny_classes(grouped: GroupedSample) -> bool:
-    """Tell whether the typical row's class is tiny, and a cross-validation has room."""
+def _needs_refits(grouped: GroupedSample) -> bool:
+    """Tell whether even the typical row's class is tiny, and a cross-validation has room."""
     n_groups = grouped.n_documents
     typical_size = np.average(n_groups, weights=n_groups)
     has_room = grouped.given.codes.size * n_groups.size <= MAX_SCORES

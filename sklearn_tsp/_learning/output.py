@@ -6,13 +6,14 @@
 2. In multi-label data, the *interaction* between labels moves each label's log odds with the
    number of other labels that are expected. Each label was fitted alone, so nothing else knows
    that most texts have about equally many.
-3. *Tempering* keeps the surest answers from being surer than they are right. A linear model's
-   errors thin out too fast as its scores s grow, since a few texts are mislabelled, or mean the
-   opposite of their words. So with π the prior, the answer is the mixture
+3. *Tempering*, a kind of temperature scaling, keeps the surest answers from being surer than they
+   are right. A linear model's errors thin out too fast as its scores s grow, since a few texts are
+   mislabelled, or mean the opposite of their words. So with π the prior, the answer is the mixture
 
        w₁ · softmax(temperature · s + log π) + w₂ · softmax(0.3 · s + log π) + w₃ · π
 
-   of the model, the same model in doubt, and the prior alone. Each label is such a choice between
+   of the model, a flatter copy of it, and the prior alone. The `temperature` multiplies the scores,
+   so strictly it is an inverse temperature. Each label is such a choice between
    two classes, and all the labels share the temperature and the w.
 
 Two more steps differ on purpose between left-out and new rows. A new row that was seen in training
@@ -43,11 +44,12 @@ from sklearn_tsp._utils.arrays import Array, positions_in
 from sklearn_tsp._utils.sparse import indicator
 from sklearn_tsp._utils.versioned import State
 
-INTERACTION = "rivalry"  # The key of its coefficients in a saved state.
+# The key of its weights in a saved state. Only a multi-label model has that key.
+INTERACTION = "rivalry"
 Step = Callable[[Array], Array]  # From scores to scores.
 
 # A pseudo-count of rows that draws the blank ones' shares toward those of all the rows. With less,
-# one blank row would decide the class of every text whose words are all unknown.
+# one blank row would decide the class of every later blank one.
 _PSEUDO_BLANKS = 5.0
 _PSEUDO_WITH_WORDS = 1.0  # Likewise for the others, as a class may have only blank rows.
 
@@ -57,8 +59,8 @@ _INTERACTION_RIDGE = 3.0
 _FEW_OTHER_LABELS = 0.1
 _MIN_LABEL_SIZE = 20  # Leaving one out of fewer handicaps a label, and this would learn that.
 
-_IN_DOUBT = 0.3  # The factor on the scores.
-# For the log of the temperature, and the log odds of doubt and of the prior against the model.
+_FLATTER = 0.3  # The factor on the scores.
+# For the log of the temperature, and the log odds of the other two parts against the model.
 _START = np.array([0.0, -3.0, -6.0])
 _TEMPERING_RIDGE = np.array([20.0, 0.3, 1.0])
 _MAX_SCORES, _MIN_ROWS = 2**18, 1000  # Plenty for three numbers.
@@ -74,7 +76,7 @@ _LIGHT_TEXT = 0.01  # Below this fraction of the median text's weight, the trust
 
 @dataclass(frozen=True)
 class Blanks:
-    """The training rows with no words: a missing text, or one that a short vocabulary misses.
+    """The training rows with no words: an empty text or, in a matrix of counts, a row of zeros.
 
     They are all copies of one another, so nothing can be learned from their words, and they often
     have other classes than the rest. So the rows with words are fitted under their own prior, and
@@ -232,7 +234,7 @@ def temper(
 ) -> Array:
     """Return the scores of the mixture, whose three parts have these `shares`."""
     # In the last part, one column serves all the rows.
-    parts = temperature * scores + log_prior, _IN_DOUBT * scores + log_prior, log_prior
+    parts = temperature * scores + log_prior, _FLATTER * scores + log_prior, log_prior
     if are_labels:
         has_it = sum(share * expit(logits) for share, logits in zip(shares, parts, strict=True))
         lacks_it = sum(share * expit(-logits) for share, logits in zip(shares, parts, strict=True))
@@ -274,7 +276,7 @@ def _fit_mixture(
     scores: Array, link: Softmax, weight: Array, log_prior: Array
 ) -> tuple[float, Array]:
     """Return the temperature and the shares, given classes × rows of scores and of log priors."""
-    in_doubt = softmax(_IN_DOUBT * scores + log_prior, axis=0).take(link.true_cells)
+    flatter = softmax(_FLATTER * scores + log_prior, axis=0).take(link.true_cells)
     by_prior = softmax(log_prior, axis=0).take(link.true_cells)
 
     def decode(point: Array) -> tuple[float, Array]:
@@ -283,7 +285,7 @@ def _fit_mixture(
     def loss(point: Array) -> tuple[float, Array]:
         temperature, shares = decode(point)
         proba, losses = link.evaluate(temperature * scores + log_prior)
-        parts = shares[:, None] * [np.exp(-losses), in_doubt, by_prior]
+        parts = shares[:, None] * [np.exp(-losses), flatter, by_prior]
         total = np.maximum(parts.sum(axis=0), np.finfo(float).tiny)
         credit = parts * (weight / total)  # Each part's share of each row's right answer.
         lead = scores.take(link.true_cells) - np.einsum("kn,kn->n", proba, scores)

@@ -1,15 +1,18 @@
 """Each class's rate of each word: the naive Bayes part of the model.
 
 Let Q be a class's weighted total of a word's damped counts, and E its *exposure*, which is the
-summed length of its documents in units of the mean length. The paper's stable process predicts
+summed length of its documents in units of the mean length. A long document is down-weighted
+in both, by `length_weight`. Beraha and Favaro's stable process (see `_model/`), whose *traits* are
+here the distinct words, predicts
 
     rate = (Q − α · min(Q, 1)) / E + new_rate · base
 
-The first term is what the class has seen of the word, less a discount α. The second is the chance
-that the word is new to the class: how often the class meets new words, times the *base measure*,
-which grows as the root of the word's document frequency. It takes the place of `MultinomialNB`'s
-smoothing, and is estimated by empirical Bayes. A word's *lift* is the log of its rate over that
-second term. It is 0 for the words that a class has not used, so it can be held in a sparse matrix.
+The first term is what the class has seen of the word, less a discount α. The second is the word's
+rate as a newcomer to the class: twice how often the class meets new words, times the *base
+measure*, which grows as the root of the word's document frequency. It takes the place of
+`MultinomialNB`'s smoothing, and is estimated by empirical Bayes. A word's *lift* is the log ratio
+of its rate to that second term. It is 0 for the words that a class has not used, so it can be held
+in a sparse matrix.
 
 The last functions give the features by which `ngram_weights.py` weighs a word's log rate.
 """
@@ -40,7 +43,7 @@ _TINY = np.finfo(float).tiny
 
 @dataclass(frozen=True)
 class RateStatistics(ClassSums):
-    """The sums behind the rates. All but `presences` also carry each document's `length_weight`."""
+    """The sums behind the rates. `weighted_length` and `totals` carry the `length_weight`."""
 
     weighted_length: Array
     length: Array
@@ -81,7 +84,7 @@ class Rates:
     ----------
     class_count, n_documents : the number of documents in each class, and in all.
     exposure, totals : E and Q above. `scale` is the factor that turned the sums into them.
-    presences : classes × words, the number of the class's documents that have the word.
+    presences : classes × words, each word's document frequency within each class.
     frequency : each word's document frequency.
     seen_sum, seen_squares : each word's sum over the classes of `seen`, and of its square.
     """

@@ -34,8 +34,8 @@ class SourceFit(NamedTuple):
     left_out_unsampled: Callable[[Rows], Array]  # The same for rows outside the sample.
     family: str
     share: float = 1.0  # Its part of its family's weight before any learning, up to a constant.
-    # A source that has not calibrated itself gives a first guess at the factor that would, and
-    # the ridge that holds the factor near that guess.
+    # A source that has not calibrated itself gives a first guess at the factor on its scores that
+    # would, and the ridge that holds the factor near that guess.
     temperature: float = 1.0
     temperature_ridge: float | None = None
     novelty_features: Callable | None = None  # See `fit_novelty`.
@@ -43,7 +43,7 @@ class SourceFit(NamedTuple):
 
 
 def fit_weights(
-    sources: list[SourceFit], rows: ValidationScores | None, values: SourceFit | None = None
+    sources: list[SourceFit], validated: ValidationScores | None, values: SourceFit | None = None
 ) -> tuple[Array, ValidationScores | None]:
     """Return the sources' weights, and the left-out scores of their weighted sum on some rows.
 
@@ -51,30 +51,31 @@ def fit_weights(
     starts at 1 and takes no share from the families.
     """
     temperatures = [source.temperature for source in sources]
-    if rows is not None:
+    if validated is not None:
         scored = sources if values is None else [*sources, values]
-        scores = np.stack([source.left_out(rows.rows) for source in scored])
+        scores = np.stack([source.left_out(validated.rows) for source in scored])
         temperatures = [
-            _fit_temperature(source, scores[index], rows) for index, source in enumerate(sources)
+            _fit_temperature(source, scores[index], validated)
+            for index, source in enumerate(sources)
         ]
-    mean, covariance = _prior(sources, np.maximum(temperatures, _LOWEST_TEMPERATURE))
+    mean, covariance = _weight_prior(sources, np.maximum(temperatures, _LOWEST_TEMPERATURE))
     if values is not None:
         mean, covariance = np.append(mean, 1), block_diag(covariance, 1 / _FAMILY_RIDGE)
-    if rows is None:
+    if validated is None:
         return mean, None
-    weights = _most_probable(scores, rows, mean, covariance) if mean.size > 1 else mean
-    return weights, rows._replace(scores=np.tensordot(weights, scores, 1))
+    weights = _most_probable(scores, validated, mean, covariance) if mean.size > 1 else mean
+    return weights, validated._replace(scores=np.tensordot(weights, scores, 1))
 
 
-def _fit_temperature(source: SourceFit, scores: Array, rows: ValidationScores) -> float:
+def _fit_temperature(source: SourceFit, scores: Array, validated: ValidationScores) -> float:
     """Return the factor that calibrates a source's scores when it stands alone."""
     if source.temperature_ridge is None:
         return source.temperature
     mean, variance = np.array([source.temperature]), np.array([[1 / source.temperature_ridge]])
-    return float(_most_probable(scores[None], rows, mean, variance).item())
+    return float(_most_probable(scores[None], validated, mean, variance).item())
 
 
-def _prior(sources: list[SourceFit], temperatures: Array) -> tuple[Array, Array]:
+def _weight_prior(sources: list[SourceFit], temperatures: Array) -> tuple[Array, Array]:
     """Return the mean and the covariance of the weights."""
     families, family = np.unique([source.family for source in sources], return_inverse=True)
     shares = np.array([source.share for source in sources])
@@ -86,7 +87,9 @@ def _prior(sources: list[SourceFit], temperatures: Array) -> tuple[Array, Array]
     return if_only_family / families.size, covariance
 
 
-def _most_probable(scores: Array, rows: ValidationScores, mean: Array, covariance: Array) -> Array:
+def _most_probable(
+    scores: Array, validated: ValidationScores, mean: Array, covariance: Array
+) -> Array:
     """Return the weights of sources × outputs × rows of scores, under a normal prior."""
-    loss = rows._replace(scores=np.tensordot(mean, scores, 1)).loss()
+    loss = validated._replace(scores=np.tensordot(mean, scores, 1)).loss()
     return newton(loss, scores, np.linalg.inv(covariance), start=mean)

@@ -20,9 +20,9 @@ def micro_f1(n_right: Array | float, n_predicted: Array | float, n_true: Array |
     return np.divide(2 * n_right, np.maximum(n_predicted + n_true, 1e-300))
 
 
-def f1_at(threshold: Array, answers: Any) -> float:
+def f1_at(threshold: Array, validated: Any) -> float:
     """Return the micro F1 of some `ValidationScores` of labels."""
-    proba, has_label, weight = _unpack(answers)
+    proba, has_label, weight = _unpack(validated)
     is_predicted = proba >= threshold
     totals = (
         cells.sum(axis=0) @ weight for cells in (is_predicted & has_label, is_predicted, has_label)
@@ -30,13 +30,13 @@ def f1_at(threshold: Array, answers: Any) -> float:
     return float(micro_f1(*totals))
 
 
-def best_threshold(answers: Any) -> float:
+def best_threshold(validated: Any) -> float:
     """Return half the best micro F1 that any threshold gives.
 
     For calibrated probabilities that is the best threshold (Lipton, Elkan and Naryanaswamy 2014),
     and it varies less from sample to sample than the place of the peak does.
     """
-    proba, has_label, weight = _unpack(answers)
+    proba, has_label, weight = _unpack(validated)
     cells = np.flatnonzero((proba > _HOPELESS) | has_label)
     order = cells[np.argsort(-proba.ravel()[cells])]
     weights = weight[order % weight.size]
@@ -48,5 +48,5 @@ def best_threshold(answers: Any) -> float:
     return float(micro_f1(n_right, n_predicted, n_true)[is_hopeful].max(initial=of_none) / 2)
 
 
-def _unpack(answers: Any) -> tuple[Array, Array, Array]:
-    return expit(answers.scores + answers.log_prior), answers.link.has_label, answers.weight
+def _unpack(validated: Any) -> tuple[Array, Array, Array]:
+    return expit(validated.scores + validated.log_prior), validated.link.has_label, validated.weight

@@ -1,4 +1,4 @@
-"""Classes of vectors as Gaussians with one covariance.
+"""Linear discriminant analysis with shrinkage: classes of vectors as Gaussians with one covariance.
 
 Vectors are whitened by that covariance, about the mean of the classes' means. A class's score is
 then a vector's projection on the direction of the class's mean. The mean's length is left out,
@@ -24,9 +24,10 @@ from sklearn_tsp._learning.vectors import (
 from sklearn_tsp._utils.arrays import Array, row_products
 
 _TINY = 1e-12
-# How far the centre follows a mean from which a group is left out. If it stays, the group's part
-# in it gives the label away. If it follows fully, that mean's greater noise handicaps the true
-# class. Both show only with a few tiny classes, and about cancel at one half.
+# Leaving a group out moves its class's mean, and so the centre, which is the mean of the means. If
+# the centre stayed, the group's part in it would give the label away. If it followed fully, the
+# added noise would count against the true class. With a few tiny classes both biases matter, and
+# they about cancel if the centre moves half way.
 _CENTRE_FOLLOWS = 0.5
 # More trusts what classes have in common, and less what sets each one apart.
 _NOISE = 0.7

@@ -55,7 +55,7 @@ class RidgeLabels(VectorModel):
             totals += factor * others.totals.toarray()
             moment += factor * whole.second_moment
 
-        self._centre, self._frequency, self._totals = total / n, counts / n, totals
+        self._centre, self._prevalence, self._totals = total / n, counts / n, totals
         scatter = moment - np.outer(total, self._centre)
         sphere = SHRINKAGE * max(np.trace(scatter) / n, 1e-6) * np.eye(total.size)
         self._inverse = np.linalg.inv(scatter + sphere)
@@ -85,7 +85,7 @@ class RidgeLabels(VectorModel):
         x, group = vectors - self._centre, groups.vectors - self._centre
         pull = groups.weight[:, None] * group @ self._inverse
         leverage = row_products(pull, group)
-        residuals = self._has_label(groups) - self._frequency - group @ self._slopes
+        residuals = self._has_label(groups) - self._prevalence - group @ self._slopes
         influence = row_products(pull, x) / np.maximum(1 - leverage, 0.01)
         return self._scales * (x @ self._slopes - influence * residuals)
 

@@ -125,7 +125,7 @@ def _steps(classifier: Any) -> tuple[Callable, Callable]:
         learn: Callable = partial(fit_texts, settings=settings, n_jobs=classifier.n_jobs)
     else:
         count = partial(count_matrix, sampling=classifier._sampling(), n_jobs=1)
-        learn = partial(fit_matrix, prior=classifier._prior(), n_jobs=classifier.n_jobs)
+        learn = partial(fit_matrix, prior=classifier._rate_prior(), n_jobs=classifier.n_jobs)
     return count, lambda counted: classifier._store(counted, learn(counted))
 
 

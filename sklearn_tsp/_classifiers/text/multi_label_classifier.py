@@ -13,7 +13,7 @@ from sklearn_tsp._classifiers.text.few_labels import as_classes, as_plain
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._classifiers.text.text_evidence import spell_top_words
 from sklearn_tsp._learning.counting import Corpus, count_texts
-from sklearn_tsp._learning.estimates import left_out_answers, single_row_answers, texts_recur
+from sklearn_tsp._learning.estimates import scores_without_groups, scores_without_rows, texts_recur
 from sklearn_tsp._learning.fit import Fit, fit_texts
 from sklearn_tsp._learning.loss import log_odds_of_counts
 from sklearn_tsp._learning.threshold import best_threshold, f1_at, micro_f1
@@ -297,15 +297,15 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
             "threshold": _DEFAULT_THRESHOLD,
         }
         # The threshold and the estimate of F1 come from the left-out probabilities.
-        self.loo_f1_, answers = np.nan, left_out_answers(fit)
-        if answers is None:
+        self.loo_f1_, validated = np.nan, scores_without_groups(fit)
+        if validated is None:
             return
-        self._state["threshold"] = best_threshold(answers)
+        self._state["threshold"] = best_threshold(validated)
         has_data = self.class_count_ > 0
         thresholds = np.broadcast_to(self.threshold_, has_data.shape)[has_data, None]
         if not fit.is_optimistic:
             self.loo_f1_ = f1_at(
-                thresholds, single_row_answers(fit) if texts_recur(fit) else answers
+                thresholds, scores_without_rows(fit) if texts_recur(fit) else validated
             )
 
     def _labels(self) -> LabelNames:

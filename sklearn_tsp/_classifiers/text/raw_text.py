@@ -97,8 +97,8 @@ class BaseTextClassifier(BaseClassifier):
         """Share the encoder, which is never changed. A clone of it would be unfitted, or fail."""
         without_encoder: Any = object.__new__(type(self))
         without_encoder.__dict__.update(vars(self), encoder=None)
-        twin = super(BaseTextClassifier, without_encoder).__sklearn_clone__()
-        return twin.set_params(encoder=self.encoder) if self.encoder is not None else twin
+        duplicate = super(BaseTextClassifier, without_encoder).__sklearn_clone__()
+        return duplicate.set_params(encoder=self.encoder) if self.encoder is not None else duplicate
 
     def __getstate__(self) -> dict[str, Any]:
         check_can_be_saved(getattr(self, "encoder", None))
@@ -106,15 +106,15 @@ class BaseTextClassifier(BaseClassifier):
 
     def __copy__(self) -> Any:
         """Share every attribute. By default this would go through the saved state."""
-        twin: Any = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        return twin
+        duplicate: Any = object.__new__(type(self))
+        vars(duplicate).update(vars(self))
+        return duplicate
 
     def __deepcopy__(self, memo: dict) -> Any:
         """Copy the saved state, without asking whether a pickle could hold the encoder."""
-        twin: Any = object.__new__(type(self))
-        twin.__setstate__(deepcopy(super().__getstate__(), memo))
-        return twin
+        duplicate: Any = object.__new__(type(self))
+        duplicate.__setstate__(deepcopy(super().__getstate__(), memo))
+        return duplicate
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_tsp._classifiers.evidence import ColumnNamer, Contrast, Splitter, WordEvidence
+from sklearn_tsp._classifiers.evidence import Attributor, ColumnNamer, Contrast, WordEvidence
 from sklearn_tsp._classifiers.text.text_evidence import (
     evidence_of_words,
     split_by_word,
@@ -39,7 +39,9 @@ from sklearn_tsp._utils.arrays import Array, with_columns
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.versioned import State
 
-_BLOCK = MAX_BLOCK * 15 // 16  # The larger a block, the fewer times an n-gram is looked up.
+# The larger a block, the fewer times an n-gram is looked up. Normalising can lengthen a text, so a
+# block stays a little under the tokeniser's limit.
+_BLOCK = MAX_BLOCK * 15 // 16
 _MAX_SHORT_TEXT = 5000  # Characters. In a longer one, looking inside each word only once pays.
 
 
@@ -62,8 +64,8 @@ class TextScorer:
             else:
                 self.sources[name] = ViewScorer(source, self.reader)
         # The training texts' prior. The user's acts on the result, and so on the memory too.
-        self._prior = state["prior"][has_data, None]
-        self._output_steps = output_steps(state, self._prior[:, 0])
+        self._training_prior = state["prior"][has_data, None]
+        self._output_steps = output_steps(state, self._training_prior[:, 0])
         self.memory = state["memory"] and Memory.from_state(state["memory"])
         # A self-trained model judges novelty by its model of the labelled rows, because the rows
         # whose labels it guessed are the ones that are easiest to know.
@@ -106,11 +108,11 @@ class TextScorer:
             scores = self._sum_sources(features, block)
             best = scores.argmax(axis=0)
             found = [s.novelty_features(features, best, plain) for _, s in self.weighted(block)]
-            return novelty_of(NoveltyFeatures.of(scores, self._prior, found), scale)
+            return novelty_of(NoveltyFeatures.of(scores, self._training_prior, found), scale)
 
         return np.concatenate(list(map_in_threads(of_block, text_blocks(texts), n_jobs)))
 
-    def scores_and_contrast(self, row: Table) -> tuple[Array, Splitter]:
+    def scores_and_contrast(self, row: Table) -> tuple[Array, Attributor]:
         """Return one row's scores, and a function that splits any weighted sum of them."""
         row = row.map_strings(self.reader.shown)
         features = self._read(row, self._encode(row.texts))
@@ -139,14 +141,17 @@ class TextScorer:
 
     def weighted(self, table: Table) -> list[tuple[float, Any]]:
         """Return the sources that can score these rows, each after its weight."""
+        # A model of a table has further weights, for a list of texts that has no columns.
         key = "weight" if table.has_cells else "weight_without_cells"
         states = self.state["sources"].items()
         return [(state[key], self.sources[name]) for name, state in states if key in state]
 
     def recalling(self, rows: Array, shares: Array, weight: Array, scores: Array) -> Array:
         """Return the scores, once what the memory recalls of some rows is blended in."""
-        logits, scores = scores[:, rows] + self._prior, scores.copy()
-        scores[:, rows] = with_memory(logits, shares, weight, self.are_labels) - self._prior
+        logits, scores = scores[:, rows] + self._training_prior, scores.copy()
+        scores[:, rows] = (
+            with_memory(logits, shares, weight, self.are_labels) - self._training_prior
+        )
         return scores
 
     def _encode(self, texts: Array) -> Array:
