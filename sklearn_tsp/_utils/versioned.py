@@ -104,7 +104,8 @@ def _requests_by_method(request: MetadataRequest) -> dict[str, dict]:
 
     scikit-learn's object refers back to the estimator, and skops cannot save such a cycle.
     """
-    return {method: part.requests for method, part in vars(request).items() if method != "owner"}
+    parts = vars(request).items()  # One for each method, beside the owner and private attributes.
+    return {method: part.requests for method, part in parts if hasattr(part, "requests")}
 
 
 def _as_metadata_request(requests: dict[str, dict], owner: str) -> MetadataRequest:

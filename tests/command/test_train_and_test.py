@@ -84,7 +84,9 @@ def test_the_report_of_a_test(command):
     assert report["accuracy"] == np.mean(predicted == truth) < 0.98
     assert report["unseen_labels"] == ["Theft"]
     assert "never saw" in done.err
-    precision, recall, _, sizes = precision_recall_fscore_support(truth, predicted, zero_division=0)
+    precision, recall, _, sizes = precision_recall_fscore_support(
+        truth, predicted, average=None, zero_division=0
+    )
     found = [[row["precision"] or 0, row["recall"], row["n_texts"]] for row in report["classes"]]
     assert_allclose(found, np.transpose([precision, recall, sizes]))
     matrix = confusion_matrix(truth, predicted)
