@@ -105,7 +105,7 @@ class TabulatedBatch:
         words, counts, later = distinct_pairs(X.indices[repeated], X.data[repeated])
         item = X.indices.copy()
         item[repeated] = n_words + later
-        self._counts, count = distinct(np.append(1.0, counts))
+        self._counts, count = distinct(np.append(np.float64(1), counts))
         self._later_count, self._n_later = count[1:], np.bincount(words, minlength=n_words)
         self._first_later = np.cumsum(self._n_later) - self._n_later
         self._log_base = np.append(log_base, log_base[words])

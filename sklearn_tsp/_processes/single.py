@@ -95,7 +95,7 @@ class SingleProcess(BaseProcess):
         scores, sizes = self._check_samples(X, exposure, self._posterior.model.likelihood)
         if self._posterior.model.likelihood.has_dispersion and scores.nnz >= MIN_TABULATED_ENTRIES:
             return self._tabulated_scores(scores, sizes)
-        columns = np.append(self._state["columns"], self.n_features_in_)
+        columns = np.append(self._state["columns"], np.intp(self.n_features_in_))
         totals = self._state["totals"]
         totals = np.concatenate([totals, np.zeros((*totals.shape[:-1], 1))], axis=-1)
         result = np.empty(scores.shape[0])

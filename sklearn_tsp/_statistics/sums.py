@@ -342,7 +342,7 @@ def _sorted(X: csr_array) -> csr_array:
 
 def _with_zero_row(values: Any) -> Any:
     if not issparse(values):
-        return np.append(values, 0.0)
+        return np.append(values, np.float64(0))
     indptr = np.append(values.indptr, values.indptr[-1])
     return csr_array(
         (values.data, values.indices, indptr), shape=(indptr.size - 1, values.shape[1])
