@@ -172,8 +172,9 @@ class BaseClassifier(ClassifierMixin, VersionedEstimator):
     def _fit_classes(self, sums: ClassSums, frequencies: Array | None = None) -> Array:
         """Set the classes and their prior, which is 0 for a class with no data.
 
-        `frequencies`, if given, replaces the counts of the classes that have data. Return the log
-        of every class's frequency.
+        `frequencies`, if given, replaces the counts of the classes that have data. Return their
+        logs, which are the training rows' log prior up to a constant, or 0 for a class with no
+        data.
         """
         sums.check()
         self.classes_, self.class_count_ = sums.classes.copy(), sums.class_count.copy()

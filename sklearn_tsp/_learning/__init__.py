@@ -8,9 +8,9 @@ These terms hold in every module:
 
 - A *row* is one training example: a text or, once counted, a document. Where documents are
   *counted*, as in `n_documents` or a document frequency, a text and its near copies count as one.
-- An *output* is what gets a score: a class or, in multi-label data, a label. An array of scores is
-  always outputs × rows, since NumPy reduces slowly over a short last axis. A score is a logit
-  less the log of the class prior. Only the estimators add that prior.
+- An *output* is what gets a score: a class or, in multi-label data, a label. The scores that
+  pass between modules are outputs × rows, since NumPy reduces slowly over a short last axis. A
+  score is a logit less the log of the class prior. Only the estimators add that prior.
 - A *view* is one way to count a text's n-grams: words and pairs, or runs of characters. The code
   that models a view says *word* for any of its n-grams. A variable `words` of the type
   `GroupedSample` is the sample's single words, with the groups that were found in them.

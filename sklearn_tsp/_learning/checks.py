@@ -36,8 +36,8 @@ _MAX_FRACTION_MISSED = 0.03  # Of all the rows.
 
 _MIN_SELECTED_COLUMNS = 300  # Fewer may be a list of keywords, and a selection of so few is sound.
 _MAX_RARE_FREQUENCY, _MIN_RARE_COLUMNS = 20, 100
-# Of the weakest twentieth of those, with two classes and with eight or more. Real words have up to
-# 0.3 and 1.1.
+# The 5th percentile of the rare columns' χ² per degree of freedom, with two classes and with eight
+# or more. A real vocabulary has up to 0.3 and 1.1.
 _MIN_CHI_SQUARED_OF_SELECTED = 0.7, 1.4
 # Of the columns, those with a p-value over 0.5. Real vocabularies have 0.6% or more, however cut.
 _MIN_FRACTION_OF_WEAK_COLUMNS = 0.002

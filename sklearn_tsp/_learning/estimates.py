@@ -71,8 +71,9 @@ def scores_without_groups(fit: Fit) -> ValidationScores | None:
         link = Sigmoid(np.hstack([is_true, blanks.has_label]))
         weight = _weights_as_given(words)[rows]
     scores = apply_steps(output_steps(fit.state, blanks.log_prior), validation.scores)
-    stand_for = blanks.total_with_words - _weight_of_only_documents(fit)
-    blank_weight = blanks.weight * (weight.sum() / stand_for if weight.any() else 1)
+    # The blank rows get the same share of the weight as they have among all the rows.
+    of_others = blanks.total_with_words - _weight_of_only_documents(fit)
+    blank_weight = blanks.weight * (weight.sum() / of_others if weight.any() else 1)
     return ValidationScores(
         rows=np.append(rows, blanks.rows),
         scores=np.hstack([scores, blanks.left_out()]),

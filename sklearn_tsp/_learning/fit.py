@@ -144,7 +144,9 @@ def fit_texts(
     hashes, row_weight = sample.rows.hashes, sample.rows.labelled.weight
     state["memory"] = Memory.of(hashes, labels, row_weight, _repeated_share(corpus)).to_state()
     state["novelty"] = fit_novelty(text_sources, text_validation, sample.rows, settings.reader)
-    is_shared = in_several_texts(word_counts, sample, WORDS)  # The others may be secrets.
+    # What only one text says may be a secret, so it is not spelled. The classifier later adds just
+    # the top words of any small class, which could not be inspected otherwise.
+    is_shared = in_several_texts(word_counts, sample, WORDS)
     state["spellings"] = corpus.spellings.select(word_counts.columns, is_shared)
     state["columns_of_words"] = columns_of_words(
         sample.rows, labels, word_counts.columns, settings.reader

@@ -2,12 +2,13 @@
 
 Leave-one-out stands in for a new text only if everything that came with the text leaves with it. So
 a *group* is a document with its copies, its near copies and the texts that overlap it, whatever
-their labels, and with the rows that share its value of the user's `groups`. `group_sample` finds
+their labels. `group_sample` finds
 the groups once, and they hold in every view.
 
 There are two ways to leave a group out; both are in `leave_one_out.py`. Most groups are small and
 have one label, and each of those is subtracted by itself, in closed form. The others, and the
-groups that the user names, are dealt into a few *folds*, and a whole fold is subtracted at a time.
+rows that share a value of the user's `groups`, are dealt into a few *folds*, and a whole fold is
+subtracted at a time.
 """
 
 from dataclasses import replace
@@ -86,7 +87,7 @@ class Grouping(NamedTuple):
     label_sets: Array  # The class, or a number for the set of labels.
     texts: Array  # A number shared by equal documents, whatever their labels.
     copies: Array  # One shared by near copies with the same labels, which weigh as one document.
-    groups: Array  # One shared by all the rows that are left out together.
+    groups: Array  # One shared by the rows of a detected group. The user's are in the folds.
     # A hash of the row. Where there is room for only some rows, those with the lowest are taken,
     # which is a random choice that does not depend on the rows' order.
     priority: Array

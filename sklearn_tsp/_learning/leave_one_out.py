@@ -65,21 +65,22 @@ class WordFeatures(NamedTuple):
     log_rates: Array  # words × outputs: each word's evidence, in a document of another class.
     true_cells: Array  # Their positions in the flattened logits.
     true_change: csr_array  # true cells × words: `X` times leaving out's change to the log rate.
-    # A word has other evidence in each fold, so it gets a further column there. These say whose.
-    repeated_words: Array = np.zeros(0, dtype=np.intp)
+    # A word has other evidence in each fold, so it gets a further column for each, after those of
+    # the words. This holds the word of each further column.
+    word_of_further: Array = np.zeros(0, dtype=np.intp)
 
     def by_column(self, by_word: Array) -> Array:
         """Give each column its word's row of an array."""
-        if not self.repeated_words.size:
+        if not self.word_of_further.size:
             return by_word
-        return np.concatenate([by_word, by_word[self.repeated_words]])
+        return np.concatenate([by_word, by_word[self.word_of_further]])
 
     def by_word(self, by_column: Array) -> Array:
         """Add up an array's rows over each word's columns, in place."""
-        n_words = len(by_column) - self.repeated_words.size
-        if not self.repeated_words.size:
+        n_words = len(by_column) - self.word_of_further.size
+        if not self.word_of_further.size:
             return by_column
-        words, position = distinct(self.repeated_words)
+        words, position = distinct(self.word_of_further)
         owners = indicator(position, words.size).T.astype(by_column.dtype)
         by_column[words] += owners @ by_column[n_words:]
         return by_column[:n_words]
@@ -90,7 +91,7 @@ class StageSettings(NamedTuple):
 
     # The coefficients of `word_weights` before any learning, toward which the ridge draws them.
     basis_weights: tuple[float, ...] = (0.0, 0.0, 2.5, 0.0)
-    rare_word: tuple[float, ...] = (1, 1, 1, 1)  # Their four terms, for a word seen only once.
+    rare_word: tuple[float, ...] = (1, 1, 1, 1)  # (1, idf, e, e · idf) of a word seen once.
     mixing_steps: int = 10  # Each costs a pass over the scores. Fewer leave the matrix unfinished.
     correction_steps: int = 5  # More gain under 0.1 points.
     max_terms: int = 2**19  # Trades accuracy on many outputs for time and the saved model's size.
@@ -160,7 +161,7 @@ class LeftOutDocuments(ABC):
     def word_features(self, rows: Array, words: Array, dtype: type) -> WordFeatures:
         """Return some documents in some words."""
         features = self._closed_form_features(rows, words, dtype)
-        matrices, log_rates, repeated_words = [features.X], [features.log_rates], []
+        matrices, log_rates, word_of_further = [features.X], [features.log_rates], []
         for fold, evidence in self._folds:
             places, X = _among(fold, rows)
             position = positions_in(words, fold.words)
@@ -171,12 +172,12 @@ class LeftOutDocuments(ABC):
                 matrices.append(with_rows(X[:, columns].astype(dtype), has_row))
                 by_output = self.as_outputs(evidence.of_words(columns).T)
                 log_rates.append(by_output.T.astype(dtype))
-                repeated_words.append(position[columns])
-        if not repeated_words:
+                word_of_further.append(position[columns])
+        if not word_of_further:
             return features
         X, change = csr_array(hstack(matrices, format="csr")), features.true_change
         true_change = renumber_columns(change, change.indices, X.shape[1])
-        repeated = np.concatenate(repeated_words)
+        repeated = np.concatenate(word_of_further)
         return WordFeatures(X, np.vstack(log_rates), features.true_cells, true_change, repeated)
 
     def has_contrast(self) -> bool:

@@ -26,7 +26,7 @@ from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import entry_rows, indicator, take_rows, with_data
 
 _MIN_COSINE = 0.8  # At 0.55, documents that only share a topic are grouped, and accuracy falls.
-_ALWAYS_RARE = 12
+_ALWAYS_RARE = 12  # A word in at most so many texts is rare, unless the corpus is very small.
 # Overlapping documents keep their weights, so the bar is lower. With fewer rare words, short texts
 # that new ones would resemble just as closely are left out together.
 _MIN_COSINE_OF_OVERLAP, _MIN_RARE_WORDS_OF_OVERLAP = 0.5, 3

@@ -54,9 +54,11 @@ _MIN_LOSS = 1e-2  # Documents that are classified more surely barely move the co
 
 # A class is tiny up to the first size, and not at all from the second; see `_tininess`.
 _TINY_SIZES = 10, 20
-_RATIOS = 5, 10  # Likewise, as a typical document's class grows to so many times its size.
-# Where all classes but one are tiny, a word that they share with it says little unless it is rare.
-# So the words are weighed by their idf alone, as in a search engine.
+# It is also tiny only beside larger classes: not if a typical document's class is under 5 times its
+# size, and in full from 10 times.
+_RATIOS = 5, 10
+# Where all classes but one are tiny together, a word that they share with it says little unless it
+# is rare. So the learning starts from weights by idf alone, as in a search engine.
 _IDF_ONLY = np.array([0.0, 5.0, 0.0, 0.0])
 
 

@@ -57,7 +57,9 @@ _PSEUDO_WITH_WORDS = 1.0  # Likewise for the others, as a class may have only bl
 _INTERACTION_RIDGE = 3.0
 # Keeps the log finite. Less would make much of the difference between two improbable labels.
 _FEW_OTHER_LABELS = 0.1
-_MIN_LABEL_SIZE = 20  # Leaving one out of fewer handicaps a label, and this would learn that.
+# Leave-one-out lowers the scores of a small label's texts. If the typical label has fewer texts
+# than this, the interaction would learn that bias, so it is skipped.
+_MIN_LABEL_SIZE = 20
 
 _FLATTER = 0.3  # The factor on the scores.
 # For the log of the temperature, and the log odds of the other two parts against the model.

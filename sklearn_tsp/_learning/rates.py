@@ -83,7 +83,7 @@ class Rates:
     Attributes
     ----------
     class_count, n_documents : the number of documents in each class, and in all.
-    exposure, totals : E and Q above. `scale` is the factor that turned the sums into them.
+    exposure, totals : E and Q above. `scale` is the factor that turned the sums into Q.
     presences : classes × words, each word's document frequency within each class.
     frequency : each word's document frequency.
     seen_sum, seen_squares : each word's sum over the classes of `seen`, and of its square.

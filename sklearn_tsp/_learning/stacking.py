@@ -3,7 +3,8 @@
 This is stacking: a logistic regression whose inputs are the sources' scores, with one weight for
 each source, and none of them negative. A small corpus cannot tell much, so the weights have a
 normal prior. Its mean gives an equal share to each *family* of sources, such as all the views of
-one text, or the encoder. Its covariance lets the weights of a family rise or fall together.
+one text, or the encoder. Where there are several families, its covariance lets the weights of each
+rise or fall together.
 """
 
 from collections.abc import Callable

@@ -27,7 +27,7 @@ from sklearn_tsp._utils.versioned import State
 
 VALUES = "values"  # The name of the source.
 _RIDGE = 3.0
-_RAMP_HEIGHT = 0.7
+_RAMP_HEIGHT = 0.7  # The scale of a ramp, beside a flag's 1. With less, the curves are flatter.
 _OCTILES = np.linspace(0, 1, 9)
 _MAX_TERMS = 2**21  # Of recurring strings, over all the outputs.
 _MIN_ROWS_OF_STRING, _MIN_ROWS_OF_FIXED_AMOUNT = 2, 3
@@ -37,8 +37,8 @@ _SEPARATING_AUROC = 0.95
 _MIN_CLASS_ROWS, _MIN_SEPARATED_ROWS = 5, 20  # In one such class, and in all of them together.
 _N_FOLDS, _N_STEPS = 5, 20
 _MAX_SHOWN = 40  # Characters of a string, in an explanation.
-# The texts' weights will fall once they need not stand in for the values, so the values are fitted
-# beside this share of their scores. All of them, or none, gave a higher log loss.
+# The sources of text will get smaller weights once the values are added, so the values are fitted
+# on top of only this share of those sources' scores. All of them, or none, gave a higher log loss.
 _SHARE_OF_TEXTS = 0.5
 
 
@@ -203,7 +203,7 @@ def _dates_that_separate_classes(table: Table, labels: csr_array) -> list[int]:
 
 
 def _find_knots(numbers: Array) -> Array:
-    """Return the octiles. If one value fills several, add those of the different values."""
+    """Return the octiles. If ties leave four or fewer, add the octiles of the distinct values."""
     finite = numbers[np.isfinite(numbers)]
     if not finite.size:
         return np.zeros(1)

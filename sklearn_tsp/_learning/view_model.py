@@ -55,7 +55,9 @@ from sklearn_tsp._utils.sparse import (
 from sklearn_tsp._utils.versioned import State
 
 _BY_WORD = ("word_weights", "word_terms", "corrections")
-_MAX_PRESENCES = 255  # One byte. Of a pair that is commoner still, only the word's total matters.
+# A word's document frequency in a class is saved in one byte. It serves novelty, to which any word
+# so common is wholly familiar.
+_MAX_PRESENCES = 255
 
 
 class Matched(NamedTuple):

@@ -67,7 +67,7 @@ def to_format_5(state: dict[str, Any]) -> dict[str, Any]:
 def with_repeated_share(state: dict[str, Any], class_count: Array) -> dict[str, Any]:
     """Estimate the share of the training rows that were repeats, which format 4 did not save.
 
-    It is exact if the rows had no weights, none was blank, and all were sampled.
+    For single labels it is exact if the rows had no weights, none was blank, and all were sampled.
     """
     if not state["memory"]:
         return state

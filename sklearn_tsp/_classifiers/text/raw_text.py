@@ -76,7 +76,7 @@ class BaseTextClassifier(BaseClassifier):
         return self._scorer.novelty(self._check_documents(X, reset=False), scale, self.n_jobs)
 
     def set_params(self, **params: Any) -> Any:
-        """Set parameters. A fitted model takes up a new `encoder`, if it gives the same vectors.
+        """Set parameters. A fitted model takes a new `encoder`, which must give the same vectors.
 
         Parameters
         ----------
