@@ -26,33 +26,31 @@ LABEL_TASKS = tuple(task for task in corpora.TEXT_TASKS if task not in ("20ng", 
 NOVELTY_SECTION = """\
 ## Out-of-scope texts
 
-The AUROC is the chance, in %, that a strange text gets a higher novelty than a usual one. The
-model is `TraitTextClassifier`. One peer ranks texts by the top probability of `LogisticRegression`,
-and the other by their cosine to the nearest training text, in TF-IDF of runs of two to five
-characters, the best of five ways that we tried. "False alarms" and "found" are the usual and the
-strange texts, in %, with a novelty over 0.95.
-The time is over that of `predict_proba`.
+The AUROC is the chance that an out-of-scope text is ranked as more novel than an ordinary one. One
+peer ranks texts by the top probability of `LogisticRegression`. The other takes the cosine to the
+nearest training text, in TF-IDF of character 2- to 5-grams, the best of five forms that we tried.
+"False alarms" and "found" are the shares of ordinary and of out-of-scope texts with a novelty over
+0.95. Times are relative to `predict_proba`.
 
-The first two corpora label their own strange texts. In the next three, every fourth class is hidden
-from training (6,000 training and 2,000 test texts). In the last three, 500 texts of the second
-corpus join the first (4,000 and 1,000).
+The first two corpora label their out-of-scope texts. The next three hide every fourth class from
+training (6,000 training and 2,000 test texts). The last three add 500 test texts from another
+corpus (to 4,000 and 1,000).
 
 {}"""
 REFERENCE_SECTION = """\
 ### Identifiers, links and dates
 
-The test texts, in %, with a novelty over 0.95, when each is given a new reference. In the fourth
-column, the training texts start with dates of one year, and the test texts with those of the next.
-Gibberish is 40 random letters, digits and spaces.
+These are the shares of test texts with a novelty over 0.95. "In a new year" dates the test texts a
+year after the training texts. Gibberish is 40 random characters.
 
 {}"""
 LABEL_SECTION = """\
 ## Wrong labels
 
-A tenth of the labels of at most 5,000 training texts are changed at random, and the rows are ranked
-by the probability of their own label. The figures are the average precision, in %, with which that
-finds them. The peer is five-fold `cross_val_predict` of TF-IDF + `LogisticRegression`. Times are
-over that of one fit of `TraitTextClassifier`.
+A tenth of at most 5,000 labels are changed at random. Rows are ranked by the probability of their
+label, and figures are the *average precision*, which is high if the changed rows come first. The
+peer is five-fold `cross_val_predict` of TF-IDF + `LogisticRegression`. Times are relative to one
+fit of our model.
 
 {}"""
 

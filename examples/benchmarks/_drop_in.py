@@ -35,11 +35,9 @@ STEPS = {
 SECTION = """\
 ## Rescaled counts, balanced classes and mistyped labels
 
-Test accuracy in %, with each task cut to 3,000 training and 1,500 test texts. The first five rows
-are means over {tasks}.
-The proportions are simulated, as of the 256 4-mers in the DNA of eight species. "Balanced" marks
-the mean of the classes' recalls. `MultinomialNB`'s `alpha` is chosen by cross-validation, on the
-rows before any balancing. `--parts drop-in` runs this section alone.
+Tasks are cut to 3,000 training and 1,500 test texts. The first five rows are means over
+{tasks}.
+The proportions simulate DNA 4-mers in eight species. `MultinomialNB` is tuned before any balancing.
 
 {table}"""
 

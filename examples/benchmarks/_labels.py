@@ -20,11 +20,10 @@ TASKS = ("reuters90", "goemotions", "nlupp_banking")
 SECTION = """\
 ## Multi-label classification
 
-Test F1 in %. Micro F1 pools all the labels' decisions; macro F1 is the mean of each label's own.
-The peer is one `LinearSVC` for each label, on TF-IDF of our tokeniser's words, pairs and 4-grams.
-"Tuned" chooses its threshold on a fifth of the training rows, and then refits on them all.
-Our calibration error is the mean gap, in points, between the probability of a label and how often
-it is right, over nine bins from 0.1 to 1.
+Figures are the F1 of `TraitMultiLabelClassifier`, pooled over the labels (micro) or averaged
+(macro). The peer is one-vs-rest `LinearSVC` on TF-IDF of our n-grams. "Tuned" chooses its threshold
+on a fifth of the training rows, and refits on all. The [calibration
+error](#expected-calibration-error-) has nine bins, from 0.1 to 1.
 
 {table}"""
 

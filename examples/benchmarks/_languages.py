@@ -18,10 +18,9 @@ RUNS = (1, 3), (1, 5)
 SECTION = """\
 ## Languages, scripts and names
 
-Test accuracy in %. `sib200` has seven topics in each of 205 languages, and each language gets a
-model of its own. `surnames` is cut to 5,000 training and 2,000 test names. The peer is `LinearSVC`
-on TF-IDF of words, and of runs of one to three or one to five characters: in each row, whichever
-does better on the test texts.
+Each language of `sib200` gets its own model, and `surnames` is cut to 5,000 training and 2,000 test
+names. `LinearSVC` has TF-IDF of words and of character n-grams up to length three or five,
+whichever tests better in that row.
 
 {}"""
 

@@ -23,26 +23,25 @@ SURE_TASKS = (
 FORM_LETTERS = """\
 ## Form letters
 
-A row is one of a few openings of 40 words, "order", a number and a message. The message is a status
-word, which is the label, or a text of a corpus's ten commonest classes. The 1,000 training rows and
-the 500 test rows have the same openings. Figures are in %, and the peer has TF-IDF of our n-grams.
+Each of 1,000 training and 500 test letters has a shared opening of 40 words, an order number and a
+message. The message is a status word, which is the label, or a text from a corpus's ten commonest
+classes. `LinearSVC` has TF-IDF of our n-grams.
 
 {}"""
 WRAPPED_TASKS = "banking77", "hwu64", "sms_spam", "tweet_emotion"
 WRAPPED = """\
 ## Marks, hidden HTML and numbers
 
-`TraitTextClassifier`'s accuracy in %, on tasks cut to 3,000 training and 1,500 test texts. Only the
-test texts get a line of 40 dashes, six dots, or HTML that hides another text of the corpus. For the
-last two columns, the training texts gain two classes of 40 numbers each, of five digits and of ten.
-They give the accuracy on 200 new numbers, and the share of those whose novelty is over 0.95.
+Tasks are cut to 3,000 training and 1,500 test texts. Only the test texts get 40 dashes, six dots,
+or HTML that hides another text. The last two columns test 200 new numbers, after training with two
+more classes: 40 numbers of five digits, and 40 of ten. "Novel" means a novelty over 0.95.
 
 {}"""
 SUREST = """\
 ## The surest answers
 
-`TraitTextClassifier`'s answers on {n_tasks} tasks, each cut to 6,000 training and 3,000 test texts.
-The *implied* errors are those that the probabilities admit to. The mean log loss is {loss:.3f}.
+The table pools {n_tasks} tasks, each cut to 6,000 training and 3,000 test texts.
+The *implied* errors are the number that the probabilities predict. The mean log loss is {loss:.3f}.
 
 {table}"""
 

@@ -22,12 +22,10 @@ _NAMES = {"mr": "mr, three annotators", "tweet_emotion": "tweet_emotion, soft la
 SECTION = """\
 ## Repeated and disputed rows
 
-Test accuracy in %. `mr` and `tweet_emotion` are cut to 2,000 training and at most 2,000 test texts.
-In `mr`, each text then has three rows, and a fifth of the rows' labels are flipped. In
-`tweet_emotion`, each has a row for every class, with the weight 0.85 for the true one and 0.05 for
-the others. The peers have TF-IDF of our words, pairs and 4-grams, and `LogisticRegression` has
-`C=10`. `loo_accuracy_` is for texts that are new, and is judged by the training labels. So it is
-lower where test rows repeat training rows, or where training labels are wrong.
+In `mr`, each text has three rows, and a fifth of the labels are flipped. In `tweet_emotion`, each
+has a row for every class, weighted 0.85 if true and otherwise 0.05. Both are cut to 2,000 training
+and 2,000 test texts. The peers have TF-IDF of our n-grams, and `LogisticRegression` has `C=10`.
+`loo_accuracy_` is too low where test rows repeat training rows, or where training labels are wrong.
 
 {}"""
 

@@ -26,17 +26,16 @@ N_DRAWS = 3
 FEW_WORDS = """\
 ## Few words
 
-`TraitNaiveBayesCV` after `CountVectorizer` and `SelectKBest(chi2)`, which leaves many rows blank.
-Each task is cut to 3,000 training and 2,000 test texts. Figures are in %.
+`TraitNaiveBayesCV` follows `SelectKBest(chi2)`, which leaves many rows empty. Tasks are cut to
+3,000 training and 2,000 test texts.
 
 {}"""
 SEARCHES = """\
 ## One or two examples beside 200
 
-*Average precision* in %, which is high if the wanted texts come first in a ranking. A pool has 50
-texts of the wanted class and 1,950 others, cut to 2,000 characters. A model learns from 200 other
-texts and 1, 2 or 5 wanted ones, in three draws. Ours is `TraitTextClassifier`, and the peer is
-TF-IDF of words with `LinearSVC`.
+A model learns from 1, 2 or 5 texts of a wanted class and 200 others, each of at most 2,000
+characters. Figures are the average precision of finding 50 wanted texts among 2,000, over three
+draws. The peer is `LinearSVC` on TF-IDF of words.
 
 {}"""
 

@@ -20,28 +20,26 @@ N_DRAWS = 5
 SECTION = """\
 ## Weights and copies
 
-The change in test accuracy, in points, when the training data are treated as in the first column.
-"Balanced" marks the mean of the classes' recalls. A star marks a fit that warned. The model is
-`TraitNaiveBayesCV`.
-[Rare classes](text.md#imbalanced-and-rare-classes) draws the lessons.
+Each treatment of the training data changes the accuracy of `TraitNaiveBayesCV` by this many points.
+A star marks a fit that warned.
 
 {copies}
 ## One example a class
 
-Test accuracy, %, as the mean of five draws of at most twelve classes.
+These are means of five draws of at most twelve classes.
 
 {one_shot}
 ## How honest `loo_accuracy_` is
 
-`loo_accuracy_` less the accuracy on the unused rows of the training split, in points, as the mean
-of five draws. Each class gives at most half its documents, and the unused rows are weighted to the
-draw's class frequencies.
+Figures are `TraitNaiveBayesCV`'s `loo_accuracy_` minus its accuracy on held-out rows, in points,
+over five draws. At least half of each class is held out, and weighted to the draw's class
+frequencies.
 
 {honesty}"""
 SAMPLE_SECTION = """\
 ## What `max_samples` costs
 
-Test accuracy, %, of `TraitNaiveBayesCV` on words and word pairs of `yelp_sentences`.
+The model is `TraitNaiveBayesCV`, on the words and word pairs of `yelp_sentences`.
 
 {}"""
 

@@ -24,18 +24,16 @@ OURS, SVM = "`TraitTextClassifier`", "`LinearSVC`, same n-grams"
 SECTION = """\
 ## From raw text
 
-Test accuracy in %, and the *log loss* of `TraitTextClassifier`: minus the mean log of the
-probability that it gives the true class, for which lower is better.
-`LinearSVC` has sublinear TF-IDF of the words, pairs and character 4-grams that our tokeniser finds.
-The last two columns follow a default `CountVectorizer`. A test class that training lacks counts as
-an error, and is left out of the log loss.{fasttext}
+`LinearSVC` has sublinear TF-IDF of *our n-grams*: words, word pairs and character 4-grams. The last
+two columns follow a default `CountVectorizer`. The *log loss* of our model is minus the mean log
+probability of the true class, so lower is better. It omits classes unseen in training.{fasttext}
 
 {table}
 {losses}
 """
 FASTTEXT = """
-fastText is not tuned: it has word pairs, 25 epochs and a learning rate of 1, on lower-case text
-with its punctuation and ideographs set apart."""
+fastText is untuned: it has word pairs, 25 epochs and a learning rate of 1, on tokenised lower-case
+text."""
 
 
 class FastText:

@@ -98,13 +98,11 @@ N_DRAWS, N_BINS = 3, 15
 HEAD = """\
 # Accuracy
 
-This page compares the classifiers with their usual rivals, on [public corpora](#corpora). Every
-model has one setting for all tasks, and is scored on each test split. Our designs were chosen on
-these same tasks, so **their lead here is optimistic**.
+These benchmarks use [public corpora](#corpora), and one setting of each model for all tasks. We
+chose our designs on the same tasks, so **their lead here is optimistic**.
 
-"Ours" is `TraitTextClassifier` or, with several labels, `TraitMultiLabelClassifier`.
-`loo_accuracy_` is a model's own estimate, which holds for rows like the training rows, and
-[not for later ones](audit.md).
+Unless a section says otherwise, our model is `TraitTextClassifier`, and figures are test accuracies
+in %. A *peer* is a competing model. *Balanced* accuracy is the mean of the classes' recalls.
 
 `python examples/benchmarks/accuracy.py CORPORA_DIR --figures docs/images` prints these results.
 Measured on {machine}.
@@ -112,10 +110,10 @@ Measured on {machine}.
 PAGE = """\
 ## From a matrix of counts
 
-Counts come from a default `CountVectorizer` fitted on the training split (`paper7` has
-[its own](paper.md#the-seven-groups-are-inferred)). "Tuned" is `alpha` from 0.001 to 1 by five-fold
-cross-validation, TF-IDF is sublinear, and `LogisticRegression` has `C=30`. "Isotonic" and
-"temperature" are the methods of `CalibratedClassifierCV` that give `LinearSVC` its probabilities.
+Counts come from a default `CountVectorizer`, except in
+[`paper7`](paper.md#the-seven-groups-are-inferred). "Tuned" searches `alpha` from 0.001 to 1 by
+five-fold cross-validation, TF-IDF is sublinear, and `LogisticRegression` has `C=30`. "Isotonic" and
+"temperature" are methods of `CalibratedClassifierCV`.
 
 ### Test accuracy, %
 
@@ -127,22 +125,21 @@ cross-validation, TF-IDF is sublinear, and `LogisticRegression` has `C=30`. "Iso
 {f1}
 ### Log loss
 
-Lower is better. Probabilities are clipped at machine precision, which flatters plain naive Bayes.
+Probabilities are clipped at machine precision, which flatters plain naive Bayes.
 
 {log_loss}
 ### Expected calibration error, %
 
 Probabilities are *calibrated* if, of the texts that get 0.9, nine in ten are right. The error is
 the mean gap between the top probability and the accuracy, over 15 equal bins of probability.
-The diagram pools the tasks with equal weight, and omits bins with under 0.2% of that weight.
+The diagram weights the tasks equally, and omits nearly empty bins.
 
 {calibration}
 ![Accuracy against confidence](images/reliability.png)
 
 ### Few documents
 
-Mean test accuracy over the tasks and three random draws, with at most this many training documents
-a class. Only the columns that a draw uses are kept.
+These are means over the tasks and three random draws, each with its own vocabulary.
 
 {curve}
 ![Accuracy against documents a class](images/learning_curve.png)
