@@ -13,7 +13,11 @@ from sklearn_tsp._model.hierarchy import Hierarchy, fit_hierarchy
 from sklearn_tsp._model.likelihoods import LIKELIHOODS
 from sklearn_tsp._model.marginal import Summary, TraitModel
 from sklearn_tsp._model.priors import PRIORS
-from sklearn_tsp._naive_bayes.evidence import with_positive_evidence, with_tempered_discount
+from sklearn_tsp._naive_bayes.evidence import (
+    with_positive_evidence,
+    with_room_for_new_words,
+    with_tempered_discount,
+)
 from sklearn_tsp._naive_bayes.hierarchical_scorer import HierarchicalScorer
 from sklearn_tsp._naive_bayes.reading import DocumentSums, Reading
 from sklearn_tsp._naive_bayes.scales import find_class_scale
@@ -328,9 +332,7 @@ class TraitNaiveBayes(BaseClassifier):
         self._state |= {"damping": bool(self.damping), "declared": declared is not None}
         self._state |= counted.to_state()
 
-        self.class_scale_ = find_class_scale(
-            counted, damping=self.damping, hierarchical=self.process == "hierarchical"
-        )
+        self.class_scale_, tiny_scale = find_class_scale(counted, damping=self.damping)
         statistics = counted.statistics(self.class_scale_)
         has_no_words = (np.diff(statistics.totals.indptr) == 0) & (self.class_count_ > 0)
         self._state["word_penalty"] = np.where(has_no_words, _PENALTY_OF_WORDLESS_CLASS, 0.0)
@@ -348,6 +350,7 @@ class TraitNaiveBayes(BaseClassifier):
             self.log_marginal_likelihood_ = log_marginal * has_data / has_data.sum()
         else:
             model = self._fit_independent(given, statistics, summary, min_size)
+            model = with_room_for_new_words(model, given, summary, tiny_scale)
             values = model.hyperparameters
             self.log_marginal_likelihood_ = model.log_marginal(summary)
         self.n_traits_ = summary.totals.traits_by_group

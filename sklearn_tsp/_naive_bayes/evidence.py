@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 from sklearn_tsp._model.empirical_bayes import SEARCH_RANGES, fit_hyperparameters
 from sklearn_tsp._model.marginal import Summary, TraitModel
+from sklearn_tsp._utils.arrays import Array
 
 _MAX_FACTOR = 100.0
 _FEW_DOCUMENTS = 5.0
@@ -62,6 +63,23 @@ def with_positive_evidence(
     if not surplus(1.0) < 0 < surplus(_MAX_FACTOR):
         return fitted
     return moved(brentq(surplus, 1.0, _MAX_FACTOR)).with_best_mass(summary)
+
+
+def with_room_for_new_words(
+    fitted: TraitModel, given: dict, summary: Summary, tiny_scale: Array
+) -> TraitModel:
+    """Raise the estimated mass of each tiny class whose sums were scaled up.
+
+    Its sums say that many documents have brought no new word, so it would lose its own new
+    documents. Its rate of new words is in proportion to the gamma process's mass, or to the stable
+    process's concentration plus its number of words. That rate is scaled up with the sums.
+    """
+    name = "mass" if "mass" in fitted.hyperparameters else "concentration"
+    if given[name] is not None:
+        return fitted
+    estimate = fitted.hyperparameters[name]
+    rate = estimate + (summary.totals.traits_by_group if name == "concentration" else 0)
+    return fitted.updated({name: estimate + rate * (tiny_scale - 1)})
 
 
 def _min_odds(n_traits: float) -> float:

@@ -30,6 +30,7 @@ _MAX_DENSITY = 0.25  # A fuller matrix, such as one of histograms, has no rare w
 _MIN_DOCUMENTS = 100  # On less, chance moves the accuracy more than the weights do.
 _MIN_DOCUMENTS_FOR_SCALE = 300
 _MAX_CLASS_RATIO = 8.0
+_MIN_EVENNESS = 0.95  # `n_documents` over the rows. It is 1 if each class's weights are equal.
 _USUAL_WEIGHTS = (0.55, 1.45)
 _MAX_WEIGHT_OF_A_BOOTSTRAP = 1.9  # Its typical weight is about 1.67.
 _MIN_FRACTION_OF_COPIED_WORDS = 0.2  # Those that only the copies of one document have.
@@ -40,22 +41,25 @@ _MIN_RATIO_OF_DOCUMENTS, _MIN_RATIO_OF_WORDS = 15, 4  # Of the typical class to 
 # The percentile of a class's totals that is a word used once. Damping gives the words of long
 # documents lower totals than the others, so it needs a higher one.
 _PERCENTILE, _DAMPED_PERCENTILE = 20, 35
-# The documents that a tiny class counts as. With fewer, a mistyped label still takes rows, and with
-# more, rare classes lose their own. Damping does some of the work, unless the classes share words
-# as in the hierarchical process.
-_NEW_SIZE, _DAMPED_NEW_SIZE = 100, 12
+_NEW_SIZE = 100  # The documents that a tiny class counts as. With fewer, a typo still takes rows.
 
 
-def find_class_scale(sums: DocumentSums, *, damping: bool, hierarchical: bool) -> Array:
-    """Return the factor on each class's sums, and warn of counts that no factor can correct."""
+def find_class_scale(sums: DocumentSums, *, damping: bool) -> tuple[Array, Array]:
+    """Return the factor on each class's sums, and the part of it that is for being tiny.
+
+    Warn of counts that no factor can correct.
+    """
     has_data = sums.given.class_count > 0
-    classes, class_scale = sums.given.classes[has_data], np.ones(has_data.size)
+    classes = sums.given.classes[has_data]
+    class_scale, tiny_scale = np.ones(has_data.size), np.ones(has_data.size)
     if classes.size < 2:
-        return class_scale
+        return class_scale, tiny_scale
     # Damping's weights are not the user's, and are meant to stay.
     given = sums.given.with_classes(classes).rescaled()
     statistics = replace(sums.statistics().with_classes(classes), **vars(given))
 
+    percentile = _DAMPED_PERCENTILE if damping else _PERCENTILE
+    divisor = np.ones(classes.size)
     if _seem_rescaled(statistics):
         warn(
             "The counts seem to have been rescaled and then rounded: X is sparse and whole, yet "
@@ -63,21 +67,18 @@ def find_class_scale(sums: DocumentSums, *, damping: bool, hierarchical: bool) -
             "which can cost tens of points of accuracy. Pass the raw counts, or do not round. If "
             "these are raw counts, use TraitNaiveBayesCV."
         )
-
-    percentile = _DAMPED_PERCENTILE if damping else _PERCENTILE
-    new_size = _DAMPED_NEW_SIZE if damping and not hierarchical else _NEW_SIZE
-    if _are_all_copied(statistics) or _has_oversampled_class(statistics):
+    elif _are_all_copied(statistics) or _has_oversampled_class(statistics):
         divisor = _totals_of_rare_words(statistics, percentile)
     elif _weights_are_unusual(statistics, sums.n_rows):
-        # In a closed vocabulary no word is rare, and there is only the typical weight to undo.
-        typical_weight = statistics.class_count / statistics.n_documents
-        divisor = np.minimum(_totals_of_rare_words(statistics, percentile), typical_weight)
-    else:
-        divisor = np.ones(classes.size)
-    class_scale[has_data] = (
-        _scale_of_tiny_classes(statistics.scaled(1 / divisor), new_size) / divisor
-    )
-    return class_scale
+        # Where a class's rows share one weight, that is all there is to undo. Uneven weights leave
+        # its many light rows under one use, so they are lifted until the rare words count as one.
+        divisor = statistics.class_count / statistics.n_documents
+        if statistics.n_documents.sum() < _MIN_EVENNESS * sums.n_rows:
+            divisor = np.minimum(divisor, _totals_of_rare_words(statistics, percentile))
+
+    tiny_scale[has_data] = _scale_of_tiny_classes(statistics.scaled(1 / divisor))
+    class_scale[has_data] = tiny_scale[has_data] / divisor
+    return class_scale, tiny_scale
 
 
 def _totals_of_rare_words(statistics: TraitStatistics, percentile: float) -> Array:
@@ -158,8 +159,8 @@ def _has_oversampled_class(statistics: TraitStatistics) -> bool:
     return bool((large & varied & (once < _MIN_FRACTION_SEEN_ONCE)).any())
 
 
-def _scale_of_tiny_classes(statistics: TraitStatistics, new_size: float) -> Array:
-    """Return the factors that bring tiny classes up to `new_size` documents, and 1 for the others.
+def _scale_of_tiny_classes(statistics: TraitStatistics) -> Array:
+    """Return the factors that bring tiny classes up to `_NEW_SIZE` documents, and 1 for the others.
 
     A class is tiny if it has next to no text, where the typical document's class has much.
     """
@@ -172,4 +173,4 @@ def _scale_of_tiny_classes(statistics: TraitStatistics, new_size: float) -> Arra
     has_few_words = (n_words > 0) & (n_words < typical_words / _MIN_RATIO_OF_WORDS)
     # A class of short documents counts for less, so that it gets enough words as well.
     size = np.minimum(size, n_words * (size.sum() / max(n_words.sum(), 1)))
-    return np.where(has_few_documents & has_few_words, new_size / np.maximum(size, 1e-100), 1)
+    return np.where(has_few_documents & has_few_words, _NEW_SIZE / np.maximum(size, 1e-100), 1)

@@ -29,8 +29,8 @@ def find_count_unit(X: csr_array, weight: Array, keep_large_counts: bool) -> flo
     has_weight = weight > 0
     if not has_weight.all():
         X, weight = X[has_weight], weight[has_weight]
-    rounded = np.maximum(X.data.round(), 1)
-    is_whole = np.abs(X.data - rounded) < 1e-6
+    rounded = X.data.round()
+    is_whole = (np.abs(X.data - rounded) < 1e-6) & (rounded > 0)
     are_fractions = np.count_nonzero(is_whole) < (1 - _MAX_SHARE_OF_FRACTIONS) * X.nnz
     if not are_fractions and (X.shape[0] < _MIN_ROWS_TO_RESCALE_COUNTS or not X.nnz):
         return 1.0
@@ -49,7 +49,8 @@ def in_units(X: csr_array, unit: float) -> csr_array:
     """Return the counts that a matrix stands for."""
     if unit == 1 and X.data.min(initial=1.0) >= 1:
         return X
-    return with_data(X, np.maximum(np.minimum(X.data, MAX_COUNT * unit) / unit, 1.0))
+    counts = np.clip(X.data, unit, MAX_COUNT * unit) / unit if unit < np.inf else np.ones(X.nnz)
+    return with_data(X, counts)
 
 
 def _is_dense(X: csr_array) -> bool:

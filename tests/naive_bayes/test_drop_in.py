@@ -83,6 +83,19 @@ def test_a_mistyped_label_takes_few_documents_of_odd_words(estimator, monkeypatc
     assert taken[0] < 0.7 * taken[1]
 
 
+@each([TraitNaiveBayes(), TraitNaiveBayes("gamma")])
+def test_a_scaled_tiny_class_expects_as_many_new_words_as_before(estimator, monkeypatch):
+    def chance_of_a_new_word():
+        model = clone(estimator).set_params(discount=0.3, dispersion=1.0).fit(X, [77, *Y[1:]])
+        new_word = np.setdiff1d(X.indices, X[[0]].indices)[0]
+        document = csr_array(([1], ([0], [new_word])), shape=(1, X.shape[1]))
+        return model.predict_joint_log_proba(document)[0, -1]
+
+    scaled = chance_of_a_new_word()
+    monkeypatch.setattr(scales, "_MAX_TINY_CLASS", 0)
+    assert scaled == pytest.approx(chance_of_a_new_word(), abs=2)  # Or it would fall by log 100.
+
+
 @each(NAIVE_BAYES)
 def test_a_class_with_no_words_takes_only_empty_documents(estimator):
     empty = csr_array((200, X.shape[1]))
