@@ -37,12 +37,6 @@ class TraitNaiveBayesCV(BaseClassifier):
     scored as if it had been left out, with no refit. A linear model learns from those scores how
     much to trust each word. There is nothing to tune, and the fitted model keeps no document.
 
-    Any earlier step that saw the labels, such as ``SelectKBest``, spoils the estimates and the
-    probabilities. Drop it, or put the whole Pipeline inside ``CalibratedClassifierCV``.
-
-    A copy is not more evidence: a document is left out together with its copies and near copies,
-    whatever their labels, and a class's total `sample_weight` affects only its prior.
-
     Read more in the manual, under :doc:`classifying counts </counts>`.
 
     Parameters
@@ -87,11 +81,9 @@ class TraitNaiveBayesCV(BaseClassifier):
     n_traits_ : ndarray of shape (n_classes,)
         The number of distinct words in each class.
     loo_accuracy_, loo_log_loss_ : float
-        Estimates of the accuracy and log loss on new documents, under this model's prior. A class
-        of one document counts as an error. They err on the low side where classes have few
-        documents, and are NaN if no class has two different ones, or if the fit has warned that
-        they would flatter. They hold for rows like the training rows, and not for later ones: see
-        :doc:`/audit`.
+        Leave-one-out estimates of the accuracy and log loss on documents like the training ones,
+        under this model's prior. A class of one document counts as an error. They are NaN if no
+        class has two different documents, or if the fit has warned that they would be too good.
     n_features_in_ : int
         The number of columns.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -149,8 +141,8 @@ class TraitNaiveBayesCV(BaseClassifier):
         y : array-like of shape (n_samples,)
             Class labels.
         sample_weight : array-like of shape (n_samples,), default=None
-            A weight of 0 removes the document, and 2 repeats it. To balance the classes, pass
-            ``fit_prior=False`` instead.
+            A weight of 0 removes the document, and 2 repeats it. A class's total weight affects
+            only its prior, so to balance the classes, pass ``fit_prior=False`` instead.
         groups : array-like of shape (n_samples,), default=None
             A value for each row, shared by rows that came together and would not be met again in
             new data: the parts of one document, or the messages of one author. The classifier

@@ -97,7 +97,7 @@ class StageSettings(NamedTuple):
     max_terms: int = 2**19  # Trades accuracy on many outputs for time and the saved model's size.
     weight_ridge: float = 0.6  # Less lets a word's weight follow its few mistaken documents.
     # The corrections' leverage is taken from the Hessian's diagonal. This multiple of it matches
-    # the accuracy on unused documents; see docs/model.md.
+    # the accuracy on unused documents of the benchmark's training splits.
     leverage_factor: float = 0.85
 
 

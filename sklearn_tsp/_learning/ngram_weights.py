@@ -45,7 +45,7 @@ _MIXING_RIDGE = 7.0
 _BIAS_STEPS = 5  # With no matrix, each output has one number to fit.
 _MAX_MIXED_OUTPUTS = 300  # The matrix costs their square for each document.
 # A leverage taken from the Hessian's diagonal is too large among correlated inputs. This fraction
-# of it matches the accuracy on unused documents; see docs/model.md.
+# of it matches the accuracy on unused documents of the benchmark's training splits.
 _LEVERAGE_FRACTION = 0.4
 # Less moves toward logistic regression, which suits a large corpus. More stays near naive Bayes.
 _TERM_RIDGE = 0.35

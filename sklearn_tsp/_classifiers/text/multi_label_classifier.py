@@ -72,9 +72,9 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
     threshold_ : float, or ndarray of shape (n_labels,)
         The probability from which `predict` gives a label; an array if `threshold` is by label.
     loo_f1_ : float
-        An estimate of the micro F1 on new texts, from leaving each training text out, with the
-        threshold of the fit. It holds for texts like the training texts, and not for later ones.
-        It is NaN if there are not two different texts.
+        A leave-one-out estimate of the micro F1 on texts like the training ones, with the threshold
+        of the fit. It is NaN if there are not two different texts, or if the fit has warned that it
+        would be too good.
     column_roles_ : dict
         The role of every column of a table. It is empty for a list of texts.
     n_features_in_ : int

@@ -72,8 +72,8 @@ class TraitTextClassifier(BaseTextClassifier):
     class_log_prior_ : ndarray of shape (n_classes,)
         The log prior of each class; ``-inf`` for a class with no data.
     loo_accuracy_, loo_log_loss_ : float
-        Estimates of the accuracy and log loss on new texts, as in `TraitNaiveBayesCV`. They hold
-        for rows like the training rows, and not for later ones: see :doc:`/audit`.
+        Leave-one-out estimates of the accuracy and log loss on texts like the training ones, as in
+        `TraitNaiveBayesCV`.
     column_roles_ : dict
         The role of every column of a table. It is empty for a list of texts.
     n_features_in_ : int
@@ -139,8 +139,8 @@ class TraitTextClassifier(BaseTextClassifier):
         y : array-like of shape (n_samples,)
             Class labels.
         sample_weight : array-like of shape (n_samples,), default=None
-            A weight of 0 removes the text, and 2 repeats it. To balance the classes, pass
-            ``fit_prior=False`` instead.
+            A weight of 0 removes the text, and 2 repeats it. A class's total weight affects only
+            its prior, so to balance the classes, pass ``fit_prior=False`` instead.
         groups : array-like of shape (n_samples,), default=None
             A value for each row, shared by rows that came together and would not be met again in
             new data: the parts of one document, or the messages of one author. The classifier
