@@ -17,7 +17,7 @@ import sklearn_tsp
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SNIPPET = re.compile(r"^```(?:pycon|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-CORPUS, TASKS = "{split}.csv", "sip_tasks.parquet"
+CORPUS, TASKS, INTENTS = "{split}.csv", "sip_tasks.parquet", "HWU64"
 PUBLIC = [
     getattr(m, name)
     for m in (sklearn_tsp, sklearn_tsp.inspection, sklearn_tsp.labeling)
@@ -72,6 +72,33 @@ def provide_tasks(folder):
     return AnyOutput()
 
 
+class AnyPercentage(doctest.OutputChecker):
+    """Compare outputs exactly, but for their percentages."""
+
+    def check_output(self, want, got, optionflags):
+        want, got = (re.sub(r"[\d.]+%", "%", output) for output in (want, got))
+        return super().check_output(want, got, optionflags)
+
+
+def provide_intents(folder):
+    """Supply the real intents if CORPORA_DIR has them, and otherwise a stand-in of two levels."""
+    if real := os.environ.get("CORPORA_DIR"):
+        frame = pd.read_json(Path(real, "hwu64.jsonl.gz"), lines=True)
+    else:
+        documents, codes = texts(120, 4, contrast=0.4)
+        leaves = np.array(["alarm_set", "alarm_query", "play_game", "play_music"])
+        frame = pd.DataFrame({"text": documents, "label": leaves[codes]})
+        frame["split"] = ["train"] * 90 + ["test"] * 30
+    for split, rows in frame.groupby("split"):
+        (folder / INTENTS / split).mkdir(parents=True)
+        for name, column in ("seq.in", "text"), ("label", "label"):
+            (folder / INTENTS / split / name).write_text("\n".join(rows[column]), "utf-8")
+    return None if real else AnyPercentage()
+
+
+PROVIDERS = {CORPUS: provide_corpus, TASKS: provide_tasks, INTENTS: provide_intents}
+
+
 def run(text, name, checker=None):
     test = doctest.DocTestParser().get_doctest(text, {}, name, name, 0)
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
@@ -92,7 +119,7 @@ def test_page(page, tmp_path, monkeypatch):
             pytest.importorskip(module)
     monkeypatch.chdir(tmp_path)
     text = "\n".join(snippets)
-    provide = provide_corpus if CORPUS in text else provide_tasks if TASKS in text else None
+    provide = next((PROVIDERS[name] for name in PROVIDERS if name in text), None)
     run(text, page.name, provide and provide(tmp_path))
 
 
