@@ -19,6 +19,7 @@ from sklearn_tsp._utils.arrays import Array, distinct, segment_sums, sort_with_p
 from sklearn_tsp._utils.sparse import renumber_columns, stack_rows, with_data
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio, a multiplier that mixes well.
+# With a million known n-grams, about one new n-gram in a million is mistaken for a known one.
 _HASH_BITS = 40
 _KEYS_OF_A_KIND = 2**_HASH_BITS
 N_KEYS = 256 * _KEYS_OF_A_KIND
