@@ -59,7 +59,7 @@ def check_replaceable(path: Path) -> None:
     with suppress(zlib.error):  # joblib may have compressed it, in either of zlib's forms.
         head = zlib.decompressobj(zlib.MAX_WBITS | 32).decompress(head, 2**12)
     if head and not re.match(rb"\x80.{,16}sklearn", head, re.DOTALL):
-        raise ValueError(f"{path} is not a model, so it is kept. Give the model another name.")
+        raise ValueError(f"{path} is not a model, so it is not replaced. Choose another --output.")
 
 
 def save_model(model: Any, text_columns: Sequence[str], file: IO[bytes]) -> None:
@@ -77,8 +77,8 @@ def load_model(path: Path, encoder: str | None) -> Any:
             model = joblib.load(file)
         except Exception as error:  # Unpickling what is no pickle can raise anything.
             raise ValueError(
-                f"cannot load {path} ({type(error).__name__}: {str(error)[:200]}). It must be a "
-                "model, as sklearn-tsp train saves it, and come before the file of texts."
+                f"cannot load {path} as a model. Name a file that sklearn-tsp train saved, and "
+                f"then the file of texts. ({type(error).__name__}: {str(error)[:200]})"
             ) from error
     if not _classifies_text(model):
         raise ValueError(

@@ -51,8 +51,8 @@ def show_report(result: dict[str, Any], title: str, *, as_json: bool) -> None:
         )
     else:
         note(
-            "Warning: within chance, the model is no better than always guessing the commonest "
-            "class. Check that --text-column and --label-column are the right ones, or add texts."
+            "Warning: the model may be no better than always guessing the commonest class. "
+            "Check that --text-column and --label-column are the right ones, or add texts."
         )
 
 

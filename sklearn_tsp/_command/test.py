@@ -114,8 +114,8 @@ def _documents_to_test(model: Any, corpus: Corpus, options: Namespace) -> list[D
         corpus = corpus._replace(documents=documents)
     if documents := corpus.split()[1]:
         note(
-            f"The file has a split, so only its {len(documents):,} test texts are scored. If the "
-            "model was trained on this file, it has seen those too, and the score flatters it."
+            f"The file has a split, so only its {len(documents):,} test texts are scored. "
+            "train fits on those too, so for the file that made the model, read train's report."
         )
     return documents or corpus.documents
 

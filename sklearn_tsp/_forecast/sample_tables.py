@@ -25,6 +25,11 @@ def check_survey(estimator: BaseEstimator, X: Matrix) -> tuple[csr_array, Array]
     A column that is empty, or that is an index of the rows, is no trait.
     """
     _refuse_text(X)
+    if np.ndim(X) == 1 if isinstance(X, list) else getattr(X, "ndim", 2) == 1:
+        raise ValueError(
+            "X is one list of numbers, but fit takes a 2D table, with a row for each sample and a "
+            "column for each trait. If these are the traits' totals, call fit_frequencies."
+        )
     table = check_scores(estimator, X, reset=True, signed=False)
     columns, position = distinct(table.indices)
     table, frequency = renumber_columns(table, position, columns.size), np.bincount(position)

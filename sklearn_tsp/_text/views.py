@@ -59,6 +59,11 @@ class ReadingSettings(NamedTuple):
     def of(cls, values: Mapping[str, Any]) -> "ReadingSettings":
         """Pick the settings from a classifier's attributes or its state, and check them."""
         given = cls(**{name: values[name] for name in cls._fields if name in values})
+        if any(isinstance(values.get(name), tuple) for name in ("word_ngrams", "char_ngrams")):
+            raise ValueError(
+                "word_ngrams and char_ngrams take one integer each, not a range. word_ngrams=2 "
+                "means words and pairs, and char_ngrams=4 means runs of four characters."
+            )
         check_integer("word_ngrams", given.word_ngrams, 1, MAX_WORDS)
         if given.char_ngrams is not None:
             check_integer("char_ngrams", given.char_ngrams, 1, MAX_CHARACTERS)

@@ -106,8 +106,8 @@ def _only_column(X: Any, names: list[str]) -> list:
     # Two files often name their one column of texts differently, so this is no error.
     if names and isinstance(name, str) and name != names[0]:
         warn(
-            f"X is the column {name!r}, but the model was fitted on {names[0]!r}. If it holds "
-            f"the same kind of text, pass it as a Series, as in frame[{name!r}]."
+            f"X is the column {name!r}, but the model was fitted on {names[0]!r}. If it is the "
+            f"right column, silence this by passing it as a Series, as in frame[{name!r}]."
         )
     return cells
 
@@ -133,7 +133,7 @@ def _check_container(X: Any) -> None:
     if type(X) is list:
         return
     if isinstance(X, str | bytes | bytearray) or getattr(X, "ndim", None) == 0:
-        raise ValueError("X is a single string or value, not a list of texts. Pass [text].")
+        raise ValueError("X is a single string or value. Pass a list of texts, as in [text].")
     if issparse(X):
         raise ValueError(NUMBERS_MESSAGE)
     if hasattr(X, "__dask_graph__") and not _is_xarray(X):

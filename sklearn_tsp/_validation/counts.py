@@ -77,8 +77,8 @@ def _check_columns(estimator: BaseEstimator, X: Matrix, *, reset: bool) -> None:
         if reset or X.shape[1] == getattr(estimator, "n_features_in_", X.shape[1]):
             raise
         raise ValueError(
-            f"{error} Give it the columns of its fit: call transform on the vectorizer that was "
-            "fitted then, not fit_transform, or keep both steps in a Pipeline."
+            f"{error} Reuse the vectorizer that was fitted on the training texts, and call its "
+            "transform, not fit_transform. Or keep both steps in a Pipeline."
         ) from None
 
 

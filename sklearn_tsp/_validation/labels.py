@@ -122,6 +122,8 @@ def unite_classes(first: Array, second: Array) -> Array:
 
 def check_labels(y: Any, name: str = "y") -> None:
     """Refuse labels that have gaps, or that NumPy would silently make all into strings."""
+    if isinstance(y, str):
+        raise ValueError(f"{name} is a single string. Pass the labels, as in frame[{y[:40]!r}].")
     check_not_missing(y, name)
     if isinstance(y, list | tuple):
         types = set(map(type, np.asarray(y, dtype=object).ravel()))
@@ -144,8 +146,8 @@ def check_one_label_each(y: Any) -> None:
     """Refuse several labels a document."""
     if has_several_labels(y):
         raise ValueError(
-            "y should be a 1d array, of one label for each document. For several labels a text, "
-            "as lists or as a table of 0 and 1, use TraitMultiLabelClassifier."
+            "y should be a 1d array, with one label for each document, not lists or one-hot "
+            "columns. If a text can have several labels, use TraitMultiLabelClassifier."
         )
 
 
@@ -266,7 +268,10 @@ def check_class_prior(class_prior: ArrayLike, classes: list, has_data: Array) ->
     try:
         prior = np.asarray(class_prior, dtype=float)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"class_prior must be a list of numbers; got {class_prior!r}.") from error
+        raise ValueError(
+            f"class_prior must be a list or a dictionary of numbers; got {class_prior!r}. To make "
+            "the classes equally likely, pass fit_prior=False."
+        ) from error
     if prior.shape != has_data.shape:
         raise ValueError(
             f"class_prior must have one value for each of the {has_data.size} classes; got shape "

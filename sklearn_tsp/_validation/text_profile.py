@@ -69,8 +69,8 @@ class TextProfile:
         elif self.n_blank >= max(_MIN_BLANK, _MAX_FRACTION_BLANK * self.n_texts):
             warn(
                 f"{self.n_blank:,} of the {self.n_texts:,} training texts are missing or empty. If "
-                "you joined columns with +, one blank cell has erased its whole row: pass them "
-                "side by side, as in frame[['title', 'body']]. Otherwise, drop those rows."
+                "you joined columns with +, one missing cell makes the whole text missing: pass "
+                "both columns, as in frame[['title', 'body']]. Otherwise, drop those rows."
             )
 
     def check_not_swapped(self, classes: Array, n_distinct_texts: float) -> None:

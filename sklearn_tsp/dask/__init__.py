@@ -6,7 +6,7 @@ try:
 except ImportError as error:
     raise ImportError(
         "sklearn_tsp.dask needs Dask, which the extra sklearn-tsp[dask] installs: run "
-        "pip install '.[dask]' in the project's folder."
+        "pip install '.[dask]' in sklearn-tsp's source folder."
     ) from error
 
 __all__ = ["fit", "predict", "predict_novelty", "predict_proba"]

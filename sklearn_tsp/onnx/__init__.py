@@ -9,7 +9,7 @@ try:
 except ImportError as error:
     raise ImportError(
         "sklearn_tsp.onnx needs skl2onnx and onnxruntime, which the extra sklearn-tsp[onnx] "
-        "installs: run pip install '.[onnx]' in the project's folder."
+        "installs: run pip install '.[onnx]' in sklearn-tsp's source folder."
         if error.name in ("onnx", "onnxruntime", "skl2onnx")
         else f"skl2onnx does not work with the libraries that are installed ({error}). Run pip "
         "install --upgrade skl2onnx or, if that is not enough, pip install 'scikit-learn<1.10'."

@@ -134,6 +134,14 @@ def test_a_list_of_numbered_finds_is_refused():
         TraitForecaster().fit(pd.DataFrame(np.argwhere(survey()), columns=["site", "species_id"]))
 
 
+@pytest.mark.parametrize("form", [list, np.array, pd.Series])
+def test_a_list_of_totals_is_sent_to_fit_frequencies(form):
+    totals = survey().sum(axis=0)
+    with pytest.raises(ValueError, match="call fit_frequencies"):
+        TraitForecaster().fit(form(totals))
+    assert TraitForecaster().fit_frequencies(form(totals)).n_traits_ == np.count_nonzero(totals)
+
+
 def test_a_forecaster_of_format_1_says_to_refit():
     forecaster = joblib.load(FOLDER / "format_1/forecaster.joblib")
     assert forecaster.predict_total_traits(forecaster.n_samples_) == forecaster.n_traits_

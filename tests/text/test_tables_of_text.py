@@ -113,6 +113,11 @@ def test_swapped_texts_and_labels():
     TraitTextClassifier().fit(Y, TEXTS[:3] * 30)  # Long names alone are no sign.
 
 
+def test_the_name_of_a_column_for_y():
+    with pytest.raises(ValueError, match=r"single string.*frame\['label'\]"):
+        TraitTextClassifier().fit(TEXTS, "label")
+
+
 @pytest.mark.parametrize("form", [list, tuple, lambda y: np.array(y, dtype=object), pd.Series])
 def test_a_number_and_its_string(form):
     labels = [1, "1", "2"]

@@ -71,7 +71,7 @@ def decode_chunks(chunks: Iterable[bytes], encoding: str, name: object) -> Itera
     try:
         replacing, ignoring = map(codecs.getincrementaldecoder(encoding), ["replace", "ignore"])
     except LookupError:
-        raise ValueError(f"--encoding {encoding} is unknown. Name one such as cp1251.") from None
+        raise ValueError(f"--encoding {encoding} is unknown. Try utf-8 or cp1252.") from None
     n_replaced = 0
     for chunk in chain(chunks, [b""]):
         text = replacing.decode(chunk, final=not chunk)

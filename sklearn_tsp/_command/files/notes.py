@@ -44,8 +44,8 @@ def require(module: str, extra: str = "files") -> ModuleType:
     except ImportError as error:
         package = module.partition(".")[0].replace("_", "-")
         raise ValueError(
-            f"this needs {package}, which sklearn-tsp[{extra}] installs: run "
-            f"pip install '.[{extra}]' in the project's folder."
+            f"this needs {package}, which the extra sklearn-tsp[{extra}] installs: run "
+            f"pip install '.[{extra}]' in sklearn-tsp's source folder."
         ) from error
 
 

@@ -26,7 +26,7 @@ from sklearn_tsp._command.files.rows import Origin, Row, RowStream
 from sklearn_tsp._command.files.source import first_bytes, open_source, plain_suffix
 
 _UNKNOWN = (
-    "is in no known format. Save it as one of these: CSV or TSV, JSON or JSON Lines, Parquet, "
+    "is in no known format. Unpack it, or save it as CSV or TSV, JSON or JSON Lines, Parquet, "
     "Excel or OpenDocument, fastText's __label__ lines, a mailbox, or a folder for each class."
 )
 _USUAL_NAMES = "text", "label", "label_next"
@@ -60,7 +60,7 @@ def open_table(path: Path, options: Namespace, known_names: Collection[str]) -> 
             yield stream._replace(rows=(row if row.number else Row(*row[:2], n) for n, row in rows))
     except csv.Error as error:  # The lines could not be cut into cells.
         # A text on each line is advised only where it would be accepted.
-        advice = ": none reads a text a line" if _takes_prose(options) else ""
+        advice = " (--separator none reads a text a line)" if _takes_prose(options) else ""
         raise ValueError(f"{error} Or pass the right --separator{advice}.") from None
 
 

@@ -190,4 +190,4 @@ def _count_known(cells: list[str], keys: set[str]) -> int:
 def _whereabouts(table: TextTable, candidates: list[int]) -> str:
     if candidates:
         return f"may be in any of {[table.names[position] for position in candidates[:12]]}"
-    return f"seem to be in none of {table.names[:12]}"
+    return f"were not found in the columns {table.names[:12]}"

@@ -81,7 +81,7 @@ def read_corpus(
         with open_texts(path, options, remembered) as table:
             if len(table.names) == 1:
                 advice = "" if options.separator else " If it has more, pass --separator."
-                raise ValueError(f"it has one column, but needs texts and labels.{advice}")
+                raise ValueError(f"{path} has one column, but needs texts and labels.{advice}")
             of_labels = columns.named_columns(table, options.label_column, "--label-column")
             corpus = read_documents(table, of_labels, options, remembered, classes)
     elif options.group_column:

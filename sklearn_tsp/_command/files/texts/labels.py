@@ -156,6 +156,6 @@ def _check_not_joined(unknown: set[str], labels: set[str]) -> None:
 
 def _may_be_several(label: str, separator: str) -> ValueError:
     return ValueError(
-        f"the label {label[:60]!r} may be several. If so, pass --label-separator {separator}; if "
-        "it is one, --label-separator none."
+        f"the label {label[:60]!r} may be several labels in one cell. To split such cells, pass "
+        f"--label-separator {separator} or, to keep them whole, --label-separator none."
     )
