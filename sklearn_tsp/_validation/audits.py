@@ -1,5 +1,6 @@
 """Check what an audit or a comparison is given: predictions, and labels for some of their rows."""
 
+from collections.abc import Iterable
 from operator import eq
 from typing import Any
 
@@ -50,13 +51,19 @@ def read_probabilities(proba: Any, classes: Any) -> tuple[Array, list]:
 
 
 def as_labels(y: Any, n_rows: int | None = None) -> Array:
-    """Return an array with a label, or a gap, for each row."""
+    """Return an array with a label, or a gap, for each row. None means that no row has one."""
+    if y is None:
+        return np.full(n_rows or 0, None)
     if issparse(y) or (len(getattr(y, "shape", ())) == 2 and has_several_labels(y)):
         raise ValueError(ONE_LABEL_EACH)
     if len(getattr(y, "shape", ())) == 2:
         y = np.ma.ravel(y)
     if hasattr(y, "to_pylist"):  # Arrow. NumPy would fill the gaps of its categories.
         y = y.to_pylist()
+    elif hasattr(y, "factorize") and not isinstance(y.dtype, np.dtype):
+        # One of pandas's own types. NumPy would be slow, as it makes a new string for every row.
+        codes, values = y.factorize(use_na_sentinel=False)
+        y = np.asarray(values)[codes]
     if np.ma.isMaskedArray(y) or not hasattr(y, "__array__"):
         # Left to choose a type, NumPy would turn a NaN among strings into the label "nan".
         y = np.fromiter(y.tolist() if hasattr(y, "tolist") else y, dtype=object)
@@ -93,12 +100,9 @@ def read_predictions(old_labels: Any, new_labels: Any) -> tuple[Array, Array, Ar
     return old, new, differing
 
 
-def read_checked_labels(y: Any, n_rows: int, classes: list) -> tuple[Array, Array, list]:
+def read_checked_labels(y: Array, classes: list) -> tuple[Array, Array, list]:
     """Return the checked rows, their labels' positions, and the classes with any new labels."""
-    if y is None:
-        return np.arange(0), np.arange(0), classes
-    values, position = _distinct_labels(as_labels(y, n_rows).tolist())
-    _check_spelling(values, classes)
+    values, position = _distinct_labels(y.tolist())
     code_of = {label: code for code, label in enumerate(classes)}
     for value in values:
         if not is_blank(value):
@@ -108,10 +112,9 @@ def read_checked_labels(y: Any, n_rows: int, classes: list) -> tuple[Array, Arra
     return checked, codes[checked], list(code_of)
 
 
-def find_checked_rows(y: Any, n_rows: int) -> Array:
+def find_checked_rows(y: Array) -> Array:
     """Return the positions of the rows that have a label."""
-    values, position = _distinct_labels([] if y is None else as_labels(y, n_rows).tolist())
-    return np.flatnonzero(~np.array(list(map(is_blank, values)), dtype=bool)[position])
+    return read_checked_labels(y, [])[0]
 
 
 def check_random_draw(sorted_tops: Array, checked_tops: Array) -> None:
@@ -158,12 +161,10 @@ def _distinct_labels(cells: list) -> tuple[list, Array]:
     return [int(v) if isinstance(v, float) and v.is_integer() else v for v in values], position
 
 
-def _check_spelling(values: list, classes: list) -> None:
-    """Notice new labels that stand for known ones, or for no label."""
-    known, by_spelling = set(classes), {_spelling(name): name for name in classes}
-    for value in values:
-        if is_blank(value) or value in known:
-            continue
+def check_new_labels(labels: list, classes: Iterable) -> None:
+    """Notice labels that are none of the classes, but stand for one of them, or for no label."""
+    by_spelling = {_spelling(name): name for name in classes}
+    for value in labels:
         if _spelling(value) in by_spelling:
             raise ValueError(
                 f"y has the label {value!r}, but the model's class is "

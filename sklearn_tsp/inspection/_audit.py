@@ -1,5 +1,6 @@
 """An audit of new rows, from a classifier's probabilities and a random sample of true labels."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._validation.audits import (
     ONE_LABEL_EACH,
     as_labels,
+    check_new_labels,
     check_random_draw,
     find_checked_rows,
     read_checked_labels,
@@ -65,7 +67,7 @@ class Audit:
 
     def __init__(
         self,
-        y: Any,
+        y: Array,
         proba: Array,
         classes: list,
         predicted: Array | None,
@@ -74,7 +76,9 @@ class Audit:
     ) -> None:
         self._confidence = check_fraction("confidence", confidence)
         self._n_rows = len(proba)
-        checked, codes, labels = read_checked_labels(y, self._n_rows, classes)
+        checked, codes, labels = read_checked_labels(y, classes)
+        self._unknown, self._n_training_rows = labels[len(classes) :], n_training_rows
+        check_new_labels(self._unknown, classes)
         likeliest = proba.argmax(axis=1)
         predicted = likeliest if predicted is None else predicted
         tops = proba[np.arange(self._n_rows), predicted]
@@ -95,7 +99,6 @@ class Audit:
             self.accuracy = Interval(float(tops.mean()), np.nan, np.nan)
             shares = [Interval(share, np.nan, np.nan) for share in mean_proba.tolist()]
         self.shares = dict(zip(labels, shares, strict=True))
-        self._unknown, self._n_training_rows = labels[len(classes) :], n_training_rows
 
     @classmethod
     def from_estimator(
@@ -131,17 +134,15 @@ class Audit:
         is_ours = isinstance(last_step, BaseClassifier)
         if is_ours and get_tags(last_step).classifier_tags.multi_label:
             raise ValueError(ONE_LABEL_EACH)
+        X = list(X) if isinstance(X, Iterator) else X  # It is read more than once.
         proba, classes = read_probabilities(model.predict_proba(X), unwrap(model).classes_)
-        predicted = None
+        y, predicted = as_labels(y, len(proba)), proba.argmax(axis=1)
         if not is_ours or has_threshold(model):  # It need not predict the likeliest class.
-            answers = model.predict(X)
-            predicted = read_checked_labels(answers, len(proba), classes)[1]
-        training_rows = find_training_rows(model, X, find_checked_rows(y, len(proba)))
-        if training_rows.size:
-            is_new = mark_new_rows(len(proba), training_rows)
-            y = None if y is None else as_labels(y)[is_new]
-            proba, predicted = proba[is_new], None if predicted is None else predicted[is_new]
-        return cls(y, proba, classes, predicted, confidence, training_rows.size)
+            predicted = read_checked_labels(as_labels(model.predict(X), y.size), classes)[1]
+        is_new = mark_new_rows(y.size, find_training_rows(model, X, find_checked_rows(y)))
+        return cls(
+            y[is_new], proba[is_new], classes, predicted[is_new], confidence, np.sum(~is_new)
+        )
 
     @classmethod
     def from_predictions(
@@ -166,7 +167,8 @@ class Audit:
         Audit
             The findings.
         """
-        return cls(y, *read_probabilities(proba, classes), None, confidence)
+        proba, classes = read_probabilities(proba, classes)
+        return cls(as_labels(y, len(proba)), proba, classes, None, confidence)
 
     def automation(self, precision: float) -> Automation:
         """Find the lowest threshold on the top probability from which rows need no person.

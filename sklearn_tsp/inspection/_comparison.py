@@ -1,5 +1,6 @@
 """Whether a new classifier is more accurate than an old one, from the rows where they disagree."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._validation.audits import (
     as_labels,
+    check_new_labels,
     find_checked_rows,
     read_checked_labels,
     read_predictions,
@@ -80,14 +82,13 @@ class Comparison:
         self._n_training_rows = n_training_rows
 
         # No other row's label is read, which keeps a comparison of many rows quick.
-        classes = sorted({*old[differing].tolist(), *new[differing].tolist()}, key=str)
-        given = None if y is None else as_labels(y, old.size)[differing]
-        places, codes, labels = read_checked_labels(given, differing.size, classes)
+        places, codes, labels = read_checked_labels(as_labels(y, old.size)[differing], [])
         checked, truth = differing[places], np.array(labels, dtype=object)[codes]
+        self._unknown = _never_predicted(labels, old, new, checked)
         is_fixed, is_broken = new[checked] == truth, old[checked] == truth
         self.fixed, self.broken = checked[is_fixed], checked[is_broken]
         n_fixed, n_broken = np.bincount(codes, is_fixed), np.bincount(codes, is_broken)
-        changed = np.flatnonzero(n_fixed + n_broken)
+        changed = sorted(np.flatnonzero(n_fixed + n_broken), key=lambda k: str(labels[k]))
         self.by_class = {labels[k]: (int(n_fixed[k]), int(n_broken[k])) for k in changed}
 
         # Shuffle before the checked rows are dropped, so that the others keep their order.
@@ -123,8 +124,10 @@ class Comparison:
         Comparison
             The findings.
         """
+        X = list(X) if isinstance(X, Iterator) else X  # It is read more than once.
         old_labels, new_labels, differing = read_predictions(old.predict(X), new.predict(X))
-        subsets = find_checked_rows(y, old_labels.size), differing
+        y = as_labels(y, old_labels.size)
+        subsets = find_checked_rows(y), differing
         training_rows = (find_training_rows(model, X, *subsets) for model in (old, new))
         is_new = mark_new_rows(old_labels.size, *training_rows)
         differing, n_training_rows = differing[is_new[differing]], int(np.sum(~is_new))
@@ -192,6 +195,9 @@ class Comparison:
             self._line_of_difference(),
             self._verdict(),
         ]
+        if self._unknown:
+            names = shorten(", ".join(map(repr, self._unknown)))
+            lines.append(f"Some checked rows have labels that neither model predicts: {names}.")
         if self.by_class:
             lines.append("   fixed  broken  true class")
         by_class = [
@@ -235,3 +241,13 @@ class Comparison:
                 "of to_check would narrow the interval, but may not tell them apart."
             )
         return "Neither model is clearly better. To tell them apart would take more rows."
+
+
+def _never_predicted(labels: list, old: Array, new: Array, checked: Array) -> list:
+    """Return the labels that neither model gives any row, and refuse misspelt ones."""
+    predicted = {*old[checked].tolist(), *new[checked].tolist()}
+    if not predicted.issuperset(labels):  # Only then is it worth reading all the other rows.
+        predicted.update(old.tolist(), new.tolist())
+    unknown = [label for label in labels if label not in predicted]
+    check_new_labels(unknown, predicted)
+    return unknown

@@ -23,4 +23,5 @@ def lines_of_classes(lines: list[str], attribute: str) -> list[str]:
 
 def lines_of_training_rows(n_rows: int) -> list[str]:
     """Return a line that counts the training rows that were left out, if there were any."""
-    return [f"{n_rows:,} other rows were left out, as they were used in training."] * (n_rows > 0)
+    line = f"{n_rows:,} other rows were left out, as they were used in training."
+    return [line] if n_rows else []

@@ -119,6 +119,26 @@ def test_bad_input(y, old, new, message):
         Comparison.from_predictions(y, old, new)
 
 
+@pytest.mark.parametrize("label", ["none", "A"])
+def test_a_class_is_known_though_the_models_always_agree_on_it(label):
+    """So it is taken neither for a gap nor for a misspelling."""
+    comparison = Comparison.from_predictions([label] * 2, [label, "a"], [label, "b"])
+    assert comparison.difference.estimate == 0
+    assert "neither model predicts" not in str(comparison)
+
+
+def test_labels_that_neither_model_predicts_are_named():
+    comparison = Comparison.from_predictions([0, 1], ["a", "b"], ["b", "a"])
+    assert "neither model predicts: 0, 1." in str(comparison)
+
+
+@pytest.mark.parametrize("dtype", [object, "string", "category"])
+def test_columns_of_pandas_are_read_as_lists_are(dtype):
+    columns = ["a", None, "b", "b"], ["b", "b", "b", "b"], ["a", "a", "a", "b"]
+    found = Comparison.from_predictions(*(pd.Series(column, dtype=dtype) for column in columns))
+    assert (found.fixed.tolist(), found.to_check.tolist(), found.broken.tolist()) == ([0], [1], [2])
+
+
 def test_the_plot_has_each_classes_counts():
     figure = pytest.importorskip("matplotlib.figure").Figure()
     y, old, new = rows(3, 7) + r"$\no_such_symbol{$"

@@ -43,6 +43,12 @@ def test_last_months_checked_rows_vouch_for_nothing_after_a_refit():
     assert (audit.n_checked, audit.automation(0.8).share) == (0, 0)
 
 
+def test_texts_and_labels_can_come_from_generators():
+    assert Audit.from_estimator(MODEL, iter(TEXTS[:80]), iter(Y[:80])).n_checked == 30
+    comparison = Comparison.from_estimators(MODEL, MODEL, iter(TEXTS[:80]), iter(Y[:80]))
+    assert "Comparison on 30 rows" in str(comparison)
+
+
 def test_a_few_remembered_rows_still_count():
     assert Audit.from_estimator(MODEL, TEXTS[45:145], Y[45:145]).n_checked == 100
 
