@@ -29,15 +29,17 @@ def find_count_unit(X: csr_array, weight: Array, keep_large_counts: bool) -> flo
     has_weight = weight > 0
     if not has_weight.all():
         X, weight = X[has_weight], weight[has_weight]
+    n_ones = np.count_nonzero(X.data == 1)
+    if 2 * n_ones >= X.nnz and X.data.min(initial=1.0) == 1:
+        return 1.0  # A shortcut for the counts of ordinary text.
     rounded = X.data.round()
     is_whole = (np.abs(X.data - rounded) < 1e-6) & (rounded > 0)
     are_fractions = np.count_nonzero(is_whole) < (1 - _MAX_SHARE_OF_FRACTIONS) * X.nnz
-    if not are_fractions and (X.shape[0] < _MIN_ROWS_TO_RESCALE_COUNTS or not X.nnz):
+    if not are_fractions and X.shape[0] < _MIN_ROWS_TO_RESCALE_COUNTS:
         return 1.0
     if (are_fractions or not keep_large_counts) and _is_dense(X):
         # Nearly every word is present, so all the signal is in the sizes of the entries.
         return min(_low_entry(X, weight), 1.0 if keep_large_counts else np.inf)
-    n_ones = np.count_nonzero(X.data == 1)
     if are_fractions:
         # Many entries of exactly 1 are counts, beside blends of them or columns of another kind.
         # Otherwise each row or column has its own scale, as in TF-IDF, and only presence is known.
