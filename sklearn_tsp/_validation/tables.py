@@ -189,11 +189,13 @@ def _find_role(cells: list, name: str | int, digits_are_numbers: bool) -> tuple[
     """Return the role that some filled cells would have if worth reading, and their spelling."""
     if not cells:
         return IGNORED, PLAIN
-    known = [cell for cell in cells if not is_unknown(cell)]
-    n_different = len(set(map(str, cells)))
-    for role in QUANTITIES if known else ():
-        if all(is_typed(cell, role) for cell in known):
+    one_of_each_type = dict(zip(map(type, cells), cells, strict=True)).values()
+    for role in QUANTITIES:
+        if all(is_typed(cell, role) for cell in one_of_each_type):
             return role, PLAIN
+    different = dict(zip(map(str, cells), cells, strict=True)).values()
+    known, n_different = [cell for cell in different if not is_unknown(cell)], len(different)
+    for role in QUANTITIES if known else ():
         readings = find_spellings(known, role)
         if not readings:
             continue

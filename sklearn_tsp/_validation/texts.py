@@ -35,6 +35,8 @@ def holds_only_numbers(cells: list) -> bool:
 
 def is_blank(cell: Any) -> bool:
     """Tell whether a cell is missing, or has nothing but spaces."""
+    if isinstance(cell, (float, int)):  # Most cells are, and this is far quicker than `is_missing`.
+        return bool(cell != cell)
     return not cell.strip() if isinstance(cell, str) else is_missing(cell)
 
 
