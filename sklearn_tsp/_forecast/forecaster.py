@@ -174,17 +174,16 @@ class TraitForecaster(VersionedEstimator):
         effort, grid = self._log_effort(n_more), self._state["log_efforts"]
         log_means = np.stack([np.interp(effort, grid, path) for path in self._paths], axis=-1)
         means = np.exp(log_means + np.minimum(effort - grid[0], 0)[..., None])
-        excess, weights = self._state["overdispersion"] - 1, stats.norm.pdf(_DEVIATIONS)
+        excess = self._state["overdispersion"] - 1
         if self._state["one_find_each"]:
             n_finds = check_horizon(n_more).astype(np.int64)[..., None]
-            chance = np.minimum(means / np.maximum(n_finds, 1), 1)
-            return NewTraitsDistribution(stats.binom(n_finds, chance), weights)
-        if excess < 1e-3:
-            return NewTraitsDistribution(stats.poisson(means), weights)
-        chance = np.where(means > 0, 1 / (1 + excess), 1)
-        return NewTraitsDistribution(
-            stats.nbinom(np.maximum(means / excess, 1e-30), chance), weights
-        )
+            laws = stats.binom(n_finds, np.minimum(means / np.maximum(n_finds, 1), 1))
+        elif excess < 1e-3:
+            laws = stats.poisson(means)
+        else:
+            chance = np.where(means > 0, 1 / (1 + excess), 1)
+            laws = stats.nbinom(np.maximum(means / excess, 1e-30), chance)
+        return NewTraitsDistribution(laws, stats.norm.pdf(_DEVIATIONS))
 
     def predict_coverage(self, n_more: ArrayLike) -> Real:
         """Return the share of a sample's finds that will be known traits, after more sampling.

@@ -22,8 +22,9 @@ def spectrum_of_table(X: csr_array, frequency: Array) -> tuple[Spectrum, float]:
     `frequency` is the number of rows with each column, and never 0.
     """
     frequencies, n_traits = np.unique(frequency, return_counts=True)
-    own = segment_sums(1.0 * (frequency == 1)[X.indices], X.indptr)
-    overdispersion = own.var(ddof=1) / own.mean() if own.any() and own.size > 1 else 1
+    n_unique = segment_sums(1.0 * (frequency == 1)[X.indices], X.indptr)  # In no other sample.
+    can_vary = n_unique.any() and n_unique.size > 1
+    overdispersion = n_unique.var(ddof=1) / n_unique.mean() if can_vary else 1
     spectrum = Spectrum(1.0 * frequencies, 1.0 * n_traits, float(X.shape[0]))
     return spectrum, max(float(overdispersion), 1.0)
 

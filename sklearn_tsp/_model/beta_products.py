@@ -68,11 +68,7 @@ class BetaBatch:
             np.log(above, out=logs[runs])
 
         step = max(_BLOCK_CELLS // 4 // start.size, 1)
-        list(
-            map_in_threads(
-                multiply, (slice(i, i + step) for i in range(0, len(logs), step)), n_jobs
-            )
-        )
+        list(map_in_threads(multiply, blocks(np.ones(len(logs)), step), n_jobs))
         sums = segment_sums(logs, self._run_edges)
 
         others, rows = self._others, entry_rows(self._others)

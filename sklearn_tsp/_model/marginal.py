@@ -135,11 +135,10 @@ class TraitModel:
     @classmethod
     def build(cls, prior_type: Any, likelihood: Likelihood, values: dict) -> "TraitModel":
         """Compose a model from hyperparameters by name, ignoring those that it lacks."""
-        own = {
-            field.name: values[field.name] for field in fields(prior_type) if field.name in values
-        }
+        names = {field.name for field in fields(prior_type)} & values.keys()
+        prior = prior_type(**{name: values[name] for name in names})
         dispersion = values["dispersion"] if likelihood.has_dispersion else 1.0
-        return cls(prior_type(**own), likelihood, dispersion)
+        return cls(prior, likelihood, dispersion)
 
     @property
     def hyperparameters(self) -> dict[str, Real]:

@@ -54,14 +54,10 @@ def sample_hierarchy(model: Hierarchy, n_samples: Array, rng: np.random.Generato
         log_absent = model.log_absence(r * n, z)
         old, new = np.flatnonzero(shown), np.flatnonzero(~shown & (log_absent < threshold))
         first = _first_samples(model, z[new], threshold[new], n)
-        own_jumps = np.concatenate(
-            [
-                sample_beta_jumps(z[old], b, rng),
-                sample_shown_beta_jumps(z[new], b + r * first, r, rng),
-            ]
-        )
+        old_jumps = sample_beta_jumps(z[old], b, rng)
+        new_jumps = sample_shown_beta_jumps(z[new], b + r * first, r, rng)
         first = np.concatenate([np.full(old.size, -1), first])
-        rows, traits, cell_jumps = _sample_cells(first, own_jumps, n, r, rng)
+        rows, traits, cell_jumps = _sample_cells(first, np.append(old_jumps, new_jumps), n, r, rng)
         parts.append((rows + offset, np.concatenate([old, new])[traits], cell_jumps))
         shown[new] = True
         threshold -= log_absent

@@ -216,14 +216,10 @@ class HierarchicalStableProcess(BaseProcess):
         check_flag("plug_in", plug_in)
         horizon = self._check_horizon_by_group(n_more)
         models, weights = ([self._model], np.ones(1)) if plug_in else self._plausible_models()
-        exposure = self._statistics.length
-        totals = self._statistics.totals
+        exposure, totals = self._statistics.length, self._statistics.totals
         richest = np.diff(totals.indptr).argmax()
-        check_law(
-            self,
-            law_of_group_totals(self._model, exposure[richest]),
-            take_rows(totals, slice(richest, richest + 1)).data,
-        )
+        of_richest = take_rows(totals, slice(richest, richest + 1)).data
+        check_law(self, law_of_group_totals(self._model, exposure[richest]), of_richest)
         rows = np.vstack([exposure, (exposure + horizon).reshape(-1, exposure.size)])
         discovery = np.array([[m.discovery(m.dispersion * row) for m in models] for row in rows])
         concentration = np.array([model.concentration for model in models])
@@ -277,31 +273,25 @@ class HierarchicalStableProcess(BaseProcess):
         settings = self._state["settings"]
         if settings["discount"] is not None:
             return [self._model], np.ones(1)
-        summary, patterns = (
-            self._statistics.summary(1.0),
-            Patterns.of_groups(self._statistics.totals),
+        summary = self._statistics.summary(1.0)
+        patterns = Patterns.of_groups(self._statistics.totals)
+
+        def at(discount: float) -> Hierarchy:
+            return replace(self._model, discount=discount, concentration=settings["concentration"])
+
+        grid, weights = discount_posterior(
+            lambda discount: at(discount).log_marginal_and_slopes(summary, patterns, [])[0]
         )
-        free = replace(self._model, concentration=settings["concentration"])
-
-        def log_marginal(discount: float) -> float:
-            return replace(free, discount=discount).log_marginal_and_slopes(summary, patterns, [])[
-                0
-            ]
-
-        grid, weights = discount_posterior(log_marginal)
-        size = free.dispersion * summary.exposure
-        return [
-            replace(free, discount=a).with_best_mass(size, self.n_traits_) for a in grid
-        ], weights
+        size = self._model.dispersion * summary.exposure
+        return [at(discount).with_best_mass(size, self.n_traits_) for discount in grid], weights
 
     def _check_horizon_by_group(self, n_more: Any) -> Array:
         n_groups = self.groups_.size
         labelled = by_label("n_more", n_more, self.groups_.tolist())
         if labelled is not None:
-            n_more = labelled
-            values = np.broadcast_arrays(0.0, *map(check_horizon, n_more.values()))
+            values = np.broadcast_arrays(0.0, *map(check_horizon, labelled.values()))
             horizon = np.zeros((*values[0].shape, n_groups))
-            for position, value in zip(self._positions(list(n_more)), values[1:], strict=True):
+            for position, value in zip(self._positions(list(labelled)), values[1:], strict=True):
                 horizon[..., position] = value
             return horizon
         horizon = check_horizon(n_more)

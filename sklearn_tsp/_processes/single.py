@@ -247,13 +247,10 @@ class SingleProcess(BaseProcess):
         columns, trait = distinct(np.append(self._state["columns"], scores.indices))
         seen, shown = np.split(trait, [self.n_traits_])
         totals = csr_array((self._state["totals"], seen, [0, seen.size]), shape=(1, columns.size))
-        posterior = TabulatedPosterior(
-            self._posterior.model, self._summary.exposure, self._summary.totals
-        )
-        scores = renumber_columns(scores, shown, columns.size)
-        return log_predictive(posterior, totals, scores, exposure, np.zeros(columns.size), None)[
-            :, 0
-        ]
+        model, summary = self._posterior.model, self._summary
+        posterior = TabulatedPosterior(model, summary.exposure, summary.totals)
+        scores, log_base = renumber_columns(scores, shown, columns.size), np.zeros(columns.size)
+        return log_predictive(posterior, totals, scores, exposure, log_base, None)[:, 0]
 
     def _check_samples(
         self, X: Matrix, exposure: Any, likelihood: Likelihood, *, reset: bool = False

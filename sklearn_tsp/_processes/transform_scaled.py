@@ -134,9 +134,8 @@ class TransformScaledProcess(BaseProcess):
             The process.
         """
         super().set_params(**{name: v for name, v in params.items() if name not in _STORED_AS})
-        self.__dict__.update(
-            {_STORED_AS[name]: v for name, v in params.items() if name in _STORED_AS}
-        )
+        for name in params.keys() & _STORED_AS.keys():
+            setattr(self, _STORED_AS[name], params[name])
         return self
 
     def fit(self, X: Matrix, y: Any = None) -> "TransformScaledProcess":
@@ -214,16 +213,14 @@ class TransformScaledProcess(BaseProcess):
         return tags
 
     def _parameters_of(self, cls: type) -> dict[str, Any]:
-        return {
-            name: getattr(self, _STORED_AS.get(name, name)) for name in signature(cls).parameters
-        }
+        names = signature(cls).parameters
+        return {name: getattr(self, _STORED_AS.get(name, name)) for name in names}
 
     def _settings(self) -> list[Any]:
         params = self._parameters_of(TransformScaledProcess)
         for name in ("levy", "tilt", "transform", "score"):
-            if not callable(params[name]) and (
-                params[name] is not None or name in ("levy", "score")
-            ):
+            is_left_out = params[name] is None and name in ("tilt", "transform")
+            if not is_left_out and not callable(params[name]):
                 raise ValueError(f"{name} must be a function; got {params[name]!r}.")
         params["mass"] = check_number("mass", self.mass)
         params["max_jump"] = check_number("max_jump", self.max_jump, (1e-30, np.inf))
