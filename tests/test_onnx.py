@@ -163,7 +163,7 @@ def test_calibration_reads_the_scores(n_classes):
     assert_agrees(to_onnx(model.fit(TEXTS, Y % n_classes), TEXTS), model)
 
 
-def test_one_vectorizer_s_own_pattern_leaves_the_other_mended():
-    own, plain = CountVectorizer(token_pattern="w[0-9]+"), CountVectorizer()
-    model = make_pipeline(make_union(own, plain), TraitNaiveBayesCV()).fit(TEXTS, Y)
-    assert_agrees(to_onnx(model, TEXTS, options={id(own): {"tokenexp": "w[0-9]+"}}), model)
+def test_one_vectorizer_s_own_pattern_leaves_the_other_corrected():
+    custom, plain = CountVectorizer(token_pattern="w[0-9]+"), CountVectorizer()
+    model = make_pipeline(make_union(custom, plain), TraitNaiveBayesCV()).fit(TEXTS, Y)
+    assert_agrees(to_onnx(model, TEXTS, options={id(custom): {"tokenexp": "w[0-9]+"}}), model)

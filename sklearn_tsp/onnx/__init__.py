@@ -1,6 +1,6 @@
 """Export `TraitNaiveBayesCV` to ONNX. Needs the ``onnx`` extra.
 
-Importing this module also teaches skl2onnx to convert the classifier.
+Importing this module also registers the classifier's converter with skl2onnx.
 """
 
 try:

@@ -1,6 +1,5 @@
-"""Teach skl2onnx to convert `TraitNaiveBayesCV`."""
+"""The converter of `TraitNaiveBayesCV`, which skl2onnx calls."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,18 +11,14 @@ from skl2onnx.common.shape_calculator import calculate_linear_classifier_output_
 from sklearn.feature_extraction.text import CountVectorizer
 
 import sklearn_tsp
-from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
-from sklearn_tsp.onnx._vectorizers import (
-    ASCII_PATTERN,
-    doubt_about,
-    mend_locales,
-    mend_token_patterns,
-)
+from sklearn_tsp.onnx._vectorizers import correct_vectorizers, doubt_about
 
 UNCHECKED = "The ONNX graph may give other probabilities than the model"
 
 _MAX_BYTES = 2**31 - 2**26  # Protocol Buffers' limit, less room for the other nodes.
+# These only arrange other steps, so they cannot make a graph inexact.
+_CONTAINERS = "Pipeline", "FeatureUnion", "ColumnTransformer", "GridSearchCV"
 _OPTIONS = {
     "zipmap": [True, False, "columns"],
     "raw_scores": [False, True],
@@ -39,34 +34,11 @@ def _declare_outputs(operator: Any) -> None:
         raise ValueError(f"The input has {width} columns, but the model was fitted on {expected}.")
 
 
-def _other_steps(scope: Any, model: Any) -> Iterator[Any]:
-    """Yield the estimators in a graph, but for those that only arrange others."""
-    arrangers = (
-        "Pipeline",
-        "FeatureUnion",
-        "ColumnTransformer",
-        "GridSearchCV",
-        type(model).__name__,
-    )
-    for operator in scope.operators.values():
-        step = operator.raw_operator
-        if hasattr(step, "fit") and type(step).__name__ not in arrangers:
-            yield step
-
-
-def _mend_vectorizers(scope: Any, container: Any) -> None:
-    """Mend the nodes of earlier vectorizers, so that the graph reads text as they do."""
-    steps = (operator.raw_operator for operator in scope.operators.values())
-    vectorizers = [step for step in steps if isinstance(step, CountVectorizer)]
-    chosen_patterns = [container.get_options(step).get("tokenexp") for step in vectorizers]
-    if ASCII_PATTERN not in chosen_patterns:
-        mend_token_patterns(container.nodes)
-    mend_locales(container.nodes)
-
-
-def _warn_of_other_steps(scope: Any, container: Any, model: Any) -> None:
+def _warn_of_other_steps(steps: list[Any], container: Any, model: Any) -> None:
     """Warn of any step but a plain `CountVectorizer`, the only one that is known to be exact."""
-    for step in _other_steps(scope, model):
+    for step in steps:
+        if not hasattr(step, "fit") or type(step).__name__ in (*_CONTAINERS, type(model).__name__):
+            continue
         if type(step) is CountVectorizer:
             reason = doubt_about(step, container.get_options(step))
             doubt = reason and f"it may count other n-grams than the CountVectorizer, as {reason}"
@@ -89,8 +61,10 @@ def _convert(scope: Any, operator: Any, container: Any) -> None:
             f"{columns.size:,} words by {model.classes_.size:,} classes pass ONNX's limit of 2 GB. "
             "Fit with fewer words, as with min_df=2."
         )
-    _mend_vectorizers(scope, container)
-    _warn_of_other_steps(scope, container, model)
+    steps = [other.raw_operator for other in scope.operators.values()]
+    vectorizers = [step for step in steps if isinstance(step, CountVectorizer)]
+    correct_vectorizers(container.nodes, map(container.get_options, vectorizers))
+    _warn_of_other_steps(steps, container, model)
     table, bias, of_blank = model._scorer.coefficients()
 
     def node(name: str, *inputs: Any, **attributes: Any) -> Any:
@@ -99,9 +73,8 @@ def _convert(scope: Any, operator: Any, container: Any) -> None:
 
     one, x = np.ones(1, dtype), node("Cast", counts, to=code)
     if columns.size < model.n_features_in_:
-        x = node(
-            "Gather", x, columns.astype(np.int64) if columns.size else np.zeros(1, np.int64), axis=1
-        )
+        known = columns if columns.size else np.zeros(1)  # A tensor cannot be empty.
+        x = node("Gather", x, known.astype(np.int64), axis=1)
     # A graph cannot refuse a negative count, so the root turns it into NaN.
     present = node("Sqrt", node("Sign", x))
     uses = node("Max", node("Mul", x, np.full(1, 1 / model.count_unit_, dtype)), one)
@@ -116,7 +89,8 @@ def _convert(scope: Any, operator: Any, container: Any) -> None:
 
     best = node("ArgMax", scores, axis=1, keepdims=0)
     label, proba = operator.outputs
-    node("Gather", _labels(model.classes_), best, output_names=[label]).add_to(scope, container)
+    classes = model.classes_.astype(np.int64 if model.classes_.dtype.kind in "biuf" else str)
+    node("Gather", classes, best, output_names=[label]).add_to(scope, container)
     if not container.get_options(model, {"raw_scores": False})["raw_scores"]:
         result = node("Softmax", scores, axis=1, output_names=[proba])
     elif model.classes_.size == 2:  # skl2onnx's form of one log odds is that and its opposite.
@@ -124,10 +98,6 @@ def _convert(scope: Any, operator: Any, container: Any) -> None:
     else:
         result = node("Identity", scores, output_names=[proba])
     result.add_to(scope, container)
-
-
-def _labels(classes: Array) -> Array:
-    return classes.astype(np.int64 if classes.dtype.kind in "biuf" else str)
 
 
 def _refuse(scope: Any, model: Any, inputs: Any, custom_parsers: Any = None) -> None:

@@ -15,7 +15,7 @@ from sklearn_tsp._classifiers.pipelines import fitted_steps
 from sklearn_tsp._utils.arrays import Array, blocks
 from sklearn_tsp._utils.sparse import as_dense
 from sklearn_tsp.onnx._converter import UNCHECKED
-from sklearn_tsp.onnx._vectorizers import ASCII_PATTERN, mend_locales, mend_token_patterns
+from sklearn_tsp.onnx._vectorizers import correct_vectorizers
 
 _TOLERANCE = 1e-4
 _MAX_CELLS = 2**24  # The runtime's tables are dense, so it gets only so many rows at a time.
@@ -45,8 +45,12 @@ def to_onnx(model: Any, X: Any, *, options: dict | None = None) -> Any:
     ValueError
         If a probability differs from the model's by over 1e-4. It names the likely step.
     """
+    if isinstance(X, str):
+        raise ValueError("X is a single string, not a list of texts. Pass [text].")
     X = X.tocsr() if issparse(X) else X
-    X = X if hasattr(X, "shape") else _as_array(X)
+    if not hasattr(X, "shape"):
+        X = list(X)
+        X = np.array(X, dtype=object if X and isinstance(X[0], str) else None)
     if not X.shape[0]:
         raise ValueError("X is empty, so the graph cannot be checked. Pass some real documents.")
     last_step = fitted_steps(model)[-1]
@@ -62,13 +66,6 @@ def to_onnx(model: Any, X: Any, *, options: dict | None = None) -> Any:
         "skl2onnx does not reproduce. Run that step in Python and convert only the steps after it, "
         "or fit a default CountVectorizer and TraitNaiveBayesCV."
     )
-
-
-def _as_array(X: Any) -> Array:
-    if isinstance(X, str):
-        raise ValueError("X is a single string, not a list of texts. Pass [text].")
-    rows = list(X)
-    return np.array(rows, dtype=object if rows and isinstance(rows[0], str) else None)
 
 
 def _inputs(X: Any) -> dict[str, Array]:
@@ -95,30 +92,21 @@ def _convert(model: Any, X: Any, options: dict | None) -> Any:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", UNCHECKED)
         graph = skl2onnx.to_onnx(model, initial_types=types, options=options)
-    # Our converter mends only the nodes that exist when it runs, which a TF-IDF's do not.
-    if all(chosen.get("tokenexp") != ASCII_PATTERN for chosen in _by_step(options)):
-        mend_token_patterns(graph.graph.node)
-    mend_locales(graph.graph.node)
+    # Our converter corrects only the nodes that exist when it runs, which a TF-IDF's do not.
+    by_step = [chosen for chosen in (options or {}).values() if isinstance(chosen, dict)]
+    correct_vectorizers(graph.graph.node, by_step)
     return graph
-
-
-def _by_step(options: dict | None) -> list[dict]:
-    return [chosen for chosen in (options or {}).values() if isinstance(chosen, dict)]
 
 
 def _gaps(graph: Any, X: Any, expected: Any, width: int) -> Array:
     """Return, for each row, how far the graph's last output is from what is expected."""
-    session = onnxruntime.InferenceSession(
-        graph.SerializeToString(), providers=["CPUExecutionProvider"]
-    )
-    gaps = []
+    serialized = graph.SerializeToString()
+    session = onnxruntime.InferenceSession(serialized, providers=["CPUExecutionProvider"])
+    names, gaps = [node.name for node in session.get_inputs()], []
     for rows in blocks(np.full(X.shape[0], width), _MAX_CELLS):
         given = _inputs(_take(X, rows))
         # skl2onnx drops unused columns, and may respell the names of the others.
-        values = [given.get(node.name) for node in session.get_inputs()]
-        if any(value is None for value in values):
-            values = list(given.values())
-        names = (node.name for node in session.get_inputs())
+        values = map(given.get, names) if given.keys() >= set(names) else given.values()
         found = session.run(None, dict(zip(names, values, strict=False)))[-1]
         if isinstance(found, list):  # A dictionary for each row.
             found = [list(row.values()) for row in found]
