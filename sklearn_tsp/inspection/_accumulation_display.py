@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._processes.base import check_horizon
-from sklearn_tsp.inspection._plotting import add_legend, get_axes
+from sklearn_tsp.inspection._plotting import add_legend, fill_band, get_axes
 
 _N_POINTS = 100
 
@@ -128,9 +128,7 @@ class AccumulationDisplay:
         color, width = self.line_.get_color(), self.line_.get_linewidth()
         (self.forecast_line_,) = ax.plot(x[unseen], y[unseen], "--", color=color, linewidth=width)
         (self.point_,) = ax.plot(x[seen][-1:], y[seen][-1:], "o", color=color)
-        self.band_ = ax.fill_between(
-            x[unseen], self.lower[unseen], self.upper[unseen], color=color, alpha=0.2, linewidth=0
-        )
+        self.band_ = fill_band(self.line_, x[unseen], self.lower[unseen], self.upper[unseen])
         ax.set(xlabel=self.unit, ylabel="Distinct traits")
         add_legend(ax)
         self.ax_, self.figure_ = ax, ax.figure

@@ -188,8 +188,9 @@ class Audit:
             rows that reach it, and the precision of the checked ones among them. If nothing can
             be vouched for, the three are infinity, 0 and NaN.
         """
-        target = check_fraction("precision", precision)
-        return self._thresholds.lowest_safe(target, self._confidence)
+        return self._thresholds.lowest_safe(
+            check_fraction("precision", precision), self._confidence
+        )
 
     def plot(self, ax: Any = None) -> Any:
         """Plot the precision against the share of the rows that are automated, with its bound.
@@ -224,36 +225,31 @@ class Audit:
 
     def __repr__(self) -> str:
         if self.n_checked:
-            title = [
+            title = (
                 f"Audit of {self._n_rows:,} rows, of which {self.n_checked:,} were checked, "
                 f"at {100 * self._confidence:g}% confidence."
-            ]
+            )
         else:
-            title = [
-                f"Audit of {self._n_rows:,} unchecked rows. This is only the model's own view,",
-                "which can be far off on new data. To measure it, check some rows.",
-            ]
-        return "\n".join(
-            [
-                *title,
-                *lines_of_training_rows(self._n_training_rows),
-                "The checked rows must be a random draw, so not those that suggest chose.",
-                f"Accuracy: {describe(self.accuracy)}",
-                "Share of each class:",
-                *self._lines_of_shares(),
-                "Rows that need no person:",
-                *map(self._line_of_automation, _PRINTED_TARGETS),
-            ]
-        )
-
-    def _lines_of_shares(self) -> list[str]:
-        ranked = sorted(self.shares, key=lambda label: -self.shares[label].estimate)
-        lines = [
-            f"  {describe(self.shares[label]):>22}  {shorten(label)}"
+            title = (
+                f"Audit of {self._n_rows:,} unchecked rows. This is only the model's own view,\n"
+                "which can be far off on new data. To measure it, check some rows."
+            )
+        shares = [
+            f"  {describe(share):>22}  {shorten(label)}"
             + ", which the model lacks" * (label in self._unknown)
-            for label in ranked
+            for label, share in sorted(self.shares.items(), key=lambda item: -item[1].estimate)
         ]
-        return lines_of_classes(lines, "shares")
+        lines = [
+            title,
+            *lines_of_training_rows(self._n_training_rows),
+            "The checked rows must be a random draw, so not those that suggest chose.",
+            f"Accuracy: {describe(self.accuracy)}",
+            "Share of each class:",
+            *lines_of_classes(shares, "shares"),
+            "Rows that need no person:",
+            *map(self._line_of_automation, _PRINTED_TARGETS),
+        ]
+        return "\n".join(lines)
 
     def _line_of_automation(self, target: float) -> str:
         start, found = f"  at {target:.0%} precision:", self.automation(target)

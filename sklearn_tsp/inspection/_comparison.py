@@ -54,7 +54,8 @@ class Comparison:
         The positions of the checked rows that only the new model gets right, and that only the
         old one does.
     by_class : dict of label to (int, int)
-        How many rows were fixed and how many broken, for each true label that has any.
+        How many rows were fixed and how many broken, for each true label that has any. The
+        labels that have the most come first.
 
     Examples
     --------
@@ -88,7 +89,8 @@ class Comparison:
         is_fixed, is_broken = new[checked] == truth, old[checked] == truth
         self.fixed, self.broken = checked[is_fixed], checked[is_broken]
         n_fixed, n_broken = np.bincount(codes, is_fixed), np.bincount(codes, is_broken)
-        changed = sorted(np.flatnonzero(n_fixed + n_broken), key=lambda k: str(labels[k]))
+        n_changed = n_fixed + n_broken
+        changed = sorted(np.flatnonzero(n_changed), key=lambda k: (-n_changed[k], str(labels[k])))
         self.by_class = {labels[k]: (int(n_fixed[k]), int(n_broken[k])) for k in changed}
 
         # Shuffle before the checked rows are dropped, so that the others keep their order.
@@ -173,7 +175,7 @@ class Comparison:
         matplotlib Axes
             The axes.
         """
-        labels = self._ranked_classes()[:MAX_CLASSES]
+        labels = list(self.by_class)[:MAX_CLASSES]
         n_fixed, n_broken = np.reshape([self.by_class[label] for label in labels], (-1, 2)).T
         names, positions = list(map(shorten, labels)), range(0, -len(labels), -1)
         ax = get_axes(ax, (8, 0.25 * len(labels) + 1.2))
@@ -201,8 +203,8 @@ class Comparison:
         if self.by_class:
             lines.append("   fixed  broken  true class")
         by_class = [
-            "{:8,}{:8,}  {}".format(*self.by_class[label], shorten(label))
-            for label in self._ranked_classes()
+            f"{n_fixed:8,}{n_broken:8,}  {shorten(label)}"
+            for label, (n_fixed, n_broken) in self.by_class.items()
         ]
         return "\n".join(lines + lines_of_classes(by_class, "by_class"))
 
@@ -214,14 +216,9 @@ class Comparison:
             n_fixed, n_broken, n_checked, self._n_differing, self._n_rows, self._confidence
         )
 
-    def _ranked_classes(self) -> list:
-        return sorted(self.by_class, key=lambda label: -sum(self.by_class[label]))
-
     def _line_of_difference(self) -> str:
-        is_known = not np.isnan(self.difference.estimate)
-        return (
-            f"New accuracy minus old: {describe(self.difference, '+') if is_known else 'unknown'}"
-        )
+        figure = "unknown" if np.isnan(self.difference.estimate) else describe(self.difference, "+")
+        return f"New accuracy minus old: {figure}"
 
     def _verdict(self) -> str:
         if self.difference.low > 0 or self.difference.high < 0:

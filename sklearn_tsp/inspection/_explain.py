@@ -85,8 +85,7 @@ class Explanation:
     def _rows(self, n_words: int) -> Terms:
         """Return the leading words, the other words together, and the remainder."""
         rows = list(zip(self.words[:n_words], self.contributions[:n_words].tolist(), strict=True))
-        others = self.words[n_words:]
-        if others:
+        if others := self.words[n_words:]:
             rows.append((f"(other words: {len(others)})", self.contributions[n_words:].sum()))
         remainder = self.remainder.items()
         return rows + [(f"({_IN_PLAIN_WORDS.get(key, key)})", value) for key, value in remainder]
@@ -134,10 +133,7 @@ def explain(
     check_is_fitted(classifier)
     if isinstance(document, Iterator):  # It is read more than once.
         document = list(document)
-    if classifier._scorer.knows_its_words and not transformers:
-        batch = as_text_batch(document, classifier)
-    else:
-        batch = as_batch(document, transformers)
+    batch = _as_batch(document, transformers, classifier)
     X = apply_transformers(transformers, batch)
     checked = classifier._check_documents(X, reset=False)
     if checked.shape[0] != 1:
@@ -152,13 +148,11 @@ def explain(
 
     name_of_column = column_namer(transformers, classifier, feature_names, batch)
     words, contributions, remainder = contrast(direction, name_of_column)
-    order = np.argsort(-np.abs(contributions), kind="stable")
+    terms = sorted(zip(words, contributions.tolist(), strict=True), key=lambda term: -abs(term[1]))
+    words, contributions = [word for word, _ in terms], np.array([value for _, value in terms])
     used = np.flatnonzero(direction)  # Another class's prior may be -inf.
     remainder = {"prior": float(prior[used] @ direction[used]), **remainder}
     log_odds = float(joint[used] @ direction[used])
-    words = [words[index] for index in order]
-    contributions = contributions[order]
-    terms = list(zip(words, contributions.tolist(), strict=True))
     if classifier._scorer.knows_its_words:
         cells = _cells_of_raw_text(X, checked, terms, classifier)
     else:
@@ -190,24 +184,21 @@ def _against_absence(labels: list, joint: Array, label: Any, against: Any) -> _S
     if label is not None and label not in labels:
         raise ValueError(f"{label!r} is not one of the model's labels. Choose from classes_.")
     position = int(joint.argmax()) if label is None else labels.index(label)
-    direction = np.zeros(len(labels))
-    direction[position] = 1
+    direction = np.where(np.arange(len(labels)) == position, 1.0, 0.0)
     return labels[position], f"not {labels[position]}", direction
 
 
 def _two_classes(labels: list, joint: Array, label: Any, against: Any) -> _Sides:
-    possible = [int(i) for i in np.argsort(-joint, kind="stable") if np.isfinite(joint[i])]
+    possible = [labels[i] for i in np.argsort(-joint, kind="stable") if np.isfinite(joint[i])]
     if len(possible) < 2:
         raise ValueError("Odds need two classes, but the model can predict only one. Fit on more.")
-    given: list[int | None] = []
-    for choice in (label, against):
-        if choice is not None and (choice not in labels or labels.index(choice) not in possible):
+    for choice in label, against:
+        if choice is not None and choice not in possible:
             raise ValueError(
                 f"{choice!r} is not a class that the model can predict. Choose from classes_."
             )
-        given.append(None if choice is None else labels.index(choice))
-    others = (index for index in possible if index not in given)
-    first, second = (next(others) if index is None else index for index in given)
+    others = (name for name in possible if name not in (label, against))
+    first, second = (labels.index(next(others) if c is None else c) for c in (label, against))
     if first == second:
         raise ValueError(f"label and against are both {label!r}. Choose two different classes.")
     direction = np.zeros(len(labels))
@@ -215,18 +206,31 @@ def _two_classes(labels: list, joint: Array, label: Any, against: Any) -> _Sides
     return labels[first], labels[second], direction
 
 
-def as_batch(document: Any, transformers: list[Any]) -> Any:
+def _as_batch(document: Any, transformers: list[Any], classifier: Any) -> Any:
     """Return a batch that holds the document; what is a batch already is returned as it is."""
-    if isinstance(document, str | bytes | dict) or not _is_container(document):
+    ndim = getattr(document, "ndim", None)
+    if ndim == 0:
+        return [np.asarray(document)[()]]
+    is_container = isinstance(document, Iterable) or hasattr(document, "__array__")
+    if isinstance(document, str | bytes | bytearray | dict) or not is_container:
         return [document]
+
+    # A classifier of raw text takes a tuple or a Series for a row, if it has a cell a column.
+    if classifier._scorer.knows_its_words and not transformers:
+        is_flat = isinstance(document, tuple) or ndim == 1
+        if is_flat and len(document) == len(classifier.column_roles_) > 1:
+            return document.to_frame().T if hasattr(document, "to_frame") else [document]
+        return document
+
+    # Anything else that is flat may be a row of a table, a row of counts, or a list of tokens.
     if hasattr(document, "coords"):  # xarray
         document = np.asarray(document)
     takes_rows = bool(transformers) and isinstance(transformers[0], ColumnTransformer)
-    if getattr(document, "ndim", 2) == 1 and (takes_rows or document.dtype.kind in "biuf"):
+    if ndim == 1 and (takes_rows or document.dtype.kind in "biuf"):
         if hasattr(document, "to_frame"):
             return document.to_frame().T.infer_objects()
         return document.reshape(1, -1)
-    if isinstance(document, list | tuple) or getattr(document, "ndim", 2) == 1:
+    if isinstance(document, list | tuple) or ndim == 1:
         items = list(document)
         if items and isinstance(items[0], int | float | np.number):
             return [items]
@@ -248,21 +252,3 @@ def _n_known(batch: list, transformers: list[Any]) -> int | None:
         return int(csr_array(apply_transformers(transformers, batch)).nnz)
     except (AttributeError, TypeError, ValueError):
         return None
-
-
-def as_text_batch(document: Any, classifier: Any) -> Any:
-    """Return a batch that holds one text, or one row of a table of texts."""
-    is_one_value = np.isscalar(document) or getattr(document, "ndim", None) == 0
-    if is_one_value or isinstance(document, bytearray) or not _is_container(document):
-        return [np.asarray(document)[()] if hasattr(document, "ndim") else document]
-    # A row of a frame is a Series, which the classifier knows by the names in its index.
-    is_flat = isinstance(document, tuple) or getattr(document, "ndim", None) == 1
-    if isinstance(document, dict):
-        return [document]
-    if is_flat and len(document) == len(classifier.column_roles_) > 1:
-        return document.to_frame().T if hasattr(document, "to_frame") else [document]
-    return document
-
-
-def _is_container(value: Any) -> bool:
-    return isinstance(value, Iterable) or hasattr(value, "__array__")

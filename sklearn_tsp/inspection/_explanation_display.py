@@ -82,10 +82,8 @@ class ExplanationDisplay:
         ax = get_axes(ax, (0.09 * widest + max(0.11 * title + 1.5, 4), 0.25 * len(names) + 1.2))
         style = plain_text([*names, label, against])
         positions = range(0, -len(names), -1)
-        colors = [
-            BLUE if value > 0 else ORANGE for value in values[: len(values) - len(why.remainder)]
-        ]
-        colors += ["darkgrey"] * len(why.remainder)
+        colors = [BLUE if value > 0 else ORANGE for value in values]
+        colors[len(values) - len(why.remainder) :] = ["darkgrey"] * len(why.remainder)
         self.bars_ = ax.barh(positions, values, color=colors)
         ax.axvline(0, color="black", linewidth=0.8)
         ax.set_yticks(positions, names, **style)

@@ -24,7 +24,8 @@ _MAX_CHARACTERS = 20_000  # More would slow the notebook. The list of terms cove
 _MAX_OPACITY = 0.6
 _FAINTEST = 0.08  # Of the strongest word. Weaker ones stay plain, or a long text would be a blur.
 
-# Sky blue and orange, which the colour-blind can tell apart. A word against is underlined too.
+# Sky blue and orange. Under Machado et al.'s (2009) simulation of each kind of colour blindness,
+# they keep over four fifths of their perceived distance. A word against is underlined too.
 _FOR = "background:rgba(56,160,233,{:.2f})"
 _AGAINST = "background:rgba(230,140,0,{:.2f});text-decoration:underline dotted"
 

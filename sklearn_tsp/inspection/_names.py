@@ -78,11 +78,7 @@ def _names_after(steps: list[Any], batch: Any) -> _Names | None:
 
 
 def _names_out(step: Any, names: _Names | None, batch: Any, *, is_first: bool) -> _Names | None:
-    if isinstance(step, HashingVectorizer):
-        return _hashed(
-            step.n_features, () if batch is None else step.build_analyzer()(next(iter(batch)))
-        )
-    if isinstance(step, FeatureHasher):
+    if isinstance(step, HashingVectorizer | FeatureHasher):
         return _hashed(step.n_features, () if batch is None else _features(step, next(iter(batch))))
     if names is not None and _keeps_columns(step):
         return names
@@ -92,18 +88,13 @@ def _names_out(step: Any, names: _Names | None, batch: Any, *, is_first: bool) -
         return _Names(kept.size, lambda column: name(int(kept[column])), listed)
     listed = None if names is None else names.listed
     # For columns that have no names, a step could only make some up.
-    if (
-        is_first
-        or listed is not None
-        or hasattr(step, "feature_names_in_")
-        or not hasattr(step, "n_features_in_")
-    ):
+    has_names_in = listed is not None or hasattr(step, "feature_names_in_")
+    if is_first or has_names_in or not hasattr(step, "n_features_in_"):
         with suppress(AttributeError):  # Some part of it has no names.
             return _Names.from_list(step.get_feature_names_out(listed))
     if isinstance(step, FeatureUnion):
-        return _side_by_side(
-            step, [(name, branch, batch) for name, branch in step.transformer_list]
-        )
+        branches = [(name, part, batch) for name, part in step.transformer_list if part != "drop"]
+        return _side_by_side(step, branches)
     if isinstance(step, ColumnTransformer):
         branches = [
             (name, branch, None if batch is None else _take_columns(batch, columns))
@@ -131,16 +122,13 @@ def _side_by_side(union: Any, branches: list[tuple[str, Any, Any]]) -> _Names | 
     """Join the names of each branch's columns, with a prefix as scikit-learn would give."""
     prefixes, parts = [], []
     for prefix, branch, batch in branches:
-        if branch == "drop":
-            continue
         steps = fitted_steps(branch)
         names = _names_after(steps, batch)
         if names is None and batch is not None:
             names = _Names(np.shape(apply_transformers(steps, batch))[1], lambda _: None)
         if names is None and isinstance(union, ColumnTransformer):
-            names = _Names(
-                len(range(*union.output_indices_[prefix].indices(2**63 - 1))), lambda _: None
-            )
+            columns = union.output_indices_[prefix]
+            names = _Names(columns.stop - columns.start, lambda _: None)
         if names is None:
             return None
         prefixes.append(f"{prefix}__" if union.verbose_feature_names_out else "")
@@ -160,7 +148,10 @@ def _take_columns(batch: Any, columns: Any) -> Any:
     return _safe_indexing(batch, columns.data if isinstance(columns, UserList) else columns, axis=1)
 
 
-def _features(hasher: FeatureHasher, document: Any) -> Iterable[str]:
+def _features(hasher: HashingVectorizer | FeatureHasher, document: Any) -> Iterable[str]:
+    """Return the strings that a step hashes for one document."""
+    if isinstance(hasher, HashingVectorizer):
+        return hasher.build_analyzer()(document)
     if hasher.input_type == "string":
         return document
     pairs = document.items() if hasher.input_type == "dict" else document
@@ -169,8 +160,7 @@ def _features(hasher: FeatureHasher, document: Any) -> Iterable[str]:
 
 def _hashed(width: int, words: Iterable[str]) -> _Names:
     by_column = defaultdict(list)
-    words = sorted(set(words))
-    if words:
+    if words := sorted(set(words)):
         columns = FeatureHasher(width, input_type="string").transform([w] for w in words).indices
         for word, column in zip(words, columns, strict=True):
             by_column[int(column)].append(word)

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sklearn_tsp._processes.base import check_horizon
-from sklearn_tsp._processes.hierarchical import HierarchicalStableProcess
-from sklearn_tsp.inspection._plotting import add_legend, get_axes
+from sklearn_tsp.inspection._plotting import add_legend, fill_band, get_axes
 
 
 class NewTraitsDisplay:
@@ -82,24 +81,19 @@ class NewTraitsDisplay:
                 f"{type(estimator).__name__} does not forecast new traits. Fit a TraitForecaster."
             )
         groups = getattr(estimator, "groups_", np.empty(0)).tolist()
-        if any(
-            set(axis) <= set(groups) and list(axis) != list(range(len(axis)))
-            for axis in getattr(n_more, "axes", [])
-        ):
+        axes = [list(axis) for axis in getattr(n_more, "axes", [])]  # Those of pandas.
+        if any(set(axis) <= set(groups) and axis != list(range(len(axis))) for axis in axes):
             raise ValueError(
                 "n_more is indexed by group, but the curve gives every group the same horizons. "
                 "Pass numbers, or call predict_new_traits and give its results to NewTraitsDisplay."
             )
         points = check_horizon(n_more)
         points = np.sort(points.ravel()) if points.ndim else np.linspace(0, points, 51)
-        horizon = points
-        if isinstance(estimator, HierarchicalStableProcess) and hasattr(estimator, "groups_"):
-            horizon = np.outer(points, np.ones(estimator.groups_.size))
+        horizon = np.outer(points, np.ones(len(groups))) if groups else points
         forecast = estimator.predict_new_traits(horizon)
         name = type(estimator).__name__ if name is None else name
-        return cls(points, forecast.mean(), *forecast.interval(confidence), name=name).plot(
-            ax, **kwargs
-        )
+        display = cls(points, forecast.mean(), *forecast.interval(confidence), name=name)
+        return display.plot(ax, **kwargs)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> "NewTraitsDisplay":
         """Draw the curve and its band.
@@ -118,8 +112,7 @@ class NewTraitsDisplay:
         """
         ax = get_axes(ax)
         (self.line_,) = ax.plot(self.n_more, self.mean, **({"label": self.name} | kwargs))
-        style = {"color": self.line_.get_color(), "alpha": 0.2, "linewidth": 0}
-        self.band_ = ax.fill_between(self.n_more, self.lower, self.upper, **style)
+        self.band_ = fill_band(self.line_, self.n_more, self.lower, self.upper)
         ax.set(xlabel="Further samples", ylabel="New traits")
         add_legend(ax)
         self.ax_, self.figure_ = ax, ax.figure

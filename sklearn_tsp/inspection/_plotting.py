@@ -73,10 +73,13 @@ def add_legend(ax: Any) -> None:
     if handles:
         legend = ax.legend(handles, ["?"] * len(handles))
         for text, handle in zip(legend.get_texts(), handles, strict=True):
-            text.set(
-                text=fill(without_controls(handle.get_label()), 60),
-                **plain_text([handle.get_label()]),
-            )
+            label = handle.get_label()
+            text.set(text=fill(without_controls(label), 60), **plain_text([label]))
+
+
+def fill_band(line: Any, x: Array, lower: Array, upper: Array) -> Any:
+    """Shade the band around a curve, in the curve's colour."""
+    return line.axes.fill_between(x, lower, upper, color=line.get_color(), alpha=0.2, linewidth=0)
 
 
 def plain_text(texts: Iterable[object]) -> dict[str, Any]:
@@ -84,17 +87,14 @@ def plain_text(texts: Iterable[object]) -> dict[str, Any]:
     from matplotlib import font_manager, rcParams
 
     style: dict[str, Any] = {"parse_math": False, "usetex": False}
-    missing = {
-        ord(character) for text in texts for character in str(text) if character.isprintable()
-    }
+    missing = set(map(ord, filter(str.isprintable, "".join(map(str, texts)))))
     families = list(rcParams["font.family"])
     for family in families:
         missing -= _characters(font_manager.findfont(font_manager.FontProperties(family=[family])))
     if not missing:
         return style
     for name, path in _installed_fonts():
-        found = missing & _characters(path)
-        if found:
+        if found := missing & _characters(path):
             if all(font.fname != path for font in font_manager.fontManager.ttflist):
                 font_manager.fontManager.addfont(path)  # Matplotlib's cache is older than the font.
             families.append(name)

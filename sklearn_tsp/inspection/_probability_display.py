@@ -9,7 +9,7 @@ from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._validation.labels import check_not_missing, has_several_labels
 from sklearn_tsp.inspection._plotting import get_axes, plain_text, shorten, spaced_ticks, text_width
 
-_MAX_INCHES = 14.0
+_MIN_INCHES, _MAX_INCHES = 3.5, 14.0  # The map's side, in a new figure.
 _SMALLEST_FONT = 7  # In points, of which an inch has 72.
 _LINE_SPACING = 1.25
 _PIXELS_A_BAND = 1.5  # Over 1, as the layout may shrink the axes, or the figure be saved smaller.
@@ -101,17 +101,13 @@ class ClassProbabilityDisplay:
         classes, n_classes = list(map(shorten, self.classes)), self.classes.size
         size = 10 if n_classes <= 25 else _SMALLEST_FONT
         line, margin = _LINE_SPACING * size / 72, 0.55 * size / 72 * max(map(text_width, classes))
-        side = min(1.3 * line * n_classes, _MAX_INCHES)
-        is_new = ax is None
-        if is_new:
-            side = max(side, 3.5)
+        is_new, side = ax is None, np.clip(1.3 * line * n_classes, _MIN_INCHES, _MAX_INCHES)
         ax = get_axes(ax, (side + margin * (self.y is not None) + 1.8, side + margin + 0.6))
         # In the caller's axes, the labels take their room from the map.
         box = ax.get_window_extent().size / ax.figure.dpi
         width, height = (side, side) if is_new else np.maximum(box - margin / 2, box / 3)
-        style = plain_text([*classes, *([] if self.y is None else np.unique(self.y))]) | {
-            "size": size
-        }
+        style = plain_text([*classes, *([] if self.y is None else np.unique(self.y))])
+        style["size"] = size
 
         ax.set(xlabel="Predicted class", ylabel="Documents")
         if self.y is not None:

@@ -74,8 +74,8 @@ def test_changed_labels_are_found():
     documents, y = texts(600, 3, contrast=1)
     is_changed = np.arange(600) % 10 == 0
     y = (y + is_changed) % 3
-    own = loo_predict_proba(TraitTextClassifier(), documents, y)[np.arange(600), y]
-    assert average_precision_score(is_changed, -own) > 0.8
+    of_given = loo_predict_proba(TraitTextClassifier(), documents, y)[np.arange(600), y]
+    assert average_precision_score(is_changed, -of_given) > 0.8
 
 
 def test_tiny_classes_and_a_class_of_one():

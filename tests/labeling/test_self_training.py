@@ -49,7 +49,7 @@ def confidence(model, documents):
     return model.predict_proba(documents).max(axis=1).mean()
 
 
-def test_unlabelled_texts_teach(model, plain):
+def test_unlabelled_texts_help(model, plain):
     assert model.score(NEW, Y_NEW) > plain.score(NEW, Y_NEW) + 0.05
     assert log_loss(Y_NEW, model.predict_proba(NEW)) < log_loss(Y_NEW, plain.predict_proba(NEW))
     assert_allclose(model.estimated_accuracy_, confidence(plain, TEXTS[N_LABELLED:]))
