@@ -96,7 +96,7 @@ def _check_model(model: Any, options: Namespace) -> None:
         )
     if options.min_probability and gives_several_labels(model):
         raise ValueError(
-            "--min-probability serves one label a text, but this model gives several, each by its "
+            "--min-probability needs one label per text, but this model gives several, each by its "
             "threshold. Leave the option out."
         )
 

@@ -51,7 +51,7 @@ def run(options: Namespace) -> None:
 def _suggestions(corpus: Corpus, estimator: TraitTextClassifier, n: int) -> dict[Any, tuple]:
     """Return the three cells of each unlabelled text, by its place."""
     if corpus.has_several_labels:
-        raise ValueError("suggest serves one label a text, but some have several, or none.")
+        raise ValueError("suggest needs one label per text, but some have several, or none.")
     # Test rows are neither trained on nor chosen, so that they can still measure the accuracy.
     labelled = [document for document in corpus.documents if document.split != "test"]
     documents = corpus.unlabelled + labelled

@@ -51,7 +51,7 @@ def run(options: Namespace) -> None:
     old = options.against and load_model(options.against, None)
     if old is not None and (gives_several_labels(model) or gives_several_labels(old)):
         raise ValueError(
-            "--against serves one label a text, but a model gives several. Test each by itself."
+            "--against needs one label per text, but a model gives several. Test each by itself."
         )
     options.self_train = old is not None  # A comparison too uses the rows with no label.
     classes = _class_names(model) + ([] if old is None else _class_names(old))

@@ -118,7 +118,7 @@ def _train(model: Any, layout: Layout | None, corpus: Corpus) -> _Trained:
 def _self_train(classifier: Any, layout: Layout | None, corpus: Corpus) -> _Trained:
     """Fit on all the rows."""
     if corpus.has_several_labels:
-        raise ValueError("--self-train serves one label a text, but some have several. Drop it.")
+        raise ValueError("--self-train needs one label per text, but some have several. Drop it.")
     model = TraitSelfTrainingClassifier(classifier, verbose=classifier.verbose)
     train, test = corpus.split()
     _fit(model, layout, corpus.documents + corpus.unlabelled).set_params(verbose=False)

@@ -79,7 +79,8 @@ def check_a_library_is_installed(name: str) -> None:
     if not _has("sentence_transformers") and not _has(*_ONNX_LIBRARIES):
         raise ImportError(
             f"The encoder {name!r} needs the extra sklearn-tsp[encoder] or, to do without PyTorch, "
-            "sklearn-tsp[encoder-onnx]: run pip install '.[encoder]' in its source folder."
+            "sklearn-tsp[encoder-onnx]. In sklearn-tsp's source folder, run "
+            "pip install '.[encoder]'."
         )
 
 

@@ -94,7 +94,7 @@ def _check_no_text(estimator: BaseEstimator, X: Matrix) -> None:
         raise ValueError(
             f"{type(estimator).__name__} takes a matrix of counts, but X holds raw strings. Use "
             "TraitTextClassifier, or put a CountVectorizer first, as in "
-            "make_pipeline(CountVectorizer(), estimator). If a column names the rows, drop it."
+            "make_pipeline(CountVectorizer(), estimator). Drop any column of identifiers."
         )
 
 

@@ -29,8 +29,8 @@ _SPLITTING = (
     "for a cell that has no label."
 )
 _ONE_LABEL_EACH = (
-    "y has a single label or string in row {row}, not a list of labels. For one label a text, use "
-    "TraitTextClassifier. If a string holds several labels, split it, " + _SPLITTING
+    "y has a single label or string in row {row}, not a list of labels. For one label per text, "
+    "use TraitTextClassifier. If a string holds several labels, split it, " + _SPLITTING
 )
 
 
@@ -242,7 +242,7 @@ def _ones_of(y: Any) -> csr_array:
         raise ValueError(
             "A table y must hold only 0 and 1, with a column for each label. If its "
             "cells are the labels, pass a set of them for each text; if they are scores, compare "
-            "them, as in y > 0. For one label a text, use TraitTextClassifier."
+            "them, as in y > 0. For one label per text, use TraitTextClassifier."
         )
     return keep_entries(table, table.data != 0).astype(float)
 

@@ -113,7 +113,7 @@ def test_a_stopped_run_or_a_later_save_keeps_the_file(command, monkeypatch):
         ),
         ([["text", "label"], *zip(TEXTS, LABELS, strict=True)], "every text has a label"),
         ([["text", "Thema"], *TABLE[1:]], "may be in ['Thema']"),
-        ([["text", "label"], [TEXTS[0], '["a", "b"]'], [TEXTS[1], ""]], "one label a text"),
+        ([["text", "label"], [TEXTS[0], '["a", "b"]'], [TEXTS[1], ""]], "one label per text"),
     ],
     ids=["misplaced", "finished", "unknown name", "multi-label"],
 )

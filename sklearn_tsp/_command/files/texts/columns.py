@@ -165,6 +165,8 @@ def guess_label_columns(
         return candidates
     marks = [position for position in profiles if holds_marks(table.column(position))]
     advice = "Choose with --label-column."
+    if not candidates:
+        advice += " If that column is blank, label some rows first."
     if len(marks) > 1:
         listed = as_arguments(table.names[position] for position in marks)
         advice += f" If each of these is a label, pass --label-column {listed}"

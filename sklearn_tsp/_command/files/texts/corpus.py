@@ -80,7 +80,7 @@ def read_corpus(
     if not is_folder_of_texts(path):
         with open_texts(path, options, remembered) as table:
             if len(table.names) == 1:
-                advice = "" if options.separator else " If it has more, pass --separator."
+                advice = "" if options.separator else " If it has more columns, pass --separator."
                 raise ValueError(f"{path} has one column, but needs texts and labels.{advice}")
             of_labels = columns.named_columns(table, options.label_column, "--label-column")
             corpus = read_documents(table, of_labels, options, remembered, classes)

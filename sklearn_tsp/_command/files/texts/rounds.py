@@ -48,7 +48,7 @@ def read_round(table: TextTable, options: Namespace) -> tuple[Corpus, dict[str, 
 def _label_column(table: TextTable, asked: Sequence[str]) -> int | None:
     """Return the column in which labels are being typed, or None if there is none yet."""
     if asked and len(asked) > 1:
-        raise ValueError("suggest serves one label a text. Name one --label-column.")
+        raise ValueError("suggest needs one label per text. Name one --label-column.")
     if asked:
         exists = asked[0].isdecimal() or tidy(asked[0]).casefold() in map(str.casefold, table.names)
         return columns.named_columns(table, asked, "--label-column")[0] if exists else None
