@@ -27,7 +27,7 @@ ROWS = [["text", "label"], *zip(*texts(30, 2), strict=True)]
         ("train a.csv -o absent/m", "cannot write"),
         ("train a.csv -o .", "is a folder"),
         ("train a.csv -o m --text-column nothing", "must name one of the columns"),
-        ("test a.csv a.csv", "must be a model"),
+        ("test a.csv a.csv", "cannot load a.csv as a model"),
         ("test forecaster a.csv", "TraitForecaster"),
         ("predict counts a.csv", "for raw text"),
         ("predict unfitted a.csv", "not fitted"),
@@ -105,7 +105,7 @@ def test_a_text_a_line_is_advised_only_to_a_verb_that_takes_it(command):
     assert "none" not in command("train", "lines", "-o", "m", fails=True).err
     done = command("train", "lines", "-o", "m", "--separator", "none", fails=True)
     assert "--separator" not in done.err
-    assert "--separator: none" in command("predict", "m", "lines", fails=True).err
+    assert "--separator none" in command("predict", "m", "lines", fails=True).err
     command("predict", "m", "lines", "--separator", "none")
 
 

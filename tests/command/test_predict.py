@@ -100,7 +100,7 @@ def test_lines_and_folders(command, monkeypatch):
 def test_a_short_line_with_a_separator_is_no_header(command, name, start):
     lines = [*start, *NEW]
     Path(name).write_text("\n".join(lines))
-    assert "--separator: none" in command("predict", "model", name, fails=True).err
+    assert "--separator none" in command("predict", "model", name, fails=True).err
     found = rows_of(command("predict", "model", name, "--separator", "none").out)
     assert [row[0] for row in found[1:]] == lines
 
