@@ -341,8 +341,10 @@ class TraitNaiveBayes(BaseClassifier):
         summary = statistics.summary(statistics.mean_length, histogram)
         given = check_hyperparameters(vars(self))
         # In a class much smaller than this, a new word is likelier than one that it has used. One
-        # document a class, or fractional weights, would drive the dispersion there.
-        min_size = 1 / min(statistics.typical_weight, 1)
+        # document a class, or fractional weights, would drive the dispersion there. Copies that
+        # `class_scale_` has shrunk only look like such weights, so the unscaled sums count too.
+        typical_weight = max(statistics.typical_weight, counted.statistics().typical_weight)
+        min_size = 1 / min(typical_weight, 1)
         if self.process == "hierarchical":
             hierarchy = fit_hierarchy(Hierarchy.build(given), summary, statistics.totals, min_size)
             values, has_data = vars(hierarchy), self.class_count_ > 0

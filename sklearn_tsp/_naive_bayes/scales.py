@@ -69,6 +69,8 @@ def find_class_scale(sums: DocumentSums, *, damping: bool) -> tuple[Array, Array
         )
     elif _are_all_copied(statistics) or _has_oversampled_class(statistics):
         divisor = _totals_of_rare_words(statistics, percentile)
+        # A document's copies are now taken for one row of so much weight.
+        statistics = replace(statistics, root_weight=statistics.class_count / np.sqrt(divisor))
     elif _weights_are_unusual(statistics, sums.n_rows):
         # Where a class's rows share one weight, that is all there is to undo. Uneven weights leave
         # its many light rows under one use, so they are lifted until the rare words count as one.

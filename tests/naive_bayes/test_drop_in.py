@@ -142,6 +142,14 @@ def test_an_oversampled_class_keeps_its_documents_in_batches_too(estimator):
     assert_allclose(first.merge(second).class_scale_, whole.class_scale_)
 
 
+def test_a_tiny_class_is_still_tiny_after_oversampling():
+    lone = csr_array(X[:4].sum(axis=0))  # Long enough to show that its copies are copies.
+    plain = TraitNaiveBayes().fit(vstack([X, lone]), [*Y, 77])
+    oversampled = TraitNaiveBayes().fit(vstack([X, *[lone] * 150]), [*Y, *[77] * 150])
+    assert plain.class_scale_[-1] == pytest.approx(100)
+    assert_allclose(oversampled.class_scale_, plain.class_scale_ / [1, 1, 1, 1, 150])
+
+
 def test_bagging_is_not_blamed_for_its_weights():
     assert accuracy(BaggingClassifier(TraitNaiveBayes(), 5, random_state=0)) > 0.6
 
