@@ -167,7 +167,7 @@ def test_a_prior_by_label_inside_tools_that_encode_the_labels(form):
 @each([TraitNaiveBayes(), TraitNaiveBayesCV()])
 def test_the_wrong_width_and_missing_tables_name_their_remedies(estimator):
     model = clone(estimator).fit(X, Y)
-    with pytest.raises(ValueError, match="transform on the vectorizer that was fitted"):
+    with pytest.raises(ValueError, match="Reuse the vectorizer that was fitted"):
         model.predict(CountVectorizer().fit_transform(TEXTS[:1]))
     for name in "feature_log_prob_", "feature_count_":
         with pytest.raises(AttributeError, match=f"{name}.*top_words"):

@@ -88,7 +88,7 @@ def test_missing_values_and_numbers():
 @pytest.mark.parametrize(
     ("X", "message"),
     [
-        ("one text", r"Pass \[text\]"),
+        ("one text", r"as in \[text\]"),
         (np.full((2, 1, 1), "x"), "shape"),
         (np.ones((2, 3)), "TraitNaiveBayesCV"),
         (np.ones((2, 1)), "TraitNaiveBayesCV"),
