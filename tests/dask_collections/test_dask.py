@@ -25,6 +25,9 @@ from sklearn_tsp import (
     TraitNaiveBayesCV,
     TraitTextClassifier,
 )
+from sklearn_tsp._text.keys import kinds_of
+from sklearn_tsp._text.reading import Reader
+from sklearn_tsp._text.views import ReadingSettings
 from sklearn_tsp.inspection import top_words
 
 distributed = pytest.importorskip("distributed")
@@ -372,6 +375,7 @@ def test_pruning_counts_distinct_texts_across_blocks(monkeypatch):
     monkeypatch.setattr("sklearn_tsp._learning.counts._MAX_UNPRUNED_COLUMNS", 0)
     documents, y = texts(90, 3)
     documents[5] += " secret phrase"
+    secret_keys = Reader.of(ReadingSettings()).read(np.array(["secret phrase"], object))[0].keys
     table = pd.DataFrame({"text": documents + documents[:30] * 2, "label": [*y, *y[:30], *y[1:31]]})
     lazy = dd.from_pandas(table, npartitions=5)
     for max_samples in 10, None:
@@ -380,8 +384,10 @@ def test_pruning_counts_distinct_texts_across_blocks(monkeypatch):
         assert_allclose(
             model.predict_proba(documents), expected.predict_proba(documents), atol=1e-5
         )
-        assert b"secret\n" in pickle.dumps(model)
-        assert b"secret phrase" not in pickle.dumps(model)
+        # Three rows have these words, but they are one text. So only its single words are kept.
+        words = model._state["sources"]["words"]
+        assert set(kinds_of(np.intersect1d(words["keys"], secret_keys))) == {1}
+        assert b"secret" not in pickle.dumps(model)
 
 
 @pytest.mark.usefixtures("_one_thread")
