@@ -186,10 +186,10 @@ def columns_of_words(rows: Rows, labels: csr_array, keys: Array, reader: Reader)
 
     `top_words` names a word by that column. A phrase that only spans two cells has no entry.
     """
-    if rows.table is None or rows.table.layout is None or not rows.table.has_cells:
+    if rows.table is None or not rows.table.has_cells:
         return None
     n_codes, best = len(rows.table.columns) + 1, csr_array((max(keys.size, 1), labels.shape[1]))
-    for column in rows.table.layout.positions(*STRINGS):
+    for column in rows.table.positions(*STRINGS):
         counts = rows.features.get(source_name(WORDS, column))
         if counts is None:  # A category has no view of its own, so it is counted now.
             values, of_row = distinct_items(rows.table.columns[column].tolist())

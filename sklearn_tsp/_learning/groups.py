@@ -493,10 +493,10 @@ def _sum_within_groups(X: csr_array, weight: Array, group: Array) -> tuple[Array
 
 def _with_quantities(words: Batch, table: Table | None) -> Batch:
     """Count each number or date as one more word, so that a payee's payments are no near copies."""
-    if table is None or table.layout is None:
+    if table is None or not table.positions(*QUANTITIES):
         return words
     parts = [words.X]
-    for position in table.layout.positions(*QUANTITIES):
+    for position in table.positions(*QUANTITIES):
         values, place = np.unique(table.columns[position], return_inverse=True)
         parts.append(indicator(place, max(values.size, 1))[:, np.flatnonzero(~np.isnan(values))])
     return words.with_counts(csr_array(hstack(parts, format="csr", dtype=words.X.dtype)))
@@ -534,7 +534,7 @@ def _check_shared_texts(table: Table, groups: Array) -> None:
     Four rows of one text may be four annotators, or four months of a payee's debits. Only the user
     knows whether new rows will have the same texts.
     """
-    columns = table.layout.positions(TEXT) if table.layout else []
+    columns = table.positions(TEXT)
     if not columns:
         return
     joined = join_columns([table.columns[column].tolist() for column in columns])

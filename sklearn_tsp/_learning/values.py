@@ -52,15 +52,14 @@ class ValueFeatures(NamedTuple):
     @classmethod
     def of(cls, table: Table, cell_keys: Array, labels: csr_array) -> "ValueFeatures":
         """Take the training rows, and rows × outputs of their labels."""
-        assert table.layout is not None
-        of_strings = cell_keys[:, table.layout.positions(*STRINGS)]
+        of_strings = cell_keys[:, table.positions(*STRINGS)]
         max_keys = _MAX_TERMS // labels.shape[1]
         keys = _recurring(of_strings, _MIN_ROWS_OF_STRING, max_keys)
         of_amounts = _keys_of_amounts(table, cell_keys)
         fixed_amounts = _recurring(of_amounts, _MIN_ROWS_OF_FIXED_AMOUNT, max_keys - keys.size)
         knots = [_find_knots(numbers) for numbers in _quantities(table)]
         leaks = _dates_that_separate_classes(table, labels)
-        holds = [column not in leaks for column in table.layout.positions(*QUANTITIES)]
+        holds = [column not in leaks for column in table.positions(*QUANTITIES)]
         return cls(np.union1d(keys, fixed_amounts), knots, holds)
 
     def matrix(self, table: Table, cell_keys: Array) -> csr_array:
@@ -74,9 +73,8 @@ class ValueFeatures(NamedTuple):
 
     def places(self, table: Table, cell_keys: Array) -> Array:
         """Return rows × columns of each cell's place among the keys, or -1."""
-        assert table.layout is not None
         keys = cell_keys.copy()
-        keys[:, table.layout.positions(NUMBER)] = _keys_of_amounts(table, cell_keys)
+        keys[:, table.positions(NUMBER)] = _keys_of_amounts(table, cell_keys)
         return positions_in(self.keys, keys.ravel()).reshape(keys.shape)
 
     def on_curves(self, table: Table) -> list[csr_array]:
@@ -140,11 +138,10 @@ class ValueScorer:
         self, features: Features, table: Table, direction: Array
     ) -> list[tuple[str, float]]:
         """Return what each cell of one row adds to `direction` @ its scores."""
-        assert table.layout is not None
         terms, places = self._terms @ direction, self._features.places(table, features[VALUES])[0]
         by_column = {column: terms[1 + place] for column, place in enumerate(places) if place >= 0}
         start, curves = 1 + self._features.keys.size, self._features.on_curves(table)
-        for column, shares in zip(table.layout.positions(*QUANTITIES), curves, strict=True):
+        for column, shares in zip(table.positions(*QUANTITIES), curves, strict=True):
             on_curve = (shares @ terms[start : start + shares.shape[1]]).item()
             by_column[column] = by_column.get(column, 0.0) + on_curve
             start += shares.shape[1]
@@ -152,15 +149,13 @@ class ValueScorer:
 
 
 def _quantities(table: Table) -> list[Array]:
-    assert table.layout is not None
-    return [table.columns[position] for position in table.layout.positions(*QUANTITIES)]
+    return [table.columns[position] for position in table.positions(*QUANTITIES)]
 
 
 def _keys_of_amounts(table: Table, cell_keys: Array) -> Array:
     """Return a hash of each number together with all the strings of its row. A blank has 0."""
-    assert table.layout is not None
-    of_numbers = cell_keys[:, table.layout.positions(NUMBER)]
-    of_strings = cell_keys[:, table.layout.positions(*STRINGS)].sum(axis=1, keepdims=True)
+    of_numbers = cell_keys[:, table.positions(NUMBER)]
+    of_strings = cell_keys[:, table.positions(*STRINGS)].sum(axis=1, keepdims=True)
     return np.where(of_numbers != 0, of_numbers + of_strings, of_numbers)
 
 
@@ -178,9 +173,8 @@ def _dates_that_separate_classes(table: Table, labels: csr_array) -> list[int]:
     lie beyond that end, so the class would take them all. The column is not dropped, since a date
     of birth can really decide the class, and there new rows lie within its range.
     """
-    assert table.layout is not None
     found = []
-    for column in table.layout.positions(DATE):
+    for column in table.positions(DATE):
         rows = np.flatnonzero(~np.isnan(table.columns[column]))
         has_label, ranks = labels[rows], rankdata(table.columns[column][rows])
         n_with = has_label.sum(axis=0)
@@ -194,7 +188,7 @@ def _dates_that_separate_classes(table: Table, labels: csr_array) -> list[int]:
         if np.minimum(n_with, n_without)[is_separated].sum() >= _MIN_SEPARATED_ROWS:
             found.append(column)
             warn(
-                f"The dates in the column {table.layout.names[column]!r} alone tell some class "
+                f"The dates in the column {table.names[column]!r} alone tell some class "
                 "from the others. So a date outside their range will count for nothing, and the "
                 "leave-one-out figures hold only within it. If they only say when the rows were "
                 "collected, leave that column out."
@@ -268,13 +262,11 @@ def _cross_validate(
 
 
 def _show_cell(table: Table, column: int) -> str:
-    assert table.layout is not None
-    name, role = table.layout.names[column], table.layout.roles[column]
-    cell = table.columns[column][0]
-    if role in STRINGS:
+    name, cell = table.names[column], table.columns[column][0]
+    if column in table.positions(*STRINGS):
         return f"{name} = {' '.join(cell.split())[:_MAX_SHOWN]}"
     if np.isnan(cell):
         return f"{name} is blank"
-    if role == DATE:
+    if column in table.positions(DATE):
         return f"{name} = {np.datetime_as_string(np.datetime64(int(cell), 's'), 'auto')}"
     return f"{name} = {cell:.10g}"

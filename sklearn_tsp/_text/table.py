@@ -84,6 +84,15 @@ class Table:
         """Whether the columns say more than the texts do."""
         return self.layout is not None and self.layout.has_cells
 
+    @property
+    def names(self) -> tuple[str | int, ...]:
+        """The columns' names."""
+        return self.layout.names if self.layout else ()
+
+    def positions(self, *roles: str) -> list[int]:
+        """Return the columns that have one of these roles."""
+        return self.layout.positions(*roles) if self.layout else []
+
     def are_blank(self) -> Array:
         """Tell which rows have nothing in any cell that is read."""
         is_blank = np.array([not text or text.isspace() for text in self.texts], dtype=bool)

@@ -82,9 +82,8 @@ def evidence_of_words(
 
     spellings = split_lines(saved_spellings.tobytes().decode())
     pairs = words.presences
-    if state[
-        "columns_of_words"
-    ]:  # The last word of a cell and the next cell's first are no phrase.
+    if state["columns_of_words"]:
+        # The last word of a cell and the first of the next cell are no phrase.
         pairs = pairs.multiply(sparse_from_arrays(state["columns_of_words"]) > 0)
     pairs = with_rows(pairs.T.tocsr().astype(float), has_data).T.tocsr()
     pairs = keep_entries(pairs, is_worth_listing(spellings)[entry_rows(pairs)])
@@ -129,7 +128,7 @@ def spell_top_words(state: State, spellings: Spellings, reader: Reader) -> State
 def _names_in_columns(row: Table, reader: Reader) -> dict[str, list[str]]:
     """Return, for each word or phrase of one row, its names in the columns that have it."""
     names = defaultdict(list)
-    for column in row.layout.positions(*STRINGS) if row.layout else []:
+    for column in row.positions(*STRINGS):
         blocks = list(reader.tokenise(row.columns[column]))
         credits = (view.credit(block, np.ones_like) for view in reader.views for block in blocks)
         for word in {word for credited in credits for word, _ in credited}:
@@ -138,5 +137,4 @@ def _names_in_columns(row: Table, reader: Reader) -> dict[str, list[str]]:
 
 
 def _name_in_column(row: Table, column: int, word: str) -> str:
-    assert row.layout is not None
-    return f"{row.layout.names[column]}: {word}"
+    return f"{row.names[column]}: {word}"
