@@ -206,12 +206,10 @@ class TraitNaiveBayesCV(BaseClassifier):
             self.discount_ = np.full(has_data.size, rates.discount)
 
     def _upgrade_to_format_4(self) -> None:
-        if self.__sklearn_is_fitted__():
-            self._state = self._state | {"blanks": None}
+        self._state = self._state | {"blanks": None}
 
     def _upgrade_to_format_5(self) -> None:
-        if self.__sklearn_is_fitted__():
-            self.count_unit_ = 1.0
+        self.count_unit_ = 1.0
 
     def _derive(self) -> None:
         self._scorer = LinearScorer(self._state, self.class_count_ > 0)

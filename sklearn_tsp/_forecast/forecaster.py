@@ -232,8 +232,7 @@ class TraitForecaster(VersionedEstimator):
         return Spectrum(**self._state["spectrum"])
 
     def _upgrade_to_format_2(self) -> None:
-        if self.__sklearn_is_fitted__():
-            self._state = self._state | {"one_find_each": False, "spectrum": None}
+        self._state = self._state | {"one_find_each": False, "spectrum": None}
 
     def _derive(self) -> None:
         """Spread the curve into rising paths, so that no end of any band falls as it goes on."""

@@ -394,18 +394,18 @@ class TraitNaiveBayes(BaseClassifier):
             model = TraitModel.build(PRIORS[state["process"]], likelihood, values)
             self._scorer = TraitScorer(statistics, model, reading, penalty, state["base_measure"])
 
+    def _later_parameters(self) -> dict[str, Any]:
+        return {"damping": False}
+
     def _upgrade_to_format_4(self) -> None:
-        self.damping = False
-        if self.__sklearn_is_fitted__():
-            sums = self._state["statistics"]
-            given = {name: sums[name] for name in ("classes", "class_count", "root_weight")}
-            n_rows = float(ClassSums.from_arrays(given).n_documents.sum())
-            self._state = self._state | {"damping": False, "given": given, "n_rows": n_rows}
+        sums = self._state["statistics"]
+        given = {name: sums[name] for name in ("classes", "class_count", "root_weight")}
+        n_rows = float(ClassSums.from_arrays(given).n_documents.sum())
+        self._state = self._state | {"damping": False, "given": given, "n_rows": n_rows}
 
     def _upgrade_to_format_5(self) -> None:
-        if self.__sklearn_is_fitted__():
-            self.count_unit_, self.class_scale_ = 1.0, np.ones(self.classes_.size)
-            self._state = self._state | {"word_penalty": np.zeros(self.classes_.size)}
+        self.count_unit_, self.class_scale_ = 1.0, np.ones(self.classes_.size)
+        self._state = self._state | {"word_penalty": np.zeros(self.classes_.size)}
 
     def _sums_to_extend(self) -> DocumentSums:
         if Reading.of(self._state) != Reading.of(vars(self)):

@@ -40,17 +40,21 @@ class VersionedEstimator(BaseEstimator):
     def _derive(self) -> None:
         raise NotImplementedError
 
+    def _later_parameters(self) -> dict[str, Any]:
+        """Return the parameters that some earlier format lacks, and the values that it gets."""
+        return {}
+
     def _upgrade_to_format_2(self) -> None:
-        """Bring a model of format 1, fitted or not, into the next format."""
+        """Bring a fitted model of format 1 into the next format."""
 
     def _upgrade_to_format_3(self) -> None:
-        """Bring a model of format 2, fitted or not, into the next format."""
+        """Bring a fitted model of format 2 into the next format."""
 
     def _upgrade_to_format_4(self) -> None:
-        """Bring a model of format 3, fitted or not, into the next format."""
+        """Bring a fitted model of format 3 into the next format."""
 
     def _upgrade_to_format_5(self) -> None:
-        """Bring a model of format 4, fitted or not, into the next format."""
+        """Bring a fitted model of format 4 into the next format."""
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_state" in vars(self)
@@ -73,10 +77,10 @@ class VersionedEstimator(BaseEstimator):
         fitted = {name: _as_arrays(state[name]) for name in state if _is_fitted_part(name)}
         if isinstance(requests := state.get("_metadata_request"), dict):
             state["_metadata_request"] = _as_metadata_request(requests, type(self).__name__)
-        self.__dict__.update(state | fitted)
-        for next_version in range(version + 1, FORMAT_VERSION + 1):
-            getattr(self, f"_upgrade_to_format_{next_version}")()
+        self.__dict__.update(self._later_parameters() | state | fitted)
         if self.__sklearn_is_fitted__():
+            for next_version in range(version + 1, FORMAT_VERSION + 1):
+                getattr(self, f"_upgrade_to_format_{next_version}")()
             self._derive()
 
     @contextmanager

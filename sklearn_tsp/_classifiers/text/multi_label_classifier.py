@@ -328,14 +328,13 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
 
     def _upgrade_to_format_3(self) -> None:
         super()._upgrade_to_format_3()
-        if self.__sklearn_is_fitted__():
-            # Format 2 kept the threshold of its fit, whatever the parameter said later.
-            threshold = self.__dict__.pop("threshold_")
-            self._state = self._state | {"threshold": threshold}
-            if self.threshold is not None:
-                self.threshold = threshold
-                if np.ndim(threshold):
-                    self.threshold = dict(zip(self.classes_.tolist(), threshold, strict=True))
+        # Format 2 kept the threshold of its fit, whatever the parameter said later.
+        threshold = self.__dict__.pop("threshold_")
+        self._state = self._state | {"threshold": threshold}
+        if self.threshold is not None:
+            self.threshold = threshold
+            if np.ndim(threshold):
+                self.threshold = dict(zip(self.classes_.tolist(), threshold, strict=True))
 
     def _derive(self) -> None:
         self.classes_ = as_classes(as_plain(self.classes_))

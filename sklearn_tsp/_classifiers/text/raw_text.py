@@ -189,15 +189,14 @@ class BaseTextClassifier(BaseClassifier):
             raise ValueError(f"Novelty is judged against left-out texts. {NOTHING_TO_LEAVE_OUT}")
         return self._state["novelty"]
 
+    def _later_parameters(self) -> dict[str, Any]:
+        return {"encoder": None, "verbose": False, "strip_html": True, "column_roles": None}
+
     def _upgrade_to_format_3(self) -> None:
-        if self.__sklearn_is_fitted__():
-            self._state = self._state | {"memory": None}
+        self._state = self._state | {"memory": None}
 
     def _upgrade_to_format_4(self) -> None:
-        if self.__sklearn_is_fitted__():
-            self._state = to_format_4(self._state)
+        self._state = to_format_4(self._state)
 
     def _upgrade_to_format_5(self) -> None:
-        self.strip_html, self.column_roles = True, None
-        if self.__sklearn_is_fitted__():
-            self._state = with_repeated_share(to_format_5(self._state), self.class_count_)
+        self._state = with_repeated_share(to_format_5(self._state), self.class_count_)

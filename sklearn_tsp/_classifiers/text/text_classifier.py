@@ -189,11 +189,8 @@ class TraitTextClassifier(BaseTextClassifier):
             self._state, self.class_log_prior_ = state, class_log_prior
 
     def _upgrade_to_format_2(self) -> None:
-        self.encoder, self.verbose = None, False
-        if self.__sklearn_is_fitted__():
-            self._state = to_format_2(self._state)
+        self._state = to_format_2(self._state)
 
     def _upgrade_to_format_3(self) -> None:
         super()._upgrade_to_format_3()
-        if self.__sklearn_is_fitted__():
-            self._state = self._state | {"prior": np.zeros(self.classes_.size)}
+        self._state = self._state | {"prior": np.zeros(self.classes_.size)}
