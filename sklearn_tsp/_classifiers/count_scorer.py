@@ -14,9 +14,10 @@ from sklearn_tsp._classifiers.evidence import (
     log_odds_against_others,
 )
 from sklearn_tsp._model.predictive import Terms
-from sklearn_tsp._utils.arrays import Array, blocks, distinct, positions_in
+from sklearn_tsp._utils.arrays import Array, blocks, distinct
 from sklearn_tsp._utils.parallel import map_in_threads
 from sklearn_tsp._utils.sparse import (
+    in_columns,
     renumber_columns,
     select_columns,
     take_rows,
@@ -42,7 +43,7 @@ class Vocabulary:
         if self.columns.size == X.shape[1]:
             return X
         if self._word_of_column is None:
-            return select_columns(X, positions_in(self.columns, X.indices), self.columns.size)
+            return in_columns(X, self.columns)
         return select_columns(X, self._word_of_column[X.indices], self.columns.size)
 
 

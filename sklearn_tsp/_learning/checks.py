@@ -210,13 +210,10 @@ def check_dense_counts(grouped: GroupedSample, validation: ValidationScores | No
     sample = grouped.given
     if validation is None or sample.X.nnz < _MIN_DENSITY * sample.X.shape[0] * sample.X.shape[1]:
         return
-    validation = validation.take(
-        validation.evenly_spaced(_MAX_DENSE_CELLS // sample.X.shape[1] + 1)
-    )
+    validation = validation.thinned(_MAX_DENSE_CELLS // sample.X.shape[1] + 1)
     counts, codes = sample.X[validation.rows].toarray(), sample.codes[validation.rows]
-    totals = (
-        sample.with_weight(np.ones(sample.codes.size)).sum_rows_by_class(sample.X).toarray() + 1
-    )
+    unweighted = sample.with_weight(np.ones(sample.codes.size))
+    totals = unweighted.sum_rows_by_class(sample.X).toarray() + 1
     scores = counts @ np.log(totals / totals.sum(axis=1, keepdims=True)).T
     left_out = np.maximum(totals[codes] - counts, 1)
     true_rates = left_out / left_out.sum(axis=1, keepdims=True)

@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from sklearn_tsp._learning.counts import ViewSums
 from sklearn_tsp._learning.encoder import ENCODER, EncoderProbe, encode
 from sklearn_tsp._learning.merged import cut_text, labels_of_pieces
-from sklearn_tsp._learning.rows import Features, Rows, Sample, Sampling, source_name
+from sklearn_tsp._learning.rows import Features, Rows, Sample, Sampling, add_if_given, source_name
 from sklearn_tsp._learning.values import VALUES
 from sklearn_tsp._learning.vectors import Vectors, VectorSums
 from sklearn_tsp._statistics.sums import ByLabel, ClassSums, Labelled, label_keys, sparse_to_arrays
@@ -27,10 +27,10 @@ from sklearn_tsp._text.spellings import Spellings
 from sklearn_tsp._text.table import STRINGS, TEXT, Layout, Table
 from sklearn_tsp._text.tokens import text_blocks
 from sklearn_tsp._text.views import WordView
-from sklearn_tsp._utils.arrays import Array, blocks, distinct_items, positions_in
+from sklearn_tsp._utils.arrays import Array, blocks, distinct_items
 from sklearn_tsp._utils.messages import Progress
 from sklearn_tsp._utils.parallel import map_in_threads
-from sklearn_tsp._utils.sparse import select_columns, with_data
+from sklearn_tsp._utils.sparse import in_columns, with_data
 from sklearn_tsp._utils.versioned import State
 from sklearn_tsp._validation.label_sets import LabelNames, check_label_names, check_some_have_two
 from sklearn_tsp._validation.text_profile import TextProfile
@@ -72,12 +72,12 @@ class Corpus:
     def __add__(self, other: "Corpus") -> "Corpus":
         return Corpus(
             layout=self.layout,
-            probe=_add_if_given(self.probe, other.probe),
+            probe=add_if_given(self.probe, other.probe),
             sample=self.sample + other.sample,
             spellings=self.spellings.united(other.spellings),
             profile=self.profile + other.profile,
-            label_names=_add_if_given(self.label_names, other.label_names),
-            label_sums=_add_if_given(self.label_sums, other.label_sums),
+            label_names=add_if_given(self.label_names, other.label_names),
+            label_sums=add_if_given(self.label_sums, other.label_sums),
         )
 
     def label_counts(self) -> tuple[Array, Array]:
@@ -195,9 +195,7 @@ def columns_of_words(rows: Rows, labels: csr_array, keys: Array, reader: Reader)
             values, of_row = distinct_items(rows.table.columns[column].tolist())
             counts = reader.keeping([WORDS]).read(np.array(values, dtype=object))[0]
             counts = Counts(counts.keys, counts.X[of_row])
-        uses = select_columns(
-            counts.X, positions_in(keys, counts.keys)[counts.X.indices], keys.size
-        )
+        uses = in_columns(counts.by_key(), keys)
         n_rows = csr_array(with_data(uses, np.ones(uses.nnz)).T @ labels)
         # The column rides on the count as its last digit, so that the maximum brings it along.
         best = best.maximum(with_data(n_rows, n_rows.data * n_codes + column + 1))
@@ -279,7 +277,3 @@ def _sum_unsampled(rows: Rows, n_jobs: int | None) -> dict[str, Any]:
     if ENCODER in rows.features:
         sums[ENCODER] = VectorSums.of(Vectors.of(rows.labelled, rows.features[ENCODER]))
     return sums
-
-
-def _add_if_given(first: Any, second: Any) -> Any:
-    return None if first is None else first + second

@@ -16,12 +16,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sklearn_tsp._learning.rates import RateStatistics
-from sklearn_tsp._learning.rows import Rows, Sample
+from sklearn_tsp._learning.rows import Rows, Sample, add_if_given
 from sklearn_tsp._statistics.sums import Batch, ByLabel, Labelled, damp, damp_counts
 from sklearn_tsp._text.keys import kinds_of, text_hashes, top_bits
 from sklearn_tsp._text.views import MAX_WORDS, WordView
 from sklearn_tsp._utils.arrays import Array, distinct, positions_in, segment_sums
 from sklearn_tsp._utils.sparse import (
+    in_columns,
     keep_entries,
     renumber_columns,
     row_blocks,
@@ -73,15 +74,9 @@ class CountMatrix(NamedTuple):
         X = sample.X
         if not 0 < columns.size == X.shape[1]:
             X = renumber_columns(X, positions[: X.nnz], columns.size)
-
-        def renumber(sums: csr_array) -> csr_array:
-            return renumber_columns(sums, np.searchsorted(columns, sums.indices), columns.size)
-
         if unsampled is not None:
             unsampled.check()
-            totals, presences = renumber(unsampled.totals), renumber(unsampled.presences)
-            unsampled = replace(unsampled, totals=totals, presences=presences)
-            unsampled = unsampled.with_classes(classes)
+            unsampled = unsampled.in_columns(columns).with_classes(classes)
         return cls(columns, sample.with_counts(X).with_classes(classes), unsampled)
 
     def take_columns(self, keep: Array) -> "CountMatrix":
@@ -89,22 +84,15 @@ class CountMatrix(NamedTuple):
         if keep.all():
             return self
         position = np.where(keep, np.cumsum(keep) - 1, -1)
-        columns, unsampled = self.columns[keep], self.unsampled
-
-        def select(counts: csr_array) -> csr_array:
-            return select_columns(counts, position[counts.indices], columns.size)
-
-        if unsampled is not None:
-            totals, presences = select(unsampled.totals), select(unsampled.presences)
-            unsampled = replace(unsampled, totals=totals, presences=presences)
-        sample = self.sample.with_counts(select(self.sample.X))
+        columns, X = self.columns[keep], self.sample.X
+        sample = self.sample.with_counts(select_columns(X, position[X.indices], columns.size))
+        unsampled = self.unsampled and self.unsampled.in_columns(np.flatnonzero(keep))
         return self._replace(columns=columns, sample=sample, unsampled=unsampled)
 
     def reindex(self, batch: Batch) -> Batch:
         """Renumber the classes and columns of other documents, and drop their other columns."""
-        classes, X = self.sample.classes, batch.X
-        known = select_columns(X, positions_in(self.columns, X.indices), self.columns.size)
-        return batch.with_counts(known).with_classes(classes)
+        known = in_columns(batch.X, self.columns)
+        return batch.with_counts(known).with_classes(self.sample.classes)
 
 
 @dataclass(frozen=True)
@@ -160,9 +148,7 @@ class ViewSums:
         return cls(sum_rates(texts, n_jobs), label_rates, owners)
 
     def __add__(self, other: "ViewSums") -> "ViewSums":
-        label_rates = None
-        if self.label_rates and other.label_rates:
-            label_rates = self.label_rates + other.label_rates
+        label_rates = add_if_given(self.label_rates, other.label_rates)
         return ViewSums(self.rates + other.rates, label_rates, self.owners + other.owners)
 
 

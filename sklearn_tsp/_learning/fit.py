@@ -82,6 +82,7 @@ def fit_texts(
 ) -> Fit:
     """Fit a classifier of raw text. `tempers=False` skips the last of the output steps."""
     check_corpus(corpus)
+    reader = settings.reader
 
     # Two kinds of row would mislead leave-one-out. A class that was given as one long document
     # would leave whole, so it is cut into rows. Blank rows all look alike, so they get scores of
@@ -96,23 +97,18 @@ def fit_texts(
     # So rows are left out in groups. The groups are found in single words, as pairs would hide a
     # near copy, and runs of characters would see one in any two texts on a topic.
     word_counts = view_counts(sample, WORDS)
-    is_single_word = settings.reader.words.is_single_word(word_counts.columns)
+    is_single_word = reader.words.is_single_word(word_counts.columns)
     words = group_sample(word_counts._replace(unsampled=None).take_columns(is_single_word), sample)
 
     # Each source is fitted by itself: the views of the whole text, the encoder if there is one,
     # and the views of each of a table's columns of text.
     ngram_settings = NgramSettings.of(sample.rows, label_keys)
-    jobs: list[Callable] = [
-        partial(fit_view, view, None, sample, words, ngram_settings, word_counts)
-        for view in settings.reader.views
-    ]
+    fit_one = partial(fit_view, sample, words, ngram_settings, word_counts)
+    jobs: list[Callable] = [partial(fit_one, view, None) for view in reader.views]
     if corpus.probe is not None:
         jobs.append(partial(fit_encoder, sample, words, label_keys, corpus.probe, settings.encoder))
     for column in text_columns(corpus.layout):
-        jobs += [
-            partial(fit_view, view, column, sample, words, ngram_settings, word_counts)
-            for view in settings.reader.views
-        ]
+        jobs += [partial(fit_one, view, column) for view in reader.views]
     progress, sources = Progress("Fitting views", len(jobs), shown=settings.verbose), []
     for source in map_in_threads(lambda job: job(), jobs, n_jobs):
         progress.advance()
@@ -139,18 +135,16 @@ def fit_texts(
 
     # The output steps calibrate the weighted sum. Beside them and the sources, the state holds the
     # labels of the training texts, the scale of novelty, and the spellings of the n-grams.
-    state = settings.reader.settings._asdict() | fit_output_steps(validation, blanks, tempers)
+    state = reader.settings._asdict() | fit_output_steps(validation, blanks, tempers)
     progress.advance()
     hashes, row_weight = sample.rows.hashes, sample.rows.labelled.weight
     state["memory"] = Memory.of(hashes, labels, row_weight, _repeated_share(corpus)).to_state()
-    state["novelty"] = fit_novelty(text_sources, text_validation, sample.rows, settings.reader)
+    state["novelty"] = fit_novelty(text_sources, text_validation, sample.rows, reader)
     # What only one text says may be a secret, so it is not spelled. The classifier later adds just
     # the top words of any small class, which could not be inspected otherwise.
     is_shared = in_several_texts(word_counts, sample, WORDS)
     state["spellings"] = corpus.spellings.select(word_counts.columns, is_shared)
-    state["columns_of_words"] = columns_of_words(
-        sample.rows, labels, word_counts.columns, settings.reader
-    )
+    state["columns_of_words"] = columns_of_words(sample.rows, labels, word_counts.columns, reader)
     state["layout"] = corpus.layout and corpus.layout.to_state()
     state["sources"] = {
         source.name: source.state | {"weight": float(weight)}

@@ -2,8 +2,7 @@
 
 Leave-one-out stands in for a new text only if everything that came with the text leaves with it. So
 a *group* is a document with its copies, its near copies and the texts that overlap it, whatever
-their labels. `group_sample` finds
-the groups once, and they hold in every view.
+their labels. `group_sample` finds the groups once, and they hold in every view.
 
 There are two ways to leave a group out; both are in `leave_one_out.py`. Most groups are small and
 have one label, and each of those is subtracted by itself, in closed form. The others, and the
@@ -144,9 +143,8 @@ class Grouping(NamedTuple):
         # The groups are dealt in turn, class by class, in an order that does not depend on the
         # rows'. A hash of the words would not do as a fold: the rows of one payee share it.
         order = np.lexsort((self.texts[rows], self.priority[rows], self.label_sets[rows]))
-        _, first, group = np.unique(
-            self.groups[rows[order]], return_index=True, return_inverse=True
-        )
+        in_order = self.groups[rows[order]]
+        _, first, group = np.unique(in_order, return_index=True, return_inverse=True)
         turn = np.empty(rows.size, dtype=int)
         turn[order] = np.argsort(np.argsort(first))[group]
         return np.where(self.folds.of_row[rows] >= 0, self.folds.of_row[rows], turn) % n_folds
@@ -169,10 +167,8 @@ class Grouping(NamedTuple):
         # let a few stock phrases chain all of them into one.
         of_entry = np.append(of_key, -1)[positions_in(keys, sample.groups.indices)]
         group_of_entry = self.groups[entry_rows(sample.groups)]
-        removed = [
-            np.flatnonzero(np.isin(self.groups, group_of_entry[of_entry == fold]))
-            for fold in range(n_folds)
-        ]
+        groups_by_fold = [group_of_entry[of_entry == fold] for fold in range(n_folds)]
+        removed = [np.flatnonzero(np.isin(self.groups, groups)) for groups in groups_by_fold]
         return Folds(of_row, removed, keys, of_key)
 
     def is_stranded(self, sample: Batch) -> Array:
@@ -321,10 +317,8 @@ def unsampled_documents(
     """
     assert counts.unsampled is not None
     batch, length = counts.reindex(rows), row_sums(damp(rows.X))
-    X, weight = (
-        damp(batch.X),
-        batch.weight / grouped.mean_group_weight(counts.unsampled)[batch.codes],
-    )
+    X = damp(batch.X)
+    weight = batch.weight / grouped.mean_group_weight(counts.unsampled)[batch.codes]
     weight_in_rates = weight * length_weight(length)
     return Documents(
         batch=batch.with_weight(weight).with_counts(X),

@@ -23,7 +23,7 @@ from scipy.sparse import csr_array, hstack
 from scipy.special import log_softmax
 
 from sklearn_tsp._learning.groups import Documents
-from sklearn_tsp._learning.loss import Sigmoid, Softmax
+from sklearn_tsp._learning.loss import LogLoss, Sigmoid, Softmax
 from sklearn_tsp._learning.rates import (
     MIN_CLASS_SIZE,
     Rates,
@@ -180,6 +180,10 @@ class LeftOutDocuments(ABC):
         repeated = np.concatenate(word_of_further)
         return WordFeatures(X, np.vstack(log_rates), features.true_cells, true_change, repeated)
 
+    def loss(self, rows: Array, scores: Array) -> LogLoss:
+        """Return the log loss of some documents, given their scores before the prior."""
+        return LogLoss(self.link.take(rows), self.weight[rows], scores + self.log_prior)
+
     def has_contrast(self) -> bool:
         """Tell whether the documents that have weight differ in their labels."""
         return self.link.has_contrast(self.weight > 0)
@@ -318,10 +322,9 @@ class LeftOutClasses(LeftOutDocuments):
         left_out = rates.seen_rate(remaining, np.repeat(self._exposure[rows], sizes))
         true_lift = log_lift(left_out, self._floor.take(pair))
         self.true_change[entries] = true_lift - self._lift_of_pair.take(pair)
-        self._exclusiveness[entries] = exclusiveness(
-            rates.seen_sum.take(words) - seen + left_out,
-            rates.seen_squares.take(words) - seen**2 + left_out**2,
-        )
+        seen_sum = rates.seen_sum.take(words) - seen + left_out
+        seen_squares = rates.seen_squares.take(words) - seen**2 + left_out**2
+        self._exclusiveness[entries] = exclusiveness(seen_sum, seen_squares)
 
 
 class LeftOutTwoClasses(LeftOutClasses):

@@ -35,14 +35,13 @@ from sklearn_tsp._learning.rates import (
 from sklearn_tsp._learning.rows import has_label
 from sklearn_tsp._model.priors import StablePrior
 from sklearn_tsp._statistics.sums import ByLabel
-from sklearn_tsp._utils.arrays import Array, Matrix, distinct, positions_in, segment_sums
+from sklearn_tsp._utils.arrays import Array, Matrix, distinct, segment_sums
 from sklearn_tsp._utils.sparse import (
     as_dense,
     dense_if_small,
     entries_of_rows,
     entry_rows,
     indicator,
-    select_columns,
     with_data,
 )
 
@@ -106,27 +105,22 @@ class LabelEvidence:
         frequency = np.maximum(rates.frequency - n_left_out, _ROUNDING)
         self.idf = inverse_frequency(frequency, rates.n_documents)
         self._base = rates.base(frequency)
-        exposure = remainder(corpus.exposure, rates.exposure)
-        self._rest_exposure = np.maximum(
-            without_left_out(exposure, rates.rest_count), _MIN_EXPOSURE
-        )
+        exposure = without_left_out(remainder(corpus.exposure, rates.exposure), rates.rest_count)
+        self._rest_exposure = np.maximum(exposure, _MIN_EXPOSURE)
 
         corpus_totals = corpus.totals.toarray()[0]
-        rest_totals = rates.rest_totals()
+        self._rest_totals = rates.rest_totals()
         rest_frequency = remainder(rates.frequency[words], rates.presences.data)
         expected_new_words = corpus.new_rate * corpus.exposure
         self._rest_new_rate = expected_new_words * rates.fraction_in_rest / self._rest_exposure
-        self._rest_totals = rest_totals
         self._labels, self._words = labels, words
 
         uses = rates.seen_rate(without_left_out(corpus_totals, rates.frequency), 1.0)
         self.word_terms = -np.log(uses / self._base + expected_new_words + 1e-30)
         self.label_terms = rates.has_rest * np.log(rates.new_rate * self._rest_exposure)
+        rest_totals = without_left_out(self._rest_totals, rest_frequency)
         self.of_pairs, self.exclusiveness = self._compare(
-            slice(None),
-            rates.totals.data,
-            rates.exposure[labels],
-            without_left_out(rest_totals, rest_frequency),
+            slice(None), rates.totals.data, rates.exposure[labels], rest_totals
         )
 
     def of_true_label(self, pairs: Array, totals: Array, exposure: Array) -> tuple[Array, Array]:
@@ -139,9 +133,8 @@ class LabelEvidence:
         if_unseen = word_weights(basis_weights, self.idf, np.zeros(1))
         if_seen = word_weights(basis_weights, self.idf[self._words], self.exclusiveness)
         lift = if_seen * self.of_pairs - if_unseen[self._words] * self._if_unseen(slice(None))
-        return WeightedEvidence(
-            with_data(self.rates.totals, lift), if_unseen, if_unseen * self.word_terms
-        )
+        word_terms = if_unseen * self.word_terms
+        return WeightedEvidence(with_data(self.rates.totals, lift), if_unseen, word_terms)
 
     def scores(self, X: csr_array, basis_weights: Array) -> Array:
         """Return labels × documents: the weighted evidence of documents at unit norm."""
@@ -202,9 +195,8 @@ class LeftOutLabels(LeftOutDocuments):
         self.X = with_data(batch.X, documents.at_unit_norm(known, words, batch.X.indptr, ...))
         self._true_labels, self._true_rows = entry_rows(members), members.indices
         self._true_X = self.X[members.indices]
-        self._true_evidence, self._true_exclusiveness, self._true_change = np.empty(
-            (3, self._true_X.nnz)
-        )
+        by_entry = np.empty((3, self._true_X.nnz))
+        self._true_evidence, self._true_exclusiveness, self._true_change = by_entry
         pair_of_word = np.zeros(batch.X.shape[1], dtype=np.intp)
         for label in np.flatnonzero(np.diff(members.indptr)).tolist():
             self._fill_label(label, slice(*members.indptr[label : label + 2]), pair_of_word)
@@ -251,9 +243,8 @@ class LeftOutLabels(LeftOutDocuments):
 
         totals = rates.totals_without(pairs, documents.group_totals[entries])
         exposure = rates.exposure_without(label, documents.group_length[rows])
-        left_out, exclusive = evidence.of_true_label(
-            pairs, totals, np.repeat(exposure, np.diff(self.X.indptr)[rows])
-        )
+        exposure = np.repeat(exposure, np.diff(self.X.indptr)[rows])
+        left_out, exclusive = evidence.of_true_label(pairs, totals, exposure)
         filled = slice(*self._true_X.indptr[[cells.start, cells.stop]])
         self._true_evidence[filled], self._true_exclusiveness[filled] = left_out, exclusive
         self._true_change[filled] = left_out - evidence.of_pairs[pairs]
@@ -264,12 +255,8 @@ def label_rates(grouped: GroupedSample, keys: Array, counts: CountMatrix | None)
     by_label, whole = grouped.sum_rows(None, keys), grouped.statistics
     if counts is None or counts.unsampled is None or counts.unsampled_by_label is None:
         return LabelRates(by_label, whole, keys)
-    columns, sums = counts.columns, counts.unsampled_by_label.with_classes(keys)
-    totals, presences = (
-        select_columns(by_key, positions_in(columns, by_key.indices), columns.size)
-        for by_key in (sums.totals, sums.presences)
-    )
-    sums = replace(sums, classes=by_label.classes, totals=totals, presences=presences)
+    sums = counts.unsampled_by_label.with_classes(keys).in_columns(counts.columns)
+    sums = replace(sums, classes=by_label.classes)
     factor = 1 / grouped.mean_group_weight(counts.unsampled)
     by_label += sums.scaled(np.repeat(factor, keys.size))
     return LabelRates(by_label, whole + counts.unsampled.scaled(factor), keys)

@@ -216,18 +216,17 @@ class ValidationScores(NamedTuple):
     def take(self, positions: Array) -> "ValidationScores":
         """Return some of the documents."""
         scores, link = self.scores.take(positions, axis=1), self.link.take(positions)
-        return ValidationScores(
-            self.rows[positions], scores, link, self.weight[positions], self.log_prior
-        )
+        rows, weight = self.rows[positions], self.weight[positions]
+        return ValidationScores(rows, scores, link, weight, self.log_prior)
 
     def without(self, rows: Array) -> "ValidationScores":
         """Return the documents but for some rows of the sample."""
         return self.take(np.flatnonzero(~np.isin(self.rows, rows))) if rows.size else self
 
-    def evenly_spaced(self, limit: int) -> Array:
-        """Choose at most `limit` positions. The order within each class is as good as random."""
+    def thinned(self, limit: int) -> "ValidationScores":
+        """Return at most `limit` documents. The order within each class is as good as random."""
         n_chosen = min(self.rows.size, limit)
-        return np.arange(n_chosen) * self.rows.size // n_chosen
+        return self.take(np.arange(n_chosen) * self.rows.size // n_chosen)
 
     def loss(self) -> LogLoss:
         """Return the log loss at these scores."""

@@ -90,9 +90,7 @@ def find_links(X: csr_array, codes: Array, class_size: Array) -> Links:
     copies = connect(n_rows, pairs[:, are_near])
     n_texts = (present.T @ (1 / np.bincount(copies)[copies])).round(6)
     rare_words = np.flatnonzero((frequency > 1) & (n_texts <= min(_ALWAYS_RARE, n_rows / 10)))
-    may_overlap = np.flatnonzero(
-        np.where(are_close, cosines > _MIN_COSINE_OF_OVERLAP, True) & ~are_near
-    )
+    may_overlap = np.flatnonzero((~are_close | (cosines > _MIN_COSINE_OF_OVERLAP)) & ~are_near)
     n_rare = _n_shared(present[:, rare_words], pairs[:, may_overlap])
     candidates = pairs[:, may_overlap[n_rare >= _MIN_RARE_WORDS_OF_OVERLAP]]
     overlap = compare_pairs(X, frequency, candidates)[0] > _MIN_COSINE_OF_OVERLAP

@@ -16,6 +16,7 @@ and what remains are the validation scores.
 """
 
 from copy import copy
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -188,17 +189,14 @@ def _learn_later_stages(
 
     mixing = fit_mixing(loss, scores, explained_entropy, left_out.settings.mixing_steps)
     # Near copies move their logits together.
-    validation = (
-        mixing.loss.logits - log_prior - mixing.self_influence * left_out.documents.group_size
-    )
+    self_influence = mixing.self_influence * left_out.documents.group_size
+    validation = mixing.loss.logits - log_prior - self_influence
 
     corrections = fit_corrections(left_out, mixing.loss, explained_entropy)
     if _lower_validation_loss(corrections, validation, left_out):
         validation[:, corrections.rows] += corrections.validation_change
-    weights = NgramWeights(
-        basis_weights, mixing.matrix, mixing.bias, corrections.words, corrections.coefficients
-    )
-    return weights, validation
+    words, coefficients = corrections.words, corrections.coefficients
+    return NgramWeights(basis_weights, mixing.matrix, mixing.bias, words, coefficients), validation
 
 
 def apply_weights(weights: NgramWeights, left_out: LeftOutDocuments, rows: Array) -> Array:
@@ -233,10 +231,8 @@ def _lower_validation_loss(
     self-influence is overestimated where columns repeat one another, so that they can seem to do
     harm. The validation scores then leave them out.
     """
-    rows = corrections.rows
-    logits = validation.take(rows, axis=1) + left_out.log_prior
-    before = LogLoss(left_out.link.take(rows), left_out.weight[rows], logits)
-    return before.at(logits + corrections.validation_change).value < before.value
+    before = left_out.loss(corrections.rows, validation.take(corrections.rows, axis=1))
+    return before.at(before.logits + corrections.validation_change).value < before.value
 
 
 def fit_basis_weights(left_out: LeftOutDocuments, start: Array) -> Array:
@@ -247,8 +243,7 @@ def fit_basis_weights(left_out: LeftOutDocuments, start: Array) -> Array:
         priority = left_out.documents.priority[rows]
         rows = rows[priority <= np.partition(priority, _MAX_ROWS_FOR_BASIS)[_MAX_ROWS_FOR_BASIS]]
     features = left_out.scores(np.eye(start.size), rows)
-    logits = np.einsum("f,fkn->kn", start, features) + left_out.log_prior
-    loss = LogLoss(left_out.link.take(rows), left_out.weight[rows], logits)
+    loss = left_out.loss(rows, np.einsum("f,fkn->kn", start, features))
     ridge = _BASIS_RIDGE * (rows.size / n_available + (_SMALL_CLASS / left_out.class_size) ** 2)
     basis_weights = start + newton(loss, features, ridge)
     rare_word = np.array(left_out.settings.rare_word)
@@ -262,7 +257,7 @@ def fit_basis_weights(left_out: LeftOutDocuments, start: Array) -> Array:
     # Fit again, with the last coefficient set by the others so that rare words have no weight.
     tied = np.column_stack([np.eye(3), -rare_word[:3] / rare_word[3]])
     features = np.einsum("tf,fkn->tkn", tied, features)
-    loss = loss.at(np.einsum("t,tkn->kn", start[:3], features) + left_out.log_prior)
+    loss = left_out.loss(rows, np.einsum("t,tkn->kn", start[:3], features))
     return (start[:3] + newton(loss, features, ridge)) @ tied
 
 
@@ -276,9 +271,7 @@ def _rare_words_mislead(left_out: LeftOutDocuments, rows: Array) -> bool:
     unit_weights = np.zeros((words.size, n_outputs + 1))
     unit_weights[:, 0] = 1
     evidence = correction_logits(left_out.word_features(rows, words, np.float64), unit_weights)
-    at_prior = LogLoss(
-        left_out.link.take(rows), left_out.weight[rows], np.tile(left_out.log_prior, rows.size)
-    )
+    at_prior = left_out.loss(rows, np.zeros_like(evidence))
     harm = (at_prior.gradient() * (evidence - evidence.mean(axis=1, keepdims=True))).sum(axis=0)
     return bool(harm.sum() > _MAX_DEVIATIONS * np.linalg.norm(harm))
 
@@ -329,9 +322,6 @@ def fit_corrections(
     by_word, true_by_word = features.X.T, features.true_change.T
     squares = with_data(features.X, features.X.data**2)
 
-    def forward(coefficients: Array) -> Array:
-        return correction_logits(features, coefficients)
-
     def backward(gradient: Array) -> Array:
         of_terms = by_word @ gradient.T
         of_weights = np.einsum("wk,wk->w", of_terms, log_rates)
@@ -350,14 +340,11 @@ def fit_corrections(
     ridge[:, 0] = settings.weight_ridge / explained_entropy
     ridge[:, 1:] = _TERM_RIDGE * loss.link.ridge_factor / explained_entropy / idf[:, None] ** 2
 
-    coefficients, after = conjugate_gradient(
-        before, forward, backward, ridge, curvature, settings.correction_steps
-    )
+    forward, n_steps = partial(correction_logits, features), settings.correction_steps
+    coefficients, after = conjugate_gradient(before, forward, backward, ridge, curvature, n_steps)
     variances = features.by_column(settings.leverage_factor / (curvature + ridge))
-    variances = correction_matrix(variances, log_rates**2)
-    self_influence = (
-        after.self_influence((squares @ variances).T) * left_out.documents.group_size[rows]
-    )
+    leverage = (squares @ correction_matrix(variances, log_rates**2)).T
+    self_influence = after.self_influence(leverage) * left_out.documents.group_size[rows]
     return WordCorrections(words, coefficients, rows, after.logits - before.logits - self_influence)
 
 

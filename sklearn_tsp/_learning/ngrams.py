@@ -119,9 +119,8 @@ class NgramFit(NamedTuple):
         """
         rates, folds = self.learning_rates, self.refit_folds
         assert folds is not None
-        prior = (
-            StablePrior(rates.discount) if isinstance(rates.prior, StablePrior) else GammaPrior()
-        )
+        is_stable = isinstance(rates.prior, StablePrior)
+        prior = StablePrior(rates.discount) if is_stable else GammaPrior()
         scores = np.zeros((rates.class_count.size, rows.size))
         for fold in np.unique(folds.of_row[rows]):
             is_tested = folds.of_row[rows] == fold

@@ -111,7 +111,7 @@ def fit_novelty(
     if validation is None:
         return None
     assert rows.table is not None
-    texts = validation.take(validation.evenly_spaced(_MAX_TEXTS))
+    texts = validation.thinned(_MAX_TEXTS)
     changed, plain_texts = without_references(rows.table.texts[texts.rows])
     reader = reader.keeping([view.name for view in reader.views if view.shows_novelty])
     of_plain = view_features(reader, reader.read(plain_texts)) if changed.size else {}

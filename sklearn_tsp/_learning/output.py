@@ -195,10 +195,8 @@ def fit_output_steps(validation: ValidationScores | None, blanks: Blanks, temper
         return state
 
     # The offset moves from the prior of the loss into the scores, so the logits stay as they were.
-    offset = blanks.offset[:, None]
-    rows = validation._replace(
-        scores=validation.scores + offset, log_prior=validation.log_prior - offset
-    )
+    rows, offset = validation, blanks.offset[:, None]
+    rows = rows._replace(scores=rows.scores + offset, log_prior=rows.log_prior - offset)
     if blanks.label_keys is not None:
         state[INTERACTION] = _fit_interaction(rows)
         rows = rows._replace(scores=_interact(rows.scores, blanks.log_prior, state[INTERACTION]))
@@ -253,7 +251,7 @@ def temper(
 def _fit_tempering(rows: ValidationScores) -> State:
     """Return the arguments of `temper` that minimise the log loss, on enough of the rows."""
     if isinstance(rows.link, Softmax):
-        rows = rows.take(rows.evenly_spaced(max(_MAX_SCORES // len(rows.scores), _MIN_ROWS)))
+        rows = rows.thinned(max(_MAX_SCORES // len(rows.scores), _MIN_ROWS))
     _, scores, link, weight, log_prior = rows
     prior_by_row = np.broadcast_to(log_prior, scores.shape)
     if isinstance(link, Sigmoid):

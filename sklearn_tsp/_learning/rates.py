@@ -19,7 +19,7 @@ The last functions give the features by which `ngram_weights.py` weighs a word's
 
 from collections.abc import Iterator
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +31,14 @@ from sklearn_tsp._model.marginal import ScoreHistogram, Summary, TotalsHistogram
 from sklearn_tsp._model.priors import Prior, StablePrior
 from sklearn_tsp._statistics.sums import ByLabel, ClassSums, Labelled, length_weight, row_sums
 from sklearn_tsp._utils.arrays import Array, Matrix, Real
-from sklearn_tsp._utils.sparse import as_dense, cells_of, entry_rows, keep_entries, with_data
+from sklearn_tsp._utils.sparse import (
+    as_dense,
+    cells_of,
+    entry_rows,
+    in_columns,
+    keep_entries,
+    with_data,
+)
 
 MIN_CLASS_SIZE = 3  # Leaving one out of a smaller class tells little about the class.
 
@@ -66,6 +73,11 @@ class RateStatistics(ClassSums):
             weighted.sum_rows_by_class(X),
             presences,
         )
+
+    def in_columns(self, columns: Array) -> "RateStatistics":
+        """Return the sums in only these sorted columns, which are numbered from 0."""
+        totals, presences = in_columns(self.totals, columns), in_columns(self.presences, columns)
+        return replace(self, totals=totals, presences=presences)
 
 
 class RateSums(NamedTuple):

@@ -139,9 +139,7 @@ class Sample:
 
     sums: ClassSums  # Of all the rows, with their weights as given.
     rows: Rows
-    unsampled: dict[
-        str, Any
-    ]  # Each source's sums, which add up. It is empty if every row is sampled.
+    unsampled: dict[str, Any]  # Each source's sums of the other rows, if there are any.
     cutoff: int
     sampling: Sampling
     sum_unsampled: Callable  # From rows and `n_jobs` to such sums.
@@ -151,10 +149,8 @@ class Sample:
         cls, rows: Rows, sampling: Sampling, sum_unsampled: Callable, n_jobs: int | None
     ) -> "Sample":
         """Sample a batch. All the batches of a fit must have the same `sampling`."""
-        sums = ClassSums(*rows.labelled.class_sums())
-        return cls(sums, rows.distinct()[0], {}, _N_HASHES, sampling, sum_unsampled)._trimmed(
-            n_jobs
-        )
+        sums, rows = ClassSums(*rows.labelled.class_sums()), rows.distinct()[0]
+        return cls(sums, rows, {}, _N_HASHES, sampling, sum_unsampled)._trimmed(n_jobs)
 
     def __add__(self, other: "Sample") -> "Sample":
         both = replace(
@@ -205,6 +201,11 @@ class Sample:
         dropped = self.sum_unsampled(self.rows.where(~is_kept), n_jobs)
         unsampled = _add_by_name(self.unsampled, dropped)
         return replace(self, rows=self.rows.where(is_kept), unsampled=unsampled, cutoff=cutoff)
+
+
+def add_if_given(first: Any, second: Any) -> Any:
+    """Add two batches' sums of a kind that some fits lack. It is then None in both."""
+    return None if first is None else first + second
 
 
 def _add_by_name(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:

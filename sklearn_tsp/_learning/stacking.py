@@ -8,6 +8,7 @@ rise or fall together.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -55,10 +56,7 @@ def fit_weights(
     if validated is not None:
         scored = sources if values is None else [*sources, values]
         scores = np.stack([source.left_out(validated.rows) for source in scored])
-        temperatures = [
-            _fit_temperature(source, scores[index], validated)
-            for index, source in enumerate(sources)
-        ]
+        temperatures = list(map(partial(_fit_temperature, validated=validated), sources, scores))
     mean, covariance = _weight_prior(sources, np.maximum(temperatures, _LOWEST_TEMPERATURE))
     if values is not None:
         mean, covariance = np.append(mean, 1), block_diag(covariance, 1 / _FAMILY_RIDGE)

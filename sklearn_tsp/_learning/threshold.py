@@ -24,10 +24,8 @@ def f1_at(threshold: Array, validated: Any) -> float:
     """Return the micro F1 of some `ValidationScores` of labels."""
     proba, has_label, weight = _unpack(validated)
     is_predicted = proba >= threshold
-    totals = (
-        cells.sum(axis=0) @ weight for cells in (is_predicted & has_label, is_predicted, has_label)
-    )
-    return float(micro_f1(*totals))
+    kinds_of_cell = is_predicted & has_label, is_predicted, has_label
+    return float(micro_f1(*(cells.sum(axis=0) @ weight for cells in kinds_of_cell)))
 
 
 def best_threshold(validated: Any) -> float:

@@ -180,9 +180,8 @@ def _dates_that_separate_classes(table: Table, labels: csr_array) -> list[int]:
         n_with = has_label.sum(axis=0)
         n_without = rows.size - n_with
         # The AUROC is the share of pairs of rows in which the one with the label is the later.
-        auroc = (has_label.T @ ranks - n_with * (n_with + 1) / 2) / np.maximum(
-            n_with * n_without, 1
-        )
+        n_later = has_label.T @ ranks - n_with * (n_with + 1) / 2
+        auroc = n_later / np.maximum(n_with * n_without, 1)
         is_separated = np.maximum(auroc, 1 - auroc) > _SEPARATING_AUROC
         is_separated &= np.minimum(n_with, n_without) >= _MIN_CLASS_ROWS
         if np.minimum(n_with, n_without)[is_separated].sum() >= _MIN_SEPARATED_ROWS:
@@ -236,15 +235,14 @@ def _fit_terms(X: csr_array, basis: csr_array, loss: LogLoss) -> Array:
     """Return features × outputs of terms, which lower the loss when added to its logits."""
     ridge = _RIDGE * loss.link.ridge_factor
     curvature = (X @ basis).power(2).T @ loss.curvature().T
-    coefficients, _ = conjugate_gradient(
-        loss,
-        lambda coefficients: np.ascontiguousarray((X @ (basis @ coefficients)).T),
-        lambda gradient: basis.T @ (X.T @ gradient.T),
-        ridge,
-        curvature,
-        _N_STEPS,
-    )
-    return basis @ coefficients
+
+    def forward(coefficients: Array) -> Array:
+        return np.ascontiguousarray((X @ (basis @ coefficients)).T)
+
+    def backward(gradient: Array) -> Array:
+        return basis.T @ (X.T @ gradient.T)
+
+    return basis @ conjugate_gradient(loss, forward, backward, ridge, curvature, _N_STEPS)[0]
 
 
 def _cross_validate(

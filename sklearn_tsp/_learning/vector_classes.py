@@ -64,15 +64,11 @@ class GaussianClasses(VectorModel):
     temperature_ridge = 3000.0  # With less, the luck of a few texts can switch a good encoder off.
 
     def _fit(self, groups: Vectors, unsampled: VectorSums | None) -> None:
-        totals = groups.membership() @ groups.vectors
-        moments = Moments.of(
-            groups.sum_by_class(1.0), totals, second_moment(groups.vectors, groups.weight)
-        )
+        weight, totals = groups.sum_by_class(1.0), groups.membership() @ groups.vectors
+        moments = Moments.of(weight, totals, second_moment(groups.vectors, groups.weight))
         if unsampled is not None:
-            by_class = unsampled.by_class.with_classes(groups.classes)
-            others = Moments.of(
-                by_class.class_count, by_class.totals.toarray(), unsampled.second_moment
-            )
+            sums = unsampled.by_class.with_classes(groups.classes)
+            others = Moments.of(sums.class_count, sums.totals.toarray(), unsampled.second_moment)
             n_groups = others.weight / np.where(others.weight > 0, self._mean_group_weight, 1)
             scatter = others.scatter * (n_groups.sum() / others.weight.sum())
             moments = moments.united(Moments(n_groups, others.means, scatter))

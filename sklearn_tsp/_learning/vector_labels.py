@@ -30,30 +30,25 @@ class RidgeLabels(VectorModel):
     temperature_ridge = 1.0
 
     def __init__(
-        self,
-        grouped: GroupedSample,
-        vectors: Array,
-        keys: Array,
-        unsampled: VectorSums | None,
+        self, grouped: GroupedSample, vectors: Array, keys: Array, unsampled: VectorSums | None
     ) -> None:
         self._keys = keys
         super().__init__(grouped, vectors, unsampled)
 
     def _fit(self, groups: Vectors, unsampled: VectorSums | None) -> None:
-        keys = self._keys
-        by_label = ByLabel.of(groups, keys)
+        by_label = ByLabel.of(groups, self._keys)
         n, total = max(groups.weight.sum(), 1e-300), groups.weight @ groups.vectors
         counts, totals = by_label.sum_by_class(1.0), by_label.membership() @ groups.vectors
         moment = second_moment(groups.vectors, groups.weight)
         if unsampled is not None:
             assert unsampled.by_label is not None
-            whole, others = unsampled, unsampled.by_label.with_classes(keys)
+            whole, others = unsampled.by_class, unsampled.by_label.with_classes(self._keys)
             factor = 1 / self._mean_group_weight.item()
-            n += factor * whole.by_class.class_count.item()
-            total += factor * whole.by_class.totals.toarray()[0]
+            n += factor * whole.class_count.item()
+            total += factor * whole.totals.toarray()[0]
             counts += factor * others.class_count
             totals += factor * others.totals.toarray()
-            moment += factor * whole.second_moment
+            moment += factor * unsampled.second_moment
 
         self._centre, self._prevalence, self._totals = total / n, counts / n, totals
         scatter = moment - np.outer(total, self._centre)

@@ -91,12 +91,12 @@ class Matched(NamedTuple):
 
 
 def fit_view(
-    view: View,
-    column: int | None,
     sample: Sample,
     words: GroupedSample,
     settings: NgramSettings,
     word_counts: CountMatrix,
+    view: View,
+    column: int | None,
 ) -> SourceFit | None:
     """Fit a view of the whole text, or of one column, unless it would add nothing to the words.
 

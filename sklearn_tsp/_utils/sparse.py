@@ -11,7 +11,7 @@ from copy import copy
 import numpy as np
 from scipy.sparse import csr_array, issparse, vstack
 
-from sklearn_tsp._utils.arrays import Array, Matrix, blocks, ranges
+from sklearn_tsp._utils.arrays import Array, Matrix, blocks, positions_in, ranges
 
 _BLOCK_ENTRIES = 2**16
 _MAX_DENSE_CELLS, _CELLS_AN_ENTRY = 2**23, 16
@@ -41,6 +41,11 @@ def renumber_columns(X: csr_array, columns: Array, n_columns: int) -> csr_array:
     dtype = np.int32 if max(n_columns, X.nnz) < 2**31 else np.int64
     parts = X.data, columns.astype(dtype, copy=False), X.indptr.astype(dtype, copy=False)
     return csr_array(parts, shape=shape)
+
+
+def in_columns(X: csr_array, columns: Array) -> csr_array:
+    """Return ``X[:, columns]`` for sorted columns, at a cost that does not grow with the width."""
+    return select_columns(X, positions_in(columns, X.indices), columns.size)
 
 
 def select_columns(X: csr_array, columns: Array, n_columns: int) -> csr_array:

@@ -304,9 +304,8 @@ class TraitMultiLabelClassifier(BaseTextClassifier):
         has_data = self.class_count_ > 0
         thresholds = np.broadcast_to(self.threshold_, has_data.shape)[has_data, None]
         if not fit.is_optimistic:
-            self.loo_f1_ = f1_at(
-                thresholds, scores_without_rows(fit) if texts_recur(fit) else validated
-            )
+            validated = scores_without_rows(fit) if texts_recur(fit) else validated
+            self.loo_f1_ = f1_at(thresholds, validated)
 
     def _labels(self) -> LabelNames:
         return LabelNames(as_plain(self.classes_), self._state["form"])

@@ -149,9 +149,8 @@ class TextScorer:
     def recalling(self, rows: Array, shares: Array, weight: Array, scores: Array) -> Array:
         """Return the scores, once what the memory recalls of some rows is blended in."""
         logits, scores = scores[:, rows] + self._training_prior, scores.copy()
-        scores[:, rows] = (
-            with_memory(logits, shares, weight, self.are_labels) - self._training_prior
-        )
+        blended = with_memory(logits, shares, weight, self.are_labels)
+        scores[:, rows] = blended - self._training_prior
         return scores
 
     def _encode(self, texts: Array) -> Array:
