@@ -374,10 +374,8 @@ class TraitNaiveBayes(BaseClassifier):
             delayed(fit_hyperparameters)(model, summary.select(index), min_size)
             for index in range(self.classes_.size)
         )
-        names = model.hyperparameters
-        return model.updated(
-            {n: np.hstack([fit.hyperparameters[n] for fit in fits]) for n in names}
-        )
+        by_class = [fit.hyperparameters for fit in fits]
+        return model.updated({n: np.hstack([fit[n] for fit in by_class]) for n in by_class[0]})
 
     def _derive(self) -> None:
         state, fitted = self._state, vars(self)

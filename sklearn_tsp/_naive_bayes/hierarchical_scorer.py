@@ -89,13 +89,11 @@ class HierarchicalScorer(CountScorer):
             return np.ones(1), np.zeros((self.n_classes, 1))
         totals = self.vocabulary.compact
         z = self._z[totals.indices]
-        pairs = csr_array(
-            (fraction_seen[totals.indices], np.arange(totals.nnz), totals.indptr),
-            shape=(self.n_classes, totals.nnz),
-        )
-        by_word = spread_on_log_grid(self._z)
-        seen = pairs @ spread_on_log_grid(z + totals.data) - with_data(totals, pairs.data) @ by_word
-        unseen = fraction_seen @ by_word
+        by_word = with_data(totals, fraction_seen[totals.indices])
+        by_pair = renumber_columns(by_word, np.arange(totals.nnz), totals.nnz)
+        nodes_of_words = spread_on_log_grid(self._z)
+        seen = by_pair @ spread_on_log_grid(z + totals.data) - by_word @ nodes_of_words
+        unseen = fraction_seen @ nodes_of_words
         nodes = np.union1d(seen.indices, np.flatnonzero(unseen))
         return node_values(nodes), seen[:, nodes].toarray() + unseen[nodes]
 

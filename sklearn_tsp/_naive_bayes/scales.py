@@ -89,9 +89,7 @@ def _totals_of_rare_words(statistics: TraitStatistics, percentile: float) -> Arr
     About half of a class's words are such, so a low percentile of their totals is one of those.
     """
     by_class = np.split(statistics.totals.data, statistics.totals.indptr[1:-1])
-    return np.array(
-        [np.percentile(totals, percentile) if totals.size else 1.0 for totals in by_class]
-    )
+    return np.array([np.percentile(row, percentile) if row.size else 1.0 for row in by_class])
 
 
 def _fraction_seen_once(statistics: TraitStatistics) -> Array:
@@ -125,9 +123,8 @@ def _weights_are_unusual(statistics: TraitStatistics, n_rows: float) -> bool:
         return True
     mean = statistics.class_count.sum() / n_rows
     is_bootstrap = _is_usual(mean) and 1 < typical < _MAX_WEIGHT_OF_A_BOOTSTRAP
-    return n_documents.sum() >= _MIN_DOCUMENTS_FOR_SCALE and not (
-        _is_usual(typical) or is_bootstrap
-    )
+    is_ordinary = _is_usual(typical) or is_bootstrap
+    return n_documents.sum() >= _MIN_DOCUMENTS_FOR_SCALE and not is_ordinary
 
 
 def _is_usual(weight: float) -> bool:
@@ -167,9 +164,7 @@ def _scale_of_tiny_classes(statistics: TraitStatistics) -> Array:
     A class is tiny if it has next to no text, where the typical document's class has much.
     """
     n_words = row_sums(statistics.totals)
-    size = np.where(
-        n_words > 0, np.maximum(statistics.class_count / statistics.typical_weight, 1), 1
-    )
+    size = np.maximum((n_words > 0) * statistics.class_count / statistics.typical_weight, 1)
     typical_size, typical_words = np.average([size, n_words], axis=1, weights=size)
     has_few_documents = size <= min(_MAX_TINY_CLASS, typical_size / _MIN_RATIO_OF_DOCUMENTS)
     has_few_words = (n_words > 0) & (n_words < typical_words / _MIN_RATIO_OF_WORDS)

@@ -46,9 +46,8 @@ class TraitScorer(CountScorer):
     def terms(self, X: csr_array, classes: slice) -> Terms:
         X, length = self._reading.read(X)
         totals, log_base = self._totals(X.indices, classes), self._log_base[X.indices]
-        terms = predictive_terms(
-            self._posterior.select(classes), X, length / self._unit, totals, log_base
-        )
+        posterior = self._posterior.select(classes)
+        terms = predictive_terms(posterior, X, length / self._unit, totals, log_base)
         return Terms(terms.entries - np.outer(X.data, self._word_penalty[classes]), terms.remainder)
 
     def scores(self, X: csr_array, n_jobs: int | None) -> Array:
@@ -56,8 +55,6 @@ class TraitScorer(CountScorer):
         if X.nnz < MIN_TABULATED_ENTRIES:
             return self._scores_by_terms(X, n_jobs)
         X, length = self._reading.read(X)
-        totals = self.vocabulary.compact
-        scores = log_predictive(
-            self._posterior, totals, X, length / self._unit, self._log_base, n_jobs
-        )
+        totals, exposure = self.vocabulary.compact, length / self._unit
+        scores = log_predictive(self._posterior, totals, X, exposure, self._log_base, n_jobs)
         return scores - np.outer(row_sums(X), self._word_penalty)

@@ -241,9 +241,8 @@ class TraitStatistics(ClassSums):
 
     def summary(self, unit: float, histogram: TotalsHistogram | None = None) -> Summary:
         """Return the marginal's inputs, where a length of `unit` is an exposure of 1."""
-        return Summary(
-            self.length / unit, histogram or TotalsHistogram.of(self.totals), self.scores(unit)
-        )
+        histogram = histogram or TotalsHistogram.of(self.totals)
+        return Summary(self.length / unit, histogram, self.scores(unit))
 
     def scores(self, unit: float) -> ScoreHistogram:
         """Return the histogram of the non-zero counts, and of their documents' exposures."""
@@ -344,9 +343,7 @@ def _with_zero_row(values: Any) -> Any:
     if not issparse(values):
         return np.append(values, np.float64(0))
     indptr = np.append(values.indptr, values.indptr[-1])
-    return csr_array(
-        (values.data, values.indices, indptr), shape=(indptr.size - 1, values.shape[1])
-    )
+    return csr_array((values.data, values.indices, indptr), (indptr.size - 1, values.shape[1]))
 
 
 def label_keys(names: Array) -> Array:
