@@ -30,18 +30,18 @@ The AUROC is the chance that an out-of-scope text is ranked as more novel than a
 peer ranks texts by the top probability of `LogisticRegression`. The other takes the cosine to the
 nearest training text, in TF-IDF of character 2- to 5-grams, the best of five forms that we tried.
 "False alarms" and "found" are the shares of ordinary and of out-of-scope texts with a novelty over
-0.95. Times are relative to `predict_proba`.
+0.95. "Time" is that of `predict_novelty` over that of `predict_proba`.
 
 The first two corpora label their out-of-scope texts. The next three hide every fourth class from
 training (6,000 training and 2,000 test texts). The last three add 500 test texts from another
-corpus (to 4,000 and 1,000).
+corpus to a task of 4,000 training and 1,000 test texts.
 
 {}"""
 REFERENCE_SECTION = """\
 ### Identifiers, links and dates
 
-These are the shares of test texts with a novelty over 0.95. "In a new year" dates the test texts a
-year after the training texts. Gibberish is 40 random characters.
+These are the shares of test texts with a novelty over 0.95, which should be high only for gibberish
+(40 random characters). "In a new year" writes a date into each text, a year later in the test.
 
 {}"""
 LABEL_SECTION = """\

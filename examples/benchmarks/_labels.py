@@ -23,7 +23,8 @@ SECTION = """\
 Figures are the F1 of `TraitMultiLabelClassifier`, pooled over the labels (micro) or averaged
 (macro). The peer is one-vs-rest `LinearSVC` on TF-IDF of our n-grams. "Tuned" chooses its threshold
 on a fifth of the training rows, and refits on all. The [calibration
-error](#expected-calibration-error-) has nine bins, from 0.1 to 1.
+error](#expected-calibration-error-) is that of the labels with a probability from 0.1 to 1, in nine
+bins.
 
 {table}"""
 

@@ -18,9 +18,9 @@ RUNS = (1, 3), (1, 5)
 SECTION = """\
 ## Languages, scripts and names
 
-Each language of `sib200` gets its own model, and `surnames` is cut to 5,000 training and 2,000 test
-names. `LinearSVC` has TF-IDF of words and of character n-grams up to length three or five,
-whichever tests better in that row.
+Each language of `sib200` is a task with its own model, and `surnames` is cut to 5,000 training and
+2,000 test names. `LinearSVC` has TF-IDF of words and of character n-grams up to length three or
+five, whichever tests better in that row.
 
 {}"""
 

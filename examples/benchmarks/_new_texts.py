@@ -23,18 +23,19 @@ SURE_TASKS = (
 FORM_LETTERS = """\
 ## Form letters
 
-Each of 1,000 training and 500 test letters has a shared opening of 40 words, an order number and a
-message. The message is a status word, which is the label, or a text from a corpus's ten commonest
-classes. `LinearSVC` has TF-IDF of our n-grams.
+Each of 1,000 training and 500 test letters has one of 50 to 200 openings of 40 words, an order
+number and a message. The message is a status word, which is the label, or a text from a corpus's
+ten commonest classes. `LinearSVC` has TF-IDF of our n-grams.
 
 {}"""
 WRAPPED_TASKS = "banking77", "hwu64", "sms_spam", "tweet_emotion"
 WRAPPED = """\
 ## Marks, hidden HTML and numbers
 
-Tasks are cut to 3,000 training and 1,500 test texts. Only the test texts get 40 dashes, six dots,
-or HTML that hides another text. The last two columns test 200 new numbers, after training with two
-more classes: 40 numbers of five digits, and 40 of ten. "Novel" means a novelty over 0.95.
+Tasks are cut to 3,000 training and 1,500 test texts. Noise is added to the test texts alone: 40
+dashes, six dots, or HTML that hides another text. For the last two columns, training gets two more
+classes, of 40 five-digit and 40 ten-digit numbers. Of 200 new numbers, all should be classified by
+their length, and none should have a novelty over 0.95.
 
 {}"""
 SUREST = """\

@@ -22,9 +22,10 @@ _NAMES = {"mr": "mr, three annotators", "tweet_emotion": "tweet_emotion, soft la
 SECTION = """\
 ## Repeated and disputed rows
 
-In `mr`, each text has three rows, and a fifth of the labels are flipped. In `tweet_emotion`, each
-has a row for every class, weighted 0.85 if true and otherwise 0.05. Both are cut to 2,000 training
-and 2,000 test texts. The peers have TF-IDF of our n-grams, and `LogisticRegression` has `C=10`.
+Two tasks are simulated, from 2,000 training and 2,000 test texts. In `mr`, each text has three
+rows, and a fifth of the labels are flipped. In `tweet_emotion`, each has a row for every class,
+weighted 0.85 if true and otherwise 0.05. The other tasks [repeat by themselves](#corpora). The
+peers have TF-IDF of our n-grams, and `LogisticRegression` has `C=10`.
 `loo_accuracy_` is too low where test rows repeat training rows, or where training labels are wrong.
 
 {}"""

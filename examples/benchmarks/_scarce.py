@@ -26,8 +26,9 @@ N_DRAWS = 3
 FEW_WORDS = """\
 ## Few words
 
-`TraitNaiveBayesCV` follows `SelectKBest(chi2)`, which leaves many rows empty. Tasks are cut to
-3,000 training and 2,000 test texts.
+`TraitNaiveBayesCV` gets the words that `SelectKBest(chi2)` keeps, so many rows are empty. Such a
+small selection does not flatter `loo_accuracy_`. Tasks are cut to 3,000 training and 2,000 test
+texts.
 
 {}"""
 SEARCHES = """\

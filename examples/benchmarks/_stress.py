@@ -21,6 +21,7 @@ SECTION = """\
 ## Weights and copies
 
 Each treatment of the training data changes the accuracy of `TraitNaiveBayesCV` by this many points.
+"Each class merged" joins a class's texts into one, and gives the lead over `MultinomialNB` instead.
 A star marks a fit that warned.
 
 {copies}
@@ -32,14 +33,14 @@ These are means of five draws of at most twelve classes.
 ## How honest `loo_accuracy_` is
 
 Figures are `TraitNaiveBayesCV`'s `loo_accuracy_` minus its accuracy on held-out rows, in points,
-over five draws. At least half of each class is held out, and weighted to the draw's class
-frequencies.
+over five draws, so a negative figure is pessimistic. At least half of each class is held out, and
+weighted to the draw's class frequencies.
 
 {honesty}"""
 SAMPLE_SECTION = """\
 ## What `max_samples` costs
 
-The model is `TraitNaiveBayesCV`, on the words and word pairs of `yelp_sentences`.
+These are the accuracies of `TraitNaiveBayesCV` on the words and word pairs of `yelp_sentences`.
 
 {}"""
 

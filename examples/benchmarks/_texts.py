@@ -25,8 +25,8 @@ SECTION = """\
 ## From raw text
 
 `LinearSVC` has sublinear TF-IDF of *our n-grams*: words, word pairs and character 4-grams. The last
-two columns follow a default `CountVectorizer`. The *log loss* of our model is minus the mean log
-probability of the true class, so lower is better. It omits classes unseen in training.{fasttext}
+two models get the counts of a default `CountVectorizer`, which fails on the Chinese of
+`thucnews_titles_20k`. The log loss is our model's, on the classes that training had.{fasttext}
 
 {table}
 {losses}

@@ -102,7 +102,8 @@ These benchmarks use [public corpora](#corpora), and one setting of each model f
 chose our designs on the same tasks, so **their lead here is optimistic**.
 
 Unless a section says otherwise, our model is `TraitTextClassifier`, and figures are test accuracies
-in %. A *peer* is a competing model. *Balanced* accuracy is the mean of the classes' recalls.
+in %. A *peer* is a baseline. Rows marked "(balanced)" give the balanced accuracy, which is the mean
+of the classes' recalls. `loo_accuracy_` and `loo_f1_` are the model's own leave-one-out estimates.
 
 `python examples/benchmarks/accuracy.py CORPORA_DIR --figures docs/images` prints these results.
 Measured on {machine}.
@@ -110,9 +111,10 @@ Measured on {machine}.
 PAGE = """\
 ## From a matrix of counts
 
-Counts come from a default `CountVectorizer`, except in
-[`paper7`](paper.md#the-seven-groups-are-inferred). "Tuned" searches `alpha` from 0.001 to 1 by
-five-fold cross-validation, TF-IDF is sublinear, and `LogisticRegression` has `C=30`. "Isotonic" and
+Counts come from a default `CountVectorizer`, except in `paper7`, which follows [the paper's
+experiment](paper.md#the-papers-text-experiment), as "paper's setting" does. "Gamma" and
+"hierarchical" are values of `process`. "Tuned" searches `alpha` from 0.001 to 1 by five-fold
+cross-validation, TF-IDF is sublinear, and `LogisticRegression` has `C=30`. "Isotonic" and
 "temperature" are methods of `CalibratedClassifierCV`.
 
 ### Test accuracy, %
