@@ -11,7 +11,12 @@ from scipy.sparse import issparse
 
 from sklearn_tsp._utils.arrays import Array, distinct_items
 from sklearn_tsp._utils.messages import warn
-from sklearn_tsp._validation.labels import check_not_missing, has_several_labels, is_collection
+from sklearn_tsp._validation.labels import (
+    check_not_missing,
+    exact_cells,
+    has_several_labels,
+    is_collection,
+)
 from sklearn_tsp._validation.texts import is_blank
 
 ONE_LABEL_EACH = (
@@ -54,16 +59,15 @@ def as_labels(y: Any, n_rows: int | None = None) -> Array:
     """Return an array with a label, or a gap, for each row. None means that no row has one."""
     if y is None:
         return np.full(n_rows or 0, None)
+    if hasattr(y, "factorize") and not isinstance(y.dtype, np.dtype):
+        # One of pandas's own types. It is quicker to convert each different label only once.
+        codes, values = y.factorize(use_na_sentinel=False)
+        y = exact_cells(values)[codes]
+    y = exact_cells(y)
     if issparse(y) or (len(getattr(y, "shape", ())) == 2 and has_several_labels(y)):
         raise ValueError(ONE_LABEL_EACH)
     if len(getattr(y, "shape", ())) == 2:
         y = np.ma.ravel(y)
-    if hasattr(y, "to_pylist"):  # Arrow. NumPy would fill the gaps of its categories.
-        y = y.to_pylist()
-    elif hasattr(y, "factorize") and not isinstance(y.dtype, np.dtype):
-        # One of pandas's own types. NumPy would be slow, as it makes a new string for every row.
-        codes, values = y.factorize(use_na_sentinel=False)
-        y = np.asarray(values)[codes]
     if np.ma.isMaskedArray(y) or not hasattr(y, "__array__"):
         # Left to choose a type, NumPy would turn a NaN among strings into the label "nan".
         y = np.fromiter(y.tolist() if hasattr(y, "tolist") else y, dtype=object)
@@ -88,6 +92,8 @@ def read_predictions(old_labels: Any, new_labels: Any) -> tuple[Array, Array, Ar
         raise ValueError(ONE_LABEL_EACH)
     check_not_missing(old, "old_labels")
     check_not_missing(new, "new_labels")
+    if any(labels.dtype.kind == "f" and (labels % 1).any() for labels in (old, new)):
+        raise ValueError("The predictions are fractions, not labels. Pass each model's predict(X).")
     if old.dtype.kind != new.dtype.kind:
         old, new = old.astype(object), new.astype(object)
     differing = np.flatnonzero(old != new)

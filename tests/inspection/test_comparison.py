@@ -101,6 +101,12 @@ def test_every_kind_of_gap(y):
     assert comparison.to_check.tolist() == [1]
 
 
+def test_large_labels_stay_apart_beside_a_gap():
+    small, large = 2**60, 2**60 + 1  # They are the same float.
+    y = pd.Series([large, None], dtype="Int64")
+    assert Comparison.from_predictions(y, [small] * 2, [large] * 2).by_class == {large: (1, 0)}
+
+
 @pytest.mark.parametrize(
     ("y", "old", "new", "message"),
     [
@@ -108,6 +114,7 @@ def test_every_kind_of_gap(y):
         (None, [], [], "at least one row"),
         ([0], [0, 1], [1, 1], "1 values, but there are 2 rows"),
         (None, ["a", np.nan], ["a", "b"], "old_labels contains NaN"),
+        ([0, 1], np.array([0.2, 0.7]), np.array([0.1, 0.9]), "fractions, not labels"),
         (None, np.eye(2), np.eye(2), "one label a row"),
         (None, [["a"], ["a", "b"]], [["a"], []], "one label a row"),
         (None, np.array([0, 1]), np.array(["0", "1"]), "spell their labels differently"),
