@@ -43,10 +43,15 @@ def text_width(text: str) -> int:
 
 
 def spaced_ticks(positions: Array, priority: Array, gap: float) -> list[int]:
-    """Choose ticks to label that lie at least `gap` apart, those of the highest priority first."""
+    """Choose ticks to label that lie at least `gap` apart, those of the highest priority first.
+
+    A tick that is so near to one of over twice its priority gets no label, even if that one has
+    none. Readers would take it for the label of the neighbour.
+    """
     shown: list[int] = []
     for index in np.argsort(-priority, kind="stable").tolist():
-        if np.all(np.abs(positions[shown] - positions[index]) >= gap):
+        is_near = np.abs(positions - positions[index]) < gap
+        if not is_near[shown].any() and priority[is_near].max() <= 2 * priority[index]:
             shown.append(index)
     return sorted(shown)
 

@@ -82,6 +82,12 @@ def test_a_large_class_keeps_its_label_beside_tiny_ones():
     assert {"b", "e"} <= set(labels) != set("abcde")
 
 
+def test_a_tiny_class_does_not_label_a_large_neighbour_that_has_no_room():
+    y = np.repeat([*"abcd"], [2300, 100, 95, 2])
+    display = ClassProbabilityDisplay(np.ones((y.size, 1)), ["a"], y).plot()
+    assert [tick.get_text() for tick in display.ax_.get_yticklabels()] == ["a", "b"]
+
+
 def test_a_missing_font_is_named_once(monkeypatch):
     monkeypatch.setattr(_plotting, "_installed_fonts", list)
     with pytest.warns(UserWarning, match="fonts-noto-cjk") as caught:
