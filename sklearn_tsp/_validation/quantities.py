@@ -25,11 +25,12 @@ _SPELLINGS = {
         *(_ISO, "%Y/%m/%d", "%Y.%m.%d", "%Y年%m月%d日", "%Y-%m", "%Y%m%d", "%d.%m.%Y", "%d.%m.%y"),
         *("%d/%m/%Y", "%d/%m/%y", "%d-%m-%Y", "%d-%m-%y"),
         *("%m/%d/%Y", "%m/%d/%y", "%m-%d-%Y", "%m-%d-%y"),
+        *("%d/%b/%Y", "%d/%b/%y", "%d%b%Y", "%d. %m. %Y", "%m/%Y", "%b %Y"),
         *("%d %b %Y", "%d %b %y", "%d-%b-%Y", "%d-%b-%y", "%b %d %Y", "%a %d %b %Y", "%a %b %d %Y"),
     ),
 }
 _N_PROBES = 20  # A spelling is tried on a whole column only if it fits most of so many cells.
-_UNKNOWN = re.compile(r"nan|nat|none|null|n/?a|<na>|-|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
+_UNKNOWN = re.compile(r"nan|nat|none|null|n/?a|<na>|[-–—?]+|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
 _FROM_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _BOOLEANS = {"true": 1.0, "false": 0.0}
 _EPOCH = datetime.datetime(1970, 1, 1)
@@ -46,7 +47,7 @@ _AMOUNT = r"""
         (?: [1-9]\d{{0,2}} (?:[{thousands}\s'’]\d{{2,3}})* [{thousands}\s'’]\d{{3}} | \d* )
         (?: [{decimal}]\d+ )? (?: [eE][-+]\d+ )?
     )
-    \s* (?: (?P<debit>-|DR) | CR | % )? \s* (?(bracket)\))
+    \s* (?: (?P<debit>-|D[Rr]) | C[Rr] | % )? \s* (?(bracket)\))
 """
 _AMOUNTS = {
     decimal: re.compile(_AMOUNT.format(decimal=decimal, thousands=thousands), re.VERBOSE)
@@ -129,7 +130,10 @@ def _value(cell: Any, role: str, spelling: str) -> float:
 
 
 def _parse_amount(text: str, decimal_mark: str) -> float:
-    amount = _AMOUNTS[decimal_mark].fullmatch(_CURRENCY.sub("", text, count=1).strip())
+    bare = _CURRENCY.sub("", text, count=1).strip()
+    if bare == "-" and text != bare:  # Excel's accounting format writes zero as "$ -".
+        return 0.0
+    amount = _AMOUNTS[decimal_mark].fullmatch(bare)
     if amount is None:
         return np.nan
     digits = re.sub(rf"[^\w+\-{decimal_mark}]", "", amount["digits"])
@@ -159,6 +163,8 @@ def _start_of_day(day: str, day_format: str) -> float:
 
 def _as_number(cell: Any) -> float:
     """Return a number, or the seconds of a duration or of a time of day."""
+    if isinstance(cell, str) and ":" in cell:  # JSON and Dask hold a time of day as a string.
+        cell = datetime.time.fromisoformat(cell.strip())
     if isinstance(cell, datetime.time):
         cell = datetime.datetime.combine(_EPOCH, cell, tzinfo=None) - _EPOCH
     if isinstance(cell, datetime.timedelta):
