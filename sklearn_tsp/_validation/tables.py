@@ -44,6 +44,7 @@ from sklearn_tsp._validation.texts import (
 _MAX_SAMPLED_ROWS = 10_000
 _MAX_CATEGORIES, _MAX_FRACTION_OF_CATEGORIES = 40, 0.03  # A text has more values than both.
 _MIN_IDENTIFIERS = 30
+_MIN_COPIES_TO_RECUR = 5  # Of the average row. An oversampled file has fewer.
 # With this, chance would repeat five times as many numbers as `_are_serial_numbers` allows.
 _MAX_GAP_OF_IDENTIFIERS = 1 / 15
 _COUNTER = re.compile(r"[0-9a-fA-F-]{16,}|\d+")  # The part of an identifier that changes.
@@ -80,18 +81,19 @@ class TableSample:
 
     names: tuple[str | int, ...]
     rows: dict[int, tuple]
+    n_rows: int  # In the whole table, with their copies.
 
     @classmethod
     def of(cls, columns: Columns, weight: Array) -> "TableSample":
         """Take the rows that have a weight."""
         used = compress(zip(*columns.values(), strict=True), weight > 0)
         rows = {hash_string("\0".join(map(str, row))): row for row in used}
-        return cls(tuple(columns), _lowest(rows))
+        return cls(tuple(columns), _lowest(rows), np.count_nonzero(weight))
 
     def __add__(self, other: "TableSample") -> "TableSample":
         if self.names != other.names:
             raise ValueError("The blocks of X differ in their columns. Give all the same columns.")
-        return TableSample(self.names, _lowest(self.rows | other.rows))
+        return TableSample(self.names, _lowest(self.rows | other.rows), self.n_rows + other.n_rows)
 
     def layout(
         self,
@@ -112,13 +114,17 @@ class TableSample:
             name: [row[position] for row in self.rows.values() if not is_blank(row[position])]
             for position, name in enumerate(self.names)
         }
+        # Where whole rows keep recurring, a code that tells them apart will recur in new rows too.
+        rows_recur = len(self.rows) < min(_MAX_SAMPLED_ROWS, self.n_rows / _MIN_COPIES_TO_RECUR)
         roles, spellings = {}, {}
         for name, cells in filled.items():
             if name in given:
                 role, spelling = given[name], _spelling_for_role(cells, name, given[name])
             else:
                 role, spelling = _find_role(cells, name, digits_are_numbers)
-                if role != IGNORED and _says_nothing(cells, role, spelling, len(self.rows)):
+                values = _values(cells, role, spelling)
+                is_constant = len(values) == len(self.rows) and len(set(values)) == 1
+                if is_constant or (not rows_recur and _only_name_their_rows(values, role)):
                     role = IGNORED
             roles[name], spellings[name] = role, spelling
         if not set(roles.values()).intersection(STRINGS):
@@ -151,7 +157,8 @@ def read_for_fit(
 ) -> Table:
     """Find the layout of some columns, with the options of `TableSample.layout`, and read them."""
     # A single column is read as a text whatever it holds, so its rows need no look.
-    sample = TableSample.of(columns, weight) if len(columns) > 1 else TableSample((*columns,), {})
+    is_table = len(columns) > 1
+    sample = TableSample.of(columns, weight) if is_table else TableSample(tuple(columns), {}, 0)
     return as_table(list(columns.values()), sample.layout(column_roles, **options))
 
 
@@ -247,20 +254,20 @@ def _are_written_as_codes(cells: Iterable, digits_are_numbers: bool) -> bool:
     return bool(strings) and not digits_are_numbers and all(map(_DIGITS.fullmatch, strings))
 
 
-def _says_nothing(cells: list, role: str, spelling: str, n_rows: int) -> bool:
-    """Tell whether a column is constant, or only names its rows.
+def _values(cells: list, role: str, spelling: str) -> list:
+    """Return the cells as strings or, if they are quantities, the values that are known."""
+    if role not in QUANTITIES:
+        return list(map(str, cells))
+    numbers = read_quantities(cells, role, spelling)
+    return numbers[~np.isnan(numbers)].tolist()
 
-    Identifiers often run in the order of the classes, but new rows get new ones.
+
+def _only_name_their_rows(values: list, role: str) -> bool:
+    """Tell whether values are identifiers.
+
+    Those often run in the order of the classes, but new rows get new ones.
     """
-    if role in QUANTITIES:
-        numbers = read_quantities(cells, role, spelling)
-        values = numbers[~np.isnan(numbers)].tolist()
-    else:
-        values = list(map(str, cells))
-    n_different = len(set(values))
-    if n_different == 1:
-        return len(values) == n_rows
-    if role == DATE or n_different < _MIN_IDENTIFIERS:
+    if role == DATE or len(set(values)) < _MIN_IDENTIFIERS:
         return False
     return _are_serial_numbers(np.array(values)) if role == NUMBER else _are_identifiers(values)
 

@@ -223,3 +223,12 @@ WITH_REPEATS = [*range(600), 4, 4, 77]
 )
 def test_serial_numbers_are_told_from_measurements_and_codes(cells, role):
     assert role_of(cells) == role
+
+
+@pytest.mark.parametrize("spell", [int, "S-{:03}".format])
+@pytest.mark.parametrize(("n_copies", "is_ignored"), [(2, True), (20, False)])
+def test_a_code_is_kept_where_whole_rows_recur(spell, n_copies, is_ignored):
+    stores = list(range(100)) * n_copies
+    columns = {"chain": ["abc"[store % 3] for store in stores], "store": list(map(spell, stores))}
+    layout = read_for_fit(columns, np.ones(len(stores))).layout
+    assert (layout.roles[1] == "ignored") == is_ignored
