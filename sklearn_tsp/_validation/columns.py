@@ -64,11 +64,11 @@ def record_columns(estimator: BaseEstimator, names: Collection) -> None:
 def read_new_columns(X: Any, roles: Mapping[Any, str]) -> list[list]:
     """Return the columns of X that have `roles`, in that order. Whole texts are one column."""
     names = list(roles)
-    if len(names) <= 1:
-        return [_only_column(X, [name for name in names if isinstance(name, str)])]
-    has_names = isinstance(names[0], str)
+    has_names = any(isinstance(name, str) for name in names)
     if has_names and _is_row_of_frame(X, names):
         X = [X.to_dict()]
+    if len(names) <= 1:
+        return [_only_column(X, names if has_names else [])]
     columns = read_columns(X, names)
     if None in columns:
         _check_whole_texts(X, columns[None], names)
@@ -96,7 +96,9 @@ def _only_column(X: Any, names: list[str]) -> list:
     # A few numbers alone may be the texts of a prediction, but a table of them is a mistake.
     if None not in columns and not names and all(map(holds_only_numbers, columns.values())):
         raise ValueError(NUMBERS_MESSAGE)
-    if len(columns) != 1:
+    if not columns:
+        raise ValueError(f"The column {names[0]!r} is missing from some row. Give it to every row.")
+    if len(columns) > 1:
         raise ValueError(
             f"X has {len(columns)} columns, but the model was fitted on one column of texts"
             f"{f', {names[0]!r}' if names else ''}. Pass that column alone, as in frame['text'], "
@@ -114,7 +116,8 @@ def _only_column(X: Any, names: list[str]) -> list:
 
 def _is_row_of_frame(X: Any, names: list) -> bool:
     """Tell whether X is a Series such as frame.iloc[0], whose index holds the columns' names."""
-    return nw.dependencies.is_pandas_like_series(X) and any(name in X.index for name in names)
+    is_series = nw.dependencies.is_pandas_like_series(X)
+    return is_series and X.name not in names and any(name in X.index for name in names)
 
 
 def _check_whole_texts(X: Any, cells: list, names: list) -> None:

@@ -351,3 +351,11 @@ def test_progress_is_shown_until_the_end_of_a_fit(capsys):
     lines = capsys.readouterr().err.splitlines()
     assert sum(line.startswith("Fitting values") for line in lines) > 2
     assert lines[-1] == "Weighing and calibrating: 3 of 3"
+
+
+def test_a_model_of_one_column_finds_it_in_a_row():
+    frame = pd.DataFrame({"text": ["cat purrs", "car honks"], "author": ["Ann", "Bob"]})
+    model = TraitTextClassifier().fit(frame[["text"]], ["pets", "cars"])
+    assert model.predict(frame.iloc[1]).tolist() == ["cars"]
+    with pytest.raises(ValueError, match="'text' is missing"):
+        model.predict([{"text": "cat"}, {"txet": "car"}])
