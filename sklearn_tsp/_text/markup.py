@@ -21,11 +21,12 @@ from sklearn_tsp._utils.arrays import Array
 _INLINE = """a abbr b bdi big cite code del em font i ins mark s small span strike strong sub sup tt
 u wbr"""
 # These have no end tag, or need none, so that any number of them can follow without nesting.
-_UNNESTED = "area br col dd dt hr img input li link meta option p path tbody td th tr wbr"
+_UNNESTED = "area br col dd dt hr img input li link meta option p tbody td th tr wbr"
 _OTHERS = """address article aside blockquote body button caption center details div dl fieldset
 figcaption figure footer form h1 h2 h3 h4 h5 h6 head header html iframe kbd label main nav noscript
 ol picture pre q script section select style svg table template textarea tfoot thead ul video"""
-_HTML_NAMES = frozenset(f"{_INLINE} {_UNNESTED} {_OTHERS}".split()) - {"path"}
+_BLOCK_NAMES = frozenset(_OTHERS.split())
+_HTML_NAMES = frozenset(f"{_INLINE} {_UNNESTED} {_OTHERS}".split())
 
 # A name with a colon or a hyphen, as in <o:p>, is as usual in HTML as in XML, and so is <title>.
 # Neither decides anything, so this pattern skips them.
@@ -37,7 +38,9 @@ _LONE_TAG = re.compile(
 )
 # A "<" that no ">" closes, as in "x<y" or a tag that was cut off, would swallow the text after it.
 _STRAY_BRACKET = re.compile(r"<(?=[A-Za-z][^<>=]*(?:<|$))")
-_START_OF_BLOCK_TAG = re.compile(rf"(?ai)<(?!/?(?:{'|'.join(_INLINE.split())})[\s/>])(?=/?[a-z])")
+_ANY_INLINE = "|".join(_INLINE.split())
+_START_OF_INLINE_TAG = re.compile(rf"(?ai)<(/?)(?:{_ANY_INLINE})(?=[\s/>])")
+_START_OF_BLOCK_TAG = re.compile(rf"(?ai)<(?=/?(?=[a-z])(?!(?:{_ANY_INLINE})[\s/>]))")
 _HIDDEN_ELEMENTS = "title, script, style, iframe, noframes, [hidden]"
 _STYLED = "[style*=display i], [style*=visibility i], [style*=opacity i], [style*=max-height i]"
 _HIDING_STYLE = re.compile(
@@ -46,6 +49,7 @@ _HIDING_STYLE = re.compile(
 # HTML with none of these hides nothing. Searching a short text's tree would double its time.
 _HINTS_OF_HIDING = "<title", "<script", "<style", "frame", "hidden", "none", "opacity", "max-height"
 _ENTITY = re.compile(r"&(?:#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6}|([A-Za-z][A-Za-z0-9]{1,30}));")
+_CLOSED_SHAPE = re.compile(r"<(?!div)[^<>]*/>")  # A chart may have thousands, such as <rect/>.
 _MAX_TAGS_TRIED = 100  # Each costs a search of the whole text for its end tag.
 _MAX_DEPTH = 5000  # The parser's time is quadratic in the depth of nesting.
 
@@ -61,12 +65,16 @@ def html_as_text(html: str) -> str:
     lower_case = html.lower()
     if html.count("<") > _MAX_DEPTH:
         _check_depth(lower_case)
+        # A browser opens each unclosed <font> or <b> again in every later paragraph, which would
+        # take quadratic memory. A <span> ends with its paragraph.
+        html = _START_OF_INLINE_TAG.sub(r"<\1span", html)
     tree = LexborHTMLParser(_START_OF_BLOCK_TAG.sub("\n<", _STRAY_BRACKET.sub("&lt;", html)))
     if any(hint in lower_case for hint in _HINTS_OF_HIDING):
         styles = ((element, element.attrs.sget("style")) for element in tree.css(_STYLED))
         by_style = [element for element, style in styles if _HIDING_STYLE.search(style.lower())]
         for element in tree.css(_HIDDEN_ELEMENTS) + by_style:
-            element.decompose(recursive=False)
+            if element.tag not in ("html", "body"):  # A page hides itself only until it has loaded.
+                element.decompose(recursive=False)
     return tree.text()  # Of the body, without comments and templates.
 
 
@@ -93,15 +101,21 @@ def _is_html(text: str) -> bool:
 
 
 def _check_depth(html: str) -> None:
-    """Refuse lower-case HTML in which too many tags are open at once."""
-    n_open: Counter[str] = Counter()
-    depth, unnested = 0, _UNNESTED.split()
-    for is_end, name in _TAG.findall(html):
-        if name not in unnested:
-            step = -min(n_open[name], 1) if is_end else 1
-            n_open[name] += step
-            depth += step
-        if depth > _MAX_DEPTH:
+    """Refuse lower-case HTML in which too many tags are open at once.
+
+    Old pages leave a <font> or an <a> open in every line, item or cell. Those do not pile up, so
+    the count of any tag that is not a block's starts again there.
+    """
+    blocks: Counter[str] = Counter()
+    others: Counter[str] = Counter()
+    unnested = set(_UNNESTED.split())
+    for is_end, name in _TAG.findall(_CLOSED_SHAPE.sub("", html)):
+        if name in unnested:
+            others.clear()
+            continue
+        n_open = blocks if name in _BLOCK_NAMES else others
+        n_open[name] = max(n_open[name] + (-1 if is_end else 1), 0)
+        if blocks.total() + others[name] > _MAX_DEPTH:
             raise ValueError(
                 f"The HTML that starts {html[:40]!r} has over {_MAX_DEPTH:,} tags open at once, "
                 "and would take too long to parse. Shorten it, or fit with strip_html=False."

@@ -106,3 +106,23 @@ def test_html_that_is_nested_too_deeply_is_refused(page):
 @pytest.mark.parametrize("piece", ["<div><b>a</b></div>", "a<br>", "<p>a", "<li>a<img src=x>"])
 def test_long_html_that_is_flat_is_read(piece):
     assert shown(piece * 6000).split() == ["a"] * 6000
+
+
+@pytest.mark.parametrize(
+    ("start", "piece"),
+    [
+        ("<table>", "<tr><td><font size=2><b>a</td>"),
+        ("<ul>", "<li><a href=x>a"),
+        ("", "<p><font id={}>a"),
+        ("", "<font color=red>a<br>"),
+        ("<div><svg>", "<rect x={}/><text>a</text>"),
+    ],
+)
+def test_tags_that_are_left_open_in_every_line_do_not_pile_up(start, piece):
+    assert shown(start + "".join(map(piece.format, range(6000)))).split() == ["a"] * 6000
+
+
+def test_a_page_that_is_hidden_until_it_has_loaded_is_read():
+    assert (
+        shown('<body style="opacity:0"><p>late parcel</p><script>show()</script>') == "late parcel"
+    )
