@@ -22,6 +22,7 @@ _INLINE = """a abbr b bdi big cite code del em font i ins mark s small span stri
 u wbr"""
 # These have no end tag, or need none, so that any number of them can follow without nesting.
 _UNNESTED = "area br col dd dt hr img input li link meta option p tbody td th tr wbr"
+_SHAPES = "circle ellipse line path polygon polyline rect stop use"  # SVG's, which do not either.
 _OTHERS = """address article aside blockquote body button caption center details div dl fieldset
 figcaption figure footer form h1 h2 h3 h4 h5 h6 head header html iframe kbd label main nav noscript
 ol picture pre q script section select style svg table template textarea tfoot thead ul video"""
@@ -48,8 +49,12 @@ _HIDING_STYLE = re.compile(
 )
 # HTML with none of these hides nothing. Searching a short text's tree would double its time.
 _HINTS_OF_HIDING = "<title", "<script", "<style", "frame", "hidden", "none", "opacity", "max-height"
+# A plain text inside a few tags, as web forms and mail programs send one.
+_WRAPPED_TEXT = re.compile(
+    r'((?:<(?:html|body|div|p)(?: [a-z]+="[^"<>]*")*>){1,9})'
+    r"([^<\0\r]*)(?:</(?:html|body|div|p)>)+\s*"
+)
 _ENTITY = re.compile(r"&(?:#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6}|([A-Za-z][A-Za-z0-9]{1,30}));")
-_CLOSED_SHAPE = re.compile(r"<(?!div)[^<>]*/>")  # A chart may have thousands, such as <rect/>.
 _MAX_TAGS_TRIED = 100  # Each costs a search of the whole text for its end tag.
 _MAX_DEPTH = 5000  # The parser's time is quadratic in the depth of nesting.
 
@@ -69,7 +74,7 @@ def html_as_text(html: str) -> str:
         # take quadratic memory. A <span> ends with its paragraph.
         html = _START_OF_INLINE_TAG.sub(r"<\1span", html)
     tree = LexborHTMLParser(_START_OF_BLOCK_TAG.sub("\n<", _STRAY_BRACKET.sub("&lt;", html)))
-    if any(hint in lower_case for hint in _HINTS_OF_HIDING):
+    if _may_hide(lower_case):
         styles = ((element, element.attrs.sget("style")) for element in tree.css(_STYLED))
         by_style = [element for element, style in styles if _HIDING_STYLE.search(style.lower())]
         for element in tree.css(_HIDDEN_ELEMENTS) + by_style:
@@ -79,11 +84,18 @@ def html_as_text(html: str) -> str:
 
 
 def _shown(text: str) -> str:
-    if _is_html(text):
+    # Starting the parser takes longer than classifying a sentence in a batch does.
+    if (wrapped := _WRAPPED_TEXT.fullmatch(text)) and not _may_hide(wrapped[1].lower()):
+        text = unescape(wrapped[2]).strip() or text
+    elif _is_html(text):
         # Where nothing shows, as with a lone picture, the markup is all that there is to judge by.
         text = html_as_text(text).strip() or text
     # Plain texts often have entities too, and must read alike when they are sent on as HTML.
     return _ENTITY.sub(_decode_entity, text)
+
+
+def _may_hide(lower_case: str) -> bool:
+    return any(hint in lower_case for hint in _HINTS_OF_HIDING)
 
 
 def _is_html(text: str) -> bool:
@@ -108,8 +120,8 @@ def _check_depth(html: str) -> None:
     """
     blocks: Counter[str] = Counter()
     others: Counter[str] = Counter()
-    unnested = set(_UNNESTED.split())
-    for is_end, name in _TAG.findall(_CLOSED_SHAPE.sub("", html)):
+    unnested = set(f"{_UNNESTED} {_SHAPES}".split())
+    for is_end, name in _TAG.findall(html):
         if name in unnested:
             others.clear()
             continue

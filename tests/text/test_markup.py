@@ -126,3 +126,18 @@ def test_a_page_that_is_hidden_until_it_has_loaded_is_read():
     assert (
         shown('<body style="opacity:0"><p>late parcel</p><script>show()</script>') == "late parcel"
     )
+
+
+@settings(max_examples=50)
+@given(
+    st.sampled_from(["<p>{}</p>", '<html><div class="a"><p>{}</p></div></html>\n']),
+    st.lists(st.sampled_from(["a", " ", ">", "é", "&", "amp", "lt", ";", "#233", "\n"])),
+)
+def test_a_wrapped_text_is_read_as_the_parser_reads_it(wrapper, pieces):
+    page = wrapper.format("".join(["word ", *pieces]))
+    assert shown(page) == shown(page + "<!-- Only the parser reads a comment. -->")
+
+
+def test_a_wrapper_can_hide_its_text():
+    page = '<div style="DISPLAY:NONE">nothing shows</div>'
+    assert shown(page) == page
