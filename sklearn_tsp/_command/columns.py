@@ -10,14 +10,18 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_tsp import TraitSelfTrainingClassifier
 from sklearn_tsp._classifiers.text.raw_text import BaseTextClassifier
 from sklearn_tsp._command.files.grid import tidy_cell
 from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.rows import Row
 from sklearn_tsp._command.files.texts.corpus import Document
+from sklearn_tsp._command.models import inner_classifier
 from sklearn_tsp._text.table import Layout, Table
 from sklearn_tsp._validation.tables import CellError, TableSample, as_table
 from sklearn_tsp.inspection._wrappers import unwrap
+
+Input = list[str] | Table
 
 _MAX_SHUFFLED_ROWS = 500
 
@@ -28,27 +32,24 @@ def find_layout(names: Sequence[str], documents: list[Document]) -> Layout | Non
     if n_columns == 1:
         return None
     keys = names if len(set(names)) == n_columns else range(n_columns)
-    columns = dict(zip(keys, _columns_of([row.cells for row in documents]), strict=True))
+    columns = {key: [row.cells[n] for row in documents] for n, key in enumerate(keys)}
     sample = TableSample.of(columns, np.ones(len(documents)))
     return sample.layout(digits_are_numbers=True, verbose=True)
 
 
-def for_a_fit(layout: Layout | None, documents: list[Document]) -> list[str] | Table:
+def for_a_fit(layout: Layout | None, documents: list[Document]) -> Input:
     """Return the texts of one column, or the table of several."""
-    columns = _columns_of([row.cells for row in documents])
-    return columns[0] if layout is None else _as_table(columns, layout, documents)
+    if layout is None:
+        return [row.text for row in documents]
+    return _as_table(documents, range(len(layout.names)), layout)
 
 
-def for_a_prediction(
-    model: Any, names: Sequence[str], documents: list[Document]
-) -> list[str] | Table:
+def for_a_prediction(model: Any, names: Sequence[str], documents: list[Document]) -> Input:
     """Return the table that a model was fitted on or, without its columns, a text for each row."""
     layout = layout_of(model)
-    order = layout and _order_of_columns(layout, names, len(documents[0].cells))
-    if not layout or not order:
-        return [row.text for row in documents]
-    columns = _columns_of([row.cells for row in documents])
-    return _as_table([columns[position] for position in order], layout, documents)
+    if layout and (order := _order_of_columns(layout, names, len(documents[0].cells))):
+        return _as_table(documents, order, layout)
+    return [row.text for row in documents]
 
 
 def read_line(model: Any, line: Row) -> dict | str | ValueError | None:
@@ -62,7 +63,7 @@ def read_line(model: Any, line: Row) -> dict | str | ValueError | None:
         return tidy_cell(text) or None
     try:
         row = json.loads(text)
-        table = _classifier_of(model)._check_documents([row], reset=False)
+        table = inner_classifier(model)._check_documents([row], reset=False)
     except (json.JSONDecodeError, RecursionError):
         return ValueError("The line is not JSON. Write one whole object on each line.")
     except CellError as error:
@@ -82,14 +83,12 @@ def check_columns(model: Any, names: Sequence[str], n_columns: int) -> None:
         )
 
 
-def column_shares(
-    model: Any, names: Sequence[str], documents: list[Document]
-) -> list[dict[str, Any]]:
+def column_shares(model: Any, names: Sequence[str], documents: list[Document]) -> list[dict]:
     """Return how far shuffling each column moves the scores, as a share of all such moves."""
     table = for_a_prediction(model, names, documents[:: 1 + len(documents) // _MAX_SHUFFLED_ROWS])
     if not isinstance(table, Table) or table.layout is None:
         return []
-    scorer, moves = _classifier_of(model)._scorer, []
+    scorer, moves = inner_classifier(model)._scorer, []
     scores = scorer.linear_scores(table)
     order = np.random.default_rng(0).permutation(table.texts.size)
     for position, column in enumerate(table.columns):
@@ -103,13 +102,8 @@ def column_shares(
 
 def layout_of(model: Any) -> Layout | None:
     """Return how a model reads its columns, if it was fitted on a table."""
-    classifier = _classifier_of(model)
-    return classifier._scorer.layout if isinstance(classifier, BaseTextClassifier) else None
-
-
-def _classifier_of(model: Any) -> Any:
-    model = unwrap(model)
-    return model._classifier() if hasattr(model, "_classifier") else model
+    reads_tables = isinstance(unwrap(model), BaseTextClassifier | TraitSelfTrainingClassifier)
+    return inner_classifier(model)._scorer.layout if reads_tables else None
 
 
 def _order_of_columns(layout: Layout, names: Sequence[str], n_columns: int) -> list[int]:
@@ -123,13 +117,9 @@ def _order_of_columns(layout: Layout, names: Sequence[str], n_columns: int) -> l
     return list(map(given.index, fitted)) if sorted(set(given)) == sorted(fitted) else []
 
 
-def _as_table(columns: list[list], layout: Layout, documents: list[Document]) -> Table:
+def _as_table(documents: list[Document], order: Sequence[int], layout: Layout) -> Table:
     """Read some columns, and number any row that does not fit as a spreadsheet would."""
     try:
-        return as_table(columns, layout)
+        return as_table([[row.cells[position] for row in documents] for position in order], layout)
     except CellError as error:
         raise ValueError(error.message(f"row {documents[error.row].place}")) from None
-
-
-def _columns_of(rows: Sequence[list]) -> list[list]:
-    return [[cells[position] for cells in rows] for position in range(len(rows[0]))]

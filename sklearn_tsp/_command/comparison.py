@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from sklearn_tsp._command.files.notes import excerpt
+from sklearn_tsp._command.report import MAX_NAME, print_rows
 from sklearn_tsp._command.scoring import Judged, describe_row, speller
-from sklearn_tsp._command.terminal import print_json, print_table
+from sklearn_tsp._command.terminal import print_json
 from sklearn_tsp.inspection import Comparison
 
 # Each list of rows, with its title and the number of rows that are printed.
@@ -15,7 +16,6 @@ _LISTS = {
     "broken": ("Rows that the new model broke", 10),
     "to_check": ("Rows of to_check: label them in this order, and test again", 50),
 }
-_MAX_NAME, _MAX_TEXT = 32, 50
 
 
 def show_comparison(old: Judged, new: Judged, about: dict[str, Any], *, as_json: bool) -> None:
@@ -29,7 +29,7 @@ def show_comparison(old: Judged, new: Judged, about: dict[str, Any], *, as_json:
     new_labels = np.array(new.classes, dtype=object)[new.predicted]
     comparison = Comparison.from_predictions(y, old_labels, new_labels)
 
-    result = about | {
+    result: dict[str, Any] = about | {
         "n_texts": len(y),
         "difference": comparison.difference._asdict(),
         "p_value": comparison.p_value,
@@ -49,28 +49,10 @@ def show_comparison(old: Judged, new: Judged, about: dict[str, Any], *, as_json:
         print_json(result)
         return
     if "accuracy" in result:
-        print(
-            f"Accuracy: {result['accuracy']:.1%}, and the old model's {result['old_accuracy']:.1%}"
-        )
+        ours, theirs = result["accuracy"], result["old_accuracy"]
+        print(f"Accuracy: {ours:.1%}, and the old model's {theirs:.1%}")
     print(comparison)
-    _print_rows(result)
-
-
-def _print_rows(result: dict[str, Any]) -> None:
     for name, (title, limit) in _LISTS.items():
-        if not (rows := result[name]):
-            continue
-        place = "row" if "row" in rows[0] else "file"
-        lines = [
-            [
-                str(row[place]),
-                excerpt(row["old"], _MAX_NAME),
-                excerpt(row["new"], _MAX_NAME),
-                excerpt(row["text"], _MAX_TEXT),
-            ]
-            for row in rows[:limit]
-        ]
-        print(f"\n{title}")
-        print_table([place, "old", "new", "text"], lines, "><<<")
-        if len(rows) > limit:
-            print(f"  and {len(rows) - limit:,} more, which --json lists")
+        rows = result[name]
+        columns = {key: [excerpt(row[key], MAX_NAME) for row in rows] for key in ("old", "new")}
+        print_rows(title, rows, columns, "<<", limit)

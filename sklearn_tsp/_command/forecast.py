@@ -1,7 +1,8 @@
-"""The verb `forecast`."""
+"""Forecast the new species, variants or words that more sampling would find."""
 
 import warnings
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 
 from sklearn_tsp import TraitForecaster
@@ -9,7 +10,7 @@ from sklearn_tsp._command.files.notes import counting, note, require
 from sklearn_tsp._command.files.output import check_not_input, whole_file
 from sklearn_tsp._command.files.surveys.reading import read_surveys
 from sklearn_tsp._command.files.surveys.table import Survey
-from sklearn_tsp._command.options import add_survey_options
+from sklearn_tsp._command.options import add_survey_options, whole_number
 from sklearn_tsp._command.outlook import (
     compare,
     outlook,
@@ -20,15 +21,13 @@ from sklearn_tsp._command.terminal import print_json
 from sklearn_tsp._utils.messages import printable
 from sklearn_tsp.inspection import AccumulationDisplay
 
-SUMMARY = "Forecast the new species, variants or words that more sampling would find."
-
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Add the verb's arguments."""
     parser.add_argument("file", type=Path, help="a table of samples and traits, finds, or totals")
     parser.add_argument("--by", metavar="COLUMN", help="forecast for each value, and compare them")
-    more = "further samples (1, 4 and 10 times yours)"
-    parser.add_argument("--more", type=int, nargs="+", metavar="N", help=more)
+    more, from_zero = "further samples (1, 4 and 10 times yours)", partial(whole_number, least=0)
+    parser.add_argument("--more", type=from_zero, nargs="+", metavar="N", help=more)
     parser.add_argument("--figure", type=Path, metavar="FILE", help="draw the accumulation curve")
     parser.add_argument("--json", action="store_true", help="print the result as one object")
     add_survey_options(parser)
@@ -36,8 +35,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     """Forecast for the survey, or for each of its groups."""
-    if options.more and min(options.more) < 0:
-        raise ValueError("--more must be 0 or more.")
     if options.figure:
         require("matplotlib", "plot")
         check_not_input(options.figure, options.file)
@@ -47,14 +44,17 @@ def run(options: Namespace) -> None:
     outlooks = {group: outlook(fit, options.more, unit) for group, fit in fitted.items()}
     if options.figure:
         _save_figure(fitted, unit, options)
-    if options.by:
+    if not options.by:
+        (print_json if options.json else print_outlook)(outlooks[""])
+    elif options.json:
         skipped = [group for group in surveys if group not in fitted]
         result = {"groups": outlooks, "skipped": skipped, "equal_effort": compare(fitted)}
-        _show_groups({"by": options.by, "unit": unit} | result, as_json=options.json)
-    elif options.json:
-        print_json(outlooks[""])
+        print_json({"by": options.by, "unit": unit} | result)
     else:
-        print_outlook(outlooks[""])
+        for number, (group, found) in enumerate(outlooks.items()):
+            print("\n" * bool(number) + printable(f"== {options.by}: {group}"))
+            print_outlook(found)
+        print_comparison(compare(fitted), options.by, unit)
 
 
 def fit_forecaster(survey: Survey) -> TraitForecaster:
@@ -67,32 +67,21 @@ def fit_forecaster(survey: Survey) -> TraitForecaster:
 
 def _fit_groups(surveys: dict[str, Survey]) -> dict[str, TraitForecaster]:
     """Fit each group that has enough data, and name the group in any warning."""
-    fitted, faults = {}, {}
+    fitted, faults = {}, []
     for group, survey in counting(surveys.items(), "Groups fitted"):
         with warnings.catch_warnings(record=True) as caught:
             try:
                 fitted[group] = fit_forecaster(survey)
             except ValueError as error:
-                faults[group] = f"{group!r}: {error}"
+                faults.append(f"{group!r}: {error}")
         for warning in caught:
             warnings.warn(f"in {group!r}: {warning.message}", stacklevel=1)
     if not fitted:
-        raise ValueError(f"no group of --by can be forecast. In {next(iter(faults.values()))}")
-    for fault in faults.values():
+        raise ValueError(f"no group of --by can be forecast. In {faults[0]}")
+    for fault in faults:
         warnings.warn(f"skipped {fault}", stacklevel=1)
     note(f"Fitted {len(fitted):,} group(s).")
     return fitted
-
-
-def _show_groups(result: dict, *, as_json: bool) -> None:
-    if as_json:
-        print_json(result)
-        return
-    for group, found in result["groups"].items():
-        print(printable(f"== {result['by']}: {group}"))
-        print_outlook(found)
-        print()
-    print_comparison(result["equal_effort"], result["by"], result["unit"])
 
 
 def _save_figure(fitted: dict[str, TraitForecaster], unit: str, options: Namespace) -> None:

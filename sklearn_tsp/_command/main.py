@@ -5,13 +5,15 @@ import gc
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import NoReturn
 
 from sklearn_tsp import __version__
 from sklearn_tsp._command import forecast, predict, suggest, test, train
 from sklearn_tsp._command.terminal import accept_any_text, refusals
 
-_VERBS = train, test, predict, suggest, forecast  # Each is named as its module is.
+# A verb has its module's name, and that module's docstring is its help.
+_VERBS = train, test, predict, suggest, forecast
 _SUMMARY = "Classify texts, or forecast what more sampling will find, in your own files."
 
 
@@ -30,15 +32,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = _build_parser()
     options = parser.parse_args(arguments)
     # As an exit, a request to stop removes any output that is half written.
-    stops = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    stops = [stop for stop in stops if signal.getsignal(stop) != signal.SIG_IGN]  # As under nohup.
-    previous = {stop: signal.signal(stop, lambda code, _: sys.exit(128 + code)) for stop in stops}
-    try:
-        with refusals(parser):
-            options.run(options)
-    finally:
-        for stop, handler in previous.items():
-            signal.signal(stop, handler)
+    stops = [stop for stop in signal.Signals if stop.name in ("SIGTERM", "SIGHUP")]
+    with refusals(parser), ExitStack() as at_the_end:
+        for stop in stops:
+            if signal.getsignal(stop) != signal.SIG_IGN:  # It is ignored under nohup.
+                previous = signal.signal(stop, lambda code, _: sys.exit(128 + code))
+                at_the_end.callback(signal.signal, stop, previous)
+        options.run(options)
 
 
 def _build_parser() -> argparse.ArgumentParser:
@@ -47,7 +47,7 @@ def _build_parser() -> argparse.ArgumentParser:
     verbs = parser.add_subparsers(dest="verb", required=True, metavar="VERB")
     for module in _VERBS:
         name = module.__name__.rpartition(".")[2]
-        verb = verbs.add_parser(name, help=module.SUMMARY, description=module.SUMMARY)
+        verb = verbs.add_parser(name, help=module.__doc__, description=module.__doc__)
         verb.set_defaults(run=module.run)
         module.add_arguments(verb)
     return parser

@@ -62,11 +62,17 @@ def check_replaceable(path: Path) -> None:
         raise ValueError(f"{path} is not a model, so it is not replaced. Choose another --output.")
 
 
-def save_model(model: Any, text_columns: Sequence[str], file: IO[bytes]) -> None:
-    """Save a model that knows its columns, as if it had been fitted on a frame of them."""
+def save_model(model: Any, text_columns: Sequence[str], encoder: str | None, file: IO) -> None:
+    """Save a model as if it had been fitted in Python, on a frame of its columns.
+
+    It keeps its encoder's name, and none of the command's other `settings_of_a_fit`.
+    """
+    classifier = inner_classifier(model.set_params(verbose=False))
+    for each in classifier, getattr(model, "estimator", classifier):  # Self-training holds two.
+        each.set_params(encoder=encoder, verbose=False, n_jobs=None)
     if text_columns:
-        inner_classifier(model).feature_names_in_ = np.array(text_columns, dtype=object)
-        inner_classifier(model).n_features_in_ = len(text_columns)
+        classifier.feature_names_in_ = np.array(text_columns, dtype=object)
+        classifier.n_features_in_ = len(text_columns)
     joblib.dump(model, file)
 
 

@@ -62,6 +62,13 @@ def add_survey_options(parser: ArgumentParser) -> None:
     add("--samples", type=_number_or_first, metavar="N|first", help=samples)
 
 
+def whole_number(text: str, least: int = 1) -> int:
+    """Read the value of an option that counts something."""
+    if not text.isdecimal() or int(text) < least:
+        raise ArgumentTypeError(f"must be a whole number, {least} or more; got {text!r}")
+    return int(text)
+
+
 def _add_table_options(parser: ArgumentParser) -> Callable:
     add = parser.add_argument_group("for a file that is ambiguous").add_argument
     add("--encoding", help="such as utf-8 or cp1251; by default it is detected")
@@ -72,8 +79,6 @@ def _add_table_options(parser: ArgumentParser) -> Callable:
 
 
 def _number_or_first(text: str) -> int | str:
-    if text == "first":
-        return text
-    if not text.isdecimal() or not int(text):
+    if text != "first" and not (text.isdecimal() and int(text)):
         raise ArgumentTypeError(f"must be a positive whole number or 'first'; got {text!r}")
-    return int(text)
+    return text if text == "first" else int(text)

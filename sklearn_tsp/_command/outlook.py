@@ -63,24 +63,21 @@ def compare(forecasters: dict[str, TraitForecaster]) -> list[dict[str, Any]]:
     """Return each group's traits at the least effort that any had, and at a greater one."""
     sizes = [forecaster.n_samples_ for forecaster in forecasters.values()]
     efforts = sorted({min(sizes), min(max(sizes), (1 + _TRUSTED) * min(sizes))})
-    return [
-        {
-            "n_samples": effort,
-            "n_traits": {g: float(f.predict_total_traits(effort)) for g, f in forecasters.items()},
-        }
-        for effort in efforts
-    ]
+    comparison = []
+    for effort in efforts:
+        n_traits = {g: float(f.predict_total_traits(effort)) for g, f in forecasters.items()}
+        comparison.append({"n_samples": effort, "n_traits": n_traits})
+    return comparison
 
 
 def print_comparison(comparison: list[dict[str, Any]], by: str, unit: str) -> None:
     """Print the result of `compare`."""
-    print("Traits to expect at equal effort")
     header = [by, *(f"in {column['n_samples']:,} {unit}" for column in comparison)]
     rows = [
         [group, *(f"{column['n_traits'][group]:,.1f}" for column in comparison)]
         for group in comparison[0]["n_traits"]
     ]
-    print_table(header, rows, "<" + ">" * len(comparison))
+    print_table("Traits to expect at equal effort", header, rows, "<" + ">" * len(comparison))
 
 
 def _percent(share: float) -> str:

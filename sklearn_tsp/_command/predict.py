@@ -1,7 +1,8 @@
-"""The verb `predict`."""
+"""Write each row of a file with its predicted label, probability and novelty."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -30,11 +31,9 @@ from sklearn_tsp._command.models import (
     predictions,
     text_columns_of,
 )
-from sklearn_tsp._command.options import add_output_options, add_text_options
+from sklearn_tsp._command.options import add_output_options, add_text_options, whole_number
 from sklearn_tsp._validation.texts import is_number
 from sklearn_tsp.inspection._wrappers import unwrap
-
-SUMMARY = "Write each row of a file with its predicted label, probability and novelty."
 
 _NEW_COLUMNS = "predicted", "probability", "novelty"
 _NO_ANSWER = (None,) * len(_NEW_COLUMNS)
@@ -47,14 +46,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_model_arguments(parser)
     parser.add_argument("file", type=Path, help="a table, a folder, or - to read a text a line")
     parser.add_argument("--json", action="store_true", help="print JSON Lines, an object a row")
-    parser.add_argument("--top", type=int, metavar="K", help="list each text's K likeliest labels")
-    parser.add_argument(
-        "--min-probability",
-        type=float,
-        default=0.0,
-        metavar="P",
-        help="leave the label blank, for a person, where its probability is under P",
-    )
+    likeliest = "list each text's K likeliest labels"
+    parser.add_argument("--top", type=whole_number, metavar="K", help=likeliest)
+    blank = "leave the label blank, for a person, where its probability is under P"
+    parser.add_argument("--min-probability", type=float, default=0.0, metavar="P", help=blank)
     add_text_options(parser)
     add_output_options(parser)
     parser.set_defaults(streams=True)
@@ -62,12 +57,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     """Label the rows a batch at a time."""
-    if options.top is not None and options.top < 1:
-        raise ValueError(f"--top must be 1 or more; got {options.top}.")
-    if not 0 <= options.min_probability <= 1:
-        raise ValueError(
-            f"--min-probability must be from 0 to 1, as 0.9 is; got {options.min_probability:g}."
-        )
+    if not 0 <= (least := options.min_probability) <= 1:
+        raise ValueError(f"--min-probability must be from 0 to 1, as 0.9 is; got {least:g}.")
     if options.json and options.output:
         raise ValueError("--json prints its lines. For a file, drop it and end --output in .jsonl.")
     if options.output:
@@ -76,13 +67,13 @@ def run(options: Namespace) -> None:
         model = load_model(options.model, options.encoder)
         _check_model(model, options)
         with open_texts(options.file, options, text_columns_of(model)) as table:
-            takes_objects = str(options.file) == "-" and layout_of(model) is not None
-            positions = [0] if takes_objects else _text_columns(model, table, options)
-            labeller = _Labeller(model, table, positions, options)
-            if takes_objects:
-                write(table.with_columns(labeller.types | {"error": str}, labeller.cells_of_lines))
+            labeller, types = _Labeller(model, options), _new_columns(model, table, options)
+            if str(options.file) == "-" and layout_of(model) is not None:
+                write(table.with_columns(types | {"error": str}, labeller.cells_of_lines))
             else:
-                write(table.with_columns(labeller.types, labeller.cells_of))
+                positions = _text_columns(model, table, options)
+                cells_of = partial(labeller.cells_of, positions, table.given_names(positions))
+                write(table.with_columns(types, cells_of))
             if not labeller.n_labelled:
                 raise ValueError("there is no text to label. Check the path, and --text-column.")
     labeller.describe()
@@ -101,6 +92,12 @@ def _check_model(model: Any, options: Namespace) -> None:
         )
 
 
+def _new_columns(model: Any, table: TextTable, options: Namespace) -> dict[str, Any]:
+    """Return the name and the type of each column that is added."""
+    kinds = (list, list[float]) if options.top or gives_several_labels(model) else (str, float)
+    return dict(zip(unused_names(_NEW_COLUMNS, table.names), [*kinds, float], strict=True))
+
+
 def _text_columns(model: Any, table: TextTable, options: Namespace) -> list[int]:
     """Return the positions of the columns that the model is to read, and say which they are."""
     prodigy = Prodigy.find(table)
@@ -117,30 +114,19 @@ def _text_columns(model: Any, table: TextTable, options: Namespace) -> list[int]
 class _Labeller:
     """Gives each row its three new cells, and keeps count of what it has seen."""
 
-    def __init__(
-        self, model: Any, table: TextTable, positions: list[int], options: Namespace
-    ) -> None:
+    def __init__(self, model: Any, options: Namespace) -> None:
         self.model, self._classes = model, classes_of(model)
         self._n_top, self._min_probability = options.top, options.min_probability
-        self._positions, self._names = positions, table.given_names(positions)
-        self._choose = self._likely_labels if gives_several_labels(model) else self._best_label
-        if self._n_top:
-            self._choose = self._top_labels
-        kinds = [str, float] if self._choose == self._best_label else [list, list[float]]
-        new_names = unused_names(_NEW_COLUMNS, table.names)
-        self.types = dict(zip(new_names, [*kinds, float], strict=True))
         self._encoder = inner_classifier(model)._remember_vectors() if has_encoder(model) else None
         self._has_novelty = _has_novelty(unwrap(model))
         self.n_labelled = self._n_blank = self._n_unsure = self._n_novel = 0
 
-    def cells_of(self, batch: list[Row]) -> list[tuple]:
-        """Return the new cells of each row. They are blank if it has no text."""
-        documents = list(map(self._as_document, batch))
+    def cells_of(self, positions: list[int], names: list[str], batch: list[Row]) -> list[tuple]:
+        """Return each row's new cells, from the columns of text. They are blank if it has none."""
+        documents = [_as_document(row, positions) for row in batch]
         filled = [document for document in documents if document.text]
         self._n_blank += len(documents) - len(filled)
-        answers = (
-            self._answers(for_a_prediction(self.model, self._names, filled)) if filled else iter([])
-        )
+        answers = self._answers(for_a_prediction(self.model, names, filled)) if filled else iter([])
         return [next(answers) if document.text else _NO_ANSWER for document in documents]
 
     def cells_of_lines(self, batch: list[Row]) -> Iterator[tuple]:
@@ -171,13 +157,6 @@ class _Labeller:
                 f"over {_NOVEL}. Check --text-column, or train on texts like these."
             )
 
-    def _as_document(self, row: Row) -> Document:
-        stored = [row.cells[position] for position in self._positions]
-        strings = text_cells(list(map(tidy_cell, stored)))
-        # A stored number stays one. As a string, it would not fit a model of decimal commas.
-        cells = [s if is_number(s) else string for s, string in zip(stored, strings, strict=True)]
-        return Document("\n".join(filter(None, strings)), cells, [], row.number or 0, None, None)
-
     def _answers(self, X: Any) -> Iterator[tuple]:
         proba, predicted = predictions(self.model, X)
         self.n_labelled += len(proba)
@@ -187,30 +166,34 @@ class _Labeller:
             self._n_unsure += int(is_unsure.sum())
             for row in np.flatnonzero(is_unsure):
                 labels[row] = None
-        novelty = self._novelty(X) if self._has_novelty else [None] * len(proba)
+        novelty = np.full(len(proba), None)
+        if self._has_novelty:
+            novelty = unwrap(self.model).predict_novelty(X).round(DIGITS)
+            self._n_novel += int(np.sum(novelty > _NOVEL))
         if self._encoder:
             self._encoder.forget()
-        return zip(labels, probabilities, novelty, strict=True)
+        return zip(labels, probabilities, novelty.tolist(), strict=True)
 
-    def _best_label(self, proba: np.ndarray, predicted: Any) -> tuple[list, list]:
-        of_predicted = proba[np.arange(len(proba)), predicted]
-        return self._classes[predicted].tolist(), of_predicted.round(DIGITS).tolist()
+    def _choose(self, proba: np.ndarray, predicted: Any) -> tuple[list, list]:
+        """Return each row's label and its probability or, for several labels, a list of each."""
+        rounded = proba.round(DIGITS)
+        if self._n_top:
+            chosen = np.argsort(-proba, axis=1, kind="stable")[:, : self._n_top]
+        elif gives_several_labels(self.model):
+            chosen = proba >= last_step(self.model).threshold_
+        else:
+            of_predicted = rounded[np.arange(len(proba)), predicted]
+            return self._classes[predicted].tolist(), of_predicted.tolist()
+        labels = [self._classes[columns].tolist() for columns in chosen]
+        return labels, [row[columns].tolist() for row, columns in zip(rounded, chosen, strict=True)]
 
-    def _top_labels(self, proba: np.ndarray, _: Any) -> tuple[list, list]:
-        top = np.argsort(-proba, axis=1, kind="stable")[:, : self._n_top]
-        top_proba = np.take_along_axis(proba, top, axis=1)
-        return self._classes[top].tolist(), top_proba.round(DIGITS).tolist()
 
-    def _likely_labels(self, proba: np.ndarray, _: Any) -> tuple[list, list]:
-        is_likely = proba >= last_step(self.model).threshold_
-        labels = [self._classes[row].tolist() for row in is_likely]
-        rows = zip(proba.round(DIGITS), is_likely, strict=True)
-        return labels, [row[chosen].tolist() for row, chosen in rows]
-
-    def _novelty(self, X: Any) -> list:
-        novelty = unwrap(self.model).predict_novelty(X)
-        self._n_novel += int(np.sum(novelty > _NOVEL))
-        return novelty.round(DIGITS).tolist()
+def _as_document(row: Row, positions: list[int]) -> Document:
+    stored = [row.cells[position] for position in positions]
+    strings = text_cells(list(map(tidy_cell, stored)))
+    # A stored number stays one. As a string, it would not fit a model of decimal commas.
+    cells = [s if is_number(s) else string for s, string in zip(stored, strings, strict=True)]
+    return Document("\n".join(filter(None, strings)), cells, [], row.number or 0, None, None)
 
 
 def _has_novelty(model: Any) -> bool:

@@ -1,40 +1,34 @@
 """What `train` says of rows that repeat a text, and of those that disagree on its label."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from typing import Any
 
 from sklearn_tsp._command.files.texts.corpus import Document
+from sklearn_tsp._command.scoring import MAX_TEXT
 
 _N_DISPUTES = 10
-_MAX_TEXT = 200
 MANY_REPEATS = 0.1  # Of the rows. With fewer, the two accuracies are about the same.
 
 
-def rows_by_text(documents: list[Document]) -> list[list[int]]:
-    """Return the positions of each distinct text. Letter case and spaces make no difference."""
-    rows = defaultdict(list)
-    for position, document in enumerate(documents):
-        rows[document.text.casefold().replace("\n", " ")].append(position)
-    return list(rows.values())
-
-
 def count_repeats(documents: list[Document]) -> dict[str, Any]:
-    """Return the numbers of repeated and disputed rows, and the most disputed texts."""
-    texts = rows_by_text(documents)
+    """Return the numbers of repeated and disputed rows, and the most disputed texts.
+
+    Letter case and spaces make no difference to a text.
+    """
+    texts = [document.text.casefold().replace("\n", " ") for document in documents]
+    copies: dict[str, list[Document]] = {text: [] for text, n in Counter(texts).items() if n > 1}
+    for text, document in zip(texts, documents, strict=True):
+        if text in copies:
+            copies[text].append(document)
     disputes: list[dict[str, Any]] = []
-    for rows in (rows for rows in texts if len(rows) > 1):
-        votes = Counter(tuple(documents[row].labels) for row in rows).most_common()
-        if len(votes) > 1:
-            disputes.append(
-                {
-                    "text": documents[rows[0]].text[:_MAX_TEXT],
-                    "n_rows": len(rows),
-                    "votes": [{"labels": list(labels), "n_rows": n} for labels, n in votes],
-                }
-            )
+    for rows in copies.values():
+        if any(row.labels != rows[0].labels for row in rows):
+            tally = Counter(tuple(row.labels) for row in rows).most_common()
+            votes = [{"labels": list(labels), "n_rows": n} for labels, n in tally]
+            disputes.append({"text": rows[0].text[:MAX_TEXT], "n_rows": len(rows), "votes": votes})
     disputes.sort(key=lambda dispute: dispute["votes"][0]["n_rows"] - dispute["n_rows"])
     return {
-        "n_repeats": len(documents) - len(texts),
+        "n_repeats": sum(len(rows) - 1 for rows in copies.values()),
         "n_disputed": sum(dispute["n_rows"] for dispute in disputes),
         "disputed": disputes[:_N_DISPUTES],
     }

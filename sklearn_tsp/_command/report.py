@@ -8,28 +8,23 @@ from sklearn_tsp._command.files.notes import excerpt, note
 from sklearn_tsp._command.terminal import print_json, print_table
 from sklearn_tsp._utils.messages import printable
 
-_MAX_NAME, _MAX_TEXT = 32, 50
-_MAX_TINY_CLASSES = 20
-_MAX_CLASSES = 200  # More are not read in a table.
+MAX_NAME, _MAX_TEXT = 32, 50
+_MAX_TINY_CLASSES, _MAX_CLASSES = 20, 200  # More are not read in a table.
 
 
 def show_report(result: dict[str, Any], title: str, *, as_json: bool) -> None:
     """Print the result, and warn of what the user must not miss."""
+    alike = result.get("rows_like_these", {})
     if as_json:
         print_json(result)
     else:
         print(printable(title))
-        alike = result.get("rows_like_these", {})
         leading = alike if alike.get("leads") else result
         _print_overall(leading)
-        _print_other_figure(result)
-        _print_classes(leading["classes"])
-        short = _short_names([row["label"] for row in result["classes"]], _MAX_NAME)
-        _print_confusions(leading["confusions"], short)
-        _print_doubts(leading["doubtful"], short)
-        _print_tiny_classes(leading["tiny_classes"])
-        _print_repeats(result)
-        _print_columns(result)
+        if alike:
+            _print_other_figure(result, alike)
+        _print_classes(leading)
+        _print_findings(result | leading, [row["label"] for row in result["classes"]])
     if unseen := result["unseen_labels"]:
         note(
             f"Warning: the model never saw {len(unseen):,} of the labels, which count as mistakes: "
@@ -38,7 +33,7 @@ def show_report(result: dict[str, Any], title: str, *, as_json: bool) -> None:
     baseline = result["baseline_micro_f1" if "micro_f1" in result else "baseline_accuracy"]
     if baseline == 1 or result["beats_baseline"]:
         return
-    if result.get("rows_like_these", {}).get("beats_baseline"):
+    if alike.get("beats_baseline"):
         note(
             "The model knows the texts that it has seen, but on new ones it is no better than "
             "always guessing the commonest class. Review the rows that get a low probability."
@@ -67,16 +62,20 @@ def show_estimate(result: dict[str, Any], *, as_json: bool) -> None:
         print(f"  Estimated accuracy: roughly {result['estimated_accuracy']:.0%}")
     print("To measure the accuracy, label some other rows at random, and run sklearn-tsp test.")
     labels = [name for row in result["doubtful"] for name in row["labels"] + row["predicted"]]
-    _print_doubts(result["doubtful"], _short_names(labels, _MAX_NAME))
-    _print_tiny_classes(result["tiny_classes"])
-    _print_repeats(result)
-    _print_columns(result)
+    _print_findings(result, labels)
+
+
+def print_rows(title: str, rows: list[dict], columns: dict, align: str, limit: int = 10) -> None:
+    """Print where each row is, and its text. Between those go `columns`, as cells by heading."""
+    place = "file" if rows and "file" in rows[0] else "row"
+    cells = zip(rows, *columns.values(), strict=True)
+    lines = [[str(row[place]), *rest, excerpt(row["text"], _MAX_TEXT)] for row, *rest in cells]
+    print_table(title, [place, *columns, "text"], lines, f">{align}<", limit)
 
 
 def _print_overall(result: dict[str, Any]) -> None:
-    bounds = result.get("accuracy_interval")
     accuracy = f"{result['accuracy']:.1%}"
-    if bounds:
+    if bounds := result.get("accuracy_interval"):
         accuracy += f" ({bounds[0]:.1%} to {bounds[1]:.1%}, at 95% confidence)"
     if "micro_f1" in result:
         print(f"  Micro F1, of all labels pooled:    {result['micro_f1']:.1%}")
@@ -84,16 +83,14 @@ def _print_overall(result: dict[str, Any]) -> None:
         print(f"  Macro F1, the mean of the labels': {result['macro_f1']:.1%}")
         print(f"  Texts with every label right:      {accuracy}")
     else:
-        name, baseline = excerpt(result["commonest_class"], _MAX_NAME), result["baseline_accuracy"]
+        name, baseline = excerpt(result["commonest_class"], MAX_NAME), result["baseline_accuracy"]
         print(f"  Accuracy: {accuracy}")
         print(f"  Always guessing the commonest class, {name}: {baseline:.1%}")
         print(f"  Macro F1, the mean of the labels': {result['macro_f1']:.1%}")
 
 
-def _print_other_figure(result: dict[str, Any]) -> None:
+def _print_other_figure(result: dict[str, Any], alike: dict[str, Any]) -> None:
     """Where rows repeat, say what the figures above are for, and give that for the other case."""
-    if not (alike := result.get("rows_like_these")):
-        return
     name, key = ("Micro F1", "micro_f1") if "micro_f1" in alike else ("Accuracy", "accuracy")
     if alike["leads"]:
         print("  These figures are for rows like these, most of which repeat a text that the model")
@@ -103,70 +100,57 @@ def _print_other_figure(result: dict[str, Any]) -> None:
         print(f"  repeat a text that the model remembers: {alike[key]:.1%}")
 
 
+def _print_classes(result: dict[str, Any]) -> None:
+    """Print each label's figures, and the pairs that are most often confused."""
+    classes = result["classes"]
+    if len(classes) > _MAX_CLASSES:  # Only the commonest are shown.
+        classes = sorted(classes, key=lambda row: -row["n_texts"])
+    labels = [row["label"] for row in classes]
+    short, rows = _short_names(labels, 2 * MAX_NAME), []
+    for row in classes:
+        figures = _percent(row["precision"]), _percent(row["recall"])
+        rows.append([short[row["label"]], f"{row['n_texts']:,}", *figures])
+    print_table("Each label", ["label", "texts", "precision", "recall"], rows, "<>>>", _MAX_CLASSES)
+
+    short, pairs = _short_names(labels, MAX_NAME), result["confusions"]
+    rows = [[short[row["label"]], short[row["predicted"]], f"{row['n_texts']:,}"] for row in pairs]
+    print_table("Most confused", ["label", "taken for", "texts"], rows, "<<>")
+
+
+def _print_findings(result: dict[str, Any], labels: list[str]) -> None:
+    """Print what the user may want to correct in the file, and how much each column counts."""
+    short, doubts = _short_names(labels, MAX_NAME), result["doubtful"]
+    columns = {
+        "label": [_names(row["labels"], short) for row in doubts],
+        "probability": [_percent(row["probability"]) for row in doubts],
+        "predicted": [_names(row["predicted"], short) for row in doubts],
+    }
+    print_rows("Most doubtful labels", doubts, columns, "<><")
+
+    title = "Labels with too few texts to learn: add examples, or merge or correct them"
+    rows = [[excerpt(label, 2 * MAX_NAME)] for label in result["tiny_classes"]]
+    print_table(title, ["label"], rows, "<", _MAX_TINY_CLASSES)
+
+    if result.get("n_repeats"):
+        _print_repeats(result)
+
+    shares = result.get("column_shares", [])
+    rows = [[excerpt(str(row["column"]), MAX_NAME), f"{row['share']:.0%}"] for row in shares]
+    print_table("How much each column counts", ["column", "share"], rows, "<>")
+
+
 def _print_repeats(result: dict[str, Any]) -> None:
-    if not result.get("n_repeats"):
-        return
     print(
         f"\n{result['n_repeats']:,} row(s) repeat an earlier text, and {result['n_disputed']:,} "
         "have a text whose label is disputed"
     )
     votes = [vote for dispute in result["disputed"] for vote in dispute["votes"]]
-    short = _short_names([label for vote in votes for label in vote["labels"]], _MAX_NAME)
-    rows = []
+    short, rows = _short_names([label for vote in votes for label in vote["labels"]], MAX_NAME), []
     for dispute in result["disputed"]:
         tally = [f"{_names(v['labels'], short)} ({v['n_rows']:,})" for v in dispute["votes"]]
         text = excerpt(dispute["text"], _MAX_TEXT)
-        rows.append([f"{dispute['n_rows']:,}", excerpt("; ".join(tally), 2 * _MAX_NAME), text])
-    _print_section("Most disputed texts", ["rows", "labels", "text"], rows, "><<")
-
-
-def _print_columns(result: dict[str, Any]) -> None:
-    shares = result.get("column_shares", [])
-    rows = [[excerpt(str(row["column"]), _MAX_NAME), f"{row['share']:.0%}"] for row in shares]
-    _print_section("How much each column counts", ["column", "share"], rows, "<>")
-
-
-def _print_classes(classes: list[dict]) -> None:
-    shown = classes
-    if len(classes) > _MAX_CLASSES:
-        shown = sorted(classes, key=lambda row: -row["n_texts"])[:_MAX_CLASSES]
-    short, rows = _short_names([row["label"] for row in shown], 2 * _MAX_NAME), []
-    for row in shown:
-        figures = _percent(row["precision"]), _percent(row["recall"])
-        rows.append([short[row["label"]], f"{row['n_texts']:,}", *figures])
-    _print_section("Each label", ["label", "texts", "precision", "recall"], rows, "<>>>")
-    if len(shown) < len(classes):
-        print(f"  and {len(classes) - len(shown):,} rarer ones, which --json lists")
-
-
-def _print_confusions(pairs: list[dict], short: dict[str, str]) -> None:
-    rows = [[short[row["label"]], short[row["predicted"]], f"{row['n_texts']:,}"] for row in pairs]
-    _print_section("Most confused", ["label", "taken for", "texts"], rows, "<<>")
-
-
-def _print_doubts(doubts: list[dict], short: dict[str, str]) -> None:
-    place, rows = "file" if doubts and "file" in doubts[0] else "row", []
-    for row in doubts:
-        given, predicted = _names(row["labels"], short), _names(row["predicted"], short)
-        text = excerpt(row["text"], _MAX_TEXT)
-        rows.append([str(row[place]), given, _percent(row["probability"]), predicted, text])
-    header = [place, "label", "probability", "predicted", "text"]
-    _print_section("Most doubtful labels", header, rows, "><><<")
-
-
-def _print_section(title: str, header: list[str], rows: list[list[str]], align: str) -> None:
-    if rows:
-        print(f"\n{title}")
-        print_table(header, rows, align)
-
-
-def _print_tiny_classes(labels: list[str]) -> None:
-    if labels:
-        print("\nLabels with too few texts to learn: add examples, or merge or correct them")
-        for label in labels[:_MAX_TINY_CLASSES]:
-            print(f"  {excerpt(label, 2 * _MAX_NAME)}")
-    if len(labels) > _MAX_TINY_CLASSES:
-        print(f"  and {len(labels) - _MAX_TINY_CLASSES:,} more, which --json lists")
+        rows.append([f"{dispute['n_rows']:,}", excerpt("; ".join(tally), 2 * MAX_NAME), text])
+    print_table("Most disputed texts", ["rows", "labels", "text"], rows, "><<")
 
 
 def _short_names(labels: list[str], width: int) -> dict[str, str]:
@@ -181,7 +165,7 @@ def _short_names(labels: list[str], width: int) -> dict[str, str]:
 
 def _names(labels: list[str], short: dict[str, str]) -> str:
     shown = ", ".join(short[label] for label in labels)
-    return (excerpt(shown, 2 * _MAX_NAME) if len(labels) > 1 else shown) or "(none)"
+    return (excerpt(shown, 2 * MAX_NAME) if len(labels) > 1 else shown) or "(none)"
 
 
 def _percent(fraction: float) -> str:

@@ -12,7 +12,7 @@ from sklearn_tsp._command.files.names import spelling_key
 from sklearn_tsp._command.files.texts.corpus import Document
 
 _N_CONFUSIONS, _N_DOUBTS = 10, 10
-_MAX_TEXT = 200
+MAX_TEXT = 200  # Of a text that a report quotes in JSON.
 _TINY_CLASS = 2
 _SIGNIFICANCE = 0.05
 _MAX_RANKED_CLASSES = 50
@@ -36,7 +36,7 @@ def score(judged: Judged, tiny_classes: Collection[str] = ()) -> dict[str, Any]:
     given = {label for document in judged.documents for label in document.labels}
     unseen = sorted(given - set(judged.classes))
     names, padding = [*judged.classes, *unseen], [(0, 0), (0, len(unseen))]
-    is_true = indicator_of(judged.documents, names)
+    is_true = _indicator_of(judged.documents, names)
     if judged.threshold is None:
         predicted = judged.proba.argmax(axis=1) if judged.predicted is None else judged.predicted
         is_predicted = predicted[:, None] == np.arange(len(names))
@@ -50,10 +50,8 @@ def score(judged: Judged, tiny_classes: Collection[str] = ()) -> dict[str, Any]:
         proba = np.pad(judged.proba, padding) if unseen else judged.proba
         if not overall["beats_baseline"]:
             overall |= _ranking(is_true, proba)
-        if judged.threshold is None:
-            belief = proba[is_true]
-        else:
-            belief = np.where(is_true, proba, 1 - proba).min(axis=1)
+        is_single = judged.threshold is None
+        belief = proba[is_true] if is_single else np.where(is_true, proba, 1 - proba).min(axis=1)
         # A label that the model lacks, or could not learn, says nothing against the row.
         is_excused = is_true[:, np.isin(names, [*unseen, *tiny_classes])].any(axis=1)
         doubted = np.flatnonzero((is_true != is_predicted).any(axis=1) & ~is_excused)
@@ -65,9 +63,8 @@ def score(judged: Judged, tiny_classes: Collection[str] = ()) -> dict[str, Any]:
     return {
         "n_texts": len(judged.documents),
         **overall,
-        "macro_f1": _macro_f1(is_true, is_predicted),
+        **_by_class(is_true, is_predicted, names),
         "unseen_labels": unseen,
-        "classes": _by_class(is_true, is_predicted, names),
         "confusions": _confusions(is_true, is_predicted, names),
         "doubtful": doubtful,
         "tiny_classes": sorted(tiny_classes),
@@ -94,10 +91,10 @@ def find_tiny_classes(documents: list[Document], *, count_copies: bool = False) 
 def describe_row(document: Document) -> dict[str, Any]:
     """Return where a document is, its labels and the start of its text."""
     place = "row" if isinstance(document.place, int) else "file"
-    return {place: document.place, "labels": document.labels, "text": document.text[:_MAX_TEXT]}
+    return {place: document.place, "labels": document.labels, "text": document.text[:MAX_TEXT]}
 
 
-def indicator_of(documents: list[Document], names: list[str]) -> np.ndarray:
+def _indicator_of(documents: list[Document], names: list[str]) -> np.ndarray:
     """Return documents × names, which is true for each document's labels."""
     position = {name: column for column, name in enumerate(names)}
     is_true = np.zeros((len(documents), len(names)), dtype=bool)
@@ -106,9 +103,7 @@ def indicator_of(documents: list[Document], names: list[str]) -> np.ndarray:
     return is_true
 
 
-def _overall_of_one_label(
-    is_true: np.ndarray, is_predicted: np.ndarray, names: list[str]
-) -> dict[str, Any]:
+def _overall_of_one_label(is_true: np.ndarray, is_predicted: np.ndarray, names: list[str]) -> dict:
     commonest = is_true.sum(axis=0).argmax()
     is_right, is_guessed = is_predicted[is_true], is_true[:, commonest]
     return {
@@ -119,9 +114,9 @@ def _overall_of_one_label(
     }
 
 
-def _overall_of_several_labels(is_true: np.ndarray, is_predicted: np.ndarray) -> dict[str, Any]:
+def _overall_of_several_labels(is_true: np.ndarray, is_predicted: np.ndarray) -> dict:
     n_true = is_true.sum(axis=0)
-    micro_f1 = float(_f1(is_true.ravel(), is_predicted.ravel()))
+    micro_f1 = float(2 * np.sum(is_true & is_predicted) / max(n_true.sum() + is_predicted.sum(), 1))
     # The best guess that reads no text gives every text the k commonest labels, for some k.
     n_guessed = len(is_true) * np.arange(1, n_true.size + 1)
     guesses = 2 * np.sort(n_true)[::-1].cumsum() / (n_guessed + n_true.sum())
@@ -134,18 +129,6 @@ def _overall_of_several_labels(is_true: np.ndarray, is_predicted: np.ndarray) ->
         "beats_baseline": bool(micro_f1 > guesses.max())
         and _wins_beyond_chance(-n_errors, -n_guessing_errors),
     }
-
-
-def _f1(is_true: np.ndarray, is_predicted: np.ndarray) -> np.ndarray:
-    """Return twice the right labels, over the true and the predicted ones together, by column."""
-    n_both = is_true.sum(axis=0) + is_predicted.sum(axis=0)
-    return 2 * (is_true & is_predicted).sum(axis=0) / np.maximum(n_both, 1)
-
-
-def _macro_f1(is_true: np.ndarray, is_predicted: np.ndarray) -> float:
-    """Return the mean F1 of the labels that some text has, or is given."""
-    n_used = np.count_nonzero((is_true | is_predicted).any(axis=0))
-    return float(_f1(is_true, is_predicted).sum() / max(n_used, 1))
 
 
 def _ranking(is_true: np.ndarray, proba: np.ndarray) -> dict[str, float]:
@@ -170,12 +153,15 @@ def _wins_beyond_chance(ours: np.ndarray, rival: np.ndarray) -> bool:
     return bool(stats.binom.sf(n_wins - 1, n_wins + n_losses, 0.5) < _SIGNIFICANCE)
 
 
-def _by_class(is_true: np.ndarray, is_predicted: np.ndarray, names: list[str]) -> list[dict]:
-    n_true, n_right = is_true.sum(axis=0), (is_true & is_predicted).sum(axis=0)
+def _by_class(is_true: np.ndarray, is_predicted: np.ndarray, names: list[str]) -> dict[str, Any]:
+    """Return each label's figures, and the mean F1 of those that some text has, or is given."""
+    n_true, n_predicted = is_true.sum(axis=0), is_predicted.sum(axis=0)
+    n_right, n_both = (is_true & is_predicted).sum(axis=0), n_true + n_predicted
     with np.errstate(invalid="ignore"):  # With no such texts, the figure is NaN.
-        precision, recall = n_right / is_predicted.sum(axis=0), n_right / n_true
-    columns = zip(names, n_true.tolist(), precision.tolist(), recall.tolist(), strict=True)
-    return [{"label": name, "n_texts": n, "precision": p, "recall": r} for name, n, p, r in columns]
+        precision, recall, f1 = n_right / n_predicted, n_right / n_true, 2 * n_right / n_both
+    rows = zip(names, n_true.tolist(), precision.tolist(), recall.tolist(), strict=True)
+    classes = [{"label": name, "n_texts": n, "precision": p, "recall": r} for name, n, p, r in rows]
+    return {"macro_f1": float(np.nansum(f1) / max(np.count_nonzero(n_both), 1)), "classes": classes}
 
 
 def _confusions(is_true: np.ndarray, is_predicted: np.ndarray, names: list[str]) -> list[dict]:

@@ -1,4 +1,4 @@
-"""The verb `suggest`."""
+"""Write a table again, with the rows that are most worth labelling next marked."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -15,17 +15,15 @@ from sklearn_tsp._command.files.texts.corpus import Corpus
 from sklearn_tsp._command.files.texts.rounds import read_round
 from sklearn_tsp._command.files.texts.table import open_texts
 from sklearn_tsp._command.models import DIGITS, add_encoder_option, settings_of_a_fit
-from sklearn_tsp._command.options import add_labelled_text_options, add_output_options
+from sklearn_tsp._command.options import add_labelled_text_options, add_output_options, whole_number
 from sklearn_tsp.labeling._pool import Pool, new_model
 from sklearn_tsp.labeling._suggestions import choose, guess
-
-SUMMARY = "Write a table again, with the rows that are most worth labelling next marked."
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Add the verb's arguments."""
     parser.add_argument("file", type=Path, help="a table of texts, of which any number have labels")
-    parser.add_argument("--count", type=int, default=25, metavar="N", help="rows to mark (25)")
+    parser.add_argument("--count", type=whole_number, default=25, metavar="N", help="to mark (25)")
     add_encoder_option(parser)
     add_labelled_text_options(parser)
     add_output_options(parser)
@@ -34,8 +32,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     """Set the columns `label_next`, `predicted` and `probability`."""
-    if options.count < 1:
-        raise ValueError(f"--count must be 1 or more; got {options.count}.")
     estimator = TraitTextClassifier(**settings_of_a_fit(options))
     with table_writer(options) as write, open_texts(options.file, options, []) as table:
         corpus, types = read_round(table, options)

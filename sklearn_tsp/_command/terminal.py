@@ -7,7 +7,7 @@ import sys
 import unicodedata
 import warnings
 from argparse import ArgumentParser
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -61,16 +61,20 @@ def print_json(result: dict[str, Any]) -> None:
     print(json.dumps(with_finite_numbers(result), indent=2, allow_nan=False))
 
 
-def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> None:
-    """Print indented columns. `align` has a < or a > for each."""
-    lines = [list(map(printable, row)) for row in (header, *rows)]
+def print_table(title: str, header: list[str], rows: list, align: str, limit: Any = None) -> None:
+    """Print a title and, up to a limit, rows of strings. With no rows, print nothing.
+
+    `align` has a < or a > for each column.
+    """
+    if not rows:
+        return
+    print(f"\n{title}")
+    lines = [list(map(printable, row)) for row in (header, *rows[:limit])]
     widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
     for line in lines:
-        cells = []
-        for cell, width, side in zip(line, widths, align, strict=True):
-            padding = " " * (width - _width(cell))
-            cells.append(cell + padding if side == "<" else padding + cell)
-        print("  " + "   ".join(cells).rstrip())
+        print("  " + "   ".join(map(_padded, line, widths, align)).rstrip())
+    if limit and len(rows) > limit:
+        print(f"  and {len(rows) - limit:,} more, which --json lists")
 
 
 def _explain(error: Exception) -> str:
@@ -87,6 +91,11 @@ def _explain(error: Exception) -> str:
 
 def _for_the_command(problem: Exception | str) -> str:
     return problem.in_command if isinstance(problem, AdviceError) else str(problem)
+
+
+def _padded(cell: str, width: int, side: str) -> str:
+    padding = " " * (width - _width(cell))
+    return cell + padding if side == "<" else padding + cell
 
 
 def _width(text: str) -> int:

@@ -1,4 +1,4 @@
-"""The verb `test`."""
+"""Report how well a saved classifier does on other labelled texts."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
@@ -29,8 +29,6 @@ from sklearn_tsp._command.scoring import Judged, score, speller
 from sklearn_tsp.inspection._intervals import accuracy_interval
 from sklearn_tsp.inspection._training_rows import find_training_rows, mark_new_rows
 
-SUMMARY = "Report how well a saved classifier does on other labelled texts."
-
 _BATCH = 5000
 
 
@@ -38,9 +36,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Add the verb's arguments."""
     add_model_arguments(parser)
     parser.add_argument("file", type=Path, help="a table, or a folder with a subfolder a class")
-    parser.add_argument(
-        "--against", type=Path, metavar="OLD", help="say whether it is better than this saved model"
-    )
+    against = "say whether it is better than this saved model"
+    parser.add_argument("--against", type=Path, metavar="OLD", help=against)
     parser.add_argument("--json", action="store_true", help="print the report as one object")
     add_labelled_text_options(parser)
 
@@ -120,12 +117,9 @@ def _documents_to_test(model: Any, corpus: Corpus, options: Namespace) -> list[D
     return documents or corpus.documents
 
 
-def _training_rows(
-    model: Any, text_columns: Sequence[str], documents: list[Document]
-) -> np.ndarray:
+def _training_rows(model: Any, names: Sequence[str], documents: list[Document]) -> np.ndarray:
     labelled = np.flatnonzero([bool(document.labels) for document in documents])
-    X = for_a_prediction(model, text_columns, documents)
-    return find_training_rows(model, X, labelled)
+    return find_training_rows(model, for_a_prediction(model, names, documents), labelled)
 
 
 def _read_for_old_model(
@@ -139,11 +133,7 @@ def _read_for_old_model(
         rows = corpus.documents + corpus.unlabelled
         by_place = {row.place: row for row in rows}
         blank = rows[0]._replace(text="", cells=[""] * len(rows[0].cells))
-        again = (by_place.get(row.place, blank) for row in documents)
-        documents = [
-            row._replace(text=read.text, cells=read.cells)
-            for row, read in zip(documents, again, strict=True)
-        ]
+        documents = [by_place.get(d.place, blank)._replace(labels=d.labels) for d in documents]
     check_columns(old, corpus.text_columns, len(documents[0].cells))
     return corpus.text_columns, documents
 

@@ -1,8 +1,8 @@
-"""The verb `train`."""
+"""Fit a classifier to labelled texts, save it, and report how good it is."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.base import clone
@@ -22,7 +22,6 @@ from sklearn_tsp._command.models import (
     add_encoder_option,
     check_replaceable,
     gives_several_labels,
-    inner_classifier,
     save_model,
     settings_of_a_fit,
 )
@@ -36,19 +35,9 @@ from sklearn_tsp._text.table import Layout
 from sklearn_tsp._utils.messages import without_warnings
 from sklearn_tsp.labeling._rounds import mean_confidence
 
-SUMMARY = "Fit a classifier to labelled texts, save it, and report how good it is."
-
 _MAX_UNNAMED_EXAMPLES = 20  # A guessed column with a label for each of more rows holds identifiers.
 _MAX_LEFT_OUT = 20_000  # A sample of so many rows gives the accuracy within 0.7 points.
 _MANY_UNLABELLED = 0.25  # As a fraction of the labelled rows.
-
-
-class _Trained(NamedTuple):
-    """A fitted model, and what is known of how good it is."""
-
-    model: Any
-    judged: Judged | None  # The test rows if there are any, or else the labelled ones, left out.
-    estimate: float | None = None  # Of the accuracy on the unlabelled rows.
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -77,70 +66,67 @@ def run(options: Namespace) -> None:
         corpus = read_corpus(options.file, options)
         corpus.describe()
         _check_classes(corpus, are_named=bool(options.label_column))
-        kind = TraitMultiLabelClassifier if corpus.has_several_labels else TraitTextClassifier
-        classifier = kind(**settings)
-        classifier._remember_vectors()
+        model = _new_model(corpus, settings, self_train=options.self_train)
         # Every fit reads the columns alike, in a way that suits all the rows that it will meet.
         unlabelled = corpus.unlabelled if options.self_train or corpus.was_suggested else []
         layout = find_layout(corpus.text_columns, corpus.documents + unlabelled)
-        trained = (_self_train if options.self_train else _train)(classifier, layout, corpus)
-        shares = column_shares(trained.model, corpus.text_columns, corpus.documents)
-        plain = {"encoder": settings["encoder"], "verbose": False, "n_jobs": None}
-        classifier.set_params(**plain)
-        inner_classifier(trained.model).set_params(**plain)
-        save_model(trained.model, corpus.text_columns, file)
-    n_fitted = len(corpus.documents) + len(corpus.unlabelled) * options.self_train
-    name = type(trained.model).__name__
-    note(f"Saved a {name}, fitted on all {n_fitted:,} texts, as {options.output}.")
-    columns = {"text_columns": corpus.text_columns, "label_columns": corpus.label_columns}
-    about = {"n_fitted": n_fitted, **columns}
-    if shares:
-        about["column_shares"] = shares
-    _report(trained, corpus, about, as_json=options.json)
+        judged = _fit_and_judge(model, layout, corpus)
+        n_fitted = len(corpus.documents) + len(corpus.unlabelled) * options.self_train
+        about = {"n_fitted": n_fitted} | _describe_fit(model, corpus)
+        save_model(model, corpus.text_columns, settings["encoder"], file)
+    note(f"Saved a {type(model).__name__}, fitted on all {n_fitted:,} texts, as {options.output}.")
+    _report(judged, corpus, about, as_json=options.json)
 
 
-def _train(model: Any, layout: Layout | None, corpus: Corpus) -> _Trained:
-    """Fit on the labelled rows."""
+def _new_model(corpus: Corpus, settings: dict[str, Any], *, self_train: bool) -> Any:
     is_one_label = not corpus.has_several_labels
+    classifier = (TraitTextClassifier if is_one_label else TraitMultiLabelClassifier)(**settings)
+    classifier._remember_vectors()
+    if self_train and not is_one_label:
+        raise ValueError("--self-train needs one label per text, but some have several. Drop it.")
+    if self_train:
+        return TraitSelfTrainingClassifier(classifier, verbose=classifier.verbose)
     if is_one_label and len(corpus.unlabelled) > _MANY_UNLABELLED * len(corpus.documents):
         note("To learn from the rows with no label too, pass --self-train.")
+    return classifier
+
+
+def _fit_and_judge(model: Any, layout: Layout | None, corpus: Corpus) -> Judged | None:
+    """Fit on every row. Judge the test rows by a second fit or, with none, leave rows out."""
     train, test = corpus.split()
-    if test:
-        _fit(model, layout, corpus.documents)
-        return _Trained(model, _test(clone(model), layout, train, test))
-    left_out, estimate = _fit_and_leave_out(model, layout, train), None
-    if corpus.was_suggested and corpus.unlabelled and is_one_label:
-        unlabelled = for_a_prediction(model, corpus.text_columns, corpus.unlabelled)
-        estimate = mean_confidence(model.predict_log_proba(unlabelled))
-    return _Trained(model, left_out, estimate)
+    self_trains = isinstance(model, TraitSelfTrainingClassifier)
+    if not (test or self_trains):
+        return _fit_and_leave_out(model, layout, train)
+    unlabelled = corpus.unlabelled if self_trains else []
+    _fit(model, layout, corpus.documents + unlabelled)
+    with without_warnings():
+        if not test:  # Self-training cannot leave rows out, so its classifier does.
+            return _fit_and_leave_out(clone(model.estimator), layout, train)
+        train += [document for document in unlabelled if document.split != test[0].split]
+        return judge(_fit(clone(model), layout, train), [], test)
 
 
-def _self_train(classifier: Any, layout: Layout | None, corpus: Corpus) -> _Trained:
-    """Fit on all the rows."""
-    if corpus.has_several_labels:
-        raise ValueError("--self-train needs one label per text, but some have several. Drop it.")
-    model = TraitSelfTrainingClassifier(classifier, verbose=classifier.verbose)
+def _describe_fit(model: Any, corpus: Corpus) -> dict[str, Any]:
+    """Return the columns that a model reads, and its own estimate for the rows with no label."""
+    about: dict = {"text_columns": corpus.text_columns, "label_columns": corpus.label_columns}
+    if shares := column_shares(model, corpus.text_columns, corpus.documents):
+        about["column_shares"] = shares
+    if corpus.was_suggested or isinstance(model, TraitSelfTrainingClassifier):
+        estimate = getattr(model, "estimated_accuracy_", None)
+        is_plain = isinstance(model, TraitTextClassifier)
+        if is_plain and corpus.unlabelled and not corpus.split()[1]:
+            unlabelled = for_a_prediction(model, corpus.text_columns, corpus.unlabelled)
+            estimate = mean_confidence(model.predict_log_proba(unlabelled))
+        about |= {"n_unlabelled": len(corpus.unlabelled), "estimated_accuracy": estimate}
+    return about
+
+
+def _report(judged: Judged | None, corpus: Corpus, about: dict[str, Any], *, as_json: bool) -> None:
     train, test = corpus.split()
-    _fit(model, layout, corpus.documents + corpus.unlabelled).set_params(verbose=False)
-    judged: Judged | None
-    if test:
-        unlabelled = [d for d in corpus.unlabelled if d.split != test[0].split]
-        judged = _test(clone(model), layout, train + unlabelled, test)
-    else:
-        with without_warnings():
-            judged = _fit_and_leave_out(clone(classifier), layout, train)
-    return _Trained(model, judged, model.estimated_accuracy_)
-
-
-def _report(trained: _Trained, corpus: Corpus, about: dict[str, Any], *, as_json: bool) -> None:
-    (train, test), judged = corpus.split(), trained.judged
-    is_self_trained = isinstance(trained.model, TraitSelfTrainingClassifier)
-    if is_self_trained or corpus.was_suggested:
-        about |= {"n_unlabelled": len(corpus.unlabelled), "estimated_accuracy": trained.estimate}
     about |= count_repeats(corpus.documents)
     tiny = find_tiny_classes(train)
     # Suggested rows are the hard ones, and a self-trained model is not the one that left rows out.
-    if not test and corpus.unlabelled and (is_self_trained or corpus.was_suggested):
+    if not test and about.get("n_unlabelled"):
         doubtful = score(judged, tiny)["doubtful"] if judged else []
         about |= {"evaluation": "estimate", "doubtful": doubtful, "tiny_classes": sorted(tiny)}
         show_estimate(about, as_json=as_json)
@@ -189,23 +175,15 @@ def _fit(model: Any, layout: Layout | None, documents: list[Document]) -> Any:
     return model.fit(texts, labels, groups=groups)
 
 
-def _fit_and_leave_out(
-    model: Any, layout: Layout | None, documents: list[Document]
-) -> Judged | None:
-    texts, labels, groups = _as_arguments(model, layout, documents)
-    scored = None
-    if len(documents) > _MAX_LEFT_OUT:
-        scored = np.sort(np.random.default_rng(0).permutation(len(documents))[:_MAX_LEFT_OUT])
+def _fit_and_leave_out(model: Any, layout: Layout | None, rows: list[Document]) -> Judged | None:
+    texts, labels, groups = _as_arguments(model, layout, rows)
+    sample = np.sort(np.random.default_rng(0).permutation(len(rows))[:_MAX_LEFT_OUT])
+    scored = sample if len(rows) > _MAX_LEFT_OUT else None
     try:
         left_out = fit_and_leave_out(model, texts, labels, None, groups, scored=scored)
     except NothingToLeaveOutError:
         return None
     with_repeats = proba_without_rows(model, left_out)
     threshold = getattr(model, "threshold_", None)
-    judged, classes = [documents[row] for row in left_out.scored], model.classes_.tolist()
+    judged, classes = [rows[n] for n in left_out.scored], model.classes_.tolist()
     return Judged(judged, classes, left_out.proba, threshold, with_repeats, left_out.texts_recur)
-
-
-def _test(model: Any, layout: Layout | None, train: list[Document], test: list[Document]) -> Judged:
-    with without_warnings():
-        return judge(_fit(model, layout, train), [], test)
