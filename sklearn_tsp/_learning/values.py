@@ -35,6 +35,7 @@ _SMALLEST_KNOT = 1e-290  # Between two smaller ones, the slope of a curve would 
 # A date separates a class if its AUROC is over this. The dates of real tables seldom reach 0.8.
 _SEPARATING_AUROC = 0.95
 _MIN_CLASS_ROWS, _MIN_SEPARATED_ROWS = 5, 20  # In one such class, and in all of them together.
+_UNIX_TIMES, _UNITS_IN_A_SECOND = (6e8, 4e9), np.logspace(0, 9, 4)  # The years 1989 to 2096.
 _N_FOLDS, _N_STEPS = 5, 20
 _MAX_SHOWN = 40  # Characters of a string, in an explanation.
 # The sources of text will get smaller weights once the values are added, so the values are fitted
@@ -171,10 +172,12 @@ def _dates_that_separate_classes(table: Table, labels: csr_array) -> list[int]:
 
     That happens where the classes were collected in turn, or one was entered last week. New rows
     lie beyond that end, so the class would take them all. The column is not dropped, since a date
-    of birth can really decide the class, and there new rows lie within its range.
+    of birth can really decide the class, and there new rows lie within its range. Numbers are
+    tested only if they are Unix times, since a larger measurement rightly keeps its class.
     """
     found = []
-    for column in table.positions(DATE):
+    of_times = [c for c in table.positions(NUMBER) if _are_unix_times(table.columns[c])]
+    for column in table.positions(DATE) + of_times:
         rows = np.flatnonzero(~np.isnan(table.columns[column]))
         has_label, ranks = labels[rows], rankdata(table.columns[column][rows])
         n_with = has_label.sum(axis=0)
@@ -193,6 +196,12 @@ def _dates_that_separate_classes(table: Table, labels: csr_array) -> list[int]:
                 "collected, leave that column out."
             )
     return found
+
+
+def _are_unix_times(numbers: Array) -> bool:
+    """Tell whether all the numbers are recent dates, in seconds since 1970 or a finer unit."""
+    in_seconds = numbers[~np.isnan(numbers)] / _UNITS_IN_A_SECOND[:, None]
+    return bool(((in_seconds > _UNIX_TIMES[0]) & (in_seconds < _UNIX_TIMES[1])).all(axis=1).any())
 
 
 def _find_knots(numbers: Array) -> Array:

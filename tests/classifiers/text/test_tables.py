@@ -74,12 +74,18 @@ def test_a_fixed_fee_is_learned_beside_a_date():
     assert why.contributions.sum() + sum(why.remainder.values()) == pytest.approx(why.log_odds)
 
 
-@pytest.mark.parametrize("n_classes", [2, 30])
-def test_the_time_of_collection_does_not_decide_later_rows(n_classes):
+MINUTES = pd.date_range("2030", periods=600, freq="min")
+UNIX_TIMES = 1.9e9 + np.random.default_rng(0).exponential(3600, 600).cumsum()
+
+
+@pytest.mark.parametrize(
+    ("n_classes", "times"),
+    [(2, MINUTES), (30, MINUTES), (2, UNIX_TIMES), (2, (1000 * UNIX_TIMES).astype(int))],
+)
+def test_the_time_of_collection_does_not_decide_later_rows(n_classes, times):
     documents, y = texts(600, n_classes, contrast=0.7)
     order = np.random.default_rng(0).permutation(600)
     order[:400] = order[:400][np.argsort(y[order[:400]])]
-    times = pd.date_range("2030", periods=600, freq="min")
     frame, y = pd.DataFrame({"text": np.array(documents)[order], "added": times}), y[order]
     with pytest.warns(UserWarning, match="'added' alone"):
         model = TraitTextClassifier().fit(frame[:400], y[:400])
@@ -92,6 +98,12 @@ def test_a_date_of_birth_still_decides_within_its_range():
     with pytest.warns(UserWarning, match="'day' alone"):
         model = TraitTextClassifier().fit(frame, y)
     assert model.score(NEW, NEW.day > "2031") > 0.95
+
+
+def test_a_large_measurement_keeps_its_class_beyond_the_range():
+    sales = np.random.default_rng(0).lognormal(21, 1, len(X))  # Around a billion, like Unix times.
+    model = TraitTextClassifier().fit(X[["account"]].assign(sales=sales), sales > 4e9)
+    assert model.predict(NEW[["account"]].assign(sales=1e12)).all()
 
 
 def test_an_ordinary_later_date_counts_as_the_last():
