@@ -27,22 +27,22 @@ class Grid(NamedTuple):
     @classmethod
     def of(cls, rows: Iterable[Row]) -> "Grid":
         """Tidy and pad rows."""
-        kept, places, size = [], [], 0
+        # Flat lists take far less time and memory than a list for each row.
+        kept, places, size = list[str](), list[Any](), 0
         for line, cells, number in rows:
-            row = tuple(map(tidy_cell, cells))
-            is_fence = len(row) == 1 and row[0].startswith("```")  # Of pasted Markdown.
-            if any(row) and not is_fence:
-                kept.append(row)
-                places.append((line, number, len(row)))
-                size += len(row) + sum(map(len, row))
-                check_size(size, "the table")
+            row = list(map(tidy_cell, cells))
+            text = "".join(row)
+            if text and not (len(row) == 1 and text.startswith("```")):  # A fence of Markdown.
+                kept += row
+                places += line, number, len(row)
+                check_size(size := size + len(row) + len(text), "the table")
         if not kept:
             raise ValueError("the file is empty.")
-        lines, numbers, widths = np.array(places).T
-        width = int(widths.max())
-        check_size(len(kept) * width, "the table")
-        padded = [row + ("",) * (width - len(row)) for row in kept]
-        return cls(np.array(padded, dtype=object), lines, numbers, widths)
+        lines, numbers, widths = np.reshape(places, (-1, 3)).T
+        check_size(widths.size * int(widths.max()), "the table")
+        padded = np.full((widths.size, widths.max()), "", dtype=object)
+        padded[np.arange(widths.max()) < widths[:, None]] = np.array(kept, dtype=object)
+        return cls(padded, lines, numbers, widths)
 
     def without_empty_columns(self) -> "Grid":
         """Return the table, as if it had only its filled columns."""

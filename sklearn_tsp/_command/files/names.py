@@ -1,15 +1,15 @@
 """Give one form to names that were typed in several, and find a column by its name."""
 
 import re
-import shlex
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from sklearn_tsp._command.files.notes import note
+from sklearn_tsp._utils.arrays import distinct_items
 
 MISSING = {"NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "<NA>", "?"}
 NUMBER = re.compile(r"[-+]?(\d+(?:[.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
@@ -58,12 +58,10 @@ def usual_spellings(names: Iterable[str], what: str) -> dict[str, str]:
     return usual
 
 
-def number_names(names: Iterable[str], what: str) -> np.ndarray:
+def number_names(names: Collection[str], what: str) -> np.ndarray:
     """Return a number for each name, in order of appearance, after merging spellings."""
-    names = list(names)
     usual = usual_spellings(names, what)
-    code: dict[str, int] = {}
-    return np.array([code.setdefault(usual[name], len(code)) for name in names])
+    return distinct_items([usual[name] for name in names])[1]
 
 
 def find_column(names: list[str], wanted: str, option: str) -> int:
@@ -80,16 +78,10 @@ def find_column(names: list[str], wanted: str, option: str) -> int:
     )
 
 
-def as_arguments(names: Iterable[str]) -> str:
-    """Return names as they would be typed in a shell."""
-    return " ".join(map(shlex.quote, names))
-
-
-def unused_names(wanted: Iterable[str], names: Iterable[str]) -> list[str]:
+def unused_names(wanted: Sequence[str], names: list[str]) -> list[str]:
     """Return names for our columns. If the input has any of them, they all get a number."""
-    taken, wanted = set(map(str.casefold, names)), list(wanted)
-    new, number = wanted, 1
-    while not taken.isdisjoint(new):
+    new, number = list(wanted), 1
+    while any(name.casefold() in new for name in names):
         number += 1
         new = [f"{name}_{number}" for name in wanted]
     if number > 1:

@@ -25,16 +25,11 @@ def excerpt(text: str, length: int = 70) -> str:
 
 
 def counting(items: Iterable[Item], what: str) -> Iterator[Item]:
-    """Pass items on, and keep a count of them on a terminal."""
-    is_shown, number = sys.stderr.isatty(), 0
-    try:
-        for number, item in enumerate(items, 1):
-            if is_shown and number % _ITEMS_A_REPORT == 0:
-                print(f"\r{what}: {number:,}", end="", file=sys.stderr, flush=True)
-            yield item
-    finally:
-        if is_shown and number >= _ITEMS_A_REPORT:
-            print(f"\r{what}: {number:,}", file=sys.stderr, flush=True)
+    """Pass items on. On a terminal, show their count on a line that the next note will cover."""
+    for number, item in enumerate(items, 1):
+        if number % _ITEMS_A_REPORT == 0 and sys.stderr.isatty():
+            print(f"\r{what}: {number:,}", end="\r", file=sys.stderr, flush=True)
+        yield item
 
 
 def require(module: str, extra: str = "files") -> ModuleType:

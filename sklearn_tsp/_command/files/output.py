@@ -17,7 +17,6 @@ from sklearn_tsp._command.files.in_place import USE_ANOTHER, check_no_cell_chang
 from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.rows import Output, as_text
 
-_MAX_LINKS = 40
 _NO_ROOM = errno.ENOSPC, errno.EFBIG, errno.EDQUOT
 
 
@@ -34,28 +33,26 @@ def table_writer(options: Namespace, printed: str = ".csv") -> Iterator[Callable
     if destination and not is_in_place:
         check_not_input(destination, source)
     stamp = _stamp(source) if is_in_place else None
-    lost_formatting: list[str] = []
 
     def write(output: Output) -> None:
         origin = output.origin
         if not is_in_place:
             origin = origin._replace(has_mark=origin.has_mark and destination is not None)
             names = list(map(as_text, output.names))
-            write_anew(Output(names, output.batches, output.types, origin), file)
+            write_anew(output._replace(names=names, origin=origin, titles=()), file)
             return
         if origin.unread:
             raise ValueError(f"writing over {source} would lose {origin.unread}. {USE_ANOTHER}")
         origin.rewrite(output, file)
         if _stamp(source) == stamp:  # Otherwise that is the reason to give, below.
             check_no_cell_changed(source, file, output)
-        lost_formatting.extend(origin.lost_formatting)
+        if lost := "; ".join(origin.lost_formatting):
+            note(f"Writing over the workbook keeps its content, but not these: {lost}.")
 
     with whole_file(destination) if destination else nullcontext(sys.stdout.buffer) as file:
         yield write
         if is_in_place and _stamp(source) != stamp:
             raise ValueError(f"{source} was saved meanwhile, so it is kept. Run this again.")
-    if lost_formatting:
-        note(f"The workbook has its content, but these are gone: {'; '.join(lost_formatting)}.")
 
 
 @contextmanager
@@ -102,13 +99,10 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
 
 def _names_a_descriptor(path: Path) -> bool:
     """Tell whether a path leads through /dev/stdout or the like."""
-    for _ in range(_MAX_LINKS):
-        if path.parent.resolve().match("/proc/*/fd") or path.parent.resolve() == Path("/dev/fd"):
-            return True
-        if not path.is_symlink():
-            break
-        path = path.parent / path.readlink()
-    return False
+    if path.parent.resolve().match("/proc/*/fd") or path.parent.resolve() == Path("/dev/fd"):
+        return True
+    is_link = path.is_symlink() and path.exists()  # A circle of links leads to nothing that exists.
+    return is_link and _names_a_descriptor(path.parent / path.readlink())
 
 
 def _is_same(output: Path, source: Path) -> bool:

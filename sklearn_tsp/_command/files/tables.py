@@ -76,7 +76,7 @@ def _read_file(
     head, suffix = first_bytes(file), plain_suffix(path)
     if suffix == ".eml" or mail.is_mailbox(head, path):
         return folders.as_rows(folders.texts_in(file, path, Path(path.name), options.encoding))
-    if parquet.is_parquet(head):
+    if head.startswith(parquet.START):
         return parquet.read(file, not options.streams)
     if excel.is_workbook(head, file):
         return excel.read(file, options.sheet)

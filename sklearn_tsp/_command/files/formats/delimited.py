@@ -57,10 +57,8 @@ class Dialect(NamedTuple):
                 line = first_line + reader.line_num
         except csv.Error as error:
             if "field limit" in str(error):
-                raise ValueError(
-                    f"a cell from line {line} has over {_MAX_CELL:,} characters, which is the "
-                    "limit. Shorten it, or check where it ends."
-                ) from None
+                fault = f"a cell from line {line} has over {_MAX_CELL:,} characters, the limit."
+                raise ValueError(f"{fault} Shorten it, or check where it ends.") from None
             fault = f"a quotation mark is not closed, or not doubled, from line {line}. Correct it."
             raise csv.Error(fault) from None
 
@@ -136,7 +134,7 @@ def _is_formula(text: str) -> bool:
 def _is_one_column(head: list[str], separator: str, evenness: float) -> bool:
     """Tell a CSV of one column, some of whose texts hold another separator, from a table."""
     rows = [row.cells for row in Dialect(",").rows(head, strict=False) if row.cells]
-    if not evenness or any(len(cells) > 1 for cells in rows) or separator in rows[0][0]:
+    if any(len(cells) > 1 for cells in rows) or separator in rows[0][0]:
         return False
     name = as_words(rows[0][0])
     return evenness <= 0.5 or (" " not in name and bool(TEXT_NAME.fullmatch(name)))
@@ -148,17 +146,14 @@ def _guess_separator(head: list[str], known_names: Collection[str]) -> str:
     def evenness(separator: str) -> float:
         rows = Dialect(separator, is_spaced=True).rows(head, strict=False)
         widths = [len(row.cells) for row in rows if any(map(str.strip, row.cells))]
-        commonest = Counter(width for width in widths if width > 1).most_common(1)
-        return commonest[0][1] / len(widths) if commonest else 0
+        return max((widths.count(n) / len(widths) for n in set(widths) if n > 1), default=0)
 
     known = {tidy(name).casefold() for name in known_names if not name.isdecimal()}
-    if head and tidy(head[0]).strip('"').casefold() in known:
+    if tidy(head[0]).strip('"').casefold() in known:
         return ","  # The header is one name, so the texts may hold any other separator.
     best = max(_SEPARATORS, key=evenness)
-    if _is_one_column(head, best, evenness(best)):
-        return ","
-    if evenness(best):
-        return best
+    if share := evenness(best):
+        return "," if _is_one_column(head, best, share) else best
     # Spaces separate only tables of numbers: the words of texts would make cells too.
     has_numbers = 3 * sum(bool(_ROW_OF_NUMBERS.fullmatch(line)) for line in head) >= len(head)
     return " " if has_numbers and evenness(" ") > 0.8 else ","

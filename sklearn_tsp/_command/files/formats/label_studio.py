@@ -8,8 +8,6 @@ from sklearn_tsp._command.files.names import LABEL_NAME, as_words
 from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.rows import Origin, Row, RowStream
 
-_Answer = dict[str, list[str]]  # The choices, by their question.
-
 
 def flatten_label_studio(table: RowStream, known_names: Collection[str]) -> RowStream:
     """Turn the tasks into a row for each annotation, with a column for each question.
@@ -25,12 +23,16 @@ def flatten_label_studio(table: RowStream, known_names: Collection[str]) -> RowS
     if not all(map(_is_task, tasks)):
         return table._replace(rows=iter([header, *rows]))
 
-    answers = [list(map(_choices, _annotations(task))) for task in tasks]
+    results = list(map(_results, tasks))
+    answers = [list(map(_choices, of_task)) for of_task in results]
     every_answer = list(chain.from_iterable(answers))
-    questions = list(dict.fromkeys(name for answer in every_answer for name in answer))
-    if not questions:
-        _check_no_other_kind(tasks)
-        questions = ["label"]
+    kinds = {str(each.get("type")) for of_task in results for found in of_task for each in found}
+    if kinds and "choices" not in kinds:
+        raise ValueError(
+            f"this Label Studio export has answers of the type {', '.join(sorted(kinds))}, but "
+            "only Choices are read. Label the texts with those, or give a table of their labels."
+        )
+    questions = list(dict.fromkeys(chain.from_iterable(every_answer))) or ["label"]
     # Where several may be chosen, an annotation with none says that the text has none.
     allows_several = [any(a.get(q, [])[1:] for a in every_answer) for q in questions]
     if_none: list[Any] = [[] if several else None for several in allows_several]
@@ -52,20 +54,12 @@ def _is_task(record: dict[str, Any]) -> bool:
     return isinstance(record["data"], dict) and isinstance(record["annotations"] or [], list)
 
 
-def _annotations(task: dict[str, Any]) -> list[dict[str, Any]]:
-    return [each for each in task["annotations"] or [] if not each.get("was_cancelled")]
+def _results(task: dict[str, Any]) -> list[list[dict]]:
+    """Return the results of each annotation that was not cancelled."""
+    return [a.get("result") or [] for a in task["annotations"] or [] if not a.get("was_cancelled")]
 
 
-def _choices(annotation: dict[str, Any]) -> _Answer:
-    results = [each for each in annotation.get("result") or [] if each.get("type") == "choices"]
-    return {result.get("from_name", "label"): result["value"]["choices"] for result in results}
-
-
-def _check_no_other_kind(tasks: list[dict[str, Any]]) -> None:
-    annotations = (each for task in tasks for each in _annotations(task))
-    kinds = {str(result.get("type")) for each in annotations for result in each.get("result") or []}
-    if kinds:
-        raise ValueError(
-            f"this Label Studio export has answers of the type {', '.join(sorted(kinds))}, but "
-            "only Choices are read. Label the texts with those, or give a table of their labels."
-        )
+def _choices(results: list[dict]) -> dict[str, list[str]]:
+    """Return the choices, by their question."""
+    chosen = [result for result in results if result.get("type") == "choices"]
+    return {result.get("from_name", "label"): result["value"]["choices"] for result in chosen}

@@ -17,16 +17,13 @@ from sklearn_tsp._command.files.notes import reporting_damage, require
 from sklearn_tsp._command.files.rows import Origin, Row, RowStream
 from sklearn_tsp._command.files.source import check_size, files_below
 
+START = b"PAR1\x15"
+
 # A long text is stored once however often it recurs, so a small file can unpack to any size. With
 # so few rows at a time, we find that out before it has filled the memory.
 _BATCH = {"batch_size": 128, "use_threads": False}
 _DAMAGED = "the Parquet table is damaged, or its parts differ ({}). Write it again."
 _PLAIN_NUMBER = re.compile(r"0|-?[1-9]\d{0,8}|__HIVE_DEFAULT_PARTITION__")
-
-
-def is_parquet(head: bytes) -> bool:
-    """Tell whether a file starts as Parquet does."""
-    return head.startswith(b"PAR1\x15")
 
 
 def parts_below(folder: Path) -> list[Path]:
@@ -35,7 +32,7 @@ def parts_below(folder: Path) -> list[Path]:
     for path in files_below(folder):
         if not any(name.startswith((".", "_")) for name in path.relative_to(folder).parts):
             with path.open("rb") as file:
-                if not is_parquet(file.read(5)):
+                if file.read(len(START)) != START:
                     return []
             parts.append(path)
     return parts

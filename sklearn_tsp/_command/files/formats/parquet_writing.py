@@ -12,8 +12,6 @@ from typing import IO, Any
 from sklearn_tsp._command.files.notes import require
 from sklearn_tsp._command.files.rows import Output, as_text
 
-_LARGE_INTEGER = "large"  # Stands for the type of whole numbers that no float can hold.
-
 
 def write(output: Output, file: IO[bytes], **options: Any) -> None:
     """Write the rows in batches. Columns that came from Parquet are passed on untouched."""
@@ -53,14 +51,16 @@ def _with_types_of_cells(output: Output) -> Iterator[Any]:
     """Yield tables in which a column has the type of all its cells, or else is text."""
     arrow = require("pyarrow")
     with tempfile.TemporaryFile() as spool:  # The types are known only after the last row.
-        found: list[set] = [set() for _ in output.names]
-        for rows in output.batches:
-            columns = list(map(list, zip(*rows, strict=True))) or [[]] * len(found)
+        examples: list[dict] = [{} for _ in output.names]  # Of each kind of cell in a column.
+        for rows in filter(None, output.batches):
+            columns = list(zip(*rows, strict=True))
             pickle.dump(columns, spool)
-            for seen, cells in zip(found, columns, strict=True):
-                seen.add(_type_of(cells))
-        ours = {position: _arrow_type(kind) for position, kind in output.types.items()}
-        types = [ours.get(position, _common_type(seen)) for position, seen in enumerate(found)]
+            for seen, cells in zip(examples, columns, strict=True):
+                seen.update(zip(map(_kind_of, cells), cells, strict=True))
+        types = [
+            _arrow_type(output.types[n]) if n in output.types else _type_of(list(seen.values()))
+            for n, seen in enumerate(examples)
+        ]
         schema, end = arrow.schema(zip(output.names, types, strict=True)), spool.tell()
         yield schema.empty_table()
         spool.seek(0)
@@ -74,31 +74,23 @@ def _arrow_type(kind: Any) -> Any:
     return (plain | {list: arrow.list_(plain[str]), list[float]: arrow.list_(plain[float])})[kind]
 
 
+def _kind_of(cell: Any) -> Any:
+    """Return all that decides which types can hold a cell. No float holds a large whole number."""
+    if isinstance(cell, list):
+        return frozenset(map(_kind_of, cell))
+    return (cell < 0, cell.bit_length()) if type(cell) is int else type(cell)
+
+
 def _type_of(cells: list) -> Any:
-    """Return the type of some cells. Objects, and cells of several types, are written as text."""
+    """Return a type for some cells. Objects, and cells of several types, are written as text."""
     arrow, types = require("pyarrow"), set(map(type, cells)) - {type(None)}
-    if Decimal in types or (len(types) > 1 and types != {int, float}):
+    if Decimal in types or (len(types) != 1 and types != {int, float}):
         return arrow.timestamp("us") if types == {date, datetime} else arrow.string()
     try:
         found = arrow.array(cells).type
     except (arrow.ArrowException, OverflowError, UnicodeError):
         return arrow.string()
-    if found == arrow.int64() and max(abs(cell or 0) for cell in cells) > 2**53:
-        return _LARGE_INTEGER
-    return arrow.string() if "struct" in str(found) else found
-
-
-def _common_type(types: set) -> Any:
-    """Return a type that holds those of all a column's batches."""
-    arrow = require("pyarrow")
-    types = types - {arrow.null()}
-    if _LARGE_INTEGER in types:
-        return arrow.int64() if types <= {_LARGE_INTEGER, arrow.int64()} else arrow.string()
-    schemas = [arrow.schema([("cell", each)]) for each in types or [arrow.string()]]
-    try:
-        return arrow.unify_schemas(schemas, promote_options="permissive").types[0]
-    except arrow.ArrowException:
-        return arrow.string()
+    return arrow.string() if "struct" in str(found) or "decimal" in str(found) else found
 
 
 def _as_array(cells: list, arrow_type: Any) -> Any:

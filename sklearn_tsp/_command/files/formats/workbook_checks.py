@@ -108,8 +108,7 @@ def _stored_value(cell: Any, strings: list[str], found: Counter[str]) -> Any:
     prefix, kind = cell.tag.removesuffix("c"), cell.get("t", "n")  # The prefix is the namespace.
     value, formula = cell.findtext(prefix + "v"), cell.findtext(prefix + "f")
     found["styled"] += cell.get("s", "0") != "0"
-    if kind == "e":
-        found["error"] += 1
+    found["error"] += kind == "e"
     if formula is not None:
         found["unsaved"] += not value and kind != "str"
         return "formula", formula

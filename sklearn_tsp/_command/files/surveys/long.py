@@ -1,12 +1,13 @@
 """A table with a row for each find."""
 
 import re
+import shlex
 from argparse import Namespace
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._command.files.names import as_arguments, find_column, number_names
+from sklearn_tsp._command.files.names import find_column, number_names
 from sklearn_tsp._command.files.notes import excerpt, note
 from sklearn_tsp._command.files.surveys.table import (
     COUNT,
@@ -65,7 +66,7 @@ def _column_of_counts(table: SurveyTable, options: Namespace, taken: list[int]) 
         names = [table.names[column] for column in unnamed]
         raise ValueError(
             f"the counts may be in any of {names[:12]}. Choose with --count-column or, if each row "
-            f"is one find, pass --drop {as_arguments(names)}"
+            f"is one find, pass --drop {shlex.join(names)}"
         )
     return unnamed[0]
 
@@ -111,14 +112,13 @@ def _choose_columns(table: SurveyTable, options: Namespace) -> tuple[int, list[i
     likely = given or table.named(_EVENT) or list(filter(table.recurs, table.named(SAMPLE)))
     others = [column for column in table.textual if likely and column not in likely]
     trait = table.one_column("--trait-column", options.trait_column, table.named(TRAIT) or others)
-    others = [column for column in table.textual if column != trait]
-    if is_darwin_core(table):  # Its other terms say what was found, not where.
-        others = []
+    # The other terms of Darwin Core say what was found, not where.
+    others = [] if is_darwin_core(table) else [c for c in table.textual if c != trait]
     if not given and len(likely) > 1:
         names = [table.names[column] for column in likely]
         raise ValueError(
             f"the sample may be named by any of {names}. If each combination is a sample, "
-            f"pass --sample-column {as_arguments(names)}; if not, name only one."
+            f"pass --sample-column {shlex.join(names)}; if not, name only one."
         )
     samples = given or [table.one_column("--sample-column", None, likely or others)]
     if trait in samples:
@@ -164,7 +164,7 @@ def _check_one_visit(table: SurveyTable, site: int, rows: np.ndarray) -> None:
     for visit in table.named(_VISIT):
         if len(set(zip(rows, table.grid.cells[:, visit], strict=True))) > rows.max() + 1:
             names = table.names[site], table.names[visit]
-            alone, both = as_arguments(names[:1]), as_arguments(names)
+            alone, both = shlex.join(names[:1]), shlex.join(names)
             raise ValueError(
                 f"one {names[0]!r} has several values of {names[1]!r}. Say what a sample is, "
                 f"with --sample-column {alone} or --sample-column {both}"

@@ -2,7 +2,7 @@
 
 import re
 from argparse import Namespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -80,24 +80,17 @@ def split_samples(X: csr_array, groups: np.ndarray) -> dict[str, Survey]:
 
 def to_numbers(cells: np.ndarray) -> np.ndarray:
     """Return the cells' values: 0 for a blank, NaN for a missing value, and infinity for text."""
-    bare = {cell: _without_ornament(cell) for cell in set(cells.ravel().tolist())}
-    marks = _decimal_marks(set(bare.values()))
+    distinct = set(cells.ravel().tolist())
+    bare = {c: c.replace("−", "-").removeprefix("'").removesuffix("%").strip() for c in distinct}
+    # A mark stands for decimals if some cell uses it so, beyond doubt.
+    decimals = (_DECIMAL.fullmatch(text) for text in bare.values() if not _DOUBTFUL.fullmatch(text))
+    marks = {decimal[1] for decimal in decimals if decimal}
     values = {cell: _value(text, marks) for cell, text in bare.items()}
     doubtful = [cell for cell, text in bare.items() if _DOUBTFUL.fullmatch(text)]
     if doubtful and not marks:
         example = min(doubtful)
         note(f"Read {example} as {values[example]:.0f}, since no other cell has decimals.")
     return np.fromiter(map(values.get, cells.ravel()), float, cells.size).reshape(cells.shape)
-
-
-def _without_ornament(cell: str) -> str:
-    return cell.replace("−", "-").removeprefix("'").removesuffix("%").strip()
-
-
-def _decimal_marks(cells: set[str]) -> set[str]:
-    """Return the marks that some cell uses for decimals, beyond doubt."""
-    decimals = (_DECIMAL.fullmatch(cell) for cell in cells if not _DOUBTFUL.fullmatch(cell))
-    return {decimal[1] for decimal in decimals if decimal}
 
 
 def _value(cell: str, decimal_marks: set[str]) -> float:
@@ -182,13 +175,11 @@ def _best_of_several(cells: np.ndarray, has_names: np.ndarray, first: int) -> in
 
 def _numbers_are_names(cells: np.ndarray, values: np.ndarray) -> bool:
     """Tell whether a first row of numbers names the columns."""
-    row = cells[0]
+    row, has_corner = cells[0], _names_a_column(cells[0, 0])  # A blank corner counts too.
     if len(set(row)) < row.size:  # As years do, over several visits. Counts repeat too.
-        has_corner = not row[0] or _names_a_column(row[0])
-        is_unlike_the_rest = all(cell and not _names_a_column(cell) for cell in cells[1:3, 0])
+        is_unlike_the_rest = not any(map(_names_a_column, cells[1:3, 0]))
         is_over_names = bool(np.isinf(values[1:3, 0]).all())
         return (has_corner and is_unlike_the_rest and is_over_names) or _stands_apart(values)
-    has_corner = _names_a_column(row[0])
     with np.errstate(invalid="ignore"):
         is_numbering = row.size > 3 and bool((np.diff(values[0, 1:]) == 1).all())
     is_word = np.vectorize(lambda cell: cell[:1].isalpha(), otypes=[bool])(cells[:_ROWS_TO_SEARCH])
@@ -203,23 +194,16 @@ def _names_a_column(cell: str) -> bool:
 
 def _stands_apart(values: np.ndarray) -> bool:
     """Tell whether the first row holds years, or rising codes, as no row of counts below does."""
-    is_numeric = np.isfinite(values[0])
-    first, others = values[0, is_numeric], values[1:, is_numeric]
-    if not first.size or not others.size or (first != first.round()).any():
+    rows: Any = values[:, np.isfinite(values[0])]
+    first, others = rows[0], rows[1:]
+    if not others.size or (first != first.round()).any():
         return False
-
-    def are_years(rows: np.ndarray) -> np.ndarray | np.bool_:
-        return ((rows >= _YEARS[0]) & (rows <= _YEARS[1])).all(axis=-1)
-
-    def are_rising(rows: np.ndarray) -> np.ndarray | np.bool_:
-        return (rows[..., 1:] > rows[..., :-1]).all(axis=-1)
-
+    are_years = ((rows >= _YEARS[0]) & (rows <= _YEARS[1])).all(axis=1)
+    are_rising = (rows[:, 1:] > rows[:, :-1]).all(axis=1) & (first.size >= _MIN_RISING)
     if first.size == 1:  # In a list of totals, the first may well be the largest.
         is_apart = first[0] > 10 * np.nan_to_num(others, posinf=0).max()
-        return bool(values.shape[1] > 1 and are_years(first) and is_apart)
-    if are_years(first) and not are_years(others).any():
-        return True
-    return bool(first.size >= _MIN_RISING and are_rising(first) and not are_rising(others).any())
+        return bool(values.shape[1] > 1 and are_years[0] and is_apart)
+    return any(are_so[0] and not are_so[1:].any() for are_so in (are_years, are_rising))
 
 
 class SurveyTable:
@@ -229,6 +213,7 @@ class SurveyTable:
     ----------
     grid, values : the rows of data, as text and by `to_numbers`.
     names, keys : the columns' names, and those by `as_words`.
+    is_mothur : whether the program mothur wrote the table, with a row for each sample.
     groups : each row's value in the column `by`, or '' if there is none.
     kept : the columns that the user says are traits.
     columns : those that the user has not dropped. `textual` and `numeric` divide them.
@@ -239,6 +224,7 @@ class SurveyTable:
         self._missing_as_zero = options.missing_as_zero
         self._find_rows(grid.without_empty_columns(), is_named)
         self.keys = list(map(as_words, self.names))
+        self.is_mothur = self.keys[: len(_MOTHUR)] == _MOTHUR
         self.kept = {find_column(self.names, name, "--keep") for name in options.keep}
         dropped = {find_column(self.names, name, "--drop") for name in options.drop}
         self.groups = np.full(self.n_rows, "", dtype=object)
@@ -263,11 +249,6 @@ class SurveyTable:
     def n_rows(self) -> int:
         """The number of rows of data."""
         return self.grid.lines.size
-
-    @property
-    def is_mothur(self) -> bool:
-        """Whether the program mothur wrote the table, with a row for each sample."""
-        return self.keys[: len(_MOTHUR)] == _MOTHUR
 
     def named(self, pattern: re.Pattern) -> list[int]:
         """Return the columns whose names match."""
@@ -319,19 +300,14 @@ class SurveyTable:
         names, self.grid = _split_header(grid, values, is_named)
         self.names = names or [f"column {n + 1}" for n in range(values.shape[1])]
         self.values = values[np.isin(grid.numbers, self.grid.numbers)]
-        finders = {_footnotes: "a note", _sums: "sums"}
-        if names:
-            finders = {_subheadings: "units or more headings"} | finders
-        for find, what in finders.items():
-            if self.n_rows:
-                self._drop_rows(find(self.grid, self.values), what)
+        finders = {_subheadings: "units or more headings"} if names else {}
+        for find, what in (finders | {_footnotes: "a note", _sums: "sums"}).items():
+            dropped = find(self.grid, self.values) if self.n_rows else np.zeros(0, dtype=bool)
+            for line in self.grid.lines[dropped]:
+                note(f"Skipped line {line}, which holds {what}.")
+            self.grid, self.values = self.grid.rows(~dropped), self.values[~dropped]
         if not self.n_rows:
             raise ValueError("the table has no rows of counts. If it has, pass --separator.")
-
-    def _drop_rows(self, dropped: np.ndarray, what: str) -> None:
-        for line in self.grid.lines[dropped]:
-            note(f"Skipped line {line}, which holds {what}.")
-        self.grid, self.values = self.grid.rows(~dropped), self.values[~dropped]
 
     def _read_groups(self, column: int) -> np.ndarray:
         cells = self.grid.cells[:, column]
@@ -389,7 +365,10 @@ def _footnotes(grid: Grid, values: np.ndarray) -> np.ndarray:
 
 def _sums(grid: Grid, values: np.ndarray) -> np.ndarray:
     """Mark the rows that are named as sums, or are the sum of many others."""
-    named = _rows_named_as_sums(grid.cells)
+    names = ([cell.casefold().rstrip(":") for cell in row[:2]] for row in grid.cells)
+    named = np.array([any(map(TOTAL.fullmatch, row)) for row in names])
+    if values.shape[1] <= 3:  # In a list of words, "all" and "mean" are words too.
+        named[1:-_MAX_SUMS_AT_THE_END] = False
     if named.any() or len(values) < 3:
         return named
     counts = np.where(np.isfinite(values), values, 0)
@@ -407,11 +386,3 @@ def _sums(grid: Grid, values: np.ndarray) -> np.ndarray:
         f"line {grid.lines[marked][0]} is the sum of the others. Remove it if it holds totals, or "
         "move it between them if not."
     )
-
-
-def _rows_named_as_sums(cells: np.ndarray) -> np.ndarray:
-    names = ([cell.casefold().rstrip(":") for cell in row[:2]] for row in cells)
-    named = np.array([any(map(TOTAL.fullmatch, row)) for row in names])
-    if cells.shape[1] <= 3:  # In a list of words, "all" and "mean" are words too.
-        named[1:-_MAX_SUMS_AT_THE_END] = False
-    return named

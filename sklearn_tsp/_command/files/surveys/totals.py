@@ -16,6 +16,7 @@ from sklearn_tsp._command.files.surveys.table import (
     rows_by_group,
 )
 from sklearn_tsp._command.files.surveys.wide import add_up_namesakes, columns_of_counts
+from sklearn_tsp._utils.arrays import distinct_items
 
 _FREQUENCY = re.compile(r"frequency|freq|times( seen)?|k|abundance|count|size")
 _INCIDENCE = re.compile(r".*(sites|plots|samples|quadrats|incidence|occupancy).*")
@@ -112,8 +113,7 @@ def _check_counts_individuals(table: SurveyTable, column: int, options: Namespac
 
 def _add_up(counts: np.ndarray, traits: np.ndarray) -> np.ndarray:
     """Return each trait's total, in order of appearance."""
-    _, first_rows, position = np.unique(traits, return_index=True, return_inverse=True)
-    return np.bincount(position, counts)[np.argsort(first_rows)]
+    return np.bincount(distinct_items(traits.tolist())[1], counts)
 
 
 def _with_samples(totals: np.ndarray, samples: int | str | None) -> Survey:

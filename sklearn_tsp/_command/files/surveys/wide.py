@@ -1,12 +1,13 @@
 """A table of samples and traits, either way round."""
 
 import re
+import shlex
 from collections.abc import Collection
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from sklearn_tsp._command.files.names import as_arguments, number_names
+from sklearn_tsp._command.files.names import number_names
 from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.surveys.table import (
     MEASUREMENT,
@@ -32,7 +33,7 @@ _MAX_COLUMNS_OF_A_FIND = 3  # A sample, a trait and a count.
 _MIN_FINDS = 20
 
 
-def check_samples_are_rows(table: SurveyTable, columns: list[int], counts: np.ndarray) -> None:
+def _check_samples_are_rows(table: SurveyTable, columns: list[int], counts: np.ndarray) -> None:
     """Refuse a table whose rows are named like traits, or have the totals of traits."""
     first = table.columns[0]
     across = [table.names[column] for column in columns]
@@ -42,10 +43,13 @@ def check_samples_are_rows(table: SurveyTable, columns: list[int], counts: np.nd
     are_few = len(columns) <= _MAX_SITES_OF_TOTALS
     corner_names_samples = bool(SAMPLE.fullmatch(table.keys[first]))
     has_column_of_traits = bool(set(table.named(TRAIT)) - set(table.measures))
+    rows_name_samples = _mostly(_SAMPLE_NAME, down)
     if (
         (has_column_of_traits and not corner_names_samples)
-        or _named_as_transposed(across, down)
-        or _totals_as_transposed(counts, corner_names_samples, _mostly(_SAMPLE_NAME, down))
+        or _mostly(_TRAIT_NAME, down)
+        or (_mostly(_BINOMIAL, down) and not _mostly(_BINOMIAL, across))
+        or (_mostly(_SAMPLE_NAME, across) and not rows_name_samples)
+        or (not rows_name_samples and _totals_as_transposed(counts, corner_names_samples))
     ):
         raise ValueError(
             "the table seems to be transposed, with a row for each species or other trait"
@@ -55,19 +59,9 @@ def check_samples_are_rows(table: SurveyTable, columns: list[int], counts: np.nd
         )
 
 
-def _named_as_transposed(across: Collection[str], down: Collection[str]) -> bool:
-    return (
-        _mostly(_TRAIT_NAME, down)
-        or (_mostly(_BINOMIAL, down) and not _mostly(_BINOMIAL, across))
-        or (_mostly(_SAMPLE_NAME, across) and not _mostly(_SAMPLE_NAME, down))
-    )
-
-
-def _totals_as_transposed(
-    counts: np.ndarray, corner_names_samples: bool, rows_name_samples: bool
-) -> bool:
+def _totals_as_transposed(counts: np.ndarray, corner_names_samples: bool) -> bool:
     """Many traits are found only once, and traits' totals are more uneven than samples' are."""
-    if rows_name_samples or np.count_nonzero(counts.any(axis=1)) < _MIN_ROWS:
+    if np.count_nonzero(counts.any(axis=1)) < _MIN_ROWS:
         return False
     excess_of_lone = _fraction_lone(counts) - _fraction_lone(counts.T)
     if excess_of_lone < -_MORE_LONE:
@@ -98,7 +92,7 @@ def read_wide(table: SurveyTable, layout: str | None) -> dict[str, Survey]:
         raise ValueError("--by needs a row for each sample, or each find. Transpose the table.")
     columns, counts = columns_of_counts(table)
     if layout is None:
-        check_samples_are_rows(table, columns, counts)
+        _check_samples_are_rows(table, columns, counts)
         _check_not_coded_finds(counts)
     _check_no_measurements(table, columns, counts)
     X = add_up_namesakes(table, columns, counts)
@@ -131,7 +125,7 @@ def add_up_namesakes(table: SurveyTable, columns: list[int], counts: np.ndarray)
     if skipped := [table.names[column] for column in sorted(set(table.columns) - set(columns))]:
         note(f"Skipped the columns {skipped}, which hold words, identifiers or sums.")
     table.note_blanks(columns)
-    names = (table.names[column] or f"column {column + 1}" for column in columns)
+    names = [table.names[column] or f"column {column + 1}" for column in columns]
     merged = number_names(names, "column")
     n_names = int(merged.max()) + 1
     if n_names < merged.size:
@@ -187,7 +181,7 @@ def _check_no_measurements(table: SurveyTable, columns: list[int], values: np.nd
     is_suspect = (is_named & is_common) | _unlike_counts(values)
     suspects = [table.names[c] for c in np.array(columns)[is_suspect] if c not in table.kept]
     if suspects:
-        listed = as_arguments(suspects)
+        listed = shlex.join(suspects)
         raise ValueError(
             f"the columns {suspects} look like measurements or identifiers, not counts of a trait. "
             f"Pass --drop {listed} or, if they are traits, --keep {listed}"

@@ -12,6 +12,7 @@ from sklearn_tsp._command.files.names import tidy, usual_spellings
 from sklearn_tsp._command.files.notes import excerpt, note
 from sklearn_tsp._command.files.tables import is_folder_of_texts
 from sklearn_tsp._command.files.texts import columns
+from sklearn_tsp._command.files.texts.columns import Names
 from sklearn_tsp._command.files.texts.exports import (
     Prodigy,
     columns_of_label_studio,
@@ -19,8 +20,6 @@ from sklearn_tsp._command.files.texts.exports import (
 )
 from sklearn_tsp._command.files.texts.labels import read_labels, read_minus_ones
 from sklearn_tsp._command.files.texts.table import TextTable, open_texts, text_cells
-
-Names = Sequence[str]
 
 _MAX_NAMES_NOTED = 12
 
@@ -109,17 +108,14 @@ def read_documents(
     # First set aside the columns whose part is known, so that they are guessed to be nothing else.
     of_groups = columns.named_columns(table, options.group_column, "--group-column")
     of_suggest, of_split = columns.columns_of_suggest(table.names), columns.find_split_column(table)
-    prodigy, of_label_studio = Prodigy.find(table), columns_of_label_studio(table)
+    prodigy = Prodigy.find(table)
     if prodigy and set(of_labels) - set(prodigy.judged):
         prodigy = None  # The labels are to come from another column.
-    of_tools = [prodigy.answer, *prodigy.others] if prodigy else of_label_studio
+    of_tools = [prodigy.answer, *prodigy.others] if prodigy else columns_of_label_studio(table)
     of_labels = of_labels or (prodigy.judged if prodigy else [])
-    taken = [of_split, *of_suggest, *of_groups, *of_tools]
-    of_texts = columns.text_columns(table, options.text_column, remembered, [*taken, *of_labels])
-    # Beside Label Studio's answers, a column named "label" may only have been imported.
-    of_labels = of_labels or columns.guess_label_columns(
-        table, [*taken, *of_texts], classes, trusts_names=not of_label_studio
-    )
+    taken = of_split + of_suggest + of_groups + of_tools
+    of_texts = columns.text_columns(table, options.text_column, remembered, taken + of_labels)
+    of_labels = of_labels or columns.guess_label_columns(table, taken + of_texts, classes)
     if not set(of_texts).isdisjoint(of_labels):
         raise ValueError("--text-column and --label-column must differ.")
 
@@ -136,10 +132,10 @@ def read_documents(
     if "-1" not in kept:
         labels = read_minus_ones(labels, needs_unlabelled=options.self_train)
 
-    splits = [""] * len(rows)
-    if of_split is not None and of_split not in of_labels:
-        splits = table.column(of_split)
-    groups = ["\n".join(r) if any(r) else None for r in table.grid.cells[:, of_groups].tolist()]
+    has_split = of_split and of_split[0] not in of_labels
+    splits = table.column(of_split[0]) if has_split else [""] * len(rows)
+    group_cells = table.grid.cells[:, of_groups].tolist() if of_groups else [()] * len(rows)
+    groups = ["\n".join(cells) if any(cells) else None for cells in group_cells]
     fields = table.grid.numbers.tolist(), map(columns.split_names(splits).get, splits), groups
     corpus = _as_corpus(list(zip(rows, labels, *fields, strict=True)))
     used_rows = corpus.documents + corpus.unlabelled * options.self_train
@@ -154,7 +150,7 @@ def read_documents(
     text_names, label_names = [table.names[p] for p in of_texts], list(label_cells)
     others = f" Not used: {unused[:_MAX_NAMES_NOTED]}." if unused else ""
     note(f"Texts are in {text_names}, and labels in {label_names[:_MAX_NAMES_NOTED]}.{others}")
-    return Corpus(*corpus[:2], table.given_names(of_texts), list(label_cells), bool(of_suggest))
+    return Corpus(*corpus[:2], table.given_names(of_texts), label_names, bool(of_suggest))
 
 
 def _as_corpus(records: list[tuple]) -> Corpus:

@@ -94,10 +94,8 @@ class Prodigy(NamedTuple):
 def _read_choices(rows: list[_Answer]) -> list[Labels]:
     """Return the options that were chosen. Any answer but "accept" voids the row."""
     may_have_none = any(labels[1:] for _, labels, _ in rows)
-    return [
-        labels if answer == "accept" and (labels or may_have_none) else None
-        for _, labels, answer in rows
-    ]
+    accepted = (labels if answer == "accept" else None for _, labels, answer in rows)
+    return [labels if labels or may_have_none else None for labels in accepted]
 
 
 def _read_verdicts(rows: list[_Answer]) -> list[Labels]:

@@ -37,11 +37,14 @@ def find_header(grid: Grid, known_names: Iterable[str]) -> int | None:
     distinct_rows = set(map(tuple, grid.cells[:_ROWS_TO_COUNT].tolist()))
     counts = Counter(cell for row in distinct_rows for cell in row)
     known = {tidy(name).casefold() for name in known_names if not name.isdecimal()}
+    is_narrow = (grid.cells != "").any(axis=0).sum() <= 2
     for position, cells in enumerate(rows):
-        is_known = not known.isdisjoint(map(str.casefold, cells)) and _fills_its_row(grid, cells)
+        # A title may be a known name too, but it fills only one cell of a wider table.
+        is_known = not known.isdisjoint(map(str.casefold, cells)) and (is_narrow or len(cells) > 1)
         is_all_names = all(_could_be_a_name(cell) and counts[cell] < 3 for cell in cells)
         has_usual_names = _names_texts_and_labels(cells) and (is_all_names or not position)
-        if is_known or has_usual_names or _ends_in_our_columns(cells):
+        # In a header that `suggest` or `predict` wrote, the other names may be only numbers.
+        if is_known or has_usual_names or {"predicted", "probability"} <= set(cells):
             return position
     if grid.cells.shape[1] == 1:
         name = as_words(rows[0][0])
@@ -49,11 +52,6 @@ def find_header(grid: Grid, known_names: Iterable[str]) -> int | None:
     if (grid.widths == 1).mean() > 0.5:  # Lines of prose, of which a few hold the separator.
         return None
     return _row_of_unknown_names(rows, counts)
-
-
-def _ends_in_our_columns(cells: list[str]) -> bool:
-    """Tell a header that `suggest` or `predict` wrote, though its other names are only numbers."""
-    return {"predicted", "probability"} <= set(cells)
 
 
 def _names_texts_and_labels(cells: list[str]) -> bool:
@@ -68,21 +66,15 @@ def _row_of_unknown_names(rows: list[list[str]], counts: Counter[str]) -> int | 
             continue
         if cells == [str(n) for n in range(len(cells))]:  # As pandas names columns.
             return position
-        if any(counts[cell] > 1 for cell in cells):
-            return None
-        if all(map(_could_be_a_name, cells)):
+        is_unique = all(counts[cell] < 2 for cell in cells)
+        if is_unique and all(map(_could_be_a_name, cells)):
             return position
-        is_title = any(map(_NUMBER.fullmatch, cells))  # Such as "Year, 2020".
-        if not is_title:
-            return None
+        # Go on only past a title with a number in it, such as "Year, 2020".
+        if not (is_unique and any(map(_NUMBER.fullmatch, cells))):
+            break
     return None
 
 
 def _could_be_a_name(cell: str) -> bool:
     is_short = len(cell) <= _MAX_NAME_LENGTH and len(cell.split()) <= _MAX_NAME_WORDS
     return is_short and not _NUMBER.fullmatch(cell) and not cell.endswith(("!", "。"))
-
-
-def _fills_its_row(grid: Grid, cells: list[str]) -> bool:
-    """Tell a header from a title, which fills one cell of a wider table."""
-    return len(cells) > 1 or (grid.cells != "").any(axis=0).sum() <= 2

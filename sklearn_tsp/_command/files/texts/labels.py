@@ -8,12 +8,13 @@ from collections import Counter
 from collections.abc import Collection
 
 from sklearn_tsp._command.files.grid import tidy_cell
-from sklearn_tsp._command.files.names import MISSING, as_arguments, spelling_key, tidy
+from sklearn_tsp._command.files.names import MISSING, spelling_key, tidy
 from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.texts.exports import Labels, read_cats
 
 _YES = {"1", "1.0", "true", "yes", "y", "x"}
 _NO = {"0", "0.0", "false", "no", "n", ""}
+_MINUS_ONE = ["-1"], ["-1.0"]
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _ITEM = re.compile(rf"{_QUOTED}|-?\d+(?:\.\d+)?")
 # As Python, NumPy or JSON prints a list, a set or a tuple.
@@ -28,17 +29,13 @@ def holds_marks(cells: list[str]) -> bool:
     return {cell.casefold() for cell in set(cells) - MISSING} <= _YES | _NO
 
 
-def read_labels(
-    columns: dict[str, list[str]], separator: str | None, kept: Collection[str] = ()
-) -> list[Labels]:
+def read_labels(columns: dict[str, list[str]], separator: str | None, kept: list) -> list[Labels]:
     """Return each row's labels, given the cells under each name. NA is one only if `kept`."""
     if len(columns) == 1:
         (cells,) = columns.values()
         return _read_column(cells, separator, kept)
-    are_marks = list(map(holds_marks, columns.values()))
-    rows = zip(*columns.values(), strict=True)
-    if all(are_marks):
-        return [_read_marks(list(columns), row) for row in rows]
+    if all(map(holds_marks, columns.values())):
+        return [_read_marks(list(columns), row) for row in zip(*columns.values(), strict=True)]
     for name, cells in columns.items():
         if all(re.fullmatch(r"[-+.,\d]*", cell) for cell in cells) and not holds_marks(cells):
             raise ValueError(
@@ -53,27 +50,23 @@ def read_labels(
 
 def read_minus_ones(labels: list[Labels], *, needs_unlabelled: bool) -> list[Labels]:
     """Read -1 as no label, as scikit-learn does, where rows with none are needed and lacking."""
-    is_minus_one = [row in (["-1"], ["-1.0"]) for row in labels]
-    if not any(is_minus_one) or None in labels:
-        return labels
-    if not needs_unlabelled:
-        if sum(is_minus_one) > len(labels) / 2:
-            note("Read -1 as a class. If it means no label, pass --self-train, or blank it.")
-        return labels
-    note("Read -1 as no label given. If it is a label, pass --keep-label -1")
-    return [None if is_none else row for row, is_none in zip(labels, is_minus_one, strict=True)]
+    n_minus_ones = 0 if None in labels else sum(map(labels.count, _MINUS_ONE))
+    if n_minus_ones and needs_unlabelled:
+        note("Read -1 as no label given. If it is a label, pass --keep-label -1")
+        return [None if row in _MINUS_ONE else row for row in labels]
+    if n_minus_ones > len(labels) / 2:
+        note("Read -1 as a class. If it means no label, pass --self-train, or blank it.")
+    return labels
 
 
 def _read_marks(names: list[str], row: tuple[str, ...]) -> Labels:
-    if not MISSING.isdisjoint(row):
-        return None
-    return [name for name, cell in zip(names, row, strict=True) if cell.casefold() in _YES]
+    marked = [name for name, cell in zip(names, row, strict=True) if cell.casefold() in _YES]
+    return marked if MISSING.isdisjoint(row) else None
 
 
 def _read_column(cells: list[str], separator: str | None, kept: Collection[str]) -> list[Labels]:
-    missing = (MISSING & set(cells)).difference(kept)
-    if missing:
-        listed = as_arguments(sorted(missing))
+    if missing := (MISSING & set(cells)).difference(kept):
+        listed = shlex.join(sorted(missing))
         note(f"Read {listed} as no label given. If it is a label, pass --keep-label {listed}")
     distinct = set(cells) - {"", *missing}
     labels_of: dict[str, Labels] = {cell: [cell] for cell in distinct}

@@ -8,10 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sklearn_tsp._command.files.names import (
-    LABEL_NAME,
     MISSING,
     NUMBER,
-    as_words,
     spelling_key,
     tidy,
     unused_names,
@@ -47,7 +45,7 @@ def read_round(table: TextTable, options: Namespace) -> tuple[Corpus, dict[str, 
 
 def _label_column(table: TextTable, asked: Sequence[str]) -> int | None:
     """Return the column in which labels are being typed, or None if there is none yet."""
-    if asked and len(asked) > 1:
+    if len(asked) > 1:
         raise ValueError("suggest needs one label per text. Name one --label-column.")
     if asked:
         exists = asked[0].isdecimal() or tidy(asked[0]).casefold() in map(str.casefold, table.names)
@@ -55,7 +53,7 @@ def _label_column(table: TextTable, asked: Sequence[str]) -> int | None:
 
     ours = columns.columns_of_suggest(table.names)
     cells = {p: table.column(p) for p in range(len(table.names)) if p not in ours}
-    named = [p for p in cells if LABEL_NAME.fullmatch(as_words(table.names[p]))]
+    named = columns.named_as_labels(table)
     candidates = [p for p in named if "" in cells[p]] or named
     if len(candidates) == 1 and (any(cells[candidates[0]]) or not ours):
         return candidates[0]
@@ -71,8 +69,7 @@ def _label_column(table: TextTable, asked: Sequence[str]) -> int | None:
 
 
 def _holds_short_names(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    return np.median([len(cell.split()) for cell in filled]).item() <= 3
+    return np.median([len(cell.split()) for cell in cells if cell]).item() <= 3
 
 
 def _check_no_label_is_misplaced(table: TextTable, classes: set[str]) -> None:
@@ -82,18 +79,14 @@ def _check_no_label_is_misplaced(table: TextTable, classes: set[str]) -> None:
         name, cells = table.names[position], table.column(position)
         kind, counts = name.casefold().rstrip("_0123456789"), Counter(cells)
         for number, cell in zip(table.grid.numbers, cells, strict=True):
-            if not cell or cell in MISSING:
-                continue
             if kind == "label_next":  # Ours are 1, 2, 3 and so on, once each.
                 is_ours = bool(_RANK.fullmatch(cell)) and counts[cell] == 1
+            elif kind == "predicted":
+                is_ours = spelling_key(cell) in keys
             else:
-                is_ours = spelling_key(cell) in keys if kind == "predicted" else _is_number(cell)
-            if not is_ours:
+                is_ours = bool(NUMBER.fullmatch(cell.rstrip("% ")))
+            if cell and cell not in MISSING and not is_ours:
                 raise ValueError(
                     f"row {number} has {cell[:40]!r} under {name}, which each round replaces. Move "
                     "it to the column of labels, or delete it."
                 )
-
-
-def _is_number(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell.rstrip("% ")))
