@@ -8,6 +8,8 @@ The rates and the weights are then combined into one linear model (`linear_model
 Multi-label data take the same steps, with each label set against the documents that lack it.
 """
 
+from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +71,8 @@ class NgramFit(NamedTuple):
 
     counts: CountMatrix
     words: GroupedSample
+    # This view in the words' groups. It is large, so it is built again, once, only if it is needed.
+    grouped: Callable[[], GroupedSample]
     settings: NgramSettings
     rates: Rates  # Those that predict.
     learning_rates: Rates  # Those from which the sample's groups are subtracted. Mostly the same.
@@ -90,7 +94,7 @@ class NgramFit(NamedTuple):
         scores = self.validation.scores.take(position, axis=1).astype(float)
         others = np.flatnonzero(position < 0)
         if others.size:
-            grouped = self.words.for_view(self.counts)
+            grouped = self.grouped()
             scores[:, others] = self._score(grouped.documents.take(rows[others]), self.fold_sums)
             if (folds := self.refit_folds) is not None:
                 tested = others[folds.of_row[rows[others]] >= 0]
@@ -102,7 +106,7 @@ class NgramFit(NamedTuple):
 
         The rows have the columns in which they were counted. For `norms`, see `CountMatrix`.
         """
-        grouped, fold_sums = self.words.for_view(self.counts), self.fold_sums
+        grouped, fold_sums = self.grouped(), self.fold_sums
         documents = unsampled_documents(self.counts, grouped, rows, norms)
         if grouped.grouping.has_unsampled_copies:
             # The rates that were learned on lack these rows, so only the sampled rows of their
@@ -151,7 +155,8 @@ def fit_ngrams(counts: CountMatrix, words: GroupedSample, settings: NgramSetting
         # learned on rates that lack all the unsampled rows.
         learning_rates = _fit_rates(counts, grouped, settings, with_unsampled=False)
     fold_sums, weights, validation = _learn(learning_rates, grouped, settings)
-    fit = NgramFit(counts, words, settings, rates, learning_rates, fold_sums, weights, validation)
+    view = counts, words, cache(partial(words.for_view, counts))
+    fit = NgramFit(*view, settings, rates, learning_rates, fold_sums, weights, validation)
     if counts.unsampled is not None or settings.label_keys is not None:
         return fit
 
