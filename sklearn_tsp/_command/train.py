@@ -163,9 +163,9 @@ def _check_classes(corpus: Corpus, *, are_named: bool) -> None:
 
 def _as_arguments(model: Any, layout: Layout | None, documents: list[Document]) -> tuple:
     """Return the texts, the labels and the groups."""
-    labels: list = [document.labels for document in documents]
+    labels: Any = [document.labels for document in documents]
     if not gives_several_labels(model):
-        labels = [given[0] if given else None for given in labels]
+        labels = np.array([given[0] if given else None for given in labels])  # Quicker to check.
     groups = None if documents[0].group is None else [document.group for document in documents]
     return for_a_fit(layout, documents), labels, groups
 

@@ -33,6 +33,8 @@ def too_many_cells(line: int) -> csv.Error:
 def find_header(grid: Grid, known_names: Iterable[str]) -> int | None:
     """Return the row that has known names or, failing that, is short and never recurs."""
     rows = [[cell for cell in row if cell] for row in grid.cells[:_ROWS_TO_SEARCH]]
+    if _names_texts_and_labels(rows[0]):
+        return 0
     # Files that were joined repeat their header, so equal rows count once.
     distinct_rows = set(map(tuple, grid.cells[:_ROWS_TO_COUNT].tolist()))
     counts = Counter(cell for row in distinct_rows for cell in row)
@@ -42,7 +44,7 @@ def find_header(grid: Grid, known_names: Iterable[str]) -> int | None:
         # A title may be a known name too, but it fills only one cell of a wider table.
         is_known = not known.isdisjoint(map(str.casefold, cells)) and (is_narrow or len(cells) > 1)
         is_all_names = all(_could_be_a_name(cell) and counts[cell] < 3 for cell in cells)
-        has_usual_names = _names_texts_and_labels(cells) and (is_all_names or not position)
+        has_usual_names = is_all_names and _names_texts_and_labels(cells)
         # In a header that `suggest` or `predict` wrote, the other names may be only numbers.
         if is_known or has_usual_names or {"predicted", "probability"} <= set(cells):
             return position
