@@ -16,7 +16,7 @@ from sklearn_tsp._text.anchors import find_anchors, no_anchors
 from sklearn_tsp._text.keys import Counts
 from sklearn_tsp._text.markup import shown_texts
 from sklearn_tsp._text.spellings import Spellings
-from sklearn_tsp._text.views import VIEW_TYPES, ReadingSettings, View, WordView
+from sklearn_tsp._text.views import ReadingSettings, View, WordView, views_beside
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.sparse import indicator
 
@@ -32,9 +32,8 @@ class Reader:
     @classmethod
     def of(cls, settings: ReadingSettings) -> "Reader":
         """Return the reader that the settings ask for."""
-        views = (view_type.from_settings(settings) for view_type in VIEW_TYPES)
-        chosen = tuple(view for view in views if view is not None)
-        return cls(settings, WordView.from_settings(settings), chosen)
+        words = WordView(settings.word_ngrams, settings.number_lengths)
+        return cls(settings, words, (words, *views_beside(words, settings)))
 
     def keeping(self, names: Collection[str]) -> "Reader":
         """Return a reader of only some of the views."""
@@ -80,9 +79,5 @@ class Reader:
         if no_text_was_cut:
             return parts[0]
         pieces_of_text = indicator(np.concatenate(text_rows), n_texts).T.tocsr()
-        return [_add_pieces(view, pieces_of_text) for view in zip(*parts, strict=True)]
-
-
-def _add_pieces(parts: tuple[Counts, ...], pieces_of_text: csr_array) -> Counts:
-    keys, X = Counts.stack(parts)
-    return Counts(keys, pieces_of_text @ X)
+        by_view = map(Counts.stack, zip(*parts, strict=True))
+        return [Counts(keys, pieces_of_text @ X) for keys, X in by_view]

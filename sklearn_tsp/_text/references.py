@@ -36,12 +36,10 @@ def without_references(texts: Array) -> tuple[Array, Array]:
     for row, text in enumerate(texts.tolist()):
         if len(text) <= _MAX_LENGTH and _may_have_references(text):
             plain, n_references = _REFERENCE.subn(" ", text)
-            if n_references and _has_words(plain, max(n_references - _MAX_EXCESS, 1)):
+            has_other_words = _has_words(plain, max(n_references - _MAX_EXCESS, 1))
+            if n_references and (has_other_words or not _WORD.search(text)):
                 rows.append(row)
-                plain_texts.append(plain)
-            elif n_references and not _has_words(text, 1):
-                rows.append(row)
-                plain_texts.append(text)
+                plain_texts.append(plain if has_other_words else text)
     return np.array(rows, dtype=np.intp), np.array(plain_texts, dtype=object)
 
 

@@ -35,8 +35,8 @@ class Layout(NamedTuple):
 
     def to_state(self) -> dict[str, Any]:
         """Return plain values."""
-        by_column = {field: list(getattr(self, field)) for field in ("names", "roles", "spellings")}
-        return by_column | {"normalises": self.normalises}
+        fields = self._asdict().items()
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in fields}
 
     def positions(self, *roles: str) -> list[int]:
         """Return the columns that have one of these roles."""

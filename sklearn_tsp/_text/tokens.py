@@ -105,9 +105,8 @@ class Tokens:
     def sequences(self, n: int, among: Array | None = None) -> tuple[Array, Array]:
         """Return the first token and the hash of every `n` tokens in a row, or of some."""
         if among is None:
-            among = np.flatnonzero(
-                self.rows[n - 1 :] == self.rows[: max(self.rows.size - n + 1, 0)]
-            )
+            rows_of_last = self.rows[n - 1 :]
+            among = np.flatnonzero(self.rows[: rows_of_last.size] == rows_of_last)
         hashes = self.hashes[among]
         for offset in range(1, n):
             hashes *= GOLDEN

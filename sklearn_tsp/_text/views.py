@@ -18,7 +18,7 @@ from sklearn_tsp._text.characters import IDEOGRAPH, UNSPACED, syllables
 from sklearn_tsp._text.keys import Counts, Tally, kinds_of, make_keys, scramble, tally
 from sklearn_tsp._text.spellings import Spellings, spell, split_lines
 from sklearn_tsp._text.tokens import Block, Tokens, span_hashes
-from sklearn_tsp._utils.arrays import Array, ranges
+from sklearn_tsp._utils.arrays import Array, as_python_scalar, ranges
 from sklearn_tsp._utils.parameters import check_flag, check_integer
 from sklearn_tsp._utils.sparse import indicator
 
@@ -68,8 +68,7 @@ class ReadingSettings(NamedTuple):
         if given.char_ngrams is not None:
             check_integer("char_ngrams", given.char_ngrams, 1, MAX_CHARACTERS)
         check_flag("strip_html", given.strip_html)
-        plain = [value.item() if isinstance(value, np.generic) else value for value in given]
-        return cls._make(plain)
+        return cls._make(map(as_python_scalar, given))
 
 
 class Ngrams(NamedTuple):
@@ -101,11 +100,6 @@ class View(ABC):
     name: ClassVar[str]  # Saved models list their views by it.
     starting_weight: ClassVar[float]  # Of its scores before any learning, up to a constant.
     shows_novelty: ClassVar[bool] = True  # Whether its unfamiliar n-grams mark a strange text.
-
-    @classmethod
-    @abstractmethod
-    def from_settings(cls, settings: ReadingSettings) -> "View | None":
-        """Return the view that the settings ask for, or None if they leave it out."""
 
     @abstractmethod
     def find(self, block: Block) -> Ngrams:
@@ -153,10 +147,6 @@ class WordView(View):
     longest: int
     number_lengths: bool
 
-    @classmethod
-    def from_settings(cls, settings: ReadingSettings) -> "WordView":
-        return cls(settings.word_ngrams, settings.number_lengths)
-
     def find(self, block: Block) -> Ngrams:
         tokens = block.tokens
         every_token = np.arange(tokens.hashes.size)
@@ -192,14 +182,6 @@ class CharacterView(View):
     length: int
     words: WordView  # Whose counts save work.
     syllable_length: int  # In a word of a script whose characters are syllables.
-
-    @classmethod
-    def from_settings(cls, settings: ReadingSettings) -> "CharacterView | None":
-        length = settings.char_ngrams
-        if length is None:
-            return None
-        syllable_length = _half(length) if settings.halve_syllable_runs else length
-        return cls(length, WordView.from_settings(settings), syllable_length)
 
     def find(self, block: Block) -> Ngrams:
         tokens = block.tokens
@@ -261,11 +243,6 @@ class OpeningView(View):
     starting_weight = 0.1
     shows_novelty = False  # The view of words has the same ones.
 
-    @classmethod
-    def from_settings(cls, settings: ReadingSettings) -> "OpeningView | None":
-        ignores_order = settings.word_ngrams == 1
-        return None if ignores_order else cls()
-
     def find(self, block: Block) -> Ngrams:
         tokens = block.tokens
         edges = np.searchsorted(tokens.rows, np.arange(tokens.n_texts + 1, dtype=np.int32))
@@ -288,11 +265,6 @@ class ShortRunView(View):
 
     length: int
 
-    @classmethod
-    def from_settings(cls, settings: ReadingSettings) -> "ShortRunView | None":
-        length = settings.char_ngrams
-        return cls(_half(length)) if length is not None and length > 2 else None
-
     def find(self, block: Block) -> Ngrams:
         tokens = block.tokens
         n_tokens = np.bincount(tokens.rows)[tokens.rows]
@@ -303,6 +275,18 @@ class ShortRunView(View):
 
     def is_worth_fitting(self, n_entries: int, corpus: CorpusSize) -> bool:
         return n_entries > 0 and corpus.n_words <= _MAX_MEAN_WORDS_OF_NAMES * corpus.n_texts
+
+
+def views_beside(words: WordView, settings: ReadingSettings) -> Iterator[View]:
+    """Yield the other views that the settings ask for. Saved models depend on their order."""
+    length = settings.char_ngrams
+    if length is not None:
+        syllable_length = _half(length) if settings.halve_syllable_runs else length
+        yield CharacterView(length, words, syllable_length)
+    if settings.word_ngrams > 1:  # With single words, the user has asked to ignore their order.
+        yield OpeningView()
+    if length is not None and length > 2:
+        yield ShortRunView(_half(length))
 
 
 def _half(length: int) -> int:
@@ -330,6 +314,3 @@ def _runs_inside_words(tokens: Tokens, chosen: Array, lengths: Array) -> tuple[A
 def is_number_length(keys: Array) -> Array:
     """Tell which keys stand for the length of a number."""
     return np.isin(keys, _LENGTH_KEYS)
-
-
-VIEW_TYPES: list[type[View]] = [WordView, CharacterView, OpeningView, ShortRunView]

@@ -18,12 +18,18 @@ Matrix: TypeAlias = Any  # What users pass as X: array-like, data frame or spars
 _PLACE_BITS = 19
 
 
+def as_python_scalar(value: Any) -> Any:
+    """Return NumPy's number or string as Python's, and anything else as it is."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
 def distinct(values: Array) -> tuple[Array, Array]:
     """Return the sorted distinct values, and each value's position among them.
 
     Small whole numbers, the usual case, are tallied instead of sorted.
     """
-    if values.size and values.min() >= 0 and values.max() <= 8 * values.size:
+    are_natural = values.size > 0 and values.min() >= 0
+    if are_natural and values.max() <= 8 * values.size:
         whole = values.astype(np.intp, copy=False)
         if values.dtype.kind == "i" or np.array_equal(whole, values):
             occurs = np.zeros(whole.max() + 1, dtype=bool)
@@ -32,10 +38,8 @@ def distinct(values: Array) -> tuple[Array, Array]:
             position = np.empty(occurs.size, dtype=np.intp)
             position[levels] = np.arange(levels.size)
             return levels.astype(values.dtype), position[whole]
-    if values.dtype.kind == "i" and values.size and values.min() >= 0:
-        leaves_room_for_places = values.max() < 2 ** (63 - _PLACE_BITS)
-        if leaves_room_for_places:
-            return _distinct_by_packing(values)
+    if are_natural and values.dtype.kind == "i" and values.max() < 2 ** (63 - _PLACE_BITS):
+        return _distinct_by_packing(values)  # There is room for a place beside each value.
     return np.unique(values, return_inverse=True)
 
 

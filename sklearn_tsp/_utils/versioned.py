@@ -13,17 +13,15 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.metadata_routing import MetadataRequest
 
+from sklearn_tsp._utils.arrays import as_python_scalar
 from sklearn_tsp._utils.parameters import HYPERPARAMETERS
 
 FORMAT_VERSION = 5
 State = dict[str, Any]  # Plain arrays, numbers and strings, and dictionaries of those.
 _OBJECTS = "array of objects"
 # A fit overwrites its other attributes, and leaves alone any that a subclass has set.
-_SET_BY_SOME_FITS = (
-    "n_features_in_",
-    "feature_names_in_",
-    *(f"{name}_" for name in HYPERPARAMETERS),
-)
+_FITTED_HYPERPARAMETERS = [f"{name}_" for name in HYPERPARAMETERS]
+_SET_BY_SOME_FITS = "n_features_in_", "feature_names_in_", *_FITTED_HYPERPARAMETERS
 
 
 class VersionedEstimator(BaseEstimator):
@@ -126,7 +124,7 @@ def _as_lists(value: Any) -> Any:
     if type(value) is dict:
         return {key: _as_lists(part) for key, part in value.items()}
     if type(value) is np.ndarray and value.dtype == object and value.ndim == 1:
-        return {_OBJECTS: [x.item() if isinstance(x, np.generic) else x for x in value]}
+        return {_OBJECTS: list(map(as_python_scalar, value))}
     return value
 
 
