@@ -9,7 +9,7 @@ from narwhals import from_native
 from narwhals.dependencies import is_into_dataframe
 from scipy.sparse import issparse
 
-from sklearn_tsp._utils.arrays import Array, distinct_items
+from sklearn_tsp._utils.arrays import Array, as_python_scalar, distinct_items
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._validation.labels import (
     check_not_missing,
@@ -30,10 +30,9 @@ _MAX_DEVIATIONS = 4.5
 
 def read_probabilities(proba: Any, classes: Any) -> tuple[Array, list]:
     """Return rows × classes, and the classes."""
-    names = list(classes.tolist() if hasattr(classes, "tolist") else classes)
+    names = list(map(as_python_scalar, classes.tolist() if hasattr(classes, "tolist") else classes))
     if any(map(is_collection, names)):
         raise ValueError(ONE_LABEL_EACH)
-    names = [name.item() if isinstance(name, np.generic) else name for name in names]
     if len(set(names)) < len(names):
         raise ValueError("classes names a label twice. Pass the model's classes_.")
     matrix = np.asarray(proba)
@@ -64,9 +63,9 @@ def as_labels(y: Any, n_rows: int | None = None) -> Array:
         codes, values = y.factorize(use_na_sentinel=False)
         y = exact_cells(values)[codes]
     y = exact_cells(y)
-    if issparse(y) or (len(getattr(y, "shape", ())) == 2 and has_several_labels(y)):
-        raise ValueError(ONE_LABEL_EACH)
     if len(getattr(y, "shape", ())) == 2:
+        if issparse(y) or has_several_labels(y):
+            raise ValueError(ONE_LABEL_EACH)
         y = np.ma.ravel(y)
     if np.ma.isMaskedArray(y) or not hasattr(y, "__array__"):
         # Left to choose a type, NumPy would turn a NaN among strings into the label "nan".
@@ -162,7 +161,7 @@ def _distinct_labels(cells: list) -> tuple[list, Array]:
         raise ValueError(ONE_LABEL_EACH) from None
     if any(map(is_collection, values)):
         raise ValueError(ONE_LABEL_EACH)
-    values = [value.item() if isinstance(value, np.generic) else value for value in values]
+    values = list(map(as_python_scalar, values))
     # Whole numbers beside a NaN come as floats.
     return [int(v) if isinstance(v, float) and v.is_integer() else v for v in values], position
 

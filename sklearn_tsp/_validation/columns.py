@@ -27,23 +27,11 @@ from sklearn_tsp._validation.texts import (
 
 # The cells of each column. One with no name has its position, and a list of texts has None.
 Columns = dict[Any, list]
-_NUMPY_TIMES = np.datetime64 | np.timedelta64
 
 
 def read_columns(X: Any, wanted: Sequence[str | int] = ()) -> Columns:
     """Return the columns of X. If some have the `wanted` names, the others are not touched."""
-    _check_container(X)
-    if type(X) is list:
-        columns = _columns_of_list(X, wanted)
-    elif isinstance(X, np.ndarray) or _is_xarray(X):
-        array = np.asanyarray(X)
-        # This is seen before a matrix of counts, which may be huge, is turned into lists.
-        is_table_of_model = array.ndim == 2 and len(wanted) > 1
-        if array.dtype.kind in "biufc" and not is_table_of_model and not np.isnan(array).all():
-            raise ValueError(NUMBERS_MESSAGE)
-        columns = _columns_of_array(array)
-    else:
-        columns = _columns_of_frame(X, wanted)
+    columns = _columns_of_list(X, wanted) if type(X) is list else _columns_of_container(X, wanted)
     if not all(columns.values()) or not (columns or wanted):
         raise ValueError("X holds no texts. Pass at least one.")
     names: Iterable = columns
@@ -133,8 +121,6 @@ def _check_whole_texts(X: Any, cells: list, names: list) -> None:
 
 
 def _check_container(X: Any) -> None:
-    if type(X) is list:
-        return
     if isinstance(X, str | bytes | bytearray) or getattr(X, "ndim", None) == 0:
         raise ValueError("X is a single string or value. Pass a list of texts, as in [text].")
     if issparse(X):
@@ -154,8 +140,11 @@ def _is_xarray(X: Any) -> bool:
     return hasattr(X, "coords") and hasattr(X, "dims")
 
 
-def _columns_of_frame(X: Any, wanted: Sequence) -> Columns:
-    """Take a frame or a Series, or else anything that gives its items in turn."""
+def _columns_of_container(X: Any, wanted: Sequence) -> Columns:
+    """Take an array, a frame or a Series, or else anything that gives its items in turn."""
+    _check_container(X)
+    if isinstance(X, np.ndarray) or _is_xarray(X):
+        return _columns_of_array(np.asanyarray(X), wanted)
     frame = nw.from_native(X, eager_only=True, allow_series=True, pass_through=True)
     if isinstance(frame, nw.Series):
         return {None: _cells_of_series(frame)}
@@ -165,7 +154,7 @@ def _columns_of_frame(X: Any, wanted: Sequence) -> Columns:
     if hasattr(X, "to_pylist"):  # Arrow's arrays and batches of records.
         return _columns_of_list(X.to_pylist(), wanted)
     if hasattr(X, "__array__"):
-        return _columns_of_array(np.asarray(X, dtype=object))
+        return _columns_of_array(np.asarray(X, dtype=object), wanted)
     return _columns_of_list(list(X), wanted)
 
 
@@ -175,7 +164,11 @@ def _cells_of_series(series: Any) -> list:
     return list(map(as_category, cells)) if series.dtype in (nw.Categorical, nw.Enum) else cells
 
 
-def _columns_of_array(array: Array) -> Columns:
+def _columns_of_array(array: Array, wanted: Sequence) -> Columns:
+    # Numbers are refused before a matrix of counts, which may be huge, is turned into lists.
+    is_table_of_model = array.ndim == 2 and len(wanted) > 1
+    if array.dtype.kind in "biufc" and not is_table_of_model and not np.isnan(array).all():
+        raise ValueError(NUMBERS_MESSAGE)
     if array.dtype.kind in "mM":
         array = _in_python_units(array)
     return {None: array.tolist()} if array.ndim == 1 else dict(enumerate(array.T.tolist()))
@@ -213,7 +206,7 @@ def _as_python_values(cells: list) -> list:
 def _as_python_value(cell: Any) -> Any:
     if is_row(cell) and len(cell) == 1:
         cell = cell[0]
-    if isinstance(cell, _NUMPY_TIMES):
+    if isinstance(cell, np.datetime64 | np.timedelta64):
         return _in_python_units(cell).item()
     return cell.to_timestamp() if type(cell).__name__ == "Period" else cell
 

@@ -18,19 +18,16 @@ def check_scores(estimator: BaseEstimator, X: Matrix, *, reset: bool, signed: bo
     """
     _check_no_text(estimator, X)
     X = as_scipy(X)
-    if issparse(X) and X.ndim == 2 and min(X.shape) > 0:
-        checked = X
-    else:
+    checked = X
+    if not (issparse(X) and X.ndim == 2 and min(X.shape) > 0):
         checked = check_array(X, accept_sparse=True, ensure_all_finite=False, estimator=estimator)
     _check_columns(estimator, X if hasattr(X, "shape") else checked, reset=reset)
-    if checked.dtype.kind not in "biuf":
-        if checked.dtype.kind != "O":
-            raise ValueError(f"X must hold real numbers; got dtype {checked.dtype}.")
+    if checked.dtype.kind == "O":
         checked = check_array(checked, dtype=float, ensure_all_finite=False)
+    if checked.dtype.kind not in "biuf":
+        raise ValueError(f"X must hold real numbers; got dtype {checked.dtype}.")
     scores = _as_csr(checked)
-    if not scores.nnz:
-        return scores
-    lowest, highest = scores.data.min(), scores.data.max()
+    lowest, highest = scores.data.min(initial=1.0), scores.data.max(initial=1.0)
     if not np.isfinite(lowest) or not np.isfinite(highest):
         found = "NaN" if np.isnan(lowest) else "infinity"
         raise ValueError(f"Input X contains {found}. Replace it with a count, or 0 for an absence.")
@@ -62,11 +59,8 @@ def check_counts(estimator: BaseEstimator, X: Matrix, *, reset: bool, whole: boo
 
 def as_scipy(X: Matrix) -> Matrix:
     """Convert a matrix of the package `sparse`, and return anything else as it is."""
-    return (
-        X.asformat("coo").to_scipy_sparse()
-        if type(X).__module__.partition(".")[0] == "sparse"
-        else X
-    )
+    is_of_that_package = type(X).__module__.partition(".")[0] == "sparse"
+    return X.asformat("coo").to_scipy_sparse() if is_of_that_package else X
 
 
 def _check_columns(estimator: BaseEstimator, X: Matrix, *, reset: bool) -> None:

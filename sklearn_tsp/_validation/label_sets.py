@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Set
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
 from itertools import chain, pairwise
@@ -15,7 +16,9 @@ from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._utils.sparse import keep_entries, with_data
 from sklearn_tsp._validation.labels import (
+    check_same_length,
     encode_labels,
+    first_missing,
     is_collection,
     is_missing,
     unite_classes,
@@ -23,14 +26,9 @@ from sklearn_tsp._validation.labels import (
 )
 
 _COLLECTIONS: dict[str, type] = {"lists": list, "sets": set, "tuples": tuple}
-_FRAMES = ("pandas", "polars")
 _SPLITTING = (
     "as in [[tag.strip() for tag in cell.split(',') if tag.strip()] for cell in cells], with '' "
     "for a cell that has no label."
-)
-_ONE_LABEL_EACH = (
-    "y has a single label or string in row {row}, not a list of labels. For one label per text, "
-    "use TraitTextClassifier. If a string holds several labels, split it, " + _SPLITTING
 )
 
 
@@ -39,7 +37,8 @@ class LabelNames:
     """The labels of a `y`, and its form. Those of batches add up."""
 
     names: Array
-    form: str  # One of `_COLLECTIONS` or `_FRAMES`, "array", "sparse array" or "sparse matrix".
+    # One of `_COLLECTIONS`, "pandas", "polars", "array", "sparse array" or "sparse matrix".
+    form: str
 
     def __add__(self, other: "LabelNames") -> "LabelNames":
         if self.are_collections and other.are_collections:
@@ -100,11 +99,8 @@ def read_label_sets(y: Any, n_samples: int, fitted: LabelNames | None = None) ->
         raise ValueError(f"y must have each text's labels, in order; got a {type(y).__name__}.")
     is_table = len(getattr(y, "shape", ())) > 1
     sets = _read_table(y) if is_table else _read_rows(_as_rows(y), fitted)
-    if sets.has_label.shape[0] != n_samples:
-        raise ValueError(
-            f"X and y have inconsistent numbers of samples: {n_samples} and "
-            f"{sets.has_label.shape[0]}. Give each text its labels, or an empty list."
-        )
+    remedy = "Give each text its labels, or an empty list."
+    check_same_length("y", n_samples, sets.has_label.shape[0], remedy)
     return sets
 
 
@@ -158,10 +154,13 @@ def _as_rows(y: Any) -> list:
                 "is False."
             )
         if not is_collection(row):
-            raise ValueError(_ONE_LABEL_EACH.format(row=number))
-    return [
-        row if isinstance(row, list | tuple | Set) else np.asarray(row).tolist() for row in rows
-    ]
+            raise ValueError(
+                f"y has a single label or string in row {number}, not a list of labels. For one "
+                "label per text, use TraitTextClassifier. If a string holds several labels, split "
+                f"it, {_SPLITTING}"
+            )
+    python_types = list | tuple | Set
+    return [row if isinstance(row, python_types) else np.asarray(row).tolist() for row in rows]
 
 
 def _read_rows(rows: list, fitted: LabelNames | None) -> LabelSets:
@@ -189,20 +188,11 @@ def _look_like_a_table(rows: list, values: list, fitted: LabelNames | None) -> b
     if are_binary and len(sizes) > 1 and max(sizes) > 2:
         raise ValueError("The rows of 0 and 1 in y differ in length. Give each every label.")
     n_with_repeat = sum(len(set(row)) < len(row) for row in rows)
-    if (
-        fitted is not None
-        and not fitted.are_collections
-        and are_binary
-        and sizes == {fitted.names.size}
-    ):
+    if fitted is not None and fitted.are_collections:
+        if not n_with_repeat and set(values) <= set(fitted.names.tolist()):
+            return False
+    elif fitted is not None and are_binary and sizes == {fitted.names.size}:
         return True
-    if (
-        fitted is not None
-        and fitted.are_collections
-        and not n_with_repeat
-        and set(values) <= set(fitted.names.tolist())
-    ):
-        return False
     mostly_repeat = 2 * n_with_repeat > len(rows)
     return len(sizes) == 1 and max(sizes) > 1 and (are_binary or mostly_repeat)
 
@@ -211,11 +201,9 @@ def _read_table(y: Any) -> LabelSets:
     if len(y.shape) > 2 or not y.shape[1]:
         raise ValueError(f"y has shape {y.shape}. Give it a column for each label.")
     has_label = _ones_of(y)
-    if issparse(y):
-        form = "sparse matrix" if isspmatrix(y) else "sparse array"
-        return LabelSets(LabelNames(np.arange(y.shape[1]), form), has_label)
     if not hasattr(y, "columns"):
-        return LabelSets(LabelNames(np.arange(y.shape[1]), "array"), has_label)
+        form = "sparse matrix" if isspmatrix(y) else "sparse array" if issparse(y) else "array"
+        return LabelSets(LabelNames(np.arange(y.shape[1]), form), has_label)
     names = list(getattr(y, "column_names", y.columns))
     if len(set(names)) < len(names):
         raise ValueError("Two columns of y have the same name. Give each label one column.")
@@ -226,34 +214,23 @@ def _read_table(y: Any) -> LabelSets:
 
 
 def _ones_of(y: Any) -> csr_array:
-    try:
-        table = csr_array(y if issparse(y) else np.ma.filled(_as_floats(y), np.nan), copy=True)
+    with suppress(TypeError, ValueError):
+        numbers = y if issparse(y) else np.ma.filled(np.asanyarray(y).astype(float), np.nan)
+        table = csr_array(numbers, copy=True)
         table.sum_duplicates()
-        is_binary = bool(np.isin(table.data, (0, 1)).all())
-    except (TypeError, ValueError):
-        is_binary = False
-    if not is_binary and _has_gaps(y):
+        if np.isin(table.data, (0, 1)).all():
+            return keep_entries(table, table.data != 0).astype(float)
+    if first_missing(y.data if issparse(y) else y) is not None:
         raise ValueError(
             "A table y must hold only 0 and 1, but it has gaps. If a gap means that nobody judged "
             "that label, do not fill it: fit a TraitTextClassifier for each label, on the rows "
             "where y[label].notna(). Only if a gap means no, pass y.fillna(0)."
         )
-    if not is_binary:
-        raise ValueError(
-            "A table y must hold only 0 and 1, with a column for each label. If its "
-            "cells are the labels, pass a set of them for each text; if they are scores, compare "
-            "them, as in y > 0. For one label per text, use TraitTextClassifier."
-        )
-    return keep_entries(table, table.data != 0).astype(float)
-
-
-def _as_floats(y: Any) -> Array:
-    return np.asanyarray(y).astype(float)
-
-
-def _has_gaps(y: Any) -> bool:
-    cells = y.data if issparse(y) else np.asarray(y, dtype=object).ravel()
-    return bool(np.ma.is_masked(y)) or any(map(is_missing, cells.tolist()))
+    raise ValueError(
+        "A table y must hold only 0 and 1, with a column for each label. If its cells are the "
+        "labels, pass a set of them for each text; if they are scores, compare them, as in y > 0. "
+        "For one label per text, use TraitTextClassifier."
+    )
 
 
 def check_some_have_two(has_label: csr_array, n_used_labels: int) -> None:

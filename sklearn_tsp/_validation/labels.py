@@ -11,7 +11,7 @@ from scipy.sparse import issparse
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
-from sklearn_tsp._utils.arrays import Array, distinct_items
+from sklearn_tsp._utils.arrays import Array, as_python_scalar, distinct_items
 
 MAX_CLASSES = 100_000
 _ROWS_TO_INSPECT = 100  # A list further down is still refused, but with no advice.
@@ -33,22 +33,23 @@ def encode_labels(y: Any, n_samples: int | None = None, name: str = "y") -> tupl
     """Return the sorted classes, and each label's position among them."""
     if y is None:
         raise ValueError(f"Fitting requires {name} to be passed, but the target {name} is None.")
+    if isinstance(y, str):
+        raise ValueError(f"{name} is a single string. Pass the labels, as in frame[{y[:40]!r}].")
     y = exact_cells(y)
-    check_labels(y, name)
+    check_not_missing(y, name)
+    if isinstance(y, list | tuple):  # NumPy would silently make all of a mixed list into strings.
+        types = set(map(type, np.asarray(y, dtype=object).ravel()))
+        if len({issubclass(kind, str) for kind in types}) > 1:
+            raise ValueError(_MIXED_TYPES.format(name=name))
     is_plain = type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "biuU"
     if not is_plain:
         y = column_or_1d(with_plain_strings(y), warn=True)
     if y.dtype.kind == "O" and all(isinstance(label, Real | np.bool_) for label in y):
         y = _as_numbers(y.tolist())  # As the values of a nullable column come.
-    if n_samples is not None and y.size != n_samples:
-        raise ValueError(
-            f"X and {name} have inconsistent numbers of samples: {n_samples} and {y.size}. "
-            + (
-                _FRAME_REMEDY
-                if n_samples <= min(y.size / 2, 20)
-                else "Give one label for each row."
-            )
-        )
+    if n_samples is not None:
+        may_be_column_names = n_samples <= min(y.size / 2, 20)
+        remedy = _FRAME_REMEDY if may_be_column_names else "Give one label for each row."
+        check_same_length(name, n_samples, y.size, remedy)
     try:
         classes, codes = np.unique(y, return_inverse=True)
     except TypeError as error:
@@ -60,6 +61,14 @@ def encode_labels(y: Any, n_samples: int | None = None, name: str = "y") -> tupl
         # Twice over, or scikit-learn warns that one document a class looks like regression.
         check_classification_targets(np.tile(classes, 2))
     return classes, codes
+
+
+def check_same_length(name: str, n_rows: int, n_values: int, remedy: str) -> None:
+    """Refuse values that are more or fewer than the rows of X."""
+    if n_values != n_rows:
+        raise ValueError(
+            f"X and {name} have inconsistent numbers of samples: {n_rows} and {n_values}. {remedy}"
+        )
 
 
 def exact_cells(column: Any) -> Any:
@@ -120,17 +129,6 @@ def unite_classes(first: Array, second: Array) -> Array:
     return classes
 
 
-def check_labels(y: Any, name: str = "y") -> None:
-    """Refuse labels that have gaps, or that NumPy would silently make all into strings."""
-    if isinstance(y, str):
-        raise ValueError(f"{name} is a single string. Pass the labels, as in frame[{y[:40]!r}].")
-    check_not_missing(y, name)
-    if isinstance(y, list | tuple):
-        types = set(map(type, np.asarray(y, dtype=object).ravel()))
-        if len({issubclass(kind, str) for kind in types}) > 1:
-            raise ValueError(_MIXED_TYPES.format(name=name))
-
-
 def has_several_labels(y: Any) -> bool:
     """Tell whether documents have several labels. One column is a list of them, to scikit-learn."""
     shape: tuple[int, ...] = getattr(y, "shape", ())
@@ -158,8 +156,7 @@ def is_collection(value: Any) -> bool:
 
 def check_not_missing(y: Any, name: str = "y") -> None:
     """Refuse labels that have gaps."""
-    row = _first_missing(exact_cells(y))
-    if row is not None:
+    if (row := first_missing(exact_cells(y))) is not None:
         raise ValueError(
             f"Input {name} contains NaN or other missing labels, first in row {row}. Drop the "
             "rows with no label."
@@ -173,8 +170,8 @@ def is_missing(value: Any) -> bool:
     return isinstance(value, Number) and value != value
 
 
-def _first_missing(y: Any) -> int | None:
-    """Look before NumPy does, as it turns a NaN among strings into the label "nan"."""
+def first_missing(y: Any) -> int | None:
+    """Return the position of the first gap, before NumPy turns a NaN among strings into "nan"."""
     kind = y.dtype.kind if isinstance(getattr(y, "dtype", None), np.dtype) else "O"
     if np.ma.is_masked(y):
         missing = np.ma.getmaskarray(y)
@@ -246,23 +243,15 @@ def check_row_values(name: str, values: Any, n_samples: int) -> Array:
     return result
 
 
-def _prior_by_label(class_prior: ArrayLike, classes: list) -> Mapping | None:
-    """Return a prior that names its classes, or None if it goes by position."""
+def check_class_prior(class_prior: ArrayLike, classes: list, has_data: Array) -> Array:
+    """Return the user's prior in the order of the classes, with 0 for those that have no data."""
     advice = _ENCODED_LABELS if classes == list(range(len(classes))) else ""
     try:
         labelled = by_label("class_prior", class_prior, classes)
+        if labelled is not None and set(labelled) != set(classes):
+            raise ValueError(f"class_prior must name every class, and no other: {classes[:10]}.")
     except ValueError as error:
         raise ValueError(f"{error}{advice}") from None
-    if labelled is not None and set(labelled) != set(classes):
-        raise ValueError(
-            f"class_prior must name every class, and no other: {classes[:10]}.{advice}"
-        )
-    return labelled
-
-
-def check_class_prior(class_prior: ArrayLike, classes: list, has_data: Array) -> Array:
-    """Return the user's prior in the order of the classes, with 0 for those that have no data."""
-    labelled = _prior_by_label(class_prior, classes)
     if labelled is not None:
         class_prior = [labelled[label] for label in classes]
     try:
@@ -295,15 +284,12 @@ def encode_groups(groups: Any, n_samples: int) -> tuple[Array, Array]:
             "If several columns name a group together, join them into one."
         )
     groups = exact_cells(groups)
-    cells = np.asarray(groups, dtype=object).ravel() if hasattr(groups, "shape") else groups
-    values = [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
-    is_gap = np.array([is_missing(value) for value in values], dtype=bool)
-    gaps = np.flatnonzero(
-        is_gap | np.ravel(np.ma.getmask(groups) if np.ma.is_masked(groups) else False)
-    )
-    if gaps.size:
+    if hasattr(groups, "shape"):  # `tolist` gives None for a masked value.
+        groups = np.ma.asarray(groups, dtype=object).ravel().tolist()
+    values = list(map(as_python_scalar, groups))
+    if (row := first_missing(np.fromiter(values, object))) is not None:
         raise ValueError(
-            f"groups has a missing value, first in row {gaps[0]}. Give each row that belongs to "
+            f"groups has a missing value, first in row {row}. Give each row that belongs to "
             "no group a value of its own, such as its row number."
         )
     try:

@@ -88,7 +88,7 @@ class TableSample:
         """Take the rows that have a weight."""
         used = compress(zip(*columns.values(), strict=True), weight > 0)
         rows = {hash_string("\0".join(map(str, row))): row for row in used}
-        return cls(tuple(columns), _lowest(rows), np.count_nonzero(weight))
+        return cls(tuple(columns), _lowest(rows), int(np.count_nonzero(weight)))
 
     def __add__(self, other: "TableSample") -> "TableSample":
         if self.names != other.names:
@@ -96,11 +96,7 @@ class TableSample:
         return TableSample(self.names, _lowest(self.rows | other.rows), self.n_rows + other.n_rows)
 
     def layout(
-        self,
-        column_roles: Mapping | None = None,
-        *,
-        digits_are_numbers: bool = False,
-        verbose: bool = False,
+        self, column_roles: Any = None, *, digits_are_numbers: bool = False, verbose: bool = False
     ) -> Layout | None:
         """Give each column its role, unless the user has. A single column needs none.
 
@@ -143,23 +139,19 @@ def _check_column_roles(column_roles: Any, names: Sequence[str | int]) -> Mappin
         )
     for name, role in (column_roles or {}).items():
         if name not in names:
-            raise ValueError(
-                f"column_roles names the column {name!r}, but "
-                + ("X is a list of texts." if None in names else f"X has only {list(names)}.")
-            )
+            found = "is a list of texts" if None in names else f"has only {list(names)}"
+            raise ValueError(f"column_roles names the column {name!r}, but X {found}.")
         if role not in ROLES:
             raise ValueError(f"column_roles gives {name!r} the role {role!r}. Choose from {ROLES}.")
     return column_roles or {}
 
 
-def read_for_fit(
-    columns: Columns, weight: Array, column_roles: Any = None, **options: bool
-) -> Table:
+def read_for_fit(columns: Columns, weight: Array, roles: Any = None, **options: bool) -> Table:
     """Find the layout of some columns, with the options of `TableSample.layout`, and read them."""
     # A single column is read as a text whatever it holds, so its rows need no look.
     is_table = len(columns) > 1
     sample = TableSample.of(columns, weight) if is_table else TableSample(tuple(columns), {}, 0)
-    return as_table(list(columns.values()), sample.layout(column_roles, **options))
+    return as_table(list(columns.values()), sample.layout(roles, **options))
 
 
 def as_table(columns: list[list], layout: Layout | None) -> Table:

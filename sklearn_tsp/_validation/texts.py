@@ -16,6 +16,10 @@ NUMBERS_MESSAGE = (
     "X holds numbers, but this classifier takes texts. For a matrix of counts, use "
     "TraitNaiveBayesCV; if the numbers are the texts, convert them with astype(str)."
 )
+_ROW_REMEDY = (
+    "If it holds words, join them with ' '.join. If it is a row of a table, pass a list of rows "
+    "that all have the same columns."
+)
 _TIMES = datetime.date | datetime.time | datetime.timedelta
 
 
@@ -28,9 +32,8 @@ def as_strings(cells: list) -> list[str]:
 
 def holds_only_numbers(cells: list) -> bool:
     """Tell whether some cells are numbers, and the others are blank."""
-    return all(is_number(cell) or is_blank(cell) for cell in cells) and not all(
-        map(is_blank, cells)
-    )
+    has_nothing_else = all(is_number(cell) or is_blank(cell) for cell in cells)
+    return has_nothing_else and not all(map(is_blank, cells))
 
 
 def is_blank(cell: Any) -> bool:
@@ -54,13 +57,8 @@ def _as_text(value: Any, row: int) -> str:
         return _decode(value, row)
     if is_number(value) or isinstance(value, _TIMES):
         return _spelled(value)
-    remedy = "Pass its text"
-    if is_row(value) or isinstance(value, Mapping):
-        remedy = (
-            "If it holds words, join them with ' '.join. If it is a row of a table, pass a list of "
-            "rows that all have the same columns"
-        )
-    raise ValueError(f"Text {row} is a {type(value).__name__}, not a string. {remedy}.")
+    remedy = _ROW_REMEDY if is_row(value) or isinstance(value, Mapping) else "Pass its text."
+    raise ValueError(f"Text {row} is a {type(value).__name__}, not a string. {remedy}")
 
 
 def _spelled(value: Any) -> str:
