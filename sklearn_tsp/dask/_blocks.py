@@ -11,8 +11,9 @@ from dask.highlevelgraph import HighLevelGraph
 from scipy.sparse import hstack, issparse, vstack
 
 from sklearn_tsp._validation.counts import as_scipy
+from sklearn_tsp._validation.labels import check_same_length
 from sklearn_tsp.dask._frames import have_one_source, is_frame, joint_partitions, partitions
-from sklearn_tsp.dask._order import frame_shuffles, out_of_step, shuffles
+from sklearn_tsp.dask._order import OUT_OF_STEP, frame_shuffles, shuffles
 
 
 class RowBlocks:
@@ -45,7 +46,7 @@ class RowBlocks:
             return [values] * len(self.parts)
         source = RowBlocks(values) if is_dask_collection(values) else None
         if self.shuffles or (source and source.shuffles):
-            raise out_of_step(name)
+            raise ValueError(OUT_OF_STEP.format(name=name))
         if source:
             gaps = (abs(a - b) for a, b in zip(source.sizes, self.sizes, strict=False))
             if len(source.parts) == len(self.parts) and not any(gap > 0 for gap in gaps):
@@ -55,23 +56,18 @@ class RowBlocks:
             values = values.tocsr() if issparse(values) else values
             parts, sizes = [values], [n_rows(values)]
         edges, own_edges = np.cumsum([0, *sizes]), np.cumsum([0, *self.known_sizes()])
-        if edges[-1] != own_edges[-1]:
-            raise ValueError(
-                f"X and {name} have inconsistent numbers of samples: {own_edges[-1]} and "
-                f"{edges[-1]}. Give one value for each row."
-            )
-        cut, aligned = delayed(_cut) if source else _cut, []
+        check_same_length(name, own_edges[-1], edges[-1], "Give one value for each row.")
+        cut = delayed(_cut) if source else _cut
+        is_filled, aligned = np.diff(edges) > 0, []
         for start, stop in pairwise(own_edges):
-            overlap = np.flatnonzero(
-                (edges[:-1] < stop) & (edges[1:] > start) & (np.diff(edges) > 0)
-            )
+            overlap = np.flatnonzero((edges[:-1] < stop) & (edges[1:] > start) & is_filled)
             pieces = [cut(parts[i], max(start - edges[i], 0), stop - edges[i]) for i in overlap]
             aligned.append(delayed(_concatenate)(*pieces) if pieces else None)
         return aligned
 
 
-def aligned_blocks(X: Any, columns: dict[str, Any]) -> list[tuple]:
-    """Return, for each block of `X`, that block and the same rows of each of the named columns."""
+def aligned_blocks(X: Any, columns: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return, for each block of `X`, its rows of "X" and of each of the named columns."""
     blocks = RowBlocks(X)
     related = [name for name, values in columns.items() if have_one_source(X, values)]
     joint: dict[str, list[Delayed]] = {}
@@ -81,13 +77,11 @@ def aligned_blocks(X: Any, columns: dict[str, Any]) -> list[tuple]:
         if len(own) == len(blocks.parts) or blocks.shuffles:
             blocks.parts, blocks.sizes = own, [np.nan] * len(own)
             joint = dict(zip(related, others, strict=True))
-    parts = []
+    parts = {"X": blocks.parts}
     for name, values in columns.items():
-        if name in joint and frame_shuffles(values) == blocks.shuffles:
-            parts.append(joint[name])
-        else:
-            parts.append(blocks.align(name, values))
-    return list(zip(blocks.parts, *parts, strict=True))
+        is_in_step = name in joint and frame_shuffles(values) == blocks.shuffles
+        parts[name] = joint[name] if is_in_step else blocks.align(name, values)
+    return [dict(zip(parts, block, strict=True)) for block in zip(*parts.values(), strict=True)]
 
 
 def n_rows(block: Any) -> int:
@@ -119,9 +113,7 @@ def _concatenate(*pieces: Any) -> Any:
         from pandas import concat
 
         return concat(pieces)
-    if issparse(pieces[0]):
-        return vstack(pieces, format="csr")
-    return np.concatenate(pieces)
+    return vstack(pieces, format="csr") if issparse(pieces[0]) else np.concatenate(pieces)
 
 
 def _join(*parts: Any) -> Any:

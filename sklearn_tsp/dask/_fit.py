@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import dataclass
 from functools import partial, reduce
 from operator import add
 from typing import Any
 
 import numpy as np
 from dask import delayed
+from dask.delayed import Delayed
 from dask.sizeof import sizeof
 from sklearn.base import clone
 from sklearn.feature_extraction.text import CountVectorizer, HashingVectorizer
@@ -30,7 +32,6 @@ from sklearn_tsp._naive_bayes.classifier import TraitNaiveBayes
 from sklearn_tsp._naive_bayes.reading import DocumentSums, Reading
 from sklearn_tsp._statistics.sums import Batch, ClassSums, Labelled
 from sklearn_tsp._statistics.unit import find_count_unit, in_units
-from sklearn_tsp._text.table import Layout
 from sklearn_tsp._utils.sparse import stack_rows
 from sklearn_tsp._validation.columns import read_columns
 from sklearn_tsp._validation.labels import check_row_values
@@ -42,8 +43,22 @@ _FAN_IN = 4
 _MAX_ENTRIES_FOR_UNIT = 2**21  # The unit of a larger matrix is found in evenly spaced rows.
 
 _Job = tuple[list, BaseClassifier, Callable]  # The transformers, the classifier and its counter.
-# Of some rows, if there are any: the features, what was counted, and a sample that shows the unit.
-_Part = tuple[dict[str, Any], Any, list[Batch]] | None
+_Block = dict[str, Any]  # The same rows of X, y, sample_weight and groups.
+
+
+@dataclass(frozen=True)
+class _Part:
+    """What the workers found in some blocks."""
+
+    features: dict[str, Any]  # The attributes `n_features_in_` and `feature_names_in_`, if any.
+    counted: Any
+    samples: list[Batch]  # Some rows of a matrix, which show its unit.
+
+    def __add__(self, other: "_Part") -> "_Part":
+        widths = sorted({part.features.get("n_features_in_", 0) for part in (self, other)})
+        if len(widths) > 1:
+            raise ValueError(f"The blocks of X have {widths} columns. Give all the same columns.")
+        return _Part(self.features, self.counted + other.counted, self.samples + other.samples)
 
 
 def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> Any:
@@ -85,30 +100,20 @@ def fit(estimator: Any, X: Any, y: Any, sample_weight: Any = None, *, groups: An
         layout, may_be_table = None, bool(transformers) or (X.ndim > 1 and X.shape[1] != 1)
         if isinstance(classifier, BaseTextClassifier) and may_be_table:
             # A first pass decides what each column holds, so that all the blocks are read alike.
-            sample = _in_a_tree(
-                _add_samples, [delayed(_sample_rows)(job, *block) for block in blocks]
-            )
-            layout = sample and sample.layout(classifier.column_roles, verbose=classifier.verbose)
-
-        def count_all(unit: float) -> tuple[dict[str, Any], Any, list[Batch]]:
-            max_entries = _MAX_ENTRIES_FOR_UNIT // len(blocks) + 1
-            count = partial(_count, layout=layout, unit=unit, max_entries=max_entries)
-            result = _in_a_tree(_combine, [delayed(count)(job, *block) for block in blocks])
-            if result is None:
-                raise ValueError("X has no rows. Pass at least one document.")
-            return result
-
-        features, counted, samples = count_all(unit=1.0)
-        if samples:
+            sample = _sum_over_blocks(_sample_rows, job, blocks)
+            layout = sample.layout(classifier.column_roles, verbose=classifier.verbose)
+        count = partial(_count, layout=layout, max_entries=_MAX_ENTRIES_FOR_UNIT // len(blocks) + 1)
+        total = _sum_over_blocks(partial(count, unit=1.0), job, blocks)
+        if total.samples:
             # All the blocks of a matrix share one unit. Raw counts have a unit of 1, so only
             # rescaled ones need a second pass.
-            values = stack_rows([part.X for part in samples])
-            weight = np.concatenate([part.weight for part in samples])
+            values = stack_rows([part.X for part in total.samples])
+            weight = np.concatenate([part.weight for part in total.samples])
             classifier.count_unit_ = find_count_unit(values, weight, classifier._keeps_large_counts)
             if classifier.count_unit_ != 1:
-                counted = count_all(classifier.count_unit_)[1]
-        classifier.__dict__.update(features)
-        fit_counted(counted)
+                total = _sum_over_blocks(partial(count, unit=classifier.count_unit_), job, blocks)
+        classifier.__dict__.update(total.features)
+        fit_counted(total.counted)
     return estimator
 
 
@@ -130,7 +135,7 @@ def _steps(classifier: Any) -> tuple[Callable, Callable]:
 
 
 @sizeof.register(
-    (ClassSums, ColumnOwners, Corpus, DocumentSums, Labelled, Sample, VectorSums, ViewSums)
+    (ClassSums, ColumnOwners, Corpus, DocumentSums, Labelled, Sample, VectorSums, ViewSums, _Part)
 )
 def _size_of_fields(counted: Any) -> int:
     """Tell the workers how much memory the statistics hold, so that they can spill them."""
@@ -144,6 +149,7 @@ def _size(value: Any) -> int:
 
 
 def _check_stateless(step: Any) -> None:
+    is_fixed = type(step) is CountVectorizer and step.vocabulary is not None
     if hasattr(step, "fit_resample"):
         raise ValueError(
             f"The Pipeline's {type(step).__name__} cannot sample block by block. To balance the "
@@ -151,14 +157,11 @@ def _check_stateless(step: Any) -> None:
         )
     if isinstance(step, FrozenEstimator):
         check_is_fitted(step.estimator)
-        return
-    if isinstance(step, FeatureUnion):
+    elif isinstance(step, FeatureUnion):
         for _, branch in step.transformer_list:
             for inner in flatten_steps(branch):
                 _check_stateless(inner)
-        return
-    fixed = type(step) is CountVectorizer and step.vocabulary is not None
-    if not fixed and not isinstance(step, HashingVectorizer) and get_tags(step).requires_fit:
+    elif not (is_fixed or isinstance(step, HashingVectorizer)) and get_tags(step).requires_fit:
         raise ValueError(
             f"The Pipeline's {type(step).__name__} needs fitting, which cannot be done block by "
             "block. Use stateless steps, like HashingVectorizer(alternate_sign=False, norm=None), "
@@ -166,61 +169,45 @@ def _check_stateless(step: Any) -> None:
         )
 
 
-def _in_a_tree(combine: Callable, parts: list) -> Any:
-    """Compute what some delayed parts combine into."""
+def _sum_over_blocks(function: Callable, job: Delayed, blocks: list[_Block]) -> Any:
+    """Apply a function to each block, and add up the results in a tree. An empty one gives None."""
+    parts = [delayed(function)(job, block) for block in blocks]
     while len(parts) > 1:
         starts = range(0, len(parts), _FAN_IN)
-        parts = [delayed(combine)(*parts[start : start + _FAN_IN]) for start in starts]
-    return parts[0].compute()
+        parts = [delayed(_add)(*parts[start : start + _FAN_IN]) for start in starts]
+    if (total := parts[0].compute()) is None:
+        raise ValueError("X has no rows. Pass at least one document.")
+    return total
 
 
-def _sample_rows(job: _Job, X: Any, y: Any, weight: Any, groups: Any) -> TableSample | None:
-    if n_rows(X) == 0:
-        return None
-    columns = read_columns(apply_transformers(job[0], X))
-    n_read = len(next(iter(columns.values())))
-    return TableSample.of(columns, check_row_values("sample_weight", weight, n_read))
-
-
-def _add_samples(*samples: TableSample | None) -> TableSample | None:
-    filled = [sample for sample in samples if sample is not None]
+def _add(*parts: Any) -> Any:
+    filled = [part for part in parts if part is not None]
     return reduce(add, filled) if filled else None
 
 
-def _count(
-    job: _Job,
-    X: Any,
-    y: Any,
-    weight: Any,
-    groups: Any,
-    layout: Layout | None,
-    unit: float,
-    max_entries: int,
-) -> _Part:
+def _sample_rows(job: _Job, block: _Block) -> TableSample | None:
+    if n_rows(block["X"]) == 0:
+        return None
+    columns = read_columns(apply_transformers(job[0], block["X"]))
+    n_read = len(next(iter(columns.values())))
+    weight = check_row_values("sample_weight", block["sample_weight"], n_read)
+    return TableSample.of(columns, weight)
+
+
+def _count(job: _Job, block: _Block, layout: Any, unit: float, max_entries: int) -> _Part | None:
+    X, y = block["X"], block["y"]
     if n_rows(X) == 0 and (y is None or n_rows(y) == 0):
         return None
-    check_same_index("y", X, y)
-    check_same_index("sample_weight", X, weight)
-    check_same_index("groups", X, groups)
+    for name, values in block.items():
+        check_same_index(name, X, values)
     transformers, template, counter = job
     checker = copy(template)
     X = apply_transformers(transformers, X)
     if layout is not None:
         X = as_table(list(read_columns(X).values()), layout)
-    batch = checker._check_batch(X, y, weight, groups, reset=True)
+    batch = checker._check_batch(X, y, block["sample_weight"], block["groups"], reset=True)
     features = {name: value for name, value in vars(checker).items() if name.endswith("_in_")}
     if not isinstance(batch, Batch):  # It is raw text.
-        return features, counter(batch), []
+        return _Part(features, counter(batch), [])
     sample = batch.take_rows(np.arange(0, batch.codes.size, batch.X.nnz // max_entries + 1))
-    return features, counter(batch.with_counts(in_units(batch.X, unit))), [sample]
-
-
-def _combine(*parts: _Part) -> _Part:
-    filled = [part for part in parts if part is not None]
-    if not filled:
-        return None
-    features, counted, samples = zip(*filled, strict=True)
-    widths = sorted({of_block.get("n_features_in_", 0) for of_block in features})
-    if len(widths) > 1:
-        raise ValueError(f"The blocks of X have {widths} columns. Give all the same columns.")
-    return features[0], reduce(add, counted), reduce(add, samples)
+    return _Part(features, counter(batch.with_counts(in_units(batch.X, unit))), [sample])

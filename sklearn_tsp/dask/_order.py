@@ -13,6 +13,14 @@ from dask.utils import key_split
 
 _CAUSE = "a shuffle, set_index, sort or join, which can order its rows differently on each run"
 _PERSIST = "Fix the order first, with frame = frame.persist()"
+OUT_OF_STEP = (
+    f"X or {{name}} comes from {_CAUSE}, and they do not share that run. Pass both as columns of "
+    f"one Dask frame, as in frame.text and frame.label, with no .values. Or: {_PERSIST}."
+)
+UNSTABLE_PREDICTIONS = (
+    f"X comes from {_CAUSE}, so the predictions would not line up with the frame. {_PERSIST}, "
+    "or keep the rows together, with frame.map_partitions and the estimator's own method."
+)
 
 
 def shuffles(graph: Mapping) -> set[str]:
@@ -61,29 +69,11 @@ def _shuffle_steps() -> list[set[str]]:
     return steps
 
 
-def out_of_step(name: str) -> ValueError:
-    """Return the error for values that were not shuffled together with X."""
-    return ValueError(
-        f"X or {name} comes from {_CAUSE}, and they do not share that run. Pass both as columns of "
-        f"one Dask frame, as in frame.text and frame.label, with no .values. Or: {_PERSIST}."
-    )
-
-
-def unstable_predictions() -> ValueError:
-    """Return the error for predictions whose rows nothing could identify."""
-    return ValueError(
-        f"X comes from {_CAUSE}, so the predictions would not line up with the frame. {_PERSIST}, "
-        "or keep the rows together, with frame.map_partitions and the estimator's own method."
-    )
-
-
 def check_same_index(name: str, X: Any, values: Any) -> None:
     """Refuse blocks whose indexes say that they hold different rows."""
     if not (hasattr(X, "iloc") and hasattr(values, "iloc")) or len(X) != len(values):
         return
-    if not X.index.equals(values.index) and not (
-        _numbers_rows(X.index) and _numbers_rows(values.index)
-    ):
+    if not (X.index.equals(values.index) or all(map(_numbers_rows, [X.index, values.index]))):
         raise ValueError(
             f"The index of {name} is not that of X, so their rows may be in a different order; "
             "from_pandas sorts by the index. Take both from one Dask frame or, if the order is "

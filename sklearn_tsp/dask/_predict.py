@@ -11,11 +11,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.pipelines import apply_transformers, split_pipeline
 from sklearn_tsp._classifiers.text.multi_label_classifier import TraitMultiLabelClassifier
-from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.sparse import as_dense
 from sklearn_tsp.dask._blocks import RowBlocks, n_rows
 from sklearn_tsp.dask._frames import as_declared, is_frame
-from sklearn_tsp.dask._order import unstable_predictions
+from sklearn_tsp.dask._order import UNSTABLE_PREDICTIONS
 
 
 def predict(estimator: Any, X: Any) -> da.Array:
@@ -96,7 +95,7 @@ def _classes(estimator: Any) -> Any:
 def _map_method(estimator: Any, X: Any, method: str, empty: Any) -> da.Array:
     blocks = RowBlocks(X)
     if blocks.shuffles and not getattr(X, "known_divisions", False):
-        raise unstable_predictions()
+        raise ValueError(UNSTABLE_PREDICTIONS)
     # One copy in the graph serves every block, whatever is done to the estimator later.
     encoder = getattr(split_pipeline(estimator)[1], "encoder", None)  # It may refuse to be copied.
     model = delayed(deepcopy(estimator, {id(encoder): encoder}), traverse=False)
@@ -115,17 +114,14 @@ def _map_method(estimator: Any, X: Any, method: str, empty: Any) -> da.Array:
 
 def _call(estimator: Any, method: str, X: Any, empty: Any, was_sorted: bool) -> Any:
     if was_sorted and not X.index.is_unique:  # Only ties can change places in a sorted index.
-        raise unstable_predictions()
+        raise ValueError(UNSTABLE_PREDICTIONS)
     if not n_rows(X):
         return empty
-    if hasattr(estimator, method):
-        return _as_array(getattr(estimator, method)(X))
-    transformers, classifier = split_pipeline(estimator)  # A Pipeline has only the usual methods.
-    return getattr(classifier, method)(apply_transformers(transformers, X))
-
-
-def _as_array(predicted: Any) -> Array:
-    """Turn any form of several labels a text into one that a Dask array can hold."""
+    if not hasattr(estimator, method):  # A Pipeline has only the usual methods.
+        transformers, estimator = split_pipeline(estimator)
+        X = apply_transformers(transformers, X)
+    predicted = getattr(estimator, method)(X)
+    # Several labels a text come in the form of the fit's y, which a Dask array may not hold.
     if isinstance(predicted, list):
         return np.fromiter(predicted, object, len(predicted))
     return np.asarray(as_dense(predicted))

@@ -134,7 +134,8 @@ def test_rows_and_labels_stay_together_when_their_source_shuffles(client):
 @each(BOTH)
 def test_workers_know_the_size_of_the_statistics(estimator):
     job = [], estimator, sklearn_tsp.dask._fit._steps(estimator)[0]
-    part = sklearn_tsp.dask._fit._count(job, X, Y, None, None, None, 1.0, 100)
+    block = {"X": X, "y": Y, "sample_weight": None, "groups": None}
+    part = sklearn_tsp.dask._fit._count(job, block, None, 1.0, 100)
     assert 0.5 < dask.sizeof.sizeof(part) / len(pickle.dumps(part)) < 2
 
 
