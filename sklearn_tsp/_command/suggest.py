@@ -59,7 +59,7 @@ def _suggestions(corpus: Corpus, estimator: TraitTextClassifier, n: int) -> dict
     labels = [document.labels[0] if document.labels else None for document in documents]
     with new_model(estimator) as model:
         layout = find_layout(corpus.text_columns, documents)
-        pool = Pool.of(model, for_a_fit(layout, documents), labels)
+        pool = Pool(model, for_a_fit(layout, documents), labels)
         rows = np.arange(len(corpus.unlabelled))
         guesses = guess(model, pool, rows)
         doubt = guesses.doubt if guesses else np.ones(rows.size)

@@ -49,7 +49,7 @@ def suggest(X: Any, y: ArrayLike, n: int, *, estimator: Any = None) -> np.ndarra
     """
     check_integer("n", n, 0)
     with new_model(estimator) as model:
-        pool = Pool.of(model, X, y)
+        pool = Pool(model, X, y)
         rows = pool.unknown()
         guesses = guess(model, pool, rows)
         return choose(model, pool, rows, guesses.doubt if guesses else np.ones(rows.size), n)

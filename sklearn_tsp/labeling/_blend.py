@@ -15,6 +15,7 @@ from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.versioned import State
 
 _LEAST_WEIGHT = 1e-9
+_WEIGHTS = {"weight", "weight_without_cells"}
 
 
 class Blend(NamedTuple):
@@ -29,45 +30,39 @@ class Blend(NamedTuple):
         logits += self.of_labelled * np.where(np.isfinite(labelled), labelled, 0)
         return log_softmax(logits, axis=-1)
 
-    def of_sources(self, learner: dict[str, State], labelled: dict[str, State]) -> dict[str, State]:
-        """Return the sources whose scores add up to the blend."""
-        sources = {name: _scaled(state, self.of_learner) for name, state in learner.items()}
-        if not self.of_labelled:
-            return sources
-        others = {name: _scaled(state, self.of_labelled) for name, state in labelled.items()}
-        if ENCODER in others:  # As one source, the two encode a text only once.
-            sources[ENCODER] = _add_encoders(sources[ENCODER], others.pop(ENCODER))
-        return sources | {f"{name}, of the labelled rows": state for name, state in others.items()}
+    def store(
+        self, model: TraitTextClassifier, learner: TraitTextClassifier, hashes: Array, proba: Array
+    ) -> None:
+        """Give the model of the labelled rows the scores of the blend.
+
+        It keeps its memory and its novelty. The guessed rows, which have these hashes, are to get
+        the probabilities `proba`.
+        """
+        labelled, has_data = model._state, model.class_count_ > 0
+        sources = _scaled(learner._state["sources"], self.of_learner)
+        if self.of_labelled:
+            others = _scaled(labelled["sources"], self.of_labelled)
+            if ENCODER in others:  # As one source, the two encode a text only once.
+                sources[ENCODER] = _add_encoders(sources[ENCODER], others.pop(ENCODER))
+            sources |= {f"{name}, of the labelled rows": state for name, state in others.items()}
+        prior = self.apply(learner.class_log_prior_, model.class_log_prior_)
+        state = learner._state | {
+            "sources": sources,
+            "memory": model._scorer.memory.with_guesses(hashes, proba[:, has_data]).to_state(),
+            "prior": np.where(np.isfinite(prior), prior, 0),
+            "novelty": labelled["novelty"],
+            "labelled": labelled
+            | {"memory": None, "novelty": None, "spellings": None, "columns_of_words": None},
+        }
+        model._store_self_trained(state, prior)
 
 
-def store_blend(
-    model: TraitTextClassifier,
-    learner: TraitTextClassifier,
-    blend: Blend,
-    hashes: Array,
-    proba: Array,
-) -> None:
-    """Give the model of the labelled rows the scores of the blend.
-
-    It keeps its memory and its novelty. The guessed rows, which have these hashes, are to get the
-    probabilities `proba`.
-    """
-    labelled, has_data = model._state, model.class_count_ > 0
-    prior = blend.apply(learner.class_log_prior_, model.class_log_prior_)
-    state = learner._state | {
-        "sources": blend.of_sources(learner._state["sources"], labelled["sources"]),
-        "memory": model._scorer.memory.with_guesses(hashes, proba[:, has_data]).to_state(),
-        "prior": np.where(np.isfinite(prior), prior, 0),
-        "novelty": labelled["novelty"],
-        "labelled": labelled
-        | {"memory": None, "novelty": None, "spellings": None, "columns_of_words": None},
+def _scaled(sources: dict[str, State], factor: float) -> dict[str, State]:
+    """Return the sources with their weights multiplied by a factor."""
+    return {
+        name: source | {key: factor * source[key] for key in source.keys() & _WEIGHTS}
+        for name, source in sources.items()
     }
-    model._store_self_trained(state, prior)
-
-
-def _scaled(source: State, factor: float) -> State:
-    names = source.keys() & {"weight", "weight_without_cells"}
-    return source | {name: factor * source[name] for name in names}
 
 
 def _add_encoders(first: State, second: State) -> State:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
@@ -30,44 +30,32 @@ from sklearn_tsp._validation.texts import is_blank
 _GAPS_AS_TEXT = {"-1", "-1.0", "nan", "None", "<NA>"}
 
 
-class Pool(NamedTuple):
-    """Checked texts, and what is known of them."""
+class Pool:
+    """The user's texts, once they are checked, and what is known of them.
 
-    X: Any  # The user's frame if it has just one column, whose name a fit records; else the table.
-    table: Table
-    hashes: Array  # Copies share one, and a blank text has 0.
-    is_labelled: Array
-    labels: Array  # Of the labelled rows.
-    weight: Array
-    groups: Array | None
+    Attributes
+    ----------
+    table : the texts, as the model reads them.
+    hashes : one for each row. Copies share one, and a blank text has 0.
+    is_labelled, labels : which rows have a label, and the labels of those rows.
+    weight : each row's weight.
+    """
 
-    @classmethod
-    def of(
-        cls,
-        model: TraitTextClassifier,
-        X: Any,
-        y: Any,
-        sample_weight: Any = None,
-        groups: Any = None,
-    ) -> "Pool":
-        """Check the user's input."""
+    def __init__(
+        self, model: TraitTextClassifier, X: Any, y: Any, weight: Any = None, groups: Any = None
+    ) -> None:
         columns = {} if isinstance(X, Table) else read_columns(X)
         n_rows = len(next(iter(columns.values()))) if columns else X.texts.size
-        is_labelled, labels = split_labels(y, n_rows)
-        weight = check_row_values("sample_weight", sample_weight, n_rows)
+        self.is_labelled, self.labels = split_labels(y, n_rows)
+        self.weight = check_row_values("sample_weight", weight, n_rows)
+        self._groups = None if groups is None else encode_groups(groups, n_rows)[1]
         table = X
         if columns:
-            table = read_for_fit(columns, weight, model.column_roles, verbose=model.verbose)
+            table = read_for_fit(columns, self.weight, model.column_roles, verbose=model.verbose)
+        self.table, self.hashes = table, hash_texts(table, model._reader())
+        # A table of one column has no name, so a fit must see the user's frame to record it.
         is_one_column = len(columns) == 1 and None not in columns and hasattr(X, "__len__")
-        return cls(
-            X if is_one_column else table,
-            table,
-            hash_texts(table, model._reader()),
-            is_labelled,
-            labels,
-            weight,
-            None if groups is None else encode_groups(groups, n_rows)[1],
-        )
+        self._frame = X if is_one_column else None
 
     @property
     def n_classes(self) -> int:
@@ -85,12 +73,12 @@ class Pool(NamedTuple):
 
     def groups_of(self, rows: Array) -> Array | None:
         """Return the groups of some rows, if the user gave any."""
-        return None if self.groups is None else self.groups[rows]
+        return None if self._groups is None else self._groups[rows]
 
     def fit_labelled(self, model: TraitTextClassifier) -> None:
         """Fit a model on the labelled rows alone."""
         rows = np.flatnonzero(self.is_labelled)
-        X = self.table[rows] if self.X is self.table else _safe_indexing(self.X, rows)
+        X = self.table[rows] if self._frame is None else _safe_indexing(self._frame, rows)
         model.fit(X, self.labels, self.weight[rows], groups=self.groups_of(rows))
 
 

@@ -9,7 +9,7 @@ from sklearn_tsp._classifiers.left_out import NothingToLeaveOutError, fit_and_le
 from sklearn_tsp._classifiers.text.text_classifier import TraitTextClassifier
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import Progress, without_warnings
-from sklearn_tsp.labeling._blend import Blend, store_blend
+from sklearn_tsp.labeling._blend import Blend
 from sklearn_tsp.labeling._pool import Pool
 
 _FRACTIONS = 0.1, 0.25, 0.5, 0.75  # Of each predicted class, that each round learns from.
@@ -37,27 +37,25 @@ def self_train(model: TraitTextClassifier, pool: Pool, *, verbose: bool) -> None
 
     guesses, progress = first, Progress("Self-training rounds", len(_FRACTIONS), shown=verbose)
     for fraction in _FRACTIONS:
+        is_sure = _surest(guesses, pool.hashes[rows], fraction)
+        guessed = model.classes_[guesses[is_sure].argmax(axis=1)]
         try:
-            of_learner = _guess_again(learner, pool, rows, guesses, fraction, model.classes_)
+            of_learner = _guess_again(learner, pool, rows, is_sure, guessed)
         except NothingToLeaveOutError:  # Every guessed text is in a group with a labelled one.
             return
         sharpness = _sharpness_for(of_learner, pool.weight[rows], confidence)
         log_proba = log_softmax(sharpness * of_learner, axis=1)
         guesses = (1 - _PULL_OF_FIRST_GUESS) * log_proba + _PULL_OF_FIRST_GUESS * first
         progress.advance()
-    blend = _final_blend(model, sharpness)
+
+    # A large class is often "all the rest". Most guesses of another are then wrong, and shrinking
+    # the learner's scores by `sharpness` takes away the prior that would say so. Only the labelled
+    # rows know better, so their model keeps a share.
+    has_large_class = model.class_count_.max() >= _LARGE_CLASS * model.class_count_.sum()
+    share = _SHARE_OF_LABELLED if has_large_class else 0.0
+    blend = Blend(of_learner=sharpness * (1 - share), of_labelled=share)
     proba = np.exp(blend.apply(of_learner, of_labelled))
-    store_blend(model, learner, blend, pool.hashes[rows], proba)
-
-
-def _final_blend(model: TraitTextClassifier, sharpness: float) -> Blend:
-    """Keep the learner, whose scores must shrink by `sharpness`, from outvoting what is known."""
-    sizes = model.class_count_
-    if sizes.max() < _LARGE_CLASS * sizes.sum():
-        return Blend(sharpness, 0.0)
-    # Such a class is often "all the rest". Most guesses of another are then wrong, and the
-    # shrinking takes away the prior that would say so. Only the labelled rows know better.
-    return Blend(sharpness * (1 - _SHARE_OF_LABELLED), _SHARE_OF_LABELLED)
+    blend.store(model, learner, pool.hashes[rows], proba)
 
 
 def mean_confidence(scores: Array, weight: Array | None = None) -> float:
@@ -89,24 +87,20 @@ def _shares_of_pool(
 
 
 def _guess_again(
-    learner: TraitTextClassifier,
-    pool: Pool,
-    rows: Array,
-    guesses: Array,
-    fraction: float,
-    classes: Array,
+    learner: TraitTextClassifier, pool: Pool, rows: Array, is_sure: Array, guessed: Array
 ) -> Array:
-    """Fit on the labels and the surest guesses. Return the rows' left-out log probabilities."""
-    is_sure = _surest(guesses, pool.hashes[rows], fraction)
+    """Fit on the labels, and on those `guessed` for the sure rows among `rows`.
+
+    Return the log probabilities of all the `rows`, each as if it had been left out.
+    """
     labelled, sure = np.flatnonzero(pool.is_labelled), rows[is_sure]
-    used = np.append(labelled, sure)
-    labels = np.append(pool.labels, classes[guesses[is_sure].argmax(axis=1)])
+    used, labels = np.append(labelled, sure), np.append(pool.labels, guessed)
     weight = np.append(pool.weight[labelled], _WEIGHT_OF_A_GUESS * pool.weight[sure])
     with without_warnings():
         # The scores stay linear, since self-training sets a temperature of its own.
         X, groups = pool.table[used], pool.groups_of(used)
         left_out = fit_and_leave_out(learner, X, labels, weight, groups, tempers=False)
-    proba = np.empty_like(guesses)
+    proba = np.empty((rows.size, learner.classes_.size))
     proba[is_sure] = left_out.proba[labelled.size :]
     if not is_sure.all():
         proba[~is_sure] = learner.predict_proba(pool.table[rows[~is_sure]])

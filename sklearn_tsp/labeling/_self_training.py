@@ -69,6 +69,7 @@ class TraitSelfTrainingClassifier(ClassifierMixin, MetaEstimatorMixin, Versioned
 
     # With metadata routing, `groups` is for the splitter alone until the user requests it.
     __metadata_request__fit: ClassVar = {"groups": False}
+    _derived = ("classes_", "column_roles_", "n_features_in_", "feature_names_in_")
 
     def __init__(self, estimator: Any = None, *, verbose: bool = False) -> None:
         self.estimator = estimator
@@ -103,13 +104,26 @@ class TraitSelfTrainingClassifier(ClassifierMixin, MetaEstimatorMixin, Versioned
         check_verbose(self.verbose)
         with self._fitting(), new_model(self.estimator) as model:
             was_verbose, model.verbose = model.verbose, model.verbose or self.verbose
-            pool = Pool.of(model, X, y, sample_weight, groups)
-            _check_classes(pool)
+            pool = Pool(model, X, y, sample_weight, groups)
+            if pool.n_classes < 2 and not pool.is_labelled.all():
+                raise ValueError(
+                    "Self-training needs labels of at least two classes, but y has "
+                    f"{pool.n_classes}. Label more rows: sklearn_tsp.labeling.suggest says which. "
+                    "The number -1 means no label, so if it is a class, give the labels as strings."
+                )
             pool.fit_labelled(model)
             model.verbose = was_verbose
-            self.estimated_accuracy_ = _estimate_accuracy(model, pool)
+
+            self.estimated_accuracy_ = model.loo_accuracy_
+            if (rows := pool.unlabelled()).size:
+                log_proba = model.predict_log_proba(pool.table[rows])
+                self.estimated_accuracy_ = mean_confidence(log_proba, pool.weight[rows])
             self_train(model, pool, verbose=bool(self.verbose))
-            self.transduction_ = _label_every_row(model, pool)
+
+            self.transduction_ = np.empty(pool.hashes.size, model.classes_.dtype)
+            self.transduction_[pool.is_labelled] = pool.labels
+            if not pool.is_labelled.all():
+                self.transduction_[~pool.is_labelled] = model.predict(pool.table[~pool.is_labelled])
             self.estimator_, self._state = model, {}
         return self
 
@@ -251,26 +265,6 @@ class TraitSelfTrainingClassifier(ClassifierMixin, MetaEstimatorMixin, Versioned
                     requests.fit.add_request(param=name, alias=alias)
         return requests
 
-    @property
-    def classes_(self) -> Array:
-        """The sorted labels."""
-        return self._classifier().classes_
-
-    @property
-    def column_roles_(self) -> dict[Any, str]:
-        """How each column of a table is read."""
-        return self._classifier().column_roles_
-
-    @property
-    def n_features_in_(self) -> int:
-        """The number of columns, if `X` was a table."""
-        return self._classifier().n_features_in_
-
-    @property
-    def feature_names_in_(self) -> Array:
-        """The columns' names, if those were all strings."""
-        return self._classifier().feature_names_in_
-
     def __sklearn_tags__(self) -> Tags:
         return get_tags(TraitTextClassifier())
 
@@ -280,28 +274,7 @@ class TraitSelfTrainingClassifier(ClassifierMixin, MetaEstimatorMixin, Versioned
         return self.estimator_
 
     def _derive(self) -> None:
-        """Build nothing, as `estimator_` builds its own."""
-
-
-def _check_classes(pool: Pool) -> None:
-    if pool.n_classes < 2 and not pool.is_labelled.all():
-        raise ValueError(
-            f"Self-training needs labels of at least two classes, but y has {pool.n_classes}. "
-            "Label more rows: sklearn_tsp.labeling.suggest says which. The number -1 means no "
-            "label, so if it is a class, give the labels as strings."
-        )
-
-
-def _estimate_accuracy(model: TraitTextClassifier, pool: Pool) -> float:
-    rows = pool.unlabelled()
-    if not rows.size:
-        return model.loo_accuracy_
-    return mean_confidence(model.predict_log_proba(pool.table[rows]), pool.weight[rows])
-
-
-def _label_every_row(model: TraitTextClassifier, pool: Pool) -> Array:
-    labels = np.empty(pool.hashes.size, model.classes_.dtype)
-    labels[pool.is_labelled] = pool.labels
-    if not pool.is_labelled.all():
-        labels[~pool.is_labelled] = model.predict(pool.table[~pool.is_labelled])
-    return labels
+        """Take over the attributes that describe the classes and the columns."""
+        for name in self._derived:
+            if hasattr(self.estimator_, name):
+                setattr(self, name, getattr(self.estimator_, name))

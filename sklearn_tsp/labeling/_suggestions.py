@@ -65,42 +65,43 @@ def choose(model: TraitTextClassifier, pool: Pool, rows: Array, doubt: Array, n:
         worth: Array = doubt[sample] * n_copies[sample]
         worth[candidates.size :] *= max(others.size / _MAX_OTHERS, 1)
         known = np.append(chosen, labelled).astype(int)[:_MAX_LABELLED]
-        likeness = _Likeness(model, pool.table.texts[np.append(rows[sample], known)], sample.size)
-        best = candidates[_cover_greedily(likeness, doubt[candidates], worth, n_now)]
+        texts = pool.table.texts[np.append(rows[sample], known)]
+        likeness, cover = _likeness_and_cover(model, texts, candidates.size, sample.size)
+        best = candidates[_cover_greedily(likeness, cover, doubt[candidates], worth, n_now)]
         chosen += rows[best].tolist()
         rows, doubt, n_copies = (np.delete(values, best) for values in (rows, doubt, n_copies))
     return np.array(chosen, dtype=np.intp)
 
 
-class _Likeness:
-    """How like some texts are to the first few of them, which are the sample."""
+def _likeness_and_cover(
+    model: TraitTextClassifier, texts: Array, n_candidates: int, n_sampled: int
+) -> tuple[Array, Array]:
+    """Return candidates × sample of likenesses from 0 to 1, and the cover of the sample.
 
-    def __init__(self, model: TraitTextClassifier, texts: Array, n_sampled: int) -> None:
-        self.n_texts, self.n_sampled = texts.size, n_sampled
-        texts = model._reader().shown(texts)
-        counts = _count_starts(model, texts)
-        self._words, self._wording = _tf_idf(counts), _unit_rows(counts[0].sign())
-        self._words_of_sample = self._words[:n_sampled].T.tocsr()
-        self._wording_of_sample = self._wording[:n_sampled].T.tocsr()
-        self._vectors = None if model.encoder is None else _centred_vectors(model, texts)
+    `texts` holds the sample, which starts with the candidates, and then the known texts. A sampled
+    text's cover is its likeness to the nearest of those.
+    """
+    texts = model._reader().shown(texts)
+    counts = _count_starts(model, texts)
+    # Each view has rows of unit length, so the words and the runs of characters count alike.
+    views = [TfidfTransformer(sublinear_tf=True).fit_transform(X) for X in counts]
+    words, wording = _unit_rows(hstack(views, format="csr")), _unit_rows(counts[0].sign())
+    words_of_sample, wording_of_sample = words[:n_sampled].T.tocsr(), wording[:n_sampled].T.tocsr()
+    vectors = None if model.encoder is None else _centred_vectors(model, texts)
 
-    def to_sample(self, rows: slice) -> Array:
-        """Return rows × sample, from 0 to 1."""
-        cosines = (self._words[rows] @ self._words_of_sample).toarray()
-        if self._vectors is not None:
-            of_vectors = self._vectors[rows] @ self._vectors[: self.n_sampled].T
+    def likeness(rows: slice) -> Array:
+        cosines = (words[rows] @ words_of_sample).toarray()
+        if vectors is not None:
+            of_vectors = vectors[rows] @ vectors[:n_sampled].T
             cosines = (1 - _ENCODERS_SHARE) * cosines + _ENCODERS_SHARE * of_vectors
         # By TF-IDF, a thousand automatic replies differ, since only their numbers are rare.
-        cosines[(self._wording[rows] @ self._wording_of_sample).toarray() > _SAME_WORDING] = 1
+        cosines[(wording[rows] @ wording_of_sample).toarray() > _SAME_WORDING] = 1
         return np.maximum(cosines, 0) ** 2
 
-    def cover(self) -> Array:
-        """Return each sampled text's likeness to the nearest of those after the sample."""
-        cover = np.zeros(self.n_sampled, np.float32)
-        step = _SCORES_A_BLOCK // self.n_sampled
-        for start in range(self.n_sampled, self.n_texts, step):
-            cover = np.maximum(cover, self.to_sample(slice(start, start + step)).max(axis=0))
-        return cover
+    cover, step = np.zeros(n_sampled, np.float32), _SCORES_A_BLOCK // n_sampled
+    for start in range(n_sampled, texts.size, step):
+        cover = np.maximum(cover, likeness(slice(start, start + step)).max(axis=0))
+    return likeness(slice(n_candidates)), cover
 
 
 def _count_starts(model: TraitTextClassifier, texts: Array) -> list[csr_array]:
@@ -110,12 +111,6 @@ def _count_starts(model: TraitTextClassifier, texts: Array) -> list[csr_array]:
     counts = [reader.read(starts[rows]) for rows in text_blocks(starts)]
     stacked = [Counts.stack(parts).X for parts in zip(*counts, strict=True)]
     return [renumber_columns(X, X.indices.copy(), X.shape[1]) for X in stacked]
-
-
-def _tf_idf(counts: list[csr_array]) -> csr_array:
-    """Return unit rows, in which the words and the runs of characters count alike."""
-    views = [TfidfTransformer(sublinear_tf=True).fit_transform(X) for X in counts]
-    return _unit_rows(hstack(views, format="csr"))
 
 
 def _unit_rows(X: csr_array) -> csr_array:
@@ -132,22 +127,23 @@ def _centred_vectors(model: TraitTextClassifier, texts: Array) -> Array:
     return normalize(vectors - vectors.mean(axis=0))
 
 
-def _cover_greedily(likeness: _Likeness, factor: Array, worth: Array, n: int) -> list[int]:
+def _cover_greedily(
+    likeness: Array, cover: Array, factor: Array, worth: Array, n: int
+) -> list[int]:
     """Choose, in turn, the candidate that adds the most cover, times its `factor`.
 
     The candidates are the first of the sample. A gain can only fall as the cover grows, so an old
     one is computed again only when it is the highest.
     """
-    table, cover = likeness.to_sample(slice(factor.size)), likeness.cover()
     gains, is_fresh = np.full(factor.size, np.inf), np.zeros(factor.size, dtype=bool)
     chosen: list[int] = []
     while len(chosen) < min(n, factor.size):
         best = int(gains.argmax())
         if is_fresh[best]:
             chosen.append(best)
-            cover = np.maximum(cover, table[best])
+            cover = np.maximum(cover, likeness[best])
             gains[best], is_fresh[:] = -np.inf, False
         else:
-            gains[best] = factor[best] * (np.maximum(table[best] - cover, 0) @ worth)
+            gains[best] = factor[best] * (np.maximum(likeness[best] - cover, 0) @ worth)
             is_fresh[best] = True
     return chosen

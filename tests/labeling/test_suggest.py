@@ -1,7 +1,6 @@
 """Suggestions, against rows at random and a brute-force choice."""
 
 from collections import Counter
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -51,8 +50,7 @@ def test_the_lazy_choice_is_the_greedy_one():
         rng.random(30),
         rng.random(50) / 2,
     )
-    likeness = SimpleNamespace(to_sample=lambda rows: table[rows], cover=cover.copy)
-    for chosen in suggestions._cover_greedily(likeness, factor, worth, 8):
+    for chosen in suggestions._cover_greedily(table, cover.copy(), factor, worth, 8):
         assert chosen == np.argmax(factor * (np.maximum(table - cover, 0) @ worth))
         cover = np.maximum(cover, table[chosen])
 
