@@ -1,5 +1,6 @@
 """The number of traits against the total effort: what was seen, and what is forecast."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn_tsp.inspection._plotting import add_legend, fill_band, get_axes
 _N_POINTS = 100
 
 
+@dataclass(eq=False, repr=False)
 class AccumulationDisplay:
     """A species accumulation curve: solid up to a dot at the sample, and dashed with a band beyond.
 
@@ -34,24 +36,14 @@ class AccumulationDisplay:
         Where they are drawn.
     """
 
-    def __init__(
-        self,
-        n_samples: ArrayLike,
-        mean: ArrayLike,
-        lower: ArrayLike,
-        upper: ArrayLike,
-        *,
-        n_observed: float,
-        name: str | None = None,
-        unit: str = "Samples",
-    ) -> None:
-        self.n_samples = np.asarray(n_samples)
-        self.mean = np.asarray(mean)
-        self.lower = np.asarray(lower)
-        self.upper = np.asarray(upper)
-        self.n_observed = n_observed
-        self.name = name
-        self.unit = unit
+    n_samples: ArrayLike
+    mean: ArrayLike
+    lower: ArrayLike
+    upper: ArrayLike
+    _: KW_ONLY
+    n_observed: float
+    name: str | None = None
+    unit: str = "Samples"
 
     @classmethod
     def from_estimator(
@@ -121,14 +113,15 @@ class AccumulationDisplay:
         AccumulationDisplay
             The display.
         """
-        ax, x, y = get_axes(ax), self.n_samples, self.mean
+        ax = get_axes(ax)
+        x, y, lower, upper = map(np.asarray, (self.n_samples, self.mean, self.lower, self.upper))
         seen, unseen = x <= self.n_observed, x >= self.n_observed
         label = None if self.name is None else str(self.name)
         (self.line_,) = ax.plot(x[seen], y[seen], **({"label": label} | kwargs))
         color, width = self.line_.get_color(), self.line_.get_linewidth()
         (self.forecast_line_,) = ax.plot(x[unseen], y[unseen], "--", color=color, linewidth=width)
         (self.point_,) = ax.plot(x[seen][-1:], y[seen][-1:], "o", color=color)
-        self.band_ = fill_band(self.line_, x[unseen], self.lower[unseen], self.upper[unseen])
+        self.band_ = fill_band(self.line_, x[unseen], lower[unseen], upper[unseen])
         ax.set(xlabel=self.unit, ylabel="Distinct traits")
         add_legend(ax)
         self.ax_, self.figure_ = ax, ax.figure

@@ -1,5 +1,6 @@
 """The forecast of new traits, with its band."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from sklearn_tsp._processes.base import check_horizon
 from sklearn_tsp.inspection._plotting import add_legend, fill_band, get_axes
 
 
+@dataclass(eq=False, repr=False)
 class NewTraitsDisplay:
     """The expected number of new traits against the number of further samples, with a band.
 
@@ -27,20 +29,12 @@ class NewTraitsDisplay:
         Where they are drawn.
     """
 
-    def __init__(
-        self,
-        n_more: ArrayLike,
-        mean: ArrayLike,
-        lower: ArrayLike,
-        upper: ArrayLike,
-        *,
-        name: str | None = None,
-    ) -> None:
-        self.n_more = np.asarray(n_more)
-        self.mean = np.asarray(mean)
-        self.lower = np.asarray(lower)
-        self.upper = np.asarray(upper)
-        self.name = name
+    n_more: ArrayLike
+    mean: ArrayLike
+    lower: ArrayLike
+    upper: ArrayLike
+    _: KW_ONLY
+    name: str | None = None
 
     @classmethod
     def from_estimator(

@@ -10,6 +10,7 @@ from typing import Any
 from unicodedata import east_asian_width
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sklearn_tsp._utils.arrays import Array
 from sklearn_tsp._utils.messages import printable, warn
@@ -82,7 +83,7 @@ def add_legend(ax: Any) -> None:
             text.set(text=fill(without_controls(label), 60), **plain_text([label]))
 
 
-def fill_band(line: Any, x: Array, lower: Array, upper: Array) -> Any:
+def fill_band(line: Any, x: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Any:
     """Shade the band around a curve, in the curve's colour."""
     return line.axes.fill_between(x, lower, upper, color=line.get_color(), alpha=0.2, linewidth=0)
 
