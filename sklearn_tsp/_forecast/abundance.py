@@ -5,8 +5,6 @@ power law is a straight g, so the prior is on its curvature. See docs/model.md f
 docs/forecasting.md for the backtest on which the constants were chosen.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import linalg, stats
 from scipy.special import expit, kl_div, log_expit, softmax
@@ -30,16 +28,15 @@ _MAX_SPREAD = 1.2
 LOG_EFFORTS = np.arange(-140, 351) / 10
 
 
-class Curves(NamedTuple):
-    """The forecast at each of `LOG_EFFORTS`."""
+def forecast_curves(spectrum: Spectrum, overdispersion: float) -> dict[str, Array]:
+    """Fit the density, and forecast; `overdispersion` is 1 if all the trials are alike.
 
-    log_new: Array  # The log of the expected number of new traits.
-    spread: Array  # Its standard deviation.
-    missing: Array  # The fraction of the next trial's finds that will still be new.
-
-
-def forecast_curves(spectrum: Spectrum, overdispersion: float) -> Curves:
-    """Fit the density, and forecast; `overdispersion` is 1 if all the trials are alike."""
+    Returns
+    -------
+    log_efforts : where the other three are tabulated.
+    log_new, spread : the log of the expected number of new traits, and its standard deviation.
+    missing : the fraction of the next trial's finds that will still be new.
+    """
     n, edges = spectrum.n, _bin_edges(spectrum)
     top = min(np.log(n) + 2, np.log(edges[-1] / max(n - edges[-1], 1 / n)) + 2)
     grid = np.arange(-np.log(n) - _DEPTH, top + _STEP, _STEP)
@@ -67,7 +64,8 @@ def forecast_curves(spectrum: Spectrum, overdispersion: float) -> Curves:
     variance += (overdispersion - 1) / max(counts[0], 1)
     variance += (_DRIFT * np.log1p(np.exp(LOG_EFFORTS))) ** 2
     spread = np.minimum(np.sqrt(variance), _MAX_SPREAD)
-    return Curves(mean, spread, _missing_share(weights @ missing, spectrum))
+    share = _missing_share(weights @ missing, spectrum)
+    return {"log_new": mean, "spread": spread, "missing": share, "log_efforts": LOG_EFFORTS.copy()}
 
 
 def _missing_share(new_finds: Array, spectrum: Spectrum) -> Array:
@@ -123,15 +121,14 @@ def _posterior(
     Fisher scoring needs a few dozen steps here, where SciPy's quasi-Newton methods need thousands.
     """
 
-    def evaluate(z: Array) -> tuple[float, Array]:
+    def evaluate(z: Array) -> tuple[float, Array, Array]:
         parts = kernel * np.exp(np.clip(mean + root @ z, -300, 300))
         expected = np.maximum(parts.sum(axis=1), 1e-300)
-        return float(kl_div(counts, expected).sum() + z @ z / 2), parts
+        return float(kl_div(counts, expected).sum() + z @ z / 2), parts, expected
 
     z = np.zeros(root.shape[1])
-    loss, parts = evaluate(z)
+    loss, parts, expected = evaluate(z)
     for _ in range(200):
-        expected = np.maximum(parts.sum(axis=1), 1e-300)
         slopes = (parts / expected[:, None]) @ root
         precision = np.eye(z.size) + slopes.T @ (np.maximum(expected, counts)[:, None] * slopes)
         gradient = slopes.T @ (expected - counts) + z
@@ -142,7 +139,7 @@ def _posterior(
                 break
         else:
             break
-        z, gain, (loss, parts) = z + length * step, loss - trial[0], trial
+        z, gain, (loss, parts, expected) = z + length * step, loss - trial[0], trial
         if gain < 1e-7:
             break
     evidence = -loss - np.linalg.slogdet(precision)[1] / 2

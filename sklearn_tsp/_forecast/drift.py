@@ -4,8 +4,6 @@ The rows are cut into consecutive blocks. Where samples drift, more traits are c
 than in any shuffle of the same rows.
 """
 
-from itertools import pairwise
-
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -26,10 +24,16 @@ def check_drift(X: csr_array, frequency: Array) -> None:
     if n <= _N_BLOCKS:
         return
     edges = np.arange(_N_BLOCKS + 1) * n // _N_BLOCKS
-    observed, expected = _n_confined(X, edges), _expected_confined(frequency, edges)
+    observed = _n_confined(X, np.repeat(np.arange(_N_BLOCKS), np.diff(edges)))
+    expected = _expected_confined(frequency, edges)
     if observed < _MIN_RATIO * expected:
         return
-    deviation = max(float(_confined_by_chance(X, frequency).std()), 1.0)
+    # Measure the count's spread by dealing each row to a random block, which varies no less than a
+    # shuffle. A trait of one row is always confined, so it adds nothing to the spread.
+    can_vary = (frequency > 1) & (frequency <= _MAX_FREQUENCY)
+    rare, rng = keep_entries(X, can_vary[X.indices]), np.random.default_rng(0)
+    dealings = (rng.integers(_N_BLOCKS, size=n, dtype=np.uint8) for _ in range(_N_DEALINGS))
+    deviation = max(float(np.std([_n_confined(rare, dealing) for dealing in dealings])), 1.0)
     if observed > expected + _MIN_DEVIATIONS * deviation:
         warn(
             f"The rows drift along their order: {observed:,} traits are confined to one sixth of "
@@ -39,11 +43,11 @@ def check_drift(X: csr_array, frequency: Array) -> None:
         )
 
 
-def _n_confined(X: csr_array, edges: Array) -> int:
+def _n_confined(X: csr_array, block_of_row: Array) -> int:
+    """Return the number of traits that just one block shows."""
     is_in_block = np.zeros((_N_BLOCKS, X.shape[1]), dtype=bool)
-    for block, (start, stop) in enumerate(pairwise(X.indptr[edges])):
-        is_in_block[block, X.indices[start:stop]] = True
-    return int(np.count_nonzero(is_in_block.sum(axis=0) == 1))
+    is_in_block[np.repeat(block_of_row, np.diff(X.indptr)), X.indices] = True
+    return int(np.count_nonzero(is_in_block.sum(axis=0, dtype=np.uint8) == 1))
 
 
 def _expected_confined(frequency: Array, edges: Array) -> float:
@@ -53,20 +57,3 @@ def _expected_confined(frequency: Array, edges: Array) -> float:
     chance = np.cumprod(np.maximum(sizes - placed, 0) / (n - placed), axis=1).sum(axis=0)
     n_traits = np.bincount(frequency, minlength=placed.size + 1)[placed + 1]
     return float(chance @ n_traits)
-
-
-def _confined_by_chance(X: csr_array, frequency: Array) -> Array:
-    """Return the count under some random dealings of the rows to the blocks, less a constant.
-
-    Dealing each row on its own is faster than a shuffle, and varies no less.
-    """
-    can_vary = (frequency > 1) & (frequency <= _MAX_FREQUENCY)
-    by_trait = keep_entries(X, can_vary[X.indices]).tocsc()
-    starts = by_trait.indptr[:-1][can_vary]
-    rng, counts = np.random.default_rng(0), np.zeros(_N_DEALINGS)
-    for dealing in range(_N_DEALINGS if starts.size else 0):
-        bit_of_block = np.uint8(1) << rng.integers(_N_BLOCKS, size=X.shape[0], dtype=np.uint8)
-        blocks = np.bitwise_or.reduceat(bit_of_block.take(by_trait.indices), starts)
-        has_one_bit = blocks & (blocks - 1) == 0
-        counts[dealing] = np.count_nonzero(has_one_bit)
-    return counts

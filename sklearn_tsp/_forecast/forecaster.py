@@ -9,7 +9,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_tsp._forecast.abundance import LOG_EFFORTS, forecast_curves
+from sklearn_tsp._forecast.abundance import forecast_curves
 from sklearn_tsp._forecast.drift import check_drift
 from sklearn_tsp._forecast.frequencies import check_spectrum, spectrum_of_table, spectrum_of_totals
 from sklearn_tsp._forecast.sample_tables import check_survey
@@ -212,15 +212,13 @@ class TraitForecaster(VersionedEstimator):
     ) -> None:
         """Fit. If each sample is one find, as an individual is, it adds at most one trait."""
         check_spectrum(spectrum)
-        curves = forecast_curves(spectrum, overdispersion)
-        self._state = curves._asdict() | {
-            "log_efforts": LOG_EFFORTS.copy(),
+        self._state = forecast_curves(spectrum, overdispersion) | {
             "overdispersion": overdispersion,
             "one_find_each": one_find_each,
             "spectrum": spectrum._asdict(),
         }
         self.n_traits_, self.n_samples_ = int(spectrum.n_traits.sum()), int(spectrum.n)
-        self.coverage_ = float(1 - curves.missing[0])
+        self.coverage_ = float(1 - self._state["missing"][0])
 
     def _spectrum(self, purpose: str) -> Spectrum:
         check_is_fitted(self)
