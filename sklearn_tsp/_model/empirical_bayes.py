@@ -146,7 +146,7 @@ def _best_discount(model: TraitModel, summary: Summary) -> float:
     low, _, high = SEARCH_RANGES["discount"]
     # The nodes crowd toward the ends, where the marginal bends most.
     grid = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, _N_DISCOUNTS)) ** 2
-    tiled = summary.tile(grid.size)
+    tiled = summary.take(np.tile(np.arange(summary.exposure.size), grid.size))
     models = model.updated({"discount": np.repeat(grid, summary.exposure.size)})
     values = models.with_best_mass(tiled).log_marginal(tiled).reshape(grid.size, -1).sum(axis=1)
     best = int(values.argmax())

@@ -69,23 +69,19 @@ class Patterns:
     def parts(self, chosen: Array, n_nodes: int) -> Iterator[Part]:
         """Yield the chosen patterns in parts whose tables of pairs × nodes are of bounded size."""
         all_fit = self.total.size * n_nodes <= _MAX_TABLE_CELLS
-        for rows in blocks(
-            np.diff(self.pairs.indptr)[chosen], np.inf if all_fit else _MAX_TABLE_CELLS / n_nodes
-        ):
-            pairs = self.pairs[chosen[rows]]
+        max_pairs = np.inf if all_fit else _MAX_TABLE_CELLS / n_nodes
+        for rows in blocks(np.diff(self.pairs.indptr)[chosen], max_pairs):
+            some = chosen[rows]
+            pairs = self.pairs[some]
             used, pair = distinct(pairs.indices)
             pairs = renumber_columns(pairs, pair, used.size)
-            yield Part(
-                chosen[rows], self.n_groups[chosen[rows]], pairs, self.group[used], self.total[used]
-            )
+            yield Part(some, self.n_groups[some], pairs, self.group[used], self.total[used])
 
     @classmethod
     def of_groups(cls, totals: csr_array) -> "Patterns":
         """Index the seen columns of a groups × columns matrix, in order."""
         columns, trait = distinct(totals.indices)
-        if not columns.size:
-            return cls(csr_array((1, totals.shape[0]))[:0])
-        return cls(renumber_columns(totals, trait, columns.size).T.tocsr())
+        return cls(renumber_columns(totals, trait, columns.size).T.tocsr()[: columns.size])
 
 
 @dataclass(frozen=True)
@@ -168,9 +164,8 @@ class Hierarchy:
                     log_weights[chosen], mean[chosen] = log_w, posterior @ z
                     spread[chosen] = posterior.max(axis=1)
             # A normal peak with 0.3 on its top node is integrated to about 1e-14.
-            pending = pending[
-                (spread[pending] > 0.3) & (step > _FINEST_STEP) & (mean[pending] > 1e3 * lowest)
-            ]
+            is_narrow = (spread[pending] > 0.3) & (mean[pending] > 1e3 * lowest)
+            pending = pending[is_narrow & (step > _FINEST_STEP)]
             step /= 3
         return log_weights, mean
 
@@ -255,9 +250,8 @@ class Hierarchy:
 
     def _lattice(self, size: Array, highest: float, step: float, tolerance: float) -> Array:
         """Return nodes from where the integrands are powers of z, to within `tolerance`."""
-        lowest = tolerance / (
-            self.absence_rate(size) + 1 / self.coupling + 1 / self.group_scale + 10
-        )
+        steepness = self.absence_rate(size) + 1 / self.coupling + 1 / self.group_scale + 10
+        lowest = tolerance / steepness
         first, last = np.floor(np.log(lowest) / step), np.ceil(np.log(highest) / step)
         return np.exp(step * np.arange(first, max(last, first) + 1))
 

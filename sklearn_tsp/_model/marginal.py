@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from sklearn_tsp._model.interpolation import node_values, spread_on_log_grid
 from sklearn_tsp._model.likelihoods import Likelihood
 from sklearn_tsp._model.priors import Prior
-from sklearn_tsp._utils.arrays import Array, Real, distinct_pairs, segment_sums
+from sklearn_tsp._utils.arrays import Array, Real, distinct, distinct_pairs, ranges, segment_sums
 from sklearn_tsp._utils.sparse import entry_rows, keep_entries
 
 _MIN_FRACTIONS_FOR_GRID = 300  # In the mean group. Fewer make no more bins than the grid has.
@@ -66,11 +66,11 @@ class TotalsHistogram(NamedTuple):
         """The number of distinct traits in each group, k."""
         return segment_sums(self.n_traits, self.indptr)
 
-    def select(self, groups: slice) -> "TotalsHistogram":
-        """Return the histogram of consecutive groups."""
-        indptr = self.indptr[groups.start : groups.stop + 1]
-        bins = slice(indptr[0], indptr[-1])
-        return TotalsHistogram(indptr - indptr[0], self.totals[..., bins], self.n_traits[bins])
+    def take(self, groups: Array | slice) -> "TotalsHistogram":
+        """Return the histogram of some groups."""
+        n_bins = np.diff(self.indptr)[groups]
+        bins, indptr = ranges(self.indptr[:-1][groups], n_bins), np.append(0, n_bins.cumsum())
+        return TotalsHistogram(indptr, self.totals[..., bins], self.n_traits[bins])
 
 
 class ScoreHistogram(NamedTuple):
@@ -80,11 +80,11 @@ class ScoreHistogram(NamedTuple):
     exposures: Array
     weights: csr_array
 
-    def select(self, group: int) -> "ScoreHistogram":
-        """Return the histogram of one group."""
-        entries = slice(*self.weights.indptr[group : group + 2])
-        bins = self.weights.indices[entries]
-        weights = csr_array(self.weights.data[None, entries])
+    def take(self, groups: Array) -> "ScoreHistogram":
+        """Return the histogram of some groups, with only the bins that they use."""
+        weights = self.weights[groups]
+        bins, position = distinct(weights.indices)
+        weights = csr_array((weights.data, position, weights.indptr), (groups.size, bins.size))
         return ScoreHistogram(self.scores[bins], self.exposures[bins], weights)
 
     def log_coefficients(self, likelihood: Likelihood, dispersion: Real) -> Array:
@@ -105,18 +105,9 @@ class Summary(NamedTuple):
     totals: TotalsHistogram
     scores: ScoreHistogram
 
-    def select(self, group: int) -> "Summary":
-        """Return the summary of one group."""
-        totals = self.totals.select(slice(group, group + 1))
-        return Summary(self.exposure[[group]], totals, self.scores.select(group))
-
-    def tile(self, n: int) -> "Summary":
-        """Return the summary of all the groups `n` times over."""
-        (indptr, totals, n_traits), scores = self.totals, self.scores
-        indptr = np.append(0, np.tile(np.diff(indptr), n).cumsum())
-        histogram = TotalsHistogram(indptr, np.tile(totals, n), np.tile(n_traits, n))
-        weights = scores.weights[np.tile(np.arange(self.exposure.size), n)]
-        return Summary(np.tile(self.exposure, n), histogram, scores._replace(weights=weights))
+    def take(self, groups: Array) -> "Summary":
+        """Return the summary of some groups, which may repeat."""
+        return Summary(self.exposure[groups], self.totals.take(groups), self.scores.take(groups))
 
 
 def fraction_seen(count: Array) -> Array:

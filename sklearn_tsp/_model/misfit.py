@@ -9,7 +9,6 @@ from sklearn_tsp._model.hierarchy import Hierarchy, Patterns
 from sklearn_tsp._model.likelihoods import Bernoulli, NegativeBinomial
 from sklearn_tsp._model.marginal import TraitModel
 from sklearn_tsp._model.special import log_beta
-from sklearn_tsp._model.spectrum import Spectrum
 from sklearn_tsp._utils.arrays import Array
 
 _EDGES = np.array([0, 1, 2, 4, 8, 16, 32, 64, 128, 256])
@@ -43,10 +42,9 @@ def law_of_group_totals(model: Hierarchy, exposure: float) -> Array:
 
 def rejects(law: Array, totals: Array) -> bool:
     """Tell whether a likelihood-ratio test plainly rejects the law."""
-    spectrum = Spectrum(totals.round(), np.ones(totals.size), np.nan)
     chances = np.bincount(np.searchsorted(_EDGES, _TOTALS[: law.size]), law, _EDGES.size)[1:]
     expected = totals.size * np.append(chances, max(1 - law.sum(), 0))
-    observed = spectrum.between(np.append(_EDGES, np.inf))
+    observed = np.bincount(np.searchsorted(_EDGES, totals.round()), minlength=_EDGES.size + 1)[1:]
     # Bins are joined until each expects enough traits for the test's approximation.
     starts, filled = [0], 0.0
     for index, value in enumerate(expected):

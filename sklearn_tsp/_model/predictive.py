@@ -23,17 +23,15 @@ class Posterior:
         self.size = model.dispersion * exposure
         self.n_traits = histogram.traits_by_group
         self._log_weights = model.log_weights_by_bin(self.size, histogram)
-        self._log_mass_factor = model.prior.log_mass_factor(
-            self.n_traits, model.prior.discovery(self.size)
-        )
+        discovery = model.prior.discovery(self.size)
+        self._log_mass_factor = model.prior.log_mass_factor(self.n_traits, discovery)
 
     def select(self, groups: slice) -> "Posterior":
         """Return the posterior of consecutive groups."""
         if groups.stop - groups.start == self.exposure.size:
             return self
-        return Posterior(
-            self.model.take(groups), self.exposure[groups], self.histogram.select(groups)
-        )
+        model, histogram = self.model.take(groups), self.histogram.take(groups)
+        return Posterior(model, self.exposure[groups], histogram)
 
     def size_after(self, exposure: Array) -> Array:
         """Return each group's total size, once a sample of each exposure has joined it."""

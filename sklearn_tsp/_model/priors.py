@@ -1,13 +1,15 @@
 """The priors on the traits' jumps.
 
+A prior is a law for the total mass, and a Lévy density ρ for the jumps given that mass. The two
+have the same methods, which `StablePrior` defines.
+
 A hyperparameter is a number, or an array with one for each group. `size` is x in docs/model.md:
 the sum of the samples' dispersion times exposure. The stable prior is that of section 2.3 of Beraha
 and Favaro, and the gamma prior that of their appendix C.2.
 """
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -28,46 +30,8 @@ _MASS_BOUNDS = (1e-6, 1e15)  # For estimates; a group with no trait reaches the 
 _SMALLEST_JUMP = 1e-250
 
 
-class Prior(ABC):
-    """A law for the total mass, and a Lévy density ρ for the jumps given that mass."""
-
-    likelihoods: ClassVar[tuple[str, ...]]
-
-    @abstractmethod
-    def discovery(self, size: Real) -> Array:
-        """Return Ψ = ∫ (1 − e^(−size·s)) ρ(s) ds, the traits expected per unit of mass."""
-
-    @abstractmethod
-    def log_mass_factor(self, n_traits: Real, discovery: Real) -> Array:
-        """Return log M(k, Ψ) = log E[mass^k e^(−mass·Ψ)]."""
-
-    @abstractmethod
-    def log_weight(self, kernel: Kernel) -> Array:
-        """Return log w = log ∫ kernel(s) ρ(s) ds."""
-
-    @abstractmethod
-    def with_best_mass(self, n_traits: Real, discovery: Real) -> "Prior":
-        """Return the prior whose mass parameter, unless it is given, maximises M."""
-
-    @abstractmethod
-    def new_traits(self, n_traits: Real, before: Real, after: Real) -> Any:
-        """Return the frozen law of the number of traits found as Ψ grows."""
-
-    @abstractmethod
-    def sample_mass(self, n_traits: float, discovery: float, rng: np.random.Generator) -> float:
-        """Draw the total mass, given that so many traits were found at this Ψ."""
-
-    @abstractmethod
-    def sample_seen_jumps(self, kernel: Kernel, rng: np.random.Generator) -> Array:
-        """Draw jumps of traits that were seen, from the density ∝ kernel(s) ρ(s)."""
-
-    @abstractmethod
-    def sample_new_jumps(self, before: Array, size: float, rng: np.random.Generator) -> Array:
-        """Draw jumps of traits that samples of size `before` lack and the next sample shows."""
-
-
 @dataclass(frozen=True)
-class StablePrior(Prior):
+class StablePrior:
     """ρ(s) = α (1 − e^(−s))^(−1−α) e^(−s), with a Gamma(concentration, rate) mass."""
 
     likelihoods = ("negative_binomial", "poisson", "bernoulli", "gaussian")
@@ -77,10 +41,12 @@ class StablePrior(Prior):
     rate: Real = 1.0
 
     def discovery(self, size: Real) -> Array:
+        """Return Ψ = ∫ (1 − e^(−size·s)) ρ(s) ds, the traits expected per unit of mass."""
         # Γ(1−α) Γ(x+1) / Γ(x+1−α) − 1
         return np.expm1(-log_beta_ratio(1 - self.discount, size, self.discount))
 
     def log_mass_factor(self, n_traits: Real, discovery: Real) -> Array:
+        """Return log M(k, Ψ) = log E[mass^k e^(−mass·Ψ)]."""
         return (
             log_rising(self.concentration, n_traits)
             - self.concentration * np.log1p(discovery / self.rate)
@@ -88,6 +54,7 @@ class StablePrior(Prior):
         )
 
     def log_weight(self, kernel: Kernel) -> Array:
+        """Return log w = log ∫ kernel(s) ρ(s) ds."""
         decay, presence_power, jump_power = kernel
         if jump_power is None:
             integral = log_beta(decay + 1, presence_power - self.discount)
@@ -101,28 +68,33 @@ class StablePrior(Prior):
         return np.log(self.discount) - (1 + self.discount) * np.log(-np.expm1(-jumps)) - jumps
 
     def with_best_mass(self, n_traits: Real, discovery: Real) -> "StablePrior":
+        """Return the prior whose mass parameter, unless it is given, maximises M."""
         if self.concentration is not None:
             return self
         return replace(self, concentration=_best_concentration(n_traits, discovery / self.rate))
 
     def new_traits(self, n_traits: Real, before: Real, after: Real) -> Any:
+        """Return the frozen law of the number of traits found as Ψ grows."""
         stay = np.minimum((self.rate + before) / (self.rate + after), 1)
         return stats.nbinom(self.concentration + n_traits, stay)
 
     def sample_mass(self, n_traits: float, discovery: float, rng: np.random.Generator) -> float:
+        """Draw the total mass, given that so many traits were found at this Ψ."""
         return rng.gamma(self.concentration + n_traits, 1 / (self.rate + discovery))
 
     def sample_seen_jumps(self, kernel: Kernel, rng: np.random.Generator) -> Array:
+        """Draw jumps of traits that were seen, from the density ∝ kernel(s) ρ(s)."""
         decay, presence_power, jump_power = kernel.with_zeros()
         jumps = sample_jumps(decay + 1, presence_power - 1 - self.discount, jump_power, rng)
         return np.maximum(jumps, _SMALLEST_JUMP)
 
     def sample_new_jumps(self, before: Array, size: float, rng: np.random.Generator) -> Array:
+        """Draw jumps of traits that samples of size `before` lack and the next sample shows."""
         return sample_shown_beta_jumps(-self.discount, before + 1, size, rng)
 
 
 @dataclass(frozen=True)
-class GammaPrior(Prior):
+class GammaPrior:
     """ρ(s) = e^(−s) / s, with a fixed mass."""
 
     likelihoods = ("negative_binomial", "poisson")
@@ -162,7 +134,8 @@ class GammaPrior(Prior):
         return np.maximum(rng.exponential(1 / rates), _SMALLEST_JUMP)
 
 
-PRIORS: dict[str, type[StablePrior | GammaPrior]] = {"stable": StablePrior, "gamma": GammaPrior}
+Prior = StablePrior | GammaPrior
+PRIORS: dict[str, type[Prior]] = {"stable": StablePrior, "gamma": GammaPrior}
 
 
 def sample_beta_jumps(a: Real, b: Real, rng: np.random.Generator) -> Array:

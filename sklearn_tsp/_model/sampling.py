@@ -14,20 +14,14 @@ _MAX_DRAWS = 1e8
 Cells = tuple[Array, Array, Array]  # The sample, the trait and the jump of each non-zero score.
 
 
-def sample_process(model: TraitModel, n_samples: int, rng: np.random.Generator) -> csr_array:
-    """Draw a samples × traits matrix, with the traits in order of appearance."""
-    first, jumps = _sample_births(model, n_samples, rng)
-    cells = _sample_cells(first, jumps, n_samples, model.dispersion, rng)
-    return _sample_scores(cells, (n_samples, first.size), model.likelihood, model.dispersion, rng)
-
-
 def sample_further(
     model: TraitModel, exposure: float, totals: Array, n_samples: int, rng: np.random.Generator
 ) -> csr_array:
     """Draw further samples, after some of this exposure in which the traits had these totals.
 
     By the paper's Theorem 2.4, each seen trait has a jump of its own, and the others are a process
-    like the prior, thinned by their absence so far. The columns are the seen traits, then the new.
+    like the prior, thinned by their absence so far. The columns are the seen traits, then the new
+    in order of appearance. With no exposure and no totals, this draws from the prior.
     """
     r, n_seen = model.dispersion, totals.shape[-1]
     seen_jumps = model.prior.sample_seen_jumps(model.likelihood.kernel(r * exposure, totals), rng)

@@ -80,8 +80,7 @@ def log_gamma_process_integral(b: Real, q: Real) -> Array:
     shape = np.broadcast_shapes(np.shape(b), np.shape(q))
     b, q = (np.broadcast_to(np.asarray(value, dtype=float), shape).ravel() for value in (b, q))
     result = log_beta(b, q)
-    for start in range(0, b.size, 2048):  # Stay in the processor's cache.
-        part = slice(start, start + 2048)
+    for part in blocks(np.ones(b.size), 2048):  # Stay in the processor's cache.
         result[part] += np.log(_SHIFT_WEIGHTS @ np.exp(_log_beta_shifts(b[part], q[part])))
     return result.reshape(shape)
 

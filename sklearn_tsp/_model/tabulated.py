@@ -68,12 +68,8 @@ def log_predictive(
     """Return documents × groups of log ratios. `totals` is groups × words."""
     n_groups = totals.shape[0]
     result = np.empty((X.shape[0], n_groups))
-    sizes = (
-        np.diff(X.indptr)
-        + 8
-        + _BLOCK_ENTRIES * (exposure > _MAX_EXPOSURE * np.median(exposure).clip(1))
-    )
-    parts = list(blocks(sizes, _BLOCK_ENTRIES))
+    is_long = exposure > _MAX_EXPOSURE * np.median(exposure).clip(1)  # It gets a block to itself.
+    parts = list(blocks(np.diff(X.indptr) + 8 + _BLOCK_ENTRIES * is_long, _BLOCK_ENTRIES))
     # Threads share the blocks if there are enough of them, and otherwise a block's groups.
     outer, inner = (n_jobs, 1) if len(parts) > effective_n_jobs(n_jobs) else (1, n_jobs)
     at_once = min(-(-n_groups // effective_n_jobs(inner)), _MAX_GROUPS_AT_ONCE)

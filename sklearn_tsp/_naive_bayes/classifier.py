@@ -371,7 +371,7 @@ class TraitNaiveBayes(BaseClassifier):
             total = base_weights(statistics.totals, self.base_measure).sum()
             return with_positive_evidence(model, fitted, summary, -np.log(total))
         fits = Parallel(self.n_jobs)(
-            delayed(fit_hyperparameters)(model, summary.select(index), min_size)
+            delayed(fit_hyperparameters)(model, summary.take(np.array([index])), min_size)
             for index in range(self.classes_.size)
         )
         by_class = [fit.hyperparameters for fit in fits]

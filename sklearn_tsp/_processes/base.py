@@ -43,7 +43,6 @@ class BaseProcess(DensityMixin, VersionedEstimator, ABC):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        tags.input_tags.positive_only = True
         return tags
 
     def _set_hyperparameters(self, values: dict[str, Any]) -> None:

@@ -1,6 +1,6 @@
 """The hierarchical stable process."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +20,7 @@ from sklearn_tsp._processes.base import BaseProcess, check_horizon, check_law
 from sklearn_tsp._statistics.sums import Batch, TraitStatistics
 from sklearn_tsp._utils.arrays import Array, Matrix, distinct, distinct_pairs, segment_sums
 from sklearn_tsp._utils.parameters import as_generator, check_flag, check_hyperparameters
-from sklearn_tsp._utils.sparse import indicator, renumber_columns, take_rows
+from sklearn_tsp._utils.sparse import in_columns, indicator, take_rows
 from sklearn_tsp._validation.counts import check_counts
 from sklearn_tsp._validation.labels import by_label, encode_labels
 
@@ -147,9 +147,8 @@ class HierarchicalStableProcess(BaseProcess):
         patterns, seen_columns = Patterns.of_groups(totals), np.unique(totals.indices)
 
         columns, scores, item = distinct_pairs(counts.indices, counts.data)
-        used, column = distinct(np.append(totals.indices, columns))
-        by_trait = renumber_columns(totals, column[: totals.nnz], used.size).T.tocsr()
-        item_totals = by_trait[column[totals.nnz :]]
+        used, column = distinct(columns)
+        item_totals = in_columns(totals, used).T.tocsr()[column]
         seen = np.diff(item_totals.indptr) > 0
         pattern = patterns.pattern_of_trait[np.searchsorted(seen_columns, columns[seen])]
         n_traits = self.n_traits_ + segment_sums(1.0 - seen[item], counts.indptr)
@@ -191,7 +190,9 @@ class HierarchicalStableProcess(BaseProcess):
             sizes = self._statistics.class_count
             return float(logsumexp(scores, b=sizes / sizes.sum(), axis=1).mean())
         labels, codes = encode_labels(y, len(scores))
-        return float(scores[np.arange(len(scores)), self._positions(labels.tolist())[codes]].mean())
+        self._check_known(labels.tolist())
+        group = self.groups_.searchsorted(labels)[codes]
+        return float(scores[np.arange(len(scores)), group].mean())
 
     def predict_new_traits(
         self, n_more: ArrayLike | Mapping[Any, ArrayLike], *, plug_in: bool = False
@@ -215,7 +216,9 @@ class HierarchicalStableProcess(BaseProcess):
         check_is_fitted(self)
         check_flag("plug_in", plug_in)
         horizon = self._check_horizon_by_group(n_more)
-        models, weights = ([self._model], np.ones(1)) if plug_in else self._plausible_models()
+        models, weights = [self._model], np.ones(1)
+        if not plug_in and self._state["settings"]["discount"] is None:
+            models, weights = self._plausible_models()
         exposure, totals = self._statistics.length, self._statistics.totals
         richest = np.diff(totals.indptr).argmax()
         of_richest = take_rows(totals, slice(richest, richest + 1)).data
@@ -261,6 +264,7 @@ class HierarchicalStableProcess(BaseProcess):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = True
         tags.target_tags.required = True
         return tags
 
@@ -269,11 +273,8 @@ class HierarchicalStableProcess(BaseProcess):
         self._statistics = TraitStatistics.from_arrays(self._state["statistics"])
 
     def _plausible_models(self) -> tuple[list[Hierarchy], Array]:
-        """Return the model over the discount's posterior, if that was estimated."""
-        settings = self._state["settings"]
-        if settings["discount"] is not None:
-            return [self._model], np.ones(1)
-        summary = self._statistics.summary(1.0)
+        """Return the model over the discount's posterior."""
+        settings, summary = self._state["settings"], self._statistics.summary(1.0)
         patterns = Patterns.of_groups(self._statistics.totals)
 
         def at(discount: float) -> Hierarchy:
@@ -286,14 +287,11 @@ class HierarchicalStableProcess(BaseProcess):
         return [at(discount).with_best_mass(size, self.n_traits_) for discount in grid], weights
 
     def _check_horizon_by_group(self, n_more: Any) -> Array:
-        n_groups = self.groups_.size
-        labelled = by_label("n_more", n_more, self.groups_.tolist())
-        if labelled is not None:
-            values = np.broadcast_arrays(0.0, *map(check_horizon, labelled.values()))
-            horizon = np.zeros((*values[0].shape, n_groups))
-            for position, value in zip(self._positions(list(labelled)), values[1:], strict=True):
-                horizon[..., position] = value
-            return horizon
+        groups, n_groups = self.groups_.tolist(), self.groups_.size
+        if (labelled := by_label("n_more", n_more, groups)) is not None:
+            self._check_known(labelled)
+            by_group = [check_horizon(labelled.get(group, 0)) for group in groups]
+            return np.stack(np.broadcast_arrays(*by_group), axis=-1)
         horizon = check_horizon(n_more)
         if horizon.ndim and horizon.shape[-1] != n_groups:
             raise ValueError(
@@ -302,9 +300,7 @@ class HierarchicalStableProcess(BaseProcess):
             )
         return horizon + np.zeros(n_groups)
 
-    def _positions(self, labels: list) -> Array:
-        position = {label: index for index, label in enumerate(self.groups_.tolist())}
-        unknown = [label for label in labels if label not in position]
-        if unknown:
+    def _check_known(self, labels: Iterable) -> None:
+        groups = set(self.groups_.tolist())
+        if unknown := [label for label in labels if label not in groups]:
             raise ValueError(f"Unknown groups {unknown}. Use the labels in groups_.")
-        return np.array([position[label] for label in labels], dtype=int)

@@ -15,10 +15,10 @@ from sklearn_tsp._model.misfit import law_of_totals
 from sklearn_tsp._model.new_traits import NewTraitsDistribution, discount_posterior
 from sklearn_tsp._model.predictive import Posterior, predictive_terms
 from sklearn_tsp._model.priors import Prior
-from sklearn_tsp._model.sampling import sample_further, sample_process
+from sklearn_tsp._model.sampling import sample_further
 from sklearn_tsp._model.tabulated import MIN_TABULATED_ENTRIES, TabulatedPosterior, log_predictive
 from sklearn_tsp._processes.base import BaseProcess, check_horizon, check_law
-from sklearn_tsp._utils.arrays import Array, Matrix, blocks, distinct, distinct_pairs
+from sklearn_tsp._utils.arrays import Array, Matrix, blocks, distinct, distinct_pairs, positions_in
 from sklearn_tsp._utils.parameters import (
     as_generator,
     check_flag,
@@ -95,14 +95,12 @@ class SingleProcess(BaseProcess):
         scores, sizes = self._check_samples(X, exposure, self._posterior.model.likelihood)
         if self._posterior.model.likelihood.has_dispersion and scores.nnz >= MIN_TABULATED_ENTRIES:
             return self._tabulated_scores(scores, sizes)
-        columns = np.append(self._state["columns"], np.intp(self.n_features_in_))
-        totals = self._state["totals"]
-        totals = np.concatenate([totals, np.zeros((*totals.shape[:-1], 1))], axis=-1)
+        # A new trait has the position -1, so it takes the zeros that are appended here.
+        totals = np.insert(self._state["totals"], self.n_traits_, 0, axis=-1)
         result = np.empty(scores.shape[0])
         for rows in blocks(np.diff(scores.indptr) + 1, 2**16):
             block = take_rows(scores, rows)
-            trait = np.searchsorted(columns, block.indices)
-            seen = totals[..., np.where(columns[trait] == block.indices, trait, -1), None]
+            seen = totals[..., positions_in(self._state["columns"], block.indices), None]
             terms = predictive_terms(self._posterior, block, sizes[rows], seen)
             result[rows] = terms.total(block)[:, 0]
         return result
@@ -192,7 +190,8 @@ class SingleProcess(BaseProcess):
         else:
             model = self._model(self._settings())
             self._require_given(model.hyperparameters)
-        return sample_process(model, n_samples, as_generator(random_state))
+        no_totals = model.likelihood.summarize(np.zeros(0))
+        return sample_further(model, 0.0, no_totals, n_samples, as_generator(random_state))
 
     def sample_posterior(self, n_samples: int = 1, random_state: Any = None) -> csr_array:
         """Draw further samples, jointly, given those of the fit and its hyperparameters.

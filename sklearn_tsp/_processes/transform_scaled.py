@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.sparse import csr_array, vstack
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._model.general import GeneralModel, ScalePosterior
@@ -118,7 +117,8 @@ class TransformScaledProcess(BaseProcess):
         dict
             The parameters by name.
         """
-        return self._parameters_of(type(self))
+        names = signature(type(self)).parameters
+        return {name: getattr(self, _STORED_AS.get(name, name)) for name in names}
 
     def set_params(self, **params: Any) -> "TransformScaledProcess":
         """Set parameters.
@@ -207,24 +207,15 @@ class TransformScaledProcess(BaseProcess):
         means = self._model.mass * found.reshape(*horizon.shape, kept.sum())
         return NewTraitsDistribution(stats.poisson(means), self.scale_posterior_[kept])
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.positive_only = False
-        return tags
-
-    def _parameters_of(self, cls: type) -> dict[str, Any]:
-        names = signature(cls).parameters
-        return {name: getattr(self, _STORED_AS.get(name, name)) for name in names}
-
     def _settings(self) -> list[Any]:
-        params = self._parameters_of(TransformScaledProcess)
-        for name in ("levy", "tilt", "transform", "score"):
-            is_left_out = params[name] is None and name in ("tilt", "transform")
-            if not is_left_out and not callable(params[name]):
-                raise ValueError(f"{name} must be a function; got {params[name]!r}.")
-        params["mass"] = check_number("mass", self.mass)
-        params["max_jump"] = check_number("max_jump", self.max_jump, (1e-30, np.inf))
-        return list(params.values())
+        """Return the checked parameters, in the order that `GeneralModel` takes them."""
+        functions = self.levy, self.tilt, self._transform, self._score
+        for name, function in zip(("levy", "tilt", "transform", "score"), functions, strict=True):
+            is_left_out = function is None and name in ("tilt", "transform")
+            if not is_left_out and not callable(function):
+                raise ValueError(f"{name} must be a function; got {function!r}.")
+        mass = check_number("mass", self.mass)
+        return [*functions, mass, check_number("max_jump", self.max_jump, (1e-30, np.inf))]
 
     def _derive(self) -> None:
         self._model = GeneralModel(*self._state["settings"])
