@@ -140,9 +140,8 @@ class Audit:
         if not is_ours or has_threshold(model):  # It need not predict the likeliest class.
             predicted = read_checked_labels(as_labels(model.predict(X), y.size), classes)[1]
         is_new = mark_new_rows(y.size, find_training_rows(model, X, find_checked_rows(y)))
-        return cls(
-            y[is_new], proba[is_new], classes, predicted[is_new], confidence, np.sum(~is_new)
-        )
+        y, proba, predicted = y[is_new], proba[is_new], predicted[is_new]
+        return cls(y, proba, classes, predicted, confidence, n_training_rows=np.sum(~is_new))
 
     @classmethod
     def from_predictions(
@@ -188,9 +187,8 @@ class Audit:
             rows that reach it, and the precision of the checked ones among them. If nothing can
             be vouched for, the three are infinity, 0 and NaN.
         """
-        return self._thresholds.lowest_safe(
-            check_fraction("precision", precision), self._confidence
-        )
+        precision = check_fraction("precision", precision)
+        return self._thresholds.lowest_safe(precision, self._confidence)
 
     def plot(self, ax: Any = None) -> Any:
         """Plot the precision against the share of the rows that are automated, with its bound.

@@ -70,17 +70,12 @@ class Comparison:
     """
 
     def __init__(
-        self,
-        y: Any,
-        old: Array,
-        new: Array,
-        differing: Array,
-        confidence: float,
-        n_training_rows: int = 0,
+        self, y: Any, old: Array, new: Array, differing: Array, n_rows: int, confidence: float
     ) -> None:
+        """Compare on `n_rows` rows, which include the `differing`. The others are training rows."""
         self._confidence = check_fraction("confidence", confidence)
-        self._n_rows, self._n_differing = old.size - n_training_rows, differing.size
-        self._n_training_rows = n_training_rows
+        self._n_rows, self._n_differing = n_rows, differing.size
+        self._n_training_rows = old.size - n_rows
 
         # No other row's label is read, which keeps a comparison of many rows quick.
         places, codes, labels = read_checked_labels(as_labels(y, old.size)[differing], [])
@@ -132,8 +127,8 @@ class Comparison:
         subsets = find_checked_rows(y), differing
         training_rows = (find_training_rows(model, X, *subsets) for model in (old, new))
         is_new = mark_new_rows(old_labels.size, *training_rows)
-        differing, n_training_rows = differing[is_new[differing]], int(np.sum(~is_new))
-        return cls(y, old_labels, new_labels, differing, confidence, n_training_rows)
+        differing = differing[is_new[differing]]
+        return cls(y, old_labels, new_labels, differing, int(is_new.sum()), confidence)
 
     @classmethod
     def from_predictions(
@@ -160,7 +155,8 @@ class Comparison:
         Comparison
             The findings.
         """
-        return cls(y, *read_predictions(old_labels, new_labels), confidence)
+        old, new, differing = read_predictions(old_labels, new_labels)
+        return cls(y, old, new, differing, old.size, confidence)
 
     def plot(self, ax: Any = None) -> Any:
         """Plot the fixed and the broken rows of the classes that have most of them.

@@ -10,6 +10,7 @@ import skl2onnx
 from scipy.sparse import issparse
 from skl2onnx.common.data_types import FloatTensorType, StringTensorType
 from sklearn.pipeline import FeatureUnion
+from sklearn.utils import _safe_indexing  # Public and documented, despite its name.
 
 from sklearn_tsp._classifiers.pipelines import fitted_steps
 from sklearn_tsp._utils.arrays import Array, blocks
@@ -59,7 +60,7 @@ def to_onnx(model: Any, X: Any, *, options: dict | None = None) -> Any:
     if (gaps <= _TOLERANCE).all():
         return graph
     worst = np.argsort(-gaps)[:_ROWS_TO_BLAME]
-    step = next(_wrong_steps(model, _take(X, worst), options), last_step)
+    step = next(_wrong_steps(model, _safe_indexing(X, worst), options), last_step)
     raise ValueError(
         f"The ONNX graph's probabilities differ from the model's by up to {gaps.max():.2g}, in row "
         f"{worst[0]} of X. The likely cause is the step {' '.join(repr(step).split())}, which "
@@ -86,7 +87,7 @@ def _inputs(X: Any) -> dict[str, Array]:
 
 def _convert(model: Any, X: Any, options: dict | None) -> Any:
     types = []
-    for name, values in _inputs(_take(X, slice(1))).items():
+    for name, values in _inputs(_safe_indexing(X, slice(1))).items():
         kind = StringTensorType if values.dtype == object else FloatTensorType
         types.append((name, kind([None, values.shape[1]])))
     with warnings.catch_warnings():
@@ -104,13 +105,14 @@ def _gaps(graph: Any, X: Any, expected: Any, width: int) -> Array:
     session = onnxruntime.InferenceSession(serialized, providers=["CPUExecutionProvider"])
     names, gaps = [node.name for node in session.get_inputs()], []
     for rows in blocks(np.full(X.shape[0], width), _MAX_CELLS):
-        given = _inputs(_take(X, rows))
+        given = _inputs(_safe_indexing(X, rows))
         # skl2onnx drops unused columns, and may respell the names of the others.
         values = map(given.get, names) if given.keys() >= set(names) else given.values()
         found = session.run(None, dict(zip(names, values, strict=False)))[-1]
         if isinstance(found, list):  # A dictionary for each row.
             found = [list(row.values()) for row in found]
-        gaps.append(np.abs(found - np.asarray(as_dense(_take(expected, rows)))).max(axis=1))
+        wanted = np.asarray(as_dense(_safe_indexing(expected, rows)))
+        gaps.append(np.abs(found - wanted).max(axis=1))
     return np.nan_to_num(np.concatenate(gaps), nan=np.inf)
 
 
@@ -133,7 +135,3 @@ def _wrong_steps(model: Any, X: Any, options: dict | None) -> Iterator[Any]:
 def _width(model: Any) -> int:
     """Return the most columns that any step takes, or a safe guess."""
     return max(getattr(step, "n_features_in_", 0) for step in fitted_steps(model)) or 2**18
-
-
-def _take(X: Any, rows: Any) -> Any:
-    return getattr(X, "iloc", X)[rows]
