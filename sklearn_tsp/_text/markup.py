@@ -56,6 +56,7 @@ _WRAPPED_TEXT = re.compile(
 )
 _ENTITY = re.compile(r"&(?:#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6}|([A-Za-z][A-Za-z0-9]{1,30}));")
 _MAX_TAGS_TRIED = 100  # Each costs a search of the whole text for its end tag.
+_MAX_TAGS_AS_WRITTEN = 1000  # See `html_as_text`.
 _MAX_DEPTH = 5000  # The parser's time is quadratic in the depth of nesting.
 
 
@@ -70,6 +71,7 @@ def html_as_text(html: str) -> str:
     lower_case = html.lower()
     if html.count("<") > _MAX_DEPTH:
         _check_depth(lower_case)
+    if html.count("<") > _MAX_TAGS_AS_WRITTEN:
         # A browser opens each unclosed <font> or <b> again in every later paragraph, which would
         # take quadratic memory. A <span> ends with its paragraph.
         html = _START_OF_INLINE_TAG.sub(r"<\1span", html)
