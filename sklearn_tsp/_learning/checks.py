@@ -149,7 +149,7 @@ def check_repeats_are_learned(grouped: GroupedSample, arrays: State) -> None:
             f"The model gets {n_missed / weight.sum():.0%} of its own training rows wrong, though "
             "they recur with the same label. It learns only what carries over to other documents. "
             "If new rows will repeat these, as in a ledger or a log, use TraitTextClassifier, "
-            "which remembers the texts that it has seen."
+            "which remembers the texts that it has seen. Otherwise, ignore this."
         )
 
 
@@ -178,10 +178,10 @@ def check_selection(grouped: GroupedSample) -> bool:
     if classes_share_no_word and frequency.sum() > _MIN_WORDS_OF_TOY_ROWS * n_documents:
         return False
     warn(
-        "Every column tells something of the labels, as after a selector like SelectKBest. It "
-        "has seen the labels of the rows that are left out, so the leave-one-out figures are NaN, "
-        "and the probabilities are too sure. Drop the selector, which this model does not need. Or "
-        "put both steps inside CalibratedClassifierCV, and ignore this warning."
+        "Every column tells something of the labels, so they seem to have been chosen with the "
+        "labels, as by SelectKBest. That flatters leave-one-out, so loo_accuracy_ is NaN, and the "
+        "probabilities are too sure. Drop the selector, which this model does not need. Or put "
+        "both steps inside CalibratedClassifierCV, and ignore this warning."
     )
     return True
 
@@ -237,7 +237,7 @@ def check_counts_were_merged(words: GroupedSample) -> None:
     if pieces_if_all_merged(words) is None or sample.classes.size < 2 or sample.X.data.max() > 1:
         return
     warn(
-        "Each class is one or two long documents, and no count is over 1, so nothing says which "
-        "words are common. Fit on separate documents, or on raw counts: no TF-IDF, and no "
-        "binary=True."
+        "Each class is one or two long documents, and X shows only which words occur, as after "
+        "TF-IDF or binary=True. The model cannot tell common words from rare ones, and will be "
+        "inaccurate. Fit on separate documents, or on raw counts."
     )

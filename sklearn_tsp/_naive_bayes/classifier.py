@@ -279,9 +279,9 @@ class TraitNaiveBayes(BaseClassifier):
         low, high = sorted([self.count_unit_, other.count_unit_])
         if high > _MAX_RATIO_OF_UNITS * low:
             raise ValueError(
-                f"Cannot merge classifiers that read their counts on different scales: count_unit_ "
-                f"is {self.count_unit_:g} and {other.count_unit_:g}. Fit both on raw counts, or "
-                "add the second's documents with partial_fit."
+                f"Cannot merge classifiers that read their counts on different scales: one use of "
+                f"a word (count_unit_) is {self.count_unit_:g} and {other.count_unit_:g}. Fit both "
+                "on raw counts, or add the second's documents with partial_fit."
             )
         with self._fitting(reset=False):
             self._check_parameters()

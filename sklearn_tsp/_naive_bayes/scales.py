@@ -62,10 +62,9 @@ def find_class_scale(sums: DocumentSums, *, damping: bool) -> tuple[Array, Array
     divisor = np.ones(classes.size)
     if _seem_rescaled(statistics):
         warn(
-            "The counts seem to have been rescaled and then rounded: X is sparse and whole, yet "
-            "hardly a word has a count of 1. TraitNaiveBayes reads a value of 8 as eight uses, "
-            "which can cost tens of points of accuracy. Pass the raw counts, or do not round. If "
-            "these are raw counts, use TraitNaiveBayesCV."
+            "The counts seem to have been rescaled and then rounded: hardly a word has a count of "
+            "1. TraitNaiveBayes needs such words, and can lose tens of points of accuracy without "
+            "them. Pass the raw counts, or else use TraitNaiveBayesCV, which is not harmed."
         )
     elif _are_all_copied(statistics) or _has_oversampled_class(statistics):
         divisor = _totals_of_rare_words(statistics, percentile)

@@ -11,7 +11,7 @@ class _Term(NamedTuple):
 # A message holds a term's name in braces.
 _TERMS = {
     "groups": _Term("groups", "--group-column"),
-    "groups=": _Term("groups=", "--group-column"),
+    "groups=": _Term("groups= to fit", "--group-column"),
     "max_samples=None": _Term("max_samples=None", "max_samples=None to a fit in Python"),
     "swap back": _Term("Call fit(texts, labels)", "Check --text-column and --label-column"),
     "new encoder": _Term("set_params(encoder=...)", "--encoder"),

@@ -20,9 +20,9 @@ from sklearn_tsp._validation.labels import (
 from sklearn_tsp._validation.texts import is_blank
 
 ONE_LABEL_EACH = (
-    "Audits and comparisons serve one label a row, not several. Take each label by itself, as "
-    "False or True. To audit its probability p, pass the two columns 1 - p and p, and "
-    "classes=[False, True]."
+    "Audits and comparisons need one label a row, not lists or columns of them. In multi-label "
+    "data, take each label by itself, as False or True. To audit its probability p, pass the two "
+    "columns 1 - p and p, and classes=[False, True]."
 )
 _MAX_ERROR_OF_SUM = 1e-3  # Probabilities may have been rounded for a file.
 _MAX_DEVIATIONS = 4.5
@@ -49,7 +49,7 @@ def read_probabilities(proba: Any, classes: Any) -> tuple[Array, list]:
         row = int((is_wrong | (matrix < 0).any(axis=1)).argmax())
         raise ValueError(
             f"Each row of probabilities must sum to 1, with none negative, but row {row} sums to "
-            f"{matrix[row].sum():.4g}. Pass predict_proba, not scores or several labels a row."
+            f"{matrix[row].sum():.4g}. Pass the predict_proba of a model of one label per row."
         )
     return matrix, names
 
@@ -178,8 +178,8 @@ def check_new_labels(labels: list, classes: Iterable) -> None:
             )
         if _spelling(value) in ("-1", "nan", "none", "<na>"):
             warn(
-                f"The label {value!r} is read as a class that the model lacks. If it means that a "
-                "row was not checked, put None in its place."
+                f"The label {value!r} is read as a class that the model lacks, so its rows count "
+                "as errors. If it means that a row was not checked, put None in its place."
             )
 
 

@@ -117,7 +117,7 @@ def _check_whole_texts(X: Any, cells: list, names: list) -> None:
         )
     values = (cell for cell in cells if isinstance(cell, Number | date) and not is_blank(cell))
     if len(cells) == len(names) and list(values):
-        raise ValueError("X seems to be the cells of one row, and not some texts. Pass [row].")
+        raise ValueError("X has a value for each column, so it seems to be one row. Pass [row].")
 
 
 def _check_container(X: Any) -> None:

@@ -145,6 +145,6 @@ def _check_whole_counts(X: csr_array) -> None:
     if np.count_nonzero(np.abs(X.data - X.data.round()) > 1e-6) > X.nnz / 5:
         warn(
             "X holds fractions, such as relative abundances, but this process models whole counts, "
-            "and reads any under 1 as 1. Pass the raw counts, or read presence alone, with "
-            "TraitForecaster or StableProcess('bernoulli')."
+            "and reads any under 1 as 1. Pass the raw counts, or give this X to TraitForecaster or "
+            "StableProcess('bernoulli'), which read only whether a trait is present."
         )

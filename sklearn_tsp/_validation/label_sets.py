@@ -27,8 +27,8 @@ from sklearn_tsp._validation.labels import (
 
 _COLLECTIONS: dict[str, type] = {"lists": list, "sets": set, "tuples": tuple}
 _SPLITTING = (
-    "as in [[tag.strip() for tag in cell.split(',') if tag.strip()] for cell in cells], with '' "
-    "for a cell that has no label."
+    "as in [[tag.strip() for tag in cell.split(',') if tag.strip()] for cell in cells], where each "
+    "cell is a string such as 'a, b', or '' for no label."
 )
 
 
@@ -46,11 +46,11 @@ class LabelNames:
             return LabelNames(unite_classes(*filled) if filled[1:] else filled[0], self.form)
         if self.are_collections != other.are_collections:
             raise ValueError(
-                "Some blocks of y read as lists of labels, and others as rows of 0 and 1. If 0 and "
-                "1 are labels, pass a set for each text."
+                "Some Dask blocks of y read as lists of labels, and others as rows of 0 and 1. If "
+                "0 and 1 are labels, pass a set for each text. If they are not, pass an array."
             )
         if not np.array_equal(self.names, other.names):
-            raise ValueError("The blocks of y have different columns. Give all the same columns.")
+            raise ValueError("The Dask blocks of y have different columns. Give all the same.")
         return self
 
     @property
@@ -186,7 +186,7 @@ def _look_like_a_table(rows: list, values: list, fitted: LabelNames | None) -> b
         return False
     are_binary = set(values) <= {0, 1}
     if are_binary and len(sizes) > 1 and max(sizes) > 2:
-        raise ValueError("The rows of 0 and 1 in y differ in length. Give each every label.")
+        raise ValueError("The rows of 0 and 1 in y differ in length. Give each one cell per label.")
     n_with_repeat = sum(len(set(row)) < len(row) for row in rows)
     if fitted is not None and fitted.are_collections:
         if not n_with_repeat and set(values) <= set(fitted.names.tolist()):
@@ -228,8 +228,8 @@ def _ones_of(y: Any) -> csr_array:
         )
     raise ValueError(
         "A table y must hold only 0 and 1, with a column for each label. If its cells are the "
-        "labels, pass a set of them for each text; if they are scores, compare them, as in y > 0. "
-        "For one label per text, use TraitTextClassifier."
+        "labels, pass a set of them for each text; if they are scores, threshold them, as in "
+        "y > 0. For one label per text, use TraitTextClassifier."
     )
 
 

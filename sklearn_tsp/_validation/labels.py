@@ -92,7 +92,7 @@ def _as_numbers(labels: list) -> Array:
     """Return an array of numbers. NumPy would make floats of whole ones on both sides of 2**63."""
     if any(isinstance(label, int | np.integer) and label >= 2**63 for label in labels):
         if min(labels) < 0 or max(labels) >= 2**64:
-            raise ValueError("The labels do not fit one type of integer. Pass them as strings.")
+            raise ValueError("The labels do not fit one 64-bit type of integer. Pass strings.")
         return np.array(labels, dtype=np.uint64)
     return np.array(labels)
 
@@ -264,7 +264,7 @@ def check_class_prior(class_prior: ArrayLike, classes: list, has_data: Array) ->
     if prior.shape != has_data.shape:
         raise ValueError(
             f"class_prior must have one value for each of the {has_data.size} classes; got shape "
-            f"{prior.shape}. If you fit in batches, declare every class with classes=."
+            f"{prior.shape}. In partial_fit, declare every class with classes=."
         )
     if not np.isfinite(prior).all() or (prior < 0).any() or not prior[has_data].any():
         raise ValueError(

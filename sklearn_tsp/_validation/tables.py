@@ -92,7 +92,7 @@ class TableSample:
 
     def __add__(self, other: "TableSample") -> "TableSample":
         if self.names != other.names:
-            raise ValueError("The blocks of X differ in their columns. Give all the same columns.")
+            raise ValueError("The Dask blocks of X differ in their columns. Give all the same.")
         return TableSample(self.names, _lowest(self.rows | other.rows), self.n_rows + other.n_rows)
 
     def layout(
@@ -205,13 +205,13 @@ def _find_role(cells: list, name: str | int, digits_are_numbers: bool) -> tuple[
             try:
                 return role, _only_spelling(readings, known, name)
             except ValueError as doubt:
-                warn(f"{doubt} Until then, it is ignored.")
+                warn(f"{doubt} In this fit, the column is ignored.")
                 return IGNORED, PLAIN
         if n_different > _MAX_CATEGORIES:
             warn(
                 f"The column {name!r} mixes {role}s with other cells, such as "
-                f"{repr(known[fits.argmin()])[:60]}, so it is read as words, and the order of its "
-                "values counts for nothing. Correct those cells, or leave them blank."
+                f"{repr(known[fits.argmin()])[:60]}, so it is read as words, which are neither "
+                "large nor small. Correct those cells, or leave them blank."
             )
     is_text = n_different > max(_MAX_CATEGORIES, _MAX_FRACTION_OF_CATEGORIES * len(cells))
     return TEXT if is_text else CATEGORY, PLAIN

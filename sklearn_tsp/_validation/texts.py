@@ -13,8 +13,8 @@ from sklearn_tsp._validation.labels import is_missing
 MAX_TEXT_LENGTH = 250_000_000
 MAX_TOTAL_LENGTH = 10_000_000_000
 NUMBERS_MESSAGE = (
-    "X holds numbers, but this classifier takes texts. For a matrix of counts, use "
-    "TraitNaiveBayesCV; if the numbers are the texts, convert them with astype(str)."
+    "X holds numbers, but this classifier takes texts, or a table with some strings. For a matrix "
+    "of counts, use TraitNaiveBayesCV; if the numbers are the texts, convert them with astype(str)."
 )
 _ROW_REMEDY = (
     "If it holds words, join them with ' '.join. If it is a row of a table, pass a list of rows "
