@@ -19,6 +19,7 @@ _USUAL = (
     "ascii utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 utf-32-le utf-32-be cp1250 cp1251 "
     "cp1252 cp1253 cp1254 cp1255 cp1256 cp874 cp932 gb18030 cp949 big5hkscs"
 )
+WIDE_MARKS = codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE  # One of UTF-32's starts so too.
 _FIRST_LINES, _SAMPLE_BYTES = 20, 200_000
 # Under the first confidence chardet has no words to go on, and under the second nothing fits.
 _SURE, _POSSIBLE = 0.1, 0.003
@@ -101,6 +102,8 @@ def encoding_of(file: IO[bytes], name: object) -> str:
         sample += line
         if len(sample) >= _SAMPLE_BYTES:
             break
+    if sample.startswith(WIDE_MARKS):  # The mark says all, and lines of bytes may split characters.
+        del sample[4:]
     if sample.isascii() and 0 not in sample:  # This saves a millisecond for each file of a folder.
         return "utf-8"
     found = _detect(sample)

@@ -41,6 +41,7 @@ def texts_in(done):
         ("paid £12.50", "cp1252"),
         (RUSSIAN, "utf-8"),
         (RUSSIAN, "utf-16"),
+        (RUSSIAN, "utf-32"),
     ],
 )
 def test_usual_encodings_are_detected_and_named(text, encoding, n_ascii_lines, capsys):

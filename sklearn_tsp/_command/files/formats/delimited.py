@@ -10,7 +10,7 @@ from functools import partial
 from itertools import chain, islice
 from typing import IO, Any, NamedTuple
 
-from sklearn_tsp._command.files.encodings import TextFile
+from sklearn_tsp._command.files.encodings import WIDE_MARKS, TextFile
 from sklearn_tsp._command.files.names import NUMBER, TEXT_NAME, as_words, tidy
 from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.rows import Origin, Output, Row, RowStream, as_text
@@ -18,7 +18,7 @@ from sklearn_tsp._command.files.source import first_bytes
 
 _SEPARATORS = "\t;,|"
 _SPELLED_SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " "}
-_MARKS = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
+_MARKS = codecs.BOM_UTF8, *WIDE_MARKS
 _EXCELS_HINT = re.compile(r'"?sep=(.)"?[\r\n]*')
 _ROW_OF_NUMBERS = re.compile(r" *(\S+( +[\d.]+)+|\d+ \S+)\s*")  # The second is `uniq -c`'s.
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
