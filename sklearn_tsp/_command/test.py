@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn.utils import gen_batches
 
 from sklearn_tsp._command.columns import check_columns, for_a_prediction
 from sklearn_tsp._command.comparison import show_comparison
@@ -28,8 +27,6 @@ from sklearn_tsp._command.report import show_report
 from sklearn_tsp._command.scoring import Judged, score, speller
 from sklearn_tsp.inspection._intervals import accuracy_interval
 from sklearn_tsp.inspection._training_rows import find_training_rows, mark_new_rows
-
-_BATCH = 5000
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -80,13 +77,7 @@ def judge(model: Any, text_columns: Sequence[str], documents: list[Document]) ->
     names = _class_names(model)
     spell = speller(names)
     respelled = [d._replace(labels=list(map(spell, d.labels))) for d in documents]
-    batches = [
-        predictions(model, for_a_prediction(model, text_columns, documents[batch]))
-        for batch in gen_batches(len(documents), _BATCH)
-    ]
-    proba, predicted = (
-        None if parts[0] is None else np.concatenate(parts) for parts in zip(*batches, strict=True)
-    )
+    proba, predicted = predictions(model, for_a_prediction(model, text_columns, documents))
     threshold = last_step(model).threshold_ if gives_several_labels(model) else None
     return Judged(respelled, names, proba, threshold, predicted=predicted)
 

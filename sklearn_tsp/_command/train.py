@@ -98,12 +98,12 @@ def _fit_and_judge(model: Any, layout: Layout | None, corpus: Corpus) -> Judged 
     if not (test or self_trains):
         return _fit_and_leave_out(model, layout, train)
     unlabelled = corpus.unlabelled if self_trains else []
-    _fit(model, layout, corpus.documents + unlabelled)
+    model.fit(**_arguments_of_fit(model, layout, corpus.documents + unlabelled))
     with without_warnings():
         if not test:  # Self-training cannot leave rows out, so its classifier does.
             return _fit_and_leave_out(clone(model.estimator), layout, train)
         train += [document for document in unlabelled if document.split != test[0].split]
-        return judge(_fit(clone(model), layout, train), [], test)
+        return judge(clone(model).fit(**_arguments_of_fit(model, layout, train)), [], test)
 
 
 def _describe_fit(model: Any, corpus: Corpus) -> dict[str, Any]:
@@ -161,26 +161,20 @@ def _check_classes(corpus: Corpus, *, are_named: bool) -> None:
         )
 
 
-def _as_arguments(model: Any, layout: Layout | None, documents: list[Document]) -> tuple:
-    """Return the texts, the labels and the groups."""
-    labels: Any = [document.labels for document in documents]
+def _arguments_of_fit(model: Any, layout: Layout | None, documents: list[Document]) -> dict:
+    y: Any = [document.labels for document in documents]
     if not gives_several_labels(model):
-        labels = np.array([given[0] if given else None for given in labels])  # Quicker to check.
+        y = np.array([labels[0] if labels else None for labels in y])  # It is quicker to check.
     groups = None if documents[0].group is None else [document.group for document in documents]
-    return for_a_fit(layout, documents), labels, groups
-
-
-def _fit(model: Any, layout: Layout | None, documents: list[Document]) -> Any:
-    texts, labels, groups = _as_arguments(model, layout, documents)
-    return model.fit(texts, labels, groups=groups)
+    return {"X": for_a_fit(layout, documents), "y": y, "groups": groups}
 
 
 def _fit_and_leave_out(model: Any, layout: Layout | None, rows: list[Document]) -> Judged | None:
-    texts, labels, groups = _as_arguments(model, layout, rows)
+    arguments = _arguments_of_fit(model, layout, rows)
     sample = np.sort(np.random.default_rng(0).permutation(len(rows))[:_MAX_LEFT_OUT])
     scored = sample if len(rows) > _MAX_LEFT_OUT else None
     try:
-        left_out = fit_and_leave_out(model, texts, labels, None, groups, scored=scored)
+        left_out = fit_and_leave_out(model, **arguments, sample_weight=None, scored=scored)
     except NothingToLeaveOutError:
         return None
     with_repeats = proba_without_rows(model, left_out)

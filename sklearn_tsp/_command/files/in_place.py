@@ -42,6 +42,5 @@ def check_no_cell_changed(path: Path, draft: IO[bytes], output: Output) -> None:
 
 
 def _are_same(before: Any, after: Any) -> bool:
-    if isinstance(before, float) and isinstance(after, float):
-        return math.isclose(before, after, rel_tol=_TOLERANCE)
-    return before == after
+    are_floats = isinstance(before, float) and isinstance(after, float)
+    return math.isclose(before, after, rel_tol=_TOLERANCE) if are_floats else before == after

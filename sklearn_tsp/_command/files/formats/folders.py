@@ -23,8 +23,6 @@ from sklearn_tsp._command.files.source import (
 # A file that is skipped has no text.
 _Found = tuple[Path, str | None, str | None]
 
-_IS_JUNK = "Skipped {:,} hidden, system or backup file(s), such as {}."
-_IS_BINARY = "Skipped {:,} binary file(s), such as {}."
 _JUNK = re.compile(r"(?i)(\.|~\$).*|__\w+|desktop\.ini|thumbs\.db|#.*#|.*(~|\.(bak|orig|swp|tmp))")
 
 
@@ -55,7 +53,7 @@ def texts_below(folder: Path, encoding: str | None, min_depth: int = 1) -> Itera
     for path in files_below(folder):
         inside = path.relative_to(folder)
         if any(map(_JUNK.fullmatch, inside.parts)):
-            yield inside, None, _IS_JUNK
+            yield inside, None, "Skipped {:,} hidden, system or backup file(s), such as {}."
         elif len(inside.parts) >= min_depth:
             with open_source(path, is_held_whole=False) as file:
                 yield from texts_in(file, path, inside, encoding)
@@ -68,7 +66,7 @@ def texts_in(file: IO[bytes], path: Path, inside: Path, encoding: str | None) ->
         for number, content in enumerate(mail.messages_in(file.name), 1):
             yield Path(f"{inside}:{number}"), *mail.read_message(content, guess)
     elif is_binary(head) and not mail.is_mail(head, path):
-        yield inside, None, _IS_BINARY
+        yield inside, None, "Skipped {:,} binary file(s), such as {}."
     else:
         check_size(Path(file.name).stat().st_size, path)
         if mail.is_mail(content := file.read(), path):

@@ -89,8 +89,10 @@ def _is_absent(table: SurveyTable) -> np.ndarray:
 def read_long(table: SurveyTable, options: Namespace) -> dict[str, Survey]:
     """Read the finds into samples × traits."""
     trait, samples = _choose_columns(table, options)
-    _check_rows(table, samples)
-    cells = table.grid.cells
+    cells, is_filled = table.grid.cells, table.grid.cells != ""
+    remedy = "Remove it if it is a note. If it is a sample with no finds, give it a count of 0."
+    table.refuse_rows(is_filled.sum(axis=1) == 1, f"has one cell. {remedy}")
+    table.refuse_rows(~is_filled[:, samples].any(axis=1), "has no sample. Fill it in on every row.")
     rows = _number_samples(np.column_stack([table.groups, cells[:, samples]]))
     if not options.sample_column and not table.named(_EVENT):
         _check_one_visit(table, samples[0], rows)
@@ -124,19 +126,6 @@ def _choose_columns(table: SurveyTable, options: Namespace) -> tuple[int, list[i
     if trait in samples:
         raise ValueError("--sample-column and --trait-column must differ.")
     return trait, samples
-
-
-def _check_rows(table: SurveyTable, samples: list[int]) -> None:
-    is_filled, lines = table.grid.cells != "", table.grid.lines
-    is_alone = is_filled.sum(axis=1) == 1
-    if is_alone.any():
-        raise ValueError(
-            f"line {lines[is_alone][0]} has one cell. Remove it if it is a note. If it is a sample "
-            "with no finds, give it a count of 0."
-        )
-    has_no_sample = ~is_filled[:, samples].any(axis=1)
-    if has_no_sample.any():
-        raise ValueError(f"line {lines[has_no_sample][0]} has no sample. Fill it in on every row.")
 
 
 def _number_samples(cells: np.ndarray) -> np.ndarray:

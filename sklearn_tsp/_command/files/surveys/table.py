@@ -295,6 +295,11 @@ class SurveyTable:
             found = f"line {self.grid.lines[row]} has {cell[:40]!r} in column {name[:40]!r}"
             raise ValueError(f"{found}, where a count belongs. {remedy}")
 
+    def refuse_rows(self, is_wrong: np.ndarray, fault: str) -> None:
+        """Refuse the first row that is wrong, if any is. `fault` follows its line's number."""
+        if is_wrong.any():
+            raise ValueError(f"line {self.grid.lines[is_wrong][0]} {fault}")
+
     def _find_rows(self, grid: Grid, is_named: bool) -> None:
         values = to_numbers(grid.cells)
         names, self.grid = _split_header(grid, values, is_named)
@@ -311,9 +316,7 @@ class SurveyTable:
 
     def _read_groups(self, column: int) -> np.ndarray:
         cells = self.grid.cells[:, column]
-        if not all(cells):
-            line, name = self.grid.lines[cells == ""][0], self.names[column]
-            raise ValueError(f"line {line} has no {name!r}. Fill in that cell in every row.")
+        self.refuse_rows(cells == "", f"has no {self.names[column]!r}. Fill it in on every row.")
         usual = usual_spellings(cells, "group")
         return np.array([usual[cell] for cell in cells], dtype=object)
 

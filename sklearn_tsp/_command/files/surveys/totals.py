@@ -86,8 +86,7 @@ def _read_rows(table: SurveyTable, options: Namespace) -> np.ndarray:
 def _read_column(table: SurveyTable, options: Namespace) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's count, and the number of its trait."""
     names = table.named(TRAIT) or table.textual
-    is_list_of_finds = is_darwin_core(table) or not table.measures
-    if is_list_of_finds or options.trait_column:
+    if is_darwin_core(table) or not table.measures or options.trait_column:  # A list of finds.
         trait = table.one_column("--trait-column", options.trait_column, table.named(TRAIT))
         counts = count_finds(table, options, trait, [])
         return counts, number_names(table.grid.cells[:, trait], "trait")

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -122,11 +122,12 @@ def read_documents(
     rows = list(map(text_cells, table.grid.cells[:, of_texts].tolist()))
     kept = [*options.keep_label, *classes]
     label_cells = {table.names[position]: table.column(position) for position in of_labels}
+    read = partial(read_labels, separator=options.label_separator, kept=kept)
     if prodigy:
-        given = [read_labels(dict([c]), options.label_separator, kept) for c in label_cells.items()]
-        labels = prodigy._replace(judged=of_labels).labels(table, list(map("\n".join, rows)), given)
+        given = {name: read({name: cells}) for name, cells in label_cells.items()}
+        labels = prodigy.labels(table, list(map("\n".join, rows)), given)
     else:
-        labels = read_labels(label_cells, options.label_separator, kept)
+        labels = read(label_cells)
     if is_doccano(table):
         labels = [row_labels or None for row_labels in labels]
     if "-1" not in kept:

@@ -79,14 +79,13 @@ class Prodigy(NamedTuple):
         others = [p for p, name in enumerate(table.names) if name in _OF_PRODIGY or name[:1] == "_"]
         return cls(answer, judged, others) if values and values <= _ANSWERS else None
 
-    def labels(self, table: TextTable, texts: list[str], given: list[list[Labels]]) -> list[Labels]:
-        """Return the labels that the answers leave, of those `given` in each judged column."""
-        answers = table.column(self.answer)
-        by_row: dict[int, Labels] = {}
-        for position, labels in zip(self.judged, given, strict=True):
+    def labels(self, table: TextTable, texts: list[str], given: dict[str, list]) -> list[Labels]:
+        """Return the labels that the answers leave, of those `given` under each column's name."""
+        answers, by_row = table.column(self.answer), dict[int, Labels]()
+        for name, labels in given.items():
             rows = [n for n in range(len(texts)) if labels[n] is not None and n not in by_row]
-            judged = [(texts[row], labels[row] or [], answers[row]) for row in rows]
-            read = _read_choices if table.names[position] == "accept" else _read_verdicts
+            judged = [(texts[row], labels[row], answers[row]) for row in rows]
+            read = _read_choices if name == "accept" else _read_verdicts
             by_row.update(zip(rows, read(judged) if rows else [], strict=True))
         return list(map(by_row.get, range(len(texts))))
 
