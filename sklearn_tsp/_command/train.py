@@ -164,7 +164,8 @@ def _check_classes(corpus: Corpus, *, are_named: bool) -> None:
 def _arguments_of_fit(model: Any, layout: Layout | None, documents: list[Document]) -> dict:
     y: Any = [document.labels for document in documents]
     if not gives_several_labels(model):
-        y = np.array([labels[0] if labels else None for labels in y])  # It is quicker to check.
+        # The fit would make a list into an array with room for the longest label in every row.
+        y = np.array([labels[0] if labels else None for labels in y], dtype=object)
     groups = None if documents[0].group is None else [document.group for document in documents]
     return {"X": for_a_fit(layout, documents), "y": y, "groups": groups}
 
