@@ -41,9 +41,8 @@ class BetaBatch:
         earlier = np.zeros(words.size, dtype=np.uint8)
         words[places] = np.repeat(few.indices, counts)
         earlier[places] = ranges(np.zeros_like(counts), counts)
-        self._words, self._earlier = (
-            np.ascontiguousarray(v.reshape(-1, _RUN).T) for v in (words, earlier)
-        )
+        self._words = np.ascontiguousarray(words.reshape(-1, _RUN).T)
+        self._earlier = np.ascontiguousarray(earlier.reshape(-1, _RUN).T)
 
         rows, counts, pair = distinct_pairs(entry_rows(X), X.data)
         terms = np.bincount(pair) * NegativeBinomial().log_coefficient(counts, size[rows])

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import lsq_linear, minimize
+from scipy.optimize import Bounds, lsq_linear, minimize
 from scipy.special import expit, logit
 
 from sklearn_tsp._model.marginal import Summary, TraitModel
@@ -68,11 +68,9 @@ def maximize(objective: Objective, ranges: Ranges, scale: float, *, polish: bool
         return -value / scale, -np.array([slopes[name] for name in names]) / scale
 
     points = np.array([to_search_scale(name, np.array(ranges[name])) for name in names])
-    options = {"gtol": 1e-7, "ftol": 0, "maxiter": 200}
-    result = minimize(
-        loss, points[:, 1], jac=True, bounds=points[:, ::2], method="L-BFGS-B", options=options
-    )
-    return decode(_polish(loss, result.x, points[:, 0], points[:, 2]) if polish else result.x)
+    (low, start, high), options = points.T, {"gtol": 1e-7, "ftol": 0, "maxiter": 200}
+    best = minimize(loss, start, jac=True, bounds=Bounds(low, high), options=options).x  # L-BFGS-B.
+    return decode(_polish(loss, best, low, high) if polish else best)
 
 
 def _polish(loss: Callable, point: Array, low: Array, high: Array) -> Array:

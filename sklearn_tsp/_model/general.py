@@ -87,9 +87,8 @@ class GeneralModel:
         n_absent = n_samples - np.diff(by_trait.indptr)
         for step in 0.2 / 2.0 ** np.arange(6):
             table = np.maximum(self._log_scores(np.append(scores, 0.0), step), -1e200)
-            log_kernels = (
-                segment_sums(table[level], by_trait.indptr) + n_absent[:, None] * table[-1]
-            )
+            of_absences = n_absent[:, None] * table[-1]
+            log_kernels = segment_sums(table[level], by_trait.indptr) + of_absences
             if (log_kernels.max(axis=1) <= -1e200).any():
                 raise ValueError("X holds a score that the score law never gives. Check both.")
             v = _logits(step)[-table.shape[1] :]

@@ -78,9 +78,8 @@ def log_predictive(
         batch = TabulatedBatch(take_rows(X, rows), exposure[rows], log_base)
 
         def score(groups: slice) -> None:
-            result[rows, groups] = batch.log_ratios(
-                posterior.select(groups), take_rows(totals, groups)
-            )
+            their_totals = take_rows(totals, groups)
+            result[rows, groups] = batch.log_ratios(posterior.select(groups), their_totals)
 
         list(map_in_threads(score, blocks(np.ones(n_groups), at_once), inner))
 
@@ -111,9 +110,8 @@ class TabulatedBatch:
         self._is_shown = np.diff(self._documents_of_item.indptr) > 0
         self._total_log_base = items @ self._log_base
         parts = items.data[: repeated.size], later, np.searchsorted(repeated, X.indptr)
-        tally = csr_array(parts, shape=(X.shape[0], words.size + 1)) @ indicator(
-            np.roll(count, -1), self._counts.size
-        )
+        count_of_item = indicator(np.roll(count, -1), self._counts.size)
+        tally = csr_array(parts, shape=(X.shape[0], words.size + 1)) @ count_of_item
         n_ones = self._n_words - np.diff(parts[2])
         self._count_tally = tally + indicator(0 * n_ones, self._counts.size, 1.0 * n_ones)
 
@@ -124,9 +122,8 @@ class TabulatedBatch:
         for group, seen in enumerate(map(slice, totals.indptr[:-1], totals.indptr[1:])):
             model = posterior.model.take(group)
             nodes, weights = chebyshev_rule(sizes[:, group] + 1, self._tolerance)
-            at_nodes, n_seen[group] = self._sums(
-                model, nodes - 1, totals.indices[seen], totals.data[seen]
-            )
+            seen_words, their_totals = totals.indices[seen], totals.data[seen]
+            at_nodes, n_seen[group] = self._sums(model, nodes - 1, seen_words, their_totals)
             words[group] = np.einsum("ij,ij->i", at_nodes, weights.take(level, axis=0))
         absence = np.where(self._exposures[:, None] > 0, posterior.log_absence(sizes), 0)
         return (
