@@ -27,8 +27,6 @@ class _Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command."""
     accept_any_text()
-    # A table is millions of small lists, and the search for cycles among them doubles the reading.
-    gc.set_threshold(10**6)
     parser = _build_parser()
     options = parser.parse_args(arguments)
     # As an exit, a request to stop removes any output that is half written.
@@ -38,6 +36,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
             if signal.getsignal(stop) != signal.SIG_IGN:  # It is ignored under nohup.
                 previous = signal.signal(stop, lambda code, _: sys.exit(128 + code))
                 at_the_end.callback(signal.signal, stop, previous)
+        # A table is millions of small lists, and the search for cycles among them would double the
+        # time of reading. A verb that streams searches more often, to keep its memory small.
+        at_the_end.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(10**6 if options.streams else 10**7)
         options.run(options)
 
 

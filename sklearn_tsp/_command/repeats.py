@@ -1,6 +1,6 @@
 """What `train` says of rows that repeat a text, and of those that disagree on its label."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Any
 
 from sklearn_tsp._command.files.texts.corpus import Document
@@ -15,20 +15,18 @@ def count_repeats(documents: list[Document]) -> dict[str, Any]:
 
     Letter case and spaces make no difference to a text.
     """
-    texts = [document.text.casefold().replace("\n", " ") for document in documents]
-    copies: dict[str, list[Document]] = {text: [] for text, n in Counter(texts).items() if n > 1}
-    for text, document in zip(texts, documents, strict=True):
-        if text in copies:
-            copies[text].append(document)
+    by_text = defaultdict(list)
+    for document in documents:
+        by_text[document.text.casefold().replace("\n", " ")].append(document)
     disputes: list[dict[str, Any]] = []
-    for rows in copies.values():
-        if any(row.labels != rows[0].labels for row in rows):
+    for rows in by_text.values():
+        if len(rows) > 1 and any(row.labels != rows[0].labels for row in rows):
             tally = Counter(tuple(row.labels) for row in rows).most_common()
             votes = [{"labels": list(labels), "n_rows": n} for labels, n in tally]
             disputes.append({"text": rows[0].text[:MAX_TEXT], "n_rows": len(rows), "votes": votes})
     disputes.sort(key=lambda dispute: dispute["votes"][0]["n_rows"] - dispute["n_rows"])
     return {
-        "n_repeats": sum(len(rows) - 1 for rows in copies.values()),
+        "n_repeats": len(documents) - len(by_text),
         "n_disputed": sum(dispute["n_rows"] for dispute in disputes),
         "disputed": disputes[:_N_DISPUTES],
     }

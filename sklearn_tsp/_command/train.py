@@ -102,7 +102,7 @@ def _fit_and_judge(model: Any, layout: Layout | None, corpus: Corpus) -> Judged 
     with without_warnings():
         if not test:  # Self-training cannot leave rows out, so its classifier does.
             return _fit_and_leave_out(clone(model.estimator), layout, train)
-        train += [document for document in unlabelled if document.split != test[0].split]
+        train = train + [row for row in unlabelled if row.split != test[0].split]
         return judge(clone(model).fit(**_arguments_of_fit(model, layout, train)), [], test)
 
 

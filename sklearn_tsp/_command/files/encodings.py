@@ -47,7 +47,7 @@ class TextFile(NamedTuple):
             while line := text.readline(MAX_BYTES + 1):
                 if len(line) > MAX_BYTES:
                     check_size(len(line), "a line")
-                yield line if as_stored else line.replace(_NUL, "").lstrip("\ufeff").rstrip("\x1a")
+                yield line if as_stored else line.replace(_NUL, "").strip("\ufeff\x1a")
         finally:
             if not self.file.closed:
                 text.detach()  # Otherwise the wrapper would close the file.

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -52,10 +52,11 @@ class Corpus(NamedTuple):
     def split(self) -> tuple[list[Document], list[Document]]:
         """Return the documents for training, and those that the file sets aside, if any."""
         splits = {document.split for document in self.documents}
-        has_others = "train" in splits or None in splits
-        tested = [name for name in ("test", "val", "dev") if has_others and name in splits][:1]
-        train = [document for document in self.documents if document.split not in tested]
-        return train, [document for document in self.documents if document.split in tested]
+        tested = next((name for name in ("test", "val", "dev") if name in splits), None)
+        if tested is None or splits.isdisjoint(["train", None]):
+            return self.documents, []
+        train = [document for document in self.documents if document.split != tested]
+        return train, [document for document in self.documents if document.split == tested]
 
     def describe(self) -> None:
         """Say what was read."""
@@ -86,7 +87,7 @@ def read_corpus(
     elif options.group_column:
         raise ValueError("a folder has no columns. Leave --group-column out, or pass a table.")
     else:
-        corpus = _as_corpus(list(_read_folder(path, options.encoding)))
+        corpus = _as_corpus(_read_folder(path, options.encoding))
     # A comparison of two models can start with no label, as it says which rows need one.
     if not corpus.documents and not (corpus.unlabelled and getattr(options, "against", None)):
         raise ValueError(
@@ -138,7 +139,7 @@ def read_documents(
     group_cells = table.grid.cells[:, of_groups].tolist() if of_groups else [()] * len(rows)
     groups = ["\n".join(cells) if any(cells) else None for cells in group_cells]
     fields = table.grid.numbers.tolist(), map(columns.split_names(splits).get, splits), groups
-    corpus = _as_corpus(list(zip(rows, labels, *fields, strict=True)))
+    corpus = _as_corpus(zip(rows, labels, *fields, strict=True))
     used_rows = corpus.documents + corpus.unlabelled * options.self_train
     if of_groups and (ungrouped := [row.place for row in used_rows if row.group is None]):
         raise ValueError(
@@ -154,21 +155,22 @@ def read_documents(
     return Corpus(*corpus[:2], table.given_names(of_texts), label_names, bool(of_suggest))
 
 
-def _as_corpus(records: list[tuple]) -> Corpus:
+def _as_corpus(records: Iterable[tuple]) -> Corpus:
     """Make documents from their fields, in which a row that nobody labelled has None for labels.
 
     Rows with no text are dropped, and each label gets its usual spelling.
     """
-    filled = [record for record in records if any(record[0])]
-    if n_blank := len(records) - len(filled):
+    rows: list = [Document("\n".join(filter(None, record[0])), *record) for record in records]
+    filled = [row for row in rows if row.text]
+    if n_blank := len(rows) - len(filled):
         note(f"Skipped {n_blank:,} row(s) with no text.")
-    usual = usual_spellings((label for record in filled for label in record[1] or []), "label")
+    usual = usual_spellings([label for row in filled for label in row.labels or ()], "label")
     respelled = cache(lambda *labels: sorted({usual[label] for label in labels}))
     corpus = Corpus([], [])
-    for cells, labels, place, split, group in filled:
-        text = "\n".join(filter(None, cells))
-        document = Document(text, cells, respelled(*labels or []), place, split, group)
-        (corpus.unlabelled if labels is None else corpus.documents).append(document)
+    for row in filled:
+        labels = respelled(*row.labels or ())
+        document = row if labels == row.labels else row._replace(labels=labels)
+        (corpus.unlabelled if row.labels is None else corpus.documents).append(document)
     return corpus
 
 
