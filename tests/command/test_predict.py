@@ -195,3 +195,15 @@ def test_one_process_answers_a_line_at_a_time(tmp_path):
             assert answer["predicted"] == (MODEL.predict([text])[0] if text else None)
         process.communicate()
     assert process.returncode == 0
+
+
+def test_a_new_parquet_column_holds_the_cells_of_every_batch(command, monkeypatch):
+    parquet = pytest.importorskip("pyarrow.parquet")
+    monkeypatch.setattr(text_table, "_BATCH_ROWS", 3)
+    early = {"text": "a text", "number": 1, "large": 2**60 + 1, "tags": [], "mixed": [1]}
+    late = {"text": "a text", "number": 2.5, "large": 0.5, "tags": ["a"], "mixed": ["a"]}
+    Path("new.jsonl").write_text("\n".join(map(json.dumps, [early] * 4 + [late] * 4)))
+    command("predict", "model", "new.jsonl", "-o", "out.parquet")
+    first, *_, last = parquet.read_table("out.parquet", columns=list(early)).to_pylist()
+    assert first == early | {"large": str(2**60 + 1), "mixed": "[1]"}
+    assert last == late | {"large": "0.5", "mixed": '["a"]'}
