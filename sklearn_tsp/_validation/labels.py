@@ -92,7 +92,7 @@ def _as_numbers(labels: list) -> Array:
     """Return an array of numbers. NumPy would make floats of whole ones on both sides of 2**63."""
     if any(isinstance(label, int | np.integer) and label >= 2**63 for label in labels):
         if min(labels) < 0 or max(labels) >= 2**64:
-            raise ValueError("The labels do not fit one 64-bit type of integer. Pass strings.")
+            raise ValueError("The labels do not all fit in 64 bits. Pass them as strings.")
         return np.array(labels, dtype=np.uint64)
     return np.array(labels)
 

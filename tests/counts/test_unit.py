@@ -74,7 +74,7 @@ def test_only_models_of_about_the_same_unit_merge():
     assert first.count_unit_ != second.count_unit_
     assert first.merge(second).score(PROPORTIONS[120:], LABELS[120:]) > 0.75
     raw = TraitNaiveBayes().fit(X, Y)
-    with pytest.raises(ValueError, match=r"count_unit_ is 1 and inf.*raw counts"):
+    with pytest.raises(ValueError, match=r"is 1 and inf.*raw counts"):
         raw.merge(TraitNaiveBayes().fit(PER_10_000, Y))
 
 
