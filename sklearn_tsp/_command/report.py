@@ -40,9 +40,8 @@ def show_report(result: dict[str, Any], title: str, *, as_json: bool) -> None:
         )
     elif "auroc" in result:
         note(
-            "The model seldom picks a rare class, but it ranks the texts well, with an AUROC of "
-            f"{result['auroc']:.0%}. To find that class, sort the rows by its probability, which "
-            "predict --top lists."
+            "The model seldom picks a rare class, but ranks well, with an AUROC of "
+            f"{result['auroc']:.0%}. To find that class, sort by its probability in predict --top."
         )
     else:
         note(

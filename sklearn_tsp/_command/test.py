@@ -44,9 +44,7 @@ def run(options: Namespace) -> None:
     model = load_model(options.model, options.encoder)
     old = options.against and load_model(options.against, None)
     if old is not None and (gives_several_labels(model) or gives_several_labels(old)):
-        raise ValueError(
-            "--against needs one label per text, but a model gives several. Test each by itself."
-        )
+        raise ValueError("--against needs one label per text. Test multi-label models one by one.")
     options.self_train = old is not None  # A comparison too uses the rows with no label.
     classes = _class_names(model) + ([] if old is None else _class_names(old))
     corpus = read_corpus(options.file, options, text_columns_of(model), classes)

@@ -155,7 +155,7 @@ def _check_classes(corpus: Corpus, *, are_named: bool) -> None:
     are_identifiers = not are_named and _MAX_UNNAMED_EXAMPLES < n_classes == len(set(distinct))
     if (n_classes < 2 or are_identifiers) and not corpus.has_several_labels:
         raise ValueError(
-            f"training needs at least two classes, with several different texts in them, but found "
+            "training needs at least two classes, with different texts, but found "
             f"{len(corpus.documents):,} text(s) in {n_classes:,} class(es). Check --text-column "
             "and --label-column."
         )

@@ -48,9 +48,7 @@ def spectrum_of_totals(frequencies: Any, repeats: Any, n_samples: int | None) ->
         )
     n = float(levels @ n_traits if n_samples is None else n_samples)
     if n > MAX_COUNT:
-        raise InputError(
-            f"The sample has size {n:g}, but the limit is {MAX_COUNT:g}. Subsample it."
-        )
+        raise InputError(f"The sample's size, {n:g}, is over {MAX_COUNT:g}. Subsample it.")
     return Spectrum(levels, n_traits, n)
 
 
@@ -77,10 +75,9 @@ def check_spectrum(spectrum: Spectrum) -> None:
     lowest = _first_frequency_past_a_gap(spectrum) or _frequency_at_a_cliff(spectrum)
     if lowest:
         raise InputError(
-            f"Too few traits were found under {lowest} times for so many to be found {lowest} "
-            "times, so rare traits seem to have been filtered out, as by min_df or a minimum of "
-            "reads. A forecast rests on the traits that were found once or twice. Fit on the "
-            "unfiltered table."
+            f"Many traits were found {lowest} times, but few less often, so rare traits seem to "
+            "have been filtered out, as by min_df or a minimum of reads. A forecast rests on the "
+            "traits that were found once or twice. Fit on the unfiltered table."
         )
 
 
@@ -121,9 +118,8 @@ def _check_whole(name: str, values: Any) -> Array:
         values = values.toarray()
     if np.ndim(values) != 1 and (np.ndim(values) != 2 or 1 not in np.shape(values)):
         raise InputError(
-            f"{name} must be one list of numbers; got shape {np.shape(values)}. Pass a table of "
-            "samples and traits{to fit}, and a frequency table as two lists. Drop any column of "
-            "names."
+            f"{name} must be one list of numbers; got shape {np.shape(values)}. Pass a samples × "
+            "traits table{to fit}, a frequency table as two lists, and no column of names."
         )
     try:
         numbers = np.asarray(values, dtype=float).ravel()
@@ -138,8 +134,7 @@ def _check_whole(name: str, values: Any) -> Array:
         raise InputError(f"{name} contains negative values. Give counts, of 0 or more.")
     if (np.abs(numbers - numbers.round()) > 1e-6).any():
         raise InputError(
-            f"{name} must be whole counts, not proportions or fractions, which hide how many "
-            "traits were found once. Pass the raw counts, or a table of samples and "
-            "traits{to fit}."
+            f"{name} must be whole counts, since fractions hide how many traits were found once. "
+            "Pass the raw counts, or a table of samples and traits{to fit}."
         )
     return numbers.round()

@@ -343,10 +343,9 @@ def group_sample(words: CountMatrix, sample: Sample) -> GroupedSample:
     grouping = _find_groups(batch, rows, same_words)
     if has_dominant_group(batch):
         warn(
-            "One value of {groups} holds nearly all the rows, and a model of the few others says "
-            "little of it. So {groups} is ignored, the leave-one-out figures are NaN, and the "
-            "probabilities may be too sure for a new group. Give finer groups, or leave "
-            "{groups} out."
+            "One value of {groups} holds nearly all the rows, and the few others say little of it. "
+            "So {groups} is ignored, the leave-one-out figures are NaN, and the probabilities may "
+            "be too sure for a new group. Give finer groups, or none."
         )
         grouping = _find_groups(replace(batch, groups=None), rows, rows.hashes)
     if rows.table is not None and batch.groups is None:

@@ -408,9 +408,8 @@ class TraitNaiveBayes(BaseClassifier):
     def _sums_to_extend(self) -> DocumentSums:
         if Reading.of(self._state) != Reading.of(vars(self)):
             raise ValueError(
-                "damping, likelihood or exposure has changed since the model was fitted, so the "
-                "documents seen so far were counted another way. Set it back, or start again with "
-                "fit."
+                "damping, likelihood or exposure has changed since the fit, whose documents were "
+                "counted another way. Set it back, or start again with fit."
             )
         return DocumentSums.from_state(self._state)
 

@@ -250,8 +250,7 @@ class HierarchicalStableProcess(BaseProcess):
         sizes = np.atleast_1d(n_samples)
         if sizes.ndim != 1 or sizes.dtype.kind not in "iu" or sizes.min() < 0 or not sizes.any():
             raise ValueError(
-                "n_samples must list a whole number of samples for each group, not all 0; "
-                f"got {n_samples!r}."
+                f"n_samples must list a whole number for each group, not all 0; got {n_samples!r}."
             )
         if self.__sklearn_is_fitted__():
             model = self._model

@@ -48,11 +48,9 @@ def check_n_jobs(value: object) -> None:
 
 def check_number(name: str, value: object, bounds: tuple[float, float] = _POSITIVE_RANGE) -> float:
     """Require a number within closed bounds."""
-    number = _as_float(value)
-    if not bounds[0] <= number <= bounds[1]:
-        raise ValueError(
-            f"{name} must be a number from {bounds[0]:g} to {bounds[1]:g}; got {value!r}."
-        )
+    number, (low, high) = _as_float(value), bounds
+    if not low <= number <= high:
+        raise ValueError(f"{name} must be a number from {low:g} to {high:g}; got {value!r}.")
     return number
 
 

@@ -173,8 +173,8 @@ def check_new_labels(labels: list, classes: Iterable) -> None:
         if _spelling(value) in by_spelling:
             raise ValueError(
                 f"y has the label {value!r}, but the model's class is "
-                f"{by_spelling[_spelling(value)]!r}. Give the labels the types and the spelling of "
-                "its classes_."
+                f"{by_spelling[_spelling(value)]!r}. Use the types and the spelling of its "
+                "classes_."
             )
         if _spelling(value) in ("-1", "nan", "none", "<na>"):
             warn(

@@ -149,9 +149,8 @@ def _as_rows(y: Any) -> list:
             raise ValueError(f"y has a dict in row {number}. List the labels that the text has.")
         if isinstance(row, str) and row.startswith(("[", "{", "(")):
             raise ValueError(
-                f"y has a printed list in row {number}, not a list. Parse it, as with "
-                "ast.literal_eval. Dask prints lists unless its option 'dataframe.convert-string' "
-                "is False."
+                f"y has a printed list in row {number}, not a list. Parse it with "
+                "ast.literal_eval. Dask prints lists unless 'dataframe.convert-string' is False."
             )
         if not is_collection(row):
             raise ValueError(
@@ -239,8 +238,7 @@ def check_some_have_two(has_label: csr_array, n_used_labels: int) -> None:
     are_many = n_labels.sum() >= max(_MIN_TEXTS_WITH_ONE_LABEL, n_labels.size / 2)
     if are_many and n_labels.max() == 1 and n_used_labels > 1:
         warn(
-            "No training text has more than one label, so the model learns that the labels exclude "
-            "one another, and will seldom give a text two. If new texts can have several, add rows "
-            "that each join two training texts, with both their labels. If they cannot, use "
-            "TraitTextClassifier."
+            "No training text has more than one label, so the model will seldom give a text two. "
+            "If new texts can have several, add rows that each join two training texts, with both "
+            "their labels. If they cannot, use TraitTextClassifier."
         )

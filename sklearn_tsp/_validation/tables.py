@@ -134,8 +134,7 @@ def _check_column_roles(column_roles: Any, names: Sequence[str | int]) -> Mappin
     """Return the user's roles, if each is a role and belongs to one of these columns."""
     if not isinstance(column_roles, Mapping | None):
         raise ValueError(
-            f"column_roles must be a dictionary, as in {{'postcode': 'category'}}; got "
-            f"{column_roles!r}."
+            f"column_roles must be a dictionary, like {{'code': 'text'}}; got {column_roles!r}."
         )
     for name, role in (column_roles or {}).items():
         if name not in names:

@@ -63,9 +63,7 @@ class TextProfile:
     def check_blanks(self) -> None:
         """Warn if many of the texts are missing."""
         if self.n_blank == self.n_texts:
-            warn(
-                "Every text is empty, so the model knows only the prior. Check the column of texts."
-            )
+            warn("Every text is empty, so the model knows only the prior. Check the column.")
         elif self.n_blank >= max(_MIN_BLANK, _MAX_FRACTION_BLANK * self.n_texts):
             warn(
                 f"{self.n_blank:,} of the {self.n_texts:,} training texts are missing or empty. If "
@@ -80,9 +78,8 @@ class TextProfile:
             return
         if np.mean([len(label) for label in classes]) > self.n_characters / self.n_texts:
             warn(
-                f"There are {classes.size:,} classes with long names, but only "
-                f"{n_distinct_texts:,.0f} different texts, so X and y seem to be swapped. "
-                "{swap back}."
+                f"There are {classes.size:,} long labels, but only {n_distinct_texts:,.0f} "
+                "different texts, so X and y seem to be swapped. {swap back}."
             )
 
 

@@ -19,6 +19,7 @@ from sklearn_tsp._utils.messages import warn
 from sklearn_tsp._validation.columns import read_columns
 from sklearn_tsp._validation.labels import (
     check_row_values,
+    check_same_length,
     encode_groups,
     encode_labels,
     exact_cells,
@@ -107,18 +108,12 @@ def split_labels(y: Any, n_rows: int) -> tuple[Array, Array]:
             "each row."
         )
     if issparse(y) or has_several_labels(y):
-        raise ValueError(
-            "y must have one label, or None, for each row. Multi-label data are not served."
-        )
+        raise ValueError("y must have one label, or None, for each row; got multi-label data.")
     y = exact_cells(y)
     if hasattr(y, "tolist"):  # A masked array gives None for its gaps.
         y = y.tolist()
     cells = column_or_1d(np.array(y, dtype=object), warn=True).tolist()
-    if len(cells) != n_rows:
-        raise ValueError(
-            f"X and y have inconsistent numbers of samples: {n_rows} and {len(cells)}. Give a "
-            "label, or None, for each row."
-        )
+    check_same_length("y", n_rows, len(cells), "Give a label, or None, for each row.")
     is_labelled = np.array([not is_blank(cell) and not _is_minus_one(cell) for cell in cells])
     given = [cell for cell, has_label in zip(cells, is_labelled, strict=True) if has_label]
     if not given:

@@ -222,9 +222,7 @@ class TraitSelfTrainingClassifier(ClassifierMixin, MetaEstimatorMixin, Versioned
         predicted = self.predict(X)
         is_labelled, labels = split_labels(y, predicted.size)
         if not labels.size:
-            raise ValueError(
-                "No row has a label to score. In a search, shuffle the folds, or use fewer."
-            )
+            raise ValueError("No row has a label to score. In a search, shuffle the folds.")
         weight = check_row_values("sample_weight", sample_weight, predicted.size)[is_labelled]
         return float(accuracy_score(labels, predicted[is_labelled], sample_weight=weight))
 

@@ -182,9 +182,7 @@ class BaseTextClassifier(BaseClassifier):
     def _novelty_scale(self) -> State:
         check_is_fitted(self)
         if self._state.get("predates_novelty"):
-            raise ValueError(
-                "This model was saved in format 1, which lacks what novelty needs. Fit it again."
-            )
+            raise ValueError("A model saved in format 1 cannot judge novelty. Fit it again.")
         if self._state["novelty"] is None:
             raise ValueError(f"Novelty is judged against left-out texts. {NOTHING_TO_LEAVE_OUT}")
         return self._state["novelty"]

@@ -58,9 +58,7 @@ def read(file: IO[bytes], name: str | None) -> RowStream:
                 filled.append(title)
                 chosen, found = sheet, counts
     if len(filled) != 1 or name not in (None, *filled):
-        raise ValueError(
-            f"pass --sheet with the name of one sheet that has data: {filled or titles}."
-        )
+        raise ValueError(f"pass --sheet with the name of a sheet with data: {filled or titles}.")
     unread, formatting = checks.describe(archive, found) if is_xlsx else ("its format", [])
     is_1904 = is_xlsx and bool(re.search(rb'date1904="[1t]', archive.read("xl/workbook.xml")))
     rewrite = partial(write, date_1904=is_1904)
