@@ -67,9 +67,9 @@ class CountScorer(ABC):
     def terms(self, X: csr_array, classes: slice) -> Terms:
         """Return some classes' scores in parts, for a small `X` with a column for each word."""
 
+    @abstractmethod
     def scores(self, X: csr_array, n_jobs: int | None) -> Array:
         """Return documents × classes."""
-        return self._scores_by_terms(self.vocabulary.restrict(X), n_jobs)
 
     def scores_and_contrast(self, X: csr_array) -> tuple[Array, Attributor]:
         """Return one document's scores, and a function that splits any weighted sum of them."""

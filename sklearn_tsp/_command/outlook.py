@@ -63,11 +63,11 @@ def compare(forecasters: dict[str, TraitForecaster]) -> list[dict[str, Any]]:
     """Return each group's traits at the least effort that any had, and at a greater one."""
     sizes = [forecaster.n_samples_ for forecaster in forecasters.values()]
     efforts = sorted({min(sizes), min(max(sizes), (1 + _TRUSTED) * min(sizes))})
-    comparison = []
-    for effort in efforts:
-        n_traits = {g: float(f.predict_total_traits(effort)) for g, f in forecasters.items()}
-        comparison.append({"n_samples": effort, "n_traits": n_traits})
-    return comparison
+
+    def traits_at(effort: int) -> dict[str, float]:
+        return {group: float(f.predict_total_traits(effort)) for group, f in forecasters.items()}
+
+    return [{"n_samples": effort, "n_traits": traits_at(effort)} for effort in efforts]
 
 
 def print_comparison(comparison: list[dict[str, Any]], by: str, unit: str) -> None:

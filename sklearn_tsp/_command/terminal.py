@@ -4,7 +4,6 @@ import io
 import json
 import os
 import sys
-import unicodedata
 import warnings
 from argparse import ArgumentParser
 from collections.abc import Iterator
@@ -14,7 +13,7 @@ from typing import Any
 from sklearn_tsp._command.files.notes import note
 from sklearn_tsp._command.files.rows import with_finite_numbers
 from sklearn_tsp._utils.advice import AdviceError
-from sklearn_tsp._utils.messages import printable
+from sklearn_tsp._utils.messages import padded, printable, text_width
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # As shells report them.
 
@@ -70,9 +69,9 @@ def print_table(title: str, header: list[str], rows: list, align: str, limit: An
         return
     print(f"\n{title}")
     lines = [list(map(printable, row)) for row in (header, *rows[:limit])]
-    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
+    widths = [max(map(text_width, column)) for column in zip(*lines, strict=True)]
     for line in lines:
-        print("  " + "   ".join(map(_padded, line, widths, align)).rstrip())
+        print("  " + "   ".join(map(padded, line, widths, align)).rstrip())
     if limit and len(rows) > limit:
         print(f"  and {len(rows) - limit:,} more, which --json lists")
 
@@ -91,14 +90,3 @@ def _explain(error: Exception) -> str:
 
 def _for_the_command(problem: Exception | str) -> str:
     return problem.in_command if isinstance(problem, AdviceError) else str(problem)
-
-
-def _padded(cell: str, width: int, side: str) -> str:
-    padding = " " * (width - _width(cell))
-    return cell + padding if side == "<" else padding + cell
-
-
-def _width(text: str) -> int:
-    """Count the columns that a text fills on a terminal."""
-    shown = [c for c in text if unicodedata.category(c) not in ("Mn", "Me", "Cf")]
-    return len(shown) + sum(unicodedata.east_asian_width(c) in "WF" for c in shown)

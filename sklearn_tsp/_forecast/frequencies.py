@@ -72,8 +72,7 @@ def check_spectrum(spectrum: Spectrum) -> None:
             "Every trait was found exactly once, so nothing says when new ones will run out. "
             "Sample until some recur, and check that these are counts, not a list of presences."
         )
-    lowest = _first_frequency_past_a_gap(spectrum) or _frequency_at_a_cliff(spectrum)
-    if lowest:
+    if lowest := _first_frequency_past_a_gap(spectrum) or _frequency_at_a_cliff(spectrum):
         raise InputError(
             f"Many traits were found {lowest} times, but few less often, so rare traits seem to "
             "have been filtered out, as by min_df or a minimum of reads. A forecast rests on the "

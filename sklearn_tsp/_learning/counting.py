@@ -110,8 +110,8 @@ def count_texts(
     probe = EncoderProbe(encoder.probe(), encoder.max_tokens()) if encoder else None
     texts, n_dimensions = batch.table.texts, probe.vectors.shape[1] if probe else 0
     progress = Progress("Reading texts", texts.size, shown=settings.verbose)
-    sample, all_spellings = None, None
-    for positions in _deal_into_parts(texts, n_dimensions):
+
+    def count_part(positions: Array) -> tuple[Sample, Spellings]:
         table = batch.table[positions].map_strings(settings.reader.shown)
         labelled, vectors = batch.labelled.take_rows(positions), None
         if encoder is not None:
@@ -119,15 +119,16 @@ def count_texts(
         rows, spellings = _read_rows(table, labelled, vectors, settings.reader, progress, n_jobs)
         if keep is not None:
             keep(positions, rows)
-        of_part = Sample.of(rows, settings.sampling, _sum_unsampled, n_jobs)
-        sample = sample + of_part if sample else of_part
-        all_spellings = all_spellings.united(spellings) if all_spellings else spellings
-    assert sample is not None
-    assert all_spellings is not None
+        return Sample.of(rows, settings.sampling, _sum_unsampled, n_jobs), spellings
+
+    parts = map(count_part, _deal_into_parts(texts, n_dimensions))
+    sample, spellings = next(parts)
+    for next_sample, next_spellings in parts:
+        sample, spellings = sample + next_sample, spellings.united(next_spellings)
     profile, label_names, label_sums = batch.profile, batch.label_names, None
     if label_names is not None:
         label_sums = ClassSums(*ByLabel.of_all_labels(batch.labelled).class_sums())
-    return Corpus(table.layout, sample, all_spellings, profile, probe, label_names, label_sums)
+    return Corpus(batch.table.layout, sample, spellings, profile, probe, label_names, label_sums)
 
 
 def cut_row(row: Rows, n_pieces: int, settings: TextSettings) -> Rows:

@@ -187,11 +187,7 @@ def is_phrase(keys: Array) -> Array:
 
 def sum_rates(batch: Batch, n_jobs: int | None) -> RateStatistics:
     """Return what some rows of counts add to the word rates."""
-
-    def sum_part(part: Batch) -> RateStatistics:
-        return RateStatistics.count(part, damp(part.X))
-
-    return batch.summed(sum_part, n_jobs)
+    return batch.summed(lambda part: RateStatistics.count(part, damp(part.X)), n_jobs)
 
 
 def row_norms(values: Array, indptr: Array) -> Array:

@@ -55,8 +55,7 @@ class BaseProcess(DensityMixin, VersionedEstimator, ABC):
         }
 
     def _require_given(self, values: dict[str, Any]) -> None:
-        missing = [name for name, value in values.items() if value is None]
-        if missing:
+        if missing := [name for name, value in values.items() if value is None]:
             raise NotFittedError(
                 f"This {type(self).__name__} cannot sample yet: give {' and '.join(missing)}, or "
                 "call fit first."

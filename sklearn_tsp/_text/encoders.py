@@ -84,8 +84,7 @@ class RememberingEncoder:
 
     def encode(self, texts: list[str]) -> Array:
         """Return the texts' vectors."""
-        new_texts = [text for text in texts if text not in self._vectors]
-        if new_texts:
+        if new_texts := [text for text in texts if text not in self._vectors]:
             self._vectors.update(zip(new_texts, self._encoder.unit_vectors(new_texts), strict=True))
         return np.array([self._vectors[text] for text in texts])
 

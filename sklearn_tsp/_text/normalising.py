@@ -66,8 +66,7 @@ def normalise(texts: list[str]) -> list[str]:
 def fold_each(texts: list[str], fold: Callable[[str], str]) -> list[str]:
     """Lower-case the texts that are ASCII, and `fold` all the others in one call."""
     result = [text.lower() if text.isascii() else text for text in texts]
-    others = [index for index, text in enumerate(texts) if not text.isascii()]
-    if others:
+    if others := [index for index, text in enumerate(texts) if not text.isascii()]:
         joined = fold("\0".join(texts[index].replace("\0", " ") for index in others))
         for index, text in zip(others, joined.split("\0"), strict=True):
             result[index] = text

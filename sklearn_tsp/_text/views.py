@@ -81,9 +81,7 @@ class Ngrams(NamedTuple):
     @classmethod
     def join(cls, parts: list["Ngrams"]) -> "Ngrams":
         """Return the occurrences of all the parts."""
-        if len(parts) == 1:
-            return parts[0]
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class CorpusSize(NamedTuple):

@@ -6,6 +6,7 @@ A warning is raised many calls deep, and at a depth that differs inside a pipeli
 
 import inspect
 import sys
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +21,24 @@ def printable(text: object) -> str:
     """Return text on one line, with nothing in it that a terminal would obey."""
     line = " ".join(str(text).split())
     return "".join(c if c.isprintable() or c in "\u200c\u200d" else ascii(c)[1:-1] for c in line)
+
+
+def text_width(text: str) -> int:
+    """Count the columns that a text fills on a terminal."""
+    shown = [c for c in text if unicodedata.category(c) not in ("Mn", "Me", "Cf")]
+    return len(shown) + sum(unicodedata.east_asian_width(c) in "WF" for c in shown)
+
+
+def padded(text: str, width: int, side: str = "<") -> str:
+    """Add spaces to a text, so that it fills so many columns. `side` is as in a format."""
+    padding = " " * (width - text_width(text))
+    return text + padding if side == "<" else padding + text
+
+
+def how_to_install(what: str, extra: str) -> str:
+    """Return the end of a message about an optional dependency that is missing."""
+    command = f"pip install '.[{extra}]' in sklearn-tsp's source folder"
+    return f"needs {what}, which the extra sklearn-tsp[{extra}] installs: run {command}."
 
 
 def warn(message: str) -> None:

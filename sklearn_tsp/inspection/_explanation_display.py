@@ -4,9 +4,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from sklearn_tsp._utils.messages import text_width
 from sklearn_tsp._utils.parameters import check_integer
 from sklearn_tsp.inspection._explain import Explanation, explain
-from sklearn_tsp.inspection._plotting import BLUE, ORANGE, get_axes, plain_text, shorten, text_width
+from sklearn_tsp.inspection._plotting import BLUE, ORANGE, get_axes, plain_text, shorten
 
 
 class ExplanationDisplay:

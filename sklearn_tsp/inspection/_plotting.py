@@ -7,13 +7,12 @@ from contextlib import suppress
 from functools import cache
 from textwrap import fill
 from typing import Any
-from unicodedata import east_asian_width
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sklearn_tsp._utils.arrays import Array
-from sklearn_tsp._utils.messages import printable, warn
+from sklearn_tsp._utils.messages import how_to_install, printable, text_width, warn
 
 # For and against. These are two of Okabe and Ito's colours, which the colour-blind can tell apart.
 BLUE, ORANGE = "#0072b2", "#e69f00"
@@ -38,11 +37,6 @@ def without_controls(text: str) -> str:
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
-def text_width(text: str) -> int:
-    """Return about how many narrow characters a text is as wide as."""
-    return sum(1 + (east_asian_width(character) in "WF") for character in text)
-
-
 def spaced_ticks(positions: Array, priority: Array, gap: float) -> list[int]:
     """Choose ticks to label that lie at least `gap` apart, those of the highest priority first.
 
@@ -64,10 +58,7 @@ def get_axes(ax: Any, size: tuple[float, float] = (0, 0)) -> Any:
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
-        raise ImportError(
-            "Plots need matplotlib, which the extra sklearn-tsp[plot] installs: run "
-            "pip install '.[plot]' in the project's folder."
-        ) from error
+        raise ImportError(f"A plot {how_to_install('matplotlib', 'plot')}") from error
     figsize = tuple(map(max, size, plt.rcParams["figure.figsize"]))
     return plt.subplots(figsize=figsize, layout="constrained")[1]
 

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sklearn_tsp._utils.arrays import Array
+from sklearn_tsp._utils.messages import text_width
 from sklearn_tsp._validation.labels import check_not_missing, has_several_labels
-from sklearn_tsp.inspection._plotting import get_axes, plain_text, shorten, spaced_ticks, text_width
+from sklearn_tsp.inspection._plotting import get_axes, plain_text, shorten, spaced_ticks
 
 _MIN_INCHES, _MAX_INCHES = 3.5, 14.0  # The map's side, in a new figure.
 _SMALLEST_FONT = 7  # In points, of which an inch has 72.

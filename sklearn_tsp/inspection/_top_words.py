@@ -7,10 +7,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_tsp._classifiers.evidence import N_TOP_WORDS
 from sklearn_tsp._classifiers.pipelines import split_pipeline
-from sklearn_tsp._utils.messages import printable
+from sklearn_tsp._utils.messages import padded, printable, text_width
 from sklearn_tsp._utils.parameters import check_integer
 from sklearn_tsp.inspection._names import column_namer
-from sklearn_tsp.inspection._plotting import text_width
 from sklearn_tsp.inspection._wrappers import unwrap
 
 
@@ -20,11 +19,9 @@ class _TopWords(dict):
     def __repr__(self) -> str:
         names = list(map(printable, self))
         width = max(map(text_width, names), default=0)
-        lines = (
-            f"{name}{' ' * (width - text_width(name))}  {printable(', '.join(words))}"
-            for name, words in zip(names, self.values(), strict=True)
-        )
-        return "\n".join(line.rstrip() for line in lines)
+        words = [printable(", ".join(of_class)) for of_class in self.values()]
+        lines = zip(names, words, strict=True)
+        return "\n".join(f"{padded(name, width)}  {listed}".rstrip() for name, listed in lines)
 
 
 def top_words(

@@ -52,8 +52,7 @@ def usual_spellings(names: Iterable[str], what: str) -> dict[str, str]:
     by_key: dict[str, str] = {}
     commonest_first = sorted(Counter(names).items(), key=lambda item: (-item[1], item[0]))
     usual = {name: by_key.setdefault(spelling_key(name), name) for name, _ in commonest_first}
-    merged = [f"{name!r} into {other!r}" for name, other in usual.items() if name != other]
-    if merged:
+    if merged := [f"{name!r} into {other!r}" for name, other in usual.items() if name != other]:
         note(f"Merged {len(merged)} {what} spelling(s): {', '.join(merged[:_MAX_MERGES_NOTED])}.")
     return usual
 

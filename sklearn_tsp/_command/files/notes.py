@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from types import ModuleType
 from typing import TypeVar
 
-from sklearn_tsp._utils.messages import printable
+from sklearn_tsp._utils.messages import how_to_install, printable
 
 Item = TypeVar("Item")
 
@@ -38,10 +38,7 @@ def require(module: str, extra: str = "files") -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0].replace("_", "-")
-        raise ValueError(
-            f"this needs {package}, which the extra sklearn-tsp[{extra}] installs: run "
-            f"pip install '.[{extra}]' in sklearn-tsp's source folder."
-        ) from error
+        raise ValueError(f"this {how_to_install(package, extra)}") from error
 
 
 @contextmanager

@@ -179,8 +179,7 @@ def _check_no_measurements(table: SurveyTable, columns: list[int], values: np.nd
     is_named = np.array([bool(MEASUREMENT.fullmatch(table.keys[column])) for column in columns])
     is_common = (values != 0).mean(axis=0) >= 0.4
     is_suspect = (is_named & is_common) | _unlike_counts(values)
-    suspects = [table.names[c] for c in np.array(columns)[is_suspect] if c not in table.kept]
-    if suspects:
+    if suspects := [table.names[c] for c in np.array(columns)[is_suspect] if c not in table.kept]:
         listed = shlex.join(suspects)
         raise ValueError(
             f"the columns {suspects} look like measurements or identifiers, not counts of a trait. "
