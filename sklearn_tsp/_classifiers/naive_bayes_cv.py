@@ -197,8 +197,7 @@ class TraitNaiveBayesCV(BaseClassifier):
         self.loo_accuracy_, self.loo_log_loss_ = accuracy_and_log_loss(fit, self.class_log_prior_)
         rates, has_data = fit.rates, self.class_count_ > 0
         assert rates is not None
-        self.n_traits_ = np.zeros(has_data.size)
-        self.n_traits_[has_data] = rates.n_traits
+        self.n_traits_ = with_columns(rates.n_traits[None], has_data)[0]
         if isinstance(rates.prior, GammaPrior):
             self.mass_ = np.ones(has_data.size)
             self.mass_[has_data] = rates.prior.mass

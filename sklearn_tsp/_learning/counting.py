@@ -96,10 +96,7 @@ class Corpus:
 
 
 def count_texts(
-    batch: TextBatch,
-    settings: TextSettings,
-    n_jobs: int | None,
-    keep: Callable[[Array, Rows], None] | None = None,
+    batch: TextBatch, settings: TextSettings, n_jobs: int | None, keep: Callable | None = None
 ) -> Corpus:
     """Read a batch, in bounded memory.
 

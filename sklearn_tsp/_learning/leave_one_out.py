@@ -77,9 +77,9 @@ class WordFeatures(NamedTuple):
 
     def by_word(self, by_column: Array) -> Array:
         """Add up an array's rows over each word's columns, in place."""
-        n_words = len(by_column) - self.word_of_further.size
         if not self.word_of_further.size:
             return by_column
+        n_words = len(by_column) - self.word_of_further.size
         words, position = distinct(self.word_of_further)
         owners = indicator(position, words.size).T.astype(by_column.dtype)
         by_column[words] += owners @ by_column[n_words:]
@@ -167,8 +167,7 @@ class LeftOutDocuments(ABC):
             position = positions_in(words, fold.words)
             columns = np.flatnonzero(position >= 0)
             if places.size and columns.size:
-                has_row = np.zeros(rows.size, dtype=bool)
-                has_row[places] = True
+                has_row = np.isin(rows, fold.rows)
                 matrices.append(with_rows(X[:, columns].astype(dtype), has_row))
                 by_output = self.as_outputs(evidence.of_words(columns).T)
                 log_rates.append(by_output.T.astype(dtype))
@@ -347,11 +346,9 @@ class LeftOutTwoClasses(LeftOutClasses):
         self.true_change[:n_entries_of_first_class] *= -1
 
     def _closed_form_scores(self, basis_weights: Array, rows: Array | None) -> Array:
-        X, indptr = self.X, self.X.indptr
-        entries: Array | slice = slice(None)
-        if rows is not None:
-            entries = entries_of_rows(X, rows)
-            indptr = np.append(0, np.diff(indptr)[rows].cumsum())
+        X = self.X
+        entries = slice(None) if rows is None else entries_of_rows(X, rows)
+        indptr = X.indptr if rows is None else np.append(0, np.diff(X.indptr)[rows].cumsum())
         words = X.indices[entries].astype(np.intp)
         evidence = self._log_ratio.take(words)
         evidence += self.true_change[entries]

@@ -182,9 +182,8 @@ def leave_out(
     """Prepare to score documents as if each one's group were not in the rates."""
     if isinstance(rates, LabelRates):
         return LeftOutLabels(rates, documents, fold_sums)
-    if rates.class_count.size == 2:
-        return LeftOutTwoClasses(rates, documents, fold_sums, settings.n_jobs)
-    return LeftOutClasses(rates, documents, fold_sums, settings.n_jobs)
+    left_out_type = LeftOutTwoClasses if rates.class_count.size == 2 else LeftOutClasses
+    return left_out_type(rates, documents, fold_sums, settings.n_jobs)
 
 
 def _fit_rates(

@@ -89,30 +89,25 @@ class ValueFeatures(NamedTuple):
 
 
 def fit_values(
-    rows: Rows,
-    grouping: Grouping,
-    labels: csr_array,
-    of_texts: ValidationScores | None,
-    *,
-    verbose: bool,
+    rows: Rows, grouping: Grouping, labels: csr_array, base: ValidationScores | None, verbose: bool
 ) -> SourceFit:
-    """Fit the terms, given the validation scores of the other sources' weighted sum."""
+    """Fit the terms on top of `base`, the validation scores of the other sources' weighted sum."""
     assert rows.table is not None
     features = ValueFeatures.of(rows.table, rows.features[VALUES], labels)
     basis, X = features.basis(rows.table), features.matrix(rows.table, rows.features[VALUES])
     terms = np.zeros((X.shape[1], labels.shape[1]))
-    if of_texts is not None:
-        loss = of_texts._replace(scores=_SHARE_OF_TEXTS * of_texts.scores).loss()
-        fold = grouping.folds_of_groups(of_texts.rows, _N_FOLDS)
+    if base is not None:
+        loss = base._replace(scores=_SHARE_OF_TEXTS * base.scores).loss()
+        fold = grouping.folds_of_groups(base.rows, _N_FOLDS)
         progress = Progress("Fitting values", 1 + np.unique(fold).size, shown=verbose)
-        terms = _fit_terms(X[of_texts.rows], basis, loss)
+        terms = _fit_terms(X[base.rows], basis, loss)
         progress.advance()
-        cross_validated = _cross_validate(X[of_texts.rows], basis, loss, fold, progress)
+        cross_validated = _cross_validate(X[base.rows], basis, loss, fold, progress)
 
     def left_out(positions: Array) -> Array:
         # A row that the terms were not fitted on is simply predicted.
-        assert of_texts is not None
-        scores, place = (X[positions] @ terms).T, positions_in(of_texts.rows, positions)
+        assert base is not None
+        scores, place = (X[positions] @ terms).T, positions_in(base.rows, positions)
         scores[:, place >= 0] = cross_validated[:, place[place >= 0]]
         return scores
 

@@ -130,9 +130,7 @@ def join_columns(columns: list[list[str]]) -> Array:
     joined = columns[0]
     if len(columns) > 1:
         joined = ["\n".join(filter(None, cells)) for cells in zip(*columns, strict=True)]
-    texts = np.empty(len(joined), dtype=object)
-    texts[:] = joined
-    return texts
+    return np.fromiter(joined, object, len(joined))
 
 
 def hash_string(text: str) -> int:

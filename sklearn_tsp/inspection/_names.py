@@ -37,14 +37,12 @@ class _Names(NamedTuple):
 
 
 def column_namer(
-    transformers: list[Any],
-    classifier: BaseClassifier,
-    feature_names: ArrayLike | None,
-    batch: Any = None,
+    steps: list[Any], classifier: BaseClassifier, feature_names: ArrayLike | None, batch: Any = None
 ) -> Callable[[int], str]:
     """Return a function that names a column: by its word if that is known, else ``x<column>``.
 
-    Hashed words are recovered from `batch`, which holds one document.
+    `steps` come before the classifier. Hashed words are recovered from `batch`, which holds one
+    document.
     """
     if classifier._scorer.knows_its_words:
         if feature_names is not None:
@@ -60,7 +58,7 @@ def column_namer(
                 f"{np.shape(feature_names)}."
             )
         return _Names.from_list(feature_names).of  # type: ignore[return-value]
-    names = _names_after(transformers, batch)
+    names = _names_after(steps, batch)
     if names is None and hasattr(classifier, "feature_names_in_"):
         names = _Names.from_list(classifier.feature_names_in_)
     if names is None or names.width != width:

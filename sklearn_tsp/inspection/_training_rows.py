@@ -50,8 +50,7 @@ def find_training_rows(model: Any, X: Any, *subsets: Array) -> Array:
 
 def mark_new_rows(n_rows: int, *training_rows: Array) -> Array:
     """Tell which rows no model was trained on. It is an error if there are none."""
-    is_new = np.ones(n_rows, dtype=bool)
-    is_new[np.concatenate(training_rows)] = False
+    is_new = ~np.isin(np.arange(n_rows), np.concatenate(training_rows))
     if not is_new.any():
         raise ValueError(
             f"All {n_rows:,} rows were used in training, so they cannot show how a model does on "

@@ -6,7 +6,6 @@ characters is credited to the word that it lies in, and in a table a word is nam
 
 from collections import defaultdict
 from itertools import compress
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -39,13 +38,12 @@ _ENOUGH_RECURRING_NGRAMS = 200
 
 
 def split_by_word(
-    sources: list[tuple[float, Any]],
-    features: Features,
-    row: Table,
-    reader: Reader,
-    direction: Array,
+    sources: list[tuple], features: Features, row: Table, reader: Reader, direction: Array
 ) -> Contrast:
-    """Split `direction` @ the weighted sum of one row's sources into its words, and the rest."""
+    """Split `direction` @ the weighted sum of one row's sources into its words, and the rest.
+
+    `sources` holds the weight and the scorer of each.
+    """
     by_word: dict[str, float] = defaultdict(float)
     remainder: dict[str, float] = defaultdict(float)
     names_in_columns = _names_in_columns(row, reader)
