@@ -79,4 +79,6 @@ def _add_table_options(parser: ArgumentParser) -> Callable:
 
 
 def _number_or_first(text: str) -> int | str:
-    return text if text == "first" else whole_number(text)
+    if text != "first" and not (text.isdecimal() and int(text)):
+        raise ArgumentTypeError(f"must be a positive whole number or 'first'; got {text!r}")
+    return text if text == "first" else int(text)

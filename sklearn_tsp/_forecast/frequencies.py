@@ -74,9 +74,9 @@ def check_spectrum(spectrum: Spectrum) -> None:
         )
     if lowest := _first_frequency_past_a_gap(spectrum) or _frequency_at_a_cliff(spectrum):
         raise InputError(
-            f"Many traits were found {lowest} times, but few less often, so rare traits seem to "
-            "have been filtered out, as by min_df or a minimum of reads. A forecast rests on the "
-            "traits that were found once or twice. Fit on the unfiltered table."
+            f"Too few traits were found under {lowest} times, so rare traits seem to have been "
+            "filtered out, as by min_df or a minimum of reads. A forecast rests on the traits that "
+            "were found once or twice. Fit on the unfiltered table."
         )
 
 
@@ -133,7 +133,7 @@ def _check_whole(name: str, values: Any) -> Array:
         raise InputError(f"{name} contains negative values. Give counts, of 0 or more.")
     if (np.abs(numbers - numbers.round()) > 1e-6).any():
         raise InputError(
-            f"{name} must be whole counts, since fractions hide how many traits were found once. "
+            f"{name} must be whole counts, since proportions hide how many traits were found once. "
             "Pass the raw counts, or a table of samples and traits{to fit}."
         )
     return numbers.round()

@@ -158,7 +158,7 @@ class ClassSums:
             raise ValueError("Every sample_weight is zero. Give some document a positive weight.")
         for value in self._sums().values():
             if not np.isfinite(value.data if issparse(value) else value).all():
-                raise ValueError("The weighted counts overflow. Scale sample_weight down.")
+                raise ValueError("The weighted sums overflow. Divide sample_weight by a constant.")
 
     @property
     def n_documents(self) -> Array:
