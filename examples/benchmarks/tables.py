@@ -73,10 +73,10 @@ def linear_peer(frame: pd.DataFrame) -> Any:
 
 
 def run(model: Any, data: corpora.Split) -> tuple[float, float]:
-    """Return the accuracy, and the processor's seconds for a fit and a prediction."""
-    start = time.process_time()
+    """Return the accuracy, and the seconds of a fit and a prediction."""
+    start = time.perf_counter()
     predicted = model.fit(data.X_train, data.y_train).predict(data.X_test)
-    return 100 * np.mean(predicted == data.y_test), time.process_time() - start
+    return 100 * np.mean(predicted == data.y_test), time.perf_counter() - start
 
 
 def changed(data: corpora.Split, change: Any) -> corpora.Split:
