@@ -47,6 +47,8 @@ PROCESSES = [
 def test_common_checks(estimator, check, monkeypatch):
     if check.func.__name__ == "check_decision_proba_consistency":
         # This one check ignores the positive_only tag, so shift its data as the others do.
+        # Hiding decision_function until the fit would skip the check, but would also make
+        # CalibratedClassifierCV(ensemble=False) calibrate one method and predict with another.
         def positive_blobs(**options):
             points, labels = make_blobs(**options)
             return points - points.min(), labels
