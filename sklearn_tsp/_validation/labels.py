@@ -82,7 +82,7 @@ def exact_cells(column: Any) -> Any:
         (name,) = column.columns if hasattr(column, "dtypes") else column.column_names
         return np.asarray(exact_cells(column[name]))[:, None]
     if not isinstance(getattr(column, "dtype", None), np.dtype):
-        for method in ("to_pylist", "to_list", "tolist"):  # Arrow, polars and pandas.
+        for method in ("to_pylist", "tolist", "to_list"):  # Arrow, pandas and polars.
             if hasattr(column, method):
                 return np.array(getattr(column, method)(), dtype=object)
     return column
